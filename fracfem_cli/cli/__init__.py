@@ -1,0 +1,1 @@
+"""The commands: parse, call a study, show the result. Private."""

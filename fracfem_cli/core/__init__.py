@@ -1,0 +1,1 @@
+"""Meshes, matrices, solvers, spectra and norms. No I/O. Private."""

@@ -1,0 +1,191 @@
+"""One cluster tree, which serves both dense assembly and the hierarchical operator.
+
+Leaves hold `leaf` consecutive functions, and each level pairs up the clusters of the last.
+Between well-separated clusters the kernel is interpolated, and a block is U K Vᵀ.
+The tree knows only lengths: every distance in it is a sum of positive terms.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fracfem_cli.core.arithmetic import Array
+from fracfem_cli.core.forms import Form
+from fracfem_cli.core.rules import gauss
+from fracfem_cli.core.threads import slices, spread
+
+# Clusters are separated if the gap is at least this share of the wider one. Below 1, so that
+# next-but-one neighbours qualify on a gently graded mesh.
+_SEPARATION = 0.8
+_PAIRS_PER_TASK = 2**16
+
+
+class Pairs(NamedTuple):
+    """Pairs of clusters of one level, left ≤ right, and the gaps between their supports."""
+
+    left: Array
+    right: Array
+    gap: Array
+
+    def select(self, chosen: Array | slice) -> "Pairs":
+        return Pairs(self.left[chosen], self.right[chosen], self.gap[chosen])
+
+
+class ClusterTree:
+    def __init__(self, h: Array, form: Form, leaf: int, rank: int) -> None:
+        self.form, self.leaf, self.rank = form, leaf, rank
+        self.size = len(h) - form.overlap
+        self.leaves = -(-self.size // leaf)
+        # The last leaf is filled with imaginary elements, whose functions are never used.
+        self._h = np.pad(h, (0, self.leaves * leaf + form.overlap - len(h)), mode="edge")
+        self._sums = [self._h]
+        while len(self._sums[-1]) > 1:
+            below = self._sums[-1]
+            self._sums.append(below[0 : len(below) - 1 : 2] + below[1::2])
+        self.widths = [self._supports(0, self.leaves)]
+        while len(self.widths[-1]) > 1:
+            self.widths.append(self._supports(len(self.widths), (len(self.widths[-1]) + 1) // 2))
+        self.far, self.near = self._partition()
+
+    def _span(self, start: Array, stop: Array) -> Array:
+        """The total length of the elements start, …, stop - 1."""
+        result = np.zeros(len(start))
+        for sums in self._sums:
+            first, last = (start < stop) & (start % 2 == 1), (start < stop) & (stop % 2 == 1)
+            result[first] += sums[start[first]]
+            result[last] += sums[stop[last] - 1]
+            start, stop = (start + 1) // 2, stop // 2
+            if not (start < stop).any():
+                break
+        return result
+
+    def _supports(self, level: int, count: int) -> Array:
+        step = self.leaf << level
+        start = np.arange(count) * step
+        return self._span(start, np.minimum(start + step + self.form.overlap, len(self._h)))
+
+    def _partition(self) -> tuple[list[Pairs], Pairs]:
+        """The separated pairs of each level, and the pairs of leaves that remain."""
+        far: list[Pairs] = []
+        left = right = np.zeros(1, dtype=int)
+        for level in reversed(range(len(self.widths))):
+            step, widths = self.leaf << level, self.widths[level]
+            exists = (left <= right) & (right < len(widths))
+            left, right = left[exists], right[exists]
+            gap = self._span((left + 1) * step + self.form.overlap, right * step)
+            apart = gap >= _SEPARATION * np.maximum(widths[left], widths[right])
+            far.insert(0, Pairs(left, right, gap).select(apart))
+            near = Pairs(left, right, gap).select(~apart)
+            left = (2 * near.left[:, None] + [0, 0, 1, 1]).ravel()
+            right = (2 * near.right[:, None] + [0, 1, 0, 1]).ravel()
+        return far, near.select(np.lexsort((near.left, near.right - near.left)))
+
+    def near_batches(self) -> list[slice]:
+        """Runs of `near` that are alike: all on the diagonal, all next to it, or all beyond."""
+        ends = np.searchsorted(self.near.right - self.near.left, [0, 1, 2, self.leaves + 2])
+        step = _PAIRS_PER_TASK // self.leaf**2
+        return [
+            slice(start + part.start, start + part.stop)
+            for start, stop in zip(ends, ends[1:], strict=False)
+            for part in slices(stop - start, step)
+        ]
+
+    def tridiagonal(self) -> tuple[Array, Array]:
+        """The entries (i, i) and (i, i + 1), as [leaf, position in the leaf]."""
+        count, extra = self.leaves * self.leaf, self.form.overlap
+        h, diagonal, beside = np.append(self._h, self._h[-1]), np.empty(count), np.empty(count)
+
+        def fill(part: slice) -> None:
+            diagonal[part] = self.form.diagonal(h[part.start : part.stop + extra])
+            beside[part] = self.form.beside(h[part.start : part.stop + extra + 1])
+
+        spread(fill, slices(count, 2**14))
+        return diagonal.reshape(-1, self.leaf), beside.reshape(-1, self.leaf)
+
+    def near_blocks(self, batch: slice, diagonal: Array, beside: Array) -> Array:
+        """The blocks of one of the `near_batches`, given the `tridiagonal` entries."""
+        first, second, between = self.near.select(batch)
+        m, offset = self.leaf, min(second[0] - first[0], 2)
+        left, right = self._elements(first).T, self._elements(second).T
+        local = np.arange(len(left))
+        distance = offset * m + local - local[:, None]
+        # The gap from element e to f: what follows e before the right leaf, then up to f.
+        before = left * (local < offset * m)[:, None]
+        gap = np.empty((len(local), len(local), len(first)))
+        gap[:, 0] = between
+        gap[:-1, 0] += np.cumsum(before[:0:-1], axis=0)[::-1]
+        for f in local[1:]:
+            np.add(gap[:, f - 1], right[f - 1] * (distance[:, f, None] >= 2), out=gap[:, f])
+        blocks = self.form.apart(gap, left, right, distance)
+        i = np.arange(m)
+        if offset == 0:
+            blocks[i[:-1], i[1:]] = beside[first, :-1].T
+            blocks = blocks + blocks.swapaxes(0, 1)
+            blocks[i, i] = diagonal[first].T
+        elif offset == 1:
+            blocks[-1, 0] = beside[first, -1]
+        return blocks.transpose(2, 0, 1)
+
+    def _elements(self, leaves: Array) -> Array:
+        return self._h[leaves[:, None] * self.leaf + np.arange(self.leaf + self.form.overlap)]
+
+    def couplings(self, level: int, part: slice) -> Array:
+        """K: the kernel between the interpolation nodes of separated clusters."""
+        first, second, gap = self.far[level].select(part)
+        left, right = (self.widths[level][c][:, None, None] for c in (first, second))
+        nodes = gauss(self.rank).nodes
+        r = (gap[:, None, None] + left * nodes[::-1, None]) + right * nodes
+        return self.form.kernel(r, left, right)
+
+    def leaf_bases(self) -> Array:
+        """U: each function's integrals against the Lagrange polynomials of its leaf."""
+        nodes, weights = gauss(self.rank // 2 + 1)
+        bases = np.empty((self.leaves, self.leaf, self.rank))
+
+        def fill(part: slice) -> None:
+            share = self._elements(np.arange(part.start, part.stop)) / self.widths[0][part, None]
+            start = np.cumsum(share, axis=1) - share
+            samples = _chebyshev(start[..., None] + share[..., None] * nodes, self.rank)
+            integrals = self.form.integrate(samples, nodes, weights, share)
+            bases[part] = integrals.transpose(1, 2, 0) @ _to_lagrange(self.rank)
+
+        spread(fill, slices(self.leaves, 2048 // self.leaf))
+        return bases
+
+    def transfers(self, level: int) -> Array:
+        """T with U_parent = U_child T, for each cluster of a level below the top."""
+        child = np.arange(len(self.widths[level]))
+        step, whole = self.leaf << level, self.widths[level + 1][child // 2]
+        start = self._span((child - child % 2) * step, child * step) / whole
+        share = self.widths[level] / whole
+        result = np.empty((len(child), self.rank, self.rank))
+
+        def fill(part: slice) -> None:
+            points = start[part, None] + share[part, None] * gauss(self.rank).nodes
+            result[part] = _chebyshev(points, self.rank).transpose(1, 2, 0) @ _to_lagrange(self.rank)
+            result[part] *= share[part, None, None] ** self.form.overlap
+
+        spread(fill, slices(len(child), 512))
+        return result
+
+
+def _chebyshev(points: Array, count: int) -> Array:
+    """T_0, …, T_(count-1) of (0, 1) at these points, along a new first axis."""
+    values = np.empty((count, *points.shape))
+    values[0], values[1] = 1, 2 * points - 1
+    twice = 2 * values[1]
+    for n in range(2, count):
+        np.multiply(twice, values[n - 1], out=values[n])
+        values[n] -= values[n - 2]
+    return values
+
+
+@cache
+def _to_lagrange(rank: int) -> Array:
+    """From Chebyshev polynomials to the Lagrange polynomials of the Gauss nodes.
+
+    With those nodes the interpolation error is orthogonal to smooth functions, so it
+    hardly reaches a solution.
+    """
+    return np.linalg.inv(_chebyshev(gauss(rank).nodes, rank).T)

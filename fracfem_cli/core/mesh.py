@@ -1,0 +1,177 @@
+"""A mesh is its element lengths: coordinates alone cannot hold an element of 1e-43."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from fracfem_cli.core.arithmetic import (
+    DOUBLE,
+    Arithmetic,
+    Array,
+    Number,
+    ball,
+    log2,
+    running_sum,
+    to_fraction,
+    working,
+)
+from fracfem_cli.core.gradings import Grading
+from fracfem_cli.errors import AccuracyError
+
+# float64 reaches 2^±1022. The margin keeps products with weights and rounding units normal.
+RANGE_BITS = 930
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A mesh in one arithmetic. Element e lies between nodes e and e + 1."""
+
+    mesh: "Mesh"
+    arithmetic: Arithmetic
+    h: Array
+    x: Array
+    from_left: Array
+    from_right: Array
+
+    @property
+    def length(self) -> Number:
+        return self.from_left[-1]
+
+    def exact_node(self, j: int) -> Fraction:
+        """Node j without the rounding of `x`, which may have merged it with its neighbours."""
+        if self.mesh._nodes is not None:
+            return self.mesh._nodes[j]
+        a, b = self.mesh.interval
+        if j in (0, len(self.h)):
+            return b if j else a
+        if self.x[j] == 0:
+            return Fraction(0)
+        if self.from_left[j] <= self.from_right[j]:
+            return a + to_fraction(self.from_left[j])
+        return b - to_fraction(self.from_right[j])
+
+
+class Mesh:
+    """An immutable partition of an interval into N elements.
+
+    Make one with `beta_mesh`, `symmetric_mesh`, `uniform_mesh`, `geometric_mesh`,
+    `mesh_from_nodes` or `read_mesh`. It is defined exactly, and serves every precision;
+    the arrays below are its read-only float64 view.
+    """
+
+    def __init__(
+        self, interval: tuple[Fraction, Fraction], lengths: Grading | Sequence[Fraction]
+    ) -> None:
+        self._interval = interval
+        self._lengths = lengths if isinstance(lengths, Grading) else tuple(lengths)
+        self._geometries: dict[Arithmetic, Geometry] = {}
+
+    @property
+    def interval(self) -> tuple[Fraction, Fraction]:
+        """The end points (a, b), exactly."""
+        return self._interval
+
+    @property
+    def N(self) -> int:
+        """The number of elements."""
+        return self._lengths.n if isinstance(self._lengths, Grading) else len(self._lengths)
+
+    @property
+    def h(self) -> Array:
+        """The N element lengths, each to full relative accuracy."""
+        return self._geometry(DOUBLE).h
+
+    @property
+    def x(self) -> Array:
+        """The N + 1 nodes, rounded: on a strongly graded mesh neighbours may coincide."""
+        return self._geometry(DOUBLE).x
+
+    @property
+    def from_left(self) -> Array:
+        """x - a at the nodes, to full relative accuracy."""
+        return self._geometry(DOUBLE).from_left
+
+    @property
+    def from_right(self) -> Array:
+        """b - x at the nodes, to full relative accuracy."""
+        return self._geometry(DOUBLE).from_right
+
+    def __repr__(self) -> str:
+        a, b = self.interval
+        return f"<Mesh of {self.N} elements on ({a}, {b})>"
+
+    @cached_property
+    def _nodes(self) -> tuple[Fraction, ...] | None:
+        """Exact nodes of a listed mesh. Rounded lengths are stretched to span the interval."""
+        if isinstance(self._lengths, Grading):
+            return None
+        a, b = self.interval
+        offsets = list(accumulate(self._lengths, initial=Fraction(0)))
+        stretch = (b - a) / offsets[-1]
+        return tuple(a + (offset if stretch == 1 else offset * stretch) for offset in offsets)
+
+    @cached_property
+    def _log2_smallest(self) -> float:
+        """log2 of the shortest element's share of the interval, without building the mesh."""
+        a, b = self.interval
+        with working(64):
+            if isinstance(self._lengths, Grading):
+                return log2(self._lengths.smallest())
+            return log2(ball(min(self._lengths) / (b - a)))
+
+    def _require_double_range(self, power: float = 1) -> None:
+        """Refuse a mesh on which h^power leaves the range of float64."""
+        a, b = self.interval
+        span = log2(float(b - a))
+        exponents = (self._log2_smallest, self._log2_smallest + span, span)
+        if max(map(abs, exponents)) * max(1, abs(power)) > RANGE_BITS:
+            raise AccuracyError(
+                f"the shortest element, about 1e{exponents[1] * np.log10(2):.0f}, takes this "
+                "mesh or its matrix out of the range of float64. Use multiple precision "
+                "(--precision 30), or a smaller alpha or N."
+            )
+
+    def _geometry(self, arithmetic: Arithmetic) -> Geometry:
+        if arithmetic not in self._geometries:
+            if arithmetic.double:
+                self._require_double_range()
+            with arithmetic.active():
+                self._geometries[arithmetic] = self._build(arithmetic)
+        return self._geometries[arithmetic]
+
+    def _build(self, arithmetic: Arithmetic) -> Geometry:
+        a, b = self.interval
+        length, lengths = arithmetic.number(b - a), self._lengths
+        if not isinstance(lengths, Grading):
+            h = arithmetic.array(lengths)
+        elif arithmetic.double:
+            h = lengths.floats() * length
+        else:
+            h = arithmetic.array(lengths.balls(arithmetic.bits + 16) * length)
+        zero = arithmetic.zeros(1)
+        from_left = np.concatenate([zero, running_sum(h[:-1]), [length]])
+        from_right = np.concatenate([[length], running_sum(h[:0:-1])[::-1], zero])
+        if self._nodes is not None:
+            x = arithmetic.array(self._nodes)
+        else:
+            left, right = arithmetic.number(a), arithmetic.number(b)
+            x = np.where(from_left <= from_right, left + from_left, right - from_right)
+            # What is left of x = 0 after that subtraction is rounding.
+            x[np.abs(x) < 8 * arithmetic.eps * np.minimum(from_left, from_right)] = zero[0]
+        for array in (h, x, from_left, from_right):
+            array.flags.writeable = False
+        return Geometry(self, arithmetic, h, x, from_left, from_right)
+
+    def _refined(self) -> "Mesh":
+        """A mesh of 2N elements whose even nodes are this mesh's nodes."""
+        if isinstance(self._lengths, Grading):
+            return Mesh(self.interval, self._lengths.refined())
+        return Mesh(self.interval, [h / 2 for h in self._lengths for _ in range(2)])
+
+
+def from_nodes(nodes: Sequence[Fraction]) -> Mesh:
+    return Mesh((nodes[0], nodes[-1]), [right - left for left, right in pairwise(nodes)])

@@ -1,0 +1,1 @@
+"""YAML, flags, formulas and node files, read into frozen settings. Private."""

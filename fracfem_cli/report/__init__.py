@@ -1,0 +1,1 @@
+"""CSV, plots, terminal tables and the reproduction report. Private."""

@@ -1,0 +1,1 @@
+"""Settings in, tables out: sweeps, fits, predicted laws and claims. Private."""
