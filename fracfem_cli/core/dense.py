@@ -21,26 +21,24 @@ def assemble(h: Array, form: Form) -> Array:
     matrix = np.empty((tree.size, tree.size))
     tridiagonal = tree.tridiagonal()
 
-    def place(block: Array, row: int, column: int) -> None:
-        target = matrix[row : row + block.shape[0], column : column + block.shape[1]]
-        block = block[: target.shape[0], : target.shape[1]]
-        target[...] = block
-        matrix[column : column + block.shape[1], row : row + block.shape[0]] = block.T
-
     def near(batch: slice) -> None:
         left, right, _ = tree.near.select(batch)
-        blocks = np.ascontiguousarray(tree.near_blocks(batch, *tridiagonal))
-        for block, row, column in zip(blocks, left * tree.leaf, right * tree.leaf, strict=True):
-            place(block, row, column)
+        _place_all(matrix, tree.near_blocks(batch, *tridiagonal), left, right)
 
     def far(level: int, bases: Array, part: slice) -> None:
         step = tree.leaf << level
         left, right, _ = tree.far[level].select(part)
-        for K, i, k in zip(tree.couplings(level, part), left, right, strict=True):
-            UK, V = bases[i] @ K, bases[k]
+        UK = bases[left] @ tree.couplings(level, part)
+        if step < _TILE:
+            _place_all(matrix, UK @ bases[right].swapaxes(1, 2), left, right)
+            return
+        # Rows a power of two apart would evict each other from the cache in the transposition.
+        tile = np.empty((_TILE, _TILE + 8))[:, :_TILE]
+        for A, i, k in zip(UK, left, right, strict=True):
             for rows in slices(step, _TILE):
-                for columns in slices(min(step, tree.size - k * step), _TILE):
-                    place(UK[rows] @ V[columns].T, i * step + rows.start, k * step + columns.start)
+                for start in range(0, min(step, tree.size - k * step), _TILE):
+                    np.matmul(A[rows], bases[k, start : start + _TILE].T, out=tile)
+                    _place(matrix, tile, i * step + rows.start, k * step + start)
 
     tasks: list[Callable[[], None]] = [partial(near, batch) for batch in tree.near_batches()]
     bases = tree.leaf_bases()
@@ -49,10 +47,32 @@ def assemble(h: Array, form: Form) -> Array:
             break
         if level:
             bases = _lift(bases, tree.transfers(level - 1))
-        step = max(1, 2**18 // bases.shape[1] ** 2)
+        step = max(1, 2**19 // bases.shape[1] ** 2)
         tasks += [partial(far, level, bases, part) for part in slices(len(separated.left), step)]
     spread(lambda task: task(), reversed(tasks))
     return matrix
+
+
+def _place(matrix: Array, block: Array, row: int, column: int) -> None:
+    """Write a block and its mirror image, cut off at the matrix's edge."""
+    block = block[: len(matrix) - row, : len(matrix) - column]
+    rows, columns = slice(row, row + block.shape[0]), slice(column, column + block.shape[1])
+    matrix[rows, columns] = block
+    matrix[columns, rows] = block.T
+
+
+def _place_all(matrix: Array, blocks: Array, rows: Array, columns: Array) -> None:
+    """`_place` for a stack of square blocks, whose positions count in blocks."""
+    size = blocks.shape[1]
+    count = len(matrix) // size
+    cut = columns == count
+    for i in np.flatnonzero(cut):
+        _place(matrix, blocks[i], rows[i] * size, columns[i] * size)
+    if cut.any():
+        blocks, rows, columns = blocks[~cut], rows[~cut], columns[~cut]
+    grid = matrix[: count * size, : count * size].reshape(count, size, count, size)  # a view
+    grid[rows, :, columns] = blocks
+    grid[columns, :, rows] = blocks.swapaxes(1, 2)
 
 
 def _lift(bases: Array, transfers: Array) -> Array:

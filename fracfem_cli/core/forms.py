@@ -124,8 +124,9 @@ class Form(ABC):
     def _separated(
         self, gap: Array, left: Array, right: Array, distance: Array
     ) -> tuple[Array, Array, tuple[Array, Array, Array, Fraction, float]]:
-        """The pairs of elements that do not touch, and the arguments of their integrals."""
-        e, f = np.nonzero(distance >= 2)
+        """The pairs of elements that do not touch, nearest first, and integrals' arguments."""
+        order = np.argsort(distance, axis=None, kind="stable")[np.count_nonzero(distance < 2) :]
+        e, f = np.divmod(order, len(distance))
         return e, f, (gap[e, f].ravel(), left[e].ravel(), right[f].ravel(), self.s, self.tolerance)
 
 

@@ -1,23 +1,25 @@
 """Integrals of the kernel over two elements, in float64 and free of cancellation.
 
 Throughout, t = 1 - 2s, the elements have lengths a and b, and `gap` lies between them.
+Their centres are r apart, and z = (a+b)/2r, w = (a-b)/2r. Then y - x = r (1 + zσ + wδ) with
+(σ, δ) uniform on |σ| + |δ| < 1, so each integral is a power series in z and w.
 """
 
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
 from fracfem_cli.core.arithmetic import Array
 
-# With r the distance between the centres, the series below converge like ((a+b)/2r)^n.
-# Pairs beyond this ratio are split. Equal elements with one between them have 1/2.
+# Pairs with a larger z are split. Equal elements with one between them have z = 1/2.
 _MAX_RATIO = 0.56
-# The degrees, in (a/r)² and (b/r)², at which a series may be cut.
-_DEGREES = np.array([2, 3, 4, 5, 6, 7, 9, 12, 16, 22, 27, 36])
-_MONOMIALS_IN_CACHE = 2**17
+# The degrees in z² at which a series may be cut.
+_DEGREES = np.array([3, 4, 5, 6, 8, 12, 17, 27, 36])
+_RUN = 256  # pairs that share a degree
+_MONOMIALS_PER_STEP = 2**20
 
 
 def power_log(logarithm: Array, t: float) -> Array:
@@ -35,8 +37,9 @@ def mean_kernel(gap: Array, a: Array, b: Array, s: Fraction, tolerance: float) -
     t = float(1 - 2 * s)
 
     def expand(r: Array, u: Array, v: Array) -> Array:
+        z, w = (u + v) / 2, (u - v) / 2
         leading = kernel(r, t)
-        return leading + (1 + t * leading) * _series(u, v, _mean_table(s), tolerance)[0]
+        return leading + (1 + t * leading) * _series(z, w, _mean_table(s), tolerance)[0]
 
     def join(close: Array, distant: Array, share: Array, rest: Array) -> Array:
         return share * close + rest * distant
@@ -53,18 +56,15 @@ def moments(gap: Array, a: Array, b: Array, s: Fraction, tolerance: float) -> Ar
     t = float(1 - 2 * s)
 
     def expand(r: Array, u: Array, v: Array) -> Array:
-        even, in_x, in_y, in_both = _series(u, v, _moment_table(s), tolerance)
-        in_x *= u
-        in_both *= u
-        M = np.empty((2, 2, len(r)))
-        for p, (mean, tilt) in enumerate(
-            [(even - in_x, in_y - in_both), (even + in_x, in_y + in_both)]
-        ):
-            tilt *= v
-            np.subtract(mean, tilt, out=M[p, 0])
-            np.add(mean, tilt, out=M[p, 1])
-        M *= r**t * u * v
-        return M
+        z, w = (u + v) / 2, (u - v) / 2
+        sums = _series(z, w, _moment_table(s), tolerance)
+        sums *= r**t * u * v
+        sums[1] *= z
+        sums[3] *= w
+        M = np.empty((4, len(r)))
+        np.subtract(sums[0::2], sums[1::2], out=M[:2])
+        np.add(sums[0::2], sums[1::2], out=M[:1:-1])
+        return M.reshape(2, 2, -1)
 
     def join(close: Array, distant: Array, share: Array, rest: Array) -> Array:
         at_cut = close[1] + distant[0]
@@ -119,56 +119,88 @@ def _split_until_separated(
     return result
 
 
-def _series(u: Array, v: Array, table: Array, tolerance: float) -> Array:
-    """Each row of `table` as a power series in u² and v², cut where a pair allows it."""
-    reach = 2 * (tolerance / 4) ** (1 / (2 * _DEGREES[:-1] + 2))
-    group = np.searchsorted(reach, u + v).astype(np.uint8)
-    order = np.argsort(group, kind="stable")
-    squares = np.stack([u[order], v[order]]) ** 2
-    ends = np.cumsum(np.bincount(group, minlength=len(_DEGREES)))
-    sums = np.empty((len(table), len(u)))
-    for degree, start, end in zip(_DEGREES, [0, *ends], ends, strict=False):
-        terms = (degree + 1) * (degree + 2) // 2
-        step = _MONOMIALS_IN_CACHE // terms
+def _series(z: Array, w: Array, table: Array, tolerance: float) -> Array:
+    """Σ table[:, i, j] z^2i w^2j.
+
+    A pair gets the degree that it or any later pair needs, so nearest first is fastest.
+    On a smooth mesh w is tiny, and few of its powers are needed.
+    """
+    sums = np.empty((len(table), len(z)))
+    if not len(z):
+        return sums
+    needed = np.maximum.accumulate(np.maximum.reduceat(z, np.arange(0, len(z), _RUN))[::-1])
+    reach = tolerance ** (1 / (2 * _DEGREES[:-1] + 2))
+    ends = np.minimum(_RUN * (len(needed) - np.searchsorted(needed, reach)), len(z))
+    p, q = z * z, w * w
+    for degree, start, end in zip(_DEGREES, [*ends, 0], [len(z), *ends], strict=True):
+        if start == end:
+            continue
+        powers = min(degree, int(math.log(tolerance) / math.log(q[start:end].max() + 1e-300)))
+        j, i = _exponents(degree, powers)
+        step = _MONOMIALS_PER_STEP // len(i)
         for low in range(start, end, step):
             part = slice(low, min(low + step, end))
-            np.matmul(table[:, :terms], _monomials(*squares[:, part], degree), out=sums[:, part])
-    place = np.empty_like(order)
-    place[order] = np.arange(len(order))
-    return sums.take(place, axis=1)
+            monomials = _monomials(p[part], q[part], degree, powers)
+            np.matmul(table[:, i, j], monomials, out=sums[:, part])
+    return sums
 
 
-def _monomials(p: Array, q: Array, degree: int) -> Array:
-    """1, p, q, p², pq, q², … up to this total degree."""
-    rows = np.empty(((degree + 1) * (degree + 2) // 2, len(p)))
-    rows[0] = 1
-    for d in range(1, degree + 1):
-        start = d * (d + 1) // 2
-        np.multiply(rows[start - d : start], p, out=rows[start : start + d])
-        np.multiply(rows[start - 1], q, out=rows[start + d])
+@cache
+def _exponents(degree: int, powers: int) -> tuple[Array, ...]:
+    """(j, i) with j ≤ powers and i + j ≤ degree."""
+    return np.nonzero(np.add.outer(np.arange(powers + 1), np.arange(degree + 1)) <= degree)
+
+
+def _monomials(p: Array, q: Array, degree: int, powers: int) -> Array:
+    """p^i q^j in the order of `_exponents`, in few and long array operations."""
+    rows = np.empty((len(_exponents(degree, powers)[0]), len(p)))
+    rows[0], rows[1], known = 1, p, 1
+    while known < degree:
+        more = min(known, degree - known)
+        np.multiply(rows[1 : 1 + more], rows[known], out=rows[known + 1 : known + 1 + more])
+        known += more
+    start = 0
+    for count in range(degree, degree - powers, -1):
+        np.multiply(rows[start : start + count], q, out=rows[start + count + 1 :][:count])
+        start += count + 1
     return rows
 
 
-def _taylor_row(derivatives: Array, odd_x: int, odd_y: int) -> Array:
-    """Coefficients of the mean of (2ξ)^odd_x (2η)^odd_y k(1 + uξ + vη) over |ξ|, |η| < 1/2,
-    as a series in u² and v² once u^odd_x v^odd_y is taken out."""
-    total, second = np.tril_indices(_DEGREES[-1] + 1)
-    m, n = 2 * (total - second) + odd_x, 2 * second + odd_y
-    scale = np.array([math.factorial(i) * 2.0**i for i in range(len(derivatives))])
-    return derivatives[m + n] / (scale[m] * (m + odd_x + 1) * scale[n] * (n + odd_y + 1))
+@cache
+def _diamond(sigma: int, delta: int) -> Array:
+    """The mean of σ^(m+sigma) δ^(n+delta) / (m! n!), for the m and n that make both even."""
+    orders = range(0, 2 * _DEGREES[-1] + 1, 2)
+
+    def mean(m: int, n: int) -> float:
+        top = 2 * math.perm(m + sigma, sigma) * math.perm(n + delta, delta)
+        return top / math.factorial(m + sigma + n + delta + 2)
+
+    return np.array(
+        [[mean(m + sigma % 2, n + delta % 2) if m + n <= orders[-1] else 0 for n in orders]
+         for m in orders]
+    )  # fmt: skip
 
 
-def _falling(start: Fraction) -> Array:
-    """The derivatives of r^start at r = 1."""
-    return np.cumprod([1.0] + [float(start - i) for i in range(2 * _DEGREES[-1] + 2)])
+def _coefficients(derivatives: Array, sigma: int, delta: int) -> Array:
+    """The series of the mean of σ^sigma δ^delta k(1 + zσ + wδ), less a factor z or w if odd."""
+    i = np.arange(_DEGREES[-1] + 1)
+    order = 2 * np.minimum(np.add.outer(i, i), i[-1]) + sigma % 2 + delta % 2
+    return derivatives[order] * _diamond(sigma, delta)
+
+
+def _falling(power: Fraction) -> Array:
+    """The derivatives of r^power at r = 1."""
+    return np.cumprod([1.0] + [float(power - i) for i in range(2 * _DEGREES[-1] + 1)])
 
 
 @lru_cache(maxsize=32)
 def _mean_table(s: Fraction) -> Array:
-    return _taylor_row(np.append(0.0, _falling(-2 * s)), 0, 0)[None]
+    return _coefficients(np.append(0.0, _falling(-2 * s)), 0, 0)[None]
 
 
 @lru_cache(maxsize=32)
 def _moment_table(s: Fraction) -> Array:
-    derivatives = _falling(-1 - 2 * s)
-    return np.array([_taylor_row(derivatives, i, j) for j in (0, 1) for i in (0, 1)]) / 4
+    """4 N_p N_q is 1 ∓ 2σ + (σ² - δ²) for p = q, and 1 ∓ 2δ - (σ² - δ²) otherwise."""
+    term = partial(_coefficients, _falling(-1 - 2 * s))
+    mean, twist = term(0, 0), term(2, 0) - term(0, 2)
+    return np.array([mean + twist, 2 * term(1, 0), mean - twist, 2 * term(0, 1)]) / 4

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array
 
 from fracfem_cli.core.arithmetic import Array, Number
 
@@ -32,6 +33,10 @@ class Tridiagonal:
         matrix[j[1:], j[:-1]] += self.beside
         matrix[j[:-1], j[1:]] += self.beside
         return matrix
+
+    def sparse(self) -> csr_array:
+        bands, shape = [self.beside, self.diagonal, self.beside], (len(self.diagonal),) * 2
+        return diags_array(bands, offsets=[-1, 0, 1], shape=shape, format="csr")
 
     def dense(self) -> Array:
         zeros = np.full((len(self.diagonal),) * 2, self.diagonal[0] * 0, dtype=self.diagonal.dtype)

@@ -1,0 +1,126 @@
+"""The unknowns of the linear system: nodal values, or their increments.
+
+Both span the same space and differ only in how they round. In nodal values the terms of
+S u cancel by N^2s, and by far more at a tiny element inside the interval. In increments they
+do not, but for s < 1 the values next to the end points keep only absolute accuracy.
+"""
+
+from abc import ABC, abstractmethod
+from fractions import Fraction
+
+import numpy as np
+
+from fracfem_cli.core.arithmetic import Array, running_sum
+from fracfem_cli.core.forms import Form, Hats, Ramps, hat_energy
+from fracfem_cli.core.mesh import Geometry
+
+# Nodal values are kept while they lose less than the first factor, and never beyond the second
+# if increments lose less.
+_HARMLESS_LOSS, _INTOLERABLE_LOSS = 30.0, 1e5
+
+
+class Basis(ABC):
+    """Coefficients describe a function; a functional holds a load's action on the basis.
+
+    Arrays may have further axes, and either arithmetic.
+    """
+
+    def __init__(self, h: Array) -> None:
+        self.h = h
+
+    @abstractmethod
+    def form(self, s: Fraction, tolerance: float) -> Form: ...
+
+    @abstractmethod
+    def values(self, coefficients: Array) -> Array:
+        """Values at the inner nodes."""
+
+    @abstractmethod
+    def coefficients(self, values: Array) -> Array: ...
+
+    @abstractmethod
+    def functional(self, loads: Array) -> Array:
+        """The transpose of `values`."""
+
+    @abstractmethod
+    def loads(self, functional: Array) -> Array:
+        """The transpose of `coefficients`."""
+
+    @abstractmethod
+    def normalise(self, functional: Array) -> Array:
+        """The one representative of a functional that `functional` would give."""
+
+    @abstractmethod
+    def drop(self, vector: Array) -> Array:
+        """The N - 1 independent entries."""
+
+    @abstractmethod
+    def restore(self, independent: Array) -> Array:
+        """Coefficients from their N - 1 independent entries."""
+
+
+class Nodal(Basis):
+    def form(self, s: Fraction, tolerance: float) -> Form:
+        return Hats(s, tolerance)
+
+    def _same(self, vector: Array) -> Array:
+        return vector
+
+    values = coefficients = functional = loads = normalise = drop = restore = _same  # type: ignore[assignment]
+
+
+class Increments(Basis):
+    """N increments that sum to zero. A functional is defined up to a constant.
+
+    Sums run between the end points and one long central element, the pivot, whose own
+    increment is the dependent one.
+    """
+
+    def __init__(self, h: Array) -> None:
+        super().__init__(h)
+        share = (h / h.sum()).astype(float)
+        depth = np.minimum(np.cumsum(share), np.cumsum(share[::-1])[::-1])
+        self.pivot = int(np.argmax(share * depth))
+
+    def form(self, s: Fraction, tolerance: float) -> Form:
+        return Ramps(s, tolerance, self.h.sum())
+
+    def values(self, coefficients: Array) -> Array:
+        left, right = coefficients[: self.pivot], coefficients[: self.pivot : -1]
+        return np.concatenate([running_sum(left), -running_sum(right)[::-1]])
+
+    def coefficients(self, values: Array) -> Array:
+        return np.concatenate([values[:1], np.diff(values, axis=0), -values[-1:]])
+
+    def functional(self, loads: Array) -> Array:
+        left, right = loads[: self.pivot][::-1], loads[self.pivot :]
+        return np.concatenate([running_sum(left)[::-1], 0 * loads[:1], -running_sum(right)])
+
+    def loads(self, functional: Array) -> Array:
+        return functional[:-1] - functional[1:]
+
+    def normalise(self, functional: Array) -> Array:
+        return functional - functional[self.pivot]
+
+    def drop(self, vector: Array) -> Array:
+        return np.delete(vector, self.pivot, axis=0)
+
+    def restore(self, independent: Array) -> Array:
+        dependent = -independent.sum(axis=0, keepdims=True)
+        return np.concatenate([independent[: self.pivot], dependent, independent[self.pivot :]])
+
+
+def envelope(geometry: Geometry, s: Fraction) -> Array:
+    """(4 (x-a) (b-x) / (b-a)²)^s at the inner nodes: how a solution decays at the ends."""
+    left, right = geometry.from_left[1:-1], geometry.from_right[1:-1]
+    return (4 * (left / geometry.length) * (right / geometry.length)) ** geometry.arithmetic.number(s)
+
+
+def choose_basis(geometry: Geometry, s: Fraction) -> Basis:
+    """The basis that loses fewer digits in float64 on a solution shaped like the `envelope`."""
+    h, order = geometry.h / geometry.length, float(s)
+    nodal = hat_energy(h[:-1], h[1:], s) @ envelope(geometry, s) ** 2 / 4**order
+    absolute = h.min() ** min(0, 2 * order - 1)
+    at_the_ends = min(h[0], h[-1]) ** min(0, order - 1)
+    bearable = max(_HARMLESS_LOSS * absolute, min(at_the_ends, _INTOLERABLE_LOSS))
+    return Increments(geometry.h) if nodal > bearable else Nodal(geometry.h)

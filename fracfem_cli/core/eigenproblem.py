@@ -1,0 +1,119 @@
+"""The lowest eigenpairs of (S + V) u = λ M u, which approximate those of (-Δ)^s + V."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse import diags_array
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from fracfem_cli.core.arithmetic import EPS, Array, largest, midpoints
+from fracfem_cli.core.double_system import DoubleSystem
+from fracfem_cli.core.fields import Field
+from fracfem_cli.core.loads import potential_matrix
+from fracfem_cli.core.mesh import Geometry
+from fracfem_cli.core.method import Method
+from fracfem_cli.core.pencils import largest_eigenpairs
+from fracfem_cli.core.precise_system import PreciseStiffness
+from fracfem_cli.core.tridiagonal import Tridiagonal, mass
+from fracfem_cli.errors import AccuracyError, IndefiniteError
+
+_SHIFT_TRIALS = 40
+_FULL_SPECTRUM_UP_TO = 512
+_WORST_DOUBLE_ERROR = 1e-6
+
+
+class Modes(NamedTuple):
+    values: Array  # rising
+    functions: Array  # [node, k] with the end points; ∫ u² = 1, and the first large value is > 0
+    errors: Array  # the estimated rounding error of each value
+
+
+# Given V + σM, a solver returns the largest 1/(λ + σ), their vectors, and its relative error.
+_Solver = Callable[[Tridiagonal | None], tuple[Array, Array, object]]
+
+
+def lowest_modes(
+    geometry: Geometry, s: Fraction, potential: Field | None, count: int, method: Method
+) -> Modes:
+    """If S + V is indefinite, σM is added with σ growing fourfold until it no longer is."""
+    arithmetic = geometry.arithmetic
+    with arithmetic.active():
+        M, V = mass(geometry.h), potential_matrix(potential, geometry)
+        if arithmetic.double:
+            solver = _double_solver(geometry, s, M, count, method.dense("eig", len(geometry.h)))
+        else:
+            solver = _precise_solver(geometry, s, M, count)
+        shift, unit = arithmetic.number(0), geometry.length ** arithmetic.number(-2 * s)
+        for trial in range(_SHIFT_TRIALS):
+            try:
+                mu, U, error = solver(V if V is None else V + M * shift)
+                # An almost singular matrix would drown the other eigenvalues.
+                if V is None or mu[0] * (shift + unit) < 100:
+                    break
+            except IndefiniteError:
+                if V is None:
+                    raise
+            shift = unit * 4 ** (trial + 1)
+        else:
+            raise AccuracyError("the potential is too negative: no lowest eigenvalue was found")
+        errors = (arithmetic.eps * 16 * mu[0] / mu + error) / mu
+        if arithmetic.double and not (0 < mu[-1] and (errors * mu).max() < _WORST_DOUBLE_ERROR):
+            raise AccuracyError(
+                f"eigenvalue {count} is too far above the first to resolve in double precision. "
+                "Use a smaller k, or --precision 30."
+            )
+        U = U / np.sqrt((U * (M @ U)).sum(axis=0))
+        for u in U.T:
+            if u[np.argmax(np.abs(u) > largest(u) / 100)] < 0:
+                u *= -1
+        zeros = arithmetic.zeros((1, count))
+        return Modes(1 / mu - shift, np.vstack([zeros, U, zeros]), errors)
+
+
+def _double_solver(
+    geometry: Geometry, s: Fraction, M: Tridiagonal, count: int, dense: bool
+) -> _Solver:
+    """The largest eigenvalues of R (S + V)⁻¹ Rᵀ, with M = Rᵀ R."""
+    size = len(M.diagonal)
+    bands = linalg.cholesky_banded([np.append(0, M.beside), M.diagonal])
+    R = diags_array([bands[1], bands[0, 1:]], offsets=[0, 1], shape=(size, size), format="csr")
+
+    def solver(V: Tridiagonal | None) -> tuple[Array, Array, object]:
+        system = DoubleSystem(geometry, s, V, dense)
+
+        def apply(y: Array) -> Array:
+            return R @ system.inverse(R.T @ y)
+
+        if 4 * count > size or (dense and size < _FULL_SPECTRUM_UP_TO):
+            inverse = R @ system.inverse_matrix() @ R.T
+            mu, Y = linalg.eigh(inverse, subset_by_index=(size - count, size - 1))
+        else:
+            operator = LinearOperator((size, size), matvec=apply, dtype=float)
+            start = R @ np.random.default_rng(0).standard_normal(size)
+            try:
+                mu, Y = eigsh(operator, count, which="LA", v0=start, tol=1e-12, maxiter=300)
+            except ArpackError:
+                raise AccuracyError("the eigenvalue iteration did not converge") from None
+        # One more solve gives the nodal values without dividing by the tiny entries of R.
+        solved = [system.solve(R.T @ y) for y in Y.T[::-1]]
+        U = np.transpose([result.values for result in solved])
+        mu = (Y[:, ::-1] * (R @ U)).sum(axis=0)
+        return mu, U, np.array([result.rounding for result in solved]) + 64 * EPS
+
+    return solver
+
+
+def _precise_solver(geometry: Geometry, s: Fraction, M: Tridiagonal, count: int) -> _Solver:
+    system = PreciseStiffness(geometry, s)
+    tolerance = geometry.arithmetic.eps * 2**24
+
+    def solver(V: Tridiagonal | None) -> tuple[Array, Array, object]:
+        with system.active():
+            pencil = system.in_basis(M), system.with_potential(V)
+            mu, X = largest_eigenpairs(*pencil, count, system.bits, tolerance)
+            return midpoints(mu), system.values(X), tolerance
+
+    return solver

@@ -1,0 +1,95 @@
+"""Functions of x that define a problem, and the solutions that are known in closed form."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import arb
+
+from fracfem_cli.core.arithmetic import Arithmetic, Array, Number, ball, each
+from fracfem_cli.core.mesh import Geometry
+from fracfem_cli.core.quadrature import Points
+
+
+class Field(ABC):
+    # The rounding units by which a value may be wrong, relative to the function's size.
+    noise = 8
+
+    @abstractmethod
+    def __call__(self, points: Points) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseLinear(Field):
+    values: Array  # at all N + 1 nodes
+
+    def __call__(self, points: Points) -> Array:
+        return points.interpolate(self.values)
+
+
+def jacobi_polynomial(n: int, s: Fraction, y: Array, arithmetic: Arithmetic) -> Array:
+    """P_n^(s,s)(y), by its three-term recurrence."""
+    if not arithmetic.double:  # a recurrence would inflate the balls' radii
+        order = ball(s)
+        return each(lambda z: z.mid().jacobi_p(n, order, order).mid(), y)
+    previous, current = 0 * y + 1, float(1 + s) * y
+    for k in range(2, n + 1):
+        common = (k + s) / (k * (k + 2 * s))
+        a, b = float(common * (2 * k + 2 * s - 1)), float(common * (k + s - 1))
+        previous, current = current, a * y * current - b * previous
+    return current if n else previous
+
+
+@dataclass(frozen=True, eq=False)
+class Jacobi(Field):
+    """f = factor · P_n^(s,s), with the interval mapped to (-1, 1). For n = 0 it is constant."""
+
+    n: int
+    s: Fraction
+    factor: Number
+
+    @property
+    def noise(self) -> int:  # type: ignore[override]
+        return 8 + self.n**2
+
+    def __call__(self, points: Points) -> Array:
+        if self.n == 0:
+            return points.from_left * 0 + self.factor
+        geometry = points.geometry
+        y = (points.from_left - points.from_right) / geometry.length
+        return jacobi_polynomial(self.n, self.s, y, geometry.arithmetic) * self.factor
+
+
+class JacobiSolution(Field):
+    """u = r^2s n!/Γ(n+2s+1) (1-y²)^s f on an interval of half-length r (Dyda et al. 2017)."""
+
+    def __init__(self, f: Jacobi, geometry: Geometry) -> None:
+        self._f, self.noise = f, f.noise
+        n, s, arithmetic = f.n, f.s, geometry.arithmetic
+        a, b = geometry.mesh.interval
+
+        def gain() -> Number:
+            return arb(n + 1).gamma() / ball(n + 2 * s + 1).gamma()
+
+        def work() -> Number:
+            weight = ball(b - a) ** ball(2 * s + 1) / ball(2 * n + 2 * s + 1)
+            return weight * (ball(n + s + 1).gamma() / ball(n + 2 * s + 1).gamma() * f.factor) ** 2
+
+        self._gain = arithmetic.constant(lambda: gain() * ball(b - a) ** ball(s))
+        self._power = arithmetic.number(s)
+        self.work = arithmetic.constant(work) if f.factor != 0 else f.factor  # ∫ f u
+
+    def __call__(self, points: Points) -> Array:
+        weight = points.from_left * (points.from_right / points.geometry.length)
+        f = self._f(points) if self._f.n else self._f.factor
+        return weight**self._power * (f * self._gain)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """(-Δ)^s u + V u = f in the interval, u = 0 outside it."""
+
+    s: Fraction
+    f: Field
+    exact: Field | None = None
+    potential: Field | None = None

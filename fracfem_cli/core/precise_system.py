@@ -1,0 +1,134 @@
+"""(S + V) u = b in multiple precision: Theorem 1 for the residuals, float64 for the corrections."""
+
+import math
+from contextlib import AbstractContextManager
+from fractions import Fraction
+
+import numpy as np
+from flint import arb, arb_mat
+
+from fracfem_cli.core.arithmetic import (
+    Array,
+    Number,
+    ball,
+    each,
+    largest,
+    log2,
+    midpoints,
+    working,
+)
+from fracfem_cli.core.bases import Basis, Increments, Nodal, envelope
+from fracfem_cli.core.double_system import Solved
+from fracfem_cli.core.mesh import Geometry
+from fracfem_cli.core.operators import ScaledCholesky, in_basis
+from fracfem_cli.core.theorem1 import certified_stiffness
+from fracfem_cli.core.tridiagonal import Tridiagonal
+from fracfem_cli.errors import AccuracyError, IndefiniteError
+
+# If nodal values lose more bits than this, a float64 factor is too poor and increments are used.
+_MAX_NODAL_LOSS = 24
+
+
+class Matrix:
+    """A symmetric matrix of balls, with fast products."""
+
+    def __init__(self, entries: Array) -> None:
+        self.entries = entries
+        self._packed = arb_mat(*entries.shape, entries.ravel().tolist())
+
+    def __matmul__(self, v: Array) -> Array:
+        columns = arb_mat(len(v), v.size // len(v), midpoints(v).ravel().tolist())
+        return np.array((self._packed * columns).mid().entries(), dtype=object).reshape(v.shape)
+
+    @property
+    def diagonal(self) -> Array:
+        return np.diagonal(self.entries)
+
+
+def scaled_floats(A: Matrix | Tridiagonal, scale: Array) -> Array:
+    """diag(scale) A diag(scale) in float64; A itself may lie outside that range."""
+    if isinstance(A, Tridiagonal):
+        diagonal, beside = A.diagonal * scale * scale, A.beside * scale[1:] * scale[:-1]
+        return Tridiagonal(diagonal.astype(float), beside.astype(float)).dense()
+    j, k = np.triu_indices(len(scale))
+    result = np.empty(A.entries.shape)
+    with working(64):
+        result[j, k] = result[k, j] = each(float, A.entries[j, k] * scale[j] * scale[k])
+    return result
+
+
+def inverse_roots(diagonal: Array) -> Array:
+    if not (midpoints(diagonal) > 0).all():
+        raise IndefiniteError
+    return midpoints(each(arb.rsqrt, diagonal))
+
+
+class PreciseStiffness:
+    """S from Theorem 1, with as many extra bits as solving with it will consume."""
+
+    def __init__(self, geometry: Geometry, s: Fraction) -> None:
+        self.geometry, h = geometry, geometry.h
+        with working(64):
+            self.envelope = midpoints(envelope(geometry, s))
+            shorter = np.minimum(h[:-1], h[1:]) / geometry.length
+            terms = (shorter ** ball(1 - 2 * s) * self.envelope * self.envelope).sum()
+            loss = max(0.0, log2(terms)) if 2 * s > 1 else math.log2(len(h))
+            self.basis: Basis = Increments(h) if loss > _MAX_NODAL_LOSS else Nodal(h)
+            # Sums over increments reach the smallest values by cancellation.
+            depth = -log2(self.envelope.min()) if loss > _MAX_NODAL_LOSS else 0
+        self.bits = geometry.arithmetic.bits + math.ceil(loss + depth) + 16
+        self.S = certified_stiffness(h, s, self.bits)
+
+    def active(self) -> AbstractContextManager[None]:
+        return working(self.bits + 32)
+
+    def in_basis(self, A: Array | Tridiagonal) -> Matrix | Tridiagonal:
+        if isinstance(A, Tridiagonal):
+            if isinstance(self.basis, Nodal):
+                return A
+            A = A.dense()
+        return Matrix(in_basis(self.basis, A))
+
+    def with_potential(self, V: Tridiagonal | None) -> Matrix | Tridiagonal:
+        return self.in_basis(self.S if V is None else V.add_to(self.S.copy()))
+
+    def values(self, independent: Array) -> Array:
+        return midpoints(self.basis.values(self.basis.restore(independent)))
+
+    def solve(self, loads: Array, V: Tridiagonal | None) -> Solved:
+        """Iterative refinement, until max |z/ω| ≤ tol max |u/ω| for the correction z and the
+        envelope ω, and likewise without ω. Each step gains some ten digits in O(N²)."""
+        arithmetic = self.geometry.arithmetic
+        with self.active():
+            A, b = self.with_potential(V), self.basis.drop(self.basis.functional(loads))
+            scale = inverse_roots(A.diagonal)
+            factor = ScaledCholesky(scaled_floats(A, scale), V is not None)
+            tolerance, u = arithmetic.eps * 2**12, arithmetic.zeros(len(b))
+            x, residual = u, b
+            for iteration in range(self.bits):
+                size = largest(residual * scale)
+                if size == 0:
+                    break
+                step = factor.solve(each(float, residual * scale / size).astype(float))
+                step = scale * step * size
+                x = midpoints(x + step)
+                z, u = self.values(step), self.values(x)
+                if all(largest(z / w) <= tolerance * largest(u / w) for w in (1, self.envelope)):
+                    break
+                residual = midpoints(b - A @ x)
+            else:
+                raise AccuracyError("iterative refinement did not converge: S + V is near singular")
+            rounding = tolerance + arithmetic.eps * _potential_loss(V, u, loads)
+            return Solved(self.clean(u), iteration + 1, rounding)
+
+    def clean(self, u: Array) -> Array:
+        """Zero what has no correct digit, such as the middle value of an odd function."""
+        local = self.envelope * largest(u / self.envelope)
+        noise = np.minimum(local, largest(u)) * self.geometry.arithmetic.eps * 2**20
+        return np.where(np.abs(u) < noise, arb(0), u)
+
+
+def _potential_loss(V: Tridiagonal | None, u: Array, loads: Array) -> Number:
+    """How far a negative potential cancels the energy of S."""
+    energy = (loads * u).sum().mid()
+    return 0 if V is None or energy == 0 else abs((V.diagonal * u * u).sum() / energy).mid()

@@ -1,0 +1,209 @@
+"""Adaptive integration over every element of a mesh, in either arithmetic."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fracfem_cli.core.arithmetic import Array, Number, ball, midpoints
+from fracfem_cli.core.mesh import Geometry
+from fracfem_cli.core.rules import gauss, lobatto
+from fracfem_cli.errors import AccuracyError, InputError
+
+# However coarse the mesh, the interval is sampled at this many points. A feature narrower
+# than their spacing can pass unseen.
+_MIN_SAMPLES = 2048
+_SAMPLES_PER_STEP = 2**17
+_FINE_MESH = 4096  # from here on, four Gauss points nearly always settle an element in float64
+_EXTRA_PANELS = {True: 200_000, False: 20_000}  # the budget in float64, and in multiple precision
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Points at the share `xi` of their elements; `eta` is 1 - xi to full relative accuracy."""
+
+    geometry: Geometry
+    element: Array
+    xi: Array
+    eta: Array
+
+    @cached_property
+    def from_left(self) -> Array:
+        return self.geometry.from_left[self.element] + self.xi * self.geometry.h[self.element]
+
+    @cached_property
+    def from_right(self) -> Array:
+        return self.geometry.from_right[self.element + 1] + self.eta * self.geometry.h[self.element]
+
+    @cached_property
+    def x(self) -> Array:
+        x, h = self.geometry.x, self.geometry.h[self.element]
+        rising, falling = x[self.element] + self.xi * h, x[self.element + 1] - self.eta * h
+        return np.where(self.xi <= self.eta, rising, falling)
+
+    def interpolate(self, values: Array) -> Array:
+        return values[self.element] * self.eta + values[self.element + 1] * self.xi
+
+    def select(self, chosen: Array) -> "Points":
+        arrays = np.broadcast_arrays(self.element, self.xi, self.eta)
+        return Points(self.geometry, *(array[chosen] for array in arrays))
+
+    def exact(self) -> dict[str, Array]:
+        """A flat set of points as balls at the working precision, measured from exact nodes."""
+        geometry, rising = self.geometry, self.xi <= self.eta
+        offset = np.where(rising, self.xi, -self.eta)
+        offset = np.array([ball(v) for v in offset], dtype=object) * geometry.h[self.element]
+        nodes, which = np.unique(self.element + ~rising, return_inverse=True)
+        a, b = geometry.mesh.interval
+        exact = [geometry.exact_node(j) for j in nodes.tolist()]
+        x, left, right = np.array(
+            [(ball(node), ball(node - a), ball(b - node)) for node in exact], dtype=object
+        )[which].T
+        return {"x": x + offset, "from_left": left + offset, "from_right": right - offset}
+
+    def place(self, index: int = 0) -> str:
+        """Words for one point, by its flat index."""
+        x, left, right = (float(v.flat[index]) for v in (self.x, self.from_left, self.from_right))
+        if min(left, right) < 1e-9 * (left + right):
+            a, b = self.geometry.mesh.interval
+            return f"x = {float(a if left < right else b):.9g} (an end point)"
+        return f"x = {x if abs(x) > 1e-12 * (left + right) else 0:.9g}"
+
+
+def inner_nodes(geometry: Geometry) -> Points:
+    element, zero = np.arange(1, len(geometry.h)), geometry.arithmetic.zeros(1)
+    return Points(geometry, element, zero, zero + 1)
+
+
+class Panels(NamedTuple):
+    """Parts of elements: the shares before, within and after each."""
+
+    element: Array
+    before: Array
+    width: Array
+    after: Array
+
+    def select(self, chosen: Array | slice) -> "Panels":
+        return Panels(*(array[chosen] for array in self))
+
+    def halves(self) -> "Panels":
+        half = self.width / 2
+        return Panels(
+            np.tile(self.element, 2),
+            np.concatenate([self.before, self.before + half]),
+            np.tile(half, 2),
+            np.concatenate([self.after + half, self.after]),
+        )
+
+    def points(self, geometry: Geometry, nodes: Array, rest: Array) -> Points:
+        element, before, width, after = (array[:, None] for array in self)
+        return Points(geometry, element, before + width * nodes, after + width * rest)
+
+
+def first_panels(geometry: Geometry, count: int) -> Panels:
+    """The elements, halved until at least `count` panels would span the interval."""
+    shares = (geometry.h / geometry.length).astype(float)
+    parts = 2 ** np.ceil(np.log2(np.maximum(shares * count, 1))).astype(int)
+    element = np.repeat(np.arange(len(parts)), parts)
+    position = np.arange(len(element)) - (np.cumsum(parts) - parts)[element]
+    width = 1 / parts[element]
+    shape = (position * width, width, 1 - (position + 1) * width)
+    return Panels(element, *map(geometry.arithmetic.array, shape))
+
+
+# An integrand gives its components as [component, panel, point], and the absolute error
+# that their values may have anyway.
+Integrand = Callable[[Points], tuple[Array, Number]]
+
+
+class Integrals(NamedTuple):
+    values: Array  # [component, element]
+    errors: Array
+
+
+def integrate(geometry: Geometry, integrand: Integrand, digits: int, name: str) -> Integrals:
+    """Bisect each panel until Gauss and Lobatto rules agree on it, to 10^-digits of ∫|g| over
+    its element. Lobatto's points next to the panel's ends see a jump that Gauss's would miss."""
+    arithmetic, count = geometry.arithmetic, len(geometry.h)
+    tolerance = arithmetic.number(10) ** -digits
+    n = 2 * math.ceil(0.35 * digits)
+    order = 4 if arithmetic.double and count >= _FINE_MESH else n
+    panels = first_panels(geometry, _MIN_SAMPLES // (2 * n + 1))
+    budget = 4 * count + _EXTRA_PANELS[arithmetic.double] + 64 * digits
+    totals = None
+    for _ in range(min(16 * arithmetic.bits, 840 if arithmetic.double else 10**5)):
+        sums = _apply_rules(geometry, integrand, panels, order)
+        value, error, size, noise = sums
+        if totals is None:
+            totals = arithmetic.zeros((3, len(value), count))
+        scale = totals[2].copy() if len(panels.element) > count / 64 else None
+        if scale is None:  # few panels: their own sizes are a good enough addition
+            reference = totals[2][:, panels.element] + size
+        else:
+            _accumulate(scale, panels.element, size)
+            reference = scale[:, panels.element]
+        excess = error - tolerance * reference - noise
+        settled = ((excess if arithmetic.double else midpoints(excess)) <= 0).all(axis=0)
+        _accumulate(totals, panels.element[settled], sums[:3, :, settled])
+        if settled.all():
+            return Integrals(totals[0] * geometry.h, totals[1] * geometry.h)
+        panels, size = panels.select(~settled), size[:, ~settled]
+        budget -= 2 * len(panels.element)
+        if budget < 0 or _unresolvable(geometry, panels).any():
+            break
+        panels, order = (panels.halves() if order == n else panels), n
+    raise _failure(geometry, integrand, panels, digits, name)
+
+
+def _apply_rules(geometry: Geometry, integrand: Integrand, panels: Panels, n: int) -> Array:
+    """[integral, its error, the integral of |g|, the noise in g] by component and panel."""
+    inner, outer = gauss(n, geometry.arithmetic), lobatto(n, geometry.arithmetic)
+    nodes = np.concatenate([inner.nodes, outer.nodes])
+    rest = np.concatenate([inner.nodes[::-1], outer.nodes[::-1]])
+    parts = []
+    step = _SAMPLES_PER_STEP // len(nodes)
+    for start in range(0, len(panels.element), step):
+        part = panels.select(slice(start, start + step))
+        samples, noise = integrand(part.points(geometry, nodes, rest))
+        value = samples[..., :n] @ inner.weights
+        error = np.abs(value - samples[..., n:] @ outer.weights)
+        size = np.abs(samples[..., :n]) @ inner.weights
+        parts.append([value * part.width, error * part.width, size * part.width, 0 * size + noise])
+    sums = np.concatenate(parts, axis=-1)
+    return sums if geometry.arithmetic.double else midpoints(sums)
+
+
+def _accumulate(totals: Array, elements: Array, values: Array) -> None:
+    for index in np.ndindex(totals.shape[:-1]):
+        np.add.at(totals[index], elements, values[index])
+
+
+def _unresolvable(geometry: Geometry, panels: Panels) -> Array:
+    """Panels whose points the arithmetic can no longer tell apart."""
+    blurred = panels.width < np.minimum(panels.before, panels.after) * geometry.arithmetic.eps * 8
+    if geometry.arithmetic.double:
+        blurred |= panels.width * geometry.h[panels.element] < 1e-290
+    return blurred
+
+
+def _failure(
+    geometry: Geometry, integrand: Integrand, panels: Panels, digits: int, name: str
+) -> Exception:
+    """A pole is bad input; anything else is a limit of the quadrature."""
+    nodes = gauss(2, geometry.arithmetic).nodes
+
+    def sample(chosen: Panels) -> tuple[Points, Array]:
+        points = chosen.points(geometry, nodes, nodes[::-1])
+        return points, np.abs(integrand(points)[0]).sum(axis=0).astype(float)
+
+    points, sizes = sample(panels.select(slice(256)))
+    place = points.place(int(np.argmax(sizes)))
+    if sizes.max() > 1e4 * np.mean(sample(first_panels(geometry, 64))[1]) > 0:
+        return InputError(f"{name} is not finite at {place}, or grows too fast there to integrate")
+    return AccuracyError(
+        f"quadrature cannot integrate {name} to {digits} digits near {place}. Put a node where "
+        "it is singular, use a larger N if it oscillates, or ask for fewer digits."
+    )

@@ -1,0 +1,91 @@
+"""The extreme eigenvalues of the matrix S, and its condition number before and after scaling."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy import linalg
+
+from fracfem_cli.core.arithmetic import Array, Number
+from fracfem_cli.core.double_system import DoubleSystem
+from fracfem_cli.core.galerkin import stiffness
+from fracfem_cli.core.lanczos import Lanczos
+from fracfem_cli.core.mesh import Geometry
+from fracfem_cli.core.method import Method
+from fracfem_cli.core.pencils import largest_eigenpairs
+from fracfem_cli.core.precise_system import Matrix, PreciseStiffness
+from fracfem_cli.core.tridiagonal import diagonal_matrix
+from fracfem_cli.errors import AccuracyError
+
+# Below this condition number λ_min comes from products with S, above it from solves.
+_WELL_CONDITIONED = 20
+_DENSE_ERROR = 1e-13
+
+
+@dataclass(frozen=True)
+class Extremes:
+    low: Number
+    high: Number
+    low_error: float = 0.0  # estimated, relative; zero in multiple precision
+    high_error: float = 0.0
+
+
+def extremes(geometry: Geometry, s: Fraction, method: Method) -> tuple[Extremes, Extremes]:
+    """The ends of the spectra of S and of D^(-1/2) S D^(-1/2), D = diag S.
+
+    λ_min is found as 1/λ_max(S⁻¹): an eigensolver on S itself errs by ε λ_max, which on a
+    graded mesh exceeds λ_min.
+    """
+    if not geometry.arithmetic.double:
+        return _precise(geometry, s)
+    system = DoubleSystem(geometry, s, None, method.dense("cond", len(geometry.h)))
+    scalings = np.ones(len(system.diagonal)), np.sqrt(system.diagonal)
+    if system.dense:
+        S, inverse = stiffness(geometry, s), system.inverse_matrix()
+        # The solution for f = 1 shows how much the factor loses on smooth vectors.
+        loads = geometry.h[:-1] + geometry.h[1:]
+        solved = system.solve(loads)
+        error = _DENSE_ERROR + solved.rounding
+        error += 4 * abs(loads @ inverse @ loads / (loads @ solved.values) - 1)
+        plain, scaled = (
+            Extremes(1 / _top(inverse * d * d[:, None]), _top(S / d / d[:, None]), error, _DENSE_ERROR)
+            for d in scalings
+        )
+    else:
+        plain, scaled = (_iterative(system, d) for d in scalings)
+    if not all(0 < ends.high * 1e-305 < ends.low for ends in (plain, scaled)):
+        raise AccuracyError("the spectrum leaves the range of float64. Use --precision 30.")
+    return plain, scaled
+
+
+def _top(A: Array) -> float:
+    unit = np.diagonal(A).max()
+    return unit * linalg.eigvalsh(A / unit, overwrite_a=True, check_finite=False, driver="ev")[-1]
+
+
+def _iterative(system: DoubleSystem, d: Array) -> Extremes:
+    products = Lanczos(lambda v: system.operator.on_values(v / d) / d, len(d))
+    high, high_error = products.extreme(top=True)
+    if products.ritz(top=False) > high / _WELL_CONDITIONED:
+        low, low_error = products.extreme(top=False)
+        if low > high / _WELL_CONDITIONED:
+            return Extremes(low, high, low_error, high_error)
+    solves = Lanczos(lambda v: d * system.inverse(d * v, 1e-11), len(d))
+    inverse, low_error = solves.extreme(top=True)
+    return Extremes(1 / inverse, high, 10 * low_error, high_error)
+
+
+def _precise(geometry: Geometry, s: Fraction) -> tuple[Extremes, Extremes]:
+    system = PreciseStiffness(geometry, s)
+    with system.active():
+        # An eigenvalue's error is the square of its vector's.
+        accuracy = (1, system.bits, geometry.arithmetic.eps.sqrt())
+        S, A = Matrix(system.S), system.with_potential(None)
+        plain, scaled = (
+            Extremes(
+                1 / largest_eigenpairs(system.in_basis(D), A, *accuracy)[0][0],
+                largest_eigenpairs(S, D, *accuracy)[0][0],
+            )
+            for D in map(diagonal_matrix, (S.diagonal * 0 + 1, S.diagonal))
+        )
+    return plain, scaled
