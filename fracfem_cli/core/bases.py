@@ -14,9 +14,11 @@ from fracfem_cli.core.arithmetic import Array, running_sum
 from fracfem_cli.core.forms import Form, Hats, Ramps, hat_energy
 from fracfem_cli.core.mesh import Geometry
 
-# Nodal values are kept while they lose less than the first factor, and never beyond the second
-# if increments lose less.
-_HARMLESS_LOSS, _INTOLERABLE_LOSS = 30.0, 1e5
+# Factors on the rounding unit. Nodal values are kept while they lose no more than the first.
+# Up to the second they are kept if increments would lose more next to the end points, and up to
+# the third if increments would leave hardly a digit there.
+_HARMLESS_LOSS, _NOTABLE_LOSS, _INTOLERABLE_LOSS = 30.0, 3e3, 1e7
+_RUINOUS_AT_THE_ENDS = 1e12
 
 
 class Basis(ABC):
@@ -121,6 +123,16 @@ def choose_basis(geometry: Geometry, s: Fraction) -> Basis:
     h, order = geometry.h / geometry.length, float(s)
     nodal = hat_energy(h[:-1], h[1:], s) @ envelope(geometry, s) ** 2 / 4**order
     absolute = h.min() ** min(0, 2 * order - 1)
-    at_the_ends = min(h[0], h[-1]) ** min(0, order - 1)
-    bearable = max(_HARMLESS_LOSS * absolute, min(at_the_ends, _INTOLERABLE_LOSS))
+    at_the_ends = _loss_at_the_ends(geometry, s)
+    limit = _NOTABLE_LOSS if at_the_ends < _RUINOUS_AT_THE_ENDS else _INTOLERABLE_LOSS
+    bearable = max(_HARMLESS_LOSS * absolute, min(at_the_ends, limit))
     return Increments(geometry.h) if nodal > bearable else Nodal(geometry.h)
+
+
+def resolves_the_ends(basis: Basis, geometry: Geometry, s: Fraction) -> bool:
+    """Whether the tiny values next to the end points have relative accuracy."""
+    return isinstance(basis, Nodal) or _loss_at_the_ends(geometry, s) < _RUINOUS_AT_THE_ENDS
+
+
+def _loss_at_the_ends(geometry: Geometry, s: Fraction) -> float:
+    return (min(geometry.h[0], geometry.h[-1]) / geometry.length) ** min(0, float(s) - 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.core.arithmetic import EPS, Array, Number, largest
-from fracfem_cli.core.bases import Increments, choose_basis, envelope
+from fracfem_cli.core.bases import choose_basis, envelope, resolves_the_ends
 from fracfem_cli.core.forms import FULL_ACCURACY, hat_energy
 from fracfem_cli.core.mesh import Geometry
 from fracfem_cli.core.multigrid import VCycle
@@ -16,7 +16,7 @@ from fracfem_cli.core.tridiagonal import Tridiagonal
 from fracfem_cli.errors import AccuracyError, IndefiniteError
 
 MAX_ITERATIONS = 300
-_TOLERANCE = 4e-15
+_TOLERANCE, _LOOSEST_TOLERANCE = 4e-15, 1e-10
 _SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
 
 
@@ -34,7 +34,8 @@ class DoubleSystem:
         self.geometry, self.s, self.dense = geometry, s, dense
         self.diagonal = hat_energy(geometry.h[:-1], geometry.h[1:], s)
         self._basis = basis = choose_basis(geometry, s)
-        self._envelope = None if isinstance(basis, Increments) else envelope(geometry, s)
+        self._envelope = envelope(geometry, s) if resolves_the_ends(basis, geometry, s) else None
+        self._own_energies = basis.form(s, FULL_ACCURACY).diagonal(basis.h)
         self._precondition: Callable[[Array], Array]
         if dense or len(geometry.h) < _SMALLEST_CYCLE:
             self._precondition = direct = Direct(basis, s, potential)
@@ -45,7 +46,7 @@ class DoubleSystem:
 
     def solve(self, loads: Array) -> Solved:
         """The solution, with the larger of two estimates of its rounding error: the
-        correction that a fresh residual asks for, and ε times the cancellation in uᵀ(S+V)u."""
+        correction that a fresh residual asks for, and the `_floor`."""
         size = largest(loads / np.sqrt(self.diagonal))
         if size == 0:
             return Solved(np.zeros(len(loads)), 0, 0.0)
@@ -53,11 +54,15 @@ class DoubleSystem:
         x, iterations = self._iterate(b, _TOLERANCE)
         u = self._basis.values(x)
         correction = self._basis.values(self._precondition(b - self.operator @ x))
-        terms = self._basis.form(self.s, FULL_ACCURACY).diagonal(self._basis.h) @ x**2
-        if self.operator.potential is not None:
-            terms += np.abs(self.operator.potential.diagonal) @ u**2
-        rounding = max(4 * largest(correction) / largest(u), EPS * (16 + 2 * terms / (b @ x)))
+        rounding = max(4 * largest(correction) / largest(u), self._floor(x, b))
         return Solved(u * size, iterations, rounding)
+
+    def _floor(self, x: Array, b: Array) -> float:
+        """ε times the cancellation in uᵀ(S + V)u."""
+        terms = self._own_energies @ x**2
+        if self.operator.potential is not None:
+            terms += np.abs(self.operator.potential.diagonal) @ self._basis.values(x) ** 2
+        return EPS * (16 + 4 * terms / (b @ x))
 
     def inverse(self, loads: Array, tolerance: float = 1e-13) -> Array:
         """(S + V)⁻¹ loads, with no error estimate."""
@@ -76,8 +81,8 @@ class DoubleSystem:
 
             rᵀz ≤ tol² bᵀx,   max |z| ≤ tol max |x|   and   max |z/ω| ≤ tol max |x/ω|.
 
-        The first hardly sees tiny elements. The last, with the envelope ω and in the nodal
-        basis only, asks for relative accuracy next to the end points.
+        The first hardly sees tiny elements. The last, with the envelope ω asks for
+        relative accuracy next to the end points. `tol` stays above a tenth of the `_floor`.
         """
         x, r = np.zeros(len(b)), b.copy()
         p = self._precondition(r)
@@ -93,7 +98,8 @@ class DoubleSystem:
             r -= energy / curvature * Ap
             z = self._precondition(r)
             previous, energy = energy, r @ z
-            if abs(energy) <= tolerance**2 * (b @ x) and self._negligible(z, x, tolerance):
+            tol = max(tolerance, min(self._floor(x, b) / 10, _LOOSEST_TOLERANCE))
+            if abs(energy) <= tol**2 * (b @ x) and self._negligible(z, x, tol):
                 return x, iteration
             p = z + energy / previous * p
         raise AccuracyError(

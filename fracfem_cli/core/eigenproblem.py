@@ -9,7 +9,7 @@ from scipy import linalg
 from scipy.sparse import diags_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from fracfem_cli.core.arithmetic import EPS, Array, largest, midpoints
+from fracfem_cli.core.arithmetic import EPS, Array, Number, largest, midpoints
 from fracfem_cli.core.double_system import DoubleSystem
 from fracfem_cli.core.fields import Field
 from fracfem_cli.core.loads import potential_matrix
@@ -32,7 +32,7 @@ class Modes(NamedTuple):
 
 
 # Given V + σM, a solver returns the largest 1/(λ + σ), their vectors, and its relative error.
-_Solver = Callable[[Tridiagonal | None], tuple[Array, Array, object]]
+_Solver = Callable[[Tridiagonal | None], tuple[Array, Array, Number]]
 
 
 def lowest_modes(
@@ -59,18 +59,12 @@ def lowest_modes(
             shift = unit * 4 ** (trial + 1)
         else:
             raise AccuracyError("the potential is too negative: no lowest eigenvalue was found")
-        errors = (arithmetic.eps * 16 * mu[0] / mu + error) / mu
-        if arithmetic.double and not (0 < mu[-1] and (errors * mu).max() < _WORST_DOUBLE_ERROR):
-            raise AccuracyError(
-                f"eigenvalue {count} is too far above the first to resolve in double precision. "
-                "Use a smaller k, or --precision 30."
-            )
         U = U / np.sqrt((U * (M @ U)).sum(axis=0))
         for u in U.T:
             if u[np.argmax(np.abs(u) > largest(u) / 100)] < 0:
                 u *= -1
         zeros = arithmetic.zeros((1, count))
-        return Modes(1 / mu - shift, np.vstack([zeros, U, zeros]), errors)
+        return Modes(1 / mu - shift, np.vstack([zeros, U, zeros]), error / mu)
 
 
 def _double_solver(
@@ -81,7 +75,7 @@ def _double_solver(
     bands = linalg.cholesky_banded([np.append(0, M.beside), M.diagonal])
     R = diags_array([bands[1], bands[0, 1:]], offsets=[0, 1], shape=(size, size), format="csr")
 
-    def solver(V: Tridiagonal | None) -> tuple[Array, Array, object]:
+    def solver(V: Tridiagonal | None) -> tuple[Array, Array, Number]:
         system = DoubleSystem(geometry, s, V, dense)
 
         def apply(y: Array) -> Array:
@@ -97,20 +91,26 @@ def _double_solver(
                 mu, Y = eigsh(operator, count, which="LA", v0=start, tol=1e-12, maxiter=300)
             except ArpackError:
                 raise AccuracyError("the eigenvalue iteration did not converge") from None
+        if not 16 * EPS * mu[-1] < _WORST_DOUBLE_ERROR * mu[0]:
+            raise AccuracyError(
+                f"eigenvalue {count} is too far above the first to resolve in double precision. "
+                "Use a smaller k, or --precision 30."
+            )
         # One more solve gives the nodal values without dividing by the tiny entries of R.
         solved = [system.solve(R.T @ y) for y in Y.T[::-1]]
         U = np.transpose([result.values for result in solved])
         mu = (Y[:, ::-1] * (R @ U)).sum(axis=0)
-        return mu, U, np.array([result.rounding for result in solved]) + 64 * EPS
+        return mu, U, np.array([result.rounding for result in solved]) + 16 * EPS * mu[0] / mu
 
     return solver
 
 
 def _precise_solver(geometry: Geometry, s: Fraction, M: Tridiagonal, count: int) -> _Solver:
-    system = PreciseStiffness(geometry, s)
+    # The eigenvalues spread as far as h_min^(-2s).
+    system = PreciseStiffness(geometry, s, -2 * float(s) * geometry.mesh._log2_smallest)
     tolerance = geometry.arithmetic.eps * 2**24
 
-    def solver(V: Tridiagonal | None) -> tuple[Array, Array, object]:
+    def solver(V: Tridiagonal | None) -> tuple[Array, Array, Number]:
         with system.active():
             pencil = system.in_basis(M), system.with_potential(V)
             mu, X = largest_eigenpairs(*pencil, count, system.bits, tolerance)

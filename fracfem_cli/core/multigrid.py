@@ -16,19 +16,21 @@ _COARSEST = 256  # elements of the mesh that is solved directly
 # A Jacobi sweep cannot move two nodes that a much shorter element ties together. The nodes
 # around such an element stay until it has been merged.
 _TIED = 1 / 4
+# p(t) = FIRST t - SECOND t² stays at or below 1, and near it for t in [1/2, 1].
+_FIRST, _SECOND = 8 / 3, 16 / 9
 
 
 class VCycle:
     """One damped Jacobi sweep before and after the coarse correction: symmetric and definite."""
 
-    def __init__(self, operator: Operator, s: Fraction) -> None:
+    def __init__(self, operator: Operator, s: Fraction, level: int = 0) -> None:
         self._operator, basis, potential = operator, operator.basis, operator.potential
         h, kept = basis.h, _kept_nodes(basis.h)
         diagonal = hat_energy(h[:-1], h[1:], s)
         if potential is not None:
             diagonal += np.maximum(potential.diagonal, 0)
-        # The scaled matrix's spectrum ends near 2 up to s = 1, and nears 3 as s → 3/2.
-        self._weights = (0.65 - 0.2 * max(0, float(s) - 1)) / diagonal
+        # The scaled matrix's spectrum ends near 1.3 for small s, 2 at s = 1 and 3 as s → 3/2.
+        self._weights = np.interp(float(s), [0.4, 1, 1.5], [0.85, 0.65, 0.55]) / diagonal
         coarse = type(basis)(np.add.reduceat(h, kept[:-1]))
         self._prolong = _prolongation(basis, kept, coarse.h)
         if potential is not None:
@@ -37,7 +39,8 @@ class VCycle:
         if len(coarse.h) <= _COARSEST:
             self._coarse = Direct(coarse, s, potential)
         else:
-            self._coarse = VCycle(hierarchical(coarse, s, potential, rough=True), s)
+            cycle = VCycle(hierarchical(coarse, s, potential, rough=True), s, level + 1)
+            self._coarse = cycle.twice if s > 1 and level % 2 else cycle
 
     def _sweep(self, residual: Array) -> Array:
         basis = self._operator.basis
@@ -48,6 +51,12 @@ class VCycle:
         x += self._prolong @ self._coarse(self._prolong.T @ (functional - self._operator @ x))
         x += self._sweep(functional - self._operator @ x)
         return x
+
+    def twice(self, functional: Array) -> Array:
+        """Two cycles, weighted as a Chebyshev iteration. For s > 1 each level adds to a
+        V-cycle's error; this on every other level stops the growth and keeps the work O(N)."""
+        x = self(functional)
+        return _FIRST * x - _SECOND * self(self._operator @ x)
 
 
 def _kept_nodes(h: Array) -> Array:

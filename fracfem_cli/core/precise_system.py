@@ -66,7 +66,7 @@ def inverse_roots(diagonal: Array) -> Array:
 class PreciseStiffness:
     """S from Theorem 1, with as many extra bits as solving with it will consume."""
 
-    def __init__(self, geometry: Geometry, s: Fraction) -> None:
+    def __init__(self, geometry: Geometry, s: Fraction, spare: float = 0) -> None:
         self.geometry, h = geometry, geometry.h
         with working(64):
             self.envelope = midpoints(envelope(geometry, s))
@@ -76,7 +76,7 @@ class PreciseStiffness:
             self.basis: Basis = Increments(h) if loss > _MAX_NODAL_LOSS else Nodal(h)
             # Sums over increments reach the smallest values by cancellation.
             depth = -log2(self.envelope.min()) if loss > _MAX_NODAL_LOSS else 0
-        self.bits = geometry.arithmetic.bits + math.ceil(loss + depth) + 16
+        self.bits = geometry.arithmetic.bits + math.ceil(loss + depth + spare) + 16
         self.S = certified_stiffness(h, s, self.bits)
 
     def active(self) -> AbstractContextManager[None]:
