@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.core.arithmetic import Array
-from fracfem_cli.core.forms import Form
+from fracfem_cli.core.forms import ElementPairs, Form
 from fracfem_cli.core.rules import gauss
 from fracfem_cli.core.threads import slices, spread
 
@@ -91,40 +91,35 @@ class ClusterTree:
             for part in slices(stop - start, step)
         ]
 
-    def tridiagonal(self) -> tuple[Array, Array]:
-        """The entries (i, i) and (i, i + 1), as [leaf, position in the leaf]."""
+    def bands(self) -> Array:
+        """The form's `diagonal`, `beside` and `touching` values, as [kind, leaf, position]."""
         count, extra = self.leaves * self.leaf, self.form.overlap
-        h, diagonal, beside = np.append(self._h, self._h[-1]), np.empty(count), np.empty(count)
+        h, bands = np.append(self._h, self._h[-1]), np.empty((3, count))
 
         def fill(part: slice) -> None:
-            diagonal[part] = self.form.diagonal(h[part.start : part.stop + extra])
-            beside[part] = self.form.beside(h[part.start : part.stop + extra + 1])
+            bands[0, part] = self.form.diagonal(h[part.start : part.stop + extra])
+            bands[1, part] = self.form.beside(h[part.start : part.stop + extra + 1])
+            bands[2, part] = self.form.touching(h[part.start : part.stop + 1])
 
-        spread(fill, slices(count, 2**14))
-        return diagonal.reshape(-1, self.leaf), beside.reshape(-1, self.leaf)
+        spread(fill, slices(count, 2**15))
+        return bands.reshape(3, -1, self.leaf)
 
-    def near_blocks(self, batch: slice, diagonal: Array, beside: Array) -> Array:
-        """The blocks of one of the `near_batches`, given the `tridiagonal` entries."""
+    def near_blocks(self, batch: slice, bands: Array) -> Array:
+        """The blocks of one of the `near_batches`."""
         first, second, between = self.near.select(batch)
         m, offset = self.leaf, min(second[0] - first[0], 2)
         left, right = self._elements(first).T, self._elements(second).T
-        local = np.arange(len(left))
-        distance = offset * m + local - local[:, None]
-        # The gap from element e to f: what follows e before the right leaf, then up to f.
-        before = left * (local < offset * m)[:, None]
-        gap = np.empty((len(local), len(local), len(first)))
-        gap[:, 0] = between
-        gap[:-1, 0] += np.cumsum(before[:0:-1], axis=0)[::-1]
-        for f in local[1:]:
-            np.add(gap[:, f - 1], right[f - 1] * (distance[:, f, None] >= 2), out=gap[:, f])
-        blocks = self.form.apart(gap, left, right, distance)
+        (e, f, inside), (low, high) = _pattern(m, self.form.overlap, offset)
+        separated = ElementPairs(e, f, inside @ np.vstack([left, between, right]))
+        touching = ElementPairs(low, high, bands[2].take(first * m + low[:, None]))
+        blocks = self.form.apart(separated, touching, left, right)
         i = np.arange(m)
         if offset == 0:
-            blocks[i[:-1], i[1:]] = beside[first, :-1].T
+            blocks[i[:-1], i[1:]] = bands[1, first, :-1].T
             blocks = blocks + blocks.swapaxes(0, 1)
-            blocks[i, i] = diagonal[first].T
+            blocks[i, i] = bands[0, first].T
         elif offset == 1:
-            blocks[-1, 0] = beside[first, -1]
+            blocks[-1, 0] = bands[1, first, -1]
         return blocks.transpose(2, 0, 1)
 
     def _elements(self, leaves: Array) -> Array:
@@ -134,9 +129,9 @@ class ClusterTree:
         """K: the kernel between the interpolation nodes of separated clusters."""
         first, second, gap = self.far[level].select(part)
         left, right = (self.widths[level][c][:, None, None] for c in (first, second))
-        nodes = gauss(self.rank).nodes
-        r = (gap[:, None, None] + left * nodes[::-1, None]) + right * nodes
-        return self.form.kernel(r, left, right)
+        nodes, gap = gauss(self.rank).nodes, gap[:, None, None]
+        r = (1 + left / gap * nodes[::-1, None]) + right / gap * nodes
+        return self.form.kernel(r, gap, left, right)
 
     def leaf_bases(self) -> Array:
         """U: each function's integrals against the Lagrange polynomials of its leaf."""
@@ -168,6 +163,19 @@ class ClusterTree:
 
         spread(fill, slices(len(child), 512))
         return result
+
+
+@cache
+def _pattern(leaf: int, overlap: int, offset: int) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+    """For two leaves `offset` apart: the pairs of separated elements, nearest first, with the
+    0/1 weights that sum (left elements, gap, right elements) to their gaps; the touching pairs."""
+    local = np.arange(leaf + overlap)
+    distance = offset * leaf + local - local[:, None]
+    order = np.argsort(distance, axis=None, kind="stable")[np.count_nonzero(distance < 2) :]
+    e, f = (index[:, None] for index in np.divmod(order, len(local)))
+    after_e, before_f = (e < local) & (local < offset * leaf), (e < offset * leaf + local) & (local < f)
+    inside = np.hstack([after_e, np.ones(e.shape), before_f])
+    return (e[:, 0], f[:, 0], inside), np.nonzero(distance == 1)
 
 
 def _chebyshev(points: Array, count: int) -> Array:

@@ -19,11 +19,11 @@ def assemble(h: Array, form: Form) -> Array:
     """The exactly symmetric matrix of a form on elements of lengths h."""
     tree = ClusterTree(h, form, min(_LEAF, max(2, len(h))), _RANK)
     matrix = np.empty((tree.size, tree.size))
-    tridiagonal = tree.tridiagonal()
+    bands = tree.bands()
 
     def near(batch: slice) -> None:
         left, right, _ = tree.near.select(batch)
-        _place_all(matrix, tree.near_blocks(batch, *tridiagonal), left, right)
+        _place_all(matrix, tree.near_blocks(batch, bands), left, right)
 
     def far(level: int, bases: Array, part: slice) -> None:
         step = tree.leaf << level

@@ -13,6 +13,7 @@ import math
 from abc import ABC, abstractmethod
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -86,6 +87,14 @@ def _overlapping_hats(a: Array, b: Array, c: Array, s: Fraction) -> Array:
     return result
 
 
+class ElementPairs(NamedTuple):
+    """Positions of elements in two leaves, and a number for each as [pair, block]."""
+
+    left: Array
+    right: Array
+    data: Array
+
+
 class Form(ABC):
     """Entries for one family. Function i lives on the elements i, …, i + overlap."""
 
@@ -96,23 +105,28 @@ class Form(ABC):
 
     @abstractmethod
     def diagonal(self, h: Array) -> Array:
-        """Entries (i, i) for the elements `h`, which run along the first axis."""
+        """Entries (i, i) for the elements `h`."""
 
     @abstractmethod
     def beside(self, h: Array) -> Array:
         """Entries (i, i + 1)."""
 
     @abstractmethod
-    def apart(self, gap: Array, left: Array, right: Array, distance: Array) -> Array:
+    def touching(self, h: Array) -> Array:
+        """What `apart` needs to know of the elements e and e + 1."""
+
+    @abstractmethod
+    def apart(self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array) -> Array:
         """A stack of blocks [i, k, block], right where k - i ≥ 2 and zero where k < i.
 
-        `left` and `right` hold the elements of the two sides. For each pair of elements,
-        `gap` is the length between them and `distance` the difference of their numbers.
+        `left` and `right` hold the lengths of the two sides' elements, as [element, block].
+        `separated` carries gaps, and `touching` the results of that method.
         """
 
     @abstractmethod
-    def kernel(self, r: Array, left: Array, right: Array) -> Array:
-        """The kernel at distance r between clusters of these widths, scaled to suit `integrate`."""
+    def kernel(self, r: Array, gap: Array, left: Array, right: Array) -> Array:
+        """The kernel at distance r · gap between clusters of these widths, scaled to suit
+        `integrate`. It may overwrite r."""
 
     @abstractmethod
     def integrate(self, samples: Array, nodes: Array, weights: Array, share: Array) -> Array:
@@ -120,14 +134,6 @@ class Form(ABC):
 
         `share` is an element's length as a share of its cluster's width.
         """
-
-    def _separated(
-        self, gap: Array, left: Array, right: Array, distance: Array
-    ) -> tuple[Array, Array, tuple[Array, Array, Array, Fraction, float]]:
-        """The pairs of elements that do not touch, nearest first, and integrals' arguments."""
-        order = np.argsort(distance, axis=None, kind="stable")[np.count_nonzero(distance < 2) :]
-        e, f = np.divmod(order, len(distance))
-        return e, f, (gap[e, f].ravel(), left[e].ravel(), right[f].ravel(), self.s, self.tolerance)
 
 
 class Hats(Form):
@@ -139,27 +145,30 @@ class Hats(Form):
     def beside(self, h: Array) -> Array:
         return _overlapping_hats(h[:-2], h[1:-1], h[2:], self.s)
 
-    def apart(self, gap: Array, left: Array, right: Array, distance: Array) -> Array:
-        M = np.zeros((2, 2, *gap.shape))
-        e, f, arguments = self._separated(gap, left, right, distance)
-        M[:, :, e, f] = pairs.moments(*arguments).reshape(2, 2, len(e), gap.shape[2])
-        e, f = np.nonzero(distance == 1)
-        M[1, 1, e, f] = pairs.corner_moment(left[e], right[f], self.s)
+    def touching(self, h: Array) -> Array:
+        return pairs.corner_moment(h[:-1], h[1:], self.s)
+
+    def apart(self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array) -> Array:
+        e, f, gap = separated
+        moments = pairs.moments(gap.ravel(), left[e].ravel(), right[f].ravel(), self.s, self.tolerance)
+        M = np.zeros((2, 2, len(left), *right.shape))
+        M[:, :, e, f] = moments.reshape(2, 2, *gap.shape)
+        M[1, 1, touching.left, touching.right] = touching.data
         block = M[0, 1, :-1, :-1] + M[1, 1, 1:, :-1]
         block += M[0, 0, :-1, 1:]
         block += M[1, 0, 1:, 1:]
         block *= -_constants(self.s)[2]
         return block
 
-    def kernel(self, r: Array, left: Array, right: Array) -> Array:
-        values = r**self.t
-        values *= (-_constants(self.s)[2] * left) / r
-        values *= right / r
-        return values
+    def kernel(self, r: Array, gap: Array, left: Array, right: Array) -> Array:
+        r **= float(-1 - 2 * self.s)
+        r *= -_constants(self.s)[2] * gap**self.t * (left / gap) * (right / gap)
+        return r
 
     def integrate(self, samples: Array, nodes: Array, weights: Array, share: Array) -> Array:
-        rising, falling = samples @ (weights * nodes), samples @ (weights * nodes[::-1])
-        return (rising * share)[..., :-1] + (falling * share)[..., 1:]
+        halves = samples.reshape(-1, len(nodes)) @ (weights * [nodes, nodes[::-1]]).T
+        rising, falling = halves.T.reshape(2, *samples.shape[:-1]) * share
+        return rising[..., :-1] + falling[..., 1:]
 
 
 class Ramps(Form):
@@ -176,15 +185,20 @@ class Ramps(Form):
     def beside(self, h: Array) -> Array:
         return self._scale * _ramp_touching(h[:-1] * self._unit, h[1:] * self._unit, self.s)
 
-    def apart(self, gap: Array, left: Array, right: Array, distance: Array) -> Array:
-        unit, block = self._unit, np.zeros(gap.shape)
-        e, f, arguments = self._separated(gap * unit, left * unit, right * unit, distance)
-        block[e, f] = pairs.mean_kernel(*arguments).reshape(len(e), gap.shape[2])
-        block *= -self._scale * _constants(self.s)[1]
+    def touching(self, h: Array) -> Array:
+        return np.zeros(len(h) - 1)  # `beside` has the whole entry
+
+    def apart(self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array) -> Array:
+        e, f, gap = separated
+        between, a, b = (self._unit * array.ravel() for array in (gap, left[e], right[f]))
+        means = pairs.mean_kernel(between, a, b, self.s, self.tolerance)
+        block = np.zeros((len(left), *right.shape))
+        block[e, f] = means.reshape(gap.shape) * (-self._scale * _constants(self.s)[1])
         return block
 
-    def kernel(self, r: Array, left: Array, right: Array) -> Array:
-        return (-self._scale * _constants(self.s)[1]) * pairs.kernel(r * self._unit, self.t)
+    def kernel(self, r: Array, gap: Array, left: Array, right: Array) -> Array:
+        r *= gap * self._unit
+        return (-self._scale * _constants(self.s)[1]) * pairs.kernel(r, self.t)
 
     def integrate(self, samples: Array, nodes: Array, weights: Array, share: Array) -> Array:
-        return samples @ weights
+        return (samples.reshape(-1, len(nodes)) @ weights).reshape(samples.shape[:-1])

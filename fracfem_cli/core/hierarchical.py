@@ -62,10 +62,10 @@ class Hierarchical:
         )
         near = np.empty((len(tree.near.left), tree.leaf, tree.leaf))
         far = np.empty((far_starts[-1], tree.rank, tree.rank))
-        tridiagonal = tree.tridiagonal()
+        bands = tree.bands()
 
         def fill_near(batch: slice) -> None:
-            near[batch] = tree.near_blocks(batch, *tridiagonal)
+            near[batch] = tree.near_blocks(batch, bands)
 
         def fill_far(level: int, part: slice) -> None:
             far[far_starts[level] : far_starts[level + 1]][part] = tree.couplings(level, part)
