@@ -115,7 +115,9 @@ class Increments(Basis):
 def envelope(geometry: Geometry, s: Fraction) -> Array:
     """(4 (x-a) (b-x) / (b-a)²)^s at the inner nodes: how a solution decays at the ends."""
     left, right = geometry.from_left[1:-1], geometry.from_right[1:-1]
-    return (4 * (left / geometry.length) * (right / geometry.length)) ** geometry.arithmetic.number(s)
+    return (4 * (left / geometry.length) * (right / geometry.length)) ** geometry.arithmetic.number(
+        s
+    )
 
 
 def choose_basis(geometry: Geometry, s: Fraction) -> Basis:

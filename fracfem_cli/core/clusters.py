@@ -158,7 +158,9 @@ class ClusterTree:
 
         def fill(part: slice) -> None:
             points = start[part, None] + share[part, None] * gauss(self.rank).nodes
-            result[part] = _chebyshev(points, self.rank).transpose(1, 2, 0) @ _to_lagrange(self.rank)
+            result[part] = _chebyshev(points, self.rank).transpose(1, 2, 0) @ _to_lagrange(
+                self.rank
+            )
             result[part] *= share[part, None, None] ** self.form.overlap
 
         spread(fill, slices(len(child), 512))
@@ -173,7 +175,10 @@ def _pattern(leaf: int, overlap: int, offset: int) -> tuple[tuple[Array, ...], t
     distance = offset * leaf + local - local[:, None]
     order = np.argsort(distance, axis=None, kind="stable")[np.count_nonzero(distance < 2) :]
     e, f = (index[:, None] for index in np.divmod(order, len(local)))
-    after_e, before_f = (e < local) & (local < offset * leaf), (e < offset * leaf + local) & (local < f)
+    after_e, before_f = (
+        (e < local) & (local < offset * leaf),
+        (e < offset * leaf + local) & (local < f),
+    )
     inside = np.hstack([after_e, np.ones(e.shape), before_f])
     return (e[:, 0], f[:, 0], inside), np.nonzero(distance == 1)
 

@@ -12,13 +12,13 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from fracfem_cli.core.arithmetic import EPS, Array, Number, largest, midpoints
 from fracfem_cli.core.double_system import DoubleSystem
 from fracfem_cli.core.fields import Field
-from fracfem_cli.core.loads import potential_matrix
+from fracfem_cli.core.loads import weighted_mass
 from fracfem_cli.core.mesh import Geometry
 from fracfem_cli.core.method import Method
 from fracfem_cli.core.pencils import largest_eigenpairs
 from fracfem_cli.core.precise_system import PreciseStiffness
 from fracfem_cli.core.tridiagonal import Tridiagonal, mass
-from fracfem_cli.errors import AccuracyError, IndefiniteError
+from fracfem_cli.errors import AccuracyError, IndefiniteError, InputError
 
 _SHIFT_TRIALS = 40
 _FULL_SPECTRUM_UP_TO = 512
@@ -35,13 +35,18 @@ class Modes(NamedTuple):
 _Solver = Callable[[Tridiagonal | None], tuple[Array, Array, Number]]
 
 
+def require_modes(count: int, N: int) -> None:
+    if count >= N:
+        raise InputError(f"k = {count} is more than the {N - 1} eigenvalues that N = {N} has")
+
+
 def lowest_modes(
     geometry: Geometry, s: Fraction, potential: Field | None, count: int, method: Method
 ) -> Modes:
     """If S + V is indefinite, σM is added with σ growing fourfold until it no longer is."""
     arithmetic = geometry.arithmetic
     with arithmetic.active():
-        M, V = mass(geometry.h), potential_matrix(potential, geometry)
+        M, V = mass(geometry.h), None if potential is None else weighted_mass(potential, geometry)
         if arithmetic.double:
             solver = _double_solver(geometry, s, M, count, method.dense("eig", len(geometry.h)))
         else:

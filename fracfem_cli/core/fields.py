@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
 from flint import arb
 
 from fracfem_cli.core.arithmetic import Arithmetic, Array, Number, ball, each
-from fracfem_cli.core.mesh import Geometry
 from fracfem_cli.core.quadrature import Points
 
 
@@ -17,6 +17,15 @@ class Field(ABC):
 
     @abstractmethod
     def __call__(self, points: Points) -> Array: ...
+
+    def blur(self, points: Points) -> Array | None:
+        """How much the rounding of x changes each value, for a field that cannot avoid it."""
+        return None
+
+    def panel_blur(self, points: Points) -> Number:
+        """The `blur` that is typical of each row of points."""
+        blur = self.blur(points)
+        return 0 if blur is None else 4 * np.median(blur, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +72,11 @@ class Jacobi(Field):
 class JacobiSolution(Field):
     """u = r^2s n!/Γ(n+2s+1) (1-y²)^s f on an interval of half-length r (Dyda et al. 2017)."""
 
-    def __init__(self, f: Jacobi, geometry: Geometry) -> None:
+    def __init__(
+        self, f: Jacobi, interval: tuple[Fraction, Fraction], arithmetic: Arithmetic
+    ) -> None:
         self._f, self.noise = f, f.noise
-        n, s, arithmetic = f.n, f.s, geometry.arithmetic
-        a, b = geometry.mesh.interval
+        n, s, (a, b) = f.n, f.s, interval
 
         def gain() -> Number:
             return arb(n + 1).gamma() / ball(n + 2 * s + 1).gamma()

@@ -116,7 +116,9 @@ class Form(ABC):
         """What `apart` needs to know of the elements e and e + 1."""
 
     @abstractmethod
-    def apart(self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array) -> Array:
+    def apart(
+        self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array
+    ) -> Array:
         """A stack of blocks [i, k, block], right where k - i ≥ 2 and zero where k < i.
 
         `left` and `right` hold the lengths of the two sides' elements, as [element, block].
@@ -148,9 +150,13 @@ class Hats(Form):
     def touching(self, h: Array) -> Array:
         return pairs.corner_moment(h[:-1], h[1:], self.s)
 
-    def apart(self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array) -> Array:
+    def apart(
+        self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array
+    ) -> Array:
         e, f, gap = separated
-        moments = pairs.moments(gap.ravel(), left[e].ravel(), right[f].ravel(), self.s, self.tolerance)
+        moments = pairs.moments(
+            gap.ravel(), left[e].ravel(), right[f].ravel(), self.s, self.tolerance
+        )
         M = np.zeros((2, 2, len(left), *right.shape))
         M[:, :, e, f] = moments.reshape(2, 2, *gap.shape)
         M[1, 1, touching.left, touching.right] = touching.data
@@ -188,7 +194,9 @@ class Ramps(Form):
     def touching(self, h: Array) -> Array:
         return np.zeros(len(h) - 1)  # `beside` has the whole entry
 
-    def apart(self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array) -> Array:
+    def apart(
+        self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array
+    ) -> Array:
         e, f, gap = separated
         between, a, b = (self._unit * array.ravel() for array in (gap, left[e], right[f]))
         means = pairs.mean_kernel(between, a, b, self.s, self.tolerance)

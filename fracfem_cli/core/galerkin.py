@@ -10,7 +10,7 @@ from fracfem_cli.core.dense import assemble
 from fracfem_cli.core.double_system import DoubleSystem
 from fracfem_cli.core.fields import Problem
 from fracfem_cli.core.forms import FULL_ACCURACY, Hats
-from fracfem_cli.core.loads import load_vector, potential_matrix
+from fracfem_cli.core.loads import load_vector, weighted_mass
 from fracfem_cli.core.mesh import Geometry
 from fracfem_cli.core.method import Method
 from fracfem_cli.core.precise_system import PreciseStiffness
@@ -45,7 +45,7 @@ def solve(geometry: Geometry, problem: Problem, method: Method) -> Galerkin:
     arithmetic = geometry.arithmetic
     with arithmetic.active():
         loads, load_error = load_vector(problem.f, geometry)
-        V = potential_matrix(problem.potential, geometry)
+        V = None if problem.potential is None else weighted_mass(problem.potential, geometry)
         if arithmetic.digits is None:
             dense = method.dense("solve", len(geometry.h))
             solved = DoubleSystem(geometry, problem.s, V, dense).solve(loads)

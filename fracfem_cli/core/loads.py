@@ -39,7 +39,7 @@ def _against(
     def integrand(points: Points) -> tuple[Array, Number]:
         left = points.eta * (points.element > 0).astype(int)
         right = points.xi * (points.element < last).astype(int)
-        return np.array(products(left, right)) * field(points), noise
+        return np.array(products(left, right)) * field(points), noise + field.panel_blur(points)
 
     return integrate(geometry, integrand, quadrature_digits(geometry), name)
 
@@ -57,10 +57,8 @@ def load_vector(f: Field, geometry: Geometry) -> tuple[Array, Number]:
     return right[:-1] + left[1:], errors.sum() / size if size > 0 else 0
 
 
-def potential_matrix(V: Field | None, geometry: Geometry) -> Tridiagonal | None:
+def weighted_mass(V: Field, geometry: Geometry) -> Tridiagonal:
     """V_jk = ∫ V φ_j φ_k."""
-    if V is None:
-        return None
     if (value := _constant(V)) is not None:
         return mass(geometry.h) * value
     left, both, right = _against(

@@ -174,4 +174,6 @@ class Mesh:
 
 
 def from_nodes(nodes: Sequence[Fraction]) -> Mesh:
-    return Mesh((nodes[0], nodes[-1]), [right - left for left, right in pairwise(nodes)])
+    mesh = Mesh((nodes[0], nodes[-1]), [right - left for left, right in pairwise(nodes)])
+    mesh._nodes = tuple(nodes)
+    return mesh

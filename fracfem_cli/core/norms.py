@@ -35,17 +35,25 @@ def exact_values(solution: Galerkin, exact: Field) -> Array:
 
 
 def errors(solution: Galerkin, exact: Field) -> dict[str, Error]:
+    with solution.geometry.arithmetic.active():
+        return pointwise_errors(solution, exact) | {"energy": _energy(solution, exact)}
+
+
+def pointwise_errors(solution: Galerkin, exact: Field) -> dict[str, Error]:
+    """The norms that do not rely on `solution` being a Galerkin solution."""
     geometry, arithmetic = solution.geometry, solution.geometry.arithmetic
     with arithmetic.active():
         at_nodes = exact_values(solution, exact)
         noise = largest(at_nodes) * arithmetic.eps * exact.noise
-        floor = solution.floor + noise
+        blur = exact.blur(inner_nodes(geometry))
+        floor = solution.floor + noise + (0 if blur is None else blur.max())
         nodal = largest(at_nodes - solution.values)
         search = _Supremum(solution, exact)
 
         def squares(points: Points) -> tuple[Array, Number]:
             difference, peak = search.sample(points)
-            return (difference * difference)[None], 4 * noise * (peak + noise)
+            doubt = noise + exact.panel_blur(points)
+            return (difference * difference)[None], 4 * doubt * (peak + doubt)
 
         digits = _L2_DIGITS[arithmetic.double]
         l2 = np.sqrt(integrate(geometry, squares, digits, "the error (exact - u)²").values.sum())
@@ -53,7 +61,6 @@ def errors(solution: Galerkin, exact: Field) -> dict[str, Error]:
             "nodal": Error(nodal, floor),
             "max": Error(max(nodal, search.zoom()), floor, _MAX_DIGITS),
             "l2": Error(l2, floor * np.sqrt(geometry.length), digits - 2),
-            "energy": _energy(solution, exact),
         }
 
 
@@ -115,14 +122,14 @@ def _energy(solution: Galerkin, exact: Field) -> Error:
     work, noise = _work(solution)
     if isinstance(exact, JacobiSolution):
         return _root(exact.work - work, noise)
-    size = typical_size(f, geometry) * largest(solution.values)
-    slack = size * geometry.arithmetic.eps * (f.noise + exact.noise)
-    values, spread = integrate(
-        geometry,
-        lambda points: ((f(points) * exact(points))[None], slack),
-        quadrature_digits(geometry),
-        "f · exact",
-    )
+    f_size, u_size = typical_size(f, geometry), largest(solution.values)
+    slack = f_size * u_size * geometry.arithmetic.eps * (f.noise + exact.noise)
+
+    def product(points: Points) -> tuple[Array, Number]:
+        blur = f.panel_blur(points) * u_size + exact.panel_blur(points) * f_size
+        return (f(points) * exact(points))[None], slack + blur
+
+    values, spread = integrate(geometry, product, quadrature_digits(geometry), "f · exact")
     square, noise = total(values[0]) - work, noise + spread.sum()
     if square < -100 * (noise + slack * geometry.length):
         raise AccuracyError(

@@ -32,7 +32,9 @@ def largest_eigenpairs(
         raise IndefiniteError from None
     mu, Q = mu[::-1], Q[:, ::-1]
     found = []
-    for cluster in np.split(np.arange(len(mu)), 1 + np.flatnonzero(-np.diff(mu) > _CLUSTER * mu[0])):
+    for cluster in np.split(
+        np.arange(len(mu)), 1 + np.flatnonzero(-np.diff(mu) > _CLUSTER * mu[0])
+    ):
         if cluster[0] >= count:
             break
         others, rest = np.delete(Q, cluster, axis=1), np.delete(mu, cluster)

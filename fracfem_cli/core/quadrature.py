@@ -30,6 +30,10 @@ class Points:
     xi: Array
     eta: Array
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.element.shape, self.xi.shape)
+
     @cached_property
     def from_left(self) -> Array:
         return self.geometry.from_left[self.element] + self.xi * self.geometry.h[self.element]
@@ -139,18 +143,15 @@ def integrate(geometry: Geometry, integrand: Integrand, digits: int, name: str) 
         value, error, size, noise = sums
         if totals is None:
             totals = arithmetic.zeros((3, len(value), count))
-        scale = totals[2].copy() if len(panels.element) > count / 64 else None
-        if scale is None:  # few panels: their own sizes are a good enough addition
-            reference = totals[2][:, panels.element] + size
-        else:
-            _accumulate(scale, panels.element, size)
-            reference = scale[:, panels.element]
-        excess = error - tolerance * reference - noise
+        elements, which = np.unique(panels.element, return_inverse=True)
+        reference = totals[2][:, elements]
+        _accumulate(reference, which, size)
+        excess = error - tolerance * reference[:, which] - noise
         settled = ((excess if arithmetic.double else midpoints(excess)) <= 0).all(axis=0)
         _accumulate(totals, panels.element[settled], sums[:3, :, settled])
         if settled.all():
             return Integrals(totals[0] * geometry.h, totals[1] * geometry.h)
-        panels, size = panels.select(~settled), size[:, ~settled]
+        panels = panels.select(~settled)
         budget -= 2 * len(panels.element)
         if budget < 0 or _unresolvable(geometry, panels).any():
             break

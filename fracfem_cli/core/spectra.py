@@ -1,7 +1,9 @@
 """The extreme eigenvalues of the matrix S, and its condition number before and after scaling."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -30,32 +32,34 @@ class Extremes:
     high_error: float = 0.0
 
 
-def extremes(geometry: Geometry, s: Fraction, method: Method) -> tuple[Extremes, Extremes]:
-    """The ends of the spectra of S and of D^(-1/2) S D^(-1/2), D = diag S.
+def extremes(geometry: Geometry, s: Fraction, method: Method) -> Iterator[Extremes]:
+    """The ends of the spectrum of S, and then of D^(-1/2) S D^(-1/2), D = diag S.
 
     λ_min is found as 1/λ_max(S⁻¹): an eigensolver on S itself errs by ε λ_max, which on a
     graded mesh exceeds λ_min.
     """
     if not geometry.arithmetic.double:
-        return _precise(geometry, s)
+        yield from _precise(geometry, s)
+        return
     system = DoubleSystem(geometry, s, None, method.dense("cond", len(geometry.h)))
-    scalings = np.ones(len(system.diagonal)), np.sqrt(system.diagonal)
-    if system.dense:
-        S, inverse = stiffness(geometry, s), system.inverse_matrix()
-        # The solution for f = 1 shows how much the factor loses on smooth vectors.
-        loads = geometry.h[:-1] + geometry.h[1:]
-        solved = system.solve(loads)
-        error = _DENSE_ERROR + solved.rounding
-        error += 4 * abs(loads @ inverse @ loads / (loads @ solved.values) - 1)
-        plain, scaled = (
-            Extremes(1 / _top(inverse * d * d[:, None]), _top(S / d / d[:, None]), error, _DENSE_ERROR)
-            for d in scalings
-        )
-    else:
-        plain, scaled = (_iterative(system, d) for d in scalings)
-    if not all(0 < ends.high * 1e-305 < ends.low for ends in (plain, scaled)):
-        raise AccuracyError("the spectrum leaves the range of float64. Use --precision 30.")
-    return plain, scaled
+    find = _direct(system) if system.dense else partial(_iterative, system)
+    for d in (np.ones(len(system.diagonal)), np.sqrt(system.diagonal)):
+        ends = find(d)
+        if not 0 < ends.high < float(ends.low) * 1e305:
+            raise AccuracyError("the spectrum leaves the range of float64. Use --precision 30.")
+        yield ends
+
+
+def _direct(system: DoubleSystem) -> Callable[[Array], Extremes]:
+    S, inverse = stiffness(system.geometry, system.s), system.inverse_matrix()
+    # The solution for a constant f shows how much the factor loses on smooth vectors.
+    loads = system.geometry.h[:-1] + system.geometry.h[1:]
+    solved = system.solve(loads)
+    error = _DENSE_ERROR + solved.rounding
+    error += 4 * abs(loads @ inverse @ loads / (loads @ solved.values) - 1)
+    return lambda d: Extremes(
+        1 / _top(inverse * d * d[:, None]), _top(S / d / d[:, None]), error, _DENSE_ERROR
+    )
 
 
 def _top(A: Array) -> float:

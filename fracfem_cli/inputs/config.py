@@ -1,0 +1,107 @@
+"""A YAML config as text values. YAML's own typing would read 010 as 8 and 1e-1 as a word."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import yaml
+
+from fracfem_cli.errors import InputError
+from fracfem_cli.inputs import limits
+from fracfem_cli.inputs.text import decode, quoted, read_bytes
+from fracfem_cli.inputs.values import suggestion
+
+KEYS = (
+    "s", "alpha", "beta", "N", "precision", "mesh", "ratio", "interval", "f", "exact",
+    "potential", "solver", "out", "format", "k", "study", "show",
+)  # fmt: skip
+_SPELLINGS = {"n": "N", "α": "alpha", "β": "beta"}
+_EXTERIOR = re.compile(
+    r"g|bcs?|u_?(a|b|0|d|left|right|ext\w*|out\w*)|.*(exterior|boundary|outside|dirichlet|neumann).*"
+)
+
+
+class Raw(NamedTuple):
+    """A setting as it was written."""
+
+    value: str | list[str]
+    origin: str  # for messages
+    folder: Path | None = None  # that of its config; None for a flag
+
+
+def read_config(path: Path) -> dict[str, Raw]:
+    text = decode(read_bytes(path, "config", limits.MAX_CONFIG_BYTES), path)
+    # Tabs, and a key without a space after its colon, have only one possible meaning here.
+    text = re.sub(
+        r"(?m)^( *\w+ *)[:：](?=\S)", r"\1: ", text.replace("\t", "  ").replace("： ", ": ")
+    )
+    try:
+        _check_size(text, path)
+        documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"{path}, line {mark.line + 1}" if mark else str(path)
+        problem = getattr(error, "problem", None) or getattr(error, "reason", error)
+        raise InputError(
+            f"{where}: not valid YAML ({problem}). Write one `key: value` a line, and put a "
+            "formula in quotes."
+        ) from None
+    if len(documents) > 1 or not all(isinstance(node, yaml.MappingNode) for node in documents):
+        raise InputError(f"{path} must be one YAML document of `key: value` lines, as in `s: 0.3`")
+    settings: dict[str, Raw] = {}
+    lines: dict[str, int] = {}
+    for key_node, node in documents[0].value if documents else []:
+        line = key_node.start_mark.line + 1
+        origin = f"{path}, line {line}"
+        key = _key(key_node, origin)
+        if key in lines:
+            raise InputError(f"{path}: {key} is given twice, on line {lines[key]} and line {line}")
+        lines[key] = line
+        if node.value not in ("null", "Null", "NULL", "~"):
+            settings[key] = Raw(_value(node, key, origin), origin, path.parent)
+    return settings
+
+
+def _check_size(text: str, path: Path) -> None:
+    depth = aliases = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        aliases += isinstance(event, yaml.AliasEvent)
+        if depth > limits.MAX_NESTING:
+            raise InputError(
+                f"{path} is nested deeper than the limit of {limits.MAX_NESTING} levels"
+            )
+        if aliases > limits.MAX_ALIASES:
+            raise InputError(f"{path} exceeds the limit of {limits.MAX_ALIASES} YAML aliases")
+
+
+def _key(node: yaml.Node, origin: str) -> str:
+    if not isinstance(node, yaml.ScalarNode):
+        raise InputError(f"{origin}: a key must be a word")
+    word = node.value.strip("“”‘’ ").lower()
+    key = _SPELLINGS.get(word, word)
+    if key in KEYS:
+        return key
+    if _EXTERIOR.fullmatch(word):
+        raise InputError(
+            f"{origin}: {quoted(node.value)} is not supported. fracfem solves only with u = 0 "
+            "outside the interval, and takes no exterior or boundary data."
+        )
+    raise InputError(f"{origin}: unknown key {quoted(node.value)}. {suggestion(word, KEYS)}")
+
+
+def _value(node: yaml.Node, key: str, origin: str) -> str | list[str]:
+    texts = []
+    for item in node.value if isinstance(node, yaml.SequenceNode) else [node]:
+        if not isinstance(item, yaml.ScalarNode):
+            raise InputError(
+                f"{origin}: {key} takes a value or a flat list; nesting is limited to that"
+            )
+        if not re.fullmatch(r"tag:yaml.org,2002:(str|int|float)", item.tag):
+            raise InputError(f"{origin}: the YAML tag {quoted(item.tag)} is not supported")
+        text = item.value.strip()
+        texts.append(text[1:-1] if re.fullmatch("[“„‘].*[”“’]", text) else text)
+    if not texts or not all(texts):
+        raise InputError(f"{origin}: {key} has no value")
+    return texts if isinstance(node, yaml.SequenceNode) else texts[0]

@@ -1,0 +1,21 @@
+"""The limits on input, far above real use. docs/commands.md lists them."""
+
+MAX_N = 2**24
+MAX_DIGITS = 1000
+MAX_GRADING = 10**4
+MAX_MODES = 500
+MAX_CASES = 10_000
+MAX_JOBS = 1024
+MAX_JACOBI_DEGREE = 200
+SMALLEST_S_EXPONENT = -30
+INTERVAL_EXPONENT = 25  # end points up to 1e25, lengths down to 1e-25
+FUNCTION_EXPONENT = 50  # the typical size of f, exact and potential lies within 1e±50
+
+MAX_NUMBER_DIGITS = 2000  # the digits of a number, and the size of its exponent
+MAX_FORMULA_LENGTH = 4000
+MAX_NESTING = 40
+MAX_CONSTANT_EXPONENT = 300
+
+MAX_CONFIG_BYTES = 2**18
+MAX_ALIASES = 20
+MAX_NODE_FILE_BYTES = 2**29

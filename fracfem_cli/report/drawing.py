@@ -1,0 +1,160 @@
+"""Panels of curves or images, drawn as PNG and PDF in one style."""
+
+import io
+from dataclasses import dataclass, field
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from fracfem_cli.core.arithmetic import Array
+from fracfem_cli.report.folder import Writer
+
+# Okabe and Ito's palette. Markers differ too, for print in grey.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_MARKERS = "os^DvPX*<>h"
+_STYLE = {
+    "font.size": 9, "axes.titlesize": 9.5, "legend.fontsize": 7.5, "lines.linewidth": 1.2,
+    "lines.markersize": 4, "axes.grid": True, "grid.color": "0.92", "axes.axisbelow": True,
+    "pdf.fonttype": 42, "savefig.dpi": 170,
+}  # fmt: skip
+_MAX_DECADES = 200  # beyond 10^±this, Matplotlib's logarithmic axes overflow
+_MAX_LEGEND = 18
+
+
+@dataclass
+class Curve:
+    """On a logarithmic axis, coordinates are given as log10: they may exceed float64."""
+
+    x: Array
+    y: Array
+    label: str = ""
+    colour: int = 0
+    line: str = "-"
+    marked: bool = True
+    hollow: bool = False
+    slope: float | None = None  # of a reference line beside the curve's end
+
+
+@dataclass
+class Panel:
+    xlabel: str
+    ylabel: str
+    curves: list[Curve] = field(default_factory=list)
+    title: str = ""
+    xlog: bool = True
+    ylog: bool = True
+    image: Array | None = None  # log10 of a matrix
+    order: int = 0  # of that matrix
+
+
+def figure_files(name: str, panels: list[Panel], columns: int = 3) -> dict[str, Writer]:
+    columns = min(columns, len(panels))
+    rows = -(-len(panels) // columns)
+    legend_rows = max(-(-len(_labelled(panel)) // 3) for panel in panels)
+    with matplotlib.rc_context({**matplotlib.rcParamsDefault, "backend": "agg", **_STYLE}):
+        size = (4.1 * columns, (3.3 + 0.16 * legend_rows) * rows)
+        figure = Figure(figsize=size, layout="constrained")
+        for i, panel in enumerate(panels):
+            _draw(figure.add_subplot(rows, columns, i + 1), panel)
+        png, pdf = io.BytesIO(), io.BytesIO()
+        figure.savefig(png, format="png", metadata={"Software": None})
+        figure.set_layout_engine("none")
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return {
+        f"{name}.png": lambda file: file.write(png.getvalue()),
+        f"{name}.pdf": lambda file: file.write(pdf.getvalue()),
+    }
+
+
+def _labelled(panel: Panel) -> list[Curve]:
+    return [curve for curve in panel.curves if curve.label][:_MAX_LEGEND]
+
+
+class _Axis:
+    """Turns log10 coordinates into what an axis shows."""
+
+    def __init__(self, axes: Any, name: str, log: bool, values: list[Array]) -> None:
+        finite = np.concatenate([[0.0], *(v[np.isfinite(v)] for v in values)])
+        self._raise = log and np.abs(finite).max() < _MAX_DECADES
+        if self._raise:
+            axes.set(**{f"{name}scale": "log"})
+            if len(finite) == 1:
+                axes.set(**{f"{name}lim": (0.1, 1)})
+        elif log:
+            axis = getattr(axes, f"{name}axis")
+            axis.set_major_locator(MaxNLocator(integer=True))
+            axis.set_major_formatter(FuncFormatter(lambda v, _: f"$10^{{{v:.0f}}}$"))
+
+    def __call__(self, values: Any) -> Array:
+        return 10.0 ** np.asarray(values) if self._raise else np.asarray(values)
+
+
+def _draw(axes: Any, panel: Panel) -> None:
+    axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel)
+    axes.set_title(panel.title, parse_math=False)  # it may hold a user's formula
+    if panel.image is not None:
+        edges = (0.5, panel.order + 0.5)
+        shown = axes.imshow(panel.image, extent=(*edges, *edges[::-1]), interpolation="nearest")
+        axes.figure.colorbar(shown, label=r"$\log_{10} |S_{jk}|$", shrink=0.8)
+        axes.grid(False)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        return
+    x = _Axis(axes, "x", panel.xlog, [curve.x for curve in panel.curves])
+    y = _Axis(axes, "y", panel.ylog, [curve.y for curve in panel.curves])
+    handles = {}
+    for curve in panel.curves:
+        colour = _COLOURS[curve.colour % len(_COLOURS)]
+        [handles[id(curve)]] = axes.plot(
+            x(curve.x), y(curve.y), color=colour, linestyle=curve.line,
+            marker=_MARKERS[curve.colour % len(_MARKERS)] if curve.marked else "",
+            markerfacecolor="white" if curve.hollow else colour,
+        )  # fmt: skip
+    if not any(np.isfinite(curve.y).any() for curve in panel.curves):
+        axes.text(0.5, 0.5, "nothing above rounding", ha="center", transform=axes.transAxes)
+    if panel.xlabel == "$N$":
+        _mark_counts(axes, panel)
+        _reference_slopes(axes, panel, y)
+    if labelled := _labelled(panel):
+        axes.legend(
+            [handles[id(curve)] for curve in labelled], [curve.label for curve in labelled],
+            loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False, columnspacing=1,
+            ncols=3 if max(len(curve.label) for curve in labelled) < 18 else 2,
+        )  # fmt: skip
+
+
+def _mark_counts(axes: Any, panel: Panel) -> None:
+    counts = sorted({round(10**x) for curve in panel.curves for x in curve.x})
+    shown = counts[:: -(-len(counts) // (7 if counts[-1] < 10**4 else 5))] if counts else []
+    axes.set_xticks(shown, labels=map(str, shown))
+    axes.xaxis.set_minor_locator(NullLocator())
+
+
+def _reference_slopes(axes: Any, panel: Panel, y: _Axis) -> None:
+    """One dotted line for each slope, above the highest curve that should have it."""
+    ends: dict[str, tuple[float, float, float, float]] = {}
+    heights = np.concatenate([[], *(c.y[np.isfinite(c.y)] for c in panel.curves)])
+    for curve in panel.curves:
+        known = np.isfinite(curve.y)
+        if curve.slope is not None and known.sum() > 1:
+            xs, label = curve.x[known], f"$N^{{{curve.slope:.3g}}}$"
+            end = (curve.y[known][-1], xs[-1], (xs[0] + xs[-1]) / 2, curve.slope)
+            ends[label] = max(end, ends.get(label, end))
+    if not ends:
+        return
+    span, last = max(np.ptp(heights), 0.3), -np.inf
+    for label, (height, stop, start, slope) in sorted(ends.items(), key=lambda item: item[1]):
+        height += 0.03 * span
+        line = y([height - slope * (stop - start), height])
+        axes.plot([10**start, 10**stop], line, ":", color="0.25", linewidth=1)
+        last = max(height, last + 0.055 * span)
+        axes.annotate(
+            label, (10**stop, y(last)), (4, 0), textcoords="offset points", va="center",
+            fontsize=8, annotation_clip=False,
+        )  # fmt: skip
+    low, high = axes.get_xlim()
+    axes.set_xlim(low, high * (high / low) ** 0.12)
+    axes.set_ylim(top=max(axes.get_ylim()[1], y(last + 0.05 * span)))

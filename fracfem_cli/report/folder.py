@@ -1,0 +1,131 @@
+"""An output folder: one run at a time, files whole or not at all, and nothing of the user's lost.
+
+The subfolder .fracfem holds the lock, the saved cases, and files that are being written.
+run.json lists the files of the last run with their hashes, which is how a run knows its own.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from filelock import FileLock, Timeout
+
+from fracfem_cli.errors import InputError
+from fracfem_cli.studies.store import Store, write_whole
+
+Writer = Callable[[BinaryIO], object]
+RECORD = "run.json"
+RECORD_FORMAT = 1
+_OWN_NAMES = ("config.yaml", "nodes.txt", "mesh.csv")  # outputs that can also be inputs
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def text_writer(text: str) -> Writer:
+    return lambda file: file.write(text.encode())
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path, self._private = path, path / ".fracfem"
+        self.store = Store(self._private / "cases")
+        self._journal = self._private / "journal.json"
+
+    def _listed(self) -> set[tuple[str, str]]:
+        """(name, hash) of the files of the last run, and of one that was cut off."""
+        listed = set()
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            record = json.loads((self.path / RECORD).read_bytes())
+            if "fracfem" in record["versions"]:
+                listed |= {*record["files"].items(), (RECORD, _sha256(self.path / RECORD))}
+        with suppress(OSError, ValueError, TypeError):
+            listed |= {(name, digest) for name, digest in json.loads(self._journal.read_bytes())}
+        return listed
+
+    def _own_files(self) -> set[tuple[str, str]]:
+        """Those of the listed files that are still here, unchanged."""
+        listed = self._listed()
+        names = {name for name, _ in listed}
+        here = (path for path in self.path.iterdir() if path.name in names and path.is_file())
+        return listed & {(path.name, _sha256(path)) for path in here}
+
+    def protect(self, sources: tuple[Path, ...]) -> None:
+        """Refuse a run whose output would replace an input that the user wrote."""
+        listed = {name for name, _ in self._listed()}
+        for source in sources:
+            inside = source.resolve().parent == self.path.resolve()
+            if inside and source.name in _OWN_NAMES and source.name not in listed:
+                raise InputError(
+                    f"{source} has the name of an output file in the same folder; rename it, "
+                    "or choose another --out"
+                )
+
+    def publish(self, files: dict[str, Writer], record: dict[str, Any]) -> list[str]:
+        """Replace the last run's files by these, and return notes on any that were set aside.
+
+        Everything is written before anything is removed, and the old files go before the new
+        ones come, so no failure or kill leaves the two side by side.
+        """
+        stage = self._private / "stage"
+        shutil.rmtree(stage, ignore_errors=True)
+        stage.mkdir()
+        try:
+            hashes = {name: _stage(stage / name, write) for name, write in files.items()}
+            text = json.dumps({"format": RECORD_FORMAT, **record, "files": hashes}, indent=2)
+            hashes[RECORD] = _stage(stage / RECORD, text_writer(text + "\n"))
+            old = self._own_files()
+            write_whole(self._journal, json.dumps([*old, *hashes.items()]).encode())
+            for name, _ in sorted(old, key=lambda item: item[0] != RECORD):
+                (self.path / name).unlink()
+            notes = [self._set_aside(name) for name in hashes if os.path.lexists(self.path / name)]
+            for name in hashes:
+                (stage / name).replace(self.path / name)
+            self._journal.unlink()
+            return notes
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+
+    def _set_aside(self, name: str) -> str:
+        copies = (self.path / f"{name}.{i}.bak" for i in count(1))
+        copy = next(path for path in copies if not os.path.lexists(path))
+        (self.path / name).rename(copy)
+        return f"{name} was edited or was not fracfem's; it is kept as {copy.name}."
+
+
+def _stage(path: Path, write: Writer) -> str:
+    with path.open("wb") as file:
+        write(file)
+        file.flush()
+        os.fsync(file.fileno())
+    return _sha256(path)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Folder]:
+    """The folder, made, tested and locked. The system frees the lock of a killed run."""
+    folder = Folder(path)
+    lock = FileLock(folder._private / "lock", timeout=0)
+    try:
+        folder._private.mkdir(parents=True, exist_ok=True)
+        if not os.access(path, os.W_OK):
+            raise PermissionError(0, "Permission denied")
+        lock.acquire()
+        write_whole(folder._private / ".gitignore", b"*\n")
+    except Timeout:
+        raise InputError(f"another run is writing to {path}; wait, or use another --out") from None
+    except OSError as error:
+        lock.release()
+        raise InputError(f"cannot write to the folder {path}: {error.strerror}") from None
+    try:
+        yield folder
+    finally:
+        lock.release()

@@ -1,0 +1,137 @@
+"""Where cases run: here, in local processes, or on a Dask cluster. Each yields results as they end."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from fracfem_cli.core.memory import capacity
+from fracfem_cli.errors import InputError
+from fracfem_cli.studies.cases import Case
+from fracfem_cli.studies.measures import Result
+from fracfem_cli.studies.outcome import Failure
+from fracfem_cli.studies.worker import code_digest, compute, compute_elsewhere
+
+Finished = Generator[tuple[Case, Result | Failure], None, None]
+
+_WORKER_START_SECONDS = 1.5  # workers are started only if they can save more than this
+_CONNECT_SECONDS = 5
+_PATIENCE_SECONDS = 3600  # how long a cluster may be without workers, as in a batch queue
+
+
+def _longest_first(cases: list[Case]) -> list[Case]:
+    return sorted(cases, key=lambda case: -case.seconds)
+
+
+def run_locally(cases: list[Case], jobs: int) -> Finished:
+    if cases and jobs > 1:
+        costs = [case.seconds for case in cases]
+        jobs = int(min(jobs, len(cases), max(1, capacity() / max(case.memory for case in cases))))
+        if sum(costs) - max(max(costs), sum(costs) / jobs) > _WORKER_START_SECONDS:
+            yield from _in_processes(_longest_first(cases), jobs)
+            return
+    for case in cases:
+        yield case, compute(case)
+
+
+def _serve(pipe: Connection) -> None:
+    """A worker's life: it leaves Ctrl-C to its parent, and does not outlive it."""
+
+    def end_with_parent() -> None:
+        multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(compute_elsewhere(*pipe.recv()))
+
+
+def _start_worker() -> tuple[Any, Any]:
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_serve, args=(theirs,), daemon=True)
+    # A child inherits an ignored signal, which covers the time it spends importing.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        process.start()
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    theirs.close()
+    return ours, process
+
+
+def _in_processes(cases: list[Case], jobs: int) -> Finished:
+    """Each worker has its own pipe, so one that dies costs only its case, and is replaced."""
+    workers: dict[Any, Any] = {}
+    busy: dict[Any, Case] = {}
+    try:
+        while cases or busy:
+            while len(workers) < min(jobs, len(cases) + len(busy)):
+                workers.update([_start_worker()])
+            for pipe in [pipe for pipe in workers if pipe not in busy][: len(cases)]:
+                busy[pipe] = cases.pop(0)
+                with suppress(OSError):  # a dead worker shows below
+                    pipe.send((busy[pipe], code_digest()))
+            for pipe in wait(list(busy)):
+                case = busy.pop(pipe)
+                try:
+                    result = pipe.recv()  # type: ignore[union-attr]
+                except (EOFError, OSError):
+                    workers.pop(pipe).kill()
+                    result = Failure(
+                        str(case), "its process was killed, perhaps for lack of memory"
+                    )
+                yield case, result
+    finally:
+        for process in workers.values():
+            process.kill()
+            process.join()
+
+
+@contextmanager
+def cluster_client(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'distributed>=2024.8'") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are reported by case
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, AssertionError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client
+
+
+def run_on_cluster(cases: list[Case], client: Any) -> Finished:
+    """Dask runs a lost worker's cases again on another."""
+    pending = {
+        client.submit(compute_elsewhere, case, code_digest(), pure=False, priority=-rank): case
+        for rank, case in enumerate(_longest_first(cases))
+    }
+    staffed = time.monotonic()
+    while pending:
+        for future in [future for future in pending if future.done()]:
+            try:
+                result = future.result(timeout=2 * _CONNECT_SECONDS)
+            except TimeoutError:  # its worker has died since
+                continue
+            except Exception as error:
+                result = Failure(str(pending[future]), f"lost on the cluster: {error!r}")
+            yield pending.pop(future), result
+        time.sleep(0.1)
+        with suppress(OSError, RuntimeError):  # a lost scheduler cancels the futures
+            if client.status == "running" and client.nthreads():
+                staffed = time.monotonic()
+        if time.monotonic() - staffed > _PATIENCE_SECONDS:
+            for case in pending.values():
+                yield case, Failure(str(case), "the cluster has had no workers for an hour")
+            return
