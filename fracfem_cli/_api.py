@@ -103,7 +103,7 @@ def _public(result: Any, arithmetic: Arithmetic) -> Any:
 
 
 def stiffness_matrix(mesh: Mesh, s: Real, *, precision: Precision = "double") -> Any:
-    """S_jk = a_s(φ_j, φ_k) of order N - 1: a NumPy array, or an mpmath.matrix for `precision` digits.
+    """S_jk = a_s(φ_j, φ_k): a NumPy array, or an mpmath.matrix with `precision` digits.
 
     >>> stiffness_matrix(uniform_mesh(3, (0, 3)), s=1).round(12).tolist()
     [[2.0, -1.0], [-1.0, 2.0]]

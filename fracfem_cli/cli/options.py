@@ -32,7 +32,8 @@ OPTIONS: dict[str, tuple[Any, Any]] = {
         "--alpha",
         metavar="α",
         panel=_SETTINGS,
-        help="Mesh grading at the left end: the first element is about N^-α long. At least 1, or auto (2/s), the default.",
+        help="Mesh grading at the left end: the first element is about N^-α long. "
+        "At least 1, or auto (2/s), the default.",
     ),
     "beta": _text(
         "--beta", metavar="β", panel=_SETTINGS, help="Mesh grading at the right end. Default: α."
@@ -43,7 +44,8 @@ OPTIONS: dict[str, tuple[Any, Any]] = {
         "-N",
         metavar="N",
         panel=_SETTINGS,
-        help="Number of elements (N - 1 unknowns). Default: 16..512 for cond and converge, else 128.",
+        help="Number of elements (N - 1 unknowns). "
+        "Default: 16..512 for cond and converge, else 128.",
     ),
     "precision": _text(
         "--precision",

@@ -6,6 +6,7 @@ The tree knows only lengths: every distance in it is a sum of positive terms.
 """
 
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +88,7 @@ class ClusterTree:
         step = _PAIRS_PER_TASK // self.leaf**2
         return [
             slice(start + part.start, start + part.stop)
-            for start, stop in zip(ends, ends[1:], strict=False)
+            for start, stop in pairwise(ends)
             for part in slices(stop - start, step)
         ]
 

@@ -52,8 +52,12 @@ class DoubleSystem:
             return Solved(np.zeros(len(loads)), 0, 0.0)
         b = self._basis.functional(loads / size)
         x, iterations = self._iterate(b, _TOLERANCE)
-        u = self._basis.values(x)
-        correction = self._basis.values(self._precondition(b - self.operator @ x))
+        z = self._precondition(b - self.operator @ x)
+        # For s > 1 early iterates are far too large next to the ends, and leave their rounding.
+        if self.s > 1 and not self._negligible(z, x, 10 * self._floor(x, b)):
+            x, more = self._iterate(b, _TOLERANCE, x)
+            z, iterations = self._precondition(b - self.operator @ x), iterations + more
+        u, correction = self._basis.values(x), self._basis.values(z)
         rounding = max(4 * largest(correction) / largest(u), self._floor(x, b))
         return Solved(u * size, iterations, rounding)
 
@@ -76,7 +80,7 @@ class DoubleSystem:
             return np.array([self.inverse(column) for column in identity])
         return self._basis.values(self._precondition(self._basis.functional(identity)))
 
-    def _iterate(self, b: Array, tolerance: float) -> tuple[Array, int]:
+    def _iterate(self, b: Array, tolerance: float, x: Array | None = None) -> tuple[Array, int]:
         """Preconditioned CG. With z the preconditioned residual r, it stops when
 
             rᵀz ≤ tol² bᵀx,   max |z| ≤ tol max |x|   and   max |z/ω| ≤ tol max |x/ω|.
@@ -84,7 +88,7 @@ class DoubleSystem:
         The first hardly sees tiny elements. The last, with the envelope ω asks for
         relative accuracy next to the end points. `tol` stays above a tenth of the `_floor`.
         """
-        x, r = np.zeros(len(b)), b.copy()
+        x, r = (np.zeros(len(b)), b.copy()) if x is None else (x, b - self.operator @ x)
         p = self._precondition(r)
         energy = r @ p
         for iteration in range(1, MAX_ITERATIONS + 1):

@@ -29,7 +29,7 @@ class Lanczos:
         w = self._apply(v)
         self._unit = self._unit or np.abs(w).max()  # keeps squares in range
         w = w / self._unit - self._beside[-1] * previous
-        self._diagonal.append(v @ w)
+        self._diagonal.append(float(v @ w))
         w -= self._diagonal[-1] * v
         self._beside.append(float(np.linalg.norm(w)))
         self._exhausted = self._beside[-1] <= 1e-15 * self._diagonal[0]

@@ -21,12 +21,13 @@ def quadrature_digits(geometry: Geometry) -> int:
 
 
 def typical_size(field: Field, geometry: Geometry) -> Number:
-    """The median of |field| over the interval, which no singularity inflates."""
-    panels, nodes = first_panels(geometry, 16), gauss(2, geometry.arithmetic).nodes
+    """The mean of |field| at evenly spread points, which a graded mesh cannot inflate."""
+    count = 256 if geometry.arithmetic.double else 64
+    panels, nodes = first_panels(geometry, count), gauss(2, geometry.arithmetic).nodes
     shares = (panels.width * geometry.h[panels.element] / geometry.length).astype(float)
-    evenly = np.searchsorted(np.cumsum(shares), (np.arange(16) + 0.5) / 16)
+    evenly = np.searchsorted(np.cumsum(shares), (np.arange(count) + 0.5) / count)
     sizes = np.abs(field(panels.select(evenly).points(geometry, nodes, nodes[::-1])))
-    return np.sort(sizes, axis=None)[sizes.size // 2]
+    return sizes.sum() / sizes.size + (1e-250 if geometry.arithmetic.double else 0)
 
 
 def _against(

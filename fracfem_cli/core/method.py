@@ -30,7 +30,7 @@ class Method:
     def dense(self, task: str, N: int) -> bool:
         if task == "assemble" or not self.arithmetic.double:
             return True
-        return N <= DENSE_UP_TO[task] if self.solver == "auto" else self.solver == "dense"
+        return DENSE_UP_TO[task] >= N if self.solver == "auto" else self.solver == "dense"
 
     def name(self, task: str, N: int) -> str:
         if not self.arithmetic.double:

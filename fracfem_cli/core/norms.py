@@ -16,17 +16,19 @@ NORMS = ("nodal", "max", "l2", "energy")
 _MAX_DIGITS = 6  # written for the supremum, whose search is good for well over three
 _L2_DIGITS = {True: 12, False: 20}  # in float64, and in multiple precision
 _CANDIDATES = 24
+_SLOWEST_FALL = 0.97  # from N to 2N: a rate of 0.04
 
 
 class Error(NamedTuple):
     value: Number | None  # None if nothing of it is left
     floor: Number  # the estimated effect of rounding on `value`
     digits: int | None = None  # a limit that the method sets, apart from rounding
+    settled: bool = True  # False for an estimate whose finer meshes show no convergence
 
     @property
     def resolved(self) -> bool:
-        """Whether discretisation, not rounding, sets this error."""
-        return self.value is not None and bool(self.value > 3 * self.floor)
+        """Whether this is the discretisation error, and not rounding or a guess."""
+        return self.settled and self.value is not None and bool(self.value > 3 * self.floor)
 
 
 def exact_values(solution: Galerkin, exact: Field) -> Array:
@@ -143,22 +145,25 @@ def estimated_errors(coarse: Galerkin, middle: Galerkin, fine: Galerkin) -> dict
     """Errors of `coarse`, from solutions on its nested refinements with 2N and 4N elements.
 
     If the differences between levels fall by the factor q, then the distance to `fine` is
-    about 1 - q² of the error. Without such a fall there is no estimate.
+    about 1 - q² of the error. Without such a fall it is given as it is, and is not `resolved`.
     """
     with coarse.geometry.arithmetic.active():
-        first, second = _distances(coarse, middle), _distances(middle, fine)
+        first, second = _distances(coarse, middle), _distances(middle, fine, 2)
         whole, result = _distances(coarse, fine), {}
         for norm in NORMS:
-            value, floor, _ = whole[norm]
-            if first[norm].resolved and second[norm].resolved:
-                q = second[norm].value / first[norm].value  # type: ignore[operator]
-                share = np.sqrt(1 - q**4) if norm == "energy" and q < 1 else 1 - q * q
-                value = value / share if q < 0.99 and value is not None else None
-            result[norm] = Error(value, floor, 3)
+            value, floor, settled = whole[norm].value, whole[norm].floor, True
+            # A finer mesh's largest error may sit elsewhere, so q is that at fixed points.
+            before, after = (level["nodal" if norm == "max" else norm] for level in (first, second))
+            if before.resolved and after.resolved:
+                q = after.value / before.value  # type: ignore[operator]
+                if settled := bool(q < _SLOWEST_FALL):
+                    value = value / (np.sqrt(1 - q**4) if norm == "energy" else 1 - q * q)
+            result[norm] = Error(value, floor, 3, settled)
         return result
 
 
-def _distances(coarse: Galerkin, fine: Galerkin) -> dict[str, Error]:
+def _distances(coarse: Galerkin, fine: Galerkin, stride: int = 1) -> dict[str, Error]:
+    """The nodal distance is taken at every `stride`-th coarse node."""
     geometry = fine.geometry
     ratio = len(geometry.h) // len(coarse.geometry.h)
     h = geometry.h.reshape(-1, ratio)
@@ -169,7 +174,7 @@ def _distances(coarse: Galerkin, fine: Galerkin) -> dict[str, Error]:
     (low, noise), (high, more) = _work(coarse), _work(fine)
     l2 = np.sqrt(largest(np.array([difference @ (mass(geometry.h) @ difference)])))
     return {
-        "nodal": Error(largest(fine.values[::ratio] - coarse.values), floor),
+        "nodal": Error(largest(fine.values[:: ratio * stride] - coarse.values[::stride]), floor),
         "max": Error(largest(difference), floor),
         "l2": Error(l2, floor * np.sqrt(geometry.length)),
         "energy": _root(high - low, noise + more),

@@ -53,8 +53,8 @@ def largest_eigenpairs(
         else:
             raise AccuracyError("the refinement of an eigenvalue did not converge")
         found.append((values, X))
-    values, vectors = zip(*found, strict=True)
-    return np.concatenate(values)[:count], np.hstack(vectors)[:, :count]
+    spectra, vectors = zip(*found, strict=True)
+    return np.concatenate(spectra)[:count], np.hstack(vectors)[:, :count]
 
 
 def _rayleigh_ritz(B: Symmetric, A: Symmetric, X: Array, bits: int) -> tuple[Array, Array, Array]:

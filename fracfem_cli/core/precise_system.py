@@ -104,11 +104,10 @@ class PreciseStiffness:
             scale = inverse_roots(A.diagonal)
             factor = ScaledCholesky(scaled_floats(A, scale), V is not None)
             tolerance, u = arithmetic.eps * 2**12, arithmetic.zeros(len(b))
-            x, residual = u, b
-            for iteration in range(self.bits):
-                size = largest(residual * scale)
-                if size == 0:
-                    break
+            x, residual, steps = u, b, 0
+            while (size := largest(residual * scale)) != 0:
+                if (steps := steps + 1) > self.bits:
+                    raise AccuracyError("refinement did not converge: S + V is near singular")
                 step = factor.solve(each(float, residual * scale / size).astype(float))
                 step = scale * step * size
                 x = midpoints(x + step)
@@ -116,10 +115,8 @@ class PreciseStiffness:
                 if all(largest(z / w) <= tolerance * largest(u / w) for w in (1, self.envelope)):
                     break
                 residual = midpoints(b - A @ x)
-            else:
-                raise AccuracyError("iterative refinement did not converge: S + V is near singular")
             rounding = tolerance + arithmetic.eps * _potential_loss(V, u, loads)
-            return Solved(self.clean(u), iteration + 1, rounding)
+            return Solved(self.clean(u), steps, rounding)
 
     def clean(self, u: Array) -> Array:
         """Zero what has no correct digit, such as the middle value of an odd function."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -147,7 +147,7 @@ def integrate(geometry: Geometry, integrand: Integrand, digits: int, name: str) 
         reference = totals[2][:, elements]
         _accumulate(reference, which, size)
         excess = error - tolerance * reference[:, which] - noise
-        settled = ((excess if arithmetic.double else midpoints(excess)) <= 0).all(axis=0)
+        settled: Any = np.all((excess if arithmetic.double else midpoints(excess)) <= 0, axis=0)
         _accumulate(totals, panels.element[settled], sums[:3, :, settled])
         if settled.all():
             return Integrals(totals[0] * geometry.h, totals[1] * geometry.h)

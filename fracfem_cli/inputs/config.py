@@ -35,6 +35,7 @@ def read_config(path: Path) -> dict[str, Raw]:
     text = re.sub(
         r"(?m)^( *\w+ *)[:：](?=\S)", r"\1: ", text.replace("\t", "  ").replace("： ", ": ")
     )
+    text = re.sub(r"(?m)^```.*", "", text)  # the fence of a block copied from Markdown
     try:
         _check_size(text, path)
         documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]

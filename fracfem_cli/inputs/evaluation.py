@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb, ctx
 from scipy import special
 
-from fracfem_cli.core.arithmetic import EPS, Array, Number, ball, each, from_mpf, midpoints, to_mpf
+from fracfem_cli.core.arithmetic import EPS, Array, Number, ball, each, from_mpf, to_mpf
 from fracfem_cli.inputs.formula import ARITY, Tree
 
 
@@ -34,7 +34,12 @@ def _hyp2f1(a: Number, b: Number, c: Number, z: Number) -> Number:
         return value
 
 
-_ARITHMETIC = {"+": operator.add, "*": operator.mul, "neg": operator.neg, "inv": lambda v: 1 / v}
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "*": operator.mul,
+    "neg": operator.neg,
+    "inv": lambda v: 1 / v,
+}
 # Each operation for float64 arrays and for one ball. The others have one name in both libraries.
 _OPERATIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     **{name: (function, function) for name, function in _ARITHMETIC.items()},
@@ -102,4 +107,9 @@ def in_balls(tree: Tree, positions: dict[str, Array], settle: bool = False) -> A
             result = reduce(lambda a, b: each(function, a, b), arguments)
         else:
             result = each(function, *arguments) if arguments else np.array(function(), dtype=object)
-    return midpoints(result) if settle else result
+    return each(_settled, result) if settle else result
+
+
+def _settled(value: Number) -> Number:
+    """The midpoint of a ball that says something; an overflow's is 0."""
+    return value.mid() if value.rel_one_accuracy_bits() > ctx.prec // 4 else arb.nan()

@@ -59,8 +59,11 @@ class Formula(Field):
         probes = Points(whole, np.zeros(len(shares), dtype=int), shares, 1 - shares)
         self._size = 0.0
         truth = self._precise(probes)
-        self._size = float(np.median(np.abs(truth)))
-        if not (self._size == 0 or abs(math.log10(self._size)) <= FUNCTION_EXPONENT):
+        self._size = float(np.mean(np.abs(truth[:-3])))
+        too_small = (
+            isinstance(tree, Fraction) and 0 < abs(tree) < Fraction(10) ** -FUNCTION_EXPONENT
+        )
+        if too_small or self._size > 10**FUNCTION_EXPONENT:
             raise InputError(f"the size of {name} lies beyond the limit of 1e±{FUNCTION_EXPONENT}")
         # A library function, hyp2f1 above all, may be less accurate than the bound assumes.
         values, trusted = self._quick(probes)
@@ -203,7 +206,9 @@ def field(source: Any, name: str, s: Fraction | None, mesh: Mesh, arithmetic: Ar
     general = Formula(tree, name, mesh.interval)
     if not formula.uses(tree, formula.POSITIONS):
         return Jacobi(0, s, arithmetic.constant(lambda: in_balls(tree, {}).item()))
-    return Jacobi(int(tree[1]), s, arithmetic.number(1)) if tree[0] == "jacobi" else general
+    if isinstance(tree, tuple) and tree[0] == "jacobi":
+        return Jacobi(int(tree[1]), s, arithmetic.number(1))
+    return general
 
 
 def _nodal_values(source: Any, name: str, N: int, arithmetic: Arithmetic) -> Field:

@@ -18,8 +18,12 @@ from fracfem_cli.inputs.numbers import binary_value, read_number
 from fracfem_cli.inputs.text import decode, plain_signs, quoted, read_bytes
 
 _NODE_COLUMNS = re.compile(r"(x|x_?[ij]|nodes?|coord(inate)?s?|positions?|points?)(\s*[(\[].*)?")
-_COMMENT = re.compile(r"(^|\s)(#|%\s|//).*|^\s*%.*")
-_STARTS_AS_NUMBER = re.compile(r"""[\s"'\[(,;|=]*[-+]?\s*([.,]?\d|(nan|inf)\b)""", re.IGNORECASE)
+_SPREADSHEET_ERROR = r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)"
+_COMMENT = re.compile(rf"(^|\s)(?!{_SPREADSHEET_ERROR})(#|%\s|//).*|^\s*(%|```).*")
+_STARTS_AS_NUMBER = re.compile(
+    rf"""[\s"'\[(,;|=]*[-+]?\s*([.,]?\d|(nan|inf|n/?a)\b|{_SPREADSHEET_ERROR})""", re.IGNORECASE
+)
+_UNITS = re.compile(r"""([\s,;|"'-]|[(\[][^)\]]*[)\]]|[^\W\d]{1,6}\b)*+""")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([,.' ])\d{3})(?:\1\d{3})*(?!\1)([.,]\d+)?")
 # mesh.csv's x may differ from the sum of its h by what a spreadsheet's 15 digits allow.
 _MESH_CSV_TOLERANCE = Fraction(1, 10**12)
@@ -50,36 +54,26 @@ def _from_npy(data: bytes) -> Mesh:
 
 
 def parse_nodes(text: str) -> Mesh:
-    lines = [
-        Cell(i, _COMMENT.sub("", line)) for i, line in enumerate(plain_signs(text).split("\n"), 1)
-    ]
-    lines = [line for line in lines if line.text.strip("\t ,;|\"'[]")]
-    start = next((i for i, line in enumerate(lines) if _is_data(line.text)), len(lines))
-    if start == len(lines) and lines:  # one row, after a label
-        label = re.match(r"""\s*["']?[A-Za-z_][\w ]*?["']?\s*[=:,;\t]""", lines[-1].text)
-        if label and _is_data(rest := lines[-1].text[label.end() :]):
-            lines, start = [Cell(lines[-1].line, rest)], 0
-    heading, body = lines[start - 1].text if start else "", lines[start:]
-    bracketed = bool(body) and body[0].text.lstrip().startswith(("[", "("))
+    heading, body = _heading_and_body(text)
+    # A list or an array as Python or MATLAB prints it. (1) alone is an accountant's -1.
+    bracketed = bool(body) and bool(re.match(r"\s*(\[|\((?![^\s,]*\)))", body[0].text))
     if bracketed:
-        body = [Cell(i, line.strip().strip("[]()")) for i, line in body]
+        body = [Cell(i, line.strip().strip("[]();")) for i, line in body]
     delimiter = _delimiter(heading, [line.text for line in body])
-    rows = [[Cell(i, cell) for cell in _split(line, delimiter)] for i, line in body]
-    names = [name.lower() for name in _split(heading, delimiter)]
+    rows = [[Cell(i, cell) for cell in _split(line, delimiter) or [""]] for i, line in body]
+    names = [re.sub(r"[\s_-]+", "", name.lower()) for name in _split(heading, delimiter)]
     named = [i for i, name in enumerate(names) if _NODE_COLUMNS.fullmatch(name)]
-    # With these between the cells, a comma in a number can only be the decimal mark.
-    certain = delimiter == ";"
+    filled = [[cell for cell in row if cell.text] for row in rows]
 
     def column(index: int) -> list[Cell]:
         return [row[index] if index < len(row) else Cell(row[0].line, "") for row in rows]
 
-    if len(rows) > 1 and {"x", "from_left", "h"} <= set(names):
+    if len(rows) > 1 and {"x", "fromleft", "h"} <= set(names):
         return _from_lengths(column(names.index("x")), column(names.index("h"))[1:])
-    filled = [[cell for cell in row if cell.text] for row in rows]
-    if bracketed or len(rows) <= 1 or all(len(row) == 1 for row in filled):
-        cells = [cell for row in filled for cell in row]
-    elif named and len(names) > 1 and len(names) >= max(map(len, filled)):
+    if named and len(rows) > 1 and 1 < len(rows[0]) <= len(names) and not bracketed:
         cells = column(names.index("x") if "x" in names else named[-1])
+    elif bracketed or len(rows) <= 1 or all(len(row) == 1 for row in filled):
+        cells = [cell for row in filled for cell in row]
     elif all(len(row) == 2 for row in filled) and _counts([row[0].text for row in filled]):
         cells = [row[1] for row in filled]
     else:
@@ -88,13 +82,41 @@ def parse_nodes(text: str) -> Mesh:
             f"line {wide[0].line} has {len(wide)} values. Give one column or one row of nodes, "
             "or head their column with x"
         )
-    return listed_mesh(_numbers(cells, certain), lambda i: _place(cells, i))
+    if names in (["j"], ["i"], ["index"]):
+        raise InputError(f"the only column is {names[0]}, which counts nodes; x is missing")
+    # Between semicolons, a comma can only be the decimal mark.
+    return listed_mesh(_numbers(cells, delimiter == ";"), lambda i: _place(cells, i))
+
+
+def _heading_and_body(text: str) -> tuple[str, list[Cell]]:
+    """Without comments and blank rows: the line that heads the numbers, and their lines."""
+    numbered = enumerate(plain_signs(text).split("\n"), 1)
+    lines = [Cell(i, _COMMENT.sub("", line)) for i, line in numbered]
+    lines = [line for line in lines if line.text.strip("\t ,;|\"'[]")]
+    start = next((i for i, line in enumerate(lines) if _is_data(line.text)), len(lines))
+    headers = [
+        i for i, line in enumerate(lines[: min(start, len(lines) - 1)]) if _is_header(line.text)
+    ]
+    if headers:  # all below it is data, even a spoilt first node or a column of labels
+        header, *body = lines[headers[-1] :]
+        has_units = _UNITS.fullmatch(body[0].text) and not _is_data(body[0].text)
+        return header.text, body[1:] if has_units else body
+    if start == len(lines) and lines:  # one row, after a label
+        label = re.match(r"""\s*["']?[A-Za-z_][\w ]*?["']?\s*[=:,;\t]""", lines[-1].text)
+        if label and _is_data(rest := lines[-1].text[label.end() :]):
+            return "", [Cell(lines[-1].line, rest)]
+    return lines[start - 1].text if start else "", lines[start:]
+
+
+def _is_header(line: str) -> bool:
+    cells = re.split(r"""\s*[,;\t|"']\s*""", line.strip().lower())
+    return any(re.fullmatch(r"x\s*([(\[].*)?", cell) for cell in cells)
 
 
 def _is_data(line: str) -> bool:
     """Whether a line begins the numbers. A mistyped first node must not pass for a title."""
     first = re.split(r"[,;\t|]", line.strip("\t ,;|"), maxsplit=1)[0]
-    title = re.search(r"[^\W\d]{4}|\d-\d\d?-\d|\d[./]\d\d?[./]\d{4}", first)
+    title = re.search(r"\d\W*\s\W*[^\W\d]{4}|\d-\d\d?-\d|\d[./]\d\d?[./]\d{4}", first)
     return bool(_STARTS_AS_NUMBER.match(line)) and not title
 
 

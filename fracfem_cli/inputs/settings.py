@@ -137,9 +137,9 @@ def _each(read: Callable[[str], Any], ambiguous: str) -> Callable[[Raw], tuple[A
                 raise
             shown = raw.value if isinstance(raw.value, str) else ", ".join(raw.value)
             raise InputError(
-                f"{str(error) + '. ' if str(error) else ''}{quoted(shown)} is ambiguous: a list, or "
-                "a number with a decimal comma or thousands separator? Write a number as in 0.3 or "
-                "1024, and a list as in [1, 2]."
+                f"{str(error) + '. ' if str(error) else ''}{quoted(shown)} is ambiguous: "
+                "a list, or a number with a decimal comma or thousands separator? Write a "
+                "number as in 0.3 or 1024, and a list as in [1, 2]."
             ) from None
 
     return read_all

@@ -105,6 +105,8 @@ def _draw(axes: Any, panel: Panel) -> None:
         return
     x = _Axis(axes, "x", panel.xlog, [curve.x for curve in panel.curves])
     y = _Axis(axes, "y", panel.ylog, [curve.y for curve in panel.curves])
+    if not panel.xlog:
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     handles = {}
     for curve in panel.curves:
         colour = _COLOURS[curve.colour % len(_COLOURS)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from fracfem_cli.core.norms import NORMS
 from fracfem_cli.report.drawing import Curve, Panel
-from fracfem_cli.report.words import short
+from fracfem_cli.report.words import mesh_name, precision_name, short
 from fracfem_cli.studies import laws
 from fracfem_cli.studies.decimals import log10
 from fracfem_cli.studies.outcome import FAMILY, Outcome, Row, families, family_of
@@ -28,7 +28,7 @@ def _naming(outcome: Outcome, rows: list[Row]) -> tuple[Callable[[Row], str], st
     varying = [key for key in keys if len(set(rules[key])) > 1]
     shared = [f"{_SYMBOLS[key]} = {rules[key][0]}" for key in keys if key not in varying]
     if settings.mesh != "beta":
-        shared.append("nodes from a file" if settings.nodes else f"{settings.mesh} mesh")
+        shared.append(mesh_name(settings))
 
     def label(row: Row) -> str:
         return ", ".join(f"{_SYMBOLS[key]} = {short(row[key])}" for key in varying)
@@ -111,8 +111,10 @@ def table1(outcome: Outcome) -> Iterator[Panel]:
     rows = outcome.tables["table1"]
     panel = Panel("$s$", r"$\mu$", title=_naming(outcome, rows)[1], xlog=False, ylog=False)
     for column, label, colour, line in (
-        ("mu_predicted", "limit as N → ∞", 7, ":"), ("mu_paper", "paper", 1, ""), ("mu", "computed", 0, "-"),
-    ):  # fmt: skip
+        ("mu_predicted", "limit as N → ∞", 7, ":"),
+        ("mu_paper", "paper", 1, ""),
+        ("mu", "computed", 0, "-"),
+    ):
         s, mu = (np.array([float(row[c] or "nan") for row in rows]) for c in ("s", column))
         panel.curves.append(Curve(s, mu, label, colour, line, marked=line == "", hollow=True))
     yield panel
@@ -164,8 +166,7 @@ def rounding(outcome: Outcome) -> Iterator[Panel]:
     labels = {
         "literal_double": "literal formula, float64",
         "literal_34": "literal formula, 34 digits",
-        "fracfem": "fracfem, "
-        + (f"{outcome.settings.precision} digits" if outcome.settings.precision else "float64"),
+        "fracfem": f"fracfem, {precision_name(outcome.settings.precision)}",
     }
     for rows in families(outcome.tables["rounding"]):
         yield Panel(

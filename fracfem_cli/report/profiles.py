@@ -67,7 +67,8 @@ def solve(outcome: Outcome) -> Iterator[Panel]:
     yield profile
     name, values = "$|u_h|$", columns["u"]
     if "u_exact" in columns:
-        profile.curves.append(_curve(*outcome.exact_curve, "exact $u$", 1, "--"))
+        fine_x, fine_u = outcome.exact_curve
+        profile.curves.append(_curve(fine_x, fine_u, "exact $u$", 1, "--"))
         name, values = "$|u - u_h|$ at the nodes", columns["error"]
         yield Panel("$x$", name, [_curve(x, _logs(values))], xlog=False)
     left = columns["from_left"] <= columns["from_right"]

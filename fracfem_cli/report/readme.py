@@ -3,6 +3,7 @@
 from collections import Counter
 
 from fracfem_cli.report.markup import markdown_table, table1_markdown
+from fracfem_cli.report.words import precision_name
 from fracfem_cli.studies import claims
 from fracfem_cli.studies.claims import Claim
 from fracfem_cli.studies.outcome import Outcome
@@ -38,8 +39,8 @@ def report(
     tally = Counter(claim.verdict for _, claim in judged)
     parts = [
         "# Reproduction of Chen, Sheng and Wang, arXiv:2009.04886\n",
-        f"Written by `fracfem reproduce` in {f'{digits} digits' if digits else 'double precision'}; "
-        f"every verdict is computed from the linked tables. Claims confirmed: {tally[claims.HOLDS]}. "
+        f"Written by `fracfem reproduce` in {precision_name(digits)}; every verdict is computed "
+        f"from the linked tables. Claims confirmed: {tally[claims.HOLDS]}. "
         f"Known differences: {tally[claims.DIFFERS]}. Failed: {tally[claims.FAILS]}.\n",
     ]
     for title, says, names in _SECTIONS:

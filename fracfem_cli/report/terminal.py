@@ -12,7 +12,7 @@ from rich.table import Table
 
 from fracfem_cli.inputs.numbers import as_text
 from fracfem_cli.inputs.settings import Settings
-from fracfem_cli.report.words import clipped, printable, short
+from fracfem_cli.report.words import clipped, mesh_name, precision_name, printable, short
 from fracfem_cli.studies.claims import Claim
 from fracfem_cli.studies.outcome import FAMILY, Outcome, Row
 
@@ -65,8 +65,7 @@ class Terminal:
         self.say(
             f"{left}{right} on ({a}, {b}), u = 0 outside: the integral (Riesz) operator", "bold"
         )
-        mesh = "nodes from a file" if settings.nodes else f"{settings.mesh} mesh"
-        digits = f"{settings.precision} digits" if settings.precision else "double precision"
+        mesh, digits = mesh_name(settings), precision_name(settings.precision)
         self.say(f"s = {', '.join(map(as_text, settings.s))}; {mesh}; {digits}")
 
     def outcome(self, outcome: Outcome) -> None:
@@ -77,7 +76,11 @@ class Terminal:
                 title = _TITLES.get(name, "errors" if "error_max" in rows[0] and not name else name)
                 self._table(estimated + title, rows)
         if any(row.get("unresolved") for rows in tables.values() for row in rows):
-            self.say("* not resolved: rounding hides this error, and fits leave it out.")
+            unsettled = any(
+                row.get("reference") == "estimate" for row in tables.get("converge", [])
+            )
+            cause = "rounding hides this error" + ", or finer meshes did not settle" * unsettled
+            self.say(f"* not resolved, and left out of fits: {cause}.")
 
     def _table(self, title: str, rows: list[Row]) -> None:
         same = all(row.get("beta") == row.get("alpha") for row in rows)

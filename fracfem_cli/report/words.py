@@ -4,6 +4,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from fracfem_cli.inputs.numbers import as_text
+from fracfem_cli.inputs.settings import Settings
 from fracfem_cli.studies.outcome import Row
 
 
@@ -21,6 +22,14 @@ def case_title(row: Row) -> str:
     beta = "" if row["beta"] == row["alpha"] else row["beta"]
     parts = {"s": row["s"], "α": row["alpha"], "β": beta, "N": row["N"]}
     return ", ".join(f"{name} = {short(text)}" for name, text in parts.items() if text)
+
+
+def precision_name(digits: int | None) -> str:
+    return f"{digits} digits" if digits else "double precision"
+
+
+def mesh_name(settings: Settings) -> str:
+    return "nodes from a file" if settings.nodes else f"{settings.mesh} mesh"
 
 
 def printable(text: str) -> str:

@@ -1,9 +1,9 @@
 """The paper's claims and our further laws, each judged from the shipped studies' tables."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fracfem_cli.studies import fits
 from fracfem_cli.studies.decimals import log10
@@ -36,10 +36,10 @@ def _number(value: str | float | None) -> float:
 
 
 def _exponents(
-    says: str, what: str, triples: list[tuple[Row, object, object]], tolerance: float
+    says: str, what: str, triples: Sequence[tuple[Row, Any, Any]], tolerance: float
 ) -> Claim:
     """Judge (family, measured, predicted) exponents by the one that is furthest off."""
-    gaps = [(abs(_number(a) - _number(b)), row, a, b) for row, a, b in triples]  # type: ignore[arg-type]
+    gaps = [(abs(_number(a) - _number(b)), row, a, b) for row, a, b in triples]
     gap, row, found, predicted = max(gaps, key=lambda g: math.inf if math.isnan(g[0]) else g[0])
     measured = (
         f"{len(gaps)} {what}; furthest off {_number(found):.3f} against {_number(predicted):.3f} "
@@ -81,8 +81,10 @@ def _fig1c(tables: Tables) -> Iterator[Claim]:
     mu = [_number(row["mu"]) for row in tables["fits"]]
     yield _claim(
         "For s < 1/2, cond ~ (h_max/h_min)^(μ(1-2s)) N^2s with 0 < μ < 1",
-        f"μ from {min(mu):.4f} to {max(mu):.4f}", "inside (0, 1)", all(0 < m < 1 for m in mu),
-    )  # fmt: skip
+        f"μ from {min(mu):.4f} to {max(mu):.4f} for N ≤ 512; for its limit see mu_law",
+        "inside (0, 1)",
+        all(0 < m < 1 for m in mu),
+    )
     slope = _number(tables["fits"][0]["slope"])
     yield _claim("cond ~ N^15 at s = 0.1", f"slope {slope:.2f}", "±0.5", abs(slope - 15) <= 0.5)
 
@@ -186,7 +188,7 @@ def _rounding(tables: Tables) -> Iterator[Claim]:
     lost = [sum(not _number(row[c]) < 1 for row in rows) for c in ("literal_double", "literal_34")]
     yield _claim(
         "Theorem 1 taken literally needs multiple precision, as the paper says",
-        f"no correct digit in {lost[0]} of {len(rows)} cases in float64, and {lost[1]} in 34 digits",
+        f"no correct digit in {lost[0]} of {len(rows)} cases in float64, {lost[1]} in 34 digits",
         "at least one case", lost[0] > 0,
     )  # fmt: skip
     yield _largest("Rearranged, the same entries need only float64", rows, "fracfem", _ENTRY)

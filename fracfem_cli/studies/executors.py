@@ -1,4 +1,4 @@
-"""Where cases run: here, in local processes, or on a Dask cluster. Each yields results as they end."""
+"""Where cases run: here, in local processes, or on a Dask cluster."""
 
 import logging
 import multiprocessing
@@ -80,10 +80,11 @@ def _in_processes(cases: list[Case], jobs: int) -> Finished:
                 busy[pipe] = cases.pop(0)
                 with suppress(OSError):  # a dead worker shows below
                     pipe.send((busy[pipe], code_digest()))
-            for pipe in wait(list(busy)):
+            ready: list[Any] = wait(list(busy))
+            for pipe in ready:
                 case = busy.pop(pipe)
                 try:
-                    result = pipe.recv()  # type: ignore[union-attr]
+                    result = pipe.recv()
                 except (EOFError, OSError):
                     workers.pop(pipe).kill()
                     result = Failure(

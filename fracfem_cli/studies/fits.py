@@ -37,7 +37,7 @@ def eigenvalue_rate(rows: list[Row]) -> float | None:
         )
         printed = Decimal(10) ** int(Decimal(c["eigenvalue"]).as_tuple().exponent)
         if abs(second) > 30 * max(Decimal(b["floor"]), Decimal(c["floor"]), printed):
-            return _exponent(*(int(row["N"]) for row in (a, b, c)), float(first / second))
+            return _exponent(int(a["N"]), int(b["N"]), int(c["N"]), float(first / second))
     return None
 
 

@@ -32,4 +32,4 @@ def error_rate(norm: str, s: Fraction, m: Fraction) -> Fraction | None:
     if norm == "energy":
         return min(m / 2, 2 - s)
     regularity = s + HALF if norm == "l2" else s
-    return min(Fraction(2), 4 - 2 * s, m * min(regularity, 1))
+    return min(Fraction(2), 4 - 2 * s, m * regularity, m)

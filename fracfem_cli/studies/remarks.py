@@ -34,11 +34,12 @@ _HALF = Fraction(1, 2)
 
 
 def _distance(A: Array, reference: Array) -> str:
-    """max |A_jk - R_jk| / sqrt(R_jj R_kk), to four digits."""
+    """max |A_jk - R_jk| / sqrt(R_jj R_kk), to four digits; 0 below the reference's accuracy."""
     with _REFERENCE.active():
         A, reference = _REFERENCE.array(A), _REFERENCE.array(reference)
         root = np.sqrt(np.diagonal(reference))
-        return cell(largest((A - reference) / root / root[:, None]), 4)
+        distance = largest((A - reference) / root / root[:, None])
+        return cell(distance, 4) if distance > 100 * _REFERENCE.eps else "0"
 
 
 def limits(case: Case) -> Result:

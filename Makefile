@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: reproduce reproduce-50 install test lint bench
+
+reproduce: install  ## every figure, Table 1 and the report, computed afresh into results/
+	$(BIN)/fracfem reproduce --fresh
+
+reproduce-50: install  ## the paper's figures and table in 50 digits, compared with double
+	$(BIN)/fracfem reproduce --fresh --precision 50 --jobs auto --out results/precision50
+
+install: $(VENV)/.installed
+
+test: $(VENV)/.dev-installed
+	$(BIN)/python -m pytest -q -n 2
+
+lint: $(VENV)/.dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: install  ## about ten minutes; writes benchmarks/out/
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/.installed

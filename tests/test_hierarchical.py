@@ -1,0 +1,117 @@
+from fractions import Fraction as F
+from itertools import accumulate
+
+import numpy as np
+import pytest
+from scipy.sparse.linalg import LinearOperator
+
+import fracfem_cli as ff
+from fracfem_cli.core import bases, double_system, method
+from fracfem_cli.core.arithmetic import DOUBLE
+
+
+def random_mesh(seed, N, decades):
+    lengths = 10 ** (-decades * np.random.default_rng(seed).random(N))
+    return ff.mesh_from_nodes(accumulate(map(F, lengths), initial=F(0)))
+
+
+MESHES = {
+    "graded": ff.beta_mesh(1001, 20, 3),
+    "geometric": ff.geometric_mesh(600, 1.2),
+    "random": random_mesh(0, 700, 12),
+    "two": ff.uniform_mesh(2),
+    "five": ff.uniform_mesh(5),
+}
+
+
+@pytest.mark.parametrize("s", [0.05, 0.5, 0.75, 1, 1.45])
+@pytest.mark.parametrize("name", MESHES)
+def test_operator_and_solver_agree_with_dense(name, s):
+    mesh = MESHES[name]
+    S, operator = ff.stiffness_matrix(mesh, s), ff.stiffness_operator(mesh, s)
+    assert isinstance(operator, LinearOperator)
+    v = np.random.default_rng(1).standard_normal((mesh.N - 1, 2))
+    assert (np.abs(operator @ v - S @ v) <= 1e-12 * np.abs(S) @ np.abs(v)).all()
+    dense, fast = (ff.solve(mesh, s, solver=solver) for solver in ("dense", "hierarchical"))
+    assert np.abs(fast.values - dense.values).max() <= 1e-11 * dense.values.max()
+    if name == "graded":  # also on the tiniest elements
+        assert fast.values[1:-1] == pytest.approx(dense.values[1:-1], rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("s", [0.05, 0.3, 0.75, 1.45])
+def test_iterations_stay_flat(s):
+    small, large = (
+        ff.solve(ff.beta_mesh(N, 2 / s), s, solver="hierarchical").iterations for N in (1024, 16383)
+    )
+    assert large <= min(small + 3, 25)
+
+
+def test_compression_does_not_spoil_convergence():
+    """The case in which PyNucleus's H² matrix stopped converging."""
+    coarse, fine = (ff.solve(ff.beta_mesh(N, 2), 0.75).errors()["nodal"] for N in (2**14, 2**17))
+    assert 1.49 < np.log2(coarse / fine) / 3 < 1.51
+    assert fine < 2e-9
+
+
+def test_the_rounding_floor_stays_low_at_s_1():
+    u = ff.solve(ff.beta_mesh(2**15, 2), 1)  # nodal values are exact here
+    error = np.abs(u.values - u.mesh.from_left * u.mesh.from_right / 2).max()
+    assert error <= u.rounding < 1e-14
+
+
+@pytest.mark.parametrize("s", ["0.05", "0.45", "0.6", "1.25", "1.45"])
+def test_the_rounding_estimate_covers_the_error(s):
+    mesh = ff.beta_mesh(160, 2 / F(s))
+    precise = ff.solve(mesh, s, precision=20).values.astype(float)
+    for solver in ("dense", "hierarchical"):
+        u = ff.solve(mesh, s, solver=solver)
+        assert np.abs(u.values - precise).max() <= u.rounding < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("mesh", "s", "expected"),
+    [
+        (ff.beta_mesh(4096, 20), "0.1", bases.Nodal),
+        (ff.beta_mesh(4096, 3), "0.75", bases.Increments),
+        (ff.beta_mesh(4096, 40), "0.75", bases.Nodal),
+    ],
+)
+def test_the_choice_of_unknowns(mesh, s, expected):
+    assert isinstance(bases.choose_basis(mesh._geometry(DOUBLE), F(s)), expected)
+
+
+@pytest.mark.parametrize(("s", "alpha"), [(0.05, 40), (0.02, 1), (0.75, 3), (1.3, 1)])
+def test_spectra_agree_with_dense(s, alpha):
+    mesh = ff.beta_mesh(601, alpha)
+    dense, fast = (ff.conditioning(mesh, s, solver=solver) for solver in ("dense", "hierarchical"))
+    assert vars(fast) == pytest.approx(vars(dense), rel=1e-9, abs=0)
+    assert alpha < 40 or fast.lambda_min < 1e-60
+
+
+@pytest.mark.parametrize("s", [0.2, 0.9])
+def test_potentials_agree_with_dense(s):
+    mesh, V = ff.beta_mesh(700, 3), "50*heaviside(x - 0.3) - 0.5"
+    dense, fast = (
+        ff.solve(mesh, s, "cos(x)", potential=V, solver=name) for name in ("dense", "hierarchical")
+    )
+    assert np.abs(fast.values - dense.values).max() < 1e-12
+    dense, fast = (
+        ff.eigenpairs(mesh, s, 3, potential=f"{V} - 9", solver=name)[0]
+        for name in ("dense", "hierarchical")
+    )
+    assert fast == pytest.approx(dense, rel=1e-11)
+
+
+def test_auto_switches_solver_with_size():
+    limit = method.DENSE_UP_TO["solve"]
+    assert [method.Method().name("solve", N) for N in (limit, limit + 1)] == [
+        "dense",
+        "hierarchical",
+    ]
+
+
+def test_no_convergence_is_a_failure(fracfem, monkeypatch):
+    monkeypatch.setattr(double_system, "MAX_ITERATIONS", 2)
+    run = fracfem("solve --s 0.3 -N 300 --solver hierarchical", status=1)
+    assert "did not converge" in run.text
+    assert not (run.out / "solution.csv").exists()

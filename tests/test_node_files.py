@@ -1,0 +1,108 @@
+import contextlib
+import random
+from fractions import Fraction as F
+
+import numpy as np
+import pytest
+
+import fracfem_cli as ff
+from fracfem_cli.inputs.nodes import parse_nodes
+from fracfem_cli.inputs.numbers import as_text
+
+NODES = (F(-1), F(-1, 2), F(1, 4), F(1))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "-1\n-0.5\n0.25\n1",
+        "My mesh, version 2\n\nx\n-1\n\n-0.5\n0.25  # a note\n1\n\n",
+        "2026 study of grading\n−1\n−0,5\n0,25\n1\n",
+        "-1, -0.5, 0.25, 1\n",
+        "-1 -5e-1 1/4 1.0D+00",
+        "-1;-0,5;0,25;1;;",
+        "-1\t-0,5\t0,25\t1",
+        "-1, -0,5, 0,25, 1",
+        "x,-1,-0.5,0.25,1",
+        "x = [-1 -0.5 0.25 1];",
+        "[-1.   -0.5\n  0.25  1.  ]",
+        "sep=;\nNr;X\n1;-1\n2;-0,5\n;\n3;0,25\n4;1\n",
+        '"j","x"\n"0","-1"\n"1","-0,5"\n"2","0,25"\n"3","1"',
+        ",x\n0,-1\n1,-0.5\n2,0.25\n3,1",
+        "0 -1\n1 -0.5\n2 0.25\n3 1",
+        "name,x (m),u\nleft,-1,0\nsecond,-0.5,7\nthird,0.25,3\nright,1,0",
+        "x\n[m]\n-1,\n-0.5,\n0.25,\n1,\n",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_ordinary_forms(tmp_path, text, encoding):
+    path = tmp_path / "nodes.csv"
+    path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert ff.read_mesh(path)._nodes == NODES
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x\n0\n0.5\n\n0.50\n1", "line 5.*repeats.*line 3"),
+        ("0\n0.7\n0.5\n1", "line 3.*below.*line 2"),
+        ("0 0.7 0.5 1", "line 1, value 3"),
+        ("-1.o\n0\n0.5\n1", "line 1.*not a number"),
+        ("x\n#DIV/0!\n0\n0.5\n1", "line 2.*not a number"),
+        ("0\n0.5\n1\nTotal", "line 4.*not a number"),
+        ("0,0\n1,5\n2,7", "ambiguous"),
+        ("1,000\n1,250\n1,500", "ambiguous"),
+        ("0.1 5\n0.2 6\n0.3 7", "line 1 has 2 values"),
+        ("0\n1", "at least 3 nodes"),
+    ],
+)
+def test_faults_are_named(text, cause):
+    with pytest.raises(ff.InputError, match=cause):
+        parse_nodes(text)
+
+
+def test_decimals_are_exact():
+    assert parse_nodes("0\n0.25\n0.250000000000000000000001\n1").h[1] == 1e-24
+
+
+def test_random_layouts_give_the_same_nodes():
+    rng = random.Random(0)
+    for _ in range(500):
+        scale = 10 ** rng.randrange(4, 25)
+        nodes = sorted({F(rng.randrange(-scale, scale) * 10 + 1, 10 * scale) for _ in range(6)})
+        mark, between = rng.choice(
+            [(".", c) for c in ("\n", "\n\n", ",", ", ", " ", "\t", ";")]
+            + [(",", c) for c in ("\n", ";", "\t", " ")]
+        )
+        text = between.join(as_text(node).replace(".", mark) for node in nodes)
+        title = rng.choice(["", "# nodes\n", "Graded mesh\nx\n"])
+        assert list(parse_nodes(title + text.replace("-", rng.choice("-−")))._nodes) == nodes
+
+
+def test_random_text_is_read_or_refused():
+    rng, read = random.Random(1), 0
+    pieces = [*'0123456789\n\n\n,;.-\t "[(#x', "e5", "j,x,from_left,h\n"]
+    for _ in range(40_000):
+        with contextlib.suppress(ff.InputError):
+            assert (parse_nodes("".join(rng.choices(pieces, k=rng.randrange(5, 14)))).h > 0).all()
+            read += 1
+    assert read > 20
+
+
+def test_npy(tmp_path):
+    np.save(tmp_path / "good.npy", np.array(NODES, dtype=float)[:, None])
+    assert ff.read_mesh(tmp_path / "good.npy")._nodes == NODES
+    np.save(tmp_path / "pickled.npy", np.array(NODES, dtype=object))
+    with pytest.raises(ff.InputError, match="not a readable array"):
+        ff.read_mesh(tmp_path / "pickled.npy")
+
+
+@pytest.mark.parametrize(
+    "mesh", ["--alpha 20 --beta 3 -N 64 --interval=1000,1001", "--mesh given.txt"]
+)
+def test_mesh_csv_reads_back_as_the_same_mesh(fracfem, tmp_path, mesh):
+    (tmp_path / "given.txt").write_text("0 0.25 0.250000000000000000000001 0.7 1")
+    first = fracfem(f"assemble --s 0.1 {mesh}", out="first").out
+    second = fracfem("assemble --s 0.1 --mesh first/mesh.csv", out="second").out
+    for name in ("stiffness.csv", "mass.csv"):
+        assert (first / name).read_bytes() == (second / name).read_bytes()
