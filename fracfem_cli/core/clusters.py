@@ -6,7 +6,6 @@ The tree knows only lengths: every distance in it is a sum of positive terms.
 """
 
 from functools import cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from fracfem_cli.core.threads import slices, spread
 # next-but-one neighbours qualify on a gently graded mesh.
 _SEPARATION = 0.8
 _PAIRS_PER_TASK = 2**16
+_STEEPNESS = (0.3, 2.0)  # classes of ln(longest / shortest element) in a leaf
 
 
 class Pairs(NamedTuple):
@@ -48,6 +48,7 @@ class ClusterTree:
         while len(self.widths[-1]) > 1:
             self.widths.append(self._supports(len(self.widths), (len(self.widths[-1]) + 1) // 2))
         self.far, self.near = self._partition()
+        self.far_levels = max([1] + [i + 1 for i, far in enumerate(self.far) if len(far.left)])
 
     def _span(self, start: Array, stop: Array) -> Array:
         """The total length of the elements start, …, stop - 1."""
@@ -82,15 +83,16 @@ class ClusterTree:
             right = (2 * near.right[:, None] + [0, 1, 0, 1]).ravel()
         return far, near.select(np.lexsort((near.left, near.right - near.left)))
 
-    def near_batches(self) -> list[slice]:
-        """Runs of `near` that are alike: all on the diagonal, all next to it, or all beyond."""
-        ends = np.searchsorted(self.near.right - self.near.left, [0, 1, 2, self.leaves + 2])
+    def near_batches(self) -> list[Array]:
+        """Indices of `near` pairs that are alike: all on the diagonal, all next to it or all
+        beyond, and about equally graded, since a batch's series suit its steepest pair."""
+        lengths = self._h[: self.leaves * self.leaf].reshape(self.leaves, -1)
+        steep = np.digitize(np.log(lengths.max(axis=1) / lengths.min(axis=1)), _STEEPNESS)
+        left, right, _ = self.near
+        kind = 3 * np.maximum(steep[left], steep[right]) + np.minimum(right - left, 2)
+        groups = [np.flatnonzero(kind == value) for value in np.unique(kind)]
         step = _PAIRS_PER_TASK // self.leaf**2
-        return [
-            slice(start + part.start, start + part.stop)
-            for start, stop in pairwise(ends)
-            for part in slices(stop - start, step)
-        ]
+        return [group[part] for group in groups for part in slices(len(group), step)]
 
     def bands(self) -> Array:
         """The form's `diagonal`, `beside` and `touching` values, as [kind, leaf, position]."""
@@ -105,7 +107,7 @@ class ClusterTree:
         spread(fill, slices(count, 2**15))
         return bands.reshape(3, -1, self.leaf)
 
-    def near_blocks(self, batch: slice, bands: Array) -> Array:
+    def near_blocks(self, batch: Array, bands: Array) -> Array:
         """The blocks of one of the `near_batches`."""
         first, second, between = self.near.select(batch)
         m, offset = self.leaf, min(second[0] - first[0], 2)

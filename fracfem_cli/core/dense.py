@@ -1,5 +1,6 @@
 """Dense assembly in float64: exact blocks near the diagonal, matrix products elsewhere."""
 
+import operator
 from collections.abc import Callable
 from functools import partial
 
@@ -13,44 +14,54 @@ from fracfem_cli.core.threads import slices, spread
 _LEAF = 32
 _RANK = 26  # interpolates the steepest kernel, r^-4, to 1e-12 relative at the least separation
 _TILE = 256  # a tile stays in cache while it is written to both halves
+_TASK = 2**19  # entries
+_PAGE = 512  # entries in the smallest page of memory
 
 
 def assemble(h: Array, form: Form) -> Array:
     """The exactly symmetric matrix of a form on elements of lengths h."""
     tree = ClusterTree(h, form, min(_LEAF, max(2, len(h))), _RANK)
     matrix = np.empty((tree.size, tree.size))
-    bands = tree.bands()
+    tasks: list[Callable[[], None]] = []
 
-    def near(batch: slice) -> None:
-        left, right, _ = tree.near.select(batch)
-        _place_all(matrix, tree.near_blocks(batch, bands), left, right)
+    def plan() -> None:
+        bands = tree.bands()
+        tasks.extend(partial(_near, matrix, tree, batch, bands) for batch in tree.near_batches())
+        bases = tree.leaf_bases()
+        for level in range(tree.far_levels):
+            bases = _lift(bases, tree.transfers(level - 1)) if level else bases
+            parts = slices(len(tree.far[level].left), max(1, _TASK // bases.shape[1] ** 2))
+            tasks.extend(partial(_far, matrix, tree, level, bases, part) for part in parts)
 
-    def far(level: int, bases: Array, part: slice) -> None:
-        step = tree.leaf << level
-        left, right, _ = tree.far[level].select(part)
-        UK = bases[left] @ tree.couplings(level, part)
-        if step < _TILE:
-            _place_all(matrix, UK @ bases[right].swapaxes(1, 2), left, right)
-            return
-        # Rows a power of two apart would evict each other from the cache in the transposition.
-        tile = np.empty((_TILE, _TILE + 8))[:, :_TILE]
-        for A, i, k in zip(UK, left, right, strict=True):
-            for rows in slices(step, _TILE):
-                for start in range(0, min(step, tree.size - k * step), _TILE):
-                    np.matmul(A[rows], bases[k, start : start + _TILE].T, out=tile)
-                    _place(matrix, tile, i * step + rows.start, k * step + start)
-
-    tasks: list[Callable[[], None]] = [partial(near, batch) for batch in tree.near_batches()]
-    bases = tree.leaf_bases()
-    for level, separated in enumerate(tree.far):
-        if not any(len(pairs.left) for pairs in tree.far[level:]):
-            break
-        if level:
-            bases = _lift(bases, tree.transfers(level - 1))
-        step = max(1, 2**19 // bases.shape[1] ** 2)
-        tasks += [partial(far, level, bases, part) for part in slices(len(separated.left), step)]
-    spread(lambda task: task(), reversed(tasks))
+    # The system zeroes a page when it is first written. Other cores do that meanwhile.
+    pages = matrix.ravel()[::_PAGE]
+    touch: list[Callable[[], None]] = [
+        partial(pages[part].fill, 0) for part in slices(len(pages), 2**13)
+    ]
+    spread(operator.call, [plan, *touch] if len(touch) > 1 else [plan])
+    spread(operator.call, reversed(tasks))
     return matrix
+
+
+def _near(matrix: Array, tree: ClusterTree, batch: Array, bands: Array) -> None:
+    left, right, _ = tree.near.select(batch)
+    _place_all(matrix, tree.near_blocks(batch, bands), left, right)
+
+
+def _far(matrix: Array, tree: ClusterTree, level: int, bases: Array, part: slice) -> None:
+    step = tree.leaf << level
+    left, right, _ = tree.far[level].select(part)
+    UK = bases[left] @ tree.couplings(level, part)
+    if step < _TILE:
+        _place_all(matrix, UK @ bases[right].swapaxes(1, 2), left, right)
+        return
+    # Rows a power of two apart would evict each other from the cache in the transposition.
+    tile = np.empty((_TILE, _TILE + 8))[:, :_TILE]
+    for A, i, k in zip(UK, left, right, strict=True):
+        for rows in slices(step, _TILE):
+            for start in range(0, min(step, tree.size - k * step), _TILE):
+                np.matmul(A[rows], bases[k, start : start + _TILE].T, out=tile)
+                _place(matrix, tile, i * step + rows.start, k * step + start)
 
 
 def _place(matrix: Array, block: Array, row: int, column: int) -> None:

@@ -10,7 +10,7 @@ from fracfem_cli.core.clusters import ClusterTree
 from fracfem_cli.core.memory import require
 from fracfem_cli.core.threads import slices, spread
 
-_ENTRIES_PER_TASK = 2**19
+_ENTRIES_PER_TASK = 2**20
 
 
 def _multiply(blocks: Array, vectors: Array, transposed: bool = False) -> Array:
@@ -51,7 +51,7 @@ class _BlockPairs:
 class Hierarchical:
     def __init__(self, tree: ClusterTree) -> None:
         self.size, self._leaf, self._rank = tree.size, tree.leaf, tree.rank
-        levels = max([1] + [level + 1 for level, far in enumerate(tree.far) if len(far.left)])
+        levels = tree.far_levels
         # The clusters of all levels are numbered in one sequence.
         self._starts = np.cumsum([0] + [len(widths) for widths in tree.widths[:levels]])
         far_starts = np.cumsum([0] + [len(far.left) for far in tree.far[:levels]])
@@ -64,7 +64,7 @@ class Hierarchical:
         far = np.empty((far_starts[-1], tree.rank, tree.rank))
         bands = tree.bands()
 
-        def fill_near(batch: slice) -> None:
+        def fill_near(batch: Array) -> None:
             near[batch] = tree.near_blocks(batch, bands)
 
         def fill_far(level: int, part: slice) -> None:

@@ -8,8 +8,8 @@ from fracfem_cli.core.mesh import Mesh
 from fracfem_cli.errors import InputError
 
 SOLVERS = ("auto", "dense", "hierarchical")
-# The largest N at which the dense solver is the faster one (`make bench` shows the crossing).
-DENSE_UP_TO = {"solve": 2048, "cond": 1536, "eig": 3072}
+# The largest N at which the dense solver is the faster one, as measured on two cores.
+DENSE_UP_TO = {"solve": 2560, "cond": 1536, "eig": 3072}
 # Measured peak memory: dense matrices held at once, and bytes per element of the H² solver.
 _DENSE_COPIES = {"assemble": 1.1, "solve": 4, "cond": 6, "eig": 6}
 _BYTES_PER_ELEMENT = 2400

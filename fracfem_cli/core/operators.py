@@ -37,7 +37,7 @@ def hierarchical(
     basis: Basis, s: Fraction, potential: Tridiagonal | None = None, rough: bool = False
 ) -> Operator:
     """A `rough` operator has five digits or more, which is enough inside a preconditioner."""
-    leaf, rank, tolerance = (16, 6, 1e-9) if rough else (28, 20, FULL_ACCURACY)
+    leaf, rank, tolerance = (16, 6, 1e-9) if rough else (32, 20, FULL_ACCURACY)
     tree = ClusterTree(basis.h, basis.form(s, tolerance), leaf, rank)
     return Operator(basis, Hierarchical(tree), potential)
 

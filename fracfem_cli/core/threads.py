@@ -50,7 +50,7 @@ def stay_on_one_core() -> None:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """The pool of this process: a forked child does not inherit running threads."""
-    return ThreadPoolExecutor(min(cores(), _MAX_THREADS))
+    return ThreadPoolExecutor(min(cores(), _MAX_THREADS), initializer=stay_on_one_core)
 
 
 def spread(work: Callable[[Task], object], tasks: Iterable[Task]) -> None:

@@ -1,0 +1,30 @@
+"""Run all benchmarks, or those named: python -m benchmarks dense million"""
+
+import sys
+
+from benchmarks import assembly, commands, scaling
+from benchmarks.harness import OUT, Line
+from fracfem_cli.report.markup import markdown_table
+
+_ALL = (
+    *(assembly.dense, commands.million, scaling.solvers, scaling.iterations),
+    *(commands.conditioning, assembly.multiple_precision, commands.jobs),
+    *(commands.reproduction, commands.number_output),
+)
+
+
+def main() -> None:
+    known = {benchmark.__name__: benchmark for benchmark in _ALL}
+    if unknown := set(sys.argv[1:]) - known.keys():
+        raise SystemExit(f"unknown: {', '.join(unknown)}. Choose from {', '.join(known)}.")
+    OUT.mkdir(exist_ok=True)
+    lines = []
+    for name in sys.argv[1:] or known:
+        for line in known[name]():
+            print(f"{line.what}\n    {line.measured}\n    {line.accuracy}".rstrip(), flush=True)
+            lines.append(line)
+    (OUT / "results.md").write_text(markdown_table(Line._fields, lines), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

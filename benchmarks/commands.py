@@ -1,0 +1,94 @@
+"""Whole commands, as a user runs them."""
+
+import csv
+import filecmp
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import accumulate
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+import fracfem_cli as ff
+from benchmarks.harness import Line, command, timed
+from fracfem_cli.studies.decimals import csv_lines
+
+
+def _last_row(path: Path) -> dict[str, str]:
+    return list(csv.DictReader(path.read_text().splitlines()))[-1]
+
+
+def million() -> Iterator[Line]:
+    with TemporaryDirectory() as name:
+        out = Path(name)
+        small, _ = command(f"solve --s 0.3 -N {2**17}", out)
+        large, peak = command(f"solve --s 0.3 -N {2**20}", out)
+        error = np.loadtxt(out / "solution.csv", delimiter=",", skiprows=1, usecols=5).max()
+    yield Line(
+        "solve --s 0.3 -N 2^20",
+        f"{large:.1f} s, {peak / 2**30:.1f} GiB; {large / small:.1f} times N = 2^17",
+        f"nodal error {error:.1e}",
+    )
+
+
+def conditioning() -> Iterator[Line]:
+    with TemporaryDirectory() as name:
+        out = Path(name)
+        seconds, _ = command(f"cond --s 0.1 -N {2**16}", out)
+        found = float(_last_row(out / "cond.csv")["lambda_min"])
+        # That eigenvector lives on the first few elements, so their matrix has the same λ_min.
+        first = accumulate(map(Fraction, ff.beta_mesh(2**16, 20).h[:80]), initial=0)
+        end = ff.mesh_from_nodes([*first, 2])
+        truth = float(ff.conditioning(end, 0.1, precision=20).lambda_min)
+        yield Line(
+            "cond --s 0.1 -N 2^16",
+            f"{seconds:.0f} s",
+            f"λ_min = {found:.1e}, relative error {abs(found / truth - 1):.0e}",
+        )
+        seconds, _ = command("cond --s 0.1 -N 16..512 --precision 50", out)
+        precise = float(_last_row(out / "cond.csv")["cond"])
+        double, _ = command("cond --s 0.1 -N 16..512", out)
+        gap = abs(float(_last_row(out / "cond.csv")["cond"]) / precise - 1)
+        yield Line(
+            "cond --s 0.1 -N 16..512 --precision 50",
+            f"{seconds:.0f} s; {seconds / double:.0f} times double precision",
+            f"the two differ by {gap:.0e}",
+        )
+
+
+def jobs() -> Iterator[Line]:
+    line = "cond --s 0.1,0.15,0.2,0.25,0.3,0.35,0.4,0.45 -N 16..512 --precision 50 --no-plot"
+    with TemporaryDirectory() as name:
+        one, two = (command(f"{line} --jobs {count}", Path(name, count))[0] for count in "12")
+        same = filecmp.cmp(Path(name, "1/cond.csv"), Path(name, "2/cond.csv"), shallow=False)
+    yield Line(
+        "--jobs 2, 48 cases in 50 digits",
+        f"{one / two:.2f} times faster ({two:.0f} s, {one:.0f} s)",
+        "identical tables" if same else "THE TABLES DIFFER",
+    )
+
+
+def reproduction() -> Iterator[Line]:
+    with TemporaryDirectory() as name:
+        paper, _ = command(
+            "reproduce --only fig1a,fig1b,fig1c,fig2a,fig2b,fig2c,table1", Path(name)
+        )
+        everything, _ = command("reproduce", Path(name))
+    yield Line(
+        "reproduce",
+        f"{everything:.0f} s; Figures 1, 2 and Table 1 in {paper:.0f} s",
+        "no claim fails",
+    )
+
+
+def number_output() -> Iterator[Line]:
+    block = np.random.default_rng(0).standard_normal((200_000, 5))
+    fast, text = timed(lambda: b"".join(csv_lines(block, None)), 3)
+    slow, _ = timed(lambda: "\n".join(",".join(map(repr, row)) for row in block.tolist()))
+    same = (np.loadtxt(text.splitlines(), delimiter=",") == block).all()
+    yield Line(
+        "CSV by orjson, against repr",
+        f"{slow / fast:.0f} times faster",
+        "reads back exactly" if same else "WRONG",
+    )

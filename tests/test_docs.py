@@ -1,0 +1,61 @@
+"""The manual's examples run, and the tree is laid out as it says."""
+
+import doctest
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from fracfem_cli import _api
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(block, id=f"{page.stem}-{i}")
+        for page in PAGES
+        for i, block in enumerate(
+            re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text("utf-8"))
+        )
+    ]
+
+
+@pytest.mark.parametrize("block", blocks("console"))
+def test_commands_run_and_print_what_is_shown(fracfem, tmp_path, block):
+    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+    printed = ""
+    for line in block.splitlines():
+        if line.startswith("$"):
+            printed = fracfem(line.removeprefix("$ fracfem"), out=None).text
+            assert "Wrote" in printed
+        elif line.strip() != "...":
+            assert " ".join(line.split()) in " ".join(printed.split())
+
+
+@pytest.mark.parametrize("block", blocks("python"))
+def test_examples_run(block):
+    names = {}
+    exec(block, names)
+    assert names.keys() & {"ff", "fracfem_cli"}
+
+
+def test_docstring_examples():
+    result = doctest.testmod(_api)
+    assert (result.failed, result.attempted > 0) == (0, True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_imports_point_downward():
+    layers = ["core", "inputs", "studies", "report", "cli"]
+    for rank, layer in enumerate(layers):
+        for path in (ROOT / "fracfem_cli" / layer).glob("*.py"):
+            used = set(re.findall(r"(?:from|import) fracfem_cli\.(\w+)", path.read_text("utf-8")))
+            assert used <= {"errors", *layers[: rank + 1]}, path
