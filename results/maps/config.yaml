@@ -1,0 +1,11 @@
+study: maps
+s: [0.2, 0.5, 0.8]
+alpha: 2/s
+N: [16, 32, 64, 128, 256, 512]
+precision: double
+mesh: beta
+interval: [-1, 1]
+f: 1
+potential: 0
+solver: auto
+out: .
