@@ -47,10 +47,10 @@ class Terminal:
     def progress(self, label: str) -> Iterator[Callable[[float], None]]:
         """A bar on a terminal. It pulses until it is told a finished share."""
         parts = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-        hidden = self._quiet or not self._errors.is_terminal
-        with Progress(
-            *parts, TimeElapsedColumn(), console=self._errors, transient=True, disable=hidden
-        ) as bar:
+        if self._quiet or not self._errors.is_terminal:
+            yield lambda share: None
+            return
+        with Progress(*parts, TimeElapsedColumn(), console=self._errors, transient=True) as bar:
             task = bar.add_task(printable(label), total=None)
             yield lambda share: bar.update(task, total=1, completed=share)
 
