@@ -1,5 +1,6 @@
 """The library: checks its arguments, calls the core, and returns NumPy or mpmath numbers."""
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -102,6 +103,11 @@ def _public(result: Any, arithmetic: Arithmetic) -> Any:
     return mpmath.matrix(numbers.tolist()) if numbers.ndim == 2 else numbers
 
 
+def _warn(notes: list[str]) -> None:
+    for note in filter(None, notes):
+        warnings.warn(note, RuntimeWarning, stacklevel=3)
+
+
 def stiffness_matrix(mesh: Mesh, s: Real, *, precision: Precision = "double") -> Any:
     """S_jk = a_s(φ_j, φ_k): a NumPy array, or an mpmath.matrix with `precision` digits.
 
@@ -151,8 +157,8 @@ def load_vector(
         _prepare(mesh, None, precision),
     )
     with method.arithmetic.active():
-        b, _ = loads.load_vector(functions.field(f, "f", order, mesh, method.arithmetic), geometry)
-    return _public(b, method.arithmetic)
+        b = loads.load_vector(functions.field(f, "f", order, mesh, method.arithmetic), geometry)
+    return _public(b.values, method.arithmetic)
 
 
 class MeshFunction:
@@ -186,9 +192,11 @@ class Solution(MeshFunction):
         exact, arithmetic = self._solution.problem.exact, self._geometry.arithmetic
         if exact is None:
             raise InputError("the exact solution is not known; pass it to solve as `exact`")
+        errors = norms.errors(self._solution, exact)
+        _warn([error.note for error in errors.values()])
         return {
             norm: _public(error.value, arithmetic) if error.resolved else None
-            for norm, error in norms.errors(self._solution, exact).items()
+            for norm, error in errors.items()
         }
 
 
@@ -248,5 +256,6 @@ def eigenpairs(
     require_modes(count, mesh.N)
     V = functions.problem(order, mesh, method.arithmetic, 0, None, potential).potential
     modes = lowest_modes(geometry, order, V, count, method)
+    _warn([modes.note])
     eigenfunctions = [MeshFunction(geometry, u.copy()) for u in modes.functions.T]
     return _public(modes.values, method.arithmetic), eigenfunctions

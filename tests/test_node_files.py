@@ -31,14 +31,24 @@ NODES = (F(-1), F(-1, 2), F(1, 4), F(1))
         ",x\n0,-1\n1,-0.5\n2,0.25\n3,1",
         "0 -1\n1 -0.5\n2 0.25\n3 1",
         "name,x (m),u\nleft,-1,0\nsecond,-0.5,7\nthird,0.25,3\nright,1,0",
+        "node,location\n1,-1\n2,-0.5\n3,0.25\n4,1",
+        "Nodes;\n1;-1\n2;-0,5\n3;0,25\n4;1",
+        "Node number   x\n1 -1\n2 -.5\n3 .25\n4 1",
+        "Node #,x,u\n1,-1,5\n2,-.5,5\n3,.25,5\n4,1,5",
+        ",0\n0,-1.0\n1,-0.5\n2,0.25\n3,1.0",
+        "# x u\n-1 5\n-0.5 5\n0.25 5\n1 5",
+        "1D mesh\n-1\n-0.5\n0.25\n1",
+        "x -1 -0.5 0.25 1",
+        "array([-1.  , -0.5 ,  0.25,  1.  ])",
+        "{-1, -0.5, 0.25, 1}",
         "x\n[m]\n-1,\n-0.5,\n0.25,\n1,\n",
     ],
 )
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
-def test_ordinary_forms(tmp_path, text, encoding):
+def test_ordinary_forms(tmp_path, text):
     path = tmp_path / "nodes.csv"
-    path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert ff.read_mesh(path)._nodes == NODES
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be"):
+        path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
+        assert ff.read_mesh(path)._nodes == NODES
 
 
 @pytest.mark.parametrize(
@@ -49,6 +59,8 @@ def test_ordinary_forms(tmp_path, text, encoding):
         ("0 0.7 0.5 1", "line 1, value 3"),
         ("-1.o\n0\n0.5\n1", "line 1.*not a number"),
         ("x\n#DIV/0!\n0\n0.5\n1", "line 2.*not a number"),
+        ("x\n-1\n#WERT!\n0.5\n1", "line 3.*not a number"),
+        ("-pi\n-1\n0\n1", "line 1.*not a number"),
         ("0\n0.5\n1\nTotal", "line 4.*not a number"),
         ("0,0\n1,5\n2,7", "ambiguous"),
         ("1,000\n1,250\n1,500", "ambiguous"),
@@ -106,3 +118,7 @@ def test_mesh_csv_reads_back_as_the_same_mesh(fracfem, tmp_path, mesh):
     second = fracfem("assemble --s 0.1 --mesh first/mesh.csv", out="second").out
     for name in ("stiffness.csv", "mass.csv"):
         assert (first / name).read_bytes() == (second / name).read_bytes()
+    fracfem("solve --s 0.1 --mesh first/mesh.csv", out="first")
+    assert (first / "mesh.csv").exists()  # an input is never stale
+    again = fracfem("solve --config first/config.yaml", out="third").out
+    assert (again / "solution.csv").read_bytes() == (first / "solution.csv").read_bytes()

@@ -6,7 +6,7 @@ import mpmath as mp
 import numpy as np
 import oracle
 import pytest
-from scipy import integrate, special
+from scipy import integrate, linalg, special
 
 import fracfem_cli as ff
 
@@ -182,8 +182,74 @@ def test_quadrature_says_when_it_cannot_reach_the_digits():
 
 
 def test_a_wrong_exact_solution_is_not_hidden():
-    with pytest.raises(ff.AccuracyError, match="not the solution"):
-        ff.solve(ff.uniform_mesh(16), 0.5, exact="sqrt(1 - x^2) / 2").errors()
+    with pytest.warns(RuntimeWarning, match="not the solution"):
+        errors = ff.solve(ff.uniform_mesh(16), 0.5, exact="sqrt(1 - x^2) / 2").errors()
+    assert errors["energy"] is None
+
+
+@pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-7), (20, 1e-20)])
+@pytest.mark.parametrize(
+    "box", ["heaviside(x - 0.3) * heaviside(0.3000002 - x)", "heaviside(1e-7 - abs(x - 0.3))"]
+)
+def test_a_box_far_narrower_than_the_samples(box, precision, tolerance):
+    with mp.workdps(40):
+        total = ff.load_vector(ff.uniform_mesh(8), box, precision=precision).sum()
+        assert abs(total * 5_000_000 - 1) < tolerance
+
+
+@pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-12), (20, 1e-20)])
+def test_a_high_wall_does_not_hide_the_rest_of_a_potential(precision, tolerance):
+    mesh, low = ff.uniform_mesh(8), "10*heaviside(x + 0.3) + abs(x + 0.6)^1.5"
+    with_wall, without = (
+        ff.mass_matrix(mesh, weight=V, precision=precision)
+        for V in (f"1e40*heaviside(x - 0.5) + {low}", low)
+    )
+    with mp.workdps(40):
+        assert (
+            oracle.worst([with_wall[j, j] for j in range(4)], [without[j, j] for j in range(4)])
+            < tolerance
+        )
+
+
+@pytest.mark.parametrize(
+    "f", ["sqrt(abs(x - 0.3))", "abs(x - 0.5)^-0.5", "sqrt(abs(x) + x)", "x - x + 1", "jacobi(60)"]
+)
+def test_awkward_functions_agree_in_both_arithmetics(f):
+    mesh = ff.uniform_mesh(20)
+    precise = ff.load_vector(mesh, f, s=0.5, precision=18).astype(float)
+    assert ff.load_vector(mesh, f, s=0.5) == pytest.approx(precise, rel=0, abs=1e-13)
+
+
+@pytest.mark.parametrize("precision", ["double", 20])
+def test_loads_that_cancel_give_zero_and_not_noise(precision):
+    u = ff.solve(ff.uniform_mesh(4), 0.4, "cos(8*pi*x)", precision=precision)
+    assert not u.values.any()
+    assert u.rounding > 0
+
+
+def test_a_callable_that_x_cannot_resolve_is_refused():
+    mesh = ff.beta_mesh(128, 20)
+    with pytest.raises(ff.AccuracyError, match="from_left"):
+        ff.solve(mesh, 0.1, lambda x: np.log(1 + x))
+    u, truth = (
+        ff.solve(mesh, 0.1, lambda x: np.sqrt(1 - x * x)),
+        ff.solve(mesh, 0.1, "sqrt(1 - x^2)"),
+    )
+    assert np.abs(u.values - truth.values).max() <= u.rounding < 1e-9
+
+
+@pytest.mark.parametrize("solver", ["dense", "hierarchical"])
+def test_repeated_eigenvalues_are_all_found(solver):
+    mesh, V = ff.uniform_mesh(600), "1e6*sin(3*pi*x)^2"
+    A = ff.stiffness_matrix(mesh, 1) + ff.mass_matrix(mesh, weight=V)
+    with pytest.warns(RuntimeWarning, match="mixture"):
+        values, _ = ff.eigenpairs(mesh, 1, 6, potential=V, solver=solver)
+    assert values == pytest.approx(linalg.eigvalsh(A, ff.mass_matrix(mesh))[:6], rel=1e-10)
+
+
+def test_a_degenerate_pair_is_noted_in_multiple_precision(fracfem):
+    line = "eig --s 1 --mesh uniform --k 1 --potential '1e6*(x^2-0.25)^2' --precision"
+    assert "eigenvalues 1 and 2" in fracfem(f"{line} 20").text
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,9 @@ def _text(*flags: str, metavar: str, panel: str, help: str) -> tuple[Any, None]:
 
 
 def _switch(flag: str, help: str) -> tuple[Any, bool]:
-    return Annotated[bool, typer.Option(flag, help=help, rich_help_panel=_RUNNING)], False
+    return Annotated[
+        bool, typer.Option(flag, metavar=" ", help=help, rich_help_panel=_RUNNING)
+    ], False
 
 
 # Each parameter's annotation and default.

@@ -35,8 +35,6 @@ def run_command(command: str, given: dict[str, Any]) -> int:
         message, status = str(error), 1
     except MemoryError:
         message, status = "out of memory. Use a smaller N, or --solver hierarchical.", 1
-    except BrokenPipeError:  # as in `fracfem … | head`
-        return 1
     except OSError as error:
         message, status = (
             f"cannot write the results: {error}. Earlier files and finished cases are kept.",
@@ -70,6 +68,8 @@ def _run_one(command: str, config: str | None, flags: dict[str, Raw], runner: Ru
     settings = resolve(_study(command, raw), raw, path)
     cases = catalogue.plan(settings)
     runner.terminal.operator(settings)
+    if raw.keys() & {"alpha", "beta"} and not settings.graded:
+        runner.terminal.warn("Note: alpha and beta do not apply to this mesh.")
     outcome = runner.run(settings, cases)
     runner.terminal.outcome(outcome)
     runner.terminal.problems(outcome)

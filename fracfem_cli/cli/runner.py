@@ -33,7 +33,7 @@ class Runner:
             opened(settings.folder) as folder,
             self.terminal.progress(settings.folder.name) as progress,
         ):
-            folder.protect(settings.sources)
+            folder.protect(settings.sources, files.readable_outputs(settings))
             outcome = catalogue.run(
                 settings, cases, Sweep(folder.store, self.execute, self.fresh, progress)
             )

@@ -7,13 +7,18 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from fracfem_cli.core.arithmetic import Arithmetic, Array, Number, ball, each
+from fracfem_cli.core.arithmetic import Arithmetic, Array, Number, ball, each, working
 from fracfem_cli.core.quadrature import Points
 
 
 class Field(ABC):
-    # The rounding units by which a value may be wrong, relative to the function's size.
+    # The rounding units by which a value may be wrong: of itself, or of the `least_size`.
     noise = 8
+
+    @property
+    def landmarks(self) -> Array:
+        """Shares of the interval, rising, at which the function may change abruptly."""
+        return np.empty(0)
 
     @abstractmethod
     def __call__(self, points: Points) -> Array: ...
@@ -39,8 +44,9 @@ class PiecewiseLinear(Field):
 def jacobi_polynomial(n: int, s: Fraction, y: Array, arithmetic: Arithmetic) -> Array:
     """P_n^(s,s)(y), by its three-term recurrence."""
     if not arithmetic.double:  # a recurrence would inflate the balls' radii
-        order = ball(s)
-        return each(lambda z: z.mid().jacobi_p(n, order, order).mid(), y)
+        with working(arithmetic.bits + 3 * n + 32):  # FLINT's sum cancels up to 3 bits a degree
+            order = ball(s)
+            return each(lambda z: z.mid().jacobi_p(n, order, order).mid(), y)
     previous, current = 0 * y + 1, float(1 + s) * y
     for k in range(2, n + 1):
         common = (k + s) / (k * (k + 2 * s))

@@ -10,7 +10,7 @@ from fracfem_cli.core.dense import assemble
 from fracfem_cli.core.double_system import DoubleSystem
 from fracfem_cli.core.fields import Problem
 from fracfem_cli.core.forms import FULL_ACCURACY, Hats
-from fracfem_cli.core.loads import load_vector, weighted_mass
+from fracfem_cli.core.loads import Loads, blur_effect, load_vector, weighted_mass
 from fracfem_cli.core.mesh import Geometry
 from fracfem_cli.core.method import Method
 from fracfem_cli.core.precise_system import PreciseStiffness
@@ -32,32 +32,43 @@ class Galerkin:
     geometry: Geometry
     problem: Problem
     values: Array  # at all N + 1 nodes
-    loads: Array
+    loads: Loads
     iterations: int
-    rounding: Number  # the estimated error of `values`, relative to the largest
-
-    @property
-    def floor(self) -> Number:
-        return self.rounding * largest(self.values)
+    floor: Number  # the estimated rounding error of `values`
 
 
 def solve(geometry: Geometry, problem: Problem, method: Method) -> Galerkin:
-    arithmetic = geometry.arithmetic
+    arithmetic, s = geometry.arithmetic, problem.s
     with arithmetic.active():
-        loads, load_error = load_vector(problem.f, geometry)
+        loads = load_vector(problem.f, geometry)
         V = None if problem.potential is None else weighted_mass(problem.potential, geometry)
         if arithmetic.digits is None:
             dense = method.dense("solve", len(geometry.h))
-            solved = DoubleSystem(geometry, problem.s, V, dense).solve(loads)
+            solved = DoubleSystem(geometry, s, V, dense).solve(loads.values)
             allowed = _WORST_DOUBLE_ROUNDING
         else:
-            solved = PreciseStiffness(geometry, problem.s).solve(loads, V)
+            solved = PreciseStiffness(geometry, s).solve(loads.values, V)
             allowed = arithmetic.number(10) ** -(arithmetic.digits + 1)
-        rounding, zero = arithmetic.number(solved.rounding + load_error), arithmetic.zeros(1)
-        if not rounding <= allowed:
+        if not solved.rounding <= allowed:
             raise AccuracyError(
-                f"rounding may reach {float(rounding):.0e} of the solution: the problem is close "
-                "to singular. Use more digits (--precision 30 or higher)."
+                f"rounding may reach {float(solved.rounding):.0e} of the solution: the problem is "
+                "close to singular. Use more digits (--precision 30 or higher)."
             )
+        size, zero = largest(solved.values), arithmetic.zeros(1)
+        # What u would be if f had one sign sets how much an error in the loads can matter.
+        if V is None or size == 0:
+            response = (geometry.length / 2) ** arithmetic.number(2 * s - 1) * loads.size / 2
+        else:
+            response = size * loads.size / np.abs(loads.values).sum()
+        blur = (
+            blur_effect(problem.f, geometry, s) + blur_effect(problem.potential, geometry, s) * size
+        )
+        if blur > allowed * max(size, response):
+            raise AccuracyError(
+                "a callable changes too fast where the rounded x cannot tell points apart. Let it "
+                "take from_left and from_right, or give a formula."
+            )
+        from_loads = max(size, response) * loads.error / loads.size if loads.size > 0 else 0
+        floor = arithmetic.number(solved.rounding * size + from_loads + blur)
     values = np.concatenate([zero, solved.values, zero])
-    return Galerkin(geometry, problem, values, loads, solved.iterations, rounding)
+    return Galerkin(geometry, problem, values, loads, solved.iterations, floor)

@@ -1,6 +1,8 @@
 """Integrals of a field against hats: the load vector and the matrix of a potential."""
 
 from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from fracfem_cli.core.quadrature import Integrals, Points, first_panels, integra
 from fracfem_cli.core.rules import gauss
 from fracfem_cli.core.tridiagonal import Tridiagonal, mass
 
+_PROBES = 16
 _DOUBLE_DIGITS = 13
 _EXTRA_DIGITS = 16  # of the guard digits, those that quadrature has to deliver too
 
@@ -20,49 +23,77 @@ def quadrature_digits(geometry: Geometry) -> int:
     return _DOUBLE_DIGITS if digits is None else digits + _EXTRA_DIGITS
 
 
-def typical_size(field: Field, geometry: Geometry) -> Number:
-    """The mean of |field| at evenly spread points, which a graded mesh cannot inflate."""
-    count = 256 if geometry.arithmetic.double else 64
-    panels, nodes = first_panels(geometry, count), gauss(2, geometry.arithmetic).nodes
+def least_size(field: Field, geometry: Geometry) -> Number:
+    """The least |field| at evenly spread points. Where a function passes through zero, it is
+    only asked for accuracy relative to this; a mean would let a high wall hide all the rest."""
+    panels, nodes = first_panels(geometry, _PROBES), gauss(2, geometry.arithmetic).nodes
     shares = (panels.width * geometry.h[panels.element] / geometry.length).astype(float)
-    evenly = np.searchsorted(np.cumsum(shares), (np.arange(count) + 0.5) / count)
+    evenly = np.searchsorted(np.cumsum(shares), (np.arange(_PROBES) + 0.5) / _PROBES)
     sizes = np.abs(field(panels.select(evenly).points(geometry, nodes, nodes[::-1])))
-    return sizes.sum() / sizes.size + (1e-250 if geometry.arithmetic.double else 0)
+    return sizes.min() + (1e-250 if geometry.arithmetic.double else 0)
+
+
+def harmless_potential(length: Number) -> Number:
+    """A size of V that is small beside (-Δ)^s on an interval of this length, for every s."""
+    return min(1, length**-3)
 
 
 def _against(
-    field: Field, geometry: Geometry, products: Callable[[Array, Array], list[Array]], name: str
+    field: Field,
+    geometry: Geometry,
+    products: Callable[[Array, Array], list[Array]],
+    name: str,
+    size: Number,
 ) -> Integrals:
     """∫ field times `products` of each element's left and right hat. The end points have none."""
-    noise = typical_size(field, geometry) * geometry.arithmetic.eps * field.noise
-    last = len(geometry.h) - 1
+    noise, last = size * geometry.arithmetic.eps * field.noise, len(geometry.h) - 1
 
     def integrand(points: Points) -> tuple[Array, Number]:
         left = points.eta * (points.element > 0).astype(int)
         right = points.xi * (points.element < last).astype(int)
         return np.array(products(left, right)) * field(points), noise + field.panel_blur(points)
 
-    return integrate(geometry, integrand, quadrature_digits(geometry), name)
+    return integrate(geometry, integrand, quadrature_digits(geometry), name, field.landmarks)
 
 
 def _constant(field: Field) -> Number | None:
     return field.factor if isinstance(field, Jacobi) and field.n == 0 else None
 
 
-def load_vector(f: Field, geometry: Geometry) -> tuple[Array, Number]:
-    """b_j = ∫ f φ_j, and the quadrature's estimate of Σ |error_j| / Σ |b_j|."""
+class Loads(NamedTuple):
+    values: Array  # b_j = ∫ f φ_j
+    size: Number  # Σ ∫ |f| φ_j
+    error: Number  # an estimate of Σ |error_j|
+
+
+def load_vector(f: Field, geometry: Geometry) -> Loads:
     if (value := _constant(f)) is not None:
-        return (geometry.h[:-1] + geometry.h[1:]) / 2 * value, 0
-    (left, right), errors = _against(f, geometry, lambda left, right: [left, right], "f")
-    size = np.abs(left).sum() + np.abs(right).sum()
-    return right[:-1] + left[1:], errors.sum() / size if size > 0 else 0
+        b = (geometry.h[:-1] + geometry.h[1:]) / 2 * value
+        return Loads(b, abs(b.sum()), 0)
+    integrals = _against(f, geometry, lambda *hats: list(hats), "f", least_size(f, geometry))
+    b, errors, sizes = (right[:-1] + left[1:] for left, right in integrals)
+    errors = errors + sizes * geometry.arithmetic.eps * 4
+    # A load that cancels to nothing, as an odd f's does at the middle node, is not left as noise.
+    return Loads(
+        np.where(np.abs(b) > errors, b, geometry.arithmetic.zeros(1)), sizes.sum(), errors.sum()
+    )
 
 
 def weighted_mass(V: Field, geometry: Geometry) -> Tridiagonal:
     """V_jk = ∫ V φ_j φ_k."""
     if (value := _constant(V)) is not None:
         return mass(geometry.h) * value
+    size = min(least_size(V, geometry), harmless_potential(geometry.length))
     left, both, right = _against(
-        V, geometry, lambda left, right: [left * left, left * right, right * right], "potential"
+        V, geometry, lambda a, b: [a * a, a * b, b * b], "potential", size
     ).values
     return Tridiagonal(right[:-1] + left[1:], both[1:-1])
+
+
+def blur_effect(field: Field | None, geometry: Geometry, s: Fraction) -> float:
+    """How far a right-hand side that sees only the rounded x can move u: δf h^2s, locally."""
+    if field is None or not geometry.arithmetic.double:
+        return 0
+    xi = np.array([0.382])  # no round share, at which a jump is likely
+    blur = field.blur(Points(geometry, np.arange(len(geometry.h)), xi, 1 - xi))
+    return 0 if blur is None else 4 * (blur * geometry.h ** float(2 * s)).max()

@@ -48,11 +48,14 @@ class Geometry:
         a, b = self.mesh.interval
         if j in (0, len(self.h)):
             return b if j else a
-        if self.x[j] == 0:
-            return Fraction(0)
-        if self.from_left[j] <= self.from_right[j]:
-            return a + to_fraction(self.from_left[j])
-        return b - to_fraction(self.from_right[j])
+        on_the_left = self.from_left[j] <= self.from_right[j]
+        offset = to_fraction((self.from_left if on_the_left else self.from_right)[j])
+        node = a + offset if on_the_left else b - offset
+        # A node that is a round number to within rounding is that number: f may be singular there.
+        for simple in (round(node, 6), a + (b - a) * j / len(self.h)):
+            if abs(simple - node) * 2 ** (self.arithmetic.bits - 4) <= offset:
+                return simple
+        return node
 
 
 class Mesh:
@@ -103,6 +106,10 @@ class Mesh:
     def __repr__(self) -> str:
         a, b = self.interval
         return f"<Mesh of {self.N} elements on ({a}, {b})>"
+
+    @property
+    def _listed_lengths(self) -> Sequence[Fraction]:
+        return () if isinstance(self._lengths, Grading) else self._lengths
 
     @cached_property
     def _nodes(self) -> tuple[Fraction, ...] | None:

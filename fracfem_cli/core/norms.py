@@ -7,10 +7,9 @@ import numpy as np
 from fracfem_cli.core.arithmetic import Array, Number, largest, midpoints, total
 from fracfem_cli.core.fields import Field, JacobiSolution
 from fracfem_cli.core.galerkin import Galerkin
-from fracfem_cli.core.loads import quadrature_digits, typical_size
+from fracfem_cli.core.loads import least_size, quadrature_digits
 from fracfem_cli.core.quadrature import Panels, Points, inner_nodes, integrate
 from fracfem_cli.core.tridiagonal import mass
-from fracfem_cli.errors import AccuracyError
 
 NORMS = ("nodal", "max", "l2", "energy")
 _MAX_DIGITS = 6  # written for the supremum, whose search is good for well over three
@@ -24,6 +23,7 @@ class Error(NamedTuple):
     floor: Number  # the estimated effect of rounding on `value`
     digits: int | None = None  # a limit that the method sets, apart from rounding
     settled: bool = True  # False for an estimate whose finer meshes show no convergence
+    note: str = ""  # what the user should be told
 
     @property
     def resolved(self) -> bool:
@@ -58,7 +58,8 @@ def pointwise_errors(solution: Galerkin, exact: Field) -> dict[str, Error]:
             return (difference * difference)[None], 4 * doubt * (peak + doubt)
 
         digits = _L2_DIGITS[arithmetic.double]
-        l2 = np.sqrt(integrate(geometry, squares, digits, "the error (exact - u)²").values.sum())
+        integrals = integrate(geometry, squares, digits, "(exact - u)²", exact.landmarks)
+        l2 = np.sqrt(integrals.values.sum())
         return {
             "nodal": Error(nodal, floor),
             "max": Error(max(nodal, search.zoom()), floor, _MAX_DIGITS),
@@ -107,8 +108,9 @@ def _top(values: Array) -> Array:
 
 def _work(solution: Galerkin) -> tuple[Number, Number]:
     """∫ f u_h, and the effect of rounding on it."""
-    terms = solution.loads * solution.values[1:-1]
-    return total(terms), solution.rounding * np.abs(terms).sum()
+    loads = solution.loads
+    noise = solution.floor * loads.size + loads.error * largest(solution.values)
+    return total(loads.values * solution.values[1:-1]), noise
 
 
 def _root(square: Number, noise: Number) -> Error:
@@ -124,21 +126,28 @@ def _energy(solution: Galerkin, exact: Field) -> Error:
     work, noise = _work(solution)
     if isinstance(exact, JacobiSolution):
         return _root(exact.work - work, noise)
-    f_size, u_size = typical_size(f, geometry), largest(solution.values)
-    slack = f_size * u_size * geometry.arithmetic.eps * (f.noise + exact.noise)
+    u_size = largest(solution.values)
+    rounding = geometry.arithmetic.eps * (f.noise + exact.noise)
+    least = least_size(f, geometry)
 
     def product(points: Points) -> tuple[Array, Number]:
-        blur = f.panel_blur(points) * u_size + exact.panel_blur(points) * f_size
-        return (f(points) * exact(points))[None], slack + blur
+        loads = f(points)
+        size = np.abs(loads).min(axis=1) + least
+        doubt = (size * rounding + f.panel_blur(points)) * u_size + size * exact.panel_blur(points)
+        return (loads * exact(points))[None], doubt
 
-    values, spread = integrate(geometry, product, quadrature_digits(geometry), "f · exact")
+    places = np.union1d(f.landmarks, exact.landmarks)
+    values, spread, _ = integrate(
+        geometry, product, quadrature_digits(geometry), "f · exact", places
+    )
     square, noise = total(values[0]) - work, noise + spread.sum()
-    if square < -100 * (noise + slack * geometry.length):
-        raise AccuracyError(
-            f"`exact` is not the solution for this f: ∫ f (exact - u_h) = {float(square):.2e} is "
-            "negative, which Galerkin orthogonality forbids. Correct `exact`, or leave it out."
+    error = _root(square, noise)
+    if square < -100 * (noise + rounding * u_size * solution.loads.size):
+        return error._replace(
+            note=f"`exact` is not the solution for this f: ∫ f (exact - u_h) = {float(square):.2e} "
+            "is negative, which Galerkin orthogonality forbids. There is no energy error."
         )
-    return _root(square, noise)
+    return error
 
 
 def estimated_errors(coarse: Galerkin, middle: Galerkin, fine: Galerkin) -> dict[str, Error]:

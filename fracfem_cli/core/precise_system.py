@@ -116,12 +116,12 @@ class PreciseStiffness:
                     break
                 residual = midpoints(b - A @ x)
             rounding = tolerance + arithmetic.eps * _potential_loss(V, u, loads)
-            return Solved(self.clean(u), steps, rounding)
+            return Solved(self.clean(u, tolerance * 2**8), steps, rounding)
 
-    def clean(self, u: Array) -> Array:
+    def clean(self, u: Array, accuracy: Number) -> Array:
         """Zero what has no correct digit, such as the middle value of an odd function."""
         local = self.envelope * largest(u / self.envelope)
-        noise = np.minimum(local, largest(u)) * self.geometry.arithmetic.eps * 2**20
+        noise = np.minimum(local, largest(u)) * accuracy
         return np.where(np.abs(u) < noise, arb(0), u)
 
 

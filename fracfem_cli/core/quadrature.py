@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracfem_cli.core.arithmetic import Array, Number, ball, midpoints
+from fracfem_cli.core.arithmetic import Array, Number, ball, midpoints, running_sum
 from fracfem_cli.core.mesh import Geometry
 from fracfem_cli.core.rules import gauss, lobatto
 from fracfem_cli.errors import AccuracyError, InputError
 
-# However coarse the mesh, the interval is sampled at this many points. A feature narrower
-# than their spacing can pass unseen.
+# However coarse the mesh, the interval is sampled at this many points. A narrower feature
+# can pass unseen, unless it lies at one of the integrand's landmarks.
 _MIN_SAMPLES = 2048
 _SAMPLES_PER_STEP = 2**17
 _FINE_MESH = 4096  # from here on, four Gauss points nearly always settle an element in float64
@@ -59,7 +59,7 @@ class Points:
         """A flat set of points as balls at the working precision, measured from exact nodes."""
         geometry, rising = self.geometry, self.xi <= self.eta
         offset = np.where(rising, self.xi, -self.eta)
-        offset = np.array([ball(v) for v in offset], dtype=object) * geometry.h[self.element]
+        offset = np.array([ball(v).mid() for v in offset], dtype=object) * geometry.h[self.element]
         nodes, which = np.unique(self.element + ~rising, return_inverse=True)
         a, b = geometry.mesh.interval
         exact = [geometry.exact_node(j) for j in nodes.tolist()]
@@ -118,6 +118,22 @@ def first_panels(geometry: Geometry, count: int) -> Panels:
     return Panels(element, *map(geometry.arithmetic.array, shape))
 
 
+def _cut(geometry: Geometry, panels: Panels, places: Array) -> Panels:
+    """The panels, which span the interval in order, cut at these shares of it."""
+    widths = (panels.width * geometry.h[panels.element] / geometry.length).astype(float)
+    starts = running_sum(widths) - widths
+    inside = np.searchsorted(starts, places, side="right") - 1
+    shares = (places - starts[inside]) / widths[inside]
+    keep = (shares > 1e-12) & (shares < 1 - 1e-12)
+    owner = np.concatenate([np.arange(len(widths)), inside[keep]])
+    order = np.argsort(owner, kind="stable")
+    owner, low = owner[order], np.concatenate([np.zeros(len(widths)), shares[keep]])[order]
+    high = np.where(np.append(np.diff(owner) == 0, False), np.roll(low, -1), 1)
+    low, high = geometry.arithmetic.array(low), geometry.arithmetic.array(high)
+    element, before, width, after = panels.select(owner)
+    return Panels(element, before + width * low, width * (high - low), after + width * (1 - high))
+
+
 # An integrand gives its components as [component, panel, point], and the absolute error
 # that their values may have anyway.
 Integrand = Callable[[Points], tuple[Array, Number]]
@@ -126,9 +142,12 @@ Integrand = Callable[[Points], tuple[Array, Number]]
 class Integrals(NamedTuple):
     values: Array  # [component, element]
     errors: Array
+    sizes: Array  # the integrals of |g|
 
 
-def integrate(geometry: Geometry, integrand: Integrand, digits: int, name: str) -> Integrals:
+def integrate(
+    geometry: Geometry, integrand: Integrand, digits: int, name: str, landmarks: Array
+) -> Integrals:
     """Bisect each panel until Gauss and Lobatto rules agree on it, to 10^-digits of ∫|g| over
     its element. Lobatto's points next to the panel's ends see a jump that Gauss's would miss."""
     arithmetic, count = geometry.arithmetic, len(geometry.h)
@@ -136,6 +155,8 @@ def integrate(geometry: Geometry, integrand: Integrand, digits: int, name: str) 
     n = 2 * math.ceil(0.35 * digits)
     order = 4 if arithmetic.double and count >= _FINE_MESH else n
     panels = first_panels(geometry, _MIN_SAMPLES // (2 * n + 1))
+    if len(landmarks):
+        panels = _cut(geometry, panels, landmarks)
     budget = 4 * count + _EXTRA_PANELS[arithmetic.double] + 64 * digits
     totals = None
     for _ in range(min(16 * arithmetic.bits, 840 if arithmetic.double else 10**5)):
@@ -143,14 +164,20 @@ def integrate(geometry: Geometry, integrand: Integrand, digits: int, name: str) 
         value, error, size, noise = sums
         if totals is None:
             totals = arithmetic.zeros((3, len(value), count))
+            ceiling = 64 * (size / panels.width).max()
         elements, which = np.unique(panels.element, return_inverse=True)
         reference = totals[2][:, elements]
         _accumulate(reference, which, size)
         excess = error - tolerance * reference[:, which] - noise
+        # A point's place is rounded too, which moves an integral by that much times |g|. Where
+        # that is all the panel's width, only a jump may claim it, and no pole.
+        slip = 8 * arithmetic.eps * np.minimum(panels.before, panels.after)
+        height = np.maximum(size, error) / panels.width
+        excess -= slip * np.where((height < ceiling) | (panels.width > 256 * slip), height, 0)
         settled: Any = np.all((excess if arithmetic.double else midpoints(excess)) <= 0, axis=0)
         _accumulate(totals, panels.element[settled], sums[:3, :, settled])
         if settled.all():
-            return Integrals(totals[0] * geometry.h, totals[1] * geometry.h)
+            return Integrals(*(totals * geometry.h))
         panels = panels.select(~settled)
         budget -= 2 * len(panels.element)
         if budget < 0 or _unresolvable(geometry, panels).any():
@@ -203,7 +230,10 @@ def _failure(
     points, sizes = sample(panels.select(slice(256)))
     place = points.place(int(np.argmax(sizes)))
     if sizes.max() > 1e4 * np.mean(sample(first_panels(geometry, 64))[1]) > 0:
-        return InputError(f"{name} is not finite at {place}, or grows too fast there to integrate")
+        return InputError(
+            f"{name} is not finite at {place}. A singularity must be integrable, and lie at a "
+            "node or an end point."
+        )
     return AccuracyError(
         f"quadrature cannot integrate {name} to {digits} digits near {place}. Put a node where "
         "it is singular, use a larger N if it oscillates, or ask for fewer digits."

@@ -94,6 +94,12 @@ def _key(node: yaml.Node, origin: str) -> str:
 
 def _value(node: yaml.Node, key: str, origin: str) -> str | list[str]:
     texts = []
+    if key in ("s", "alpha", "beta") and isinstance(node, yaml.SequenceNode):
+        written = node.start_mark.buffer[node.start_mark.pointer : node.end_mark.pointer]  # type: ignore[index]
+        if re.fullmatch(r"\[\s*(\d+(,\d+)?, +)+\d+(,\d+)?\s*]", written) and re.search(
+            r"\d,\d", written
+        ):
+            return written  # as in [1,5, 2,5], which is refused later as ambiguous
     for item in node.value if isinstance(node, yaml.SequenceNode) else [node]:
         if not isinstance(item, yaml.ScalarNode):
             raise InputError(

@@ -77,16 +77,16 @@ def in_floats(tree: Tree, positions: Any) -> tuple[Array, Array]:
         variable = getattr(positions, tree)
         return variable, EPS * np.abs(variable)
     function = _OPERATIONS[tree[0]][0]
+    sides = (1,) if tree[0] in _ARITHMETIC else (1, -1)  # at a kink, one side may show no change
 
     def apply(*arguments: tuple[Array, Array]) -> tuple[Array, Array]:
         values = [value for value, _ in arguments]
         result = function(*values)
         bound = EPS * np.abs(result)
         for i, (value, error) in enumerate(arguments):
-            if np.any(error):
-                bound = bound + np.abs(
-                    function(*values[:i], value + error, *values[i + 1 :]) - result
-                )
+            for side in sides if np.any(error) else ():
+                shifted = function(*values[:i], value + side * error, *values[i + 1 :])
+                bound = bound + np.abs(shifted - result) / len(sides)
         return result, bound
 
     arguments = (in_floats(argument, positions) for argument in tree[1:])
@@ -112,4 +112,5 @@ def in_balls(tree: Tree, positions: dict[str, Array], settle: bool = False) -> A
 
 def _settled(value: Number) -> Number:
     """The midpoint of a ball that says something; an overflow's is 0."""
-    return value.mid() if value.rel_one_accuracy_bits() > ctx.prec // 4 else arb.nan()
+    sharp = value.is_finite() and value.rad() * 2 ** (ctx.prec // 4) < 1 + abs(value.mid())
+    return value.mid() if sharp else arb.nan()

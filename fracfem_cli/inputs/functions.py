@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import mpmath
@@ -23,11 +24,13 @@ from fracfem_cli.core.arithmetic import (
     working,
 )
 from fracfem_cli.core.fields import Field, Jacobi, JacobiSolution, PiecewiseLinear, Problem
+from fracfem_cli.core.loads import harmless_potential
 from fracfem_cli.core.mesh import Geometry, Mesh
 from fracfem_cli.core.quadrature import Points
 from fracfem_cli.errors import InputError
 from fracfem_cli.inputs import formula
 from fracfem_cli.inputs.evaluation import in_balls, in_floats
+from fracfem_cli.inputs.landmarks import landmarks
 from fracfem_cli.inputs.limits import FUNCTION_EXPONENT
 from fracfem_cli.inputs.numbers import binary_value
 from fracfem_cli.inputs.values import number
@@ -53,21 +56,31 @@ class Formula(Field):
     noise = 256
 
     def __init__(self, tree: formula.Tree, name: str, interval: tuple[Fraction, Fraction]) -> None:
-        self._tree, self._name = tree, name
+        self._tree, self._name, self._interval = tree, name, interval
         shares = np.concatenate([(np.arange(29) + 0.382) / 29, [1e-3, 1 - 1e-3, 1 - 1e-2]])
         whole = Mesh(interval, [interval[1] - interval[0]])._geometry(DOUBLE)
         probes = Points(whole, np.zeros(len(shares), dtype=int), shares, 1 - shares)
         self._size = 0.0
         truth = self._precise(probes)
-        self._size = float(np.mean(np.abs(truth[:-3])))
+        sizes = np.abs(truth[:-3])
+        # Where values pass through zero, only accuracy relative to this size is asked for.
+        self._size = min(
+            float(sizes.min()),
+            math.inf if name in ("f", "exact") else harmless_potential(float(whole.length)),
+        )
         too_small = (
             isinstance(tree, Fraction) and 0 < abs(tree) < Fraction(10) ** -FUNCTION_EXPONENT
         )
-        if too_small or self._size > 10**FUNCTION_EXPONENT:
+        if too_small or sizes.mean() > 10**FUNCTION_EXPONENT:
             raise InputError(f"the size of {name} lies beyond the limit of 1e±{FUNCTION_EXPONENT}")
         # A library function, hyp2f1 above all, may be less accurate than the bound assumes.
         values, trusted = self._quick(probes)
         self._floats_hold = self._acceptable(values, np.abs(values - truth))[trusted].all()
+
+    @cached_property
+    def landmarks(self) -> Array:
+        a, b = self._interval
+        return landmarks(self._tree, float(a), float(b - a))
 
     def _acceptable(self, values: Array, errors: Array) -> Array:
         allowed = self.noise * EPS * np.maximum(np.abs(values), self._size)

@@ -173,7 +173,7 @@ def _path(raw: Raw) -> Path:
     return (raw.folder or Path()) / os.path.expanduser(text)
 
 
-_DECIMAL_COMMA = r"[-+]?\d+,\d+([eE][-+]?\d+)?(/s)?"
+_DECIMAL_COMMA = r"[-+]?\d+,\d+([eE][-+]?\d+)?(/s)?|(?=.*, )[^.]*\d,\d[^.]*"
 _READERS: dict[str, Callable[[Raw], Any]] = {
     "s": _each(values.order, _DECIMAL_COMMA),
     "alpha": _each(lambda text: GradingRule.read(text, "alpha"), _DECIMAL_COMMA),
@@ -233,7 +233,12 @@ def resolve(study: str, raw: dict[str, Raw], config: Path | None = None) -> Sett
             "format csv or mtx, or precision: double"
         )
     if "ratio" in found and found.get("mesh") != "geometric":
-        raise InputError(f"{raw['ratio'].origin}: ratio applies to mesh: geometric only")
+        if not ("mesh" in raw and _overrides(raw["mesh"], raw["ratio"])):
+            raise InputError(f"{raw['ratio'].origin}: ratio applies to mesh: geometric only")
+        del found["ratio"]
+    found.setdefault(
+        "k", min(Settings.k, min(found.get("N", Settings.N)) - 1) if study == "eig" else Settings.k
+    )
     if config is not None:
         found["sources"] = (config, *found.get("sources", ()))
         found.setdefault("out", Path("results", config.stem))
@@ -246,6 +251,10 @@ def resolve(study: str, raw: dict[str, Raw], config: Path | None = None) -> Sett
     return Settings(study, **found)
 
 
+def _overrides(first: Raw, second: Raw) -> bool:
+    return first.folder is None and second.folder is not None
+
+
 def _take_from_nodes(nodes: Mesh, found: dict[str, Any], raw: dict[str, Raw]) -> None:
     """A node file fixes N and the interval. As a flag, it overrides a config's."""
     a, b = nodes.interval
@@ -253,6 +262,6 @@ def _take_from_nodes(nodes: Mesh, found: dict[str, Any], raw: dict[str, Raw]) ->
     for key, value in (("N", (nodes.N,)), ("interval", nodes.interval)):
         given = found.get(key, value)
         differs = list(map(float, given)) != list(map(float, value))
-        if differs and (raw[key].folder is None or raw["mesh"].folder is not None):
+        if differs and not _overrides(raw["mesh"], raw[key]):
             raise InputError(f"{raw[key].origin}: the node file has {facts[key]}; leave {key} out")
         found[key] = value

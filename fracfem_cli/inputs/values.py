@@ -30,6 +30,10 @@ def number(value: Any) -> Fraction:
         return binary_value(value)
     if (result := read_number(value)) is not None:
         return result
+    if re.search(r"\d\s+\.?\d", value):
+        raise InputError(
+            f"{quoted(value)} is not one number. Write a list with commas, as in 16,32."
+        )
     if not re.fullmatch(r"[-+*/^().\d\seE²³]+", plain_signs(value)) or not isinstance(
         result := formula.parse(value), Fraction
     ):

@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from fracfem_cli.core.arithmetic import Array
 from fracfem_cli.report.folder import Writer
@@ -81,11 +81,13 @@ class _Axis:
         self._raise = log and np.abs(finite).max() < _MAX_DECADES
         if self._raise:
             axes.set(**{f"{name}scale": "log"})
+            if name == "x" and np.ptp(finite) > 12:
+                axes.xaxis.set_major_locator(LogLocator(numticks=6))
             if len(finite) == 1:
                 axes.set(**{f"{name}lim": (0.1, 1)})
         elif log:
             axis = getattr(axes, f"{name}axis")
-            axis.set_major_locator(MaxNLocator(integer=True))
+            axis.set_major_locator(MaxNLocator(5, integer=True))
             axis.set_major_formatter(FuncFormatter(lambda v, _: f"$10^{{{v:.0f}}}$"))
 
     def __call__(self, values: Any) -> Array:

@@ -12,7 +12,7 @@ import yaml
 from fracfem_cli import __version__
 from fracfem_cli.core.arithmetic import Array
 from fracfem_cli.core.tridiagonal import Tridiagonal
-from fracfem_cli.inputs.numbers import as_text
+from fracfem_cli.inputs.nodes import node_file_text
 from fracfem_cli.inputs.settings import Settings
 from fracfem_cli.report import markup
 from fracfem_cli.report.folder import Writer, text_writer
@@ -67,6 +67,11 @@ class _TextDumper(yaml.SafeDumper):
     yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
 
 
+def readable_outputs(settings: Settings) -> tuple[str, ...]:
+    """The names that this run writes and that could also be its input."""
+    return ("config.yaml", _NODE_FILE, *(["mesh.csv"] if settings.study == "assemble" else []))
+
+
 def data_files(outcome: Outcome) -> dict[str, Writer]:
     settings = outcome.settings
     texts = {f"{name}.csv": _table(rows) for name, rows in outcome.tables.items() if rows}
@@ -77,7 +82,7 @@ def data_files(outcome: Outcome) -> dict[str, Writer]:
             "table1.tex": markup.table1_latex(rows),
         }
     if settings.nodes is not None:
-        texts[_NODE_FILE] = "".join(as_text(node) + "\n" for node in settings.nodes._nodes or ())
+        texts[_NODE_FILE] = node_file_text(settings.nodes)
     files = {name: text_writer(text) for name, text in texts.items()}
     for name, columns in outcome.columns.items():
         files[f"{name}.csv"] = partial(_write_columns, columns, settings.precision)

@@ -22,7 +22,6 @@ from fracfem_cli.studies.store import Store, write_whole
 Writer = Callable[[BinaryIO], object]
 RECORD = "run.json"
 RECORD_FORMAT = 1
-_OWN_NAMES = ("config.yaml", "nodes.txt", "mesh.csv")  # outputs that can also be inputs
 
 
 def _sha256(path: Path) -> str:
@@ -39,6 +38,7 @@ class Folder:
         self.path, self._private = path, path / ".fracfem"
         self.store = Store(self._private / "cases")
         self._journal = self._private / "journal.json"
+        self._inputs: set[str] = set()
 
     def _listed(self) -> set[tuple[str, str]]:
         """(name, hash) of the files of the last run, and of one that was cut off."""
@@ -58,19 +58,19 @@ class Folder:
         here = (path for path in self.path.iterdir() if path.name in names and path.is_file())
         return listed & {(path.name, _sha256(path)) for path in here}
 
-    def protect(self, sources: tuple[Path, ...]) -> None:
-        """Refuse a run whose output would replace an input that the user wrote."""
+    def protect(self, sources: tuple[Path, ...], outputs: tuple[str, ...]) -> None:
+        """Keep the run's inputs, and refuse it if one of `outputs` would replace the user's."""
         listed = {name for name, _ in self._listed()}
-        for source in sources:
-            inside = source.resolve().parent == self.path.resolve()
-            if inside and source.name in _OWN_NAMES and source.name not in listed:
+        for source in (path for path in sources if path.resolve().parent == self.path.resolve()):
+            self._inputs.add(source.name)
+            if source.name in outputs and source.name not in listed:
                 raise InputError(
                     f"{source} has the name of an output file in the same folder; rename it, "
                     "or choose another --out"
                 )
 
     def publish(self, files: dict[str, Writer], record: dict[str, Any]) -> list[str]:
-        """Replace the last run's files by these, and return notes on any that were set aside.
+        """Replace the last run's files by these, and return notes on any that went.
 
         Everything is written before anything is removed, and the old files go before the new
         ones come, so no failure or kill leaves the two side by side.
@@ -82,11 +82,14 @@ class Folder:
             hashes = {name: _stage(stage / name, write) for name, write in files.items()}
             text = json.dumps({"format": RECORD_FORMAT, **record, "files": hashes}, indent=2)
             hashes[RECORD] = _stage(stage / RECORD, text_writer(text + "\n"))
-            old = self._own_files()
+            kept = self._inputs - hashes.keys()
+            old = {(name, digest) for name, digest in self._own_files() if name not in kept}
             write_whole(self._journal, json.dumps([*old, *hashes.items()]).encode())
             for name, _ in sorted(old, key=lambda item: item[0] != RECORD):
                 (self.path / name).unlink()
             notes = [self._set_aside(name) for name in hashes if os.path.lexists(self.path / name)]
+            if stale := sorted({name for name, _ in old} - hashes.keys()):
+                notes.append(f"Removed from the last run in this folder: {', '.join(stale)}.")
             for name in hashes:
                 (stage / name).replace(self.path / name)
             self._journal.unlink()

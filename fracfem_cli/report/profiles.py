@@ -44,9 +44,8 @@ def _thinned(x: Array, y: Array) -> tuple[Array, Array]:
 
 
 def _curve(x: Array, y: Array, label: str = "", colour: int = 0, line: str = "-") -> Curve:
-    return Curve(
-        *_thinned(x, y), label, colour, line, marked=len(x) <= _MARKED_UP_TO and line == "-"
-    )
+    marked = len(x) <= _MARKED_UP_TO
+    return Curve(*_thinned(x, y), label, colour, line, marked, hollow=line != "-")
 
 
 def assemble(outcome: Outcome) -> Iterator[Panel]:

@@ -1,5 +1,6 @@
 """What a run prints. Nothing is passed to Rich as markup, so users' text stays text."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
@@ -28,13 +29,19 @@ _FIXED = ("slope", "rate", "mu", "difference")
 _NOT_SHOWN = ("unresolved", "reference", "h_max")
 
 
-def _console(stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+class _Console(Console):
+    def __init__(self, stderr: bool = False) -> None:
+        super().__init__(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+    def on_broken_pipe(self) -> None:
+        """After `fracfem … | head`, go on and write the files."""
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
 
 
 class Terminal:
     def __init__(self, quiet: bool) -> None:
-        self._out, self._errors, self._quiet = _console(), _console(stderr=True), quiet
+        self._out, self._errors, self._quiet = _Console(), _Console(stderr=True), quiet
         self._out.quiet = quiet
 
     def say(self, text: str, style: str | None = None) -> None:

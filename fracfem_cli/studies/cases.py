@@ -122,7 +122,7 @@ class Case:
 
 def _digest(mesh: Mesh) -> str:
     digest = hashlib.sha256()
-    for length in mesh._lengths:  # type: ignore[union-attr]
+    for length in mesh._listed_lengths:
         digest.update(b"%x/%x " % length.as_integer_ratio())
     return digest.hexdigest()
 

@@ -12,7 +12,7 @@ from fracfem_cli.studies.cases import Case
 from fracfem_cli.studies.decimals import cell, csv_lines
 from fracfem_cli.studies.outcome import Row
 
-# Plain JSON data: "rows", and for `eig` the CSV lines of its "functions".
+# Plain JSON data: "rows", perhaps a "note", and for `eig` the CSV lines of its "functions".
 Result = dict[str, Any]
 
 
@@ -72,7 +72,8 @@ def converge(case: Case) -> Result:
         errors = norms.errors(solution, solution.problem.exact)
     source = "estimate" if solution.problem.exact is None else "exact"
     extra = {"reference": source, "iterations": str(solution.iterations)}
-    return {"rows": [case.row() | error_cells(errors, case.settings.precision) | extra]}
+    row = case.row() | error_cells(errors, case.settings.precision) | extra
+    return {"rows": [row], "note": errors["energy"].note}
 
 
 def eig(case: Case) -> Result:
@@ -91,4 +92,8 @@ def eig(case: Case) -> Result:
         for k, (value, error) in enumerate(zip(modes.values, modes.errors, strict=True), 1)
     ]
     block = np.column_stack([*positions(geometry).values(), modes.functions])
-    return {"rows": rows, "functions": b"".join(csv_lines(block, digits)).decode()}
+    return {
+        "rows": rows,
+        "note": modes.note,
+        "functions": b"".join(csv_lines(block, digits)).decode(),
+    }

@@ -45,7 +45,7 @@ def _mesh_columns(mesh: Mesh, arithmetic: Arithmetic) -> dict[str, Array]:
     digits = digits and max(digits, DOUBLE_DIGITS)
     columns = {**positions(geometry), "h": geometry.h}
     if mesh._nodes is not None:
-        columns |= {"x": np.array(mesh._nodes), "h": np.array(mesh._lengths)}
+        columns |= {"x": np.array(mesh._nodes), "h": np.array(mesh._listed_lengths)}
     texts = {name: [cell(value, digits) for value in values] for name, values in columns.items()}
     texts["x"][0], texts["x"][-1] = (cell(end, digits) for end in mesh.interval)
     texts = {"j": [str(j) for j in range(mesh.N + 1)], **texts, "h": ["", *texts["h"]]}
@@ -61,7 +61,9 @@ def solve(case: Case, outcome: Outcome) -> None:
             summary = {"max |u|": cell(largest(solution.values), digits)}
             summary["floor"] = cell(solution.floor, digits, most=2)
         else:
-            summary = error_cells(norms.errors(solution, exact), digits)
+            errors = norms.errors(solution, exact)
+            outcome.notes += filter(None, [errors["energy"].note])
+            summary = error_cells(errors, digits)
             columns["u_exact"] = norms.exact_values(solution, exact)
             columns["error"] = np.abs(solution.values - columns["u_exact"])
             outcome.exact_curve = _exact_curve(solution.geometry, exact)

@@ -48,5 +48,7 @@ class Sweep:
                 outcome.failures.append(result)
             else:
                 good.append((case, result))
+                if result.get("note"):
+                    outcome.notes.append(f"At {case}: {result['note']}")
                 outcome.methods.add(case.method.name(case.task, case.N))
         return good
