@@ -127,6 +127,7 @@ def test_an_unreachable_scheduler(fracfem, monkeypatch):
         closed.bind(("127.0.0.1", 0))
         run = fracfem(f"cond --s 0.3 --scheduler 127.0.0.1:{closed.getsockname()[1]}", status=2)
     assert "cannot reach" in run.text
+    assert "tcp://host:8786" in fracfem("cond --s 0.3 --scheduler foo://", status=2).text
 
 
 def test_small_runs_start_no_workers(fracfem, monkeypatch):

@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb
 
 from fracfem_cli.core.arithmetic import Arithmetic, Array, Number, ball, each, working
-from fracfem_cli.core.quadrature import Points
+from fracfem_cli.core.points import Points
 
 
 class Field(ABC):

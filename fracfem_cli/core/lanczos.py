@@ -11,7 +11,7 @@ from fracfem_cli.errors import AccuracyError
 _MAX_STEPS = 8000
 # An isolated eigenvalue soon meets the first tolerance. At the edge of a dense spectrum the
 # error falls only like steps⁻², and after `_PATIENCE` steps the second is enough.
-_TOLERANCES, _PATIENCE = (1e-12, 4e-7), 1500
+_TOLERANCES, _PATIENCE = (1e-12, 2e-7), 1500
 
 
 class Lanczos:
@@ -45,8 +45,8 @@ class Lanczos:
         return self._unit * eigvalsh_tridiagonal(*T, select="i", select_range=(index, index))[0]
 
     def extreme(self, top: bool) -> tuple[float, float]:
-        """An extreme eigenvalue and its estimated relative error: the change over the last
-        third of the steps, which exceeds the remaining error under the steps⁻² law."""
+        """An extreme eigenvalue and its estimated relative error: twice the change over the
+        last third of the steps, which under the steps⁻² law is about the remaining error."""
         while len(self._diagonal) < _MAX_STEPS:
             for _ in range(max(3, len(self._diagonal) // 12)):
                 if not self._exhausted:
@@ -54,7 +54,7 @@ class Lanczos:
             steps, value = len(self._diagonal), self.ritz(top)
             change = 0 if self._exhausted else abs(1 - self.ritz(top, 2 * steps // 3) / value)
             if (steps >= 12 or self._exhausted) and change <= _TOLERANCES[steps >= _PATIENCE]:
-                return value, max(change, _TOLERANCES[0])
+                return value, max(2 * change, _TOLERANCES[0])
         raise AccuracyError(
             f"the Lanczos iteration did not converge in {_MAX_STEPS} steps. Use --solver dense."
         )

@@ -9,7 +9,8 @@ import numpy as np
 from fracfem_cli.core.arithmetic import Array, Number
 from fracfem_cli.core.fields import Field, Jacobi
 from fracfem_cli.core.mesh import Geometry
-from fracfem_cli.core.quadrature import Integrals, Points, first_panels, integrate
+from fracfem_cli.core.points import Points, first_panels
+from fracfem_cli.core.quadrature import Integrals, integrate
 from fracfem_cli.core.rules import gauss
 from fracfem_cli.core.tridiagonal import Tridiagonal, mass
 

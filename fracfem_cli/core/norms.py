@@ -8,7 +8,8 @@ from fracfem_cli.core.arithmetic import Array, Number, largest, midpoints, total
 from fracfem_cli.core.fields import Field, JacobiSolution
 from fracfem_cli.core.galerkin import Galerkin
 from fracfem_cli.core.loads import least_size, quadrature_digits
-from fracfem_cli.core.quadrature import Panels, Points, inner_nodes, integrate
+from fracfem_cli.core.points import Panels, Points, inner_nodes
+from fracfem_cli.core.quadrature import integrate
 from fracfem_cli.core.tridiagonal import mass
 
 NORMS = ("nodal", "max", "l2", "energy")

@@ -3,9 +3,11 @@
 import logging
 import multiprocessing
 import os
+import re
 import signal
 import threading
 import time
+from asyncio import CancelledError
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
@@ -99,6 +101,8 @@ def _in_processes(cases: list[Case], jobs: int) -> Finished:
 
 @contextmanager
 def cluster_client(address: str) -> Iterator[Any]:
+    if not re.fullmatch(r"((tcp|tls|ucx|wss?)://)?([\w.-]+|\[[\da-fA-F:]+]):\d{1,5}", address):
+        raise InputError(f"--scheduler needs an address such as tcp://host:8786, not {address!r}")
     try:
         from distributed import Client
     except ImportError:
@@ -125,11 +129,11 @@ def run_on_cluster(cases: list[Case], client: Any) -> Finished:
                 result = future.result(timeout=2 * _CONNECT_SECONDS)
             except TimeoutError:  # its worker has died since
                 continue
-            except Exception as error:
+            except (Exception, CancelledError) as error:
                 result = Failure(str(pending[future]), f"lost on the cluster: {error!r}")
             yield pending.pop(future), result
         time.sleep(0.1)
-        with suppress(OSError, RuntimeError):  # a lost scheduler cancels the futures
+        with suppress(Exception, CancelledError):  # a lost scheduler cancels the futures
             if client.status == "running" and client.nthreads():
                 staffed = time.monotonic()
         if time.monotonic() - staffed > _PATIENCE_SECONDS:

@@ -8,7 +8,7 @@ from fracfem_cli.core.fields import Field
 from fracfem_cli.core.galerkin import stiffness
 from fracfem_cli.core.loads import weighted_mass
 from fracfem_cli.core.mesh import Geometry, Mesh
-from fracfem_cli.core.quadrature import first_panels
+from fracfem_cli.core.points import first_panels
 from fracfem_cli.core.threads import serial_blas
 from fracfem_cli.core.tridiagonal import mass
 from fracfem_cli.studies.cases import Case
