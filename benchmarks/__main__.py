@@ -3,7 +3,7 @@
 import sys
 
 from benchmarks import assembly, commands, scaling
-from benchmarks.harness import OUT, Line
+from benchmarks.harness import OUT, Line, isolated, lines_of
 from fracfem_cli.report.markup import markdown_table
 
 _ALL = (
@@ -20,7 +20,7 @@ def main() -> None:
     OUT.mkdir(exist_ok=True)
     lines = []
     for name in sys.argv[1:] or known:
-        for line in known[name]():
+        for line in isolated(lines_of, known[name]):
             print(f"{line.what}\n    {line.measured}\n    {line.accuracy}".rstrip(), flush=True)
             lines.append(line)
     (OUT / "results.md").write_text(markdown_table(Line._fields, lines), encoding="utf-8")

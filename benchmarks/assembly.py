@@ -73,7 +73,7 @@ def dense() -> Iterator[Line]:
     yield Line(
         f"dense assembly, N = {N}, against the literal formula",
         f"{literal / ours:.1f} times faster ({ours:.2f} s, {literal:.2f} s)",
-        f"{accuracy}; the literal formula's is {error(matrix):.0e}",
+        f"{accuracy}; the literal formula's is {error(matrix):.0e}".replace("inf", "not finite"),
     )
     yield Line(
         "the same, against np.full", f"{ours / fill:.1f} times as long ({fill:.3f} s)", accuracy

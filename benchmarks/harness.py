@@ -6,7 +6,7 @@ import resource
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -37,9 +37,13 @@ def peak_bytes() -> int:
 
 
 def isolated(work: Callable[..., Any], *arguments: Any) -> Any:
-    """Run in a new process, whose peak memory is its own."""
+    """Run in a new process. Its peak memory starts at its parent's, so keep that one small."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(work, *arguments).result()
+
+
+def lines_of(benchmark: Callable[[], Iterator[Line]]) -> list[Line]:
+    return list(benchmark())
 
 
 def command(line: str, out: Path) -> tuple[float, int]:

@@ -138,7 +138,9 @@ def _mark_counts(axes: Any, panel: Panel) -> None:
 
 
 def _reference_slopes(axes: Any, panel: Panel, y: _Axis) -> None:
-    """One dotted line for each slope, above the highest curve that should have it."""
+    """One dotted line for each slope, above the highest curve that should have it, and in
+    that curve's colour if it is the only one."""
+    colours: dict[str, str] = {}
     ends: dict[str, tuple[float, float, float, float]] = {}
     heights = np.concatenate([[], *(c.y[np.isfinite(c.y)] for c in panel.curves)])
     for curve in panel.curves:
@@ -146,6 +148,7 @@ def _reference_slopes(axes: Any, panel: Panel, y: _Axis) -> None:
         if curve.slope is not None and known.sum() > 1:
             xs, label = curve.x[known], f"$N^{{{curve.slope:.3g}}}$"
             end = (curve.y[known][-1], xs[-1], (xs[0] + xs[-1]) / 2, curve.slope)
+            colours[label] = "0.25" if label in ends else _COLOURS[curve.colour % len(_COLOURS)]
             ends[label] = max(end, ends.get(label, end))
     if not ends:
         return
@@ -153,11 +156,11 @@ def _reference_slopes(axes: Any, panel: Panel, y: _Axis) -> None:
     for label, (height, stop, start, slope) in sorted(ends.items(), key=lambda item: item[1]):
         height += 0.03 * span
         line = y([height - slope * (stop - start), height])
-        axes.plot([10**start, 10**stop], line, ":", color="0.25", linewidth=1)
+        axes.plot([10**start, 10**stop], line, ":", color=colours[label], linewidth=1)
         last = max(height, last + 0.055 * span)
         axes.annotate(
             label, (10**stop, y(last)), (4, 0), textcoords="offset points", va="center",
-            fontsize=8, annotation_clip=False,
+            fontsize=8, color=colours[label], annotation_clip=False,
         )  # fmt: skip
     low, high = axes.get_xlim()
     axes.set_xlim(low, high * (high / low) ** 0.12)

@@ -20,7 +20,8 @@ _FIGURES = {
 }
 _CAPTIONS = {
     "limits": "S at a distance δ from s = 0, 1/2 and 1, against its limit.",
-    "forms": "Our entries against the paper's two other forms of S, evaluated in high precision.",
+    "forms": "Our entries against the paper's two other forms of S, evaluated in high precision. "
+    "A missing point is an exact match.",
     "maps": "The Beta map against the symmetric power map.",
     "interpolation": "The FEM error beside the interpolation error.",
     "other_alpha": "Conditioning for other gradings.",
