@@ -4,8 +4,6 @@ import math
 from decimal import Decimal
 from statistics import linear_regression
 
-from scipy.optimize import brentq
-
 from fracfem_cli.studies.decimals import log10
 from fracfem_cli.studies.outcome import Row
 
@@ -42,6 +40,8 @@ def eigenvalue_rate(rows: list[Row]) -> float | None:
 
 
 def _exponent(a: int, b: int, c: int, ratio: float) -> float | None:
+    from scipy.optimize import brentq  # slow to import, and only `eig` needs it
+
     def mismatch(r: float) -> float:
         return ((b / a) ** r - 1) / (1 - (b / c) ** r) - ratio
 
