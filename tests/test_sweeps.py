@@ -70,7 +70,11 @@ def test_an_interrupted_sweep_resumes_to_the_same_bytes(
     process = start(f"{SLOW} --jobs {jobs}", tmp_path)
     children = psutil.Process(process.pid).children()
     assert bool(children) == (jobs > 1)
-    assert "another run" in fracfem(SLOW, status=2).text
+    process.send_signal(signal.SIGSTOP)  # so that it cannot finish meanwhile
+    try:
+        assert "another run" in fracfem(SLOW, status=2).text
+    finally:
+        process.send_signal(signal.SIGCONT)
     (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
     assert b"Traceback" not in process.communicate(timeout=60)[1]  # ends once the workers do
     assert process.returncode == status
