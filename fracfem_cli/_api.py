@@ -254,7 +254,7 @@ def eigenpairs(
     order, (geometry, method) = values.order(s), _prepare(mesh, "eig", precision, solver)
     count = values.whole(k, "k", 1, limits.MAX_MODES)
     require_modes(count, mesh.N)
-    V = functions.problem(order, mesh, method.arithmetic, 0, None, potential).potential
+    V = functions.potential_field(potential, order, mesh, method.arithmetic)
     modes = lowest_modes(geometry, order, V, count, method)
     _warn([modes.note])
     eigenfunctions = [MeshFunction(geometry, u.copy()) for u in modes.functions.T]

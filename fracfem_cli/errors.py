@@ -1,8 +1,20 @@
 """The two ways a run can fail."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """A request is malformed, or beyond a documented limit. Exit status 2."""
+
+
+@contextmanager
+def blaming(origin: str) -> Iterator[None]:
+    """Begin the message of any InputError with where the input came from."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
 
 
 class AccuracyError(ArithmeticError):

@@ -15,22 +15,22 @@ from fracfem_cli.studies.outcome import Outcome
 from fracfem_cli.studies.sweep import Sweep
 
 
-def _shipped(name: str, out: Path, flags: dict[str, Raw]) -> Settings:
+def _shipped(name: str, flags: dict[str, Raw]) -> Settings:
     """A wheel carries the configs inside the package; a checkout has them beside it."""
     package = Path(__file__).parents[1]
     folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
     raw = read_config(folder / f"{name}.yaml") | flags
-    return replace(resolve(str(raw["study"].value), raw), out=out / name)
+    return resolve(str(raw["study"].value), raw)
 
 
 def reproduce(flags: dict[str, Raw], only: str | None, runner: Runner) -> int:
-    out = Path(str(flags["out"].value)).expanduser() if "out" in flags else Path("results")
-    precise = _shipped("fig1a", out, flags).precision is not None
+    given = _shipped("fig1a", flags)  # any study shows what the flags ask for
+    out, precise = given.out or Path("results"), given.precision is not None
     names = list(claims.PAPER if precise else claims.SHIPPED)
     if only is not None:
         chosen = [values.choice(name, "study", names) for name in only.split(",")]
         names = [name for name in names if name in chosen]
-    studies = {name: _shipped(name, out, flags) for name in names}
+    studies = {name: replace(_shipped(name, flags), out=out / name) for name in names}
     plans = {name: catalogue.plan(settings) for name, settings in studies.items()}
     terminal, outcomes, judged = runner.terminal, {}, []
     terminal.say("(-Δ)^s u = 1 on (-1, 1), u = 0 outside: the integral (Riesz) operator", "bold")

@@ -6,7 +6,7 @@ from typing import Any
 
 from fracfem_cli.cli.reproduce import reproduce
 from fracfem_cli.cli.runner import Runner, exit_status, runner_for
-from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.errors import AccuracyError, InputError, blaming
 from fracfem_cli.inputs import values
 from fracfem_cli.inputs.config import KEYS, Raw, read_config
 from fracfem_cli.inputs.settings import resolve
@@ -55,10 +55,8 @@ def _study(command: str, raw: dict[str, Raw]) -> str:
                 "this config names no `study`; run it with cond, converge or another command"
             )
         return command
-    try:
+    with blaming(raw["study"].origin):
         named = values.choice(raw["study"].value, "study", catalogue.STUDIES)
-    except InputError as error:
-        raise InputError(f"{raw['study'].origin}: {error}") from None
     return named if command == "reproduce" or (command, named) == ("cond", "table1") else command
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from fracfem_cli.core.threads import cores
-from fracfem_cli.errors import InputError
+from fracfem_cli.errors import blaming
 from fracfem_cli.inputs import values
 from fracfem_cli.inputs.limits import MAX_JOBS
 from fracfem_cli.inputs.settings import Settings
@@ -50,10 +50,8 @@ class Runner:
 def runner_for(given: dict[str, Any], terminal: Terminal, stack: ExitStack) -> Runner:
     """The runner that the flags ask for. A cluster's client stays open on `stack`."""
     jobs = given["jobs"] or "1"
-    try:
+    with blaming("--jobs"):
         count = cores() if jobs.lower() == "auto" else values.whole(jobs, "jobs", 1, MAX_JOBS)
-    except InputError as error:
-        raise InputError(f"--jobs: {error}") from None
     execute = partial(executors.run_locally, jobs=count)
     if given["scheduler"] is not None:
         client = stack.enter_context(executors.cluster_client(given["scheduler"]))

@@ -55,8 +55,9 @@ def each(function: Callable[..., Any], *arrays: Any) -> Array:
         return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
 
 
-def midpoints(balls: Array) -> Array:
-    return each(arb.mid, balls)
+def midpoints(values: Array) -> Array:
+    """Balls without their radii; floats as they are."""
+    return each(arb.mid, values) if values.dtype == object else values
 
 
 def certified(compute: Callable[[], Array], bits: int, spare: int = 32) -> Array:
@@ -100,7 +101,7 @@ def log2(value: Number) -> float:
 
 def largest(values: Array) -> Number:
     """max |values|."""
-    return np.abs(midpoints(values) if values.dtype == object else values).max()
+    return np.abs(midpoints(values)).max()
 
 
 def running_sum(values: Array) -> Array:

@@ -42,7 +42,7 @@ class PiecewiseLinear(Field):
 
 
 def jacobi_polynomial(n: int, s: Fraction, y: Array, arithmetic: Arithmetic) -> Array:
-    """P_n^(s,s)(y), by its three-term recurrence."""
+    """P_n^(s,s)(y): by its three-term recurrence in float64, and by FLINT in balls."""
     if not arithmetic.double:  # a recurrence would inflate the balls' radii
         with working(arithmetic.bits + 3 * n + 32):  # FLINT's sum cancels up to 3 bits a degree
             order = ball(s)

@@ -28,7 +28,7 @@ def least_size(field: Field, geometry: Geometry) -> Number:
     """The least |field| at evenly spread points. Where a function passes through zero, it is
     only asked for accuracy relative to this; a mean would let a high wall hide all the rest."""
     panels, nodes = first_panels(geometry, _PROBES), gauss(2, geometry.arithmetic).nodes
-    shares = (panels.width * geometry.h[panels.element] / geometry.length).astype(float)
+    shares = panels.shares(geometry)
     evenly = np.searchsorted(np.cumsum(shares), (np.arange(_PROBES) + 0.5) / _PROBES)
     sizes = np.abs(field(panels.select(evenly).points(geometry, nodes, nodes[::-1])))
     return sizes.min() + (1e-250 if geometry.arithmetic.double else 0)

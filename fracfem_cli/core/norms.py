@@ -76,8 +76,7 @@ class _Supremum:
         self._best: list[tuple[Array, ...]] = []
 
     def _difference(self, points: Points) -> Array:
-        difference = self._exact(points) - points.interpolate(self._solution.values)
-        return difference if difference.dtype != object else midpoints(difference)
+        return midpoints(self._exact(points) - points.interpolate(self._solution.values))
 
     def sample(self, points: Points) -> tuple[Array, Array]:
         difference = self._difference(points)

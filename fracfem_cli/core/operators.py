@@ -28,9 +28,8 @@ class Operator:
         return result
 
     def on_values(self, values: Array) -> Array:
-        """The product with the usual matrix, whatever the basis."""
-        result = self.basis.loads(self.matrix @ self.basis.coefficients(values))
-        return result if self.potential is None else result + self.potential @ values
+        """S times nodal values, whatever the basis, without the potential."""
+        return self.basis.loads(self.matrix @ self.basis.coefficients(values))
 
 
 def hierarchical(

@@ -82,6 +82,10 @@ class Panels(NamedTuple):
     def select(self, chosen: Array | slice) -> "Panels":
         return Panels(*(array[chosen] for array in self))
 
+    def shares(self, geometry: Geometry) -> Array:
+        """Each panel's share of the interval, in float64."""
+        return (self.width * geometry.h[self.element] / geometry.length).astype(float)
+
     def halves(self) -> "Panels":
         half = self.width / 2
         return Panels(
@@ -109,7 +113,7 @@ def first_panels(geometry: Geometry, count: int) -> Panels:
 
 def cut_panels(geometry: Geometry, panels: Panels, places: Array) -> Panels:
     """The panels, which span the interval in order, cut at these shares of it."""
-    widths = (panels.width * geometry.h[panels.element] / geometry.length).astype(float)
+    widths = panels.shares(geometry)
     starts = running_sum(widths) - widths
     inside = np.searchsorted(starts, places, side="right") - 1
     shares = (places - starts[inside]) / widths[inside]

@@ -60,7 +60,7 @@ def integrate(
         slip = 8 * arithmetic.eps * np.minimum(panels.before, panels.after)
         height = np.maximum(size, error) / panels.width
         excess -= slip * np.where((height < ceiling) | (panels.width > 256 * slip), height, 0)
-        settled: Any = np.all((excess if arithmetic.double else midpoints(excess)) <= 0, axis=0)
+        settled: Any = np.all(midpoints(excess) <= 0, axis=0)
         _accumulate(totals, panels.element[settled], sums[:3, :, settled])
         if settled.all():
             return Integrals(*(totals * geometry.h))
@@ -86,8 +86,7 @@ def _apply_rules(geometry: Geometry, integrand: Integrand, panels: Panels, n: in
         error = np.abs(value - samples[..., n:] @ outer.weights)
         size = np.abs(samples[..., :n]) @ inner.weights
         parts.append([value * part.width, error * part.width, size * part.width, 0 * size + noise])
-    sums = np.concatenate(parts, axis=-1)
-    return sums if geometry.arithmetic.double else midpoints(sums)
+    return midpoints(np.concatenate(parts, axis=-1))
 
 
 def _accumulate(totals: Array, elements: Array, values: Array) -> None:

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from fracfem_cli.core.arithmetic import Array, Number
+from fracfem_cli.core.bases import Nodal
 from fracfem_cli.core.double_system import DoubleSystem
 from fracfem_cli.core.galerkin import stiffness
 from fracfem_cli.core.lanczos import Lanczos
@@ -51,7 +53,13 @@ def extremes(geometry: Geometry, s: Fraction, method: Method) -> Iterator[Extrem
 
 
 def _direct(system: DoubleSystem) -> Callable[[Array], Extremes]:
-    S, inverse = stiffness(system.geometry, system.s), system.inverse_matrix()
+    operator, inverse = system.operator, system.inverse_matrix()
+    # In the nodal basis the system already holds S.
+    S: Any = (
+        operator.matrix
+        if isinstance(operator.basis, Nodal)
+        else stiffness(system.geometry, system.s)
+    )
     # The solution for a constant f shows how much the factor loses on smooth vectors.
     loads = system.geometry.h[:-1] + system.geometry.h[1:]
     solved = system.solve(loads)

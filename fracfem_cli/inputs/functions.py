@@ -11,7 +11,7 @@ from fracfem_cli.core.arithmetic import (
 )
 from fracfem_cli.core.fields import Field, Jacobi, JacobiSolution, PiecewiseLinear, Problem
 from fracfem_cli.core.mesh import Mesh
-from fracfem_cli.errors import InputError
+from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.inputs import formula
 from fracfem_cli.inputs.evaluation import in_balls
 from fracfem_cli.inputs.numbers import binary_value
@@ -24,14 +24,12 @@ def field(source: Any, name: str, s: Fraction | None, mesh: Mesh, arithmetic: Ar
         return Function(source, name, s)
     if np.ndim(source):
         return _nodal_values(source, name, mesh.N, arithmetic)
-    try:
+    with blaming(name):
         tree = (
             formula.simplify(formula.parse(source), s)
             if isinstance(source, str)
             else number(source)
         )
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
     if formula.uses(tree, ("s",)):
         raise InputError(f"{name} uses s, which was not given")
     s = s or Fraction(0)
@@ -48,14 +46,13 @@ def _nodal_values(source: Any, name: str, N: int, arithmetic: Arithmetic) -> Fie
     if values.shape != (N + 1,):
         raise InputError(f"{name} as an array needs its values at all {N + 1} nodes")
     if not (arithmetic.double and values.dtype.kind in "fiu" and np.isfinite(values).all()):
-        try:
+        with blaming(name):
             values = each(binary_value, values.astype(object))
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
     return PiecewiseLinear(arithmetic.array(values))
 
 
-def _potential(source: Any, s: Fraction, mesh: Mesh, arithmetic: Arithmetic) -> Field | None:
+def potential_field(source: Any, s: Fraction, mesh: Mesh, arithmetic: Arithmetic) -> Field | None:
+    """None for no potential, or a zero one."""
     V = None if source is None else field(source, "potential", s, mesh, arithmetic)
     return None if isinstance(V, Jacobi) and V.factor == 0 else V
 
@@ -69,7 +66,7 @@ def problem(
     potential: Any = None,
 ) -> Problem:
     """The problem, with its exact solution where one is given or known."""
-    load, V = field(f, "f", s, mesh, arithmetic), _potential(potential, s, mesh, arithmetic)
+    load, V = field(f, "f", s, mesh, arithmetic), potential_field(potential, s, mesh, arithmetic)
     solution = None if exact is None else field(exact, "exact", s, mesh, arithmetic)
     if solution is None and V is None and isinstance(load, Jacobi):
         solution = JacobiSolution(load, mesh.interval, arithmetic)

@@ -12,7 +12,7 @@ from typing import Any
 from fracfem_cli.core.arithmetic import Arithmetic
 from fracfem_cli.core.mesh import Mesh
 from fracfem_cli.core.method import SOLVERS, Method
-from fracfem_cli.errors import InputError
+from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.inputs import formula, limits, values
 from fracfem_cli.inputs.config import Raw
 from fracfem_cli.inputs.meshes import KINDS
@@ -208,14 +208,11 @@ def _mesh(raw: Raw) -> dict[str, Any]:
 def resolve(study: str, raw: dict[str, Raw], config: Path | None = None) -> Settings:
     found: dict[str, Any] = {}
     for key, item in raw.items():
-        try:
+        with blaming(item.origin if item.folder is None else f"{item.origin} ({key})"):
             if key == "mesh":
                 found |= _mesh(item)
             elif key != "study" and not (key == "beta" and str(item.value).lower() == "alpha"):
                 found[key] = _READERS[key](item)
-        except InputError as error:
-            named = item.origin if item.folder is None else f"{item.origin} ({key})"
-            raise InputError(f"{named}: {error}") from None
     if "s" not in found:
         hint = " alpha is the mesh grading, not the order." if "alpha" in found else ""
         raise InputError(f"s is required: the order of (-Δ)^s, as in --s 0.3 or `s: 0.3`.{hint}")

@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 from filelock import FileLock, Timeout
 
 from fracfem_cli.errors import InputError
-from fracfem_cli.studies.store import Store, write_whole
+from fracfem_cli.studies.store import Store, write_to_disk, write_whole
 
 Writer = Callable[[BinaryIO], object]
 RECORD = "run.json"
@@ -105,10 +105,7 @@ class Folder:
 
 
 def _stage(path: Path, write: Writer) -> str:
-    with path.open("wb") as file:
-        write(file)
-        file.flush()
-        os.fsync(file.fileno())
+    write_to_disk(path, write)
     return _sha256(path)
 
 

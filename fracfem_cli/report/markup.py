@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from fracfem_cli.report.words import four_decimals
 from fracfem_cli.studies.outcome import Row
 
 
@@ -14,12 +15,11 @@ def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 def _table1_lines(rows: list[Row], labels: Sequence[str]) -> list[list[str]]:
     """One column for each s, as in the paper."""
-
-    def rounded(text: str) -> str:
-        return text and f"{round(float(text), 4) + 0.0:.4f}"
-
     columns = ("mu", "mu_paper", "difference", "mu_predicted")
-    lines = [[row["s"] for row in rows], *([rounded(row[c]) for row in rows] for c in columns)]
+    lines = [
+        [row["s"] for row in rows],
+        *([four_decimals(row[c]) for row in rows] for c in columns),
+    ]
     return [[label, *line] for label, line in zip(labels, lines, strict=True)]
 
 

@@ -11,7 +11,7 @@ from fracfem_cli.report.drawing import Curve, Panel
 from fracfem_cli.report.words import mesh_name, precision_name, short
 from fracfem_cli.studies import laws
 from fracfem_cli.studies.decimals import log10
-from fracfem_cli.studies.outcome import FAMILY, Outcome, Row, families, family_of
+from fracfem_cli.studies.outcome import FAMILY, Outcome, Row, families, family_of, unresolved
 
 _SYMBOLS = {"s": "s", "alpha": "α", "beta": "β"}
 _ERROR_LABELS = {
@@ -37,8 +37,7 @@ def _naming(outcome: Outcome, rows: list[Row]) -> tuple[Callable[[Row], str], st
 
 
 def _logs(rows: list[Row], column: str) -> np.ndarray:
-    norm = column.removeprefix("error_")
-    hidden = [norm in row.get("unresolved", "").split() for row in rows]
+    hidden = [unresolved(row, column) for row in rows]
     return np.where(hidden, math.nan, [log10(row[column]) for row in rows])
 
 
@@ -73,8 +72,8 @@ def _predicted(
     return look_up
 
 
-def _shown(outcome: Outcome, options: tuple[str, ...], default: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(name for name in outcome.settings.show if name in options) or default
+def _shown(outcome: Outcome, options: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name in outcome.settings.show if name in options) or options
 
 
 def cond(outcome: Outcome) -> Iterator[Panel]:
@@ -95,14 +94,14 @@ def cond(outcome: Outcome) -> Iterator[Panel]:
             lambda row: 2 * float(row["s"]),
         ),
     }
-    for name in _shown(outcome, tuple(kinds), tuple(kinds)):
+    for name in _shown(outcome, tuple(kinds)):
         yield _against_n(outcome, rows, *kinds[name])
 
 
 def converge(outcome: Outcome) -> Iterator[Panel]:
     rows = outcome.tables["converge"]
     prefix = "estimated " if rows[0]["reference"] == "estimate" else ""
-    for norm in _shown(outcome, NORMS, NORMS):
+    for norm in _shown(outcome, NORMS):
         slope = _predicted(outcome, "rate_predicted", -1, norm=norm)
         yield _against_n(outcome, rows, prefix + _ERROR_LABELS[norm], {f"error_{norm}": ""}, slope)
 

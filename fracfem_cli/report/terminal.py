@@ -13,9 +13,16 @@ from rich.table import Table
 
 from fracfem_cli.inputs.numbers import as_text
 from fracfem_cli.inputs.settings import Settings
-from fracfem_cli.report.words import clipped, mesh_name, precision_name, printable, short
+from fracfem_cli.report.words import (
+    clipped,
+    four_decimals,
+    mesh_name,
+    precision_name,
+    printable,
+    short,
+)
 from fracfem_cli.studies.claims import Claim
-from fracfem_cli.studies.outcome import FAMILY, Outcome, Row
+from fracfem_cli.studies.outcome import FAMILY, Outcome, Row, unresolved
 
 _HEADINGS = {
     "alpha": "α", "beta": "β", "lambda_min": "λ_min", "lambda_max": "λ_max",
@@ -135,7 +142,7 @@ def _shown(row: Row, column: str, flagged: bool) -> str:
     if column in FAMILY or column in _WORDS:
         return short(text) if column in FAMILY else text
     if text and column.startswith(_FIXED):
-        return f"{round(float(text), 4) + 0.0:.4f}"
+        return four_decimals(text)
     if text:
         value = Decimal(text)
         digits = min(len(value.as_tuple().digits), 12 if column == "eigenvalue" else 5)
@@ -147,5 +154,5 @@ def _shown(row: Row, column: str, flagged: bool) -> str:
             else "0"
         )
     if flagged and column.startswith("error_"):
-        return text + ("*" if column.removeprefix("error_") in row["unresolved"].split() else " ")
+        return text + ("*" if unresolved(row, column) else " ")
     return text

@@ -18,6 +18,11 @@ def short(text: str) -> str:
     return repeating if "/" in repeating else text
 
 
+def four_decimals(text: str) -> str:
+    """A cell as in the paper's table; never -0.0000, and an empty cell stays empty."""
+    return text and f"{round(float(text), 4) + 0.0:.4f}"
+
+
 def case_title(row: Row) -> str:
     beta = "" if row["beta"] == row["alpha"] else row["beta"]
     parts = {"s": row["s"], "α": row["alpha"], "β": beta, "N": row["N"]}

@@ -9,7 +9,7 @@ from itertools import product
 from typing import Any
 
 from fracfem_cli.core.eigenproblem import require_modes
-from fracfem_cli.core.fields import Problem
+from fracfem_cli.core.fields import Field, Problem
 from fracfem_cli.core.mesh import Mesh
 from fracfem_cli.core.method import Method
 from fracfem_cli.errors import InputError
@@ -54,8 +54,12 @@ class Case:
 
     def problem(self, mesh: Mesh) -> Problem:
         given, arithmetic = self.settings, self.method.arithmetic
-        f, exact = (given.f, given.exact) if self.task == "solve" else (0, None)
-        return functions.problem(self.s, mesh, arithmetic, f, exact, given.potential)
+        return functions.problem(self.s, mesh, arithmetic, given.f, given.exact, given.potential)
+
+    def potential(self, mesh: Mesh) -> Field | None:
+        return functions.potential_field(
+            self.settings.potential, self.s, mesh, self.method.arithmetic
+        )
 
     def family(self) -> Row:
         numbers = {"s": self.s, "alpha": self.alpha, "beta": self.beta}
@@ -115,8 +119,10 @@ class Case:
         mesh = self.mesh()
         if self.task == "eig":
             require_modes(self.settings.k, self.N)
-        if self.task != "cond":
+        if self.task == "solve":
             self.problem(mesh)
+        elif self.task != "cond":
+            self.potential(mesh)
         self.method.require_memory(self.task, self._largest_mesh())
 
 

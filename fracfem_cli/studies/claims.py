@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from fracfem_cli.studies import fits
 from fracfem_cli.studies.decimals import log10
-from fracfem_cli.studies.outcome import Outcome, Row, families
+from fracfem_cli.studies.outcome import Outcome, Row, families, unresolved
 
 HOLDS, DIFFERS, FAILS = "confirmed", "differs", "FAILED"
 
@@ -242,7 +242,7 @@ def agreement(name: str, precise: Outcome, double: Outcome) -> Claim:
         abs(float(a[column]) / float(b[column]) - 1)
         for a, b in zip(ours, theirs, strict=True)
         for column in columns
-        if column in a and column.removeprefix("error_") not in a.get("unresolved", "")
+        if column in a and not unresolved(a, column)
     )
     # An error of 1e-6 in a solution known to 1e-13 has seven digits.
     bound = max(

@@ -60,7 +60,7 @@ def csv_lines(block: Array, digits: int | None) -> Iterator[bytes]:
             )
             yield "\n".join(lines).encode() + b"\n"
         elif np.isfinite(rows).all():
-            # The shortest decimals that read back exactly, twenty times faster than repr.
+            # The shortest decimals that read back exactly, many times faster than repr.
             text = orjson.dumps(np.ascontiguousarray(rows), option=orjson.OPT_SERIALIZE_NUMPY)
             yield text[2:-2].replace(b"],[", b"\n") + b"\n"
         else:

@@ -5,7 +5,7 @@ from decimal import Decimal
 from statistics import linear_regression
 
 from fracfem_cli.studies.decimals import log10
-from fracfem_cli.studies.outcome import Row
+from fracfem_cli.studies.outcome import Row, unresolved
 
 FINEST = 3  # a rate uses this many of the finest N
 
@@ -20,8 +20,7 @@ def slope(rows: list[Row], column: str) -> float | None:
 
 def rate(rows: list[Row], column: str) -> float | None:
     """The rate of an error, without the rows in which rounding hides it."""
-    norm = column.removeprefix("error_")
-    resolved = [row for row in rows if norm not in row.get("unresolved", "").split()]
+    resolved = [row for row in rows if not unresolved(row, column)]
     fall = slope(resolved[-FINEST:], column)
     return None if fall is None else -fall
 

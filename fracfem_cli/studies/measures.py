@@ -79,9 +79,7 @@ def converge(case: Case) -> Result:
 def eig(case: Case) -> Result:
     mesh, digits = case.mesh(), case.settings.precision
     geometry = mesh._geometry(case.method.arithmetic)
-    modes = lowest_modes(
-        geometry, case.s, case.problem(mesh).potential, case.settings.k, case.method
-    )
+    modes = lowest_modes(geometry, case.s, case.potential(mesh), case.settings.k, case.method)
     rows = [
         case.row()
         | {

@@ -47,5 +47,10 @@ def families(rows: Iterable[Row], keys: tuple[str, ...] = FAMILY) -> list[list[R
     return list(groups.values())
 
 
+def unresolved(row: Row, column: str) -> bool:
+    """Whether the row flags this error column as not resolved."""
+    return column.removeprefix("error_") in row.get("unresolved", "").split()
+
+
 def family_of(row: Row) -> Row:
     return {key: row[key] for key in FAMILY}

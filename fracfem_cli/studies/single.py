@@ -23,7 +23,7 @@ def assemble(case: Case, outcome: Outcome) -> None:
     with arithmetic.active():
         S = stiffness(geometry, case.s)
         outcome.matrices = {"stiffness": S, "mass": mass(geometry.h)}
-        if (V := case.problem(mesh).potential) is not None:
+        if (V := case.potential(mesh)) is not None:
             outcome.matrices["potential"] = weighted_mass(V, geometry)
         outcome.columns["mesh"] = _mesh_columns(mesh, arithmetic)
         diagonal = np.diagonal(S)

@@ -4,10 +4,11 @@ import hashlib
 import json
 import os
 import platform
+from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from fracfem_cli.studies.cases import Case
 from fracfem_cli.studies.measures import Result
@@ -27,14 +28,19 @@ def _hash(data: Any) -> str:
     return hashlib.sha256(json.dumps(data).encode()).hexdigest()
 
 
+def write_to_disk(path: Path, write: Callable[[BinaryIO], object]) -> None:
+    """Return only once the disk has the data, so that a full one shows here."""
+    with path.open("wb") as file:
+        write(file)
+        file.flush()
+        os.fsync(file.fileno())
+
+
 def write_whole(path: Path, data: bytes) -> None:
     """Replace a file at once, or leave it as it was."""
     partial = path.with_name(path.name + ".part")
     try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+        write_to_disk(partial, lambda file: file.write(data))
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
