@@ -3,6 +3,8 @@
 The names listed here are the whole public API; see docs/library.md.
 """
 
+# SciPy loads this too, which fails in a thread that has outlived the main one.
+import concurrent.futures.thread  # noqa: F401
 from typing import TYPE_CHECKING, Any
 
 from fracfem_cli.errors import AccuracyError, InputError

@@ -1,8 +1,10 @@
 """The library: checks its arguments, calls the core, and returns NumPy or mpmath numbers."""
 
+import pickle
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from os import PathLike
 from pathlib import Path
@@ -16,11 +18,12 @@ from fracfem_cli.core import galerkin, loads, norms, spectra
 from fracfem_cli.core.arithmetic import Arithmetic, Array, each, to_mpf
 from fracfem_cli.core.bases import choose_basis
 from fracfem_cli.core.eigenproblem import lowest_modes, require_modes
+from fracfem_cli.core.fields import Jacobi, Problem
 from fracfem_cli.core.interpolation import interpolate
 from fracfem_cli.core.mesh import Geometry, Mesh
 from fracfem_cli.core.method import SOLVERS, Method
-from fracfem_cli.core.operators import hierarchical
-from fracfem_cli.errors import InputError
+from fracfem_cli.core.operators import Operator, hierarchical
+from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.inputs import functions, limits, meshes, nodes, values
 from fracfem_cli.inputs.numbers import binary_value
 
@@ -75,9 +78,19 @@ def mesh_from_nodes(points: Iterable[Any]) -> Mesh:
     return meshes.listed_mesh(exact, "index {}".format)
 
 
-def read_mesh(path: str | PathLike[str]) -> Mesh:
-    """The mesh in a node file: text, CSV, .npy, or the mesh.csv of `fracfem assemble`."""
-    return nodes.read_mesh(Path(path))
+def read_mesh(path: str | PathLike[str], interval: Sequence[Real] | None = None) -> Mesh:
+    """The mesh in a node file: text, CSV, .npy, .mat, or the mesh.csv of `fracfem assemble`.
+
+    The ends of `interval` are added if the file lists the inner nodes alone.
+    """
+    notes: list[str] = []
+    mesh = nodes.read_mesh(
+        Path(path), notes, None if interval is None else values.interval(interval)
+    )
+    if interval is not None:
+        nodes.require_span(mesh, values.interval(interval))
+    _warn(notes)
+    return mesh
 
 
 def _prepare(
@@ -111,25 +124,32 @@ def _warn(notes: list[str]) -> None:
 def stiffness_matrix(mesh: Mesh, s: Real, *, precision: Precision = "double") -> Any:
     """S_jk = a_s(φ_j, φ_k): a NumPy array, or an mpmath.matrix with `precision` digits.
 
-    >>> stiffness_matrix(uniform_mesh(3, (0, 3)), s=1).round(12).tolist()
+    >>> stiffness_matrix(uniform_mesh(3, (0, 3)), s=1).round(9).tolist()
     [[2.0, -1.0], [-1.0, 2.0]]
     """
     order, (geometry, method) = values.order(s), _prepare(mesh, "assemble", precision)
     return _public(galerkin.stiffness(geometry, order), method.arithmetic)
 
 
+class _StiffnessOperator(LinearOperator):
+    def __init__(self, operator: Operator, order: int) -> None:
+        super().__init__(float, (order, order))
+        self._operator = operator
+
+    def _matvec(self, v: Array) -> Array:
+        if np.iscomplexobj(v):
+            return self._matvec(v.real) + 1j * self._matvec(v.imag)
+        return self._operator.on_values(np.asarray(v, dtype=float).ravel())
+
+    def _adjoint(self) -> LinearOperator:
+        return self
+
+
 def stiffness_operator(mesh: Mesh, s: Real) -> LinearOperator:
     """S as a SciPy LinearOperator in double precision, with O(N) memory and time a product."""
     order, (geometry, _) = values.order(s), _prepare(mesh, "solve", "double", "hierarchical")
     mesh._require_double_range(float(1 - 2 * order))
-    operator = hierarchical(choose_basis(geometry, order), order)
-
-    def product(v: Array) -> Array:
-        if np.iscomplexobj(v):
-            return product(v.real) + 1j * product(v.imag)
-        return operator.on_values(np.asarray(v, dtype=float).ravel())
-
-    return LinearOperator((mesh.N - 1,) * 2, matvec=product, rmatvec=product, dtype=float)
+    return _StiffnessOperator(hierarchical(choose_basis(geometry, order), order), mesh.N - 1)
 
 
 def mass_matrix(
@@ -145,6 +165,7 @@ def mass_matrix(
         raise InputError("a sparse matrix holds double precision only")
     with arithmetic.active():
         M = loads.weighted_mass(functions.field(weight, "weight", None, mesh, arithmetic), geometry)
+        _warn([M.note])
         return M.sparse() if sparse else _public(M.dense(), arithmetic)
 
 
@@ -157,7 +178,9 @@ def load_vector(
         _prepare(mesh, None, precision),
     )
     with method.arithmetic.active():
-        b = loads.load_vector(functions.field(f, "f", order, mesh, method.arithmetic), geometry)
+        field = functions.field(f, "f", order, mesh, method.arithmetic)
+        b = loads.load_vector(field, geometry)
+    _warn([field.note, b.note])
     return _public(b.values, method.arithmetic)
 
 
@@ -167,7 +190,12 @@ class MeshFunction:
     def __init__(self, geometry: Geometry, nodal: Array) -> None:
         self._geometry, self._nodal = geometry, nodal
         self.mesh: Mesh = geometry.mesh
-        self.values: Array = _public(nodal, geometry.arithmetic)  # at all N + 1 nodes
+        self.values: Array = _public(nodal.copy(), geometry.arithmetic)  # at all N + 1 nodes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not self._geometry.arithmetic.double:  # mpmath may have rounded the pickled ones
+            self.values = _public(self._nodal, self._geometry.arithmetic)
 
     def __call__(self, x: Any) -> Any:
         arithmetic = self._geometry.arithmetic
@@ -184,20 +212,37 @@ class Solution(MeshFunction):
     def __init__(self, solution: galerkin.Galerkin) -> None:
         super().__init__(solution.geometry, solution.values)
         self._solution = solution
+        self._errors: dict[str, norms.Error] | None = None
         self.iterations: int = solution.iterations
         self.rounding: Any = _public(solution.floor, solution.geometry.arithmetic)
 
     def errors(self) -> dict[str, Any]:
-        """The `nodal`, `max`, `l2` and `energy` errors; None for one that rounding hides."""
-        exact, arithmetic = self._solution.problem.exact, self._geometry.arithmetic
-        if exact is None:
+        """The `nodal`, `max`, `l2` and `energy` errors; None for one that is not resolved."""
+        errors, arithmetic = self._measured(), self._geometry.arithmetic
+        if errors is None:
             raise InputError("the exact solution is not known; pass it to solve as `exact`")
-        errors = norms.errors(self._solution, exact)
         _warn([error.note for error in errors.values()])
         return {
             norm: _public(error.value, arithmetic) if error.resolved else None
             for norm, error in errors.items()
         }
+
+    def _measured(self) -> dict[str, norms.Error] | None:
+        if self._errors is None and (exact := self._solution.problem.exact) is not None:
+            self._errors = norms.errors(self._solution, exact)
+        return self._errors
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A lambda does not pickle. The errors, which alone need it, are then taken beforehand."""
+        problem = self._solution.problem
+        try:
+            pickle.dumps(problem)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            with suppress(InputError, AccuracyError):
+                self._measured()
+            bare = Problem(problem.s, Jacobi(0, problem.s, 0))
+            return vars(self) | {"_solution": replace(self._solution, problem=bare)}
+        return vars(self)
 
 
 def solve(
@@ -217,6 +262,7 @@ def solve(
     """
     order, (geometry, method) = values.order(s), _prepare(mesh, "solve", precision, solver)
     problem = functions.problem(order, mesh, method.arithmetic, f, exact, potential)
+    _warn(problem.notes)
     return Solution(galerkin.solve(geometry, problem, method))
 
 
@@ -256,6 +302,6 @@ def eigenpairs(
     require_modes(count, mesh.N)
     V = functions.potential_field(potential, order, mesh, method.arithmetic)
     modes = lowest_modes(geometry, order, V, count, method)
-    _warn([modes.note])
+    _warn(modes.notes)
     eigenfunctions = [MeshFunction(geometry, u.copy()) for u in modes.functions.T]
     return _public(modes.values, method.arithmetic), eigenfunctions

@@ -22,11 +22,19 @@ class AccuracyError(ArithmeticError):
 
 
 class IndefiniteError(AccuracyError):
-    """S + V is not positive definite."""
+    """A method for definite matrices has met another."""
 
-    def __init__(self) -> None:
-        super().__init__(
-            "the potential makes the problem indefinite or singular: the lowest eigenvalue of "
-            "(-Δ)^s + V is not positive, and only positive definite problems are solved. "
-            "`fracfem eig` with the same potential shows that eigenvalue."
-        )
+    def __init__(self, message: str = "the matrix is too ill-conditioned to factor") -> None:
+        super().__init__(message)
+
+
+class ResonanceError(AccuracyError):
+    """S + V is singular, or too nearly so."""
+
+    def __init__(
+        self,
+        message: str = "the problem is too near a resonance: (-Δ)^s + V has an eigenvalue so close "
+        "to zero on this mesh that rounding spoils the solution. `fracfem eig` with the same "
+        "potential shows it. Change the potential, or in double precision try --precision 30.",
+    ) -> None:
+        super().__init__(message)

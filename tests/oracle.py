@@ -1,6 +1,8 @@
 """Slow and obvious references in mpmath. They share no code with the package."""
 
 from fractions import Fraction
+from functools import cache
+from itertools import pairwise
 
 import mpmath as mp
 import numpy as np
@@ -56,3 +58,23 @@ def floats(matrix):
 def worst(found, expected):
     """The largest relative difference."""
     return max(abs(mp.mpf(a) / b - 1) for a, b in zip(found, expected, strict=True))
+
+
+def hat_integrals(terms, nodes, cuts):
+    """∫ f φ_j and ∫ |f| φ_j for f = Σ terms, by a 36-point Gauss rule between the cuts."""
+    x = [real(node) for node in nodes]
+    rule = list(zip(*_gauss(mp.mp.dps), strict=True))
+    loads, sizes = (np.full(len(x), mp.mpf(0)) for _ in range(2))
+    for j, (a, b) in enumerate(pairwise(x)):
+        for p, q in pairwise(sorted({a, b, *(cut for cut in cuts if a < cut < b)})):
+            for node, weight in rule:
+                t = p + (q - p) * node
+                part, share = sum(term(t) for term in terms) * weight * (q - p), (t - a) / (b - a)
+                loads[j : j + 2] += [part * (1 - share), part * share]
+                sizes[j : j + 2] += [abs(part) * (1 - share), abs(part) * share]
+    return loads[1:-1], sizes[1:-1]
+
+
+@cache
+def _gauss(digits):
+    return mp.gauss_quadrature(36, "legendre01")

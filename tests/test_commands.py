@@ -3,6 +3,7 @@ import subprocess
 import sys
 from decimal import Decimal
 
+import mpmath as mp
 import numpy as np
 import pytest
 from scipy import io
@@ -78,6 +79,22 @@ def test_exports_read_back_exactly(fracfem, format, read):
 
 def test_a_binary_format_does_not_drop_digits_silently(fracfem):
     assert "float64" in fracfem("assemble --s 0.3 --precision 30 --format npy", status=2).text
+
+
+def test_a_matrix_too_large_for_matlab_is_refused_at_once(fracfem):
+    assert "2 GiB" in fracfem("assemble --s 0.3 -N 16386 --format mat", status=2).text
+
+
+def test_pi_in_an_interval(fracfem):
+    """For s = 1 nodal values are exact, and u = sin x."""
+    run = fracfem(
+        "solve --s 1 --interval='[0, 2*pi]' --f 'np.sin(x)' --alpha 1 -N 8 --precision 40"
+    )
+    with mp.workdps(50):
+        rows = run.table("solution")
+        assert abs(mp.mpf(rows[-1]["x"]) - 2 * mp.pi) < 1e-39
+        assert abs(mp.mpf(rows[1]["u"]) - mp.sqrt(0.5)) < 1e-39
+    assert fracfem("solve --config out/config.yaml", out="again").table("solution") == rows
 
 
 def test_flags_override_a_config_whose_paths_are_its_own(fracfem, tmp_path):

@@ -4,6 +4,7 @@ from itertools import accumulate
 import mpmath as mp
 import numpy as np
 import oracle
+import promises
 import pytest
 from scipy.linalg import toeplitz
 
@@ -88,4 +89,4 @@ def test_mass_matrix():
     assert ff.mass_matrix(mesh, sparse=True).toarray().tolist() == [[3, 1], [1, 6]]
     assert ff.mass_matrix(mesh, precision=30) == mp.matrix([[3, 1], [1, 6]])
     # ∫ x φ_1² = 27/12 + (3·6/3 + 36/12)
-    assert ff.mass_matrix(mesh, weight="x")[0, 0] == pytest.approx(11.25, rel=1e-14)
+    assert ff.mass_matrix(mesh, weight="x")[0, 0] == pytest.approx(11.25, rel=promises.LOADS)

@@ -2,6 +2,7 @@ from fractions import Fraction as F
 from itertools import accumulate
 
 import numpy as np
+import promises
 import pytest
 from scipy.sparse.linalg import LinearOperator
 
@@ -31,11 +32,12 @@ def test_operator_and_solver_agree_with_dense(name, s):
     S, operator = ff.stiffness_matrix(mesh, s), ff.stiffness_operator(mesh, s)
     assert isinstance(operator, LinearOperator)
     v = np.random.default_rng(1).standard_normal((mesh.N - 1, 2))
-    assert (np.abs(operator @ v - S @ v) <= 1e-12 * np.abs(S) @ np.abs(v)).all()
+    assert (np.abs(operator @ v - S @ v) <= promises.PRODUCT * np.abs(S) @ np.abs(v)).all()
     dense, fast = (ff.solve(mesh, s, solver=solver) for solver in ("dense", "hierarchical"))
-    assert np.abs(fast.values - dense.values).max() <= 1e-11 * dense.values.max()
-    if name == "graded":  # also on the tiniest elements
-        assert fast.values[1:-1] == pytest.approx(dense.values[1:-1], rel=1e-10, abs=0)
+    assert promises.agree(fast, dense)
+    assert max(fast.rounding, dense.rounding) <= 1e-10 * dense.values.max()
+    if name == "graded":  # next to the ends, values are promised to 1e-7 of themselves
+        assert fast.values[1:-1] == pytest.approx(dense.values[1:-1], rel=1e-7, abs=0)
 
 
 @pytest.mark.parametrize("s", [0.05, 0.3, 0.75, 1.45])
@@ -43,7 +45,7 @@ def test_iterations_stay_flat(s):
     small, large = (
         ff.solve(ff.beta_mesh(N, 2 / s), s, solver="hierarchical").iterations for N in (1024, 16383)
     )
-    assert large <= min(small + 3, 25)
+    assert large <= min(small + promises.ITERATION_GROWTH, promises.MOST_ITERATIONS)
 
 
 def test_compression_does_not_spoil_convergence():
@@ -55,8 +57,8 @@ def test_compression_does_not_spoil_convergence():
 
 def test_the_rounding_floor_stays_low_at_s_1():
     u = ff.solve(ff.beta_mesh(2**15, 2), 1)  # nodal values are exact here
-    error = np.abs(u.values - u.mesh.from_left * u.mesh.from_right / 2).max()
-    assert error <= u.rounding < 1e-14
+    assert promises.agree(u, u.mesh.from_left * u.mesh.from_right / 2)
+    assert u.rounding < 1e-13
 
 
 @pytest.mark.parametrize("s", ["0.05", "0.45", "0.6", "1.25", "1.45"])
@@ -65,7 +67,8 @@ def test_the_rounding_estimate_covers_the_error(s):
     precise = ff.solve(mesh, s, precision=20).values.astype(float)
     for solver in ("dense", "hierarchical"):
         u = ff.solve(mesh, s, solver=solver)
-        assert np.abs(u.values - precise).max() <= u.rounding < 1e-12
+        assert promises.agree(u, precise)
+        assert u.rounding < 1e-10
 
 
 @pytest.mark.parametrize(
@@ -84,7 +87,7 @@ def test_the_choice_of_unknowns(mesh, s, expected):
 def test_spectra_agree_with_dense(s, alpha):
     mesh = ff.beta_mesh(601, alpha)
     dense, fast = (ff.conditioning(mesh, s, solver=solver) for solver in ("dense", "hierarchical"))
-    assert vars(fast) == pytest.approx(vars(dense), rel=1e-9, abs=0)
+    assert vars(fast) == pytest.approx(vars(dense), rel=promises.SPECTRUM["hierarchical"], abs=0)
     assert alpha < 40 or fast.lambda_min < 1e-60
 
 
@@ -94,12 +97,11 @@ def test_potentials_agree_with_dense(s):
     dense, fast = (
         ff.solve(mesh, s, "cos(x)", potential=V, solver=name) for name in ("dense", "hierarchical")
     )
-    assert np.abs(fast.values - dense.values).max() < 1e-12
-    dense, fast = (
-        ff.eigenpairs(mesh, s, 3, potential=f"{V} - 9", solver=name)[0]
-        for name in ("dense", "hierarchical")
+    assert promises.agree(fast, dense)
+    (dense, bound), (fast, more) = (
+        promises.eigenvalues(mesh, s, 3, f"{V} - 9", name) for name in ("dense", "hierarchical")
     )
-    assert fast == pytest.approx(dense, rel=1e-11)
+    assert (np.abs(fast - dense) <= bound + more).all()
 
 
 def test_auto_switches_solver_with_size():

@@ -4,6 +4,7 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
+from scipy import io
 
 import fracfem_cli as ff
 from fracfem_cli.inputs.nodes import parse_nodes
@@ -42,6 +43,18 @@ NODES = (F(-1), F(-1, 2), F(1, 4), F(1))
         "array([-1.  , -0.5 ,  0.25,  1.  ])",
         "{-1, -0.5, 0.25, 1}",
         "x\n[m]\n-1,\n-0.5,\n0.25,\n1,\n",
+        "1\n0.25\n-0.5\n-1",
+        "    4\n -1.0E+00\n -5.0E-01\n 2.5E-01\n 1.0E+00",
+        "3\n-1 -0.5 0.25 1",
+        "0\n-1.0\n-0.5\n0.25\n1.0",
+        " -1.0E+00 -5.0E-01  2.5E-01\n  1.0E+00",
+        "-1 0.0 0.0\n-0.5 0.0 0.0\n0.25 0.0 0.0\n1 0.0 0.0",
+        "4\n1 -1 0 0\n2 -0.5 0 0\n3 0.25 0 0\n4 1 0 0",
+        "-1.\n-5.*^-1\n0.25`20.\n1.",
+        "x =\n\n  Columns 1 through 3\n\n  -1.0000  -0.5000  0.2500\n\n  Column 4\n\n  1.0000\n",
+        "x =\n\n   1.0e-03 *\n\n  -1000  -500  250  1000\n",
+        "[1] -1.00 -0.50\n[3]  0.25  1.00",
+        "0   -1.00\n1   -0.50\n2    0.25\n3    1.00\ndtype: float64",
     ],
 )
 def test_ordinary_forms(tmp_path, text):
@@ -66,11 +79,74 @@ def test_ordinary_forms(tmp_path, text):
         ("1,000\n1,250\n1,500", "ambiguous"),
         ("0.1 5\n0.2 6\n0.3 7", "line 1 has 2 values"),
         ("0\n1", "at least 3 nodes"),
+        ("3\n1\n0.5\n0", "line 1.*ambiguous"),
+        ("1.0e+03 *\n1 2\n1.0e+04 *\n3 4", "not a number"),
     ],
 )
 def test_faults_are_named(text, cause):
     with pytest.raises(ff.InputError, match=cause):
         parse_nodes(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "nodes", "words"),
+    [
+        ("0\n1.0\n1.5\n2.0", [0, 1, 1.5, 2], "pandas"),
+        ("3\n3.5\n4.0\n5.0", [3, 3.5, 4, 5], "a count"),
+        ("0.5 0.7\n0.8 0.9", [0.5, 0.7, 0.8, 0.9], "row after row"),
+    ],
+)
+def test_a_guess_is_noted(tmp_path, text, nodes, words):
+    (tmp_path / "nodes.csv").write_text(text)
+    with pytest.warns(RuntimeWarning, match=words):
+        assert ff.read_mesh(tmp_path / "nodes.csv").x.tolist() == nodes
+
+
+@pytest.mark.parametrize(("ends", "last"), [("-1,1", 1), ("-1,pi/2", np.pi / 2)])
+def test_inner_nodes_get_the_ends_of_the_interval(fracfem, tmp_path, ends, last):
+    (tmp_path / "inner.txt").write_text("-0.5\n0.25")
+    run = fracfem(f"solve --s 0.5 --mesh inner.txt --interval={ends}")
+    assert "added -1 and" in run.text
+    assert run.column("solution", "x") == [-1, -0.5, 0.25, last]
+    again = fracfem("solve --config out/config.yaml", out="again")
+    assert again.table("solution") == run.table("solution")
+
+
+@pytest.mark.parametrize("ends", ["0,1", "-100,100"])
+def test_a_mesh_of_another_interval_is_refused(fracfem, tmp_path, ends):
+    (tmp_path / "nodes.txt").write_text("-1 0 1")
+    assert "ends -1 and 1" in fracfem(f"cond --s 0.5 --mesh nodes.txt --interval={ends}", 2).text
+
+
+def test_matlab_and_numpy_archives(tmp_path):
+    x = np.array(NODES, dtype=float)
+    io.savemat(tmp_path / "one.mat", {"grid": x, "N": 3}, do_compression=True)
+    io.savemat(tmp_path / "named.mat", {"u": x * x, "x": np.column_stack([x, 0 * x])})
+    np.savez(tmp_path / "named.npz", u=x * x, x=x)
+    for name in ("one.mat", "named.mat", "named.npz"):
+        assert ff.read_mesh(tmp_path / name)._nodes == NODES
+    io.savemat(tmp_path / "two.mat", {"p": x, "q": x})
+    with pytest.raises(ff.InputError, match="found p, q"):
+        ff.read_mesh(tmp_path / "two.mat")
+    (tmp_path / "cut.mat").write_bytes((tmp_path / "named.mat").read_bytes()[:-20])
+    with pytest.raises(ff.InputError, match="not a readable"):
+        ff.read_mesh(tmp_path / "cut.mat")
+
+
+@pytest.mark.parametrize(
+    ("start", "name"),
+    [
+        (b"$MeshFormat\n4.1 0 8\n", "Gmsh"),
+        (b"# vtk DataFile Version 2.0\n", "VTK"),
+        (b'<?xml version="1.0"?>\n<dolfin>', "XML"),
+        (b"MATLAB 7.3 MAT-file", "-v7"),
+        (b"\x89HDF\r\n", "HDF5"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(tmp_path, start, name):
+    (tmp_path / "mesh").write_bytes(start + b"0\n1\n2\n")
+    with pytest.raises(ff.InputError, match=name):
+        ff.read_mesh(tmp_path / "mesh")
 
 
 def test_decimals_are_exact():

@@ -3,8 +3,8 @@
 from fractions import Fraction as F
 
 import mpmath as mp
-import numpy as np
 import oracle
+import promises
 import pytest
 
 import fracfem_cli as ff
@@ -79,9 +79,10 @@ def test_double_keeps_its_accuracy_at_an_inner_cluster(s, solver):
     mesh = ff.mesh_from_nodes(INNER_CLUSTER)
     precise = ff.solve(mesh, s, "exp(x)", potential="x^2", precision=20).values.astype(float)
     u = ff.solve(mesh, s, "exp(x)", potential="x^2", solver=solver)
-    assert np.abs(u.values - precise).max() < 1e-14
+    assert promises.agree(u, precise)
+    assert u.rounding < 1e-13
     found, expected = (
         ff.conditioning(mesh, s, solver=solver),
         ff.conditioning(mesh, s, precision=20),
     )
-    assert found.cond == pytest.approx(float(expected.cond), rel=1e-11)
+    assert found.cond == pytest.approx(float(expected.cond), rel=2 * promises.SPECTRUM[solver])

@@ -61,6 +61,7 @@ LAUGHS = "a: &a [1, 1]\n" + "".join(
         ("s: 0.3\nalpha: 1,5, 2,5", ["ambiguous"]),
         ("s: 0.3\nalpha: [1,5, 2]", ["ambiguous"]),
         ("s: 0.3\nN: 16 32", ["commas"]),
+        ("s: 0.1:0.1:0.9", ["0.1,0.2,0.3"]),
         ("s: 0.3\nN: 16,384", ["ambiguous"]),
         ("s: 0.3\nN: 2.000", ["ambiguous"]),
         ("s: 0.3\ninterval: 1:3", ["ambiguous", "[1, 3]"]),

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import os
 import sys
 from typing import Annotated, Any
 
@@ -125,6 +126,8 @@ for _name, _parts in _COMMANDS.items():
 
 
 def main() -> None:
+    # threadpoolctl cannot reach Apple's Accelerate, which reads this when NumPy is loaded.
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Greek letters must not stop an ASCII terminal
             stream.reconfigure(errors="replace")

@@ -3,6 +3,7 @@
 Code that is written with +, -, *, / and ** on arrays serves both.
 """
 
+import copyreg
 import math
 import threading
 from collections.abc import Callable, Iterator
@@ -26,6 +27,7 @@ EPS = 2.0**-52
 # error loses when it is formed as a difference; conditioning is added on top where it arises.
 GUARD_DIGITS = 24
 MAX_BITS = 2**18
+WORST_DOUBLE_ERROR = 1e-7
 
 # FLINT has one precision for the whole process, so threads take turns.
 _PRECISION_LOCK = threading.RLock()
@@ -49,6 +51,14 @@ def ball(value: Fraction | Number) -> Number:
     return arb(value)
 
 
+def _ball_from(mantissa: int, exponent: int) -> Number:
+    return arb((mantissa, exponent))
+
+
+# FLINT's balls do not pickle. Ours are midpoints wherever they are stored.
+copyreg.pickle(arb, lambda v: (_ball_from, tuple(map(int, v.mid().man_exp()))))
+
+
 def each(function: Callable[..., Any], *arrays: Any) -> Array:
     """Apply a scalar function to every element, giving an object array."""
     with np.errstate(all="ignore"):  # FLINT may leave the processor's status flags set
@@ -58,6 +68,12 @@ def each(function: Callable[..., Any], *arrays: Any) -> Array:
 def midpoints(values: Array) -> Array:
     """Balls without their radii; floats as they are."""
     return each(arb.mid, values) if values.dtype == object else values
+
+
+def finite(values: Array) -> Array:
+    if values.dtype != object:
+        return np.isfinite(values)
+    return each(lambda v: arb(v).is_finite(), values).astype(bool)
 
 
 def certified(compute: Callable[[], Array], bits: int, spare: int = 32) -> Array:
@@ -137,6 +153,11 @@ class Arithmetic:
     @property
     def eps(self) -> Number:
         return EPS if self.double else arb((1, 1 - self.bits))
+
+    @property
+    def worst_error(self) -> Number:
+        """The relative error beyond which a result is refused."""
+        return WORST_DOUBLE_ERROR if self.digits is None else arb(10) ** -(self.digits + 1)
 
     def active(self) -> AbstractContextManager[None]:
         """The context in which this arithmetic's numbers are combined."""

@@ -1,32 +1,43 @@
-"""(S + V) u = b in float64, by conjugate gradients around a factor or a V-cycle."""
+"""(S + V) u = b in float64, by a Krylov method around a factor or a V-cycle."""
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from fracfem_cli.core.arithmetic import EPS, Array, Number, largest
 from fracfem_cli.core.bases import choose_basis, envelope, resolves_the_ends
+from fracfem_cli.core.factors import amplification
 from fracfem_cli.core.forms import FULL_ACCURACY, hat_energy
 from fracfem_cli.core.mesh import Geometry
-from fracfem_cli.core.multigrid import VCycle
+from fracfem_cli.core.multigrid import VCycle, needs_direct
 from fracfem_cli.core.operators import Direct, hierarchical
 from fracfem_cli.core.tridiagonal import Tridiagonal
-from fracfem_cli.errors import AccuracyError, IndefiniteError
+from fracfem_cli.errors import AccuracyError, IndefiniteError, ResonanceError
 
 MAX_ITERATIONS = 300
 _TOLERANCE, _LOOSEST_TOLERANCE = 4e-15, 1e-10
 _SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
+_GMRES_TOLERANCE, _GMRES_RUNS = 1e-8, 8
+_GMRES_NUMBERS = 2**27  # that its basis may hold
 
 
 class Solved(NamedTuple):
     values: Array  # at the inner nodes
     iterations: int
     rounding: Number  # an estimate of their error, relative to the largest
+    definite: bool = True
+    amplification: float = 0  # of errors, by a resonance
 
 
 class DoubleSystem:
+    """A definite system. An IndefiniteError, at once or from a solve, says that it is not."""
+
+    definite = True
+
     def __init__(
         self, geometry: Geometry, s: Fraction, potential: Tridiagonal | None, dense: bool
     ) -> None:
@@ -36,20 +47,26 @@ class DoubleSystem:
         self._basis = basis = choose_basis(geometry, s)
         self._envelope = envelope(geometry, s) if resolves_the_ends(basis, geometry, s) else None
         self._own_energies = basis.form(s, FULL_ACCURACY).diagonal(basis.h)
+        self._pull = 0 * self.diagonal if potential is None else potential.pull
         self._precondition: Callable[[Array], Array]
-        if dense or len(geometry.h) < _SMALLEST_CYCLE:
-            self._precondition = direct = Direct(basis, s, potential)
+        waves = not self.definite and needs_direct(geometry.h, s, potential)
+        if dense or waves or len(geometry.h) < _SMALLEST_CYCLE:
+            self._precondition = direct = Direct(basis, s, potential, self.definite)
             self.operator = direct.operator if dense else hierarchical(basis, s, potential)
         else:
             self.operator = hierarchical(basis, s, potential)
-            self._precondition = VCycle(self.operator, s)
+            self._precondition = VCycle(self.operator, s, self.definite)
+
+    @cached_property
+    def amplification(self) -> float:
+        return amplification(lambda b: self.inverse(b, 1e-9), self._pull) if self._pull.any() else 0
 
     def solve(self, loads: Array) -> Solved:
         """The solution, with the larger of two estimates of its rounding error: the
         correction that a fresh residual asks for, and the `_floor`."""
         size = largest(loads / np.sqrt(self.diagonal))
         if size == 0:
-            return Solved(np.zeros(len(loads)), 0, 0.0)
+            return Solved(np.zeros(len(loads)), 0, 0.0, self.definite, self.amplification)
         b = self._basis.functional(loads / size)
         x, iterations = self._iterate(b, _TOLERANCE)
         z = self._precondition(b - self.operator @ x)
@@ -58,26 +75,30 @@ class DoubleSystem:
             x, more = self._iterate(b, _TOLERANCE, x)
             z, iterations = self._precondition(b - self.operator @ x), iterations + more
         u, correction = self._basis.values(x), self._basis.values(z)
-        rounding = max(4 * largest(correction) / largest(u), self._floor(x, b))
-        return Solved(u * size, iterations, rounding)
+        floor = self._floor(x, b) * (1 + self.amplification)
+        rounding = max(4 * largest(correction) / largest(u), floor)
+        return Solved(u * size, iterations, rounding, self.definite, self.amplification)
 
     def _floor(self, x: Array, b: Array) -> float:
-        """ε times the cancellation in uᵀ(S + V)u."""
-        terms = self._own_energies @ x**2
+        """ε times the cancellation in uᵀ(S + |V|)u."""
+        terms, energy = self._own_energies @ x**2, b @ x
         if self.operator.potential is not None:
-            terms += np.abs(self.operator.potential.diagonal) @ self._basis.values(x) ** 2
-        return EPS * (16 + 4 * terms / (b @ x))
+            squares = self._basis.values(x) ** 2
+            terms += np.abs(self.operator.potential.diagonal) @ squares
+            energy = abs(energy + 2 * self._pull @ squares)
+        return EPS * (16 + 4 * terms / energy)
 
     def inverse(self, loads: Array, tolerance: float = 1e-13) -> Array:
         """(S + V)⁻¹ loads, with no error estimate."""
         size = largest(loads / np.sqrt(self.diagonal))
+        if size == 0:
+            return np.zeros(len(loads))
         x, _ = self._iterate(self._basis.functional(loads / size), tolerance)
         return self._basis.values(x) * size
 
     def inverse_matrix(self) -> Array:
+        """Of a dense system."""
         identity = np.eye(len(self.diagonal))
-        if not self.dense:
-            return np.array([self.inverse(column) for column in identity])
         return self._basis.values(self._precondition(self._basis.functional(identity)))
 
     def _iterate(self, b: Array, tolerance: float, x: Array | None = None) -> tuple[Array, int]:
@@ -106,8 +127,11 @@ class DoubleSystem:
             if abs(energy) <= tol**2 * (b @ x) and self._negligible(z, x, tol):
                 return x, iteration
             p = z + energy / previous * p
-        raise AccuracyError(
-            f"conjugate gradients did not converge in {iteration} iterations. Use "
+        raise self._no_convergence(iteration)
+
+    def _no_convergence(self, iterations: int) -> AccuracyError:
+        return AccuracyError(
+            f"the iteration did not converge in {iterations} steps. Use "
             + ("multiple precision (--precision 30)." if self.dense else "--solver dense.")
         )
 
@@ -115,3 +139,62 @@ class DoubleSystem:
         z, x = self._basis.values(z), self._basis.values(x)
         weights = [1.0] if self._envelope is None else [1.0, self._envelope]
         return all(largest(z / w) <= tolerance * largest(x / w) for w in weights)
+
+
+class IndefiniteSystem(DoubleSystem):
+    definite = False
+
+    def _iterate(self, b: Array, tolerance: float, x: Array | None = None) -> tuple[Array, int]:
+        """Iterative refinement, with each correction z from preconditioned GMRES. It stops when
+        the next z, at the rate seen so far, is negligible as for CG, or max |z| does not halve."""
+        basis, x = self._basis, np.zeros(len(b)) if x is None else x
+
+        def product(v: Array) -> Array:  # off the independent coefficients GMRES would cheat
+            return basis.drop(self._precondition(self.operator @ basis.restore(v)))
+
+        operator = LinearOperator((len(self.diagonal),) * 2, product, dtype=float)
+        steps: list[float] = []
+        previous, restart = None, min(MAX_ITERATIONS, max(30, _GMRES_NUMBERS // len(b)))
+        for _ in range(_GMRES_RUNS):
+            start = basis.drop(self._precondition(b - self.operator @ x))
+            if (unit := largest(start)) == 0:
+                return x, len(steps)
+            z, _ = gmres(
+                operator, start / unit, rtol=_GMRES_TOLERANCE, restart=restart, maxiter=1,
+                callback=steps.append, callback_type="pr_norm",
+            )  # fmt: skip
+            z = basis.restore(z * unit)
+            x, size = x + z, largest(basis.values(z))
+            if steps[-1] > 1e-3:
+                continue
+            fall = 1.0 if previous is None else size / previous
+            if previous is not None and fall > 0.5:
+                if size > 1e-4 * largest(basis.values(x)):
+                    raise ResonanceError
+                return x, len(steps)
+            if self._negligible(z * min(1, 10 * fall), x, max(tolerance, self._floor(x, b))):
+                return x, len(steps)
+            previous = size
+        raise self._no_convergence(len(steps))
+
+
+def _definite_system(
+    geometry: Geometry, s: Fraction, potential: Tridiagonal | None, dense: bool
+) -> DoubleSystem | None:
+    try:
+        system = DoubleSystem(geometry, s, potential, dense)
+        # CG cannot converge from a random load without meeting every negative direction.
+        _ = system.amplification
+    except IndefiniteError:
+        if potential is None:
+            raise
+        return None
+    return system
+
+
+def is_definite(geometry: Geometry, s: Fraction, V: Tridiagonal | None, dense: bool) -> bool:
+    return _definite_system(geometry, s, V, dense) is not None
+
+
+def system_for(geometry: Geometry, s: Fraction, V: Tridiagonal | None, dense: bool) -> DoubleSystem:
+    return _definite_system(geometry, s, V, dense) or IndefiniteSystem(geometry, s, V, dense)

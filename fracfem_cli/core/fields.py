@@ -1,36 +1,58 @@
 """Functions of x that define a problem, and the solutions that are known in closed form."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
 from fracfem_cli.core.arithmetic import Arithmetic, Array, Number, ball, each, working
+from fracfem_cli.core.mesh import Geometry
 from fracfem_cli.core.points import Points
+
+# Chebyshev's points with both ends, rounded so that 1 - node is exact.
+OUTLINE_NODES = np.round((1 - np.cos(np.arange(9) * np.pi / 8)) * 2**29) / 2**30
+
+
+class Outline(NamedTuple):
+    """What is known of a field on each of some panels, also between the samples."""
+
+    smooth: Array  # whether its samples show all that it does
+    known: Array  # whether it is known to be bounded
+    swing: Array  # if so, a bound on its largest value less its least
+    size: Array  # the mean of |samples|
 
 
 class Field(ABC):
     # The rounding units by which a value may be wrong: of itself, or of the `least_size`.
     noise = 8
-
-    @property
-    def landmarks(self) -> Array:
-        """Shares of the interval, rising, at which the function may change abruptly."""
-        return np.empty(0)
+    outlined = False  # whether it has an `outline`
+    blurred = False  # whether it has a `blur`
+    serves_balls = True  # whether a field for float64 also takes points in balls
+    note = ""  # what the user should be told
 
     @abstractmethod
     def __call__(self, points: Points) -> Array: ...
 
-    def blur(self, points: Points) -> Array | None:
+    def outline(self, points: Points) -> Outline:
+        """From rows of points at the OUTLINE_NODES of panels."""
+        raise NotImplementedError
+
+    def rationed(self, geometry: Geometry) -> AbstractContextManager[None]:
+        """The context of one integral, in which a field may refuse to work for too long."""
+        return nullcontext()
+
+    def blur(self, points: Points) -> Array:
         """How much the rounding of x changes each value, for a field that cannot avoid it."""
-        return None
+        return points.geometry.arithmetic.zeros(points.shape)
 
     def panel_blur(self, points: Points) -> Number:
         """The `blur` that is typical of each row of points."""
-        blur = self.blur(points)
-        return 0 if blur is None else 4 * np.median(blur, axis=1)
+        typical = self.blurred and points.geometry.arithmetic.double
+        return 4 * np.median(self.blur(points), axis=1) if typical else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +84,7 @@ class Jacobi(Field):
     n: int
     s: Fraction
     factor: Number
+    note: str = ""
 
     @property
     def noise(self) -> int:  # type: ignore[override]
@@ -109,3 +132,8 @@ class Problem:
     f: Field
     exact: Field | None = None
     potential: Field | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        fields = (self.f, self.exact, self.potential)
+        return [field.note for field in fields if field and field.note]

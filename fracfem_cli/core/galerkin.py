@@ -7,17 +7,17 @@ import numpy as np
 
 from fracfem_cli.core.arithmetic import Array, Number, largest
 from fracfem_cli.core.dense import assemble
-from fracfem_cli.core.double_system import DoubleSystem
+from fracfem_cli.core.double_system import system_for
 from fracfem_cli.core.fields import Problem
 from fracfem_cli.core.forms import FULL_ACCURACY, Hats
-from fracfem_cli.core.loads import Loads, blur_effect, load_vector, weighted_mass
+from fracfem_cli.core.loads import Loads, influence, load_vector, weighted_mass
 from fracfem_cli.core.mesh import Geometry
 from fracfem_cli.core.method import Method
 from fracfem_cli.core.precise_system import PreciseStiffness
 from fracfem_cli.core.theorem1 import certified_stiffness
-from fracfem_cli.errors import AccuracyError
+from fracfem_cli.errors import AccuracyError, ResonanceError
 
-_WORST_DOUBLE_ROUNDING = 1e-7
+_RESONANT = 1e3  # an amplification of errors that is named as the cause of a refusal
 
 
 def stiffness(geometry: Geometry, s: Fraction) -> Array:
@@ -35,40 +35,46 @@ class Galerkin:
     loads: Loads
     iterations: int
     floor: Number  # the estimated rounding error of `values`
+    definite: bool  # whether S + V is, and so defines an energy norm
 
 
 def solve(geometry: Geometry, problem: Problem, method: Method) -> Galerkin:
     arithmetic, s = geometry.arithmetic, problem.s
     with arithmetic.active():
-        loads = load_vector(problem.f, geometry)
-        V = None if problem.potential is None else weighted_mass(problem.potential, geometry)
-        if arithmetic.digits is None:
+        loads = load_vector(problem.f, geometry, s)
+        V = None if problem.potential is None else weighted_mass(problem.potential, geometry, s)
+        if arithmetic.double:
             dense = method.dense("solve", len(geometry.h))
-            solved = DoubleSystem(geometry, s, V, dense).solve(loads.values)
-            allowed = _WORST_DOUBLE_ROUNDING
+            solved = system_for(geometry, s, V, dense).solve(loads.values)
         else:
             solved = PreciseStiffness(geometry, s).solve(loads.values, V)
-            allowed = arithmetic.number(10) ** -(arithmetic.digits + 1)
-        if not solved.rounding <= allowed:
-            raise AccuracyError(
-                f"rounding may reach {float(solved.rounding):.0e} of the solution: the problem is "
-                "close to singular. Use more digits (--precision 30 or higher)."
-            )
         size, zero = largest(solved.values), arithmetic.zeros(1)
-        # What u would be if f had one sign sets how much an error in the loads can matter.
-        if V is None or size == 0:
-            response = (geometry.length / 2) ** arithmetic.number(2 * s - 1) * loads.size / 2
-        else:
-            response = size * loads.size / np.abs(loads.values).sum()
-        blur = (
-            blur_effect(problem.f, geometry, s) + blur_effect(problem.potential, geometry, s) * size
-        )
-        if blur > allowed * max(size, response):
+        # Errors of the loads and of V act as further loads. A potential changes how much any does.
+        errors, gain = loads.errors, 1.0
+        if V is not None:
+            errors = errors + V.errors * np.abs(solved.values)
+            if size > 0:
+                gain = size / influence(np.abs(loads.values), geometry, s)
+            gain = max(gain, solved.amplification)
+        floor = solved.rounding * size + gain * influence(errors, geometry, s)
+        # Where the loads cancel, accuracy is relative to what u would be if f had one sign.
+        if not floor <= arithmetic.worst_error * max(size, _one_signed(loads, size, geometry, s)):
+            if solved.amplification > _RESONANT:
+                raise ResonanceError
             raise AccuracyError(
-                "a callable changes too fast where the rounded x cannot tell points apart. Let it "
-                "take from_left and from_right, or give a formula."
+                f"rounding may change the solution, of size {float(size):.1e}, by "
+                f"{float(floor):.0e}. Use more digits (--precision 30 or higher), and a formula "
+                "in place of any callable."
             )
-        from_loads = max(size, response) * loads.error / loads.size if loads.size > 0 else 0
-        floor = arithmetic.number(solved.rounding * size + from_loads + blur)
     values = np.concatenate([zero, solved.values, zero])
-    return Galerkin(geometry, problem, values, loads, solved.iterations, floor)
+    floor = arithmetic.number(floor)
+    return Galerkin(geometry, problem, values, loads, solved.iterations, floor, solved.definite)
+
+
+def _one_signed(loads: Loads, size: Number, geometry: Geometry, s: Fraction) -> Number:
+    whole = influence(loads.sizes, geometry, s)
+    return (
+        min(whole, size * whole / influence(np.abs(loads.values), geometry, s))
+        if size > 0
+        else whole
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +59,27 @@ class Geometry:
         return node
 
 
+@dataclass(frozen=True, eq=False)
+class _Excerpt(Geometry):
+    original: Geometry
+
+    def exact_node(self, j: int) -> Fraction:
+        return self.original.exact_node(j)
+
+
+def in_balls_on(geometry: Geometry, elements: Array, arithmetic: Arithmetic) -> Geometry:
+    """A float64 geometry with these elements in balls, between the very same nodes."""
+    (a, b), count = geometry.mesh.interval, len(geometry.h)
+    h, x, from_left, from_right = (arithmetic.zeros(count + (i > 0)) for i in range(4))
+    nodes = {
+        j: geometry.exact_node(j) for j in {*elements.tolist(), *(elements + 1).tolist(), count}
+    }
+    for j, node in nodes.items():
+        x[j], from_left[j], from_right[j] = map(arithmetic.number, (node, node - a, b - node))
+    h[elements] = [arithmetic.number(nodes[j + 1] - nodes[j]) for j in elements.tolist()]
+    return _Excerpt(geometry.mesh, arithmetic, h, x, from_left, from_right, geometry)
+
+
 class Mesh:
     """An immutable partition of an interval into N elements.
 
@@ -102,6 +124,10 @@ class Mesh:
     def from_right(self) -> Array:
         """b - x at the nodes, to full relative accuracy."""
         return self._geometry(DOUBLE).from_right
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the arrays, which are quickly made again, and then read-only again."""
+        return vars(self) | {"_geometries": {}}
 
     def __repr__(self) -> str:
         a, b = self.interval

@@ -13,6 +13,9 @@ from fracfem_cli.core.operators import Direct, Operator, hierarchical
 from fracfem_cli.core.tridiagonal import Tridiagonal
 
 _COARSEST = 256  # elements of the mesh that is solved directly
+# An indefinite problem is not coarsened beyond this phase of its waves on an element, except at
+# a few nodes, each of which costs about an iteration, or where the direct solve would be too large.
+_WAVE_PHASE, _FEW_NODES, _LARGEST_DIRECT = 0.4, 16, 6144
 # A Jacobi sweep cannot move two nodes that a much shorter element ties together. The nodes
 # around such an element stay until it has been merged.
 _TIED = 1 / 4
@@ -21,14 +24,18 @@ _FIRST, _SECOND = 8 / 3, 16 / 9
 
 
 class VCycle:
-    """One damped Jacobi sweep before and after the coarse correction: symmetric and definite."""
+    """One damped Jacobi sweep before and after the coarse correction. It is symmetric, and
+    definite if the coarsest matrix is."""
 
-    def __init__(self, operator: Operator, s: Fraction, level: int = 0) -> None:
+    def __init__(self, operator: Operator, s: Fraction, definite: bool, level: int = 0) -> None:
         self._operator, basis, potential = operator, operator.basis, operator.potential
         h, kept = basis.h, _kept_nodes(basis.h)
         diagonal = hat_energy(h[:-1], h[1:], s)
-        if potential is not None:
+        if potential is not None and definite:
             diagonal += np.maximum(potential.diagonal, 0)
+        elif potential is not None:  # where V outweighs S, a sweep has to follow its sign
+            sign = np.where(potential.pull > 2 * diagonal, -1, 1)
+            diagonal = sign * (diagonal + np.abs(potential.diagonal))
         # The scaled matrix's spectrum ends near 1.3 for small s, 2 at s = 1 and 3 as s → 3/2.
         self._weights = np.interp(float(s), [0.4, 1, 1.5], [0.85, 0.65, 0.55]) / diagonal
         coarse = type(basis)(np.add.reduceat(h, kept[:-1]))
@@ -36,10 +43,10 @@ class VCycle:
         if potential is not None:
             potential = _restrict(potential, _interpolation(h, kept, coarse.h))
         self._coarse: Callable[[Array], Array]
-        if len(coarse.h) <= _COARSEST:
-            self._coarse = Direct(coarse, s, potential)
+        if len(coarse.h) <= _COARSEST or (not definite and needs_direct(coarse.h, s, potential)):
+            self._coarse = Direct(coarse, s, potential, definite)
         else:
-            cycle = VCycle(hierarchical(coarse, s, potential, rough=True), s, level + 1)
+            cycle = VCycle(hierarchical(coarse, s, potential, rough=True), s, definite, level + 1)
             self._coarse = cycle.twice if s > 1 and level % 2 else cycle
 
     def _sweep(self, residual: Array) -> Array:
@@ -57,6 +64,15 @@ class VCycle:
         V-cycle's error; this on every other level stops the growth and keeps the work O(N)."""
         x = self(functional)
         return _FIRST * x - _SECOND * self(self._operator @ x)
+
+
+def needs_direct(h: Array, s: Fraction, potential: Tridiagonal | None) -> bool:
+    """Whether a coarser mesh would lose the waves of a negative V, of number |V|^(1/2s)."""
+    if potential is None or len(h) > _LARGEST_DIRECT:
+        return False
+    width = h[:-1] + h[1:]
+    coarse = 3 * potential.pull * width ** float(2 * s - 1) > _WAVE_PHASE ** float(2 * s)
+    return int(coarse.sum()) > _FEW_NODES
 
 
 def _kept_nodes(h: Array) -> Array:

@@ -1,6 +1,6 @@
 """Errors of a Galerkin solution, each with the level at which rounding takes over."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from fracfem_cli.core.arithmetic import Array, Number, largest, midpoints, total
 from fracfem_cli.core.fields import Field, JacobiSolution
 from fracfem_cli.core.galerkin import Galerkin
 from fracfem_cli.core.loads import least_size, quadrature_digits
+from fracfem_cli.core.mesh import Geometry
 from fracfem_cli.core.points import Panels, Points, inner_nodes
-from fracfem_cli.core.quadrature import integrate
+from fracfem_cli.core.quadrature import Integrand, Sampled, integrate
 from fracfem_cli.core.tridiagonal import mass
 
 NORMS = ("nodal", "max", "l2", "energy")
@@ -17,6 +18,8 @@ _MAX_DIGITS = 6  # written for the supremum, whose search is good for well over 
 _L2_DIGITS = {True: 12, False: 20}  # in float64, and in multiple precision
 _CANDIDATES = 24
 _SLOWEST_FALL = 0.97  # from N to 2N: a rate of 0.04
+_TINY_PANEL = 1e-9
+_NO_ENERGY = "the problem is indefinite, so there is no energy norm."
 
 
 class Error(NamedTuple):
@@ -48,24 +51,24 @@ def pointwise_errors(solution: Galerkin, exact: Field) -> dict[str, Error]:
     with arithmetic.active():
         at_nodes = exact_values(solution, exact)
         noise = largest(at_nodes) * arithmetic.eps * exact.noise
-        blur = exact.blur(inner_nodes(geometry))
-        floor = solution.floor + noise + (0 if blur is None else blur.max())
+        floor = solution.floor + noise + exact.blur(inner_nodes(geometry)).max()
         nodal = largest(at_nodes - solution.values)
         search = _Supremum(solution, exact)
 
-        def squares(points: Points) -> tuple[Array, Number]:
+        def squares(points: Points) -> Sampled:
             difference, peak = search.sample(points)
             doubt = noise + exact.panel_blur(points)
-            return (difference * difference)[None], 4 * doubt * (peak + doubt)
+            return Sampled((difference * difference)[None], 4 * doubt * (peak + doubt))
 
         digits = _L2_DIGITS[arithmetic.double]
-        integrals = integrate(geometry, squares, digits, "(exact - u)²", exact.landmarks)
-        l2 = np.sqrt(integrals.values.sum())
-        return {
-            "nodal": Error(nodal, floor),
-            "max": Error(max(nodal, search.zoom()), floor, _MAX_DIGITS),
-            "l2": Error(l2, floor * np.sqrt(geometry.length), digits - 2),
-        }
+        fields = [(exact, largest(at_nodes))]
+        integrals = integrate(geometry, Integrand("(exact - u)²", squares, fields, digits), False)
+        l2, peak = np.sqrt(integrals.values.sum()), max(nodal, search.zoom())
+        l2_floor = floor * np.sqrt(geometry.length) + (integrals.errors.sum() / l2 if l2 > 0 else 0)
+        highest = Error(peak, floor, _MAX_DIGITS)
+        if not search.bounded:
+            highest = Error(None, floor, note="`exact` is unbounded, so there is no maximum error.")
+        return {"nodal": Error(nodal, floor), "max": highest, "l2": Error(l2, l2_floor, digits - 2)}
 
 
 class _Supremum:
@@ -74,6 +77,7 @@ class _Supremum:
     def __init__(self, solution: Galerkin, exact: Field) -> None:
         self._solution, self._exact = solution, exact
         self._best: list[tuple[Array, ...]] = []
+        self.bounded = True
 
     def _difference(self, points: Points) -> Array:
         return midpoints(self._exact(points) - points.interpolate(self._solution.values))
@@ -91,6 +95,9 @@ class _Supremum:
         geometry = self._solution.geometry
         peak, *fields = map(np.concatenate, zip(*self._best, strict=True))
         panels = Panels(*fields).select(_top(peak))
+        if not _bounded(self._exact, geometry, panels.select(np.argsort(-peak[_top(peak)])[:1])):
+            self.bounded = False
+            return peak.max()
         grid = geometry.arithmetic.array(np.linspace(0, 1, 17))
         for _ in range(5):
             sizes = np.abs(self._difference(panels.points(geometry, grid, grid[::-1])))
@@ -102,6 +109,19 @@ class _Supremum:
         return max(sizes.max(), peak.max())
 
 
+def _bounded(exact: Field, geometry: Geometry, highest: Panels) -> bool:
+    """False if the highest samples lie in a tiny panel, and the field falls away from there at
+    every scale, as from a pole or a logarithm. Beside a jump or a cusp it levels off."""
+    if not highest.width[0] < _TINY_PANEL:
+        return True
+    least = max(highest.width[0], geometry.arithmetic.eps * 64)
+    distance = min(highest.before[0], highest.after[0]) + least * np.array([2, 2**4, 2**7])
+    shares = (distance, 1 - distance)[:: 1 if highest.before[0] <= highest.after[0] else -1]
+    points = Points(geometry, highest.element.repeat(3), *shares)
+    near, middle, far = midpoints(np.abs(exact(points)))
+    return not (near - middle > 0.99 * (middle - far) > 1e-6 * near)
+
+
 def _top(values: Array) -> Array:
     return np.argpartition(-values, min(_CANDIDATES, len(values) - 1))[:_CANDIDATES]
 
@@ -109,8 +129,9 @@ def _top(values: Array) -> Array:
 def _work(solution: Galerkin) -> tuple[Number, Number]:
     """∫ f u_h, and the effect of rounding on it."""
     loads = solution.loads
-    noise = solution.floor * loads.size + loads.error * largest(solution.values)
-    return total(loads.values * solution.values[1:-1]), noise
+    values = solution.values[1:-1]
+    noise = solution.floor * np.abs(loads.values).sum() + (loads.errors * np.abs(values)).sum()
+    return total(loads.values * values), noise
 
 
 def _root(square: Number, noise: Number) -> Error:
@@ -123,6 +144,8 @@ def _root(square: Number, noise: Number) -> Error:
 def _energy(solution: Galerkin, exact: Field) -> Error:
     """‖u - u_h‖² = ∫ f u - ∫ f u_h, by Galerkin orthogonality."""
     geometry, f = solution.geometry, solution.problem.f
+    if not solution.definite:
+        return Error(None, solution.floor, note=_NO_ENERGY)
     work, noise = _work(solution)
     if isinstance(exact, JacobiSolution):
         return _root(exact.work - work, noise)
@@ -130,19 +153,19 @@ def _energy(solution: Galerkin, exact: Field) -> Error:
     rounding = geometry.arithmetic.eps * (f.noise + exact.noise)
     least = least_size(f, geometry)
 
-    def product(points: Points) -> tuple[Array, Number]:
-        loads = f(points)
-        size = np.abs(loads).min(axis=1) + least
-        doubt = (size * rounding + f.panel_blur(points)) * u_size + size * exact.panel_blur(points)
-        return (loads * exact(points))[None], doubt
+    def product(points: Points) -> Sampled:
+        loads, values = f(points), exact(points)
+        blur = f.panel_blur(points) * np.abs(values).min(axis=1)
+        blur = blur + exact.panel_blur(points) * np.abs(loads).min(axis=1)
+        return Sampled((loads * values)[None], least * rounding * u_size, blur)
 
-    places = np.union1d(f.landmarks, exact.landmarks)
-    values, spread, _ = integrate(
-        geometry, product, quadrature_digits(geometry), "f · exact", places
+    integrand = Integrand(
+        "f · exact", product, [(f, least), (exact, u_size)], quadrature_digits(geometry)
     )
+    values, spread, _ = integrate(geometry, integrand)
     square, noise = total(values[0]) - work, noise + spread.sum()
     error = _root(square, noise)
-    if square < -100 * (noise + rounding * u_size * solution.loads.size):
+    if square < -100 * (noise + rounding * u_size * np.abs(solution.loads.values).sum()):
         return error._replace(
             note=f"`exact` is not the solution for this f: ∫ f (exact - u_h) = {float(square):.2e} "
             "is negative, which Galerkin orthogonality forbids. There is no energy error."
@@ -160,15 +183,22 @@ def estimated_errors(coarse: Galerkin, middle: Galerkin, fine: Galerkin) -> dict
         first, second = _distances(coarse, middle), _distances(middle, fine, 2)
         whole, result = _distances(coarse, fine), {}
         for norm in NORMS:
-            value, floor, settled = whole[norm].value, whole[norm].floor, True
+            value, floor = whole[norm].value, whole[norm].floor
             # A finer mesh's largest error may sit elsewhere, so q is that at fixed points.
-            before, after = (level["nodal" if norm == "max" else norm] for level in (first, second))
-            if before.resolved and after.resolved:
-                q = after.value / before.value  # type: ignore[operator]
-                if settled := bool(q < _SLOWEST_FALL):
-                    value = value / (np.sqrt(1 - q**4) if norm == "energy" else 1 - q * q)
-            result[norm] = Error(value, floor, 3, settled)
+            q = _fall(first, second, "nodal" if norm == "max" else norm)
+            # An unbounded u converges at every fixed point, while its largest error grows.
+            overall = _fall(first, second, "max") if norm in ("nodal", "max") else 0
+            settled = bool(max(q, overall) < _SLOWEST_FALL)
+            if settled and q > 0:
+                value = value / (np.sqrt(1 - q**4) if norm == "energy" else 1 - q * q)
+            result[norm] = Error(value, floor, 3, settled, whole[norm].note)
         return result
+
+
+def _fall(first: dict[str, Error], second: dict[str, Error], norm: str) -> Number:
+    """The ratio of two distances, or 0 if rounding hides either."""
+    before: Any = first[norm]
+    return second[norm].value / before.value if before.resolved and second[norm].resolved else 0
 
 
 def _distances(coarse: Galerkin, fine: Galerkin, stride: int = 1) -> dict[str, Error]:
@@ -182,9 +212,12 @@ def _distances(coarse: Galerkin, fine: Galerkin, stride: int = 1) -> dict[str, E
     floor = coarse.floor + fine.floor
     (low, noise), (high, more) = _work(coarse), _work(fine)
     l2 = np.sqrt(largest(np.array([difference @ (mass(geometry.h) @ difference)])))
+    energy = _root(high - low, noise + more)
+    if not (coarse.definite and fine.definite):
+        energy = Error(None, floor, note=_NO_ENERGY)
     return {
         "nodal": Error(largest(fine.values[:: ratio * stride] - coarse.values[::stride]), floor),
         "max": Error(largest(difference), floor),
         "l2": Error(l2, floor * np.sqrt(geometry.length)),
-        "energy": _root(high - low, noise + more),
+        "energy": energy,
     }

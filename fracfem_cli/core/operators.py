@@ -3,16 +3,15 @@
 from fractions import Fraction
 
 import numpy as np
-from scipy import linalg
 
 from fracfem_cli.core.arithmetic import Array
 from fracfem_cli.core.bases import Basis, Increments
 from fracfem_cli.core.clusters import ClusterTree
 from fracfem_cli.core.dense import assemble
+from fracfem_cli.core.factors import ScaledFactor
 from fracfem_cli.core.forms import FULL_ACCURACY
 from fracfem_cli.core.hierarchical import Hierarchical
 from fracfem_cli.core.tridiagonal import Tridiagonal
-from fracfem_cli.errors import AccuracyError, IndefiniteError
 
 
 class Operator:
@@ -42,18 +41,23 @@ def hierarchical(
 
 
 class Direct:
-    """The dense operator, and the Cholesky factor of its diagonally scaled matrix."""
+    """The dense operator, and the factor of its matrix."""
 
-    def __init__(self, basis: Basis, s: Fraction, potential: Tridiagonal | None) -> None:
+    def __init__(
+        self, basis: Basis, s: Fraction, potential: Tridiagonal | None, definite: bool = True
+    ) -> None:
         matrix = assemble(basis.h, basis.form(s, FULL_ACCURACY))
         self.operator = Operator(basis, matrix, potential)
         if isinstance(basis, Increments):
             A = basis.drop(basis.normalise(basis.drop(basis.normalise(matrix)).T))
-            if potential is not None:
-                A += in_basis(basis, potential.dense())
         else:
-            A = matrix.copy() if potential is None else potential.add_to(matrix.copy())
-        self._factor = ScaledCholesky(A, potential is not None)
+            A = matrix.copy()
+        own = np.diagonal(A).copy()
+        if potential is not None and isinstance(basis, Increments):
+            A += in_basis(basis, potential.dense())
+        elif potential is not None:
+            potential.add_to(A)
+        self._factor = ScaledFactor(A, None if definite else own + np.abs(np.diagonal(A) - own))
 
     def __call__(self, functional: Array) -> Array:
         basis = self.operator.basis
@@ -63,30 +67,3 @@ class Direct:
 def in_basis(basis: Basis, matrix: Array) -> Array:
     """A symmetric matrix on nodal values, for the basis's independent coefficients."""
     return basis.drop(basis.functional(basis.drop(basis.functional(matrix)).T))
-
-
-class ScaledCholesky:
-    """The factor of D^(-1/2) A D^(-1/2), D = diag A, which overwrites A.
-
-    That this scaling cures grading is due to Ainsworth, McLean and Tran (1999).
-    """
-
-    def __init__(self, A: Array, has_potential: bool) -> None:
-        try:
-            if not (np.diagonal(A) > 0).all():
-                raise linalg.LinAlgError
-            self._scale = 1 / np.sqrt(np.diagonal(A))
-            A *= self._scale
-            A *= self._scale[:, None]
-            columns = A if A.flags.f_contiguous else A.T
-            self._factor = linalg.cho_factor(columns, overwrite_a=True, check_finite=False)
-        except linalg.LinAlgError:
-            if has_potential:
-                raise IndefiniteError from None
-            raise AccuracyError(
-                "the matrix is too ill-conditioned to factor, even after scaling"
-            ) from None
-
-    def solve(self, b: Array) -> Array:
-        scale = self._scale.reshape((-1,) + (1,) * (b.ndim - 1))
-        return scale * linalg.cho_solve(self._factor, scale * b, check_finite=False)

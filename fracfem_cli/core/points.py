@@ -1,13 +1,17 @@
 """Points and panels inside elements, placed so that no distance to a node is lost."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.core.arithmetic import Array, ball, running_sum
+from fracfem_cli.core.arithmetic import Array, ball, log2, midpoints
 from fracfem_cli.core.mesh import Geometry
+
+_DEEPEST = 48  # in balls, the power of eps down to which panels close in on a singular node
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +41,16 @@ class Points:
         rising, falling = x[self.element] + self.xi * h, x[self.element + 1] - self.eta * h
         return np.where(self.xi <= self.eta, rising, falling)
 
+    @property
+    def depth(self) -> int:
+        """The further bits that x needs to tell these points from the nodes."""
+        nearest = midpoints(np.minimum(self.xi, self.eta))
+        return math.ceil(-log2(nearest[nearest > 0].min(initial=1)))
+
     def interpolate(self, values: Array) -> Array:
         return values[self.element] * self.eta + values[self.element + 1] * self.xi
 
-    def select(self, chosen: Array) -> "Points":
+    def select(self, chosen: Array | tuple[Array, int]) -> "Points":
         arrays = np.broadcast_arrays(self.element, self.xi, self.eta)
         return Points(self.geometry, *(array[chosen] for array in arrays))
 
@@ -86,42 +96,54 @@ class Panels(NamedTuple):
         """Each panel's share of the interval, in float64."""
         return (self.width * geometry.h[self.element] / geometry.length).astype(float)
 
-    def halves(self) -> "Panels":
-        half = self.width / 2
+    @property
+    def tips(self) -> Array:
+        """Those that touch a node."""
+        return (self.before == 0) | (self.after == 0)
+
+    def unresolvable(self, geometry: Geometry) -> Array:
+        """Those whose points the arithmetic can hardly tell apart."""
+        arithmetic = geometry.arithmetic
+        blurred = self.width < np.minimum(self.before, self.after) * arithmetic.eps * 8
+        if arithmetic.double:
+            return blurred | (self.width * np.minimum(geometry.h[self.element], 1) < 1e-270)
+        return blurred | (self.width < arithmetic.eps**_DEEPEST)
+
+    def cut(self, left: Array, right: Array) -> "Panels":
+        """Each in two parts of these widths: first all the left parts, then the right ones."""
         return Panels(
             np.tile(self.element, 2),
-            np.concatenate([self.before, self.before + half]),
-            np.tile(half, 2),
-            np.concatenate([self.after + half, self.after]),
+            midpoints(np.concatenate([self.before, self.before + left])),
+            np.concatenate([left, right]),
+            midpoints(np.concatenate([self.after + right, self.after])),
         )
+
+    def halves(self) -> "Panels":
+        return self.cut(self.width / 2, self.width / 2)
 
     def points(self, geometry: Geometry, nodes: Array, rest: Array) -> Points:
         element, before, width, after = (array[:, None] for array in self)
         return Points(geometry, element, before + width * nodes, after + width * rest)
 
 
-def first_panels(geometry: Geometry, count: int) -> Panels:
-    """The elements, halved until at least `count` panels would span the interval."""
-    shares = (geometry.h / geometry.length).astype(float)
+def joined(parts: Iterable[Panels]) -> Panels:
+    return Panels(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def first_panels(geometry: Geometry, count: int, elements: Array | None = None) -> Panels:
+    """The elements, or these of them, halved until `count` panels would span the interval."""
+    elements = np.arange(len(geometry.h)) if elements is None else elements
+    shares = (geometry.h[elements] / geometry.length).astype(float)
     parts = 2 ** np.ceil(np.log2(np.maximum(shares * count, 1))).astype(int)
-    element = np.repeat(np.arange(len(parts)), parts)
-    position = np.arange(len(element)) - (np.cumsum(parts) - parts)[element]
-    width = 1 / parts[element]
+    owner = np.repeat(np.arange(len(parts)), parts)
+    position = np.arange(len(owner)) - (np.cumsum(parts) - parts)[owner]
+    width = 1 / parts[owner]
     shape = (position * width, width, 1 - (position + 1) * width)
-    return Panels(element, *map(geometry.arithmetic.array, shape))
+    return Panels(elements[owner], *map(geometry.arithmetic.array, shape))
 
 
-def cut_panels(geometry: Geometry, panels: Panels, places: Array) -> Panels:
-    """The panels, which span the interval in order, cut at these shares of it."""
-    widths = panels.shares(geometry)
-    starts = running_sum(widths) - widths
-    inside = np.searchsorted(starts, places, side="right") - 1
-    shares = (places - starts[inside]) / widths[inside]
-    keep = (shares > 1e-12) & (shares < 1 - 1e-12)
-    owner = np.concatenate([np.arange(len(widths)), inside[keep]])
-    order = np.argsort(owner, kind="stable")
-    owner, low = owner[order], np.concatenate([np.zeros(len(widths)), shares[keep]])[order]
-    high = np.where(np.append(np.diff(owner) == 0, False), np.roll(low, -1), 1)
-    low, high = geometry.arithmetic.array(low), geometry.arithmetic.array(high)
-    element, before, width, after = panels.select(owner)
-    return Panels(element, before + width * low, width * (high - low), after + width * (1 - high))
+def holding_bits(geometry: Geometry) -> int:
+    """Enough bits for x itself to resolve the shortest element."""
+    a, b = geometry.mesh.interval
+    offset = math.log2(max(abs(a), abs(b)) / (b - a))
+    return geometry.arithmetic.bits + 64 + math.ceil(offset - geometry.mesh._log2_smallest)

@@ -1,6 +1,7 @@
 """(S + V) u = b in multiple precision: Theorem 1 for the residuals, float64 for the corrections."""
 
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from fractions import Fraction
 
@@ -19,14 +20,16 @@ from fracfem_cli.core.arithmetic import (
 )
 from fracfem_cli.core.bases import Basis, Increments, Nodal, envelope
 from fracfem_cli.core.double_system import Solved
+from fracfem_cli.core.factors import ScaledFactor, amplification
 from fracfem_cli.core.mesh import Geometry
-from fracfem_cli.core.operators import ScaledCholesky, in_basis
+from fracfem_cli.core.operators import in_basis
 from fracfem_cli.core.theorem1 import certified_stiffness
 from fracfem_cli.core.tridiagonal import Tridiagonal
-from fracfem_cli.errors import AccuracyError, IndefiniteError
+from fracfem_cli.errors import IndefiniteError, ResonanceError
 
 # If nodal values lose more bits than this, a float64 factor is too poor and increments are used.
 _MAX_NODAL_LOSS = 24
+_MAX_AMPLIFICATION = 1e12  # beyond it a float64 factor may not even see how near a resonance is
 
 
 class Matrix:
@@ -95,37 +98,69 @@ class PreciseStiffness:
     def values(self, independent: Array) -> Array:
         return midpoints(self.basis.values(self.basis.restore(independent)))
 
+    def is_definite(self, V: Tridiagonal) -> bool:
+        with self.active():
+            try:
+                self._factor(self.with_potential(V))
+            except IndefiniteError:
+                return False
+            return True
+
+    def _factor(self, A: Matrix | Tridiagonal, definite: bool = True) -> Callable[[Array], Array]:
+        """A⁻¹ to about float64's accuracy."""
+        own = A.diagonal if definite else self.with_potential(None).diagonal
+        scale = inverse_roots(own + np.abs(A.diagonal - own))
+        factor = ScaledFactor(scaled_floats(A, scale), None if definite else np.ones(len(scale)))
+
+        def inverse(b: Array) -> Array:
+            if (size := largest(b * scale)) == 0:
+                return b
+            return scale * factor.solve(each(float, b * scale / size).astype(float)) * size
+
+        return inverse
+
     def solve(self, loads: Array, V: Tridiagonal | None) -> Solved:
         """Iterative refinement, until max |z/ω| ≤ tol max |u/ω| for the correction z and the
         envelope ω, and likewise without ω. Each step gains some ten digits in O(N²)."""
         arithmetic = self.geometry.arithmetic
         with self.active():
-            A, b = self.with_potential(V), self.basis.drop(self.basis.functional(loads))
-            scale = inverse_roots(A.diagonal)
-            factor = ScaledCholesky(scaled_floats(A, scale), V is not None)
-            tolerance, u = arithmetic.eps * 2**12, arithmetic.zeros(len(b))
-            x, residual, steps = u, b, 0
-            while (size := largest(residual * scale)) != 0:
+            A, definite = self.with_potential(V), True
+            try:
+                inverse = self._factor(A)
+            except IndefiniteError:
+                if V is None:
+                    raise
+                inverse, definite = self._factor(A, definite=False), False
+            gain = 0.0 if V is None else self._amplification(inverse, V)
+            if not gain < _MAX_AMPLIFICATION:
+                raise ResonanceError
+            b, tolerance = self._functional(loads), arithmetic.eps * 2**12 * (1 + gain)
+            x = u = arithmetic.zeros(len(b))
+            residual, steps = b, 0
+            while largest(residual) != 0:
                 if (steps := steps + 1) > self.bits:
-                    raise AccuracyError("refinement did not converge: S + V is near singular")
-                step = factor.solve(each(float, residual * scale / size).astype(float))
-                step = scale * step * size
+                    raise ResonanceError
+                step = inverse(residual)
                 x = midpoints(x + step)
                 z, u = self.values(step), self.values(x)
                 if all(largest(z / w) <= tolerance * largest(u / w) for w in (1, self.envelope)):
                     break
                 residual = midpoints(b - A @ x)
-            rounding = tolerance + arithmetic.eps * _potential_loss(V, u, loads)
-            return Solved(self.clean(u, tolerance * 2**8), steps, rounding)
+            return Solved(self.clean(u, tolerance * 2**8), steps, tolerance, definite, gain)
+
+    def _functional(self, loads: Array) -> Array:
+        return self.basis.drop(self.basis.functional(loads))
+
+    def _amplification(self, inverse: Callable[[Array], Array], V: Tridiagonal) -> float:
+        root = each(arb.sqrt, midpoints(V.pull))  # may lie outside the range of float64
+
+        def weighted(v: Array) -> Array:
+            return (root * self.values(inverse(self._functional(root * v)))).astype(float)
+
+        return amplification(weighted, (root > 0).astype(float)) if (root > 0).any() else 0.0
 
     def clean(self, u: Array, accuracy: Number) -> Array:
         """Zero what has no correct digit, such as the middle value of an odd function."""
         local = self.envelope * largest(u / self.envelope)
         noise = np.minimum(local, largest(u)) * accuracy
         return np.where(np.abs(u) < noise, arb(0), u)
-
-
-def _potential_loss(V: Tridiagonal | None, u: Array, loads: Array) -> Number:
-    """How far a negative potential cancels the energy of S."""
-    energy = (loads * u).sum().mid()
-    return 0 if V is None or energy == 0 else abs((V.diagonal * u * u).sum() / energy).mid()

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import TypeVar
 
@@ -31,7 +31,10 @@ def _controller() -> ThreadpoolController:
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Keep BLAS on one thread. Blocks may nest, and overlap between threads."""
+    """Keep BLAS on one thread. Blocks may nest, and overlap between threads.
+
+    Apple's Accelerate heeds only VECLIB_MAXIMUM_THREADS, which the command line sets.
+    """
     with _blas_lock:
         _blas_limits.append(None if _blas_limits else _controller().limit(limits=1))
     try:
@@ -57,11 +60,19 @@ def spread(work: Callable[[Task], object], tasks: Iterable[Task]) -> None:
     """Run independent tasks on the available cores."""
     tasks = list(tasks)
     with serial_blas():
-        if len(tasks) < 2 or getattr(_local, "serial", False):
-            for task in tasks:
-                work(task)
-        else:
-            list(_pool(os.getpid()).map(work, tasks))
+        started = []
+        if len(tasks) > 1 and not getattr(_local, "serial", False):
+            with suppress(RuntimeError):  # once the main thread has ended, pools take no work
+                for task in tasks:
+                    started.append(_pool(os.getpid()).submit(work, task))
+        try:
+            for future in started:
+                future.result()
+        finally:
+            for future in started:
+                future.cancel()
+        for task in tasks[len(started) :]:
+            work(task)
 
 
 def slices(count: int, step: int) -> list[slice]:

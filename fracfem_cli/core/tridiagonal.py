@@ -26,6 +26,11 @@ class Tridiagonal:
     def __mul__(self, factor: Number) -> "Tridiagonal":
         return Tridiagonal(self.diagonal * factor, self.beside * factor)
 
+    @property
+    def pull(self) -> Array:
+        """The negative part of the diagonal, as sizes."""
+        return np.where(self.diagonal < 0, -self.diagonal, 0 * self.diagonal)
+
     def add_to(self, matrix: Array) -> Array:
         """Add this matrix to a dense one, in place."""
         j = np.arange(len(self.diagonal))

@@ -1,116 +1,123 @@
 """The value of a formula's tree: in float64 with a running error bound, or in balls."""
 
-import operator
-from collections.abc import Callable
 from fractions import Fraction
-from functools import reduce
+from functools import partial
 from typing import Any
 
-import mpmath
 import numpy as np
 from flint import arb, ctx
-from scipy import special
 
-from fracfem_cli.core.arithmetic import EPS, Array, Number, ball, each, from_mpf, to_mpf
-from fracfem_cli.inputs.formula import ARITY, Tree
+from fracfem_cli.core.arithmetic import EPS, Array, Number, ball, each
+from fracfem_cli.inputs.limits import MAX_PARAMETER
+from fracfem_cli.inputs.operations import OPERATIONS
+from fracfem_cli.inputs.trees import Tree, fold, written
 
+Rounded = tuple[Array, Array]  # values, and bounds on their errors
 
-def _power(base: Number, exponent: Number) -> Number:
-    if base.contains(0) and not base.is_exact() and exponent > 0:
-        return arb(0, base.abs_upper() ** exponent) if exponent.is_integer() else arb.nan()
-    return base**exponent
-
-
-def _hyp2f1(a: Number, b: Number, c: Number, z: Number) -> Number:
-    value = z.hypgeom_2f1(a, b, c)
-    if value.rel_accuracy_bits() > ctx.prec // 2 or not z < 1:
-        return value
-    # FLINT cannot take the limit in which inexact parameters differ by an integer.
-    try:
-        with mpmath.workprec(ctx.prec):
-            ends = [mpmath.hyp2f1(*map(to_mpf, (a, b, c, y))) for y in (z.lower(), z.upper())]
-        return from_mpf(ends[0]).union(from_mpf(ends[1]))
-    except (ArithmeticError, ValueError, AttributeError, mpmath.libmp.NoConvergence):
-        return value
+RING = ("+", "*", "neg")
+_SMALLEST = np.finfo(float).tiny
 
 
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "*": operator.mul,
-    "neg": operator.neg,
-    "inv": lambda v: 1 / v,
-}
-# Each operation for float64 arrays and for one ball. The others have one name in both libraries.
-_OPERATIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
-    **{name: (function, function) for name, function in _ARITHMETIC.items()},
-    "^": (np.power, _power),
-    "pi": (lambda: np.float64(np.pi), arb.pi),
-    "e": (lambda: np.float64(np.e), arb.const_e),
-    "abs": (np.abs, abs),
-    "sign": (np.sign, arb.sgn),
-    "heaviside": (lambda v: (np.sign(v) + 1) / 2, lambda v: (v.sgn() + 1) / 2),
-    "min": (np.minimum, lambda a, b: a if a < b else b if b < a else (a + b - abs(a - b)) / 2),
-    "max": (np.maximum, lambda a, b: a if a > b else b if b > a else (a + b + abs(a - b)) / 2),
-    "log2": (np.log2, lambda v: v.log() / arb(2).log()),
-    "log10": (np.log10, lambda v: v.log() / arb(10).log()),
-    "hyp2f1": (special.hyp2f1, _hyp2f1),
-    "jacobi": (
-        lambda n, s, y: special.eval_jacobi(int(n), s, s, y),
-        lambda n, s, y: y.mid().jacobi_p(n, s, s),
-    ),
-}
-for _name in ARITY.keys() - _OPERATIONS.keys():
-    _module = special if _name in ("erf", "erfc", "gamma") else np
-    _numpy_name = "arc" + _name[1:] if _name.startswith("a") else _name
-    _OPERATIONS[_name] = (getattr(_module, _numpy_name), getattr(arb, _name))
-
-
-def in_floats(tree: Tree, positions: Any) -> tuple[Array, Array]:
-    """Values, and estimates of their rounding errors. `positions` has the variables as attributes.
-
-    Each operation adds its own rounding to the change that its arguments' errors make.
-    """
-    if isinstance(tree, Fraction):
-        constant = np.array(float(tree) if abs(tree) < 1e300 else np.inf)
-        return constant, (0 if tree.denominator == 1 else EPS) * abs(constant)
-    if isinstance(tree, str):
-        variable = getattr(positions, tree)
+def float_leaf(leaf: Tree, positions: Any) -> Rounded:
+    """`positions` has the variables as attributes."""
+    if not isinstance(leaf, Fraction):
+        variable = getattr(positions, leaf)
         return variable, EPS * np.abs(variable)
-    function = _OPERATIONS[tree[0]][0]
-    sides = (1,) if tree[0] in _ARITHMETIC else (1, -1)  # at a kink, one side may show no change
-
-    def apply(*arguments: tuple[Array, Array]) -> tuple[Array, Array]:
-        values = [value for value, _ in arguments]
-        result = function(*values)
-        bound = EPS * np.abs(result)
-        for i, (value, error) in enumerate(arguments):
-            for side in sides if np.any(error) else ():
-                shifted = function(*values[:i], value + side * error, *values[i + 1 :])
-                bound = bound + np.abs(shifted - result) / len(sides)
-        return result, bound
-
-    arguments = (in_floats(argument, positions) for argument in tree[1:])
-    return reduce(apply, arguments) if tree[0] in ("+", "*") else apply(*arguments)
+    constant = np.array(float(leaf) if abs(leaf) < 1e300 else np.inf)
+    exact = leaf.denominator == 1 and abs(leaf) <= 2**53
+    return constant, np.array(0.0 if exact else EPS * abs(constant) + _SMALLEST)
 
 
-def in_balls(tree: Tree, positions: dict[str, Array], settle: bool = False) -> Array:
-    """Enclosures of the values. With `settle`, only midpoints are passed on, which decides
-    a tie such as sign(x - 0.1) at x = 0.1."""
-    if isinstance(tree, Fraction):
-        result = np.array(ball(tree), dtype=object)
-    elif isinstance(tree, str):
-        result = positions[tree]
-    else:
-        function = _OPERATIONS[tree[0]][1]
-        arguments = [in_balls(argument, positions, settle) for argument in tree[1:]]
-        if tree[0] in ("+", "*"):
-            result = reduce(lambda a, b: each(function, a, b), arguments)
-        else:
-            result = each(function, *arguments) if arguments else np.array(function(), dtype=object)
-    return each(_settled, result) if settle else result
+def float_step(name: str, *arguments: Rounded) -> Rounded:
+    """An operation adds its own rounding to the change that its arguments' errors make."""
+    operation, values = OPERATIONS[name], [value for value, _ in arguments]
+    result = np.asarray(operation.floats(*values))
+    if name == "where":  # the branch not taken may be undefined
+        (condition, doubt), (_, first), (_, second) = arguments
+        sure = (doubt == 0) | (np.abs(condition) > doubt)
+        return result, np.where(sure, np.where(condition != 0, first, second), np.inf)
+    bound = np.abs(result) * (0 if operation.step or name in ("abs", "neg") else EPS)
+    if not operation.step and name != "+" and (tiny := np.abs(result) < _SMALLEST).any():
+        for value in values:
+            tiny = tiny & (value != 0)
+        bound = bound + _SMALLEST * tiny  # an underflow
+    sides = (1,) if name in RING else (1, -1)  # at a kink, one side may show no change
+    for i, (value, error) in enumerate(arguments):
+        for side in sides if np.any(error) else ():
+            shifted = operation.floats(*values[:i], value + side * error, *values[i + 1 :])
+            bound = bound + np.abs(shifted - result) / len(sides)
+        if name == "*" and i and np.any(error):  # both factors may be rounding alone
+            bound = bound + error * arguments[0][1]
+        elif name not in RING and np.any(error):
+            # Shifts over a long way can step across a peak or a period.
+            bound = np.where(error > 1e-3 * np.maximum(np.abs(value), 1), np.inf, bound)
+    return result, bound
 
 
-def _settled(value: Number) -> Number:
-    """The midpoint of a ball that says something; an overflow's is 0."""
-    sharp = value.is_finite() and value.rad() * 2 ** (ctx.prec // 4) < 1 + abs(value.mid())
-    return value.mid() if sharp else arb.nan()
+def in_floats(tree: Tree, positions: Any) -> Rounded:
+    return fold(tree, partial(float_leaf, positions=positions), float_step)
+
+
+def ball_leaf(leaf: Tree, positions: dict[str, Array]) -> Array:
+    return np.array(ball(leaf), dtype=object) if isinstance(leaf, Fraction) else positions[leaf]
+
+
+def ball_step(name: str, *arguments: Array, ties: bool = False) -> Array:
+    function = OPERATIONS[name].balls
+    if ties and name not in RING:
+        arguments = tuple(each(_tied, argument) for argument in arguments)
+    return each(function, *arguments) if arguments else np.array(function(), dtype=object)
+
+
+def _tied(value: Number) -> Number:
+    """The integer that a very small ball holds, or else the ball."""
+    if not value.is_exact() and value.contains_integer() and value.rad() < _resolution():
+        return (value.mid() + 0.5).mid().floor().mid()
+    return value
+
+
+def _resolution() -> Number:
+    return arb((1, -ctx.prec // 2))
+
+
+def in_balls(tree: Tree, positions: dict[str, Array]) -> Array:
+    """Enclosures of the values."""
+    return fold(tree, partial(ball_leaf, positions=positions), ball_step)
+
+
+def with_ties(tree: Tree, positions: dict[str, Array]) -> Array:
+    """The values if what the working precision cannot tell from an integer is that integer.
+
+    No precision proves that x - 0.1 is zero at x = 0.1, or cos(pi*s) at s = 1/2. Taking them so
+    decides sign(x - 0.1), and shows a division by zero for what it is.
+    """
+    limit = 1 / _resolution().sqrt()  # a larger number could magnify what a tie leaves out
+
+    def step(name: str, *arguments: Array) -> Array:
+        result = ball_step(name, *arguments, ties=True)
+        return each(lambda v: v if abs(v) < limit else arb.nan(), result)
+
+    return each(_tied, fold(tree, partial(ball_leaf, positions=positions), step))
+
+
+def fault(tree: Tree, positions: dict[str, Array]) -> str:
+    """Words for the innermost operation that has no value at one point."""
+
+    def value(part: Tree) -> Number:
+        return with_ties(part, positions).item()
+
+    name, parts = tree[0], tree[1:]
+    values = [value(part) for part in parts]
+    if name == "where" and values[0].is_finite():
+        parts = parts[2:] if values[0] == 0 else parts[1:2]
+        values = [value(parts[0])]
+    for part, found in zip(parts, values, strict=True):
+        if not found.is_finite() and isinstance(part, tuple):
+            return fault(part, positions)
+    if name in ("inv", "^") and values[0] == 0:
+        return f"it divides by {written(parts[0])}, which is zero"
+    if OPERATIONS[name].doubtful and any(abs(v) > MAX_PARAMETER for v in values[:-1]):
+        return f"a parameter of {name} exceeds the limit of {MAX_PARAMETER}"
+    if ball_step(name, *(np.array(v, dtype=object) for v in values)).item().is_finite():
+        return f"{written(tree)} is too large, or cannot be computed accurately"
+    return f"{written(tree)} has no finite real value"

@@ -1,31 +1,27 @@
 """Formulas as data: text is parsed into a tree of known operations, and never run as code."""
 
 import difflib
-import math
 import re
 from fractions import Fraction
-from typing import Any
+from itertools import islice
 
 from fracfem_cli.errors import InputError
-from fracfem_cli.inputs import limits
+from fracfem_cli.inputs import limits, notation
 from fracfem_cli.inputs.numbers import UNSIGNED, read_number
+from fracfem_cli.inputs.operations import FUNCTIONS
 from fracfem_cli.inputs.text import plain_signs, quoted
+from fracfem_cli.inputs.trees import POSITIONS, Tree, inverse, minus, over, simplify, subtrees, uses
 
-# A Fraction, a variable's name, or a tuple of an operation's name and its arguments.
-Tree = Any
-
-POSITIONS = ("x", "from_left", "from_right")
 _CONSTANTS = ("pi", "e")
-_UNARY = """abs acos acosh asin asinh atan atanh ceil cos cosh erf erfc exp expm1 floor gamma
-    heaviside jacobi log log10 log1p log2 sign sin sinh sqrt tan tanh"""
-ARITY = dict.fromkeys(_UNARY.split(), 1) | {"min": 2, "max": 2, "hyp2f1": 4}
-_SPELLINGS = {"ln": "log", "sgn": "sign", "π": "pi", "γ": "gamma"} | {
-    "arc" + name[1:]: name for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")
-}
-_TOKEN = re.compile(rf"\s*({UNSIGNED}|[^\W\d]\w*|\*\*|\S)")
+ARITY = dict(notation.DEFINITIONS.keys()) | {name: f.arity for name, f in FUNCTIONS.items()}
+_TOKEN = re.compile(
+    rf"\s*({UNSIGNED}|(?:{notation.MODULE_PREFIX})*[^\W\d]\w*|\*\*|\.[*/^]|[<>=!~]=|&&|\S)"
+)
+_SAME = {".*": "*", "./": "/", "**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "&&": "&", "and": "&"}
+_FUNCTION_HEAD = re.compile(r"^\s*(@\s*\(\s*x\s*\)|lambda\s+x\s*:)")
+_LIKE_X = re.compile(r"\b(ones|zeros)\(\s*size\(\s*x\s*\)")
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _LOWERED = str.maketrans(_RAISED, "0123456789-")
-_MAX_EXACT_BITS = 8000
 
 
 def parse(text: str) -> Tree:
@@ -33,13 +29,17 @@ def parse(text: str) -> Tree:
     if len(text) > limits.MAX_FORMULA_LENGTH:
         raise InputError(f"the formula exceeds the limit of {limits.MAX_FORMULA_LENGTH} characters")
     plain = re.sub(f"[{_RAISED}]+", lambda m: f"^({m[0].translate(_LOWERED)})", plain_signs(text))
-    parser = _Parser(text, _TOKEN.findall(plain.rstrip()))
-    tree = parser.sum(0)
+    plain = _LIKE_X.sub(r"\1(x", plain)
+    tokens = _TOKEN.findall(_FUNCTION_HEAD.sub("", plain).rstrip())
+    parser = _Parser(text, [_SAME.get(token, token) for token in tokens])
+    tree = parser.expression(0)
     parser.expect("")
     return simplify(tree)
 
 
 class _Parser:
+    """Each method reads one level of precedence, from the loosest to the tightest."""
+
     def __init__(self, text: str, tokens: list[str]) -> None:
         self._text, self._tokens = text, ["", *reversed(tokens)]
 
@@ -48,6 +48,17 @@ class _Parser:
 
     def _fail(self, problem: str) -> InputError:
         return InputError(f"cannot read {quoted(self._text)}: {problem}")
+
+    def _deeper(self, depth: int) -> int:
+        if depth >= limits.MAX_NESTING:
+            raise self._fail(f"it is nested deeper than the limit of {limits.MAX_NESTING} levels")
+        return depth + 1
+
+    def _bounded(self, tree: Tree) -> Tree:
+        """A definition may use its argument twice, which nesting would double and redouble."""
+        if next(islice(subtrees(tree), limits.MAX_FORMULA_PARTS, None), None) is not None:
+            raise self._fail(f"it expands beyond the limit of {limits.MAX_FORMULA_PARTS} parts")
+        return tree
 
     def expect(self, wanted: str) -> None:
         found = self._tokens[-1]
@@ -60,11 +71,53 @@ class _Parser:
             hint = "; write a product with *, as in 2*x"
         elif found == ",":
             hint = "; write decimals with a point, as in 0.5"
-        elif found in "<>":
-            hint = "; write a step with heaviside or sign"
+        elif found == "=":
+            hint = "; give the right-hand side alone, and compare with =="
         raise self._fail(f"unexpected {quoted(found)}{hint}")
 
-    def sum(self, depth: int) -> Tree:
+    def expression(self, depth: int) -> Tree:
+        value = self._either(depth)
+        if not self._take("if"):
+            return value
+        condition = self._either(depth)
+        self.expect("else")
+        return ("where", condition, value, self.expression(self._deeper(depth)))
+
+    def _either(self, depth: int) -> Tree:
+        first, options = self._both(depth), []
+        while sign := self._take("|", "or"):
+            options = options or [self._condition(first)]
+            if sign == "|":  # or ||
+                self._take("|")
+            options.append(self._condition(self._both(depth)))
+        return notation.truth(("+", *options)) if options else first
+
+    def _both(self, depth: int) -> Tree:
+        parts = [self._comparison(depth)]
+        while self._take("&"):
+            parts.append(self._comparison(depth))
+        return parts[0] if len(parts) == 1 else ("*", *map(self._condition, parts))
+
+    def _condition(self, tree: Tree) -> Tree:
+        """So that a stray bar, as in 2|x|, is no silent `or`."""
+        if not any(part[:1] == ("positive",) for part in subtrees(tree) if isinstance(part, tuple)):
+            raise self._fail("& and | join comparisons; write a product with *, as in 2*|x|")
+        return notation.truth(tree)
+
+    def _comparison(self, depth: int) -> Tree:
+        """a < x < b means both, as in mathematics."""
+        if self._take("not"):
+            return notation.negation(self._comparison(self._deeper(depth)))
+        left, links = self._sum(depth), []
+        while sign := self._take(*notation.COMPARISONS):
+            right = self._sum(depth)
+            links.append(notation.COMPARISONS[sign](left, right))
+            left = right
+        if len(links) < 2:
+            return links[0] if links else left
+        return self._bounded(("*", *links))
+
+    def _sum(self, depth: int) -> Tree:
         terms = [self._product(depth)]
         while sign := self._take("+", "-"):
             term = self._product(depth)
@@ -75,34 +128,44 @@ class _Parser:
         factors = [self._signed(depth)]
         while sign := self._take("*", "/"):
             factor = self._signed(depth)
-            factors.append(factor if sign == "*" else ("inv", factor))
+            factors.append(factor if sign == "*" else inverse(factor))
         return factors[0] if len(factors) == 1 else ("*", *factors)
 
-    def _signed(self, depth: int) -> Tree:
-        if depth > limits.MAX_NESTING:
-            raise self._fail(f"it is nested deeper than the limit of {limits.MAX_NESTING} levels")
+    def _signed(self, depth: int, in_matlab_power: bool = False) -> Tree:
         if sign := self._take("+", "-"):
-            operand = self._signed(depth + 1)
+            operand = self._signed(self._deeper(depth), in_matlab_power)
             return operand if sign == "+" else ("neg", operand)
         base = self._atom(depth)
-        return ("^", base, self._signed(depth + 1)) if self._take("^", "**") else base
+        if not (sign := self._take("^", ".^")):
+            return base
+        if in_matlab_power:
+            raise self._fail("MATLAB groups a.^b.^c from the left; add parentheses")
+        return ("^", base, self._signed(self._deeper(depth), sign == ".^"))
 
     def _atom(self, depth: int) -> Tree:
         token = self._tokens.pop()
         if token == "(":
-            inner = self.sum(depth + 1)
+            inner = self.expression(self._deeper(depth))
             self.expect(")")
             return inner
+        if token == "|":
+            inner = self._sum(self._deeper(depth))
+            self.expect("|")
+            return ("abs", inner)
+        if token == "~":
+            return notation.negation(self._atom(self._deeper(depth)))
         if (number := read_number(token)) is not None:
             return number
-        name = _SPELLINGS.get(token.lower(), token.lower())
+        name = notation.standard_name(token)
         if name in ("s", *POSITIONS):
             return name
         if name in _CONSTANTS:
             return (name,)
         if name in ARITY:
-            return self._call(name, depth)
-        if not token.isidentifier():
+            return self._call(name, self._deeper(depth))
+        if name in notation.AMBIGUOUS:
+            raise self._fail(f"{name} differs between systems; {notation.AMBIGUOUS[name]}")
+        if not name.isidentifier():
             raise self._fail(f"unexpected {quoted(token)}" if token else "it ends too early")
         close = difflib.get_close_matches(name, [*ARITY, *POSITIONS], 1)
         hint = f"did you mean {close[0]}?" if close else "use x, s, from_left, from_right or pi"
@@ -111,60 +174,20 @@ class _Parser:
     def _call(self, name: str, depth: int) -> Tree:
         if not self._take("("):
             raise self._fail(f"{name} needs parentheses, as in {name}(x)")
-        arguments = [self.sum(depth + 1)]
+        arguments = [self.expression(depth)]
         while self._take(","):
-            arguments.append(self.sum(depth + 1))
+            arguments.append(self.expression(depth))
         self.expect(")")
+        if define := notation.DEFINITIONS.get((name, len(arguments))):
+            return self._bounded(define(*arguments))
         if len(arguments) != ARITY[name]:
             raise self._fail(f"{name} takes {ARITY[name]} argument(s), not {len(arguments)}")
-        if name != "jacobi":
-            return (name, *arguments)
-        n = simplify(arguments[0])
+        if name == "betainc" and uses(arguments[0], POSITIONS):
+            raise self._fail("write betainc(a, b, x), as in SciPy; MATLAB has x first")
+        return self._jacobi(simplify(arguments[0])) if name == "jacobi" else (name, *arguments)
+
+    def _jacobi(self, n: Tree) -> Tree:
         if not isinstance(n, Fraction) or n not in range(limits.MAX_JACOBI_DEGREE + 1):
             raise self._fail(f"jacobi(n) needs a whole n from 0 to {limits.MAX_JACOBI_DEGREE}")
-        difference = ("+", "from_left", ("neg", "from_right"))
-        return (name, n, "s", ("*", difference, ("inv", ("+", "from_left", "from_right"))))
-
-
-def simplify(tree: Tree, s: Fraction | None = None) -> Tree:
-    """Put in s, and carry out exactly what is rational, so that 1 - 2*s is not rounded."""
-    if not isinstance(tree, tuple):
-        return s if tree == "s" and s is not None else tree
-    name, arguments = tree[0], [simplify(argument, s) for argument in tree[1:]]
-    if name not in ("+", "*", "neg", "inv", "^") or not all(
-        isinstance(argument, Fraction) for argument in arguments
-    ):
-        return (name, *arguments)
-    try:
-        value = _exact(name, arguments)
-    except ZeroDivisionError:
-        raise InputError("the formula divides by zero") from None
-    if value is None or _bits(value) > _MAX_EXACT_BITS:
-        return (name, *arguments)
-    return value
-
-
-def _bits(value: Fraction) -> int:
-    return max(value.numerator.bit_length(), value.denominator.bit_length())
-
-
-def _exact(name: str, arguments: list[Fraction]) -> Fraction | None:
-    if name in ("+", "*"):
-        if sum(map(_bits, arguments)) > 8 * _MAX_EXACT_BITS:
-            return None
-        return Fraction(sum(arguments) if name == "+" else math.prod(arguments))
-    if name != "^":
-        return -arguments[0] if name == "neg" else 1 / arguments[0]
-    base, exponent = arguments
-    if base:
-        size = Fraction(math.log10(abs(base.numerator)) - math.log10(base.denominator)) * exponent
-        if abs(size) > limits.MAX_CONSTANT_EXPONENT:
-            raise InputError(f"a power lies beyond the limit of 1e±{limits.MAX_CONSTANT_EXPONENT}")
-    exact = exponent.denominator == 1 and abs(exponent) * _bits(base) <= _MAX_EXACT_BITS
-    return base ** int(exponent) if exact else None
-
-
-def uses(tree: Tree, variables: tuple[str, ...]) -> bool:
-    if isinstance(tree, tuple):
-        return any(uses(argument, variables) for argument in tree[1:])
-    return tree in variables
+        mapped = over(minus("from_left", "from_right"), ("+", "from_left", "from_right"))
+        return ("jacobi", n, "s", mapped)

@@ -5,17 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from fracfem_cli.core.arithmetic import (
-    Arithmetic,
-    each,
-)
+from fracfem_cli.core.arithmetic import Arithmetic, each
 from fracfem_cli.core.fields import Field, Jacobi, JacobiSolution, PiecewiseLinear, Problem
 from fracfem_cli.core.mesh import Mesh
 from fracfem_cli.errors import InputError, blaming
-from fracfem_cli.inputs import formula
-from fracfem_cli.inputs.evaluation import in_balls
+from fracfem_cli.inputs import formula, trees
+from fracfem_cli.inputs.callable_field import Function
+from fracfem_cli.inputs.formula_field import formula_field
 from fracfem_cli.inputs.numbers import binary_value
-from fracfem_cli.inputs.user_fields import Formula, Function
 from fracfem_cli.inputs.values import number
 
 
@@ -25,19 +22,14 @@ def field(source: Any, name: str, s: Fraction | None, mesh: Mesh, arithmetic: Ar
     if np.ndim(source):
         return _nodal_values(source, name, mesh.N, arithmetic)
     with blaming(name):
-        tree = (
-            formula.simplify(formula.parse(source), s)
-            if isinstance(source, str)
-            else number(source)
-        )
-    if formula.uses(tree, ("s",)):
-        raise InputError(f"{name} uses s, which was not given")
-    s = s or Fraction(0)
-    general = Formula(tree, name, mesh.interval)
-    if not formula.uses(tree, formula.POSITIONS):
-        return Jacobi(0, s, arithmetic.constant(lambda: in_balls(tree, {}).item()))
+        tree = formula.parse(source) if isinstance(source, str) else number(source)
+        if s is None and trees.uses(tree, ("s",)):
+            raise InputError("it uses s, which was not given")
+    general = formula_field(tree, name, mesh.interval, s, arithmetic)
+    if not trees.uses(tree, trees.POSITIONS):
+        return Jacobi(0, s or Fraction(0), general.constant(arithmetic), general.note)
     if isinstance(tree, tuple) and tree[0] == "jacobi":
-        return Jacobi(int(tree[1]), s, arithmetic.number(1))
+        return Jacobi(int(tree[1]), s or Fraction(0), arithmetic.number(1))
     return general
 
 
@@ -48,7 +40,7 @@ def _nodal_values(source: Any, name: str, N: int, arithmetic: Arithmetic) -> Fie
     if not (arithmetic.double and values.dtype.kind in "fiu" and np.isfinite(values).all()):
         with blaming(name):
             values = each(binary_value, values.astype(object))
-    return PiecewiseLinear(arithmetic.array(values))
+    return PiecewiseLinear(arithmetic.array(values).copy())
 
 
 def potential_field(source: Any, s: Fraction, mesh: Mesh, arithmetic: Arithmetic) -> Field | None:

@@ -2,11 +2,13 @@
 
 import csv
 import re
+from fractions import Fraction
 from typing import NamedTuple
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.inputs.text import plain_signs, quoted
 
+_ZERO = re.compile(r"([-+]?0*[.,]?0*([eEdD][-+]?\d+)?)")
 _NODE_NAME = re.compile(r"x.*|nodes?|coord.*|positions?|points?")
 _SPREADSHEET_ERROR = r"(#¡?[^\W_a-z][^\s,;a-z]*[!?]|#N/?[ABDV]\b|Err:\d+)"
 _COMMENT = re.compile(rf"(^\s*|(?<=[\d.,;\])])\s+)(?!{_SPREADSHEET_ERROR})(#|%|//|```).*")
@@ -19,6 +21,13 @@ _LABEL = re.compile(
 )
 
 
+# What MATLAB, Octave, R and pandas print around the numbers of a long vector.
+_CONSOLE = re.compile(
+    r"(?m)^ *((Columns? \d+( (through|and) \d+)?:?|(Name: .*)?dtype: \w+|>>) *$|\[\d+](?= +[-\d]))"
+)
+_COMMON_FACTOR = re.compile(r"(?m)^ *(1\.0+e[-+]\d\d\d?) +\* *$")
+
+
 class Cell(NamedTuple):
     line: int
     text: str
@@ -26,6 +35,9 @@ class Cell(NamedTuple):
 
 class Layout:
     def __init__(self, text: str) -> None:
+        factors = set(_COMMON_FACTOR.findall(text))
+        self.factor = Fraction(factors.pop()) if len(factors) == 1 else Fraction(1)
+        text, self.printed = _CONSOLE.subn("", text if factors else _COMMON_FACTOR.sub("", text))
         heading, body = _heading_and_body(text)
         # A list or an array as Python or MATLAB prints it. (1) alone is an accountant's -1.
         self._flat = bool(body) and bool(re.match(r"\s*([\[{]|\((?![^\s,]*\)))", body[0].text))
@@ -38,8 +50,9 @@ class Layout:
     def column(self, index: int) -> list[Cell]:
         return [row[index] if index < len(row) else Cell(row[0].line, "") for row in self._rows]
 
-    def nodes(self) -> list[Cell]:
-        """One row or one column; of a table, the column x, else the one that is not a count."""
+    def nodes(self) -> tuple[list[Cell], list[Cell]]:
+        """One row or one column; of a table, the column x, else the one that is neither a count
+        nor zero. Failing that, all the cells row after row, and with them the widest row."""
         if self.names in (["j"], ["i"], ["index"]):
             raise InputError(
                 f"the only column is {self.names[0]}, which counts nodes; x is missing"
@@ -52,21 +65,23 @@ class Layout:
             else []
         )
         if "x" in names and len(self._rows) > 1 < width and not self._flat:
-            return self.column(names.index("x"))
+            return self.column(names.index("x")), []
         filled = [[cell for cell in row if cell.text] for row in self._rows]
+        cells = [cell for row in filled for cell in row]
         if self._flat or len(filled) <= 1 or all(len(row) == 1 for row in filled):
-            return [cell for row in filled for cell in row]
-        used = [i for i in range(width) if any(cell.text for cell in self.column(i))]
-        counting = [i for i in used if _counts([cell.text for cell in self.column(i)])][:1]
+            return cells, []
+        counted = [cell.text for cell in filled[0]] == [str(len(filled) - 1)]
+        columns = {i: self.column(i)[counted:] for i in range(width)}
+        texts = {i: [cell.text for cell in column] for i, column in columns.items()}
+        used = [i for i in texts if not all(map(_ZERO.fullmatch, texts[i]))]
+        counting = [i for i in used if _counts(texts[i])][:1]
         others = [i for i in used if i not in counting]
+        if not others and len(counting) == 1 and width > 2:
+            others = counting  # x, y and z, with whole x
         named = [i for i in others if names and _NODE_NAME.fullmatch(names[i])]
         if len(others) == 1 or len(named) == 1:
-            return self.column((named or others)[0])
-        wide = max(filled, key=len)
-        raise InputError(
-            f"line {wide[0].line} has {len(wide)} values. Give one column or one row of nodes, "
-            "or head their column with x"
-        )
+            return columns[(named or others)[0]], []
+        return cells, max(filled, key=len)
 
 
 def _heading_and_body(text: str) -> tuple[str, list[Cell]]:

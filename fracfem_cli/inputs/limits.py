@@ -13,6 +13,8 @@ FUNCTION_EXPONENT = 50  # the typical size of f, exact and potential lies within
 
 MAX_NUMBER_DIGITS = 2000  # the digits of a number, and the size of its exponent
 MAX_FORMULA_LENGTH = 4000
+MAX_FORMULA_PARTS = 20_000  # once functions such as mod are written out
+MAX_PARAMETER = 1000  # of the Bessel, hypergeometric and incomplete Beta functions
 MAX_NESTING = 40
 MAX_CONSTANT_EXPONENT = 300
 

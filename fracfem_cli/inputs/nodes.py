@@ -1,61 +1,125 @@
-"""Node files: text, CSV, .npy, and the mesh.csv that `assemble` writes."""
+"""Node files: text, CSV, arrays, and the mesh.csv that `assemble` writes."""
 
 import csv
-import io
 import re
+from collections.abc import Callable
 from fractions import Fraction
+from itertools import compress, pairwise
 from pathlib import Path
 
-import numpy as np
-
 from fracfem_cli.core.mesh import Mesh
-from fracfem_cli.errors import InputError
+from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.inputs import values
 from fracfem_cli.inputs.layout import Cell, Layout
 from fracfem_cli.inputs.limits import MAX_NODE_FILE_BYTES
 from fracfem_cli.inputs.meshes import listed_mesh
-from fracfem_cli.inputs.numbers import as_decimal, as_text, binary_value, read_number
+from fracfem_cli.inputs.node_arrays import stored_nodes
+from fracfem_cli.inputs.numbers import Irrational, as_decimal, as_text, binary_value, read_number
 from fracfem_cli.inputs.text import decode, quoted, read_bytes
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([,.' ])\d{3})(?:\1\d{3})*(?!\1)([.,]\d+)?")
 # mesh.csv's x may differ from the sum of its h by what a spreadsheet's 15 digits allow.
 _MESH_CSV_TOLERANCE = Fraction(1, 10**12)
+_END_ROUNDING = Fraction(1, 10**14)
+
+Interval = tuple[Fraction, Fraction]
 
 
-def read_mesh(path: Path) -> Mesh:
-    data = read_bytes(path, "node file", MAX_NODE_FILE_BYTES)
-    text = None if data.startswith(b"\x93NUMPY") else decode(data, path)
+def read_mesh(path: Path, notes: list[str], interval: Interval | None = None) -> Mesh:
+    """`notes` gets what was guessed or added. With an `interval`, the file may omit its ends."""
+    data, found = read_bytes(path, "node file", MAX_NODE_FILE_BYTES), list[str]()
+    with blaming(str(path)):
+        array = stored_nodes(data)
+    text = decode(data, path) if array is None else ""
     try:
-        return _from_npy(data) if text is None else parse_nodes(text)
+        if array is None:
+            mesh = parse_nodes(text, found, interval)
+        else:
+            mesh = _completed(list(map(binary_value, array)), "index {}".format, found, interval)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
+    notes += (f"{path}: {note}" for note in found)
+    return mesh
 
 
-def _from_npy(data: bytes) -> Mesh:
-    try:
-        array = np.load(io.BytesIO(data), allow_pickle=False).squeeze()
-    except (ValueError, EOFError, MemoryError) as error:
-        raise InputError(f"not a readable array of numbers ({error})") from None
-    if array.ndim != 1 or array.dtype.kind not in "fiu":
-        raise InputError(f"expected one row of real numbers, found {array.dtype} {array.shape}")
-    return listed_mesh([binary_value(node) for node in array], "index {}".format)
-
-
-def parse_nodes(text: str) -> Mesh:
-    layout = Layout(text)
+def parse_nodes(
+    text: str, notes: list[str] | None = None, interval: Interval | None = None
+) -> Mesh:
+    layout, notes = Layout(text), [] if notes is None else notes
     if {"x", "fromleft", "h"} <= set(layout.names):
         x, h = (layout.column(layout.names.index(name)) for name in "xh")
         return _from_lengths(x, h[1:])
-    cells = layout.nodes()
+    cells, wrapped = layout.nodes()
     # Between semicolons, a comma can only be the decimal mark.
-    return listed_mesh(_numbers(cells, layout.delimiter == ";"), lambda i: _place(cells, i))
+    nodes = _numbers(cells, layout.delimiter == ";")
+    if wrapped and not (_ordered(nodes) or (_ordered(nodes[1:]) and _alone(cells))):
+        raise InputError(
+            f"line {wrapped[0].line} has {len(wrapped)} values. Give one column or one row of "
+            "nodes, or head their column with x"
+        )
+    if wrapped and len(nodes) % len(wrapped) == 0 and not layout.printed:
+        notes.append("the nodes were read row after row, as one list.")
+    if _has_heading_number(cells, nodes, notes):
+        cells, nodes = cells[1:], nodes[1:]
+    nodes = [node * layout.factor for node in nodes] if layout.factor != 1 else nodes
+    return _completed(nodes, lambda i: _place(cells, i), notes, interval)
+
+
+def _ordered(nodes: list[Fraction]) -> bool:
+    return all(a < b for a, b in pairwise(nodes)) or all(a > b for a, b in pairwise(nodes))
+
+
+def _alone(cells: list[Cell]) -> bool:
+    return cells[0].line != cells[1].line
+
+
+def _has_heading_number(cells: list[Cell], nodes: list[Fraction], notes: list[str]) -> bool:
+    """Whether the first line holds a count of the nodes or elements, or pandas' column name 0."""
+    if len(cells) < 4 or not (_alone(cells) and cells[0].text.isdecimal()):
+        return False
+    line, text = cells[0]
+    decimals = [not re.fullmatch(r"[-+]?\d+", cell.text) for cell in cells[1:]]
+    is_count = nodes[0] in (len(nodes) - 1, len(nodes) - 2)
+    if not (is_count or (text == "0" and all(decimals))):
+        return False
+    if not _ordered(nodes):
+        return _ordered(nodes[1:])
+    what = "a count" if is_count else "the column name that pandas writes"
+    if nodes[0] > nodes[1] and any(decimals):
+        raise InputError(
+            f"line {line}: {text} is ambiguous: a node, or {what}? Write it as {text}.0, or "
+            "remove it"
+        )
+    if any(decimals):
+        notes.append(f"the {text} on line {line} is read as a node. If it is {what}, remove it.")
+    return False
+
+
+def _completed(
+    nodes: list[Fraction], place: Callable[[int], str], notes: list[str], interval: Interval | None
+) -> Mesh:
+    """The mesh of nodes that rise or fall, with the ends of the interval that they lack."""
+    if len(nodes) > 1 and nodes[0] > nodes[-1] and _ordered(nodes):
+        nodes = nodes[::-1]
+    if interval and nodes and _ordered(nodes):
+        (a, b), longest = interval, max((q - p for p, q in pairwise(nodes)), default=None)
+        gaps = [nodes[0] - a, b - nodes[-1]]
+        # An end that the file has may be rounded. A long gap means another interval altogether.
+        lacks = [gap > (b - a) * _END_ROUNDING for gap in gaps]
+        fits = min(gaps) >= -(b - a) * _END_ROUNDING and (not longest or max(gaps) <= 4 * longest)
+        if fits and any(lacks):
+            added = " and ".join(as_text(end) for end in compress(interval, lacks))
+            notes.append(f"added {added} from the interval, so that the nodes reach its ends.")
+            nodes = [*compress([a], lacks), *nodes, *compress([b], lacks[1:])]
+    return listed_mesh(nodes, place)
 
 
 def node_file_text(mesh: Mesh) -> str:
     """Text that `parse_nodes` reads as this very mesh, which was listed."""
     nodes, lengths = mesh._nodes or (), mesh._listed_lengths
     if sum(lengths) == nodes[-1] - nodes[0]:
-        return "".join(as_text(node) + "\n" for node in nodes)
+        # An end such as pi came from the interval, and comes from it again.
+        return "".join(as_text(node) + "\n" for node in nodes if not isinstance(node, Irrational))
     x = [as_text(nodes[0]), *(as_decimal(node, 17) for node in nodes[1:-1]), as_text(nodes[-1])]
     h = ["", *map(as_text, lengths)]
     return "x,from_left,h\n" + "".join(f"{a},,{b}\n" for a, b in zip(x, h, strict=True))
@@ -79,6 +143,7 @@ def _numbers(cells: list[Cell], comma_is_decimal: bool) -> list[Fraction]:
     mark = "," if any(cell.text.rfind(",") > cell.text.rfind(".") for cell in commas) else "."
     result = []
     for line, text in cells:
+        text = re.sub(r"`+[\d.]*", "", text) if "`" in text else text  # Mathematica's precision
         grouped = _GROUPED.fullmatch(text)
         plain = text.replace(grouped[1], "") if grouped and grouped[1] != mark else text
         if grouped and grouped[1] == "." != mark and not grouped[2]:
@@ -107,3 +172,12 @@ def _from_lengths(x_cells: list[Cell], h_cells: list[Cell]) -> Mesh:
                 "numbers were rounded, keep only the column x"
             )
     return Mesh((a, b), h)
+
+
+def require_span(mesh: Mesh, interval: Interval) -> None:
+    (a, b), (first, last) = interval, mesh.interval
+    if max(abs(first - a), abs(last - b)) > max(-a, b) * _END_ROUNDING:
+        raise InputError(
+            f"the node file has the ends {as_text(first)} and {as_text(last)}, and so is not a "
+            "mesh of this interval. Make the two agree."
+        )

@@ -11,8 +11,40 @@ from fracfem_cli.errors import InputError
 from fracfem_cli.inputs.limits import MAX_NUMBER_DIGITS
 from fracfem_cli.inputs.text import plain_signs, quoted
 
-UNSIGNED = r"(?:[0-9]+(?:_[0-9]+)*(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
+UNSIGNED = r"(?:[0-9]+(?:_[0-9]+)*(?:\.[0-9]*)?|\.[0-9]+)(?:(?:[eEdD]|\*\^)[-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"([-+]?)\s*({UNSIGNED})(?:\s*/\s*({UNSIGNED}))?")
+
+
+class Irrational(Fraction):
+    """A number such as 2*pi: more of its digits than any precision can see, and its formula."""
+
+    __slots__ = ("text",)
+    text: str
+
+    def __new__(cls, value: Fraction, text: str) -> "Irrational":
+        self = super().__new__(cls, value)
+        self.text = text
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Irrational, (Fraction(self), self.text)
+
+    def __copy__(self) -> "Irrational":
+        return self
+
+    def __deepcopy__(self, memo: Any) -> "Irrational":
+        return self
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        return f"<{self.text}>"
+
+    @classmethod
+    def from_float(cls, value: float) -> Any:
+        """Fraction compares itself with a float through this."""
+        return Fraction.from_float(value)
 
 
 def read_number(text: str) -> Fraction | None:
@@ -30,7 +62,7 @@ def read_number(text: str) -> Fraction | None:
 
 
 def _decimal(text: str) -> Fraction:
-    plain = text.lower().replace("d", "e").replace("_", "")
+    plain = text.lower().replace("d", "e").replace("*^", "e").replace("_", "")
     digits, _, exponent = plain.partition("e")
     if len(exponent) > 8 or max(len(digits), abs(int(exponent or 0))) > MAX_NUMBER_DIGITS:
         raise InputError(
@@ -42,6 +74,8 @@ def _decimal(text: str) -> Fraction:
 
 def binary_value(value: Any) -> Fraction:
     """Exactly the number that a float, Decimal or mpmath number holds."""
+    if isinstance(value, Irrational):
+        return value
     if isinstance(value, Rational):
         return Fraction(int(value.numerator), int(value.denominator))
     try:
@@ -62,11 +96,15 @@ def as_decimal(value: Fraction, digits: int) -> str:
 
 
 def as_text(value: Fraction) -> str:
-    """Text that `read_number` reads as this very number."""
+    """Text that is read as this very number."""
+    if isinstance(value, Irrational):
+        return value.text
     if _terminates(value):
         return as_decimal(value, 1)
     return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}"
 
 
 def _terminates(value: Fraction) -> bool:
+    if isinstance(value, Irrational):
+        return False
     return pow(10, value.denominator.bit_length(), value.denominator) == 0

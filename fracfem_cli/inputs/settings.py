@@ -16,7 +16,7 @@ from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.inputs import formula, limits, values
 from fracfem_cli.inputs.config import Raw
 from fracfem_cli.inputs.meshes import KINDS
-from fracfem_cli.inputs.nodes import read_mesh
+from fracfem_cli.inputs.nodes import read_mesh, require_span
 from fracfem_cli.inputs.numbers import as_text
 from fracfem_cli.inputs.text import plain_signs, quoted
 from fracfem_cli.inputs.values import GradingRule
@@ -24,6 +24,7 @@ from fracfem_cli.inputs.values import GradingRule
 FORMATS = ("csv", "npy", "mtx", "mat")
 PANELS = ("cond", "lambda_min", "scaled", "nodal", "max", "l2", "energy")
 _SINGLE_CASE = ("assemble", "solve")
+_MAT_N = 16385
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Settings:
     show: tuple[str, ...] = ()
     out: Path | None = None
     sources: tuple[Path, ...] = ()  # the files that were read
+    notes: tuple[str, ...] = ()  # on how they were read
 
     @property
     def method(self) -> Method:
@@ -118,7 +120,7 @@ def _items(raw: Raw) -> list[str]:
     if isinstance(raw.value, list):
         return raw.value
     text = plain_signs(raw.value).strip()
-    if re.fullmatch(r"\[.*\]|\([^()]*\)", text):
+    if re.fullmatch(r"\[.*\]|\(([^()]|\([^()]*\))*\)", text):
         text = text[1:-1]
     return [item.strip() for item in text.rstrip(",").split(";" if ";" in text else ",")]
 
@@ -193,7 +195,7 @@ _READERS: dict[str, Callable[[Raw], Any]] = {
 }
 
 
-def _mesh(raw: Raw) -> dict[str, Any]:
+def _mesh(raw: Raw, interval: tuple[Fraction, Fraction] | None) -> dict[str, Any]:
     word = _one(raw).strip().lower()
     if word in KINDS:
         return {"mesh": word}
@@ -202,15 +204,18 @@ def _mesh(raw: Raw) -> dict[str, Any]:
         raise InputError(
             f"mesh {quoted(word)} is neither a kind nor a file. {values.suggestion(word, KINDS)}"
         )
-    return {"mesh": "file", "nodes": read_mesh(path), "sources": (path,)}
+    notes: list[str] = []
+    nodes = read_mesh(path, notes, interval)
+    return {"mesh": "file", "nodes": nodes, "sources": (path,), "notes": tuple(notes)}
 
 
 def resolve(study: str, raw: dict[str, Raw], config: Path | None = None) -> Settings:
     found: dict[str, Any] = {}
-    for key, item in raw.items():
+    for key, item in sorted(raw.items(), key=lambda pair: pair[0] == "mesh"):
         with blaming(item.origin if item.folder is None else f"{item.origin} ({key})"):
             if key == "mesh":
-                found |= _mesh(item)
+                applies = "interval" in raw and not _overrides(item, raw["interval"])
+                found |= _mesh(item, found["interval"] if applies else None)
             elif key != "study" and not (key == "beta" and str(item.value).lower() == "alpha"):
                 found[key] = _READERS[key](item)
     if "s" not in found:
@@ -228,6 +233,10 @@ def resolve(study: str, raw: dict[str, Raw], config: Path | None = None) -> Sett
         raise InputError(
             f"{found['format']} files hold float64, not {found['precision']} digits; use the "
             "format csv or mtx, or precision: double"
+        )
+    if found.get("format") == "mat" and study == "assemble" and found.get("N", (0,))[0] > _MAT_N:
+        raise InputError(
+            f"a .mat variable holds at most 2 GiB, which is N = {_MAT_N}; use the format npy"
         )
     if "ratio" in found and found.get("mesh") != "geometric":
         if not ("mesh" in raw and _overrides(raw["mesh"], raw["ratio"])):
@@ -254,11 +263,12 @@ def _overrides(first: Raw, second: Raw) -> bool:
 
 def _take_from_nodes(nodes: Mesh, found: dict[str, Any], raw: dict[str, Raw]) -> None:
     """A node file fixes N and the interval. As a flag, it overrides a config's."""
-    a, b = nodes.interval
-    facts = {"N": f"{nodes.N} elements", "interval": f"the ends {as_text(a)} and {as_text(b)}"}
-    for key, value in (("N", (nodes.N,)), ("interval", nodes.interval)):
-        given = found.get(key, value)
-        differs = list(map(float, given)) != list(map(float, value))
-        if differs and not _overrides(raw["mesh"], raw[key]):
-            raise InputError(f"{raw[key].origin}: the node file has {facts[key]}; leave {key} out")
-        found[key] = value
+    given = {
+        key for key in ("N", "interval") if key in raw and not _overrides(raw["mesh"], raw[key])
+    }
+    if "N" in given and found["N"] != (nodes.N,):
+        raise InputError(f"{raw['N'].origin}: the node file has {nodes.N} elements; leave N out")
+    if "interval" in given:
+        with blaming(raw["interval"].origin):
+            require_span(nodes, found["interval"])
+    found |= {"N": (nodes.N,), "interval": nodes.interval}

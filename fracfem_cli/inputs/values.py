@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from fracfem_cli.core.arithmetic import to_fraction, working
 from fracfem_cli.errors import InputError
-from fracfem_cli.inputs import formula, limits
-from fracfem_cli.inputs.numbers import as_decimal, as_text, binary_value, read_number
+from fracfem_cli.inputs import formula, limits, trees
+from fracfem_cli.inputs.evaluation import fault, with_ties
+from fracfem_cli.inputs.numbers import Irrational, as_decimal, as_text, binary_value, read_number
 from fracfem_cli.inputs.text import plain_signs, quoted
 
 _COMMA_HINT = "A comma separates values: write decimals with a point, and no thousands separator."
@@ -23,23 +25,45 @@ def _brief(value: Fraction) -> str:
 
 
 def number(value: Any) -> Fraction:
-    """The number meant: the float 0.1, like the text 0.1, is 1/10. Text may be as in 2^20."""
+    """The number meant: the float 0.1, like the text 0.1, is 1/10. Text may be as in 2*pi."""
     if isinstance(value, float | np.floating):
         value = str(value)
     if not isinstance(value, str):
         return binary_value(value)
     if (result := read_number(value)) is not None:
         return result
+    if re.fullmatch(r"[^:]*\d\s*:[^:]*(:[^:]*)?", value):
+        raise InputError(
+            f"{quoted(value)} is not one number. Write a list with commas, as in 0.1,0.2,0.3, or "
+            "a range of N that doubles, as in 16..512."
+        )
     if re.search(r"\d\s+\.?\d", value):
         raise InputError(
             f"{quoted(value)} is not one number. Write a list with commas, as in 16,32."
         )
-    if not re.fullmatch(r"[-+*/^().\d\seE²³]+", plain_signs(value)) or not isinstance(
-        result := formula.parse(value), Fraction
-    ):
-        hint = _COMMA_HINT if "," in value else "Write it as in 0.25, 1/4 or 2.5e-1."
-        raise InputError(f"{quoted(value)} is not an exact number. {hint}")
-    return result
+    try:
+        tree = formula.parse(value)
+    except InputError as error:
+        if "limit" in str(error):
+            raise
+        tree = "x"
+    if trees.uses(tree, ("s", *trees.POSITIONS)):
+        hint = _COMMA_HINT if "," in value else "Write it as in 0.25, 1/4, 2.5e-1 or 2*pi."
+        raise InputError(f"{quoted(value)} is not a number. {hint}")
+    return tree if isinstance(tree, Fraction) else _constant(tree, " ".join(value.split()))
+
+
+def _constant(tree: trees.Tree, text: str) -> Fraction:
+    """To more decimals than any precision uses. If the last of them are zeros, it is rational."""
+    scale = 10 ** (limits.MAX_DIGITS + 200)
+    with working(4 * scale.bit_length()):
+        value = with_ties(tree, {}).item()
+        if not (value.is_finite() and value.rad() * scale < 1):
+            raise InputError(f"{quoted(text)} is not a number: {fault(tree, {})}")
+        negligible = abs(value) * scale < 1
+        rounded = Fraction(0 if negligible else round(to_fraction(value) * scale), scale)
+    simple = rounded.limit_denominator(10**50)
+    return simple if abs(simple - rounded) * scale < 2 else Irrational(rounded, text)
 
 
 def whole(value: Any, name: str, low: int, high: int) -> int:
@@ -110,7 +134,7 @@ class GradingRule:
             top = match[1][1:-1] if re.fullmatch(r"\([^()]*\)", match[1]) else match[1]
             if (value := read_number(top)) is not None:
                 return cls(value, True)
-        if re.search("[a-df-z]", plain) and read_number(plain) is None:
+        if re.search("[a-df-z]", re.sub(r"pi|\w+\(", "", plain)) and read_number(plain) is None:
             raise InputError(f"{name} must be a number, auto, or as in 2/s, not {quoted(text)}")
         return cls(exponent(text, name), False)
 

@@ -90,10 +90,11 @@ class Terminal:
                 title = _TITLES.get(name, "errors" if "error_max" in rows[0] and not name else name)
                 self._table(estimated + title, rows)
         if any(row.get("unresolved") for rows in tables.values() for row in rows):
-            unsettled = any(
-                row.get("reference") == "estimate" for row in tables.get("converge", [])
-            )
-            cause = "rounding hides this error" + ", or finer meshes did not settle" * unsettled
+            cause = "rounding hides this error"
+            if any(row.get("reference") == "estimate" for row in tables.get("converge", [])):
+                cause += ", or finer meshes did not settle, as when u is unbounded"
+            if outcome.notes:
+                cause += ", unless a note gives another cause"
             self.say(f"* not resolved, and left out of fits: {cause}.")
 
     def _table(self, title: str, rows: list[Row]) -> None:

@@ -42,7 +42,7 @@ def plan(settings: Settings) -> list[Case]:
 
 
 def run(settings: Settings, cases: list[Case], sweep: Sweep) -> Outcome:
-    outcome = Outcome(settings)
+    outcome = Outcome(settings, notes=list(settings.notes))
     if settings.study in _SINGLE:
         [case] = cases
         outcome.methods.add(case.method.name(case.task, case.N))

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import re
 import signal
+import sys
 import threading
 import time
 from asyncio import CancelledError
@@ -23,6 +24,7 @@ from fracfem_cli.studies.worker import code_digest, compute, compute_elsewhere
 Finished = Generator[tuple[Case, Result | Failure], None, None]
 
 _WORKER_START_SECONDS = 1.5  # workers are started only if they can save more than this
+_WINDOWS_WORKERS = 61  # Windows waits on no more pipes at once
 _CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 3600  # how long a cluster may be without workers, as in a batch queue
 
@@ -33,6 +35,8 @@ def _longest_first(cases: list[Case]) -> list[Case]:
 
 def run_locally(cases: list[Case], jobs: int) -> Finished:
     if cases and jobs > 1:
+        if sys.platform == "win32":
+            jobs = min(jobs, _WINDOWS_WORKERS)
         costs = [case.seconds for case in cases]
         jobs = int(min(jobs, len(cases), max(1, capacity() / max(case.memory for case in cases))))
         if sum(costs) - max(max(costs), sum(costs) / jobs) > _WORKER_START_SECONDS:

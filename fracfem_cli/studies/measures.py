@@ -64,6 +64,10 @@ def error_cells(errors: dict[str, norms.Error], digits: int | None) -> Row:
     return cells | {"floor": cell(errors["nodal"].floor, digits, most=2), "unresolved": hidden}
 
 
+def notes_of(solution: galerkin.Galerkin, errors: dict[str, norms.Error]) -> list[str]:
+    return [*solution.problem.notes, *(error.note for error in errors.values() if error.note)]
+
+
 def converge(case: Case) -> Result:
     solution = solution_of(case)
     if solution.problem.exact is None:
@@ -73,7 +77,7 @@ def converge(case: Case) -> Result:
     source = "estimate" if solution.problem.exact is None else "exact"
     extra = {"reference": source, "iterations": str(solution.iterations)}
     row = case.row() | error_cells(errors, case.settings.precision) | extra
-    return {"rows": [row], "note": errors["energy"].note}
+    return {"rows": [row], "note": " ".join(notes_of(solution, errors))}
 
 
 def eig(case: Case) -> Result:
@@ -92,6 +96,6 @@ def eig(case: Case) -> Result:
     block = np.column_stack([*positions(geometry).values(), modes.functions])
     return {
         "rows": rows,
-        "note": modes.note,
+        "note": " ".join(modes.notes),
         "functions": b"".join(csv_lines(block, digits)).decode(),
     }

@@ -13,7 +13,7 @@ from fracfem_cli.core.threads import serial_blas
 from fracfem_cli.core.tridiagonal import mass
 from fracfem_cli.studies.cases import Case
 from fracfem_cli.studies.decimals import DOUBLE_DIGITS, cell
-from fracfem_cli.studies.measures import error_cells, positions, solution_of
+from fracfem_cli.studies.measures import error_cells, notes_of, positions, solution_of
 from fracfem_cli.studies.outcome import Outcome
 
 
@@ -24,7 +24,8 @@ def assemble(case: Case, outcome: Outcome) -> None:
         S = stiffness(geometry, case.s)
         outcome.matrices = {"stiffness": S, "mass": mass(geometry.h)}
         if (V := case.potential(mesh)) is not None:
-            outcome.matrices["potential"] = weighted_mass(V, geometry)
+            outcome.matrices["potential"] = weighted = weighted_mass(V, geometry)
+            outcome.notes += filter(None, [V.note, weighted.note])
         outcome.columns["mesh"] = _mesh_columns(mesh, arithmetic)
         diagonal = np.diagonal(S)
         facts = {
@@ -57,16 +58,17 @@ def solve(case: Case, outcome: Outcome) -> None:
     with serial_blas(), case.method.arithmetic.active():
         solution = solution_of(case)
         columns = {**positions(solution.geometry), "u": solution.values}
+        errors = {}
         if (exact := solution.problem.exact) is None:
             summary = {"max |u|": cell(largest(solution.values), digits)}
             summary["floor"] = cell(solution.floor, digits, most=2)
         else:
             errors = norms.errors(solution, exact)
-            outcome.notes += filter(None, [errors["energy"].note])
             summary = error_cells(errors, digits)
             columns["u_exact"] = norms.exact_values(solution, exact)
             columns["error"] = np.abs(solution.values - columns["u_exact"])
             outcome.exact_curve = _exact_curve(solution.geometry, exact)
+    outcome.notes += notes_of(solution, errors)
     outcome.columns["solution"] = columns
     outcome.summary = [case.row() | summary | {"iterations": str(solution.iterations)}]
 
