@@ -1,4 +1,4 @@
-"""What users wrote for release 6528534, and what it wrote for them, still gives the same results."""
+"""What users wrote for release 6528534, and what it wrote for them, gives the same results."""
 
 import csv
 import json
