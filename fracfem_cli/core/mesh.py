@@ -62,9 +62,18 @@ class Geometry:
 @dataclass(frozen=True, eq=False)
 class _Excerpt(Geometry):
     original: Geometry
+    stride: int = 1
 
     def exact_node(self, j: int) -> Fraction:
-        return self.original.exact_node(j)
+        return self.original.exact_node(min(j * self.stride, len(self.original.h)))
+
+
+def in_blocks(geometry: Geometry, stride: int) -> Geometry:
+    """The geometry whose elements are each this many of the given one's."""
+    starts = np.arange(0, len(geometry.h), stride)
+    h, nodes = np.add.reduceat(geometry.h, starts), np.append(starts, len(geometry.h))
+    positions = (geometry.x[nodes], geometry.from_left[nodes], geometry.from_right[nodes])
+    return _Excerpt(geometry.mesh, geometry.arithmetic, h, *positions, geometry, stride)
 
 
 def in_balls_on(geometry: Geometry, elements: Array, arithmetic: Arithmetic) -> Geometry:

@@ -11,6 +11,9 @@ import numpy as np
 from fracfem_cli.core.arithmetic import Array, ball, log2, midpoints
 from fracfem_cli.core.mesh import Geometry
 
+# Toward a singular node, panels below this share of their element shrink faster than by halves,
+# and are integrated in the logarithm of the distance.
+DEEP = 2.0**-20
 _DEEPEST = 48  # in balls, the power of eps down to which panels close in on a singular node
 
 

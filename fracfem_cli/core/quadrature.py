@@ -11,7 +11,7 @@ import numpy as np
 from fracfem_cli.core.arithmetic import Arithmetic, Array, Number, midpoints
 from fracfem_cli.core.fields import Field
 from fracfem_cli.core.mesh import Geometry, in_balls_on
-from fracfem_cli.core.points import Panels, Points, first_panels, joined
+from fracfem_cli.core.points import DEEP, Panels, Points, first_panels, joined
 from fracfem_cli.core.rules import gauss, lobatto
 from fracfem_cli.core.survey import outline_of, survey
 from fracfem_cli.core.threads import slices
@@ -23,9 +23,6 @@ _MIN_SAMPLES = 2048
 _SAMPLES_PER_STEP = 2**17
 _FINE_MESH = 4096  # from here on, four Gauss points nearly always settle an element in float64
 _EXTRA_PANELS = {True: 200_000, False: 20_000}  # the budget in float64, and in multiple precision
-# Toward a singular node, panels below this share of their element shrink faster than by halves,
-# and are integrated in the logarithm of the distance.
-_DEEP = 2.0**-40
 _UNSEEN = 1000  # ∫ x^-p over the last panel is at most this times its Gauss sum, up to p = 0.9998
 # float64 rounds a point's place, and has a limited range. An element that either leaves with a
 # larger relative error than this is integrated again in balls.
@@ -126,7 +123,7 @@ class _Integration:
             if totals is None:
                 totals = arithmetic.zeros((5, len(size), len(geometry.h)))
             # At a singular node Lobatto's last point says nothing, and the size bounds the error.
-            tip = panels.tips & (panels.width < arithmetic.eps * _DEEP**0.25)
+            tip = panels.tips & (panels.width < arithmetic.eps / _UNSEEN)
             error[:, tip] = np.minimum(error[:, tip], _UNSEEN * size[:, tip])
             elements, which = np.unique(panels.element, return_inverse=True)
             reference = totals[2][:, elements]
@@ -154,7 +151,7 @@ class _Integration:
 
     def _split(self, panels: Panels) -> Panels:
         near, width = np.minimum(panels.before, panels.after), panels.width
-        inner, deep = width / 2, width < _DEEP
+        inner, deep = width / 2, width < DEEP
         shrunk = width * (np.maximum(width, 2.0**-64) if self.geometry.arithmetic.double else width)
         inner = np.where(deep & panels.tips, shrunk, inner)
         inner = np.where(_logarithmic(panels), np.sqrt(near) * np.sqrt(near + width) - near, inner)
@@ -235,7 +232,7 @@ def _bounded(geometry: Geometry, field: Field, panel: Panels) -> bool:
 
 def _logarithmic(panels: Panels) -> Array:
     near = np.minimum(panels.before, panels.after)
-    return (panels.width < _DEEP) & (near > 0) & (panels.width > 4 * near)
+    return (panels.width < DEEP) & (near > 0) & (panels.width > 4 * near)
 
 
 def _placed(geometry: Geometry, panels: Panels, nodes: Array, rest: Array) -> tuple[Points, Array]:

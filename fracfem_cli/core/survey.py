@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.core.arithmetic import Array, Number, midpoints
+from fracfem_cli.core.arithmetic import Array, Number, each, log2, midpoints
 from fracfem_cli.core.fields import OUTLINE_NODES, Field, Outline
-from fracfem_cli.core.mesh import Geometry
-from fracfem_cli.core.points import Panels, joined
+from fracfem_cli.core.mesh import Geometry, in_blocks
+from fracfem_cli.core.points import DEEP, Panels, first_panels, joined
 from fracfem_cli.core.threads import slices
 
 _PANELS_PER_STEP = 2**13
+_BLOCK, _FINE_MESH = 32, 2048  # from this N on, elements are first taken in blocks
+_OCTAVES = 16  # of the distance to a singular node, that one panel may span
 _FEW = 64  # up to this many panels, a step costs more than its panels do, and so cuts in four
 
 
@@ -25,7 +27,13 @@ def survey(
     """Cut the panels until the field is smooth on each, or its swing there is below `noise`, or
     cannot reach `tolerance` of its element's integral. Only at a singularity, or where points can
     no longer be told apart, is a panel left otherwise. None if `most` more panels do not do."""
-    arithmetic = geometry.arithmetic
+    arithmetic, plain = geometry.arithmetic, panels.select(slice(0))
+    if arithmetic.double and len(geometry.h) >= _FINE_MESH:
+        blocks = in_blocks(geometry, _BLOCK)
+        chosen = outline_of(blocks, field, first_panels(blocks, 1)).smooth[panels.element // _BLOCK]
+        plain, panels = panels.select(chosen), panels.select(~chosen)
+        if not len(panels.element):
+            return Survey(plain, arithmetic.zeros(len(plain.element)))
     origin, most = np.arange(len(panels.element)), most + len(panels.element)
     mass = arithmetic.zeros(len(geometry.h))
     finished: list[tuple[Panels, Array, Array, Array]] = []
@@ -46,7 +54,8 @@ def survey(
         for _ in range(2 if len(origin) <= _FEW and len(finished) > 2 else 1):
             panels, origin = panels.halves(), np.tile(origin, 2)
     parts, *columns = zip(*finished, strict=True)
-    return _merged(geometry, field, joined(parts), *map(np.concatenate, columns))
+    panels, hidden = _merged(geometry, field, joined(parts), *map(np.concatenate, columns))
+    return Survey(joined([panels, plain]), np.append(hidden, arithmetic.zeros(len(plain.element))))
 
 
 def outline_of(geometry: Geometry, field: Field, panels: Panels) -> Outline:
@@ -61,27 +70,31 @@ def outline_of(geometry: Geometry, field: Field, panels: Panels) -> Outline:
 def _merged(
     geometry: Geometry, field: Field, panels: Panels, origin: Array, smooth: Array, hidden: Array
 ) -> Survey:
-    """Closing in on a jump leaves a long run of smooth panels on each side. One serves as well."""
-    place = midpoints(np.where(panels.before <= panels.after, panels.before, -panels.after))
-    order = np.argsort(place, kind="stable")
-    order = order[np.lexsort(((panels.before > panels.after)[order], origin[order]))]
-    panels, origin, smooth, hidden = (
-        panels.select(order),
-        origin[order],
-        smooth[order],
-        hidden[order],
-    )
-    starts = np.flatnonzero(np.append(True, (np.diff(origin) != 0) | ~smooth[1:] | ~smooth[:-1]))
-    counts = np.diff(starts, append=len(origin))
-    element, before, width, after = panels
-    runs = Panels(
-        element[starts], before[starts], np.add.reduceat(width, starts), after[starts + counts - 1]
-    )
+    """Closing in on a point leaves a long run of smooth panels on each side of it. Beside a jump
+    one panel serves as well, and beside a singular node one for every `_OCTAVES`."""
+    near = midpoints(np.minimum(panels.before, panels.after))
+    right = panels.before > panels.after
+    order = np.argsort(np.where(right, -near, near), kind="stable")
+    order = order[np.lexsort((right[order], origin[order]))]
+    panels, near, smooth, hidden = panels.select(order), near[order], smooth[order], hidden[order]
+    breaks = np.append(True, (np.diff(origin[order]) != 0) | ~smooth[1:] | ~smooth[:-1])
+    runs, counts = _runs(panels, breaks)
     whole = counts > 2
     if whole.any():
         whole[whole] = outline_of(geometry, field, runs.select(whole)).smooth
-    kept = ~np.repeat(whole, counts)
-    return Survey(
-        joined([panels.select(kept), runs.select(whole)]),
-        np.append(hidden[kept], geometry.arithmetic.zeros(int(whole.sum()))),
+    whole = np.repeat(whole, counts)
+    graded = (
+        (near > 0) & (near < DEEP / 8) & (4 * panels.width >= near) & (panels.width <= 4 * near)
     )
+    span = np.zeros(len(near))
+    span[graded] = each(log2, near[graded]) // _OCTAVES
+    breaks |= ~whole & (~graded | (np.diff(span, prepend=0) != 0))
+    return Survey(_runs(panels, breaks)[0], hidden[breaks])
+
+
+def _runs(panels: Panels, breaks: Array) -> tuple[Panels, Array]:
+    """Panels in order, joined from each break to the next, and how many each run has."""
+    starts = np.flatnonzero(breaks)
+    counts = np.diff(starts, append=len(breaks))
+    width, after = np.add.reduceat(panels.width, starts), panels.after[starts + counts - 1]
+    return Panels(panels.element[starts], panels.before[starts], width, after), counts
