@@ -3,7 +3,6 @@
 import pickle
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from os import PathLike
@@ -212,25 +211,30 @@ class Solution(MeshFunction):
     def __init__(self, solution: galerkin.Galerkin) -> None:
         super().__init__(solution.geometry, solution.values)
         self._solution = solution
-        self._errors: dict[str, norms.Error] | None = None
+        self._errors: dict[str, norms.Error] | Exception | None = None  # kept when pickled
         self.iterations: int = solution.iterations
         self.rounding: Any = _public(solution.floor, solution.geometry.arithmetic)
 
     def errors(self) -> dict[str, Any]:
         """The `nodal`, `max`, `l2` and `energy` errors; None for one that is not resolved."""
         errors, arithmetic = self._measured(), self._geometry.arithmetic
-        if errors is None:
-            raise InputError("the exact solution is not known; pass it to solve as `exact`")
+        if isinstance(errors, Exception):
+            raise errors
         _warn([error.note for error in errors.values()])
         return {
             norm: _public(error.value, arithmetic) if error.resolved else None
             for norm, error in errors.items()
         }
 
-    def _measured(self) -> dict[str, norms.Error] | None:
-        if self._errors is None and (exact := self._solution.problem.exact) is not None:
-            self._errors = norms.errors(self._solution, exact)
-        return self._errors
+    def _measured(self) -> dict[str, norms.Error] | Exception:
+        if self._errors is not None:
+            return self._errors
+        if (exact := self._solution.problem.exact) is None:
+            return InputError("the exact solution is not known; pass it to solve as `exact`")
+        try:
+            return norms.errors(self._solution, exact)
+        except (InputError, AccuracyError) as error:
+            return error
 
     def __getstate__(self) -> dict[str, Any]:
         """A lambda does not pickle. The errors, which alone need it, are then taken beforehand."""
@@ -238,10 +242,8 @@ class Solution(MeshFunction):
         try:
             pickle.dumps(problem)
         except (pickle.PicklingError, AttributeError, TypeError):
-            with suppress(InputError, AccuracyError):
-                self._measured()
-            bare = Problem(problem.s, Jacobi(0, problem.s, 0))
-            return vars(self) | {"_solution": replace(self._solution, problem=bare)}
+            bare = replace(self._solution, problem=Problem(problem.s, Jacobi(0, problem.s, 0)))
+            return vars(self) | {"_errors": self._measured(), "_solution": bare}
         return vars(self)
 
 

@@ -33,6 +33,7 @@ FEATURES = {
     "1e8/cosh(1e8*(x-0.3))": lambda: mp.pi,
     "1e6*(tanh(1e9*(x-0.3))-tanh(1e9*(x-0.300001)))": lambda: 2,
     "1e5*cos(x-0.3)^1e10": lambda: 1e5 * mp.beta(0.5, 5e9 + 0.5),
+    "1e30*((1+1e-21*exp(-1e18*(x-0.3)^2))-1)": lambda: mp.sqrt(mp.pi),
     "x/abs(x)": lambda: 0,
     "sign(sqrt(x+2)^2-x-2)": lambda: 0,
 }
@@ -142,6 +143,21 @@ def test_the_riesz_load_at_one_half_is_its_limit(precision):
     assert float(u(0.5)) == pytest.approx(1 / 64, rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*limit in s")
+@pytest.mark.parametrize(
+    ("f", "same"),
+    [
+        ("from_left*from_right/cos(pi*x/2)", "(1-x^2)/sin(pi*min(from_left, from_right)/2)"),
+        ("(1-2*s)*(1-x^2)/cos(pi*s)", "2/pi*from_left*from_right"),
+        ("(1-2*s)*tan(pi*s)*abs(x)", "2/pi*abs(x)"),
+    ],
+)
+def test_a_divisor_that_float64_holds_as_rounding_alone(f, same):
+    mesh = ff.beta_mesh(64, 20)
+    found, expected = (ff.load_vector(mesh, text, s=0.5) for text in (f, same))
+    assert (np.abs(found - expected) <= 2 * promises.LOADS * (mesh.h[1:] + mesh.h[:-1])).all()
+
+
 def test_constants_and_nodes_that_need_more_digits():
     assert ff.load_vector(MESH, "(1 - cos(1e-30))*1e60")[0] == pytest.approx(1 / 16)
     u = ff.solve(MESH, 1, "pi^2*sin(pi*x)", exact="sin(pi*x)^2/sin(pi*x)")
@@ -206,7 +222,9 @@ def test_a_callable_written_for_one_point(f, meant):
     [
         (lambda x: x / np.linalg.norm(x), "one at a time"),
         (lambda x: np.exp(x) / np.max(np.exp(x)), "one at a time"),
-        (np.vectorize(lambda x: 0 if x < 0 else x), "one at a time"),
+        (np.vectorize(lambda x: 1 if abs(x - 0.37) > 0.01 else 1.9), "one at a time"),
+        (lambda x: x + np.maximum(0, 1 - 99 * np.linalg.norm(x - 0.37)), "one at a time"),
+        (lambda x: 1e-16 * x / np.linalg.norm(x), "one at a time"),
         (lambda x: np.ones(17), "17 values"),
         (lambda x: None, "None"),
     ],
@@ -257,5 +275,7 @@ def test_an_unbounded_solution_has_no_maximum_error(fracfem):
     run = fracfem("converge --s 0.25 --f '(1-x^2)^(-0.6)' -N 32..128")
     assert {row["unresolved"] for row in run.table("converge")} == {"nodal max"}
     assert [row["rate"] == "" for row in run.table("fits")] == [True, True, False, False]
+    run = fracfem("converge --s 0.25 --f 'abs(x)^-0.55 + 30*cos(9*x)' -N 16..64 --mesh uniform")
+    assert all("max" in row["unresolved"] for row in run.table("converge"))
     with pytest.warns(RuntimeWarning, match="unbounded"):
         assert ff.solve(MESH, 0.25, exact="2*(1-x^2)^-0.1").errors()["max"] is None

@@ -53,6 +53,12 @@ NODES = (F(-1), F(-1, 2), F(1, 4), F(1))
         "-1.\n-5.*^-1\n0.25`20.\n1.",
         "x =\n\n  Columns 1 through 3\n\n  -1.0000  -0.5000  0.2500\n\n  Column 4\n\n  1.0000\n",
         "x =\n\n   1.0e-03 *\n\n  -1000  -500  250  1000\n",
+        "x = array([-1.  , -0.5 ,\n        0.25,  1.  ])",
+        "array([-1.  , -0.5 ,\n        0.25,  1.  ])",
+        "x = [-1\n-0.5\n0.25\n1\n];",
+        "x = -1 -0.5 0.25\n1",
+        "nodes: -1 -0.5 0.25\n1",
+        "nodes: 4\n-1\n-0.5\n0.25\n1",
         "[1] -1.00 -0.50\n[3]  0.25  1.00",
         "0   -1.00\n1   -0.50\n2    0.25\n3    1.00\ndtype: float64",
     ],
@@ -93,6 +99,8 @@ def test_faults_are_named(text, cause):
     [
         ("0\n1.0\n1.5\n2.0", [0, 1, 1.5, 2], "pandas"),
         ("3\n3.5\n4.0\n5.0", [3, 3.5, 4, 5], "a count"),
+        ("-1.0 left end\n0\n0.5\n1", [0, 0.5, 1], "as a title"),
+        ("0 0.5\n1 1.5\n2 2.5", [0.5, 1.5, 2.5], "a count of the rows"),
         ("0.5 0.7\n0.8 0.9", [0.5, 0.7, 0.8, 0.9], "row after row"),
     ],
 )
@@ -147,6 +155,11 @@ def test_a_format_that_is_not_read_is_named(tmp_path, start, name):
     (tmp_path / "mesh").write_bytes(start + b"0\n1\n2\n")
     with pytest.raises(ff.InputError, match=name):
         ff.read_mesh(tmp_path / "mesh")
+
+
+@pytest.mark.parametrize("header", ["x (m),u", "position,weight"])
+def test_a_column_of_whole_positions_is_no_count(header):
+    assert parse_nodes(f"{header}\n0,0.0\n1,0.1\n2,0.4").x.tolist() == [0, 1, 2]
 
 
 def test_decimals_are_exact():

@@ -24,10 +24,10 @@ def below_the_spectrum(definite: Callable[[Number], bool], least: Number, unit: 
     """
     top = max(least, 0 * least)
     step = max(unit, top * 2.0**-40)
-    if definite(top - step):
-        return top - 2 * step
+    if definite(top + step / 2):
+        return top
     deepest = math.ceil(log2((abs(least) + step) / step) / 2) + 8
-    power = 1 + bisect_left(range(1, deepest), True, key=lambda k: definite(top - step * 4**k))
+    power = bisect_left(range(deepest), True, key=lambda k: definite(top - step * 4**k))
     if power == deepest and not definite(top - step * 4**power):
         raise AccuracyError("the potential is too negative: no lowest eigenvalue was found")
     shift, bottom = top - 1.1 * step * 4**power, least - abs(least) / 16 - step

@@ -17,7 +17,9 @@ from fracfem_cli.errors import InputError
 from fracfem_cli.inputs.numbers import binary_value
 from fracfem_cli.inputs.trees import POSITIONS
 
-_SPOT_CHECKS = 9  # values from an array that are compared with calls for one point
+# Values from an array that are compared with calls for one point: in all at first, so that they
+# cover the interval as densely as quadrature does, and later in each array.
+_FIRST_CHECKS, _SPOT_CHECKS = 4096, 16
 _AGREEMENT = 1e-6  # far above rounding, even in float32
 
 
@@ -42,6 +44,7 @@ class Function(Field):
         names = [name for name in parameters if name in known]
         by_name = parameters[:1] == names[:1] and set(names) - {"x"} and parameters != ["s"]
         self._names = names if by_name else None
+        self._checks, self._largest = _FIRST_CHECKS, 0.0
 
     def _call(self, position: Any, s: Any) -> Any:
         if self._names is None:
@@ -90,14 +93,15 @@ class Function(Field):
         except (TypeError, ValueError, IndexError):
             return self._each(positions)
         values = self._numbers(result).ravel()
-        chosen = np.linspace(0, count - 1, _SPOT_CHECKS, dtype=int)
+        chosen = np.linspace(0, count - 1, min(count, max(self._checks, _SPOT_CHECKS)), dtype=int)
+        self._checks -= len(chosen)
         alone, together = self._each(positions[:, chosen]), values[chosen]
-        size = np.abs(alone[np.isfinite(alone)]).max(initial=0)
-        if (np.abs(alone - together) > _AGREEMENT * size + 1e-14).any():
+        self._largest = np.abs(alone[np.isfinite(alone)]).max(initial=self._largest)
+        if (np.abs(alone - together) > _AGREEMENT * self._largest).any():
             raise InputError(
                 f"{self._name} gives other values for an array than for its points one at a time. "
-                "Each value must depend on its own point alone: use abs(x) and not a norm, and "
-                "give sums an axis."
+                "Each value must depend on its own point alone: use abs(x) and not a norm, give "
+                "sums an axis, and give np.vectorize otypes=[float]."
             )
         return values
 

@@ -49,8 +49,9 @@ def float_step(name: str, *arguments: Rounded) -> Rounded:
         if name == "*" and i and np.any(error):  # both factors may be rounding alone
             bound = bound + error * arguments[0][1]
         elif name not in RING and np.any(error):
-            # Shifts over a long way can step across a peak or a period.
-            bound = np.where(error > 1e-3 * np.maximum(np.abs(value), 1), np.inf, bound)
+            # Shifts say nothing if they step across a peak, a period or a pole.
+            far = error > 1e-3 * np.maximum(np.abs(value), 1)
+            bound = np.where(far | (8 * bound > np.maximum(np.abs(result), 1)), np.inf, bound)
     return result, bound
 
 

@@ -20,6 +20,7 @@ _TOKEN = re.compile(
 _SAME = {".*": "*", "./": "/", "**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "&&": "&", "and": "&"}
 _FUNCTION_HEAD = re.compile(r"^\s*(@\s*\(\s*x\s*\)|lambda\s+x\s*:)")
 _LIKE_X = re.compile(r"\b(ones|zeros)\(\s*size\(\s*x\s*\)")
+_MPMATH = re.compile(r"\bmp(math)?\.betainc")
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _LOWERED = str.maketrans(_RAISED, "0123456789-")
 
@@ -29,7 +30,7 @@ def parse(text: str) -> Tree:
     if len(text) > limits.MAX_FORMULA_LENGTH:
         raise InputError(f"the formula exceeds the limit of {limits.MAX_FORMULA_LENGTH} characters")
     plain = re.sub(f"[{_RAISED}]+", lambda m: f"^({m[0].translate(_LOWERED)})", plain_signs(text))
-    plain = _LIKE_X.sub(r"\1(x", plain)
+    plain = _LIKE_X.sub(r"\1(x", plain).replace(".^", " .^")  # the point is not that of 2.
     tokens = _TOKEN.findall(_FUNCTION_HEAD.sub("", plain).rstrip())
     parser = _Parser(text, [_SAME.get(token, token) for token in tokens])
     tree = parser.expression(0)
@@ -84,7 +85,7 @@ class _Parser:
         return ("where", condition, value, self.expression(self._deeper(depth)))
 
     def _either(self, depth: int) -> Tree:
-        first, options = self._both(depth), []
+        first, options = self._both(depth), list[Tree]()
         while sign := self._take("|", "or"):
             options = options or [self._condition(first)]
             if sign == "|":  # or ||
@@ -182,8 +183,8 @@ class _Parser:
             return self._bounded(define(*arguments))
         if len(arguments) != ARITY[name]:
             raise self._fail(f"{name} takes {ARITY[name]} argument(s), not {len(arguments)}")
-        if name == "betainc" and uses(arguments[0], POSITIONS):
-            raise self._fail("write betainc(a, b, x), as in SciPy; MATLAB has x first")
+        if name == "betainc" and (uses(arguments[0], POSITIONS) or _MPMATH.search(self._text)):
+            raise self._fail("write betainc(a, b, x) as in SciPy; MATLAB's and mpmath's differ")
         return self._jacobi(simplify(arguments[0])) if name == "jacobi" else (name, *arguments)
 
     def _jacobi(self, n: Tree) -> Tree:

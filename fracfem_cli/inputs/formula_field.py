@@ -242,14 +242,14 @@ class Formula(Field):
         return outline
 
     def _precise_outline(self, points: Points, bits: int = 0) -> Outline:
-        geometry, eps = points.geometry, points.geometry.arithmetic.eps
+        geometry = points.geometry
         least = holding_bits(geometry) + self._extra_bits + points.depth
         bits = bits or least
         self._charge(3 * math.prod(points.shape), bits)
         with working(bits):
             flat = points.select(np.ones(points.shape, dtype=bool)).exact()
             positions = {key: array.reshape(points.shape) for key, array in flat.items()}
-            outline, balls = outline_in_balls(self._tree, positions, eps)
+            outline, balls = outline_in_balls(self._tree, positions)
         inner = balls[:, INNER_SAMPLE]
         if not (defined := finite(inner)).all():  # raises, unless precision alone was lacking
             self._precise(points.select(np.s_[np.flatnonzero(~defined), INNER_SAMPLE]))

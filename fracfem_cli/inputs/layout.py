@@ -10,6 +10,12 @@ from fracfem_cli.inputs.text import plain_signs, quoted
 
 _ZERO = re.compile(r"([-+]?0*[.,]?0*([eEdD][-+]?\d+)?)")
 _NODE_NAME = re.compile(r"x.*|nodes?|coord.*|positions?|points?")
+_POSITION_NAME = re.compile(r"(x|coord[a-z]*|positions?)([(\[/].*)?")  # never that of a count
+# The start of a list that goes on over the next lines: after an open bracket, or after its name.
+_LIST_START = re.compile(
+    r"(?i) *(\w+ *= *)?[\w.]*(?=\(? *\[[^\]]*$)| *x *[=:](?= *[-+.\d])"
+    r"| *(nodes|points|coords|grid|mesh) *[=:](?= *[-+.\d]\S*[ ,]+[-+.\d])"
+)
 _SPREADSHEET_ERROR = r"(#¡?[^\W_a-z][^\s,;a-z]*[!?]|#N/?[ABDV]\b|Err:\d+)"
 _COMMENT = re.compile(rf"(^\s*|(?<=[\d.,;\])])\s+)(?!{_SPREADSHEET_ERROR})(#|%|//|```).*")
 _STARTS_AS_NUMBER = re.compile(
@@ -39,10 +45,12 @@ class Layout:
         self.factor = Fraction(factors.pop()) if len(factors) == 1 else Fraction(1)
         text, self.printed = _CONSOLE.subn("", text if factors else _COMMON_FACTOR.sub("", text))
         heading, body = _heading_and_body(text)
+        self.heading = heading
+        self.unread: list[Cell] = []  # every cell of a table whose column was guessed
         # A list or an array as Python or MATLAB prints it. (1) alone is an accountant's -1.
         self._flat = bool(body) and bool(re.match(r"\s*([\[{]|\((?![^\s,]*\)))", body[0].text))
         if self._flat:
-            body = [Cell(i, line.strip().strip("[](){};")) for i, line in body]
+            body = [Cell(i, line.strip().strip("[](){}; ")) for i, line in body]
         self.delimiter = _delimiter(heading, [line.text for line in body])
         self._rows = [[Cell(i, cell) for cell in _split(line, self.delimiter)] for i, line in body]
         self.names = [re.sub(r"[\s_-]+", "", n.lower()) for n in _split(heading, self.delimiter)]
@@ -78,9 +86,11 @@ class Layout:
         others = [i for i in used if i not in counting]
         if not others and len(counting) == 1 and width > 2:
             others = counting  # x, y and z, with whole x
-        named = [i for i in others if names and _NODE_NAME.fullmatch(names[i])]
+        named = [i for i in used if names and _POSITION_NAME.fullmatch(names[i])]
+        named = named or [i for i in others if names and _NODE_NAME.fullmatch(names[i])]
         if len(others) == 1 or len(named) == 1:
-            return columns[(named or others)[0]], []
+            self.unread = [] if names else cells
+            return columns[named[0] if len(named) == 1 else others[0]], []
         return cells, max(filled, key=len)
 
 
@@ -90,6 +100,9 @@ def _heading_and_body(text: str) -> tuple[str, list[Cell]]:
     lines = [Cell(i, _COMMENT.sub("", line)) for i, line in enumerate(written, 1)]
     lines = [line for line in lines if line.text.strip("\t ,;|\"'[]")]
     start = next((i for i, line in enumerate(lines) if _is_data(line.text)), len(lines))
+    if 0 < start < len(lines) and (label := _LIST_START.match(lines[start - 1].text)):
+        line, rest = lines[start - 1]
+        return "", [Cell(line, rest[label.end() :]), *lines[start:]]
     above = lines[: min(start, len(lines) - 1)]
     if headers := [i for i, line in enumerate(above) if _is_header(line.text)]:
         # All below a header is data, even a spoilt first node or a column of labels.

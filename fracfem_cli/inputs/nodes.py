@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from itertools import compress, pairwise
 from pathlib import Path
@@ -59,6 +60,7 @@ def parse_nodes(
         )
     if wrapped and len(nodes) % len(wrapped) == 0 and not layout.printed:
         notes.append("the nodes were read row after row, as one list.")
+    notes += _other_readings(layout, nodes)
     if _has_heading_number(cells, nodes, notes):
         cells, nodes = cells[1:], nodes[1:]
     nodes = [node * layout.factor for node in nodes] if layout.factor != 1 else nodes
@@ -71,6 +73,17 @@ def _ordered(nodes: list[Fraction]) -> bool:
 
 def _alone(cells: list[Cell]) -> bool:
     return cells[0].line != cells[1].line
+
+
+def _other_readings(layout: Layout, nodes: list[Fraction]) -> Iterator[str]:
+    """Notes on numbers that were passed over, though they would fit among the nodes."""
+    words = layout.heading.replace(",", " ").split()
+    with suppress(InputError):
+        numbers = [read_number(word) for word in words[:1] + words[-1:]]
+        if nodes and any(n is not None and n < nodes[0] < nodes[-1] for n in numbers):
+            yield f"{quoted(layout.heading)} is read as a title, and holds no node."
+        if layout.unread and _ordered(_numbers(layout.unread, True)):
+            yield "the first column is read as a count of the rows, and holds no nodes."
 
 
 def _has_heading_number(cells: list[Cell], nodes: list[Fraction], notes: list[str]) -> bool:

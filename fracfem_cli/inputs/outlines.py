@@ -12,7 +12,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb
+from flint import arb, ctx
 
 from fracfem_cli.core.arithmetic import EPS, Array, Number, each, finite, midpoints
 from fracfem_cli.core.fields import OUTLINE_NODES, Outline
@@ -179,8 +179,8 @@ def outline_in_floats(tree: Tree, positions: Any) -> tuple[Outline, tuple[Array,
     return tracer.outline(tree, partial(float_leaf, positions=positions))
 
 
-def outline_in_balls(tree: Tree, positions: dict[str, Array], eps: Number) -> tuple[Outline, Array]:
-    """The outline, and the formula's samples. Parts smaller than `eps` of a sum are forgiven."""
+def outline_in_balls(tree: Tree, positions: dict[str, Array]) -> tuple[Outline, Array]:
+    """The outline at the working precision, and the formula's samples."""
 
     def at(name: str, *arguments: Array) -> Array:
         balls = ball_step(name, *(each(lambda v: arb(v).mid(), a) for a in arguments))
@@ -189,5 +189,5 @@ def outline_in_balls(tree: Tree, positions: dict[str, Array], eps: Number) -> tu
     def split(state: Array) -> tuple[Array, Array]:
         return np.where(finite(state), midpoints(state), state), each(arb.rad, state)
 
-    tracer = _Tracer(partial(ball_step, ties=True), split, at, eps)
+    tracer = _Tracer(partial(ball_step, ties=True), split, at, arb((1, 8 - ctx.prec)))
     return tracer.outline(tree, partial(ball_leaf, positions=positions))

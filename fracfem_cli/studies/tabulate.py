@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import pairwise
 
 from fracfem_cli.core.norms import NORMS
 from fracfem_cli.studies import fits, laws
 from fracfem_cli.studies.cases import Case
-from fracfem_cli.studies.decimals import fitted
-from fracfem_cli.studies.outcome import Outcome, Row, families
+from fracfem_cli.studies.decimals import fitted, log10
+from fracfem_cli.studies.outcome import Outcome, Row, families, unresolved
 from fracfem_cli.studies.sweep import Done
 
 # Table 1 of Chen, Sheng and Wang (arXiv:2009.04886). For comparison only.
@@ -95,7 +96,23 @@ def local_slopes(done: Done, outcome: Outcome) -> None:
     ]
 
 
+def _flag_rising_estimates(rows: list[Row]) -> None:
+    """Two estimates that rise with N have not settled, whatever their own meshes showed."""
+    rising = {
+        (row["N"], norm)
+        for a, b in pairwise(row for row in rows if row["reference"] == "estimate")
+        for norm in NORMS
+        for row in (a, b)
+        if log10(a[f"error_{norm}"]) < log10(b[f"error_{norm}"])
+    }
+    for row in rows:
+        flagged = (norm for norm in NORMS if unresolved(row, norm) or (row["N"], norm) in rising)
+        row["unresolved"] = " ".join(flagged)
+
+
 def converge(done: Done, outcome: Outcome) -> None:
+    for _, rows, _ in _by_family(done):
+        _flag_rising_estimates(rows)
     outcome.tables["converge"] = _rows(done)
     outcome.tables["fits"] = [
         case.family() | {"norm": norm} | _rates(case, rows, f"error_{norm}", norm)
