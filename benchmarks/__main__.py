@@ -4,7 +4,7 @@ import sys
 
 from benchmarks import assembly, commands, scaling
 from benchmarks.harness import OUT, Line, isolated, lines_of
-from fracfem_cli.report.markup import markdown_table
+from fracfem_cli.report.tables import markdown_table
 
 _ALL = (
     *(assembly.dense, commands.million, scaling.solvers, scaling.iterations),

@@ -12,7 +12,7 @@ import numpy as np
 
 import fracfem_cli as ff
 from benchmarks.harness import Line, command, timed
-from fracfem_cli.studies.decimals import csv_lines
+from fracfem_cli.report.decimals import csv_lines
 
 
 def _last_row(path: Path) -> dict[str, str]:

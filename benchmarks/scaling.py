@@ -7,7 +7,8 @@ import numpy as np
 
 import fracfem_cli as ff
 from benchmarks.harness import OUT, Line, isolated, peak_bytes, timed
-from fracfem_cli.report.drawing import Curve, Panel, figure_files
+from fracfem_cli.report.drawing import figure_files
+from fracfem_cli.report.panels import Curve, Panel
 
 
 def _solve(N: int, solver: str) -> tuple[float, int, float]:

@@ -7,60 +7,28 @@ The names listed here are the whole public API; see docs/library.md.
 import concurrent.futures.thread  # noqa: F401
 from typing import TYPE_CHECKING, Any
 
-from fracfem_cli.errors import AccuracyError, InputError
+from .errors import AccuracyError, InputError
 
 __version__ = "0.1.0"
+# ruff: noqa: F405
 __all__ = [
-    "AccuracyError",
-    "Conditioning",
-    "InputError",
-    "Mesh",
-    "MeshFunction",
-    "Solution",
-    "beta_mesh",
-    "conditioning",
-    "eigenpairs",
-    "geometric_mesh",
-    "load_vector",
-    "mass_matrix",
-    "mesh_from_nodes",
-    "read_mesh",
-    "solve",
-    "stiffness_matrix",
-    "stiffness_operator",
-    "symmetric_mesh",
+    "AccuracyError", "Conditioning", "InputError", "Mesh", "MeshFunction", "Solution", "beta_mesh",
+    "conditioning", "eigenpairs", "geometric_mesh", "load_vector", "mass_matrix", "mesh_from_nodes",
+    "read_mesh", "solve", "stiffness_matrix", "stiffness_operator", "symmetric_mesh",
     "uniform_mesh",
-]
+]  # fmt: skip
 
 if TYPE_CHECKING:
-    from fracfem_cli._api import (
-        Conditioning,
-        Mesh,
-        MeshFunction,
-        Solution,
-        beta_mesh,
-        conditioning,
-        eigenpairs,
-        geometric_mesh,
-        load_vector,
-        mass_matrix,
-        mesh_from_nodes,
-        read_mesh,
-        solve,
-        stiffness_matrix,
-        stiffness_operator,
-        symmetric_mesh,
-        uniform_mesh,
-    )
+    from .api import *  # noqa: F403
 else:
 
     def __getattr__(name: str) -> Any:
         """Import on first use, so that `fracfem --help` does not wait for SciPy."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from fracfem_cli import _api
+        from . import api
 
-        return getattr(_api, name)
+        return getattr(api, name)
 
     def __dir__() -> list[str]:
         return __all__

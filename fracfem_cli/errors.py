@@ -24,17 +24,14 @@ class AccuracyError(ArithmeticError):
 class IndefiniteError(AccuracyError):
     """A method for definite matrices has met another."""
 
-    def __init__(self, message: str = "the matrix is too ill-conditioned to factor") -> None:
-        super().__init__(message)
+    def __str__(self) -> str:
+        return "the matrix is too ill-conditioned to factor"
 
 
 class ResonanceError(AccuracyError):
-    """S + V is singular, or too nearly so."""
-
-    def __init__(
-        self,
-        message: str = "the problem is too near a resonance: (-Δ)^s + V has an eigenvalue so close "
-        "to zero on this mesh that rounding spoils the solution. `fracfem eig` with the same "
-        "potential shows it. Change the potential, or in double precision try --precision 30.",
-    ) -> None:
-        super().__init__(message)
+    def __str__(self) -> str:
+        return (
+            "the problem is too near a resonance: (-Δ)^s + V has an eigenvalue so close to zero on "
+            "this mesh that rounding spoils the solution. `fracfem eig` with the same potential "
+            "shows it. Change the potential, or in double precision try --precision 30."
+        )

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from fracfem_cli.cli.app import app
-from fracfem_cli.core.threads import serial_blas
+from fracfem_cli.core.machine.threads import serial_blas
 
 
 class Run(NamedTuple):

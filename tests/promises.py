@@ -6,10 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from fracfem_cli.core.arithmetic import DOUBLE
-from fracfem_cli.core.eigenproblem import lowest_modes
-from fracfem_cli.core.method import Method
-from fracfem_cli.inputs.functions import potential_field
+from fracfem_cli.api.meshes import partition_of
+from fracfem_cli.core.discretisations.interval import Interval
+from fracfem_cli.core.numbers.arithmetic import DOUBLE
+from fracfem_cli.core.solvers.eigenpairs import lowest_modes
+from fracfem_cli.core.solvers.solver_choice import EIGENPAIRS, Method
+from fracfem_cli.inputs import problem_data
 
 EPS = 2.0**-52
 LOADS = 1e-12  # of ∫ |f| φ_j
@@ -44,7 +46,7 @@ def half_unit(text):
 
 def eigenvalues(mesh, s, k, potential=None, solver="auto"):
     """The lowest eigenvalues in double precision, and the bound on each one's rounding error."""
-    s = Fraction(str(s))
-    V = potential_field(potential, s, mesh, DOUBLE)
-    modes = lowest_modes(mesh._geometry(DOUBLE), s, V, k, Method(DOUBLE, solver))
+    s, mesh = Fraction(str(s)), partition_of(mesh)
+    V = problem_data.potential(s, mesh, DOUBLE, potential)
+    modes = lowest_modes(Interval(mesh, s, Method(EIGENPAIRS, DOUBLE, solver)), V, k)
     return modes.values, FLOORS * modes.errors

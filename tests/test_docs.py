@@ -1,4 +1,4 @@
-"""The manual's examples run, and the tree is laid out as it says."""
+"""The manual's examples run."""
 
 import doctest
 import re
@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from fracfem_cli import _api
+import fracfem_cli as ff
+from fracfem_cli.api import matrices, meshes, solvers
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,8 +43,9 @@ def test_examples_run(block):
     assert names.keys() & {"ff", "fracfem_cli"}
 
 
-def test_docstring_examples():
-    result = doctest.testmod(_api)
+@pytest.mark.parametrize("module", [matrices, meshes, solvers], ids=lambda m: m.__name__)
+def test_docstring_examples(module):
+    result = doctest.testmod(module, extraglobs={name: getattr(ff, name) for name in ff.__all__})
     assert (result.failed, result.attempted > 0) == (0, True)
 
 
@@ -51,11 +53,3 @@ def test_docstring_examples():
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
-
-
-def test_imports_point_downward():
-    layers = ["core", "inputs", "studies", "report", "cli"]
-    for rank, layer in enumerate(layers):
-        for path in (ROOT / "fracfem_cli" / layer).glob("*.py"):
-            used = set(re.findall(r"(?:from|import) fracfem_cli\.(\w+)", path.read_text("utf-8")))
-            assert used <= {"errors", *layers[: rank + 1]}, path

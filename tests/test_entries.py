@@ -79,7 +79,7 @@ def test_a_large_uniform_matrix_is_the_toeplitz_form(s):
 
 
 def test_double_does_not_use_the_multiple_precision_formula(monkeypatch):
-    monkeypatch.setattr("fracfem_cli.core.theorem1.theorem1", None)
+    monkeypatch.setattr("fracfem_cli.core.matrices.theorem1.theorem1", None)
     assert ff.stiffness_matrix(ff.beta_mesh(64, 20), 0.1).shape == (63, 63)
 
 

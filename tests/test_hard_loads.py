@@ -12,7 +12,7 @@ import promises
 import pytest
 
 import fracfem_cli as ff
-from fracfem_cli.inputs import formula_field
+from fracfem_cli.formulas import formula_field
 
 MESH = ff.uniform_mesh(16)  # its hats sum to 1 on |x| ≤ 7/8
 PRECISIONS = [("double", promises.LOADS), (20, 1e-20)]

@@ -7,8 +7,10 @@ import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import fracfem_cli as ff
-from fracfem_cli.core import bases, double_system, method
-from fracfem_cli.core.arithmetic import DOUBLE
+from fracfem_cli.api.meshes import partition_of
+from fracfem_cli.core.matrices import unknowns
+from fracfem_cli.core.numbers.arithmetic import DOUBLE
+from fracfem_cli.core.solvers import krylov, solver_choice
 
 
 def random_mesh(seed, N, decades):
@@ -74,13 +76,13 @@ def test_the_rounding_estimate_covers_the_error(s):
 @pytest.mark.parametrize(
     ("mesh", "s", "expected"),
     [
-        (ff.beta_mesh(4096, 20), "0.1", bases.Nodal),
-        (ff.beta_mesh(4096, 3), "0.75", bases.Increments),
-        (ff.beta_mesh(4096, 40), "0.75", bases.Nodal),
+        (ff.beta_mesh(4096, 20), "0.1", unknowns.Nodal),
+        (ff.beta_mesh(4096, 3), "0.75", unknowns.Increments),
+        (ff.beta_mesh(4096, 40), "0.75", unknowns.Nodal),
     ],
 )
 def test_the_choice_of_unknowns(mesh, s, expected):
-    assert isinstance(bases.choose_basis(mesh._geometry(DOUBLE), F(s)), expected)
+    assert isinstance(unknowns.choose_basis(partition_of(mesh).geometry(DOUBLE), F(s)), expected)
 
 
 @pytest.mark.parametrize(("s", "alpha"), [(0.05, 40), (0.02, 1), (0.75, 3), (1.3, 1)])
@@ -105,15 +107,15 @@ def test_potentials_agree_with_dense(s):
 
 
 def test_auto_switches_solver_with_size():
-    limit = method.DENSE_UP_TO["solve"]
-    assert [method.Method().name("solve", N) for N in (limit, limit + 1)] == [
+    limit = solver_choice.SOLUTION.dense_up_to
+    assert [solver_choice.Method(solver_choice.SOLUTION).name(N) for N in (limit, limit + 1)] == [
         "dense",
         "hierarchical",
     ]
 
 
 def test_no_convergence_is_a_failure(fracfem, monkeypatch):
-    monkeypatch.setattr(double_system, "MAX_ITERATIONS", 2)
+    monkeypatch.setattr(krylov, "MAX_ITERATIONS", 2)
     run = fracfem("solve --s 0.3 -N 300 --solver hierarchical", status=1)
     assert "did not converge" in run.text
     assert not (run.out / "solution.csv").exists()

@@ -7,8 +7,10 @@ import pytest
 from scipy import io
 
 import fracfem_cli as ff
-from fracfem_cli.inputs.nodes import parse_nodes
-from fracfem_cli.inputs.numbers import as_text
+from fracfem_cli.api.meshes import partition_of
+from fracfem_cli.core.numbers.arithmetic import DOUBLE
+from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.inputs.node_files import parse_nodes
 
 NODES = (F(-1), F(-1, 2), F(1, 4), F(1))
 
@@ -67,7 +69,7 @@ def test_ordinary_forms(tmp_path, text):
     path = tmp_path / "nodes.csv"
     for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be"):
         path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
-        assert ff.read_mesh(path)._nodes == NODES
+        assert partition_of(ff.read_mesh(path)).nodes == NODES
 
 
 @pytest.mark.parametrize(
@@ -91,7 +93,7 @@ def test_ordinary_forms(tmp_path, text):
 )
 def test_faults_are_named(text, cause):
     with pytest.raises(ff.InputError, match=cause):
-        parse_nodes(text)
+        parse_nodes(text, [])
 
 
 @pytest.mark.parametrize(
@@ -132,7 +134,7 @@ def test_matlab_and_numpy_archives(tmp_path):
     io.savemat(tmp_path / "named.mat", {"u": x * x, "x": np.column_stack([x, 0 * x])})
     np.savez(tmp_path / "named.npz", u=x * x, x=x)
     for name in ("one.mat", "named.mat", "named.npz"):
-        assert ff.read_mesh(tmp_path / name)._nodes == NODES
+        assert partition_of(ff.read_mesh(tmp_path / name)).nodes == NODES
     io.savemat(tmp_path / "two.mat", {"p": x, "q": x})
     with pytest.raises(ff.InputError, match="found p, q"):
         ff.read_mesh(tmp_path / "two.mat")
@@ -159,11 +161,11 @@ def test_a_format_that_is_not_read_is_named(tmp_path, start, name):
 
 @pytest.mark.parametrize("header", ["x (m),u", "position,weight"])
 def test_a_column_of_whole_positions_is_no_count(header):
-    assert parse_nodes(f"{header}\n0,0.0\n1,0.1\n2,0.4").x.tolist() == [0, 1, 2]
+    assert parse_nodes(f"{header}\n0,0.0\n1,0.1\n2,0.4", []).nodes == (0, 1, 2)
 
 
 def test_decimals_are_exact():
-    assert parse_nodes("0\n0.25\n0.250000000000000000000001\n1").h[1] == 1e-24
+    assert parse_nodes("0\n0.25\n0.250000000000000000000001\n1", []).geometry(DOUBLE).h[1] == 1e-24
 
 
 def test_random_layouts_give_the_same_nodes():
@@ -177,7 +179,7 @@ def test_random_layouts_give_the_same_nodes():
         )
         text = between.join(as_text(node).replace(".", mark) for node in nodes)
         title = rng.choice(["", "# nodes\n", "Graded mesh\nx\n"])
-        assert list(parse_nodes(title + text.replace("-", rng.choice("-−")))._nodes) == nodes
+        assert list(parse_nodes(title + text.replace("-", rng.choice("-−")), []).nodes) == nodes
 
 
 def test_random_text_is_read_or_refused():
@@ -185,14 +187,15 @@ def test_random_text_is_read_or_refused():
     pieces = [*'0123456789\n\n\n,;.-\t "[(#x', "e5", "j,x,from_left,h\n"]
     for _ in range(40_000):
         with contextlib.suppress(ff.InputError):
-            assert (parse_nodes("".join(rng.choices(pieces, k=rng.randrange(5, 14)))).h > 0).all()
+            mesh = parse_nodes("".join(rng.choices(pieces, k=rng.randrange(5, 14))), [])
+            assert (mesh.geometry(DOUBLE).h > 0).all()
             read += 1
     assert read > 20
 
 
 def test_npy(tmp_path):
     np.save(tmp_path / "good.npy", np.array(NODES, dtype=float)[:, None])
-    assert ff.read_mesh(tmp_path / "good.npy")._nodes == NODES
+    assert partition_of(ff.read_mesh(tmp_path / "good.npy")).nodes == NODES
     np.save(tmp_path / "pickled.npy", np.array(NODES, dtype=object))
     with pytest.raises(ff.InputError, match="not a readable array"):
         ff.read_mesh(tmp_path / "pickled.npy")

@@ -10,8 +10,9 @@ import promises
 import pytest
 
 import fracfem_cli as ff
-from fracfem_cli.inputs import formula, trees, values
-from fracfem_cli.inputs.numbers import as_text, read_number
+from fracfem_cli.formulas import parser, trees
+from fracfem_cli.formulas.exact_numbers import as_text, read_number
+from fracfem_cli.inputs import values
 
 X = 0.375  # the hat at this node is so narrow that its load is the formula's value there
 MESH = ff.mesh_from_nodes([F(X) - F(1, 10**12), X, F(X) + F(1, 10**12)])
@@ -86,7 +87,7 @@ SPECIAL = {
     **{f"{name}(x)": getattr(mp, name) for name in ("sec", "csc", "cot")},
     **{
         f"{name}(x)": getattr(math, name)
-        for name in formula.ARITY
+        for name in parser.ARITY
         if hasattr(math, name) and name not in ("acosh", "factorial", "pow")
     },
 }  # fmt: skip
@@ -168,7 +169,7 @@ def test_random_text_is_parsed_or_refused():
     for _ in range(20_000):
         with contextlib.suppress(ff.InputError):
             trees.simplify(
-                formula.parse("".join(rng.choices(pieces, k=rng.randrange(9)))), F(1, 2)
+                parser.parse("".join(rng.choices(pieces, k=rng.randrange(9)))), F(1, 2)
             )
             parsed += 1
     assert 300 < parsed < 10_000

@@ -13,8 +13,8 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli import errors
-from fracfem_cli.core.memory import group_limits
-from fracfem_cli.studies import executors
+from fracfem_cli.core.machine.memory import group_limits
+from fracfem_cli.sweeps import executors
 
 COPIES = [copy.deepcopy, lambda thing: pickle.loads(pickle.dumps(thing))]
 

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from fracfem_cli.core import forms
-from fracfem_cli.studies import claims
+from fracfem_cli.core.matrices import entries
+from fracfem_cli.paper import claims
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 
@@ -48,8 +48,8 @@ def test_figure_2_and_its_report(fracfem):
 
 
 def test_a_corrupted_matrix_turns_the_verdicts(fracfem, monkeypatch):
-    true = forms.Hats.diagonal
-    monkeypatch.setattr(forms.Hats, "diagonal", lambda form, h: true(form, h) + 1e-4)
+    true = entries.Hats.diagonal
+    monkeypatch.setattr(entries.Hats, "diagonal", lambda form, h: true(form, h) + 1e-4)
     run = fracfem("reproduce --only table1,fig2b,forms,limits", status=1)
     assert verdicts(run)[:6] == ["FAILED"] * 6  # the known difference at s = 0.1 is no excuse
     assert all(f"Failed in {name}" in run.text for name in ("fig2b", "forms", "limits"))

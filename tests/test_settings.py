@@ -2,8 +2,8 @@ from fractions import Fraction as F
 
 import pytest
 
-from fracfem_cli.inputs.config import read_config
-from fracfem_cli.inputs.settings import resolve
+from fracfem_cli.cli.catalogue import SETTINGS, STUDIES, config_at
+from fracfem_cli.inputs.resolution import resolve
 
 CLEAN = "# Étude\ns: 0.1\nalpha: auto\nbeta: 3\nN: [10, 1000]\ninterval: [-1, 3]\n"
 
@@ -13,7 +13,7 @@ def read(tmp_path):
     def read(data):
         path = tmp_path / "config.yaml"
         path.write_bytes(data if isinstance(data, bytes) else data.encode())
-        return resolve("cond", read_config(path))
+        return resolve(STUDIES["cond"], config_at(path), SETTINGS, None)
 
     return read
 

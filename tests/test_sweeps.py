@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from fracfem_cli.report import folder
-from fracfem_cli.studies import store
+from fracfem_cli.sweeps import store
 
 SLOW = "cond --s 0.2,0.3,0.4,0.6 -N 32,160,200 --precision 30"
 
@@ -126,7 +126,7 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, undisturbed):
 
 
 def test_an_unreachable_scheduler(fracfem, monkeypatch):
-    monkeypatch.setattr("fracfem_cli.studies.executors._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("fracfem_cli.sweeps.executors._CONNECT_SECONDS", 0.5)
     with socket.socket() as closed:  # ours, and not listening
         closed.bind(("127.0.0.1", 0))
         run = fracfem(f"cond --s 0.3 --scheduler 127.0.0.1:{closed.getsockname()[1]}", status=2)
@@ -135,7 +135,7 @@ def test_an_unreachable_scheduler(fracfem, monkeypatch):
 
 
 def test_small_runs_start_no_workers(fracfem, monkeypatch):
-    monkeypatch.setattr("fracfem_cli.studies.executors._start_worker", None)
+    monkeypatch.setattr("fracfem_cli.sweeps.executors._start_worker", None)
     assert counts(fracfem("cond --s 0.3 --jobs 2")) == (6, 0)
 
 

@@ -1,17 +1,41 @@
-"""The commands and their help. The numerical code is imported only when one of them runs."""
+"""The commands and their help. The numerical code is imported only once one is chosen."""
 
-import inspect
 import io
 import os
 import sys
-from typing import Annotated, Any
+from typing import Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
-from fracfem_cli import __version__
-from fracfem_cli.cli.options import OPTIONS
+from .. import __version__
+
+_LISTS = "s, α, β and N take lists, as in 0.1,0.2; 16..512 doubles from 16 to 512."
+
+
+class _PlainHelp:
+    def get_help_option(self, ctx: Any) -> Any:
+        option = super().get_help_option(ctx)  # type: ignore[misc]
+        option.metavar = " "  # or Typer shows <bool>
+        return option
+
+
+class _Group(_PlainHelp, TyperGroup):
+    pass
+
+
+class _Command(_PlainHelp, TyperCommand):
+    """Takes its flags from the declared settings, once it is the command that was asked for."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        from .options import options_of
+
+        self.params = self.params or options_of(self.name or "")
+        return super().get_params(ctx)
+
 
 app = typer.Typer(
+    cls=_Group,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -25,19 +49,13 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = typer.Option(
+    False, "--version", metavar=" ", callback=_print_version, help="Print the version."
+)
+
+
 @app.callback()
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version",
-            metavar=" ",
-            callback=_print_version,
-            is_eager=True,
-            help="Print the version.",
-        ),
-    ] = False,
-) -> None:
+def _root(version: bool = _VERSION) -> None:
     """Finite elements for (-Δ)^s u = f on an interval, with u = 0 outside it: the integral
     (Riesz) fractional Laplacian, after Chen, Sheng and Wang.
 
@@ -56,73 +74,79 @@ def _root(
     """
 
 
-_LISTS = "s, α, β and N take lists, as in 0.1,0.2; 16..512 doubles from 16 to 512."
-_RUNNING = "out jobs scheduler fresh no_plot quiet"
-_COMMON = f"config s alpha beta N precision mesh ratio interval f exact potential solver {_RUNNING}"
-# Each command's summary, details, example and options.
-_COMMANDS = {
-    "assemble": (
-        "Write the stiffness and mass matrices and the mesh.",
-        "With a potential, its matrix is written too.",
-        "--s 0.3 -N 64 --format npy",
-        f"{_COMMON} format",
-    ),
-    "solve": (
-        "Solve (-Δ)^s u + V u = f on one mesh.",
-        "Errors are given where the exact solution is known.",
-        '--s 0.3 --f "jacobi(2)" -N 256',
-        _COMMON,
-    ),
-    "cond": (
-        "Extreme eigenvalues and condition number of the matrix S against N.",
-        f"These depend on the mesh; for the eigenvalues of the operator, use eig. {_LISTS}",
-        "--s 0.3 --alpha auto",
-        f"{_COMMON} show",
-    ),
-    "converge": (
-        "Errors against N, with fitted and predicted rates.",
-        f"Without an exact solution, errors are estimated from finer meshes. {_LISTS}",
-        "--s 0.3 --alpha 2,4,auto",
-        f"{_COMMON} show",
-    ),
-    "eig": (
-        "Lowest eigenvalues of the operator, from (S + V) u = λ M u.",
-        "They converge as N grows, unlike the eigenvalues of the matrix S that cond reports. "
-        f"Three or more N give observed rates. {_LISTS}",
-        "--s 0.5 --k 3 -N 32..256",
-        f"{_COMMON} k",
-    ),
-    "reproduce": (
-        "Rebuild the paper's figures and table, and judge its claims.",
-        "The report is results/README.md. With --precision, only Figures 1 and 2 and Table 1 are "
-        "run, and compared with double precision. With --config, that one study runs alone.",
-        "--only table1",
-        f"config precision only {_RUNNING}",
-    ),
-}
+def _run(context: typer.Context) -> None:
+    from .commands import run_command
+
+    raise typer.Exit(run_command(context.command.name or "", context.obj))
 
 
-def _register(name: str, summary: str, details: str, example: str, options: str) -> None:
-    def command(**given: Any) -> None:
-        from fracfem_cli.cli.run import run_command
+@app.command(cls=_Command)
+def assemble(context: typer.Context) -> None:
+    """Write the stiffness and mass matrices and the mesh.
 
-        raise typer.Exit(run_command(name, given))
+    With a potential, its matrix is written too.
 
-    chosen = {key: option for key, option in OPTIONS.items() if key in options.split()}
-    command.__annotations__ = {key: annotation for key, (annotation, _) in chosen.items()}
-    command.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-        [
-            inspect.Parameter(
-                key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
-            )
-            for key, (annotation, default) in chosen.items()
-        ]
-    )
-    app.command(name, help=f"{summary}\n\n{details}\n\nExample: fracfem {name} {example}")(command)
+    Example: fracfem assemble --s 0.3 -N 64 --format npy
+    """
+    _run(context)
 
 
-for _name, _parts in _COMMANDS.items():
-    _register(_name, *_parts)
+@app.command(cls=_Command)
+def solve(context: typer.Context) -> None:
+    """Solve (-Δ)^s u + V u = f on one mesh.
+
+    Errors are given where the exact solution is known.
+
+    Example: fracfem solve --s 0.3 --f "jacobi(2)" -N 256
+    """
+    _run(context)
+
+
+@app.command(cls=_Command, epilog=_LISTS)
+def cond(context: typer.Context) -> None:
+    """Extreme eigenvalues and condition number of the matrix S against N.
+
+    These depend on the mesh; for the eigenvalues of the operator, use eig.
+
+    Example: fracfem cond --s 0.3 --alpha auto
+    """
+    _run(context)
+
+
+@app.command(cls=_Command, epilog=_LISTS)
+def converge(context: typer.Context) -> None:
+    """Errors against N, with fitted and predicted rates.
+
+    Without an exact solution, errors are estimated from finer meshes.
+
+    Example: fracfem converge --s 0.3 --alpha 2,4,auto
+    """
+    _run(context)
+
+
+@app.command(cls=_Command, epilog=_LISTS)
+def eig(context: typer.Context) -> None:
+    """Lowest eigenvalues of the operator, from (S + V) u = λ M u.
+
+    They converge as N grows, unlike the eigenvalues of the matrix S that cond
+    reports. Three or more N give observed rates.
+
+    Example: fracfem eig --s 0.5 --k 3 -N 32..256
+    """
+    _run(context)
+
+
+@app.command(cls=_Command)
+def reproduce(context: typer.Context) -> None:
+    """Rebuild the paper's figures and table, and judge its claims.
+
+    The report is results/README.md. With --precision, only Figures 1 and 2 and
+    Table 1 are run, and compared with double precision. With --config, that one
+    study runs alone.
+
+    Example: fracfem reproduce --only table1
+    """
+    _run(context)
 
 
 def main() -> None:

@@ -1,1 +1,1 @@
-"""Meshes, matrices, solvers, spectra and norms. No I/O. Private."""
+"""The mathematics, with no input or output. Each folder uses only those below it: see docs/."""

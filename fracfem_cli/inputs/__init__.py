@@ -1,1 +1,1 @@
-"""YAML, flags, formulas and node files, read into frozen settings. Private."""
+"""Settings, configs, node files, and the functions that a user gives."""

@@ -10,12 +10,12 @@ import mpmath
 import numpy as np
 from flint import arb
 
-from fracfem_cli.core.arithmetic import Array, Number, ball, each, finite, to_mpf, working
-from fracfem_cli.core.fields import Field
-from fracfem_cli.core.points import Points, holding_bits
-from fracfem_cli.errors import InputError
-from fracfem_cli.inputs.numbers import binary_value
-from fracfem_cli.inputs.trees import POSITIONS
+from ..core.meshes.points import Points, holding_bits
+from ..core.numbers.arithmetic import Array, Number, ball, each, finite, to_mpf, working
+from ..core.problems.fields import Field
+from ..errors import InputError
+from ..formulas.exact_numbers import binary_value
+from ..formulas.trees import POSITIONS
 
 # Values from an array that are compared with calls for one point: in all at first, so that they
 # cover the interval as densely as quadrature does, and later in each array.

@@ -6,15 +6,11 @@ from typing import NamedTuple
 
 import yaml
 
-from fracfem_cli.errors import InputError
-from fracfem_cli.inputs import limits
-from fracfem_cli.inputs.text import decode, quoted, read_bytes
-from fracfem_cli.inputs.values import suggestion
+from .. import limits
+from ..errors import InputError
+from ..text import decode, quoted, read_bytes
+from .values import suggestion
 
-KEYS = (
-    "s", "alpha", "beta", "N", "precision", "mesh", "ratio", "interval", "f", "exact",
-    "potential", "solver", "out", "format", "k", "study", "show",
-)  # fmt: skip
 _SPELLINGS = {"n": "N", "α": "alpha", "β": "beta"}
 _EXTERIOR = re.compile(
     r"g|bcs?|u_?(a|b|0|d|left|right|ext\w*|out\w*)|.*(exterior|boundary|outside|dirichlet|neumann).*"
@@ -28,13 +24,18 @@ class Raw(NamedTuple):
     origin: str  # for messages
     folder: Path | None = None  # that of its config; None for a flag
 
+    def place(self, key: str) -> str:
+        return self.origin if self.folder is None else f"{self.origin} ({key})"
 
-def read_config(path: Path) -> dict[str, Raw]:
+    def overrides(self, other: "Raw") -> bool:
+        return self.folder is None and other.folder is not None
+
+
+def read_config(path: Path, keys: list[str]) -> dict[str, Raw]:
     text = decode(read_bytes(path, "config", limits.MAX_CONFIG_BYTES), path)
     # Tabs, and a key without a space after its colon, have only one possible meaning here.
-    text = re.sub(
-        r"(?m)^( *\w+ *)[:：](?=\S)", r"\1: ", text.replace("\t", "  ").replace("： ", ": ")
-    )
+    text = text.replace("\t", "  ").replace("： ", ": ")
+    text = re.sub(r"(?m)^( *\w+ *)[:：](?=\S)", r"\1: ", text)
     text = re.sub(r"(?m)^```.*", "", text)  # the fence of a block copied from Markdown
     try:
         _check_size(text, path)
@@ -54,7 +55,7 @@ def read_config(path: Path) -> dict[str, Raw]:
     for key_node, node in documents[0].value if documents else []:
         line = key_node.start_mark.line + 1
         origin = f"{path}, line {line}"
-        key = _key(key_node, origin)
+        key = _key(key_node, origin, keys)
         if key in lines:
             raise InputError(f"{path}: {key} is given twice, on line {lines[key]} and line {line}")
         lines[key] = line
@@ -77,28 +78,26 @@ def _check_size(text: str, path: Path) -> None:
             raise InputError(f"{path} exceeds the limit of {limits.MAX_ALIASES} YAML aliases")
 
 
-def _key(node: yaml.Node, origin: str) -> str:
+def _key(node: yaml.Node, origin: str, keys: list[str]) -> str:
     if not isinstance(node, yaml.ScalarNode):
         raise InputError(f"{origin}: a key must be a word")
     word = node.value.strip("“”‘’ ").lower()
     key = _SPELLINGS.get(word, word)
-    if key in KEYS:
+    if key in keys:
         return key
     if _EXTERIOR.fullmatch(word):
         raise InputError(
             f"{origin}: {quoted(node.value)} is not supported. fracfem solves only with u = 0 "
             "outside the interval, and takes no exterior or boundary data."
         )
-    raise InputError(f"{origin}: unknown key {quoted(node.value)}. {suggestion(word, KEYS)}")
+    raise InputError(f"{origin}: unknown key {quoted(node.value)}. {suggestion(word, keys)}")
 
 
 def _value(node: yaml.Node, key: str, origin: str) -> str | list[str]:
     texts = []
     if key in ("s", "alpha", "beta") and isinstance(node, yaml.SequenceNode):
         written = node.start_mark.buffer[node.start_mark.pointer : node.end_mark.pointer]  # type: ignore[index]
-        if re.fullmatch(r"\[\s*(\d+(,\d+)?, +)+\d+(,\d+)?\s*]", written) and re.search(
-            r"\d,\d", written
-        ):
+        if re.fullmatch(r"(?=.*\d,\d)\[\s*(\d+(,\d+)?, +)+\d+(,\d+)?\s*]", written, re.DOTALL):
             return written  # as in [1,5, 2,5], which is refused later as ambiguous
     for item in node.value if isinstance(node, yaml.SequenceNode) else [node]:
         if not isinstance(item, yaml.ScalarNode):

@@ -4,33 +4,28 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import pairwise
 
-from fracfem_cli.core.gradings import Beta, Geometric, Symmetric
-from fracfem_cli.core.mesh import Mesh, from_nodes
-from fracfem_cli.errors import InputError
-from fracfem_cli.inputs import values
-from fracfem_cli.inputs.numbers import as_decimal
+from ..core.meshes.gradings import Beta, Geometric, Symmetric
+from ..core.meshes.partition import Ends, Partition, from_nodes
+from ..errors import InputError
+from ..formulas.exact_numbers import as_decimal
+from . import values
 
 KINDS = ("beta", "symmetric", "uniform", "geometric")
 
 
 def named_mesh(
-    kind: str,
-    N: int,
-    alpha: Fraction,
-    beta: Fraction,
-    interval: tuple[Fraction, Fraction],
-    ratio: Fraction | None = None,
-) -> Mesh:
+    kind: str, N: int, alpha: Fraction, beta: Fraction, interval: Ends, ratio: Fraction | None
+) -> Partition:
     if kind == "geometric":
-        return Mesh(interval, Geometric(N, alpha, beta, ratio))
+        return Partition(interval, Geometric(N, alpha, beta, ratio))
     if kind != "symmetric":
-        return Mesh(interval, Beta(N, alpha, beta))
+        return Partition(interval, Beta(N, alpha, beta))
     if N % 2:
         raise InputError(f"the symmetric mesh needs an even N, not {N}")
-    return Mesh(interval, Symmetric(N, alpha, beta))
+    return Partition(interval, Symmetric(N, alpha, beta))
 
 
-def listed_mesh(nodes: Sequence[Fraction], place: Callable[[int], str]) -> Mesh:
+def listed_mesh(nodes: Sequence[Fraction], place: Callable[[int], str]) -> Partition:
     """The mesh of these nodes. `place` says where the node with a given index stands."""
     if len(nodes) < 3:
         raise InputError(f"a mesh needs at least 3 nodes, end points included; found {len(nodes)}")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fracfem_cli.core.arithmetic import Array
-from fracfem_cli.errors import InputError
-from fracfem_cli.inputs.limits import MAX_N
+from ..core.numbers.arithmetic import Array
+from ..errors import InputError
+from ..limits import MAX_N
 
 _NOT_READ = {
     "a Gmsh mesh": rb"\$(MeshFormat|NOD|Nodes)",

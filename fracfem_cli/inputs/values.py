@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from fracfem_cli.core.arithmetic import to_fraction, working
-from fracfem_cli.errors import InputError
-from fracfem_cli.inputs import formula, limits, trees
-from fracfem_cli.inputs.evaluation import fault, with_ties
-from fracfem_cli.inputs.numbers import Irrational, as_decimal, as_text, binary_value, read_number
-from fracfem_cli.inputs.text import plain_signs, quoted
+from .. import limits
+from ..core.numbers.arithmetic import DOUBLE, Arithmetic, to_fraction, working
+from ..errors import InputError
+from ..formulas import parser, trees
+from ..formulas.evaluation import fault, with_ties
+from ..formulas.exact_numbers import Irrational, as_decimal, as_text, binary_value, read_number
+from ..text import plain_signs, quoted
 
 _COMMA_HINT = "A comma separates values: write decimals with a point, and no thousands separator."
 
@@ -42,7 +43,7 @@ def number(value: Any) -> Fraction:
             f"{quoted(value)} is not one number. Write a list with commas, as in 16,32."
         )
     try:
-        tree = formula.parse(value)
+        tree = parser.parse(value)
     except InputError as error:
         if "limit" in str(error):
             raise
@@ -61,9 +62,9 @@ def _constant(tree: trees.Tree, text: str) -> Fraction:
         if not (value.is_finite() and value.rad() * scale < 1):
             raise InputError(f"{quoted(text)} is not a number: {fault(tree, {})}")
         negligible = abs(value) * scale < 1
-        rounded = Fraction(0 if negligible else round(to_fraction(value) * scale), scale)
-    simple = rounded.limit_denominator(10**50)
-    return simple if abs(simple - rounded) * scale < 2 else Irrational(rounded, text)
+        rounded = Irrational(0 if negligible else round(to_fraction(value) * scale), scale)
+    rounded.text, simple = text, Fraction(rounded).limit_denominator(10**50)
+    return simple if abs(simple - rounded) * scale < 2 else rounded
 
 
 def whole(value: Any, name: str, low: int, high: int) -> int:
@@ -142,7 +143,7 @@ class GradingRule:
         return exponent(self.value / s, f"{name} = {self}") if self.over_s else self.value
 
     def __str__(self) -> str:
-        return as_text(self.value) + "/s" * self.over_s
+        return as_text(self.value) + ("/s" if self.over_s else "")
 
 
 def ratio(value: Any) -> Fraction:
@@ -167,13 +168,12 @@ def interval(ends: Any) -> tuple[Fraction, Fraction]:
     return a, b
 
 
-def precision(value: Any) -> int | None:
-    """None for double, else the count of digits."""
+def precision(value: Any) -> Arithmetic:
     if isinstance(value, str) and re.match(r"\s*[a-zA-Z]", value):
         if value.strip().lower() not in ("double", "float64"):
             raise InputError(f"precision must be double or a count of digits, not {quoted(value)}")
-        return None
-    return None if value is None else whole(value, "precision", 1, limits.MAX_DIGITS)
+        return DOUBLE
+    return DOUBLE if value is None else Arithmetic(whole(value, "precision", 1, limits.MAX_DIGITS))
 
 
 def suggestion(word: str, options: Sequence[str]) -> str:

@@ -1,1 +1,1 @@
-"""CSV, plots, terminal tables and the reproduction report. Private."""
+"""Writes and draws any table or panel. No study is known here by name."""

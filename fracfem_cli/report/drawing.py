@@ -1,7 +1,6 @@
 """Panels of curves or images, drawn as PNG and PDF in one style."""
 
 import io
-from dataclasses import dataclass, field
 from typing import Any
 
 import matplotlib
@@ -9,8 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from fracfem_cli.core.arithmetic import Array
-from fracfem_cli.report.folder import Writer
+from ..core.numbers.arithmetic import Array
+from .folder import Writer, writer
+from .panels import Curve, Panel
 
 # Okabe and Ito's palette. Markers differ too, for print in grey.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -24,34 +24,8 @@ _MAX_DECADES = 200  # beyond 10^±this, Matplotlib's logarithmic axes overflow
 _MAX_LEGEND = 18
 
 
-@dataclass
-class Curve:
-    """On a logarithmic axis, coordinates are given as log10: they may exceed float64."""
-
-    x: Array
-    y: Array
-    label: str = ""
-    colour: int = 0
-    line: str = "-"
-    marked: bool = True
-    hollow: bool = False
-    slope: float | None = None  # of a reference line beside the curve's end
-
-
-@dataclass
-class Panel:
-    xlabel: str
-    ylabel: str
-    curves: list[Curve] = field(default_factory=list)
-    title: str = ""
-    xlog: bool = True
-    ylog: bool = True
-    image: Array | None = None  # log10 of a matrix
-    order: int = 0  # of that matrix
-
-
-def figure_files(name: str, panels: list[Panel], columns: int = 3) -> dict[str, Writer]:
-    columns = min(columns, len(panels))
+def figure_files(name: str, panels: list[Panel]) -> dict[str, Writer]:
+    columns = 2 if len(panels) == 4 or panels[-1].paired else min(3, len(panels))
     rows = -(-len(panels) // columns)
     legend_rows = max(-(-len(_labelled(panel)) // 3) for panel in panels)
     with matplotlib.rc_context({**matplotlib.rcParamsDefault, "backend": "agg", **_STYLE}):
@@ -63,10 +37,7 @@ def figure_files(name: str, panels: list[Panel], columns: int = 3) -> dict[str, 
         figure.savefig(png, format="png", metadata={"Software": None})
         figure.set_layout_engine("none")
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return {
-        f"{name}.png": lambda file: file.write(png.getvalue()),
-        f"{name}.pdf": lambda file: file.write(pdf.getvalue()),
-    }
+    return {f"{name}.png": writer(png.getvalue()), f"{name}.pdf": writer(pdf.getvalue())}
 
 
 def _labelled(panel: Panel) -> list[Curve]:
@@ -100,7 +71,7 @@ def _draw(axes: Any, panel: Panel) -> None:
     if panel.image is not None:
         edges = (0.5, panel.order + 0.5)
         shown = axes.imshow(panel.image, extent=(*edges, *edges[::-1]), interpolation="nearest")
-        axes.figure.colorbar(shown, label=r"$\log_{10} |S_{jk}|$", shrink=0.8)
+        axes.figure.colorbar(shown, label=panel.scale, shrink=0.8)
         axes.grid(False)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))

@@ -16,8 +16,7 @@ from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
 
-from fracfem_cli.errors import InputError
-from fracfem_cli.studies.store import Store, write_to_disk, write_whole
+from ..errors import InputError
 
 Writer = Callable[[BinaryIO], object]
 RECORD = "run.json"
@@ -29,15 +28,32 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def text_writer(text: str) -> Writer:
-    return lambda file: file.write(text.encode())
+def writer(data: str | bytes) -> Writer:
+    return lambda file: file.write(data.encode() if isinstance(data, str) else data)
+
+
+def write_to_disk(path: Path, write: Writer) -> None:
+    """Return only once the disk has the data, so that a full one shows here."""
+    with path.open("wb") as file:
+        write(file)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Replace a file at once, or leave it as it was."""
+    partial = path.with_name(path.name + ".part")
+    try:
+        write_to_disk(partial, writer(data))
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 class Folder:
     def __init__(self, path: Path) -> None:
-        self.path, self._private = path, path / ".fracfem"
-        self.store = Store(self._private / "cases")
-        self._journal = self._private / "journal.json"
+        self.path, self.private = path, path / ".fracfem"
+        self._journal = self.private / "journal.json"
         self._inputs: set[str] = set()
 
     def _listed(self) -> set[tuple[str, str]]:
@@ -75,13 +91,13 @@ class Folder:
         Everything is written before anything is removed, and the old files go before the new
         ones come, so no failure or kill leaves the two side by side.
         """
-        stage = self._private / "stage"
+        stage = self.private / "stage"
         shutil.rmtree(stage, ignore_errors=True)
         stage.mkdir()
         try:
             hashes = {name: _stage(stage / name, write) for name, write in files.items()}
             text = json.dumps({"format": RECORD_FORMAT, **record, "files": hashes}, indent=2)
-            hashes[RECORD] = _stage(stage / RECORD, text_writer(text + "\n"))
+            hashes[RECORD] = _stage(stage / RECORD, writer(text + "\n"))
             kept = self._inputs - hashes.keys()
             old = {(name, digest) for name, digest in self._own_files() if name not in kept}
             write_whole(self._journal, json.dumps([*old, *hashes.items()]).encode())
@@ -113,13 +129,13 @@ def _stage(path: Path, write: Writer) -> str:
 def opened(path: Path) -> Iterator[Folder]:
     """The folder, made, tested and locked. The system frees the lock of a killed run."""
     folder = Folder(path)
-    lock = FileLock(folder._private / "lock", timeout=0)
+    lock = FileLock(folder.private / "lock", timeout=0)
     try:
-        folder._private.mkdir(parents=True, exist_ok=True)
+        folder.private.mkdir(parents=True, exist_ok=True)
         if not os.access(path, os.W_OK):
             raise PermissionError(0, "Permission denied")
         lock.acquire()
-        write_whole(folder._private / ".gitignore", b"*\n")
+        write_whole(folder.private / ".gitignore", b"*\n")
     except Timeout:
         raise InputError(f"another run is writing to {path}; wait, or use another --out") from None
     except OSError as error:

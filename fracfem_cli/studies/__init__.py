@@ -1,1 +1,1 @@
-"""Settings in, tables out: sweeps, fits, predicted laws and claims. Private."""
+"""One module for each command: its settings, what it measures, its tables and panels."""

@@ -1,16 +1,23 @@
-"""Slopes and rates from a table's rows."""
+"""Slopes and rates: fitted to a table's rows, and predicted for meshes graded like N^-α.
+
+The predictions are observed laws, not theorems.
+"""
 
 import math
-from decimal import Decimal
+from collections.abc import Sequence
+from fractions import Fraction
 from statistics import linear_regression
 
-from fracfem_cli.studies.decimals import log10
-from fracfem_cli.studies.outcome import Row, unresolved
+from ..report.decimals import log10
+from ..report.tables import Column, Row, Table, four_decimals
+from ..sweeps.cases import Case
+from .error_columns import unresolved
 
+RATE = Column("rate", "rate", four_decimals)
 FINEST = 3  # a rate uses this many of the finest N
 
 
-def slope(rows: list[Row], column: str) -> float | None:
+def slope(rows: Sequence[Row], column: str) -> float | None:
     """The least-squares slope of log `column` against log N."""
     points = [(math.log10(int(row["N"])), log10(row[column])) for row in rows if row[column]]
     if len(points) < 2 or not all(math.isfinite(y) for _, y in points):
@@ -18,30 +25,54 @@ def slope(rows: list[Row], column: str) -> float | None:
     return linear_regression(*zip(*points, strict=True)).slope
 
 
-def rate(rows: list[Row], column: str) -> float | None:
+def rate(rows: Sequence[Row], column: str) -> float | None:
     """The rate of an error, without the rows in which rounding hides it."""
     resolved = [row for row in rows if not unresolved(row, column)]
     fall = slope(resolved[-FINEST:], column)
     return None if fall is None else -fall
 
 
-def eigenvalue_rate(rows: list[Row]) -> float | None:
-    """r in λ_N = λ + c N^-r, from the finest three N whose differences stand above rounding."""
-    for end in range(len(rows), FINEST - 1, -1):
-        a, b, c = rows[end - FINEST : end]
-        first, second = (
-            Decimal(p["eigenvalue"]) - Decimal(q["eigenvalue"]) for p, q in ((a, b), (b, c))
-        )
-        printed = Decimal(10) ** int(Decimal(c["eigenvalue"]).as_tuple().exponent)
-        if abs(second) > 30 * max(Decimal(b["floor"]), Decimal(c["floor"]), printed):
-            return _exponent(int(a["N"]), int(b["N"]), int(c["N"]), float(first / second))
-    return None
+def fit_table(columns: Sequence[Column], rows: Sequence[Row], of: str) -> Table:
+    """With too few N for any fit, it is written but not shown."""
+    return Table("fits", f"fitted {of}s" if any(row[of] for row in rows) else None, columns, rows)
 
 
-def _exponent(a: int, b: int, c: int, ratio: float) -> float | None:
-    from scipy.optimize import brentq  # slow to import, and only `eig` needs it
+HALF = Fraction(1, 2)
 
-    def mismatch(r: float) -> float:
-        return ((b / a) ** r - 1) / (1 - (b / c) ** r) - ratio
 
-    return brentq(mismatch, 0.01, 20) if mismatch(0.01) < 0 < mismatch(20) else None
+def gradings(case: Case) -> list[Fraction]:
+    """α and β, on the meshes for which the laws were observed."""
+    known = case.settings.mesh in ("beta", "symmetric", "uniform")
+    return [case.alpha, case.beta] if known and case.alpha and case.beta else []
+
+
+def cond_slope(s: Fraction, m: Fraction) -> Fraction:
+    """p in cond ~ N^p, for the stronger grading m = max(α, β)."""
+    if s >= HALF:
+        return (m - 1) * (2 * s - 1) + 2 * s
+    return max(2 * s, (m - 1) * (1 - 2 * s))
+
+
+def lambda_min_slope(s: Fraction, m: Fraction) -> Fraction:
+    """λ_min ~ min(h_min^(1-2s), 1/N)."""
+    return -max(Fraction(1), m * (1 - 2 * s))
+
+
+def mu(slope: float | Fraction | None, s: Fraction, m: Fraction | None) -> float | None:
+    """The paper's μ in cond ~ (h_max/h_min)^(μ(1-2s)) N^2s, where it has a meaning.
+
+    With `cond_slope` it is max(0, 1 - 2s/((m-1)(1-2s))).
+    """
+    if slope is None or m is None or s >= HALF or m == 1:
+        return None
+    return float((slope - 2 * s) / ((m - 1) * (1 - 2 * s)))
+
+
+def error_rate(norm: str, s: Fraction, m: Fraction) -> Fraction | None:
+    """r in error ~ N^-r for a smooth f, for the weaker grading m = min(α, β)."""
+    if s == 1:  # the solution is smooth, and nodal values are exact
+        return None if norm == "nodal" else Fraction(1 if norm == "energy" else 2)
+    if norm == "energy":
+        return min(m / 2, 2 - s)
+    regularity = s + HALF if norm == "l2" else s
+    return min(Fraction(2), 4 - 2 * s, m * regularity, m)

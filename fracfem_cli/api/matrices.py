@@ -1,0 +1,81 @@
+"""The stiffness and mass matrices, and the load vector."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from ..core.discretisations.interval import Interval
+from ..core.matrices.hierarchical import hierarchical
+from ..core.matrices.unknowns import Operator, choose_basis
+from ..core.numbers.arithmetic import Array
+from ..core.problems import loads
+from ..core.solvers.solver_choice import MATRIX, SOLUTION
+from ..errors import InputError
+from ..inputs import problem_data, values
+from .conversions import Function, Precision, Real, public, warn
+from .meshes import Mesh, method_for, partition_of
+
+
+def stiffness_matrix(mesh: Mesh, s: Real, *, precision: Precision = "double") -> Any:
+    """S_jk = a_s(φ_j, φ_k): a NumPy array, or an mpmath.matrix with `precision` digits.
+
+    >>> stiffness_matrix(uniform_mesh(3, (0, 3)), s=1).round(9).tolist()
+    [[2.0, -1.0], [-1.0, 2.0]]
+    """
+    space = Interval(partition_of(mesh), values.order(s), method_for(mesh, MATRIX, precision))
+    return public(space.matrix(), space.arithmetic)
+
+
+class _StiffnessOperator(LinearOperator):
+    def __init__(self, operator: Operator, order: int) -> None:
+        super().__init__(float, (order, order))
+        self._operator = operator
+
+    def _matvec(self, v: Array) -> Array:
+        if np.iscomplexobj(v):
+            return self._matvec(v.real) + 1j * self._matvec(v.imag)
+        return self._operator.on_values(np.asarray(v, dtype=float).ravel())
+
+    def _adjoint(self) -> LinearOperator:
+        return self
+
+
+def stiffness_operator(mesh: Mesh, s: Real) -> LinearOperator:
+    """S as a SciPy LinearOperator in double precision, with O(N) memory and time a product."""
+    method = method_for(mesh, SOLUTION, "double", "hierarchical")
+    space = Interval(partition_of(mesh), values.order(s), method)
+    operator = hierarchical(choose_basis(space.geometry, space.s), space.s)
+    return _StiffnessOperator(operator, mesh.N - 1)
+
+
+def mass_matrix(
+    mesh: Mesh, *, weight: Function = 1, sparse: bool = False, precision: Precision = "double"
+) -> Any:
+    """M_jk = ∫ weight φ_j φ_k. With a potential as its weight, this is the matrix V.
+
+    `sparse` gives a SciPy CSR array, in double precision only.
+    """
+    partition, arithmetic = partition_of(mesh), values.precision(precision)
+    if not sparse:
+        method_for(mesh, MATRIX, precision)
+    elif not arithmetic.double:
+        raise InputError("a sparse matrix holds double precision only")
+    with arithmetic.active():
+        field = problem_data.field(weight, "weight", None, partition, arithmetic)
+        M = loads.weighted_mass(field, partition.geometry(arithmetic))
+        warn([M.note])
+        return M.sparse() if sparse else public(M.dense(), arithmetic)
+
+
+def load_vector(
+    mesh: Mesh, f: Function, *, s: Real | None = None, precision: Precision = "double"
+) -> Array:
+    """b_j = ∫ f φ_j at the N - 1 inner nodes. `s` is needed only if f uses it."""
+    partition, arithmetic = partition_of(mesh), values.precision(precision)
+    order = None if s is None else values.order(s)
+    with arithmetic.active():
+        field = problem_data.field(f, "f", order, partition, arithmetic)
+        b = loads.load_vector(field, partition.geometry(arithmetic))
+    warn([field.note, b.note])
+    return public(b.values, arithmetic)

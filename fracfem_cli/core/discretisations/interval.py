@@ -1,0 +1,81 @@
+"""Piecewise linear elements on an interval."""
+
+from fractions import Fraction
+from typing import Any, Self
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..matrices.dense import stiffness
+from ..matrices.entries import FULL_ACCURACY, hat_energy
+from ..matrices.hierarchical import hierarchical
+from ..matrices.tridiagonal import Tridiagonal, mass
+from ..matrices.unknowns import choose_basis, envelope, resolves_the_ends
+from ..meshes.partition import Partition
+from ..meshes.points import interpolate
+from ..numbers.arithmetic import Array, Number
+from ..problems.fields import Field
+from ..problems.loads import Loads, influence, load_vector, weighted_mass
+from ..solvers.direct import Direct
+from ..solvers.discretisation import Discretisation, Preconditioned
+from ..solvers.iterative_refinement import PreciseStiffness
+from ..solvers.multigrid import VCycle, needs_direct
+from ..solvers.solver_choice import Method
+
+_SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
+
+
+class Interval(Discretisation):
+    def __init__(self, mesh: Partition, s: Fraction, method: Method) -> None:
+        self.s, self.arithmetic, self.dense = s, method.arithmetic, method.dense(mesh.N)
+        self.geometry, self._method = mesh.geometry(self.arithmetic), method
+        if self.arithmetic.double:
+            mesh.require_double_range(float(1 - 2 * s))
+        with self.arithmetic.active():
+            self.unit = self.geometry.length ** self.arithmetic.number(-2 * s)
+            self.mass = mass(self.geometry.h)
+
+    def mass_root(self) -> Any:
+        bands = linalg.cholesky_banded([np.append(0, self.mass.beside), self.mass.diagonal])
+        shape = (len(bands[1]),) * 2
+        return sparse.diags_array([bands[1], bands[0, 1:]], offsets=[0, 1], shape=shape).tocsr()
+
+    def diagonal(self) -> Array:
+        return hat_energy(self.geometry.h[:-1], self.geometry.h[1:], self.s)
+
+    def matrix(self) -> Array:
+        return stiffness(self.geometry, self.s)
+
+    def preconditioned(self, V: Tridiagonal | None, definite: bool, dense: bool) -> Preconditioned:
+        geometry, s, basis = self.geometry, self.s, choose_basis(self.geometry, self.s)
+        energies = basis.form(s, FULL_ACCURACY).diagonal(basis.h)
+        decay = envelope(geometry, s) if resolves_the_ends(basis, geometry, s) else None
+        waves = not definite and needs_direct(basis.h, s, V)
+        if dense or waves or len(basis.h) < _SMALLEST_CYCLE:
+            direct = Direct(basis, s, V, definite)
+            operator = direct.operator if dense else hierarchical(basis, s, V)
+            return Preconditioned(operator, direct, energies, decay)
+        operator = hierarchical(basis, s, V)
+        return Preconditioned(operator, VCycle(operator, s, definite), energies, decay)
+
+    def precise(self, spare_bits: float = 0) -> PreciseStiffness:
+        return PreciseStiffness(self.geometry, self.s, spare_bits)
+
+    def loads(self, f: Field) -> Loads:
+        return load_vector(f, self.geometry, self.s)
+
+    def potential(self, V: Field) -> Tridiagonal:
+        return weighted_mass(V, self.geometry, self.s)
+
+    def influence(self, loads: Array) -> Number:
+        return influence(loads, self.geometry, self.s)
+
+    def with_boundary(self, values: Array) -> Array:
+        zeros = self.arithmetic.zeros((1, *values.shape[1:]))
+        return np.concatenate([zeros, values, zeros])
+
+    def evaluate(self, values: Array, points: Array) -> Array:
+        return interpolate(self.geometry, values, points)
+
+    def refined(self) -> Self:
+        return type(self)(self.geometry.mesh.refined(), self.s, self._method)

@@ -1,0 +1,111 @@
+"""The H² operator: a form's matrix applied in O(N) time and memory."""
+
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..machine.memory import require
+from ..machine.threads import slices, spread
+from ..numbers.arithmetic import Array
+from .cluster_tree import ClusterTree
+from .entries import FULL_ACCURACY
+from .unknowns import Basis, Operator
+
+_ENTRIES_PER_TASK = 2**20
+
+
+def _multiply(blocks: Array, vectors: Array, transposed: bool = False) -> Array:
+    """Each block, or its transpose, times its vector."""
+    result = np.empty((len(blocks), blocks.shape[2 if transposed else 1], 1))
+    matrices = blocks.swapaxes(1, 2) if transposed else blocks
+
+    def work(part: slice) -> None:
+        np.matmul(matrices[part], vectors[part, :, None], out=result[part])
+
+    spread(work, slices(len(blocks), _ENTRIES_PER_TASK // blocks[0].size))
+    return result[..., 0]
+
+
+class _BlockPairs:
+    """A symmetric block matrix with nothing on its diagonal, stored by its upper blocks."""
+
+    def __init__(self, left: Array, right: Array, blocks: Array, count: int) -> None:
+        self._left, self._right, self._blocks = left, right, blocks
+        rows = np.concatenate([left, right])
+        ones, columns = np.ones(len(rows)), np.arange(len(rows))
+        self._gather = sparse.csr_array((ones, (rows, columns)), shape=(count, len(rows)))
+
+    def __matmul__(self, x: Array) -> Array:
+        count, size, _ = self._blocks.shape
+        products = np.empty((2, count, size, 1))
+
+        def work(part: slice) -> None:
+            blocks = self._blocks[part]
+            np.matmul(blocks, x[self._right[part], :, None], out=products[0, part])
+            np.matmul(blocks.swapaxes(1, 2), x[self._left[part], :, None], out=products[1, part])
+
+        spread(work, slices(count, _ENTRIES_PER_TASK // size**2))
+        return self._gather @ products.reshape(2 * count, size)
+
+
+class Hierarchical:
+    def __init__(self, tree: ClusterTree) -> None:
+        self.size, self._leaf, self._rank = tree.size, tree.leaf, tree.rank
+        levels = tree.far_levels
+        # The clusters of all levels are numbered in one sequence.
+        self._starts = np.cumsum([0] + [len(widths) for widths in tree.widths[:levels]])
+        far_starts = np.cumsum([0] + [len(far.left) for far in tree.far[:levels]])
+        require(
+            8 * (len(tree.near.left) * tree.leaf**2 + far_starts[-1] * tree.rank**2),
+            "the hierarchical operator on this mesh",
+            "Use a mesh whose lengths vary more gently, or a smaller N.",
+        )
+        near = np.empty((len(tree.near.left), tree.leaf, tree.leaf))
+        far = np.empty((far_starts[-1], tree.rank, tree.rank))
+        bands = tree.bands()
+
+        def fill_near(batch: Array) -> None:
+            near[batch] = tree.near_blocks(batch, bands)
+
+        def fill_far(level: int, part: slice) -> None:
+            far[far_starts[level] : far_starts[level + 1]][part] = tree.couplings(level, part)
+
+        spread(fill_near, tree.near_batches())
+        for level in range(levels):
+            spread(partial(fill_far, level), slices(len(tree.far[level].left), 256))
+        left, right, _ = tree.near.select(slice(tree.leaves, None))
+        self._diagonal = near[: tree.leaves]
+        self._near = _BlockPairs(left, right, near[tree.leaves :], tree.leaves)
+        pairs = zip(self._starts, tree.far, strict=False)
+        left, right = np.concatenate([start + np.array(p[:2]) for start, p in pairs], axis=1)
+        self._far = _BlockPairs(left, right, far, self._starts[-1])
+        self._bases = tree.leaf_bases()
+        self._transfers = [tree.transfers(level) for level in range(levels - 1)]
+
+    def __matmul__(self, vector: Array) -> Array:
+        x = np.zeros((len(self._bases), self._leaf))
+        x.ravel()[: self.size] = vector
+        sources = np.empty((self._starts[-1], self._rank))
+        levels = np.split(sources, self._starts[1:-1])
+        levels[0][...] = _multiply(self._bases, x, transposed=True)
+        for level, transfers in enumerate(self._transfers):
+            lifted = _multiply(transfers, levels[level], transposed=True)
+            levels[level + 1][...] = lifted[0::2]
+            levels[level + 1][: len(lifted) // 2] += lifted[1::2]
+        fields = np.split(self._far @ sources, self._starts[1:-1])
+        for level, transfers in reversed(list(enumerate(self._transfers))):
+            fields[level] += _multiply(transfers, fields[level + 1].repeat(2, axis=0))
+        y = _multiply(self._bases, fields[0])
+        y += self._near @ x
+        y += _multiply(self._diagonal, x)
+        return y.ravel()[: self.size]
+
+
+def hierarchical(basis: Basis, s: Fraction, V: Any = None, rough: bool = False) -> Operator:
+    """A `rough` operator has five digits or more, which is enough inside a preconditioner."""
+    leaf, rank, tolerance = (16, 6, 1e-9) if rough else (32, 20, FULL_ACCURACY)
+    tree = ClusterTree(basis.h, basis.form(s, tolerance), leaf, rank)
+    return Operator(basis, Hierarchical(tree), V)

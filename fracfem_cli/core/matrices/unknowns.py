@@ -1,0 +1,138 @@
+"""The unknowns of the linear system: nodal values, or their increments.
+
+Both span the same space and differ only in how they round. In nodal values the terms of
+S u cancel by N^2s, and by far more at a tiny element inside the interval. In increments they
+do not, but for s < 1 the values next to the end points keep only absolute accuracy.
+"""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..meshes.partition import Geometry
+from ..numbers.arithmetic import Array, running_sum
+from .entries import Form, Hats, Ramps, hat_energy
+
+# Factors on the rounding unit. Nodal values are kept while they lose no more than the first.
+# Up to the second they are kept if increments would lose more next to the end points, and up to
+# the third if increments would leave hardly a digit there.
+_HARMLESS_LOSS, _NOTABLE_LOSS, _INTOLERABLE_LOSS = 30.0, 3e3, 1e7
+_RUINOUS_AT_THE_ENDS = 1e12
+
+
+class Basis:
+    """Coefficients describe a function; a functional holds a load's action on the basis.
+
+    Arrays may have further axes, and either arithmetic. `Increments` says what each map does.
+    """
+
+    def __init__(self, h: Array) -> None:
+        self.h = h
+
+    def form(self, s: Fraction, tolerance: float) -> Form:
+        return Hats(s, tolerance)
+
+    def _same(self, vector: Array) -> Array:
+        return vector
+
+    values = coefficients = functional = loads = normalise = drop = restore = _same
+
+
+class Nodal(Basis):
+    """The values themselves, in any geometry."""
+
+
+class Increments(Basis):
+    """N increments that sum to zero. A functional is defined up to a constant.
+
+    Sums run between the end points and one long central element, the pivot, whose own
+    increment is the dependent one.
+    """
+
+    def __init__(self, h: Array) -> None:
+        super().__init__(h)
+        share = (h / h.sum()).astype(float)
+        depth = np.minimum(np.cumsum(share), np.cumsum(share[::-1])[::-1])
+        self.pivot = int(np.argmax(share * depth))
+
+    def form(self, s: Fraction, tolerance: float) -> Form:
+        return Ramps(s, tolerance, self.h.sum())
+
+    def values(self, coefficients: Array) -> Array:
+        """Values at the inner nodes."""
+        left, right = coefficients[: self.pivot], coefficients[: self.pivot : -1]
+        return np.concatenate([running_sum(left), -running_sum(right)[::-1]])
+
+    def coefficients(self, values: Array) -> Array:
+        return np.concatenate([values[:1], np.diff(values, axis=0), -values[-1:]])
+
+    def functional(self, loads: Array) -> Array:
+        """The transpose of `values`."""
+        left, right = loads[: self.pivot][::-1], loads[self.pivot :]
+        return np.concatenate([running_sum(left)[::-1], 0 * loads[:1], -running_sum(right)])
+
+    def loads(self, functional: Array) -> Array:
+        """The transpose of `coefficients`."""
+        return functional[:-1] - functional[1:]
+
+    def normalise(self, functional: Array) -> Array:
+        """The one representative of a functional that `functional` would give."""
+        return functional - functional[self.pivot]
+
+    def drop(self, vector: Array) -> Array:
+        """The N - 1 independent entries, from which `restore` gives the coefficients."""
+        return np.delete(vector, self.pivot, axis=0)
+
+    def restore(self, independent: Array) -> Array:
+        dependent = -independent.sum(axis=0, keepdims=True)
+        return np.concatenate([independent[: self.pivot], dependent, independent[self.pivot :]])
+
+
+class Operator:
+    """S + V in a basis. `matrix` and `potential` need only be able to multiply a vector."""
+
+    def __init__(self, basis: Basis, matrix: Any, potential: Any) -> None:
+        self.basis, self.matrix, self.potential = basis, matrix, potential
+
+    def __matmul__(self, coefficients: Array) -> Array:
+        result = self.basis.normalise(self.matrix @ coefficients)
+        if self.potential is not None:
+            result += self.basis.functional(self.potential @ self.basis.values(coefficients))
+        return result
+
+    def on_values(self, values: Array) -> Array:
+        """S times nodal values, whatever the basis, without the potential."""
+        return self.basis.loads(self.matrix @ self.basis.coefficients(values))
+
+
+def in_basis(basis: Basis, matrix: Array) -> Array:
+    """A symmetric matrix on nodal values, for the basis's independent coefficients."""
+    return basis.drop(basis.functional(basis.drop(basis.functional(matrix)).T))
+
+
+def envelope(geometry: Geometry, s: Fraction) -> Array:
+    """(4 (x-a) (b-x) / (b-a)²)^s at the inner nodes: how a solution decays at the ends."""
+    left, right = geometry.from_left[1:-1], geometry.from_right[1:-1]
+    length, power = geometry.length, geometry.arithmetic.number(s)
+    return (4 * (left / length) * (right / length)) ** power
+
+
+def choose_basis(geometry: Geometry, s: Fraction) -> Basis:
+    """The basis that loses fewer digits in float64 on a solution shaped like the `envelope`."""
+    h, order = geometry.h / geometry.length, float(s)
+    nodal = hat_energy(h[:-1], h[1:], s) @ envelope(geometry, s) ** 2 / 4**order
+    absolute = h.min() ** min(0, 2 * order - 1)
+    at_the_ends = _loss_at_the_ends(geometry, s)
+    limit = _NOTABLE_LOSS if at_the_ends < _RUINOUS_AT_THE_ENDS else _INTOLERABLE_LOSS
+    bearable = max(_HARMLESS_LOSS * absolute, min(at_the_ends, limit))
+    return Increments(geometry.h) if nodal > bearable else Nodal(geometry.h)
+
+
+def resolves_the_ends(basis: Basis, geometry: Geometry, s: Fraction) -> bool:
+    """Whether the tiny values next to the end points have relative accuracy."""
+    return isinstance(basis, Nodal) or _loss_at_the_ends(geometry, s) < _RUINOUS_AT_THE_ENDS
+
+
+def _loss_at_the_ends(geometry: Geometry, s: Fraction) -> float:
+    return (min(geometry.h[0], geometry.h[-1]) / geometry.length) ** min(0, float(s) - 1)

@@ -1,0 +1,1 @@
+"""Partitions of an interval, and points in their elements."""

@@ -1,0 +1,1 @@
+"""The two arithmetics, and Gauss rules in each."""

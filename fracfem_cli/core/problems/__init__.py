@@ -1,0 +1,1 @@
+"""Right-hand sides and potentials: their integrals, and the errors of a solution."""

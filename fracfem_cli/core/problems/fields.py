@@ -1,0 +1,137 @@
+"""Functions of x that define a problem, and the solutions that are known in closed form."""
+
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from ..meshes.partition import Ends, Geometry
+from ..meshes.points import Points
+from ..numbers.arithmetic import Arithmetic, Array, Number, ball, each, working
+
+# Chebyshev's points with both ends, rounded so that 1 - node is exact.
+OUTLINE_NODES = np.round((1 - np.cos(np.arange(9) * np.pi / 8)) * 2**29) / 2**30
+
+
+class Outline(NamedTuple):
+    """What is known of a field on each of some panels, also between the samples."""
+
+    smooth: Array  # whether its samples show all that it does
+    known: Array  # whether it is known to be bounded
+    swing: Array  # if so, a bound on its largest value less its least
+    size: Array  # the mean of |samples|
+
+
+class Field(ABC):
+    # The rounding units by which a value may be wrong: of itself, or of the `least_size`.
+    noise = 8
+    outlined = False  # whether it has an `outline`
+    blurred = False  # whether it has a `blur`
+    serves_balls = True  # whether a field for float64 also takes points in balls
+    note = ""  # what the user should be told
+
+    @abstractmethod
+    def __call__(self, points: Points) -> Array: ...
+
+    def outline(self, points: Points) -> Outline:
+        """From rows of points at the OUTLINE_NODES of panels."""
+        raise NotImplementedError
+
+    def rationed(self, geometry: Geometry) -> AbstractContextManager[None]:
+        """The context of one integral, in which a field may refuse to work for too long."""
+        return nullcontext()
+
+    def blur(self, points: Points) -> Array:
+        """How much the rounding of x changes each value, for a field that cannot avoid it."""
+        return points.geometry.arithmetic.zeros(points.shape)
+
+    def panel_blur(self, points: Points) -> Number:
+        """The `blur` that is typical of each row of points."""
+        typical = self.blurred and points.geometry.arithmetic.double
+        return 4 * np.median(self.blur(points), axis=1) if typical else 0
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseLinear(Field):
+    values: Array  # at all N + 1 nodes
+
+    def __call__(self, points: Points) -> Array:
+        return points.interpolate(self.values)
+
+
+def jacobi_polynomial(n: int, s: Fraction, y: Array, arithmetic: Arithmetic) -> Array:
+    """P_n^(s,s)(y): by its three-term recurrence in float64, and by FLINT in balls."""
+    if not arithmetic.double:  # a recurrence would inflate the balls' radii
+        with working(arithmetic.bits + 3 * n + 32):  # FLINT's sum cancels up to 3 bits a degree
+            order = ball(s)
+            return each(lambda z: z.mid().jacobi_p(n, order, order).mid(), y)
+    previous, current = 0 * y + 1, float(1 + s) * y
+    for k in range(2, n + 1):
+        common = (k + s) / (k * (k + 2 * s))
+        a, b = float(common * (2 * k + 2 * s - 1)), float(common * (k + s - 1))
+        previous, current = current, a * y * current - b * previous
+    return current if n else previous
+
+
+@dataclass(frozen=True, eq=False)
+class Jacobi(Field):
+    """f = factor · P_n^(s,s), with the interval mapped to (-1, 1). For n = 0 it is constant."""
+
+    n: int
+    s: Fraction
+    factor: Number
+    note: str = ""
+
+    @property
+    def noise(self) -> int:  # type: ignore[override]
+        return 8 + self.n**2
+
+    def __call__(self, points: Points) -> Array:
+        if self.n == 0:
+            return points.from_left * 0 + self.factor
+        geometry = points.geometry
+        y = (points.from_left - points.from_right) / geometry.length
+        return jacobi_polynomial(self.n, self.s, y, geometry.arithmetic) * self.factor
+
+
+class JacobiSolution(Field):
+    """u = r^2s n!/Γ(n+2s+1) (1-y²)^s f on an interval of half-length r (Dyda et al. 2017)."""
+
+    def __init__(self, f: Jacobi, interval: Ends, arithmetic: Arithmetic) -> None:
+        self._f, self.noise = f, f.noise
+        n, s, (a, b) = f.n, f.s, interval
+
+        def gain() -> Number:
+            return arb(n + 1).gamma() / ball(n + 2 * s + 1).gamma()
+
+        def work() -> Number:
+            weight = ball(b - a) ** ball(2 * s + 1) / ball(2 * n + 2 * s + 1)
+            return weight * (ball(n + s + 1).gamma() / ball(n + 2 * s + 1).gamma() * f.factor) ** 2
+
+        self._gain = arithmetic.constant(lambda: gain() * ball(b - a) ** ball(s))
+        self._power = arithmetic.number(s)
+        self.work = arithmetic.constant(work) if f.factor != 0 else f.factor  # ∫ f u
+
+    def __call__(self, points: Points) -> Array:
+        weight = points.from_left * (points.from_right / points.geometry.length)
+        f = self._f(points) if self._f.n else self._f.factor
+        return weight**self._power * (f * self._gain)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """(-Δ)^s u + V u = f in the interval, u = 0 outside it."""
+
+    s: Fraction
+    f: Field
+    exact: Field | None = None
+    potential: Field | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        fields = (self.f, self.exact, self.potential)
+        return [field.note for field in fields if field and field.note]

@@ -1,0 +1,1 @@
+"""Linear systems, multigrid, eigenpairs and condition numbers."""

@@ -1,0 +1,66 @@
+"""All that the solvers know of a geometry and its finite elements."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, NamedTuple, Protocol, Self
+
+from ...errors import InputError
+from ..matrices.unknowns import Operator
+from ..numbers.arithmetic import Arithmetic, Array, Number
+from ..problems.loads import Loads
+
+# M, V, or a combination such as V - σM. It has @, +, * by a number, and a `diagonal`.
+Local = Any
+
+
+class Preconditioned(NamedTuple):
+    """S + V in float64, in the unknowns that round best."""
+
+    operator: Operator
+    precondition: Callable[[Array], Array]  # about its inverse; if dense, also for a matrix
+    energies: Array  # the diagonal of S in those unknowns
+    envelope: Array | None = None  # a decay of u, relative to which values are to be accurate
+
+
+class Discretisation(Protocol):
+    """(-Δ)^s on a finite element space. Vectors hold a value for each inner node."""
+
+    s: Fraction
+    arithmetic: Arithmetic
+    dense: bool  # whether to store and factor S whole
+    geometry: Any  # where the nodes are, for error norms and output
+    unit: Number  # the size of the lowest eigenvalue: diameter^-2s
+    mass: Local
+
+    def mass_root(self) -> Any:
+        """A sparse R in float64 with M = RᵀR. It may have more rows than columns."""
+
+    def diagonal(self) -> Array:
+        """That of S, in float64."""
+
+    def matrix(self) -> Array:
+        """S, dense."""
+
+    def preconditioned(self, V: Local | None, definite: bool, dense: bool) -> Preconditioned:
+        """If `definite` proves wrong, this may raise an IndefiniteError."""
+
+    def precise(self, spare_bits: float = 0) -> Any:
+        """S in multiple precision, like a PreciseStiffness."""
+        raise InputError("this geometry works in double precision only")
+
+    def loads(self, f: Any) -> Loads: ...
+
+    def potential(self, V: Any) -> Local:
+        """Its matrix, which also has the `errors` of its diagonal."""
+
+    def influence(self, loads: Array) -> Number:
+        """About the largest u that loads of these sizes can cause without a potential."""
+
+    def with_boundary(self, values: Array) -> Array:
+        """Vectors, or columns of them, with the zeros of the boundary nodes."""
+
+    def evaluate(self, values: Array, points: Array) -> Array:
+        """The function with these values at all nodes."""
+
+    def refined(self) -> Self:
+        """With every element halved, so that its space holds this one."""

@@ -1,0 +1,90 @@
+"""The lowest eigenpairs of (S + V) u = λ M u, which approximate those of (-Δ)^s + V."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import AccuracyError, InputError
+from ..numbers.arithmetic import Arithmetic, Array, Number, largest, log2, midpoints
+from .discretisation import Discretisation, Local
+from .eigenpair_refinement import largest_eigenpairs
+from .shift_invert import DoubleModes, below_the_spectrum, least_potential
+
+_WORST_DOUBLE_ERROR = 1e-6
+_DOUBLE_FUNCTION_DIGITS = 6
+
+
+class Modes(NamedTuple):
+    values: Array  # rising
+    functions: Array  # [node, k] with the boundary; ∫ u² = 1, and the first large value is > 0
+    errors: Array  # the estimated rounding error of each value
+    notes: list[str]
+
+
+def require_modes(count: int, N: int) -> None:
+    if count >= N:
+        raise InputError(f"k = {count} is more than the {N - 1} eigenvalues that N = {N} has")
+
+
+def lowest_modes(space: Discretisation, potential: Any, count: int) -> Modes:
+    arithmetic, M = space.arithmetic, space.mass
+    wanted = min(count + 1, len(M.diagonal))  # one more shows the gap above the last
+    with arithmetic.active():
+        V = None if potential is None else space.potential(potential)
+        if arithmetic.double:
+            found = DoubleModes(space, V, wanted)
+            values, U, errors = found.values, found.vectors, found.errors
+        else:
+            values, U, errors = _precise_modes(space, V, wanted)
+        order = np.argsort(values, kind="stable")
+        values, U, errors = values[order], U[:, order], errors[order]
+        U = U / np.sqrt((U * (M @ U)).sum(axis=0))
+        if V is not None:  # an error in V moves an eigenvalue by its mean over u²
+            errors = errors + (V.errors + np.abs(V.diagonal) * 4 * arithmetic.eps) @ (U * U)
+        notes = [_closeness(values, errors, arithmetic), potential.note if potential else ""]
+        values, U, errors = values[:count], U[:, :count], midpoints(errors[:count])
+        _require_accuracy(values, errors, space.unit, arithmetic)
+        for u in U.T:
+            if u[np.argmax(np.abs(u) > largest(u) / 100)] < 0:
+                u *= -1
+        return Modes(values, space.with_boundary(U), errors, list(filter(None, notes)))
+
+
+def _require_accuracy(values: Array, errors: Array, unit: Number, arithmetic: Arithmetic) -> None:
+    """A potential can put an eigenvalue at zero, so `unit` is the least size that counts."""
+    allowed = _WORST_DOUBLE_ERROR if arithmetic.double else arithmetic.worst_error
+    for k, (value, error) in enumerate(zip(values, errors, strict=True), 1):
+        if not error <= allowed * max(abs(value), unit):
+            raise AccuracyError(
+                f"rounding may change eigenvalue {k} by {float(error):.0e}, which is more than "
+                "this precision promises. Use a smaller k, or more digits (--precision)."
+            )
+
+
+def _closeness(values: Array, errors: Array, arithmetic: Arithmetic) -> str:
+    """An eigenfunction is uncertain by its eigenvalue's error over the gap to the next."""
+    digits = arithmetic.digits or _DOUBLE_FUNCTION_DIGITS
+    close = np.flatnonzero(errors[:-1] * 10**digits > values[1:] - values[:-1]) + 1
+    if not len(close):
+        return ""
+    pairs = ", ".join(f"{k} and {k + 1}" for k in close[:5]) + (", …" if len(close) > 5 else "")
+    return (
+        f"eigenvalues {pairs} lie so close together that their eigenfunctions may have fewer "
+        f"than {digits} correct digits, and be any mixture of the two. More digits separate them."
+    )
+
+
+def _precise_modes(space: Discretisation, V: Local | None, count: int) -> tuple[Array, ...]:
+    """The largest μ = 1/(λ - σ) of M u = μ (S + V - σM) u, for one σ below the spectrum."""
+    M, unit = space.mass, space.unit
+    least, shift = (0 * unit if V is None else least_potential(V, M)), 0 * unit
+    # The eigenvalues spread as far as h_min^(-2s), and σ may lie as deep as V does.
+    spare = -2 * float(space.s) * space.geometry.mesh.log2_smallest + log2(1 + abs(least) / unit)
+    system, tolerance = space.precise(spare), space.arithmetic.eps * 2**24
+    with system.active():
+        if V is not None:
+            shift = below_the_spectrum(lambda t: system.is_definite(V + M * -t), least, unit).mid()
+        pencil = system.in_basis(M), system.with_potential(V and V + M * -shift)
+        mu, X = largest_eigenpairs(*pencil, count, system.bits, tolerance)
+        U = np.transpose([system.clean(u, 16 * tolerance) for u in system.values(X).T])
+        return midpoints(1 / mu + shift), U, 16 * tolerance / mu

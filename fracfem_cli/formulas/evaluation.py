@@ -1,0 +1,124 @@
+"""The value of a formula's tree: in float64 with a running error bound, or in balls."""
+
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+from flint import arb, ctx
+
+from ..core.numbers.arithmetic import EPS, Array, Number, ball, each
+from ..limits import MAX_PARAMETER
+from .operations import OPERATIONS
+from .trees import Tree, fold, written
+
+Rounded = tuple[Array, Array]  # values, and bounds on their errors
+
+RING = ("+", "*", "neg")
+_SMALLEST = np.finfo(float).tiny
+
+
+def float_leaf(leaf: Tree, positions: Any) -> Rounded:
+    """`positions` has the variables as attributes."""
+    if not isinstance(leaf, Fraction):
+        variable = getattr(positions, leaf)
+        return variable, EPS * np.abs(variable)
+    constant = np.array(float(leaf) if abs(leaf) < 1e300 else np.inf)
+    exact = leaf.denominator == 1 and abs(leaf) <= 2**53
+    return constant, np.array(0.0 if exact else EPS * abs(constant) + _SMALLEST)
+
+
+def float_step(name: str, *arguments: Rounded) -> Rounded:
+    """An operation adds its own rounding to the change that its arguments' errors make."""
+    operation, values = OPERATIONS[name], [value for value, _ in arguments]
+    result = np.asarray(operation.floats(*values))
+    if name == "where":  # the branch not taken may be undefined
+        (condition, doubt), (_, first), (_, second) = arguments
+        sure = (doubt == 0) | (np.abs(condition) > doubt)
+        return result, np.where(sure, np.where(condition != 0, first, second), np.inf)
+    bound = np.abs(result) * (0 if operation.step or name in ("abs", "neg") else EPS)
+    if not operation.step and name != "+" and (tiny := np.abs(result) < _SMALLEST).any():
+        for value in values:
+            tiny = tiny & (value != 0)
+        bound = bound + _SMALLEST * tiny  # an underflow
+    sides = (1,) if name in RING else (1, -1)  # at a kink, one side may show no change
+    for i, (value, error) in enumerate(arguments):
+        for side in sides if np.any(error) else ():
+            shifted = operation.floats(*values[:i], value + side * error, *values[i + 1 :])
+            bound = bound + np.abs(shifted - result) / len(sides)
+        if name == "*" and i and np.any(error):  # both factors may be rounding alone
+            bound = bound + error * arguments[0][1]
+        elif name not in RING and np.any(error):
+            # Shifts say nothing if they step across a peak, a period or a pole.
+            far = error > 1e-3 * np.maximum(np.abs(value), 1)
+            bound = np.where(far | (8 * bound > np.maximum(np.abs(result), 1)), np.inf, bound)
+    return result, bound
+
+
+def in_floats(tree: Tree, positions: Any) -> Rounded:
+    return fold(tree, partial(float_leaf, positions=positions), float_step)
+
+
+def ball_leaf(leaf: Tree, positions: dict[str, Array]) -> Array:
+    return np.array(ball(leaf), dtype=object) if isinstance(leaf, Fraction) else positions[leaf]
+
+
+def ball_step(name: str, *arguments: Array, ties: bool = False) -> Array:
+    function = OPERATIONS[name].balls
+    if ties and name not in RING:
+        arguments = tuple(each(_tied, argument) for argument in arguments)
+    return each(function, *arguments) if arguments else np.array(function(), dtype=object)
+
+
+def _tied(value: Number) -> Number:
+    """The integer that a very small ball holds, or else the ball."""
+    if not value.is_exact() and value.contains_integer() and value.rad() < _resolution():
+        return (value.mid() + 0.5).mid().floor().mid()
+    return value
+
+
+def _resolution() -> Number:
+    return arb((1, -ctx.prec // 2))
+
+
+def in_balls(tree: Tree, positions: dict[str, Array]) -> Array:
+    """Enclosures of the values."""
+    return fold(tree, partial(ball_leaf, positions=positions), ball_step)
+
+
+def with_ties(tree: Tree, positions: dict[str, Array]) -> Array:
+    """The values if what the working precision cannot tell from an integer is that integer.
+
+    No precision proves that x - 0.1 is zero at x = 0.1, or cos(pi*s) at s = 1/2. Taking them so
+    decides sign(x - 0.1), and shows a division by zero for what it is.
+    """
+    limit = 1 / _resolution().sqrt()  # a larger number could magnify what a tie leaves out
+
+    def step(name: str, *arguments: Array) -> Array:
+        result = ball_step(name, *arguments, ties=True)
+        return each(lambda v: v if abs(v) < limit else arb.nan(), result)
+
+    return each(_tied, fold(tree, partial(ball_leaf, positions=positions), step))
+
+
+def fault(tree: Tree, positions: dict[str, Array]) -> str:
+    """Words for the innermost operation that has no value at one point."""
+
+    def value(part: Tree) -> Number:
+        return with_ties(part, positions).item()
+
+    name, parts = tree[0], tree[1:]
+    values = [value(part) for part in parts]
+    if name == "where" and values[0].is_finite():
+        parts = parts[2:] if values[0] == 0 else parts[1:2]
+        values = [value(parts[0])]
+    for part, found in zip(parts, values, strict=True):
+        if not found.is_finite() and isinstance(part, tuple):
+            return fault(part, positions)
+    if name in ("inv", "^") and values[0] == 0:
+        return f"it divides by {written(parts[0])}, which is zero"
+    if OPERATIONS[name].doubtful and any(abs(v) > MAX_PARAMETER for v in values[:-1]):
+        return f"a parameter of {name} exceeds the limit of {MAX_PARAMETER}"
+    if ball_step(name, *(np.array(v, dtype=object) for v in values)).item().is_finite():
+        return f"{written(tree)} is too large, or cannot be computed accurately"
+    return f"{written(tree)} has no finite real value"

@@ -1,0 +1,61 @@
+"""f, exact and potential, from formulas, numbers, callables or arrays, as fields on a mesh."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..core.meshes.partition import Partition
+from ..core.numbers.arithmetic import Arithmetic, each
+from ..core.problems.fields import Field, Jacobi, JacobiSolution, PiecewiseLinear, Problem
+from ..errors import InputError, blaming
+from ..formulas import parser, trees
+from ..formulas.exact_numbers import binary_value
+from ..formulas.formula_field import formula_field
+from .callable_field import Function
+from .values import number
+
+
+def field(
+    given: Any, name: str, s: Fraction | None, mesh: Partition, arithmetic: Arithmetic
+) -> Field:
+    if callable(given):
+        return Function(given, name, s)
+    if np.ndim(given):
+        return _nodal_values(given, name, mesh.N, arithmetic)
+    with blaming(name):
+        tree = parser.parse(given) if isinstance(given, str) else number(given)
+        if s is None and trees.uses(tree, ("s",)):
+            raise InputError("it uses s, which was not given")
+    general = formula_field(tree, name, mesh.interval, s, arithmetic)
+    if not trees.uses(tree, trees.POSITIONS):
+        return Jacobi(0, s or Fraction(0), general.constant(arithmetic), general.note)
+    if trees.is_call(tree, "jacobi"):
+        return Jacobi(int(tree[1]), s or Fraction(0), arithmetic.number(1))
+    return general
+
+
+def _nodal_values(given: Any, name: str, N: int, arithmetic: Arithmetic) -> Field:
+    values = np.asarray(given)
+    if values.shape != (N + 1,):
+        raise InputError(f"{name} as an array needs its values at all {N + 1} nodes")
+    if not (arithmetic.double and values.dtype.kind in "fiu" and np.isfinite(values).all()):
+        with blaming(name):
+            values = each(binary_value, values.astype(object))
+    return PiecewiseLinear(arithmetic.array(values).copy())
+
+
+def potential(s: Fraction, mesh: Partition, arithmetic: Arithmetic, given: Any) -> Field | None:
+    """None for no potential, or a zero one."""
+    V = None if given is None else field(given, "potential", s, mesh, arithmetic)
+    return None if isinstance(V, Jacobi) and V.factor == 0 else V
+
+
+def problem(s: Fraction, mesh: Partition, arithmetic: Arithmetic, *given: Any) -> Problem:
+    """The problem of f, `exact` and V, with its exact solution also where that is known."""
+    f, exact, given_V = given
+    load, V = field(f, "f", s, mesh, arithmetic), potential(s, mesh, arithmetic, given_V)
+    solution = None if exact is None else field(exact, "exact", s, mesh, arithmetic)
+    if solution is None and V is None and isinstance(load, Jacobi):
+        solution = JacobiSolution(load, mesh.interval, arithmetic)
+    return Problem(s, load, solution, V)

@@ -1,0 +1,52 @@
+"""The paper's remark that the FEM solution converges like the interpolant."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ..core.problems import error_norms
+from ..core.solvers import galerkin
+from ..errors import InputError
+from ..report.decimals import cell
+from ..report.outcome import Outcome
+from ..report.panels import Panel
+from ..report.tables import CASE_COLUMNS, FAMILY_COLUMNS, Column, Table, families
+from ..studies import converge, fits
+from ..studies.against_n import against_n, predicted
+from ..sweeps.study import Case, Done, Result, by_family, rows_of
+
+
+def measure(case: Case) -> Result:
+    solution = galerkin.solve(case.space(), case.problem())
+    if (exact := solution.problem.exact) is None:
+        raise InputError("the study `interpolation` needs an exact solution")
+    interpolant = replace(solution, values=error_norms.exact_values(solution, exact))
+    cells = {}
+    for name, function in (("error_max", solution), ("interpolation_max", interpolant)):
+        error = error_norms.pointwise_errors(function, exact)["max"]
+        cells[name] = cell(error.value, case.settings.digits, error.floor, error.digits)
+    return {"rows": [case.row() | cells]}
+
+
+def tabulate(done: Done, outcome: Outcome) -> None:
+    rates = [
+        case.family() | {"of": name} | converge.rate_cells(case, rows, "max", column)
+        for case, rows, _ in by_family(done)
+        for name, column in (("fem", "error_max"), ("interpolant", "interpolation_max"))
+    ]
+    errors = Column("error_max", "FEM"), Column("interpolation_max", "interpolant")
+    columns = (*FAMILY_COLUMNS, Column("of", "error of", str), *converge.RATES)
+    table = Table("interpolation", "maximum errors", (*CASE_COLUMNS, *errors), rows_of(done))
+    outcome.tables += [table, fits.fit_table(columns, rates, "rate")]
+
+
+def panels(outcome: Outcome) -> Iterator[Panel]:
+    columns = {"error_max": "FEM", "interpolation_max": "interpolant"}
+    slope = predicted(outcome, "rate_predicted", -1)
+    for rows in families(outcome["interpolation"], ("s",)):
+        yield against_n(outcome, rows, converge.LABELS["max"], columns, slope)
+
+
+STUDY = replace(
+    converge.STUDY, name="interpolation", measure=measure, tabulate=tabulate, panels=panels,
+    panel_names=(),
+)  # fmt: skip

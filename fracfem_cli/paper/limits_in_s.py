@@ -1,0 +1,48 @@
+"""The paper's remarks on the limits of S as s tends to 0, 1/2 and 1."""
+
+from collections.abc import Iterator
+
+from ..core.matrices.dense import stiffness
+from ..core.matrices.tridiagonal import Tridiagonal, mass
+from ..errors import InputError
+from ..report.outcome import Outcome
+from ..report.panels import Curve, Panel
+from ..studies.against_n import column_logs
+from ..studies.fits import HALF
+from ..sweeps.cases import Case, Result
+from .matrix_distance import DISTANCE, REFERENCE, curves_of, distance, distance_study
+
+_HEADINGS = {"to_mass": "s→0", "to_laplacian": "s→1", "below_half": "s↑½", "above_half": "s↓½"}
+_LABELS = {
+    "to_mass": "s = δ: to the mass matrix",
+    "to_laplacian": "s = 1 − δ: to the Laplacian's",
+    "below_half": "s = ½ − δ: to S(½)",
+    "above_half": "s = ½ + δ: to S(½)",
+}
+
+
+def measure(case: Case) -> Result:
+    """The distance of S from its limits, with the case's s as the offset δ."""
+    if case.s >= HALF:
+        raise InputError("in the study `limits`, s is an offset and must be below 1/2")
+    geometry, delta = case.space().geometry, case.s
+    h = geometry.h
+    middle = stiffness(case.mesh().geometry(REFERENCE), HALF)
+    laplacian = Tridiagonal(1 / h[:-1] + 1 / h[1:], -1 / h[1:-1]).dense()
+    pairs = {
+        "to_mass": (delta, mass(h).dense()),
+        "to_laplacian": (1 - delta, laplacian),
+        "below_half": (HALF - delta, middle),
+        "above_half": (HALF + delta, middle),
+    }
+    cells = {name: distance(stiffness(geometry, s), limit) for name, (s, limit) in pairs.items()}
+    return {"rows": [case.row() | cells]}
+
+
+def panels(outcome: Outcome) -> Iterator[Panel]:
+    rows = outcome["limits"]
+    curves, delta = curves_of(rows, "s", _LABELS), column_logs(rows, "s")
+    yield Panel("δ", DISTANCE, [*curves, Curve(delta, delta - 0.5, "slope 1", 6, ":", False)])
+
+
+STUDY = distance_study("limits", _HEADINGS, measure, panels)

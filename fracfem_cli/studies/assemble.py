@@ -1,0 +1,98 @@
+"""`assemble`: the matrices and the mesh of one case."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ..core.meshes.partition import Geometry
+from ..core.numbers.arithmetic import Array
+from ..core.problems.loads import weighted_mass
+from ..core.solvers.solver_choice import MATRIX
+from ..errors import InputError
+from ..inputs import readers, values
+from ..inputs.settings import MESH_SETTINGS, POTENTIAL, RUNNING, Setting
+from ..report.decimals import DOUBLE_DIGITS, FORMATS, cell, log10, write_columns, write_matrix
+from ..report.outcome import Outcome
+from ..report.panels import Panel, logs, profile
+from ..report.tables import CASE_COLUMNS, Column, Table, case_title
+from ..sweeps.study import Case, Done, Result, Study
+
+FORMAT = Setting(
+    "format", "FORMAT", RUNNING, "Matrices as csv (the default), npy, mtx or mat.",
+    read=readers.single(values.choice, "format", FORMATS), default="csv",
+)  # fmt: skip
+_FACTS = {"h_min": "h_min", "least": "min S_jj", "most": "max S_jj"}
+_COLUMNS = (*CASE_COLUMNS, *(Column(*fact) for fact in _FACTS.items()))
+_MAT_N, _MAX_PIXELS = 16385, 512
+
+
+def check(case: Case) -> None:
+    format, digits = case.settings.format, case.settings.digits
+    if format in ("npy", "mat") and (digits or 0) > 15:
+        raise InputError(
+            f"{format} files hold float64, not {digits} digits; use the format csv or mtx, or "
+            "precision: double"
+        )
+    if format == "mat" and case.N > _MAT_N:
+        raise InputError(
+            f"a .mat variable holds at most 2 GiB, which is N = {_MAT_N}; use the format npy"
+        )
+    case.potential()
+
+
+def measure(case: Case) -> Result:
+    space = case.space()
+    return space, space.matrix()
+
+
+def tabulate(done: Done, outcome: Outcome) -> None:
+    [(case, (space, S))] = done
+    format, digits, h = case.settings.format, case.settings.digits, space.geometry.h
+    matrices = {"stiffness": (S, "S"), "mass": (space.mass, "M")}
+    if (V := case.potential()) is not None:
+        matrices["potential"] = (weighted := weighted_mass(V, space.geometry)), "V"
+        outcome.notes += filter(None, [V.note, weighted.note])
+    outcome.data = S, (mesh := _mesh_columns(space.geometry))
+    outcome.files["mesh.csv"] = partial(write_columns, mesh, digits)
+    for name, matrix in matrices.items():
+        outcome.files[f"{name}.{format}"] = partial(write_matrix, *matrix, format, digits)
+    facts = {"h_min": h.min(), "least": np.diagonal(S).min(), "most": np.diagonal(S).max()}
+    row = case.row() | {name: cell(value, digits) for name, value in facts.items()}
+    outcome.tables.append(Table(None, "", _COLUMNS, [row]))
+    if not digits and case.s != 1 and any(abs(row).min() < 1e-300 for row in S):
+        outcome.notes.append(
+            "Entries below 1e-300 are out of the range of float64 and lose digits, down to 0. "
+            "They are negligible beside the diagonal; --precision 30 gives them in full."
+        )
+
+
+def _mesh_columns(geometry: Geometry) -> dict[str, Array]:
+    """Enough digits to read back as the same mesh: a listed mesh keeps all of its own."""
+    mesh, digits = geometry.mesh, geometry.arithmetic.digits
+    digits = digits and max(digits, DOUBLE_DIGITS)
+    columns = {**geometry.positions, "h": geometry.h}
+    if mesh.nodes is not None:
+        columns |= {"x": np.array(mesh.nodes), "h": np.array(mesh.listed_lengths)}
+    texts = {name: [cell(value, digits) for value in values] for name, values in columns.items()}
+    texts["x"][0], texts["x"][-1] = (cell(end, digits) for end in mesh.interval)
+    texts = {"j": [str(j) for j in range(mesh.N + 1)], **texts, "h": ["", *texts["h"]]}
+    return {name: np.array(cells, dtype=object) for name, cells in texts.items()}
+
+
+def panels(outcome: Outcome) -> Iterator[Panel]:
+    S, mesh = outcome.data
+    step, title = -(-len(S) // _MAX_PIXELS), case_title(outcome[None][0])
+    image, scale = logs(S[::step, ::step]), r"$\log_{10} |S_{jk}|$"
+    yield Panel("$k$", "$j$", title=title, image=image, scale=scale, order=len(S))
+    j, x = np.arange(len(mesh["x"])), mesh["x"].astype(float)
+    yield Panel("node $j$", "$x_j$", [profile(j, x)], "nodes", xlog=False, ylog=False)
+    h = np.array([log10(text) for text in mesh["h"][1:]])
+    yield Panel("element $j$", "$h_j$", [profile(j[1:], h)], "element lengths", xlog=False)
+
+
+STUDY = Study(
+    name="assemble", equation="(-Δ)^s u{V}", uses=(*MESH_SETTINGS, POTENTIAL, FORMAT), sweep=False,
+    task=MATRIX, check=check, measure=measure, tabulate=tabulate, panels=panels,
+    readable=("mesh.csv",),
+)  # fmt: skip

@@ -1,0 +1,206 @@
+"""The layers and the three seams of docs/architecture.md."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+from fractions import Fraction
+from importlib.util import resolve_name
+from pathlib import Path
+
+import numpy as np
+import promises
+import pytest
+from scipy import linalg, sparse
+
+import fracfem_cli as ff
+from fracfem_cli.cli.catalogue import SETTINGS, STUDIES
+from fracfem_cli.core.matrices.unknowns import Nodal, Operator
+from fracfem_cli.core.numbers.arithmetic import DOUBLE
+from fracfem_cli.core.problems.fields import Problem
+from fracfem_cli.core.problems.loads import Loads
+from fracfem_cli.core.solvers import galerkin
+from fracfem_cli.core.solvers.discretisation import Discretisation, Preconditioned
+from fracfem_cli.core.solvers.eigenpairs import lowest_modes
+from fracfem_cli.inputs.config import Raw
+from fracfem_cli.inputs.resolution import resolve
+from fracfem_cli.sweeps.store import code_digest
+
+PACKAGE = Path(ff.__file__).parent
+ARCHITECTURE = (PACKAGE.parent / "docs/architecture.md").read_text("utf-8")
+LAYERS = re.findall(r"(?m)^\| `([\w/]+)/` \|", ARCHITECTURE)  # from the top
+
+
+def folders_used_by(path):
+    package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            for name in node.names:
+                target = f"{module}.{name.name}/".replace(".", "/").removeprefix("fracfem_cli/")
+                yield from (layer for layer in LAYERS if target.startswith(layer + "/"))
+
+
+def test_imports_point_downward():
+    folders = {path.parent.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py")}
+    assert folders - {".", "core"} == set(LAYERS)
+    for rank, layer in enumerate(LAYERS):
+        used = {name for path in (PACKAGE / layer).glob("*.py") for name in folders_used_by(path)}
+        assert used <= set(LAYERS[rank:]), layer
+        assert used or rank >= len(LAYERS) - 2
+
+
+@pytest.mark.parametrize("layer", ["sweeps", "report"])
+def test_the_machinery_knows_no_study_by_name(layer):
+    for path in (PACKAGE / layer).glob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        assert not {n.value for n in nodes if isinstance(n, ast.Constant)} & STUDIES.keys(), path
+
+
+# Two values of every setting. A new setting has to be entered here.
+VALUES = {
+    "s": ("0.3", "0.4"), "alpha": ("2", "3"), "beta": ("2", "3"), "N": ("8", "10"),
+    "precision": ("double", "10"), "mesh": ("geometric", "beta"), "ratio": ("2", "3"),
+    "interval": ("0,1", "0,pi"), "f": ("1", "x"), "exact": ("x", "-x"), "potential": ("0", "x"),
+    "solver": ("auto", "dense"), "format": ("csv", "mtx"), "k": ("1", "2"), "out": ("a", "b"),
+    "show": ("max", "cond"),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("setting", SETTINGS, ids=lambda setting: setting.name)
+def test_a_setting_changes_the_key_of_a_saved_case_unless_it_is_harmless(setting):
+    def key(study, text):
+        given = {"s": "0.3", "N": "8", "mesh": "geometric", setting.name: text}
+        raw = {name: Raw(value, name) for name, value in given.items()}
+        return study.plan(resolve(study, raw, SETTINGS, None))[0].key()
+
+    users = [study for study in STUDIES.values() if setting in study.uses or study.panel_names]
+    for study in (study for study in users if study.variants == ({},)):
+        first, second = (key(study, text) for text in VALUES[setting.name])
+        if setting in study.uses or not setting.decides:
+            assert (first != second) == (setting.name not in ("out", "show")), study.name
+
+
+def test_the_digest_covers_every_subfolder(tmp_path):
+    copy = shutil.copytree(PACKAGE, tmp_path / "copy")
+    digests = [code_digest.__wrapped__(copy)]
+    assert digests == [code_digest()]
+    for layer in LAYERS:
+        with max((copy / layer).glob("*.py")).open("a") as file:
+            file.write("# changed\n")
+        digests.append(code_digest.__wrapped__(copy))
+    assert len(set(digests)) == len(LAYERS) + 1
+
+
+def test_the_manuals_new_study_is_one_file(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "fracfem_cli")
+    [source] = re.findall(r"(?s)```py\n(.*?)```", ARCHITECTURE)
+    (tmp_path / "fracfem_cli/studies/trace.py").write_text(source, "utf-8")
+    (tmp_path / "mine.yaml").write_text("study: trace\ns: 1\nmesh: uniform\nN: 2..8\npower: 2")
+    command = [sys.executable, "-m", "fracfem_cli", "reproduce", "--config", "mine.yaml"]
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    subprocess.run(command, cwd=tmp_path, env=environment, check=True, capture_output=True)
+    out = tmp_path / "results/mine"
+    N, trace = np.loadtxt(out / "trace.csv", delimiter=",", skiprows=1, usecols=(3, 4)).T
+    assert trace == pytest.approx((N - 1) * N**2, rel=1e-11)  # S_jj = 2/h = N
+    assert "power: 2" in (out / "config.yaml").read_text()
+    assert (out / "trace.png").exists()
+
+
+class Sparse:
+    def __init__(self, matrix):
+        self.matrix, self.diagonal, self.errors = matrix, matrix.diagonal(), 0
+
+    def __matmul__(self, v):
+        return self.matrix @ v
+
+    def __add__(self, other):
+        return Sparse(self.matrix + other.matrix)
+
+    def __mul__(self, factor):
+        return Sparse(self.matrix * factor)
+
+
+class Constant:
+    note = ""
+
+    def __init__(self, value):
+        self.value = value
+
+
+class LShape(Discretisation):
+    """Bilinear elements for s = 1 on a masked square, which shares no code with an interval."""
+
+    s, arithmetic, geometry, unit = Fraction(1), DOUBLE, None, 0.25
+
+    def __init__(self, N, dense):
+        line, self.dense = ff.uniform_mesh(N), dense
+        S, M = ff.stiffness_matrix(line, 1), ff.mass_matrix(line)
+        x, y = np.meshgrid(*2 * [np.arange(1, N) - N // 2])
+        inside = ((x < 0) | (y < 0)).ravel()
+        self.S = (np.kron(S, M) + np.kron(M, S))[inside][:, inside]
+        self.R = sparse.csr_array(np.kron(*2 * [linalg.cholesky(M)])[:, inside])
+        self.mass = Sparse(self.R.T @ self.R)
+
+    def mass_root(self):
+        return self.R
+
+    def diagonal(self):
+        return np.diagonal(self.S)
+
+    def preconditioned(self, V, definite, dense):
+        A = self.S + (V.matrix if V and dense else 0)
+        inverse = linalg.inv(A)  # without V it is only a preconditioner
+        return Preconditioned(Operator(Nodal(None), self.S, V), inverse.dot, self.diagonal())
+
+    def loads(self, f):
+        b = self.mass @ np.full(len(self.S), f.value)
+        return Loads(b, np.abs(b), 0 * b)
+
+    def potential(self, V):
+        matrix = self.mass * V.value
+        matrix.errors = 0 * matrix.diagonal
+        return matrix
+
+    def influence(self, loads):
+        return loads.sum()
+
+    def with_boundary(self, values):
+        return values
+
+
+@pytest.mark.parametrize("dense", [True, False])
+@pytest.mark.parametrize("V", [3.0, -12.0])
+def test_the_solvers_serve_another_geometry(dense, V):
+    space = LShape(16, dense)
+    M = space.mass.matrix.toarray()
+    u = galerkin.solve(space, Problem(space.s, Constant(1.0), None, Constant(V)))
+    expected = linalg.solve(space.S + V * M, u.loads.values)
+    assert np.abs(u.values - expected).max() <= 2 * promises.FLOORS * u.floor
+    assert u.definite == (V > 0)
+    modes = lowest_modes(space, Constant(V), 3)
+    assert modes.values == pytest.approx(linalg.eigvalsh(space.S, M)[:3] + V, rel=1e-6)
+    assert 0 < modes.values[0] - V - 9.63972 < 0.3  # the classical λ₁, from above
+
+
+@pytest.mark.parametrize(
+    ("command", "listed", "accepted"),
+    [
+        ("assemble", "--potential --format", "--f 2 --exact x --solver dense --jobs 2 --fresh"),
+        ("solve", "--f --exact --potential --solver", "--jobs 2 --fresh"),
+        ("cond", "--solver --show --jobs --scheduler --fresh", "--f 2 --exact x --potential 1"),
+        ("converge", "--f --exact --potential --solver --show --jobs --scheduler --fresh", ""),
+        ("eig", "--potential --k --solver --jobs --scheduler --fresh", "--f 2 --exact x"),
+    ],
+)
+def test_help_lists_what_a_command_uses_and_the_rest_is_accepted(
+    fracfem, command, listed, accepted
+):
+    always = "--help --config --s --alpha --beta --N --precision --mesh --ratio --interval --out"
+    text = fracfem(f"{command} --help").text
+    shown = re.findall(r"(?m)^\W (--[\w-]+)", re.sub(r"\x1b\[[\d;]*m", "", text))
+    assert set(shown) == set(f"{always} --no-plot --quiet {listed}".split())
+    assert "bool" not in (text + fracfem("--help", out=None, plot=True).text).lower()
+    assert "Wrote" in fracfem(f"{command} --s 0.3 -N 8 {accepted}").text
