@@ -30,7 +30,7 @@ def field(
     general = formula_field(tree, name, mesh.interval, s, arithmetic)
     if not trees.uses(tree, trees.POSITIONS):
         return Jacobi(0, s or Fraction(0), general.constant(arithmetic), general.note)
-    if trees.is_call(tree, "jacobi"):
+    if isinstance(tree, tuple) and tree[0] == "jacobi":
         return Jacobi(int(tree[1]), s or Fraction(0), arithmetic.number(1))
     return general
 
