@@ -51,9 +51,10 @@ def potential(s: Fraction, mesh: Partition, arithmetic: Arithmetic, given: Any) 
     return None if isinstance(V, Jacobi) and V.factor == 0 else V
 
 
-def problem(s: Fraction, mesh: Partition, arithmetic: Arithmetic, *given: Any) -> Problem:
+def problem(
+    s: Fraction, mesh: Partition, arithmetic: Arithmetic, f: Any, exact: Any, given_V: Any
+) -> Problem:
     """The problem of f, `exact` and V, with its exact solution also where that is known."""
-    f, exact, given_V = given
     load, V = field(f, "f", s, mesh, arithmetic), potential(s, mesh, arithmetic, given_V)
     solution = None if exact is None else field(exact, "exact", s, mesh, arithmetic)
     if solution is None and V is None and isinstance(load, Jacobi):

@@ -15,6 +15,7 @@ from .error_columns import unresolved
 
 RATE = Column("rate", "rate", four_decimals)
 FINEST = 3  # a rate uses this many of the finest N
+HALF = Fraction(1, 2)
 
 
 def slope(rows: Sequence[Row], column: str) -> float | None:
@@ -35,9 +36,6 @@ def rate(rows: Sequence[Row], column: str) -> float | None:
 def fit_table(columns: Sequence[Column], rows: Sequence[Row], of: str) -> Table:
     """With too few N for any fit, it is written but not shown."""
     return Table("fits", f"fitted {of}s" if any(row[of] for row in rows) else None, columns, rows)
-
-
-HALF = Fraction(1, 2)
 
 
 def gradings(case: Case) -> list[Fraction]:

@@ -143,9 +143,7 @@ class PreciseStiffness:
         return self.basis.drop(self.basis.functional(loads))
 
     def _amplification(self, inverse: Callable[[Array], Array], V: Tridiagonal) -> float:
-        root = each(
-            arb.sqrt, midpoints(negative_part(V.diagonal))
-        )  # may lie outside the range of float64
+        root = each(arb.sqrt, midpoints(negative_part(V.diagonal)))  # float64 may not hold it
 
         def weighted(v: Array) -> Array:
             return (root * self.values(inverse(self._functional(root * v)))).astype(float)
