@@ -25,7 +25,7 @@ from fracfem_cli.core.solvers import galerkin
 from fracfem_cli.core.solvers.discretisation import Discretisation, Preconditioned
 from fracfem_cli.core.solvers.eigenpairs import lowest_modes
 from fracfem_cli.inputs.config import Raw
-from fracfem_cli.inputs.resolution import resolve
+from fracfem_cli.inputs.run_settings import resolve
 from fracfem_cli.sweeps.store import code_digest
 
 PACKAGE = Path(ff.__file__).parent

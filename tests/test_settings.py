@@ -3,7 +3,7 @@ from fractions import Fraction as F
 import pytest
 
 from fracfem_cli.cli.catalogue import SETTINGS, STUDIES, config_at
-from fracfem_cli.inputs.resolution import resolve
+from fracfem_cli.inputs.run_settings import resolve
 
 CLEAN = "# Étude\ns: 0.1\nalpha: auto\nbeta: 3\nN: [10, 1000]\ninterval: [-1, 3]\n"
 

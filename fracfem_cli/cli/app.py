@@ -10,7 +10,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from .. import __version__
 
-_LISTS = "s, α, β and N take lists, as in 0.1,0.2; 16..512 doubles from 16 to 512."
+_LISTS = "s, α, β and N take lists, as in 0.1,0.2 or 16..512 (doubling). A case is one of each."
 
 
 class _PlainHelp:
@@ -75,7 +75,7 @@ def _root(version: bool = _VERSION) -> None:
 
 
 def _run(context: typer.Context) -> None:
-    from .commands import run_command
+    from .dispatch import run_command
 
     raise typer.Exit(run_command(context.command.name or "", context.obj))
 
@@ -93,7 +93,7 @@ def assemble(context: typer.Context) -> None:
 
 @app.command(cls=_Command)
 def solve(context: typer.Context) -> None:
-    """Solve (-Δ)^s u + V u = f on one mesh.
+    """Solve (-Δ)^s u + V u = f, with a potential V.
 
     Errors are given where the exact solution is known.
 
@@ -104,9 +104,10 @@ def solve(context: typer.Context) -> None:
 
 @app.command(cls=_Command, epilog=_LISTS)
 def cond(context: typer.Context) -> None:
-    """Extreme eigenvalues and condition number of the matrix S against N.
+    """Extreme eigenvalues and condition number of the stiffness matrix S against N.
 
-    These depend on the mesh; for the eigenvalues of the operator, use eig.
+    The slope is p in cond ~ N^p, and μ is the paper's exponent. "scaled" is after
+    scaling S by its diagonal. For the eigenvalues of the operator, use eig.
 
     Example: fracfem cond --s 0.3 --alpha auto
     """
@@ -126,7 +127,7 @@ def converge(context: typer.Context) -> None:
 
 @app.command(cls=_Command, epilog=_LISTS)
 def eig(context: typer.Context) -> None:
-    """Lowest eigenvalues of the operator, from (S + V) u = λ M u.
+    """Lowest eigenvalues of the operator (-Δ)^s + V, with a potential V.
 
     They converge as N grows, unlike the eigenvalues of the matrix S that cond
     reports. Three or more N give observed rates.

@@ -5,10 +5,10 @@ from typing import Any
 
 import typer
 
-from ..inputs.settings import OPERATOR, OUT, PRECISION, RUNNING, SHARED, Flag
+from ..inputs.settings import OUT, PRECISION, RUNNING, SHARED, Flag
 from .catalogue import SETTINGS, SHOW, STUDIES
 
-_CONFIG = Flag("config", "FILE", OPERATOR, "YAML file of settings. A flag overrides it.", ("-c",))
+_CONFIG = Flag("config", "FILE", RUNNING, "YAML file of settings. A flag overrides it.", ("-c",))
 _ONLY = Flag("only", "NAMES", RUNNING, "Only these shipped studies, as in fig1a,table1.")
 _SWEEP = [
     Flag("jobs", "COUNT", RUNNING, "Local processes for the cases, or auto. Default: 1.", ("-j",)),

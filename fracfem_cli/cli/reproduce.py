@@ -5,10 +5,10 @@ from pathlib import Path
 from ..core.numbers.arithmetic import DOUBLE
 from ..inputs import values
 from ..inputs.config import Raw
-from ..inputs.resolution import resolve
+from ..inputs.run_settings import resolve
 from ..inputs.settings import Settings
 from ..paper import claims
-from ..paper.report import figures, report
+from ..paper.verdict_page import figures, report
 from ..report import files
 from ..report.folder import opened, writer
 from .catalogue import SETTINGS, STUDIES, config_at

@@ -19,7 +19,7 @@ from . import readers, values
 from .config import Raw
 from .values import GradingRule
 
-OPERATOR, PROBLEM, RUNNING = "Operator and mesh", "Problem", "Running"  # the groups of the help
+OPERATOR, PROBLEM, RUNNING = "Operator and mesh", "Problem", "Running and output"  # help groups
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Setting(Flag):
 
 
 S = Setting(
-    "s", "S", OPERATOR, "Order of (-Δ)^s, 0 < s < 3/2. Required.", read=readers.each(values.order)
+    "s", "s", OPERATOR, "Order of (-Δ)^s, 0 < s < 3/2. Required.", read=readers.each(values.order)
 )
 ALPHA = Setting(
     "alpha", "α", OPERATOR,
@@ -63,7 +63,7 @@ PRECISION = Setting(
 )  # fmt: skip
 MESH = Setting(
     "mesh", "KIND|FILE", OPERATOR,
-    "beta (the default), symmetric, uniform, geometric, or a file of nodes.",
+    "beta (the default: the paper's Beta-function map), symmetric, uniform, geometric, or a file.",
     read=readers.mesh, default="beta",
 )  # fmt: skip
 RATIO = Setting(
@@ -76,19 +76,19 @@ INTERVAL = Setting(
 )  # fmt: skip
 F = Setting(
     "f", "FORMULA", PROBLEM,
-    "Right-hand side in x, s, from_left and from_right, or jacobi(n). Default: 1.",
+    "Right-hand side in x, s, from_left (x - a) and from_right (b - x). Default: 1.",
     read=readers.formula, default="1",
 )  # fmt: skip
 EXACT = Setting(
-    "exact", "FORMULA", PROBLEM, "Exact solution. Known for a constant f and for jacobi(n).",
-    read=readers.formula,
+    "exact", "FORMULA", PROBLEM, "Exact solution. Known if f is constant, or the Jacobi "
+    "polynomial jacobi(n).", read=readers.formula,
 )  # fmt: skip
 POTENTIAL = Setting(
     "potential", "FORMULA", PROBLEM, "V in (-Δ)^s u + V u. Default: 0.",
     read=readers.formula, default="0",
 )  # fmt: skip
 SOLVER = Setting(
-    "solver", "SOLVER", RUNNING, "auto (the default), dense or hierarchical.",
+    "solver", "SOLVER", RUNNING, "auto (the default), dense, or hierarchical (double only).",
     read=readers.single(values.choice, "solver", SOLVERS), default="auto",
 )  # fmt: skip
 OUT = Setting(

@@ -11,7 +11,7 @@ from typing import Any
 from ..core.machine.threads import serial_blas
 from ..core.solvers.solver_choice import Method, Task
 from ..errors import InputError
-from ..inputs.resolution import Usage
+from ..inputs.run_settings import Usage
 from ..inputs.settings import Settings
 from ..limits import MAX_CASES
 from ..report.outcome import Failure, Outcome

@@ -7,7 +7,7 @@ from typing import Any
 from ..errors import AccuracyError, InputError, blaming
 from ..inputs import values
 from ..inputs.config import Raw
-from ..inputs.resolution import resolve
+from ..inputs.run_settings import resolve
 from ..report.terminal import Terminal
 from ..sweeps.study import Study
 from .catalogue import SETTINGS, STUDIES, config_at
