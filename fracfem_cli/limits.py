@@ -1,6 +1,7 @@
 """The limits on input, far above real use. docs/commands.md lists them."""
 
 MAX_N = 2**24
+MAX_ADAPTED_N, MAX_PRECISE_ADAPTED_N = 2**20, 2**11  # that `tol` chooses; with many digits
 MAX_DIGITS = 1000
 MAX_GRADING = 10**4
 MAX_MODES = 500
@@ -8,6 +9,7 @@ MAX_CASES = 10_000
 MAX_JOBS = 1024
 MAX_JACOBI_DEGREE = 200
 SMALLEST_S_EXPONENT = -30
+SMALLEST_TOL_EXPONENT = -100
 INTERVAL_EXPONENT = 25  # end points up to 1e25, lengths down to 1e-25
 FUNCTION_EXPONENT = 50  # the typical size of f, exact and potential lies within 1e±50
 

@@ -4,4 +4,5 @@
 from .matrices import load_vector, mass_matrix, stiffness_matrix, stiffness_operator
 from .meshes import Mesh, beta_mesh, geometric_mesh, symmetric_mesh, uniform_mesh
 from .meshes import mesh_from_nodes, read_mesh
-from .solvers import Conditioning, MeshFunction, Solution, conditioning, eigenpairs, solve
+from .results import Eigenfunction, MeshFunction, Solution
+from .solvers import Conditioning, conditioning, eigenpairs, solve

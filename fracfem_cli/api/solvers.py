@@ -1,85 +1,27 @@
 """Solutions, eigenpairs and condition numbers."""
 
-import pickle
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from .. import limits
 from ..core.discretisations.interval import Interval
-from ..core.numbers.arithmetic import Array, each
-from ..core.problems import error_norms
-from ..core.problems.error_norms import Galerkin
-from ..core.problems.fields import Jacobi, Problem
-from ..core.solvers import galerkin
+from ..core.error_control.answers import Answer
+from ..core.numbers.arithmetic import Array
 from ..core.solvers.conditioning import extremes
-from ..core.solvers.eigenpairs import lowest_modes, require_modes
+from ..core.solvers.eigenpairs import require_modes
 from ..core.solvers.solver_choice import CONDITIONING, EIGENPAIRS, SOLUTION
-from ..errors import AccuracyError, InputError
-from ..inputs import problem_data, values
+from ..errors import AccuracyError
+from ..inputs import answers, values
 from .conversions import Function, Precision, Real, public, warn
 from .meshes import Mesh, method_for, partition_of
+from .results import Eigenfunction, Solution
 
 
-class MeshFunction:
-    """A piecewise linear function, zero outside the interval. Call it with a number or an array."""
-
-    def __init__(self, mesh: Mesh, space: Interval, nodal: Array) -> None:
-        self.mesh, self._space, self._nodal = mesh, space, nodal
-        self.values: Array = public(nodal.copy(), space.arithmetic)  # at all N + 1 nodes
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if not self._space.arithmetic.double:  # mpmath may have rounded the pickled ones
-            self.values = public(self._nodal, self._space.arithmetic)
-
-    def __call__(self, x: Any) -> Any:
-        arithmetic = self._space.arithmetic
-        points = np.asarray(x, dtype=float if arithmetic.double else object)
-        if not arithmetic.double:
-            points = each(values.number, points)
-        result = self._space.evaluate(self._nodal, points.ravel())
-        return public(result, arithmetic).reshape(points.shape)[()]
-
-
-class Solution(MeshFunction):
-    """A Galerkin solution. `rounding` estimates the absolute rounding error of its `values`."""
-
-    def __init__(self, mesh: Mesh, space: Interval, solution: Galerkin) -> None:
-        super().__init__(mesh, space, solution.values)
-        self._solution = solution
-        self._errors: dict[str, error_norms.Error] | Exception | None = None  # kept when pickled
-        self.iterations: int = solution.iterations
-        self.rounding: Any = public(solution.floor, space.arithmetic)
-
-    def errors(self) -> dict[str, Any]:
-        """The `nodal`, `max`, `l2` and `energy` errors; None for one that is not resolved."""
-        errors, arithmetic = self._measured(), self._space.arithmetic
-        if isinstance(errors, Exception):
-            raise errors
-        warn([error.note for error in errors.values()])
-        return {k: public(e.value, arithmetic) if e.resolved else None for k, e in errors.items()}
-
-    def _measured(self) -> dict[str, error_norms.Error] | Exception:
-        if self._errors is not None:
-            return self._errors
-        if (exact := self._solution.problem.exact) is None:
-            return InputError("the exact solution is not known; pass it to solve as `exact`")
-        try:
-            return error_norms.errors(self._solution, exact)
-        except (InputError, AccuracyError) as error:
-            return error
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A lambda does not pickle. The errors, which alone need it, are then taken beforehand."""
-        problem = self._solution.problem
-        try:
-            pickle.dumps(problem)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            bare = replace(self._solution, problem=Problem(problem.s, Jacobi(0, problem.s, 0)))
-            return vars(self) | {"_errors": self._measured(), "_solution": bare}
-        return vars(self)
+def _final_mesh(start: Mesh, answer: Answer) -> Mesh:
+    if answer.shortfall:
+        raise AccuracyError(answer.shortfall)
+    final = answer.space.geometry.mesh
+    return start if final is partition_of(start) else Mesh(final.interval, final)
 
 
 def solve(
@@ -91,17 +33,20 @@ def solve(
     exact: Function | None = None,
     precision: Precision = "double",
     solver: str = "auto",
+    tol: Real | None = None,
 ) -> Solution:
     """The Galerkin solution of (-Δ)^s u + V u = f in the interval, u = 0 outside it.
+
+    With `tol`, the mesh is refined until the error is at most that share of max |u|.
 
     >>> round(float(solve(beta_mesh(256, alpha=4), s=0.5, f=1)(0.6)), 4)  # √(1 - x²)
     0.8
     """
     method, functions = method_for(mesh, SOLUTION, precision, solver), (f, exact, potential)
-    space = Interval(partition_of(mesh), values.order(s), method)
-    problem = problem_data.problem(space.s, space.geometry.mesh, method.arithmetic, *functions)
-    warn(problem.notes)
-    return Solution(mesh, space, galerkin.solve(space, problem))
+    tolerance = None if tol is None else values.tolerance(tol)
+    answer = answers.solution(values.order(s), partition_of(mesh), method, tolerance, *functions)
+    warn(answer.result.problem.notes)
+    return Solution(_final_mesh(mesh, answer), answer)
 
 
 @dataclass(frozen=True)
@@ -134,14 +79,18 @@ def eigenpairs(
     potential: Function | None = None,
     precision: Precision = "double",
     solver: str = "auto",
-) -> tuple[Array, list[MeshFunction]]:
-    """The k lowest eigenvalues of (S + V) u = λ M u, and their eigenfunctions with ∫ u² = 1."""
-    method = method_for(mesh, EIGENPAIRS, precision, solver)
-    space = Interval(partition_of(mesh), values.order(s), method)
+    tol: Real | None = None,
+) -> tuple[Array, list[Eigenfunction]]:
+    """The k lowest eigenvalues of (S + V) u = λ M u, and their eigenfunctions with ∫ u² = 1.
+
+    With `tol`, the mesh is refined until each eigenvalue has at most that relative error.
+    """
+    method, order = method_for(mesh, EIGENPAIRS, precision, solver), values.order(s)
     count = values.whole(k, "k", 1, limits.MAX_MODES)
     require_modes(count, mesh.N)
-    V = problem_data.potential(space.s, partition_of(mesh), space.arithmetic, potential)
-    modes = lowest_modes(space, V, count)
-    warn(modes.notes)
-    eigenfunctions = [MeshFunction(mesh, space, u.copy()) for u in modes.functions.T]
-    return public(modes.values, method.arithmetic), eigenfunctions
+    tolerance = None if tol is None else values.tolerance(tol)
+    answer = answers.eigenpairs(order, partition_of(mesh), method, tolerance, potential, count)
+    warn(answer.result.notes)
+    final = _final_mesh(mesh, answer)
+    eigenfunctions = [Eigenfunction(final, answer, index) for index in range(count)]
+    return public(answer.result.values.copy(), method.arithmetic), eigenfunctions

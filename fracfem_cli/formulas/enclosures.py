@@ -15,14 +15,11 @@ import numpy as np
 from flint import arb, ctx
 
 from ..core.numbers.arithmetic import EPS, Array, Number, each, finite, midpoints
-from ..core.problems.fields import OUTLINE_NODES, Outline
+from ..core.problems.fields import OUTLINE_NODES, Outline, polynomial_fit
 from .evaluation import RING, ball_leaf, ball_step, float_leaf, float_step
 from .operations import OPERATIONS
 from .trees import Tree, fold
 
-_DEGREE = len(OUTLINE_NODES) - 1
-_TO_CHEBYSHEV = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * OUTLINE_NODES - 1, _DEGREE)).T
-_FIT = 1e-3  # the last two Chebyshev coefficients of a smooth part, relative to its swing
 # A wavy function is nearly monotone over the first distance, and may be fitted over the second.
 _SHORT, _LONG = 0.5, 16
 _MARGIN = 8  # from the rounding error of one sample to that of all
@@ -94,7 +91,7 @@ class _Tracer(NamedTuple):
         low, high, known = self._enclosure(name, arguments)
         low, high, known = np.minimum(low, least), np.maximum(high, most), known & sampled.known
         size = np.maximum(np.abs(least), np.abs(most))
-        fits, slack = _fit(sampled.samples, most - least, noise)
+        fits, slack = polynomial_fit(sampled.samples, most - least, noise)
         smooth = known & fits
         inherited = ~reduce(np.logical_and, (a.smooth for a in arguments))
         for a in arguments:  # a sum forgives a rough term that is lost in its rounding
@@ -158,16 +155,6 @@ class _Tracer(NamedTuple):
 def _is_polynomial(name: str, arguments: Parts) -> bool:
     exponent = arguments[-1].samples
     return name == "^" and not exponent.ndim and float(exponent.item()).is_integer()
-
-
-def _fit(samples: Array, swing: Array, noise: Array) -> tuple[Array, Array]:
-    """Whether a polynomial fits each row, and how far it can go beyond the samples' range."""
-    unit = np.where(swing > 0, swing, 1)
-    shape = ((samples - samples[:, :1]) / unit[:, None]).astype(float)
-    c = np.abs(shape @ _TO_CHEBYSHEV)
-    tail, bend = c[:, -2:].sum(axis=1), c[:, 2:] @ np.arange(2, _DEGREE + 1) ** 2
-    slack = np.where(c[:, 1] > 2 * bend, 0, 0.04 * (c[:, 1] + bend) + 2 * tail)
-    return (tail - _FIT) * swing <= noise, slack * swing
 
 
 def outline_in_floats(tree: Tree, positions: Any) -> tuple[Outline, tuple[Array, Array]]:

@@ -31,7 +31,7 @@ class Function(Field):
     """
 
     serves_balls = False
-    blurred = True
+    blurred = may_change = True
 
     def __init__(self, function: Callable[..., Any], name: str, s: Fraction | None) -> None:
         self.function, self._name, self._s = function, name, s or Fraction(0)

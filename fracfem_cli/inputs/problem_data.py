@@ -22,7 +22,7 @@ def field(
     if callable(given):
         return Function(given, name, s)
     if np.ndim(given):
-        return _nodal_values(given, name, mesh.N, arithmetic)
+        return _nodal_values(given, name, mesh, arithmetic)
     with blaming(name):
         tree = parser.parse(given) if isinstance(given, str) else number(given)
         if s is None and trees.uses(tree, ("s",)):
@@ -35,14 +35,14 @@ def field(
     return general
 
 
-def _nodal_values(given: Any, name: str, N: int, arithmetic: Arithmetic) -> Field:
-    values = np.asarray(given)
+def _nodal_values(given: Any, name: str, mesh: Partition, arithmetic: Arithmetic) -> Field:
+    values, N = np.asarray(given), mesh.N
     if values.shape != (N + 1,):
         raise InputError(f"{name} as an array needs its values at all {N + 1} nodes")
     if not (arithmetic.double and values.dtype.kind in "fiu" and np.isfinite(values).all()):
         with blaming(name):
             values = each(binary_value, values.astype(object))
-    return PiecewiseLinear(arithmetic.array(values).copy())
+    return PiecewiseLinear(mesh.geometry(arithmetic), arithmetic.array(values).copy())
 
 
 def potential(s: Fraction, mesh: Partition, arithmetic: Arithmetic, given: Any) -> Field | None:

@@ -62,6 +62,13 @@ def counts(raw: Raw) -> tuple[int, ...]:
     return tuple(sorted({N for counts in ranges for N in counts}))
 
 
+def points(raw: Raw) -> tuple[Fraction, ...]:
+    """In the order given, repeats included."""
+    if raw.folder is not None:
+        each(values.number)(raw)  # which refuses what may be a decimal comma
+    return tuple(map(values.number, items(raw)))
+
+
 def interval(raw: Raw) -> tuple[Fraction, Fraction]:
     if ":" in "".join(raw.value):
         raise InputError(

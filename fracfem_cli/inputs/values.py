@@ -156,6 +156,16 @@ def ratio(value: Any) -> Fraction:
     return result
 
 
+def tolerance(value: Any) -> Fraction:
+    result = number(value)
+    if not Fraction(10) ** limits.SMALLEST_TOL_EXPONENT <= result < 1:
+        raise InputError(
+            f"tol is a relative error, as in 1e-6, from 1e{limits.SMALLEST_TOL_EXPONENT} to below "
+            f"1, not {_brief(result)}"
+        )
+    return result
+
+
 def interval(ends: Any) -> tuple[Fraction, Fraction]:
     if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
         raise InputError(f"interval needs two numbers, as in [-1, 1]. {_COMMA_HINT}")

@@ -35,6 +35,8 @@ def precision_name(digits: int | None) -> str:
 
 
 def mesh_name(settings: Settings) -> str:
+    if tolerance := settings.values.get("tol"):
+        return f"mesh chosen for tol = {float(tolerance):g}"
     return "nodes from a file" if settings.nodes else f"{settings.mesh} mesh"
 
 
@@ -72,6 +74,11 @@ class Table(NamedTuple):
     columns: Sequence[Column]
     rows: Sequence[Row]
     footnote: str = ""
+
+
+def unseen(names: Sequence[str]) -> list[Column]:
+    """The columns of a table that goes to its file alone."""
+    return [Column(name, None) for name in names]
 
 
 FAMILY_COLUMNS = (

@@ -5,18 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from ..core.meshes.partition import Geometry
-from ..core.numbers.arithmetic import Array
 from ..core.problems.loads import weighted_mass
 from ..core.solvers.solver_choice import MATRIX
 from ..errors import InputError
 from ..inputs import readers, values
 from ..inputs.settings import MESH_SETTINGS, POTENTIAL, RUNNING, Setting
-from ..report.decimals import DOUBLE_DIGITS, FORMATS, cell, log10, write_columns, write_matrix
+from ..report.decimals import FORMATS, cell, write_columns, write_matrix
 from ..report.outcome import Outcome
 from ..report.panels import Panel, logs, profile
 from ..report.tables import CASE_COLUMNS, Column, Table, case_title
 from ..sweeps.study import Case, Done, Result, Study
+from .mesh_file import lengths_panel, mesh_columns
 
 FORMAT = Setting(
     "format", "FORMAT", RUNNING, "Matrices as csv (the default), npy, mtx or mat.",
@@ -53,7 +52,7 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     if (V := case.potential()) is not None:
         matrices["potential"] = (weighted := weighted_mass(V, space.geometry)), "V"
         outcome.notes += filter(None, [V.note, weighted.note])
-    outcome.data = S, (mesh := _mesh_columns(space.geometry))
+    outcome.data = S, (mesh := mesh_columns(space.geometry))
     outcome.files["mesh.csv"] = partial(write_columns, mesh, digits)
     for name, matrix in matrices.items():
         outcome.files[f"{name}.{format}"] = partial(write_matrix, *matrix, format, digits)
@@ -67,19 +66,6 @@ def tabulate(done: Done, outcome: Outcome) -> None:
         )
 
 
-def _mesh_columns(geometry: Geometry) -> dict[str, Array]:
-    """Enough digits to read back as the same mesh: a listed mesh keeps all of its own."""
-    mesh, digits = geometry.mesh, geometry.arithmetic.digits
-    digits = digits and max(digits, DOUBLE_DIGITS)
-    columns = {**geometry.positions, "h": geometry.h}
-    if mesh.nodes is not None:
-        columns |= {"x": np.array(mesh.nodes), "h": np.array(mesh.listed_lengths)}
-    texts = {name: [cell(value, digits) for value in values] for name, values in columns.items()}
-    texts["x"][0], texts["x"][-1] = (cell(end, digits) for end in mesh.interval)
-    texts = {"j": [str(j) for j in range(mesh.N + 1)], **texts, "h": ["", *texts["h"]]}
-    return {name: np.array(cells, dtype=object) for name, cells in texts.items()}
-
-
 def panels(outcome: Outcome) -> Iterator[Panel]:
     S, mesh = outcome.data
     step, title = -(-len(S) // _MAX_PIXELS), case_title(outcome[None][0])
@@ -87,8 +73,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
     yield Panel("$k$", "$j$", title=title, image=image, scale=scale, order=len(S))
     j, x = np.arange(len(mesh["x"])), mesh["x"].astype(float)
     yield Panel("node $j$", "$x_j$", [profile(j, x)], "nodes", xlog=False, ylog=False)
-    h = np.array([log10(text) for text in mesh["h"][1:]])
-    yield Panel("element $j$", "$h_j$", [profile(j[1:], h)], "element lengths", xlog=False)
+    yield lengths_panel(mesh["h"][1:])
 
 
 STUDY = Study(

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from ..core.solvers.eigenpairs import lowest_modes, require_modes
+from ..core.solvers.eigenpairs import require_modes
 from ..core.solvers.solver_choice import EIGENPAIRS
-from ..inputs import readers, values
+from ..inputs import answers, readers, values
 from ..inputs.settings import MESH_SETTINGS, POTENTIAL, PROBLEM, SOLVER, Setting
 from ..limits import MAX_MODES
 from ..report import tables
@@ -17,55 +18,72 @@ from ..report.decimals import cell, csv_lines, fitted, log10
 from ..report.folder import writer
 from ..report.outcome import Outcome
 from ..report.panels import Curve, Panel, profile
-from ..report.tables import CASE_COLUMNS, FAMILY_COLUMNS, ROUNDING, Column, Table
+from ..report.tables import CASE_COLUMNS, FAMILY_COLUMNS, ROUNDING, Column, Table, unseen
 from ..sweeps.study import Case, Done, Result, Study, by_family, rows_of
-from . import fits
+from . import accuracy, fits
+from .accuracy import TOL
 
 K = Setting(
     "k", "K", PROBLEM, "How many of the lowest eigenpairs. Default: 5.",
     read=readers.single(values.whole, "k", 1, MAX_MODES), default=5,
 )  # fmt: skip
 _MAX_FAMILIES, _MAX_CURVES = 3, 8
-
-
-def _twelve_digits(text: str) -> str:
-    value = Decimal(text)
-    return f"{value:.{min(len(value.as_tuple().digits), 12)}g}"
-
-
 _K = Column("k", "k", str)
-_COLUMNS = (*CASE_COLUMNS, _K, Column("eigenvalue", "eigenvalue", _twelve_digits), ROUNDING)
+_FILE = ("s", "alpha", "beta", "N", "k", "eigenvalue", "floor", "error_estimate", "extrapolated")
+_SHOWN = (
+    *CASE_COLUMNS, _K, Column("supported", "eigenvalue", str),
+    accuracy.estimate_column("error estimate"), Column("limit", "extrapolated", str), ROUNDING,
+)  # fmt: skip
 _FIT_COLUMNS = (*FAMILY_COLUMNS, _K, fits.RATE)
+_LIMIT_GAIN = 1000  # an extrapolated value may be so much better than is known of it
+
+
+def defaults(found: dict[str, Any]) -> dict[str, Any]:
+    usual = {"k": min(K.default, min(found["N"]) - 1)}
+    return usual | accuracy.starting_mesh(found, found["k"] + 2)
 
 
 def check(case: Case) -> None:
+    accuracy.require_one_start(case)
     require_modes(case.settings.k, case.N)
     case.potential()
 
 
 def measure(case: Case) -> Result:
-    space, digits = case.space(), case.settings.digits
-    modes, rows = lowest_modes(space, case.potential(), case.settings.k), []
-    for k, (value, error) in enumerate(zip(modes.values, modes.errors, strict=True), 1):
-        cells = {"eigenvalue": cell(value, digits, error), "floor": cell(error, digits, most=2)}
-        rows.append(case.row() | {"k": str(k)} | cells)
-    block = np.column_stack([*space.geometry.positions.values(), modes.functions])
+    given, digits, mesh, rows = case.settings, case.settings.digits, case.mesh(), []
+    answer = answers.eigenpairs(case.s, mesh, case.method, given.tol, given.potential, given.k)
+    modes, (errors, limits, limit_errors, _) = answer.result, answer.estimate
+    for i, (value, floor) in enumerate(zip(modes.values, modes.errors, strict=True)):
+        text, doubt = cell(value, digits, floor), max(limit_errors[i] / _LIMIT_GAIN, float(floor))
+        limit = "" if math.isnan(limits[i]) else cell(limits[i], None, doubt)
+        cells = {
+            "k": str(i + 1), "eigenvalue": text, "floor": cell(floor, digits, most=2),
+            "error_estimate": accuracy.estimate_cell(errors[i]), "extrapolated": limit,
+            "supported": accuracy.supported(text, errors[i]),
+            "limit": accuracy.supported(limit, limit_errors[i]),
+        }  # fmt: skip
+        rows.append(accuracy.mesh_row(case, answer) | cells)
+    block = np.column_stack([*answer.space.geometry.positions.values(), modes.functions])
     functions = b"".join(csv_lines(block, digits)).decode()
-    return {"rows": rows, "note": " ".join(modes.notes), "functions": functions}
+    facts = accuracy.record(case, answer)
+    return {"rows": rows, "note": " ".join(modes.notes), "functions": functions, "accuracy": facts}
 
 
 def tabulate(done: Done, outcome: Outcome) -> None:
-    """The eigenfunctions are those of each family's finest N."""
+    """The eigenfunctions, and the notes on accuracy, are those of each family's finest N."""
     names, rates = [f"u{k}" for k in range(1, outcome.settings.k + 1)], []
     lines = [",".join(["s,alpha,beta,N,x,from_left,from_right", *names])]
-    outcome.data = []
+    outcome.data, finest = [], []
     for case, rows, results in by_family(done):
-        modes = tables.families(rows, ("k",))
-        rates += [case.family() | {"k": m[0]["k"], "rate": fitted(_rate(m))} for m in modes]
-        functions, prefix = results[-1][1]["functions"].splitlines(), ",".join(case.row().values())
-        lines += [f"{prefix},{line}" for line in functions]
-        outcome.data.append((modes[:_MAX_CURVES], functions))
-    outcome.tables.append(Table("eigenvalues", "(S + V) u = λ M u", _COLUMNS, rows_of(done)))
+        modes, result = tables.families(rows, ("k",)), results[-1][1]
+        rates += [mode[0] | {"rate": fitted(_rate(mode))} for mode in modes]
+        functions, prefix = result["functions"].splitlines(), [rows[-1][key] for key in _FILE[:4]]
+        lines += [",".join([*prefix, line]) for line in functions]
+        outcome.data.append((modes[:_MAX_CURVES], functions, result["accuracy"]))
+        finest.append((case, result["accuracy"]))
+    accuracy.report(outcome, finest)
+    outcome.tables.append(Table(None, "(S + V) u = λ M u", _SHOWN, rows_of(done)))
+    outcome.tables.append(Table("eigenvalues", None, unseen(_FILE), rows_of(done)))
     outcome.tables.append(fits.fit_table(_FIT_COLUMNS, rates, "rate"))
     outcome.files["eigenfunctions.csv"] = writer("\n".join(lines) + "\n")
 
@@ -93,16 +111,23 @@ def _exponent(a: int, b: int, c: int, ratio: float) -> float | None:
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
     """The first few families: their eigenfunctions, and how the eigenvalues settle."""
-    for modes, lines in outcome.data[:_MAX_FAMILIES]:
+    for modes, lines, facts in outcome.data[:_MAX_FAMILIES]:
         x, *functions = np.loadtxt(lines, delimiter=",", usecols=(0, *range(3, 3 + len(modes)))).T
         curves = [
-            profile(x, u, rf"$\lambda_{{{k + 1}}}$ = {float(mode[-1]['eigenvalue']):.5g}", k)
+            profile(x, u, _label(mode[-1]), k)
             for k, (u, mode) in enumerate(zip(functions, modes, strict=True))
         ]
         yield Panel("$x$", "$u_k$", curves, tables.case_title(modes[0][-1]), xlog=False, ylog=False)
         if len(modes[0]) > 2:
             label = r"change in $\lambda_k$ from the last $N$"
             yield Panel("$N$", label, list(map(_changes, modes)), paired=True)
+        if outcome.settings.tol:
+            yield from accuracy.panels(facts, outcome.settings.tol)
+
+
+def _label(row: tables.Row) -> str:
+    value = accuracy.supported(row["eigenvalue"], float(row["error_estimate"]), 5)
+    return rf"$\lambda_{{{row['k']}}}$ = {value}".replace("= ~", "≈ ")
 
 
 def _changes(mode: list[tables.Row]) -> Curve:
@@ -117,7 +142,7 @@ def _changes(mode: list[tables.Row]) -> Curve:
 
 
 STUDY = Study(
-    name="eig", equation="(-Δ)^s u{V} = λ u", uses=(*MESH_SETTINGS, POTENTIAL, K, SOLVER),
-    defaults=lambda found: {"k": min(K.default, min(found["N"]) - 1)},
+    name="eig", equation="(-Δ)^s u{V} = λ u", uses=(*MESH_SETTINGS, TOL, POTENTIAL, K, SOLVER),
+    defaults=defaults, readable=("mesh.csv",),
     task=EIGENPAIRS, check=check, measure=measure, tabulate=tabulate, panels=panels,
 )  # fmt: skip

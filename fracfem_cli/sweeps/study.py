@@ -118,7 +118,7 @@ class Study(Usage):
                 done = [(case, self.measure(case)) for case in cases]
             if done:
                 self.tabulate(done, outcome)
-        outcome.methods = {case.method.name(case.N) for case, _ in done}
+        outcome.methods = outcome.methods or {case.method.name(case.N) for case, _ in done}
         return outcome
 
     def shown(self, outcome: Outcome) -> list[Panel]:

@@ -9,13 +9,14 @@ from scipy import linalg, sparse
 from ..matrices.dense import stiffness
 from ..matrices.entries import FULL_ACCURACY, hat_energy
 from ..matrices.hierarchical import hierarchical
-from ..matrices.tridiagonal import Tridiagonal, mass
+from ..matrices.tridiagonal import Tridiagonal, interpolation, mass, restrict
 from ..matrices.unknowns import choose_basis, envelope, resolves_the_ends
+from ..meshes.gradings import every_other_node
 from ..meshes.partition import Partition
 from ..meshes.points import interpolate
-from ..numbers.arithmetic import Array, Number
+from ..numbers.arithmetic import Array, Number, total
 from ..problems.fields import Field
-from ..problems.loads import Loads, influence, load_vector, weighted_mass
+from ..problems.loads import Loads, WeightedMass, influence, load_vector, weighted_mass
 from ..solvers.direct import Direct
 from ..solvers.discretisation import Discretisation, Preconditioned
 from ..solvers.iterative_refinement import PreciseStiffness
@@ -28,12 +29,17 @@ _SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
 class Interval(Discretisation):
     def __init__(self, mesh: Partition, s: Fraction, method: Method) -> None:
         self.s, self.arithmetic, self.dense = s, method.arithmetic, method.dense(mesh.N)
-        self.geometry, self._method = mesh.geometry(self.arithmetic), method
+        self.geometry, self.method = mesh.geometry(self.arithmetic), method
         if self.arithmetic.double:
             mesh.require_double_range(float(1 - 2 * s))
         with self.arithmetic.active():
             self.unit = self.geometry.length ** self.arithmetic.number(-2 * s)
             self.mass = mass(self.geometry.h)
+        self._integrals: dict[tuple[str, Field], Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the fields, which may hold lambdas."""
+        return vars(self) | {"_integrals": {}}
 
     def mass_root(self) -> Any:
         bands = linalg.cholesky_banded([np.append(0, self.mass.beside), self.mass.diagonal])
@@ -62,10 +68,14 @@ class Interval(Discretisation):
         return PreciseStiffness(self.geometry, self.s, spare_bits)
 
     def loads(self, f: Field) -> Loads:
-        return load_vector(f, self.geometry, self.s)
+        if ("f", f) not in self._integrals:
+            self._integrals["f", f] = load_vector(f, self.geometry, self.s)
+        return self._integrals["f", f]
 
-    def potential(self, V: Field) -> Tridiagonal:
-        return weighted_mass(V, self.geometry, self.s)
+    def potential(self, V: Field) -> WeightedMass:
+        if ("V", V) not in self._integrals:
+            self._integrals["V", V] = weighted_mass(V, self.geometry, self.s)
+        return self._integrals["V", V]
 
     def influence(self, loads: Array) -> Number:
         return influence(loads, self.geometry, self.s)
@@ -77,5 +87,30 @@ class Interval(Discretisation):
     def evaluate(self, values: Array, points: Array) -> Array:
         return interpolate(self.geometry, values, points)
 
+    def integral(self, values: Array) -> Number:
+        with self.arithmetic.active():
+            return total(self.geometry.h * (values[:-1] + values[1:])) / 2
+
     def refined(self) -> Self:
-        return type(self)(self.geometry.mesh.refined(), self.s, self._method)
+        return type(self)(self.geometry.mesh.refined(), self.s, self.method)
+
+    def coarsened(self) -> "Interval":
+        return _Coarsened(self)
+
+
+class _Coarsened(Interval):
+    """With every other node of a float64 space, whose integrals it sums."""
+
+    def __init__(self, fine: Interval) -> None:
+        mesh = fine.geometry.mesh
+        super().__init__(mesh.coarsened(), fine.s, Method(fine.method.task))
+        self._fine = fine
+        self._P = interpolation(fine.geometry.h, every_other_node(mesh.N), self.geometry.h)
+
+    def loads(self, f: Field) -> Loads:
+        return Loads(*(self._P.T @ vector for vector in self._fine.loads(f)[:3]))
+
+    def potential(self, V: Field) -> WeightedMass:
+        fine = self._fine.potential(V)
+        coarse = restrict(fine, self._P)
+        return WeightedMass(coarse.diagonal, coarse.beside, self._P.T @ fine.errors)

@@ -52,6 +52,29 @@ class Bisected(Grading):
         return Bisected(2 * self.n, self)
 
 
+def every_other_node(n: int) -> Array:
+    """Counted from both ends of n elements. An odd element stays in the middle."""
+    middle = n // 4 * 2
+    return np.concatenate([np.arange(0, middle + 1, 2), np.arange(n, middle, -2)[::-1]])
+
+
+@dataclass(frozen=True)
+class Merged(Grading):
+    """Another grading with `every_other_node`."""
+
+    fine: Grading
+
+    def enclose(self, elements: Array) -> Array:
+        kept = every_other_node(self.fine.n).tolist()
+        return each(lambda e: self.fine.enclose(np.arange(kept[e], kept[e + 1])).sum(), elements)
+
+    def floats(self) -> Array:
+        return np.add.reduceat(self.fine.floats(), every_other_node(self.fine.n)[:-1])
+
+    def refined(self) -> Grading:
+        return Bisected(2 * self.n, self)
+
+
 @dataclass(frozen=True)
 class Beta(Grading):
     """The paper's map x = I_y(α, β) at y = j/n."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import AccuracyError
 from ..numbers.arithmetic import Arithmetic, Array, ball, log2, running_sum, to_fraction, working
-from .gradings import Grading
+from .gradings import Grading, Merged, every_other_node
 
 # float64 reaches 2^±1022. The margin keeps products with weights and rounding units normal.
 RANGE_BITS = 930
@@ -164,6 +164,14 @@ class Partition:
         if isinstance(self._lengths, Grading):
             return Partition(self.interval, self._lengths.refined())
         return Partition(self.interval, [h / 2 for h in self._lengths for _ in range(2)])
+
+    def coarsened(self) -> "Partition":
+        """A mesh of every other node."""
+        kept = every_other_node(self.N)
+        if isinstance(self._lengths, Grading):
+            return Partition(self.interval, Merged(len(kept) - 1, self._lengths))
+        nodes = self.nodes or ()
+        return from_nodes([nodes[j] for j in kept.tolist()])
 
 
 def from_nodes(nodes: Sequence[Fraction]) -> Partition:

@@ -16,6 +16,7 @@ from .partition import Geometry
 # Toward a singular node, panels below this share of their element shrink faster than by halves,
 # and are integrated in the logarithm of the distance.
 DEEP = 2.0**-20
+_BLURRED = 1e-9  # of |x|: the rounding of x shows in an element that is shorter
 _DEEPEST = 48  # in balls, the power of eps down to which panels close in on a singular node
 
 
@@ -143,6 +144,19 @@ def first_panels(geometry: Geometry, count: int, elements: Array | None = None) 
     return Panels(elements[owner], *map(geometry.arithmetic.array, shape))
 
 
+def cut_at(geometry: Geometry, panels: Panels, other: Geometry) -> Panels:
+    """Panels that cover the mesh, cut again at another mesh's nodes. In float64."""
+    holder = np.searchsorted(geometry.from_left[1:-1], other.from_left)
+    share = (other.from_left - geometry.from_left[holder]) / geometry.h[holder]
+    inside = (share > 1e-9) & (share < 1 - 1e-9)
+    element = np.append(panels.element, holder[inside])
+    before = np.append(panels.before, share[inside])
+    order = np.lexsort((before, element))
+    element, before = element[order], before[order]
+    end = np.where(np.diff(element, append=-1) == 0, np.roll(before, -1), 1)
+    return Panels(element, before, end - before, 1 - end).select(end > before)
+
+
 def holding_bits(geometry: Geometry) -> int:
     """Enough bits for x itself to resolve the shortest element."""
     a, b = geometry.mesh.interval
@@ -151,17 +165,23 @@ def holding_bits(geometry: Geometry) -> int:
 
 
 def interpolate(geometry: Geometry, values: Array, x: Array) -> Array:
-    """The function at floats, or in multiple precision at Fractions. It is zero outside."""
-    if not geometry.arithmetic.double:
+    """The function at Fractions, or in double precision also at floats. It is zero outside."""
+    if x.dtype == object:
         with geometry.arithmetic.active():
-            return each(lambda point: _at(geometry, values, point), x)
-    # Near an end point, the distance to it is exact where the rounded nodes coincide.
-    left, right = x - geometry.x[0], geometry.x[-1] - x
+            return each(lambda point: _at(geometry, values, point), x).astype(values.dtype)
     result = np.interp(x, geometry.x, values)
+    # Where the rounded nodes almost coincide, a float means the decimal that it prints as.
+    inner = geometry.x[1:-1]
+    h = np.minimum(geometry.h[inner.searchsorted(x)], geometry.h[inner.searchsorted(x, "right")])
+    blurred = (h < _BLURRED * np.abs(x)) & bool(geometry.mesh.nodes)
+    # Near an end point, the distance to it is exact.
+    left, right = x - geometry.x[0], geometry.x[-1] - x
     from_the_right = (right, geometry.from_right[::-1], values[::-1])
     for distance, nodes, known in ((left, geometry.from_left, values), from_the_right):
         near = distance < np.minimum(np.abs(x), geometry.length / 4)
         result[near] = np.interp(distance[near], nodes, known)
+        blurred &= distance > geometry.length * _BLURRED**0.5
+    result[blurred] = [_at(geometry, values, Fraction(repr(p))) for p in x[blurred].tolist()]
     return result
 
 
@@ -170,5 +190,5 @@ def _at(geometry: Geometry, values: Array, x: Fraction) -> Number:
     if j in (0, len(values)):
         return values[0]
     low, high = geometry.exact_node(j - 1), geometry.exact_node(j)
-    share = (x - low) / (high - low)
-    return values[j - 1] * ball(1 - share) + values[j] * ball(share)
+    share, number = (x - low) / (high - low), geometry.arithmetic.number
+    return values[j - 1] * number(1 - share) + values[j] * number(share)

@@ -9,12 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
+from ...errors import InputError
 from ..meshes.partition import Ends, Geometry
 from ..meshes.points import Points
-from ..numbers.arithmetic import Arithmetic, Array, Number, ball, each, working
+from ..numbers.arithmetic import EPS, Arithmetic, Array, Number, ball, each, working
 
 # Chebyshev's points with both ends, rounded so that 1 - node is exact.
 OUTLINE_NODES = np.round((1 - np.cos(np.arange(9) * np.pi / 8)) * 2**29) / 2**30
+_DEGREE = len(OUTLINE_NODES) - 1
+_TO_CHEBYSHEV = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * OUTLINE_NODES - 1, _DEGREE)).T
+_FIT = 1e-3  # the last two Chebyshev coefficients of a smooth part, relative to its swing
+_INSIDE = 1e-9  # the share of a panel by which samples keep off its ends, where a pole may be
 
 
 class Outline(NamedTuple):
@@ -26,10 +31,21 @@ class Outline(NamedTuple):
     size: Array  # the mean of |samples|
 
 
+def polynomial_fit(samples: Array, swing: Array, noise: Array) -> tuple[Array, Array]:
+    """Whether a polynomial fits each row, and how far it can go beyond the samples' range."""
+    unit = np.where(swing > 0, swing, 1)
+    shape = ((samples - samples[:, :1]) / unit[:, None]).astype(float)
+    c = np.abs(shape @ _TO_CHEBYSHEV)
+    tail, bend = c[:, -2:].sum(axis=1), c[:, 2:] @ np.arange(2, _DEGREE + 1) ** 2
+    slack = np.where(c[:, 1] > 2 * bend, 0, 0.04 * (c[:, 1] + bend) + 2 * tail)
+    return (tail - _FIT) * swing <= noise, slack * swing
+
+
 class Field(ABC):
     # The rounding units by which a value may be wrong: of itself, or of the `least_size`.
     noise = 8
-    outlined = False  # whether it has an `outline`
+    outlined = False  # whether its `outline` knows more than its samples
+    may_change = False  # whether it calls a user's code, and so may give other values later
     blurred = False  # whether it has a `blur`
     serves_balls = True  # whether a field for float64 also takes points in balls
     note = ""  # what the user should be told
@@ -39,7 +55,14 @@ class Field(ABC):
 
     def outline(self, points: Points) -> Outline:
         """From rows of points at the OUTLINE_NODES of panels."""
-        raise NotImplementedError
+        first, last = points.select(np.s_[:, :1]), points.select(np.s_[:, -1:])
+        width = np.where(first.xi < last.eta, last.xi - first.xi, first.eta - last.eta)
+        step = _INSIDE * (1 - 2 * OUTLINE_NODES) * width
+        inner = Points(points.geometry, points.element, points.xi + step, points.eta - step)
+        samples = self(inner)
+        swing, size = np.ptp(samples, axis=1), np.abs(samples).mean(axis=1)
+        noise = 64 * (size * EPS * self.noise + self.panel_blur(inner))
+        return Outline(polynomial_fit(samples, swing, noise)[0], np.isfinite(swing), swing, size)
 
     def rationed(self, geometry: Geometry) -> AbstractContextManager[None]:
         """The context of one integral, in which a field may refuse to work for too long."""
@@ -57,10 +80,19 @@ class Field(ABC):
 
 @dataclass(frozen=True, eq=False)
 class PiecewiseLinear(Field):
-    values: Array  # at all N + 1 nodes
+    geometry: Geometry
+    values: Array  # at all its N + 1 nodes
+    serves_balls = False
 
     def __call__(self, points: Points) -> Array:
-        return points.interpolate(self.values)
+        own = self.geometry
+        if points.geometry.mesh is own.mesh:
+            return points.interpolate(self.values)
+        if not own.arithmetic.double:
+            raise InputError("with tol and multiple precision, give a formula in place of an array")
+        left = np.interp(points.from_left, own.from_left, self.values)
+        right = np.interp(points.from_right, own.from_right[::-1], self.values[::-1])
+        return np.where(points.from_left < points.from_right, left, right)
 
 
 def jacobi_polynomial(n: int, s: Fraction, y: Array, arithmetic: Arithmetic) -> Array:

@@ -11,10 +11,10 @@ import numpy as np
 from ...errors import AccuracyError, InputError
 from ..machine.threads import slices
 from ..meshes.partition import Geometry, in_balls_on
-from ..meshes.points import DEEP, Panels, Points, first_panels, joined
+from ..meshes.points import DEEP, Panels, Points, cut_at, first_panels, joined
 from ..numbers.arithmetic import Arithmetic, Array, Number, midpoints
 from ..numbers.gauss_rules import gauss, lobatto
-from .fields import Field
+from .fields import Field, PiecewiseLinear
 from .narrow_features import outline_of, survey
 
 # However coarse the mesh, the interval is sampled at this many points. In a callable, a narrower
@@ -100,6 +100,8 @@ class _Integration:
     def _surveyed(self, panels: Panels) -> tuple[Panels, Array]:
         hidden = self.geometry.arithmetic.zeros(len(self.geometry.h))
         for field, size in self._integrand.fields:
+            if isinstance(field, PiecewiseLinear) and field.geometry.mesh is not self.geometry.mesh:
+                panels = cut_at(self.geometry, panels, field.geometry)
             if not field.outlined:
                 continue
             noise = size * self.geometry.arithmetic.eps * field.noise

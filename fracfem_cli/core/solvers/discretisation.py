@@ -62,5 +62,11 @@ class Discretisation(Protocol):
     def evaluate(self, values: Array, points: Array) -> Array:
         """The function with these values at all nodes."""
 
+    def integral(self, values: Array) -> Number:
+        """Of that function, over the domain."""
+
     def refined(self) -> Self:
         """With every element halved, so that its space holds this one."""
+
+    def coarsened(self) -> "Discretisation":
+        """With every other node, so that this space holds it. In float64."""

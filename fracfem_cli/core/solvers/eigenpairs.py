@@ -19,6 +19,7 @@ class Modes(NamedTuple):
     functions: Array  # [node, k] with the boundary; ∫ u² = 1, and the first large value is > 0
     errors: Array  # the estimated rounding error of each value
     notes: list[str]
+    with_next: tuple[Array, Array, Array]  # the first three with one more pair, if there is one
 
 
 def require_modes(count: int, N: int) -> None:
@@ -42,12 +43,13 @@ def lowest_modes(space: Discretisation, potential: Any, count: int) -> Modes:
         if V is not None:  # an error in V moves an eigenvalue by its mean over u²
             errors = errors + (V.errors + np.abs(V.diagonal) * 4 * arithmetic.eps) @ (U * U)
         notes = [_closeness(values, errors, arithmetic), potential.note if potential else ""]
-        values, U, errors = values[:count], U[:, :count], midpoints(errors[:count])
-        _require_accuracy(values, errors, space.unit, arithmetic)
+        errors = midpoints(errors)
+        _require_accuracy(values[:count], errors[:count], space.unit, arithmetic)
         for u in U.T:
             if u[np.argmax(np.abs(u) > largest(u) / 100)] < 0:
                 u *= -1
-        return Modes(values, space.with_boundary(U), errors, list(filter(None, notes)))
+        U, notes = space.with_boundary(U), list(filter(None, notes))
+        return Modes(values[:count], U[:, :count], errors[:count], notes, (values, U, errors))
 
 
 def _require_accuracy(values: Array, errors: Array, unit: Number, arithmetic: Arithmetic) -> None:

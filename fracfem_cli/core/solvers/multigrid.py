@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..matrices.entries import hat_energy
 from ..matrices.hierarchical import hierarchical
-from ..matrices.tridiagonal import Tridiagonal
+from ..matrices.tridiagonal import Tridiagonal, interpolation, restrict
 from ..matrices.unknowns import Basis, Increments, Operator
 from ..numbers.arithmetic import Array, negative_part
 from .direct import Direct
@@ -42,7 +42,7 @@ class VCycle:
         coarse = type(basis)(np.add.reduceat(h, kept[:-1]))
         self._prolong = _prolongation(basis, kept, coarse.h)
         if potential is not None:
-            potential = _restrict(potential, _interpolation(h, kept, coarse.h))
+            potential = restrict(potential, interpolation(h, kept, coarse.h))
         self._coarse: Callable[[Array], Array]
         if len(coarse.h) <= _COARSEST or (not definite and needs_direct(coarse.h, s, potential)):
             self._coarse = Direct(coarse, s, potential, definite)
@@ -91,21 +91,6 @@ def _kept_nodes(h: Array) -> Array:
 
 def _prolongation(basis: Basis, kept: Array, coarse_h: Array) -> sparse.csr_array:
     if not isinstance(basis, Increments):
-        return _interpolation(basis.h, kept, coarse_h)
+        return interpolation(basis.h, kept, coarse_h)
     parent = np.repeat(np.arange(len(coarse_h)), np.diff(kept))
     return sparse.csr_array((basis.h / coarse_h[parent], (np.arange(len(parent)), parent)))
-
-
-def _interpolation(h: Array, kept: Array, coarse_h: Array) -> sparse.csr_array:
-    """Linear interpolation from the inner coarse nodes to the inner fine ones."""
-    split = np.flatnonzero(np.diff(kept) == 2)
-    middle = kept[split] + 1
-    weights = [np.ones(len(kept)), h[middle] / coarse_h[split], h[middle - 1] / coarse_h[split]]
-    rows, columns = [kept, middle, middle], [np.arange(len(kept)), split, split + 1]
-    P = sparse.csr_array((np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))))
-    return P[1:-1, 1:-1]
-
-
-def _restrict(V: Tridiagonal, P: sparse.csr_array) -> Tridiagonal:
-    coarse = P.T @ V.sparse() @ P
-    return Tridiagonal(coarse.diagonal(), coarse.diagonal(1))

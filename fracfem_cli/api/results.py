@@ -1,0 +1,87 @@
+"""Solutions and eigenfunctions, as the library shows them."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.discretisations.interval import Interval
+from ..core.error_control.answers import Answer
+from ..core.numbers.arithmetic import Array, each
+from ..errors import InputError
+from ..inputs import values
+from .conversions import public, warn
+from .meshes import Mesh
+
+
+class MeshFunction:
+    """A piecewise linear function, zero outside the interval. Call it with a number or an array."""
+
+    def __init__(self, mesh: Mesh, space: Interval, nodal: Array) -> None:
+        self.mesh, self._space, self._nodal = mesh, space, nodal
+        self.values: Array = public(nodal.copy(), space.arithmetic)  # at all N + 1 nodes
+
+    @property
+    def integral(self) -> Any:
+        """Over the interval."""
+        return public(self._space.integral(self._nodal), self._space.arithmetic)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not self._space.arithmetic.double:  # mpmath may have rounded the pickled ones
+            self.values = public(self._nodal, self._space.arithmetic)
+
+    def __call__(self, x: Any) -> Any:
+        arithmetic = self._space.arithmetic
+        points = np.asarray(x, dtype=float if arithmetic.double else object)
+        if not arithmetic.double:
+            points = each(values.number, points)
+        result = self._space.evaluate(self._nodal, points.ravel())
+        return public(result, arithmetic).reshape(points.shape)[()]
+
+
+class Solution(MeshFunction):
+    """A Galerkin solution. `rounding` estimates the absolute rounding error of its `values`."""
+
+    def __init__(self, mesh: Mesh, answer: Answer) -> None:
+        super().__init__(mesh, answer.space, answer.result.values)
+        self._answer = answer
+        self.iterations: int = answer.result.iterations
+        self.rounding: Any = public(answer.result.floor, answer.space.arithmetic)
+
+    @property
+    def error_estimate(self) -> float:
+        """Of max |u - u_h|, computed on first use. It is inf if refinement does not settle."""
+        warn([self._answer.advice])
+        return float(self._answer.estimate.errors[0])
+
+    def errors(self) -> dict[str, Any]:
+        """The `nodal`, `max`, `l2` and `energy` errors; None for one that is not resolved."""
+        errors, arithmetic = self._answer.true_errors, self._space.arithmetic
+        if not errors:
+            raise InputError("the exact solution is not known; pass it to solve as `exact`")
+        warn([error.note for error in errors.values()])
+        return {k: public(e.value, arithmetic) if e.resolved else None for k, e in errors.items()}
+
+
+class Eigenfunction(MeshFunction):
+    """With its `eigenvalue`, whose accuracy is computed on first use."""
+
+    def __init__(self, mesh: Mesh, answer: Answer, index: int) -> None:
+        super().__init__(mesh, answer.space, answer.result.functions[:, index].copy())
+        self._answer, self._index = answer, index
+
+    @property
+    def eigenvalue(self) -> Any:
+        return public(self._answer.result.values[self._index], self._space.arithmetic)
+
+    @property
+    def error_estimate(self) -> float:
+        """Of |λ - λ_h|. It is inf if refinement does not settle."""
+        warn([self._answer.advice])
+        return float(self._answer.estimate.errors[self._index])
+
+    @property
+    def extrapolated(self) -> float:
+        """The eigenvalue's limit under refinement; nan if there seems to be none."""
+        warn([self._answer.advice])
+        return float(self._answer.estimate.limits[self._index])

@@ -1,0 +1,1 @@
+"""Estimates of the discretisation error, and meshes that meet a tolerance."""

@@ -1,0 +1,150 @@
+"""Solve, estimate, and build a better mesh, until a target is met or is seen to be out of reach."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import AccuracyError, InputError
+from ..meshes.partition import RANGE_BITS, Ends, Geometry
+from ..meshes.zones import Density, Zone, assembled, divided, zones_between
+from ..numbers.arithmetic import DOUBLE, Array
+from ..problems.landmarks import landmarks
+from ..solvers.solver_choice import Method
+from .extrapolation import ladder
+from .goals import Goal, Level
+from .indicators import Indicators
+
+_RESERVE = 1.17  # on N, so that the last step seldom has to be repeated
+_GROWTH = 6  # of N in one step, about: what a coarser mesh predicts is not to be trusted further
+_MOST_STEPS, _PATIENCE = 40, 4  # in all, and in a row without progress
+_FLOORS = 10  # no target lies below this many times the rounding error
+_PER_PANEL = 4  # elements on each panel of smooth data
+_FIRST_DEPTHS = np.array([0, 1e-8, 1e-5, 1e-2])  # of panels toward a singular point, in its zone
+_LEAST_POWER = 2e-3
+
+History = list[tuple[int, Array]]  # N and the relative errors of each settled step
+
+
+class Budget(NamedTuple):
+    most: int  # elements
+    worthwhile: int  # up to this many are spent even on a target that is out of reach
+
+
+class Adapted(NamedTuple):
+    best: Indicators | None  # the last settled step, if there was one that can still be believed
+    history: History
+    obstacle: str  # why the target was not met; empty if it was
+
+
+class Adaptivity:
+    def __init__(self, goal: Goal, interval: Ends, method: Method) -> None:
+        self._goal, self._method = goal, method
+        self._marks = landmarks(goal.fields, interval, goal.s)
+        self.zones = zones_between(self._marks.anchors)
+        self._length = float(interval[1] - interval[0])
+        # Both h^(1-2s) and its share of the interval have to stay in the range of float64.
+        smallest = 2 ** (-(RANGE_BITS - 20) / max(1, float(2 * goal.s - 1)))
+        self._least = smallest * max(1, self._length)
+
+    def _for_the_data(self, zone: Zone) -> Density:
+        distances = zone.nodes_in(self._marks.panels.geometry(DOUBLE))[1]
+        if zone.anchor in self._marks.singular:
+            depths = _FIRST_DEPTHS * zone.reach
+            distances = np.union1d(depths, distances[distances > depths[1]])
+        return Density(distances, _PER_PANEL)
+
+    def run(
+        self, start: Geometry | int, target: Callable[[Level], Array], budget: Budget
+    ) -> Adapted:
+        """No mesh is coarser than `start`, which may be just a number of elements. `target`
+        gives the absolute errors that an answer may have."""
+        goal, s = self._goal, float(self._goal.s)
+        count = max(8 * (goal.count + 1), start if isinstance(start, int) else 0)
+        kept = [[self._for_the_data(zone)] for zone in self.zones]
+        if isinstance(start, Geometry):
+            for zone, own in zip(self.zones, kept, strict=True):
+                own.append(Density(zone.nodes_in(start)[1], 1))
+        wanted = [
+            Density(np.array([0, zone.reach]), count * zone.reach / self._length)
+            for zone in self.zones
+        ]
+        # u ~ distance^s at an end point, and distance^2s at a jump.
+        usual = np.full(len(self.zones), min(s, 0.5) if goal.pointwise else 0.4)
+        usual[[0, -1]] = min(s / 2, 0.5) if goal.pointwise else 1 / (5 - 2 * s)
+        powers = usual = np.maximum(usual, _LEAST_POWER)
+        history: History = []
+        best, lowest, idle, diverging = None, math.inf, 0, 0
+        for _ in range(_MOST_STEPS):
+            densities = [[*old, new] for old, new in zip(kept, wanted, strict=True)]
+            distances = [
+                np.maximum(nodes, self._least * np.arange(len(nodes)))
+                for nodes in divided(self.zones, densities, powers)
+            ]
+            if sum(len(own) - 1 for own in distances) > budget.most:
+                return Adapted(best, history, _too_many(None, budget))
+            try:
+                step = self._solve(distances)
+            except (InputError, AccuracyError) as error:
+                return Adapted(best, history, f"on a finer mesh, {error}".rstrip("."))
+            level, N = step.level, len(step.level.geometry.h)
+            asked = self._with_the_next(target(level), level)
+            targets = np.maximum(asked, _FLOORS * level.floors) + 1e-300
+            sizes = np.abs(level.values[: goal.count]) + 1e-300
+            if step.settled:
+                best = step
+                history.append((N, goal.relative(step.errors, level)))
+                if (step.errors <= targets).all():
+                    met = (step.errors <= asked)[: goal.count].all()
+                    return Adapted(best, history, "" if met else "rounding hides smaller errors")
+            elif step.diverges:
+                best = None
+            progress = float(np.log(step.likely / sizes.max() + 1e-300)[: goal.count].max())
+            idle = 0 if progress < lowest - 0.2 else idle + 1
+            lowest, diverging = min(lowest, progress), (diverging + 1) * step.diverges
+            if max(idle, diverging) >= _PATIENCE:
+                break
+            # The way to the target is cut into equal steps.
+            fall = np.maximum(step.likely * _RESERVE**goal.rate / targets, 1e-300)
+            if (step.errors > targets).any() and fall.max() < 2:
+                fall *= np.where(step.errors > targets, np.maximum(1, 1.5 / fall), 1)
+            steps = max(1, math.ceil(math.log(fall.max()) / math.log(_GROWTH**goal.rate)))
+            final = np.maximum(step.likely, 1e-290) / fall
+            needed = 2 * step.demand(final).sum()
+            hopeless = needed > 1.3 * budget.most or 0.8 * budget.most < N
+            if hopeless and step.settled and budget.worthwhile <= 2 * N:
+                return Adapted(best, history, _too_many(needed, budget))
+            counts = step.demand(final * fall.max() ** (1 - 1 / steps))
+            if fall.max() < 3:  # so near the target, coarsening would only move the error about
+                counts = np.maximum(counts, 1)
+            room = budget.worthwhile if hopeless and step.settled else 0.95 * budget.most
+            counts *= min(1, room / (2 * counts.sum()))
+            wanted = [
+                Density(own[::2], 2 * counts[nodes[1::2] // 2]) for nodes, own in step.nodes
+            ]
+            order = 2 if goal.pointwise else goal.rate + 1
+            seen = np.array([tip.exponent / order for tip in step.tips])
+            powers = np.clip(seen, np.maximum(powers / 3, _LEAST_POWER), usual)
+        return Adapted(best, history, "refinement makes no more progress")
+
+    def _solve(self, distances: list[Array]) -> Indicators:
+        goal = self._goal
+        if not all((np.diff(own) > 0).all() for own in distances):
+            raise AccuracyError("float64 cannot tell the nodes apart")
+        level = goal.on(assembled(self.zones, distances), self._method)
+        if not np.abs(level.values).max() < 1e150:
+            raise AccuracyError("the answer grows without bound")
+        return Indicators(goal, ladder(goal, level, self.zones), self.zones)
+
+    def _with_the_next(self, targets: Array, level: Level) -> Array:
+        """The next eigenvalue has to be so accurate that it cannot be one of those asked for."""
+        targets = targets[: self._goal.count]
+        if len(level.values) == len(targets):
+            return targets
+        return np.append(targets, max(targets[-1], (level.values[-1] - level.values[-2]) / 4))
+
+
+def _too_many(needed: float | None, budget: Budget) -> str:
+    count = "more" if needed is None or needed < 1.3 * budget.most else f"about {needed:.0e}"
+    return f"it would take {count} elements, and the limit here is {budget.most:,}"

@@ -1,0 +1,159 @@
+"""A result together with its accuracy: what both the commands and the library hand out."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...errors import AccuracyError, InputError
+from ...limits import MAX_ADAPTED_N, MAX_PRECISE_ADAPTED_N
+from ..discretisations.interval import Interval
+from ..meshes.partition import Partition, from_nodes
+from ..meshes.points import Points
+from ..numbers.arithmetic import DOUBLE, Arithmetic, Array
+from ..problems import error_norms
+from ..problems.error_norms import Error, Galerkin
+from ..problems.fields import Jacobi, Problem
+from ..solvers.solver_choice import Method
+from .adaptivity import History
+from .estimates import Estimate, estimate, unsettled
+from .goals import Goal
+from .tolerance import within
+
+_NOTEWORTHY = 0.01
+_PROBES = np.arange(1, 65) * 0.6180339887498949 % 1  # shares of the interval
+_SUSPECT = {True: "u may be unbounded.", False: "The operator may have no lowest eigenvalue."}
+_CHANGED = "a function has changed since the problem was solved, as one made in a loop may"
+
+
+class Answer:
+    """On the given mesh, or with a `tolerance` on one that is chosen. Meshes are chosen, and errors
+    estimated, in float64 whatever the arithmetic of the `result`."""
+
+    def __init__(
+        self, goal_in: Callable[[Arithmetic], Goal], mesh: Partition, method: Method,
+        tolerance: float = 0,
+    ) -> None:  # fmt: skip
+        goal, double = goal_in(method.arithmetic), method.arithmetic.double
+        self._tolerance, self._obstacle, level = tolerance, "", None
+        self.history: History = []
+        try:
+            self._in_double: Goal | None = goal if double else goal_in(DOUBLE)
+        except (InputError, AccuracyError) as error:
+            if tolerance:
+                raise
+            self._in_double, self._estimated = None, unsettled(goal, f"in float64, {error}")
+        if tolerance and self._in_double:
+            most = MAX_ADAPTED_N if double else MAX_PRECISE_ADAPTED_N
+            adapting = method if double else Method(method.task)
+            found = within(tolerance, self._in_double, mesh, adapting, most)
+            level, self._estimated, self.history, self._obstacle = found
+            mesh = level.geometry.mesh if level else mesh
+            method.require_memory(mesh)
+        self.space = Interval(mesh, goal.s, method)
+        self.result: Any = level.result if level and double else goal.solve(self.space)
+        self._level, self._count = goal.level(self.space, self.result), goal.count
+        self._unknown, self._samples = unsettled(goal, ""), self._sampled()
+        self._pointwise = goal.pointwise
+
+    def _sampled(self) -> bytes:
+        """Enough of the callables to notice if they change before the estimate is asked for."""
+        a, b = self.space.geometry.mesh.interval
+        points = Points(from_nodes([a, b]).geometry(DOUBLE), np.array([0]), _PROBES, 1 - _PROBES)
+        fields = [f for f in self._in_double.fields if f.may_change] if self._in_double else []
+        try:
+            return b"".join(np.asarray(field(points)).tobytes() for field in fields)
+        except (InputError, AccuracyError):
+            return b""
+
+    @cached_property
+    def _estimated(self) -> Estimate:
+        if self._in_double is None or self._sampled() != self._samples:
+            return self._unknown._replace(obstacle=_CHANGED)
+        return estimate(self._in_double, self._level)
+
+    @cached_property
+    def _true_errors(self) -> dict[str, Error] | Exception:
+        if not self._pointwise or self.result.problem.exact is None:
+            return {}
+        try:
+            return error_norms.errors(self.result, self.result.problem.exact)
+        except (InputError, AccuracyError) as error:
+            return error
+
+    @property
+    def true_errors(self) -> dict[str, Error]:
+        """In each norm; empty if the exact solution is not known."""
+        if isinstance(self._true_errors, Exception):
+            raise self._true_errors
+        return self._true_errors
+
+    @property
+    def estimate(self) -> Estimate:
+        """The true error, where that is known."""
+        if not self.true_errors:
+            return self._estimated
+        if (error := self.true_errors["max"].value) is None:
+            return self._unknown._replace(obstacle="the exact solution is unbounded")
+        return self._unknown._replace(errors=np.array([float(error)]))
+
+    @property
+    def relative(self) -> Array:
+        """The estimate over max |u|, or over each eigenvalue."""
+        return self.estimate.errors / np.maximum(np.abs(self._level.values[: self._count]), 1e-250)
+
+    @property
+    def shortfall(self) -> str:
+        """Why the tolerance was not met; empty if it was."""
+        if not self._tolerance:
+            return ""
+        reached, missed = self.relative.max(), f"tol = {self._tolerance:g} was not reached"
+        if reached <= self._tolerance and (self.true_errors or not self._obstacle):
+            return ""
+        if np.isinf(reached):
+            return f"{missed}, and {self.advice}"
+        cause = self._obstacle or "the solution settles, but not on `exact`, which may be wrong"
+        N = self.space.geometry.mesh.N
+        return f"{missed}: {cause}. The relative error is about {reached:.1e}, with N = {N}."
+
+    @property
+    def advice(self) -> str:
+        """What a user has to know of an estimate that is large, or missing."""
+        worst, obstacle = int(self.relative.argmax()), self.estimate.obstacle.rstrip(".")
+        share = self.relative[worst]
+        if np.isinf(share):
+            if obstacle == _CHANGED:
+                return f"the error is unknown: {obstacle}."
+            return (
+                f"the error is unknown, since refinement does not settle: {obstacle}. "
+                f"{_SUSPECT[self._pointwise]} Check the singularities of the data, or compare "
+                "several N."
+            )
+        parts = []
+        if share > _NOTEWORTHY and not self._tolerance:
+            of = "max |u|" if self._pointwise else f"eigenvalue {worst + 1}"
+            size = f"about {100 * share:.2g}% of" if share < 0.995 else "as large as"
+            parts.append(
+                f"the error is {size} {of}, so this mesh is too coarse for the problem. With tol, "
+                "as in --tol 1e-6, a better one is chosen."
+            )
+        if obstacle:
+            parts.append(f"the error estimate is only an upper bound: {obstacle}.")
+        return " Also, ".join(parts)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A lambda does not pickle. What needs it is then computed beforehand."""
+        problem = self.result.problem if isinstance(self.result, Galerkin) else None
+        try:
+            pickle.dumps((self._in_double, problem))
+        except (pickle.PicklingError, AttributeError, TypeError):
+            if not self._true_errors:
+                _ = self._estimated
+            bare = Problem(self.space.s, Jacobi(0, self.space.s, 0))
+            result = replace(self.result, problem=bare) if problem else self.result
+            level = self._level._replace(result=result)
+            return vars(self) | {"_in_double": None, "result": result, "_level": level}
+        return vars(self)

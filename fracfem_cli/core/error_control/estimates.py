@@ -1,0 +1,98 @@
+"""The discretisation error of an answer on a given mesh, and the answer that meets a tolerance."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import AccuracyError, InputError
+from ..meshes.partition import Geometry
+from ..meshes.zones import Zone
+from ..numbers.arithmetic import Array
+from ..solvers.solver_choice import Method
+from .adaptivity import Adaptivity, Budget
+from .extrapolation import ladder
+from .goals import Goal, Level
+from .indicators import Indicators
+
+_BETTER = 4  # a reference has to be this many times as accurate as the answer that it judges
+_LARGE = 4096  # above this N, coarser meshes give the estimate where they can
+_REFERENCE_ELEMENTS = {True: 2**16, False: 2**14}  # for a solution, and for eigenvalues
+_STEADY_FALL, _LADDER_MARGIN = 0.7, 1.5
+_IRREGULAR = 3  # the ratio of two neighbouring elements
+
+
+class Estimate(NamedTuple):
+    """Absolute errors, for each quantity. They are infinite if refinement does not settle."""
+
+    errors: Array
+    limits: Array  # the extrapolated values
+    limit_errors: Array  # bounds on theirs
+    obstacle: str = ""  # why the errors are infinite, or only upper bounds
+
+
+def unsettled(goal: Goal, obstacle: str) -> Estimate:
+    unknown = np.full(goal.count, np.inf)
+    return Estimate(unknown, unknown * np.nan, unknown, obstacle)
+
+
+def against(goal: Goal, level: Level, reference: Indicators, zones: Sequence[Zone]) -> Estimate:
+    own, limits = reference.errors[: goal.count], reference.ladder.limits[: goal.count]
+    if level is reference.level:
+        return Estimate(own, limits, own)
+    if goal.pointwise:
+        return Estimate(goal.distance(level, reference.level, zones) + own / 2, limits, own)
+    return Estimate(np.abs(level.values[: goal.count] - limits) + own / 2, limits, own)
+
+
+def estimate(goal: Goal, level: Level) -> Estimate:
+    """The distance to a better answer on an adapted mesh. Where that would cost too much, because
+    the given mesh is large and good, the extrapolation from two coarser meshes."""
+    N, method, count = len(level.geometry.h), Method(goal.task), goal.count
+    try:
+        adaptivity = Adaptivity(goal, level.geometry.mesh.interval, method)
+    except (InputError, AccuracyError) as error:
+        return unsettled(goal, str(error).rstrip("."))
+    zones = adaptivity.zones
+    coarse = _from_coarser_meshes(goal, level, zones) if N > _LARGE else None
+
+    def target(reference: Level) -> Array:
+        distance = goal.distance(level, reference, zones)[:count]
+        return distance / _BETTER
+
+    most = N // 8 if coarse else max(_REFERENCE_ELEMENTS[goal.pointwise], 4 * N)
+    budget = Budget(most, 0 if coarse else most // 4)
+    best, _, obstacle = adaptivity.run(min(N, 256), target, budget)
+    if best is None:
+        too_costly = obstacle.startswith("it would take")
+        return coarse if coarse and too_costly else unsettled(goal, obstacle)
+    found = against(goal, level, best, zones)
+    if coarse and obstacle and (found.errors < 3 * found.limit_errors + 2 * coarse.errors).all():
+        return coarse
+    near_rounding = found.errors < 100 * best.level.floors[:count]
+    sharp = ((2 * found.limit_errors <= found.errors) | near_rounding).all()
+    return found if sharp else found._replace(obstacle=obstacle)
+
+
+def _from_coarser_meshes(goal: Goal, level: Level, zones: Sequence[Zone]) -> Estimate | None:
+    if level.geometry.arithmetic.double and _is_regular(level.geometry, zones):
+        with suppress(InputError, AccuracyError):
+            steps, count = ladder(goal, level, zones), goal.count
+            if (steps.fall[:count] <= _STEADY_FALL).all():
+                errors = (_LADDER_MARGIN * steps.errors() + level.floors)[:count]
+                return Estimate(errors, steps.limits[:count], errors)
+    return None
+
+
+def _is_regular(geometry: Geometry, zones: Sequence[Zone]) -> bool:
+    """Merging a long element with a short one changes nothing, and so hides its error. Only on
+    the way to an anchor may the lengths change steeply."""
+    for zone in zones:
+        nodes, distances = zone.nodes_in(geometry)
+        elements = np.minimum(nodes[:-1], nodes[1:])
+        h, padded = geometry.h[elements], np.pad(geometry.h, 1, "edge")
+        steep = h > _IRREGULAR * np.minimum(padded[elements], padded[elements + 2])
+        if (steep & (2 * h < distances[1:])).any():
+            return False
+    return True

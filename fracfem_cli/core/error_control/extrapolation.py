@@ -1,0 +1,40 @@
+"""Richardson's extrapolation over three nested meshes, with the rate that they show."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..meshes.zones import Zone
+from ..numbers.arithmetic import Array
+from .goals import Goal, Level
+
+_SLOWEST_FALL = 0.97  # stands for any fall that is slower, or none
+
+
+class Ladder(NamedTuple):
+    """An answer, and those with every second and every fourth node of its mesh."""
+
+    fine: Level
+    middle: Level
+    coarse: Level
+    change: Array  # from the middle to the fine one
+    fall: Array  # the ratio of that to the change before, but no less than the goal's rate gives
+    limits: Array  # the extrapolated values
+
+    def errors(self, slowest: float = 1) -> Array:
+        """Of the fine answer, if the changes go on falling so, or at least by `slowest`."""
+        fall = np.minimum(self.fall, slowest)
+        return self.change * fall / (1 - fall)
+
+
+def ladder(goal: Goal, fine: Level, zones: Sequence[Zone]) -> Ladder:
+    middle = goal.solved(fine.space.coarsened())
+    coarse = goal.solved(middle.space.coarsened())
+    change, before = goal.distance(fine, middle, zones), goal.distance(middle, coarse, zones)
+    best = 2**-goal.rate
+    clear = change > 10 * (fine.floors + middle.floors)
+    seen = np.where(clear, change / np.maximum(before, change + 1e-300), best)
+    trend = np.clip(seen, best / 2, 0.75)
+    limits = fine.values + (fine.values - middle.values) * trend / (1 - trend)
+    return Ladder(fine, middle, coarse, change, np.clip(seen, best, _SLOWEST_FALL), limits)

@@ -1,0 +1,106 @@
+"""What is to be accurate: a solution in the maximum norm, or each of some eigenvalues."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..discretisations.interval import Interval
+from ..meshes.partition import Geometry, Partition
+from ..meshes.zones import Zone, largest_difference
+from ..numbers.arithmetic import Array, largest
+from ..problems.error_norms import Galerkin
+from ..problems.fields import Field, Problem
+from ..solvers import galerkin
+from ..solvers.discretisation import Discretisation
+from ..solvers.eigenpairs import Modes, lowest_modes
+from ..solvers.solver_choice import EIGENPAIRS, SOLUTION, Method, Task
+
+
+class Level(NamedTuple):
+    """The answer on one mesh, in float64. It has one quantity, or one for each eigenvalue."""
+
+    space: Any  # its Discretisation
+    functions: Array  # [node, quantity]
+    values: Array  # max |u|, or the eigenvalues
+    floors: Array  # their rounding errors
+    result: Any  # as its solver gave it
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.space.geometry
+
+
+class Goal(ABC):
+    s: Fraction
+    task: Task
+    count: int  # of the quantities that were asked for. A level may have one more
+    pointwise: bool  # whether the error is the largest of local ones, and not their sum
+    potential: Field | None
+    fields: list[Field]
+
+    @property
+    def rate(self) -> float:
+        """r in error ~ N^-r on a well graded mesh."""
+        return min(2 if self.pointwise else 4, float(4 - 2 * self.s))
+
+    def on(self, mesh: Partition, method: Method) -> Level:
+        method.require_memory(mesh)
+        return self.solved(Interval(mesh, self.s, method))
+
+    def solved(self, space: Discretisation) -> Level:
+        return self.level(space, self.solve(space))
+
+    def relative(self, errors: Array, level: Level) -> Array:
+        return errors[: self.count] / np.maximum(np.abs(level.values[: self.count]), 1e-250)
+
+    @abstractmethod
+    def solve(self, space: Discretisation) -> Any: ...
+
+    @abstractmethod
+    def level(self, space: Discretisation, result: Any) -> Level: ...
+
+    @abstractmethod
+    def distance(self, a: Level, b: Level, zones: Sequence[Zone]) -> Array:
+        """For each quantity that both have."""
+
+
+class SolutionGoal(Goal):
+    task, count, pointwise = SOLUTION, 1, True
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.s, self.potential = problem, problem.s, problem.potential
+        self.fields = [field for field in (problem.f, problem.potential) if field is not None]
+
+    def solve(self, space: Discretisation) -> Galerkin:
+        return galerkin.solve(space, self._problem)
+
+    def level(self, space: Discretisation, result: Galerkin) -> Level:
+        u = result.values.astype(float)
+        size, floor = np.array([[largest(u)], [float(result.floor)]])
+        return Level(space, u[:, None], size, floor, result)
+
+    def distance(self, a: Level, b: Level, zones: Sequence[Zone]) -> Array:
+        functions = ((level.geometry, level.functions[:, 0]) for level in (a, b))
+        return np.array([largest_difference(zones, *functions)])
+
+
+class EigenvalueGoal(Goal):
+    task, pointwise = EIGENPAIRS, False
+
+    def __init__(self, s: Fraction, potential: Field | None, count: int) -> None:
+        self.s, self.potential, self.count = s, potential, count
+        self.fields = [] if potential is None else [potential]
+
+    def solve(self, space: Discretisation) -> Modes:
+        return lowest_modes(space, self.potential, self.count)
+
+    def level(self, space: Discretisation, result: Modes) -> Level:
+        values, functions, floors = (array.astype(float, copy=False) for array in result.with_next)
+        return Level(space, functions, values, floors, result)
+
+    def distance(self, a: Level, b: Level, zones: Sequence[Zone]) -> Array:
+        shared = min(len(a.values), len(b.values))
+        return np.abs(a.values[:shared] - b.values[:shared])

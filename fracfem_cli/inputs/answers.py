@@ -1,0 +1,31 @@
+"""From a user's data to an answer, the same way for the commands and the library."""
+
+from fractions import Fraction
+from typing import Any
+
+from ..core.error_control.answers import Answer
+from ..core.error_control.goals import EigenvalueGoal, SolutionGoal
+from ..core.meshes.partition import Partition
+from ..core.numbers.arithmetic import Arithmetic
+from ..core.solvers.solver_choice import Method
+from .problem_data import potential, problem
+
+
+def solution(
+    s: Fraction, mesh: Partition, method: Method, tolerance: Fraction | None, *functions: Any
+) -> Answer:
+    """`functions` are f, `exact` and V."""
+
+    def goal_in(arithmetic: Arithmetic) -> SolutionGoal:
+        return SolutionGoal(problem(s, mesh, arithmetic, *functions))
+
+    return Answer(goal_in, mesh, method, float(tolerance or 0))
+
+
+def eigenpairs(
+    s: Fraction, mesh: Partition, method: Method, tolerance: Fraction | None, V: Any, count: int
+) -> Answer:
+    def goal_in(arithmetic: Arithmetic) -> EigenvalueGoal:
+        return EigenvalueGoal(s, potential(s, mesh, arithmetic, V), count)
+
+    return Answer(goal_in, mesh, method, float(tolerance or 0))

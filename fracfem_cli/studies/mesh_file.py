@@ -1,0 +1,39 @@
+"""mesh.csv, which `--mesh` reads back, and the panel of its element lengths."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.meshes.partition import Geometry, from_nodes
+from ..core.numbers.arithmetic import Array
+from ..report.decimals import DOUBLE_DIGITS, cell, log10
+from ..report.panels import Panel, profile
+
+_PLACES = 300  # of a node such as 1/3, beside which elements may be as short as 1e-280
+
+
+def mesh_columns(geometry: Geometry) -> dict[str, Array]:
+    """Enough digits to read back as the same mesh: a listed mesh keeps all of its own."""
+    mesh, digits = geometry.mesh, geometry.arithmetic.digits
+    digits = digits and max(digits, DOUBLE_DIGITS)
+    columns = {**geometry.positions, "h": geometry.h}
+    if mesh.nodes is not None:
+        columns |= {"x": np.array(mesh.nodes), "h": np.array(mesh.listed_lengths)}
+    texts = {name: [cell(value, digits) for value in values] for name, values in columns.items()}
+    texts["x"][0], texts["x"][-1] = (cell(end, digits) for end in mesh.interval)
+    texts = {"j": [str(j) for j in range(mesh.N + 1)], **texts, "h": ["", *texts["h"]]}
+    return {name: np.array(cells, dtype=object) for name, cells in texts.items()}
+
+
+def chosen_mesh_text(geometry: Geometry) -> str:
+    if nodes := geometry.mesh.nodes:
+        rounded = from_nodes([round(node, _PLACES) for node in nodes])
+        geometry = rounded.geometry(geometry.arithmetic)
+    columns = mesh_columns(geometry)
+    lines = [tuple(columns), *zip(*columns.values(), strict=True)]
+    return "".join(",".join(cells) + "\n" for cells in lines)
+
+
+def lengths_panel(h: Sequence[str]) -> Panel:
+    curve = profile(1 + np.arange(len(h)), np.array([log10(text) for text in h]))
+    return Panel("element $j$", "$h_j$", [curve], "element lengths", xlog=False)
