@@ -65,7 +65,7 @@ VALUES = {
     "precision": ("double", "10"), "mesh": ("geometric", "beta"), "ratio": ("2", "3"),
     "interval": ("0,1", "0,pi"), "f": ("1", "x"), "exact": ("x", "-x"), "potential": ("0", "x"),
     "solver": ("auto", "dense"), "format": ("csv", "mtx"), "k": ("1", "2"), "out": ("a", "b"),
-    "show": ("max", "cond"),
+    "show": ("max", "cond"), "tol": ("1e-3", "1e-4"), "at": ("0", "0,0"),
 }  # fmt: skip
 
 
@@ -189,10 +189,10 @@ def test_the_solvers_serve_another_geometry(dense, V):
     ("command", "listed", "accepted"),
     [
         ("assemble", "--potential --format", "--f 2 --exact x --solver dense --jobs 2 --fresh"),
-        ("solve", "--f --exact --potential --solver", "--jobs 2 --fresh"),
+        ("solve", "--f --exact --potential --solver --tol --at", "--jobs 2 --fresh"),
         ("cond", "--solver --show --jobs --scheduler --fresh", "--f 2 --exact x --potential 1"),
         ("converge", "--f --exact --potential --solver --show --jobs --scheduler --fresh", ""),
-        ("eig", "--potential --k --solver --jobs --scheduler --fresh", "--f 2 --exact x"),
+        ("eig", "--potential --k --tol --solver --jobs --scheduler --fresh", "--f 2 --exact x"),
     ],
 )
 def test_help_lists_what_a_command_uses_and_the_rest_is_accepted(

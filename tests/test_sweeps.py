@@ -193,7 +193,7 @@ def test_stale_files_go_and_the_users_stay(fracfem):
     (out / "solution.csv").write_text("mine too")
     assert "solution.csv.1.bak" in fracfem("solve --s 0.3 -N 8").text
     files = visible(out)
-    ours = {"solution.csv", "config.yaml", "run.json"}
+    ours = {"solution.csv", "summary.csv", "config.yaml", "run.json"}
     assert files.keys() == ours | {"notes.txt", "fits.csv", "solution.csv.1.bak"}
     assert (files["fits.csv"], files["solution.csv.1.bak"]) == (b"edited", b"mine too")
 
@@ -234,4 +234,4 @@ def test_a_run_cut_off_while_publishing_is_cleaned_up_by_the_next(fracfem, monke
         fracfem("converge --s 0.3 -N 8", status=130)
     assert visible(out).keys() == {"converge.csv", "fits.csv", "config.yaml"}
     fracfem("solve --s 0.3 -N 8")
-    assert visible(out).keys() == {"solution.csv", "config.yaml", "run.json"}
+    assert visible(out).keys() == {"solution.csv", "summary.csv", "config.yaml", "run.json"}

@@ -95,9 +95,10 @@ def assemble(context: typer.Context) -> None:
 def solve(context: typer.Context) -> None:
     """Solve (-Δ)^s u + V u = f, with a potential V.
 
-    Errors are given where the exact solution is known.
+    The error is estimated, unless the exact solution is known. With --tol, the
+    mesh is chosen to meet it.
 
-    Example: fracfem solve --s 0.3 --f "jacobi(2)" -N 256
+    Example: fracfem solve --s 0.3 --f "sign(x)" --tol 1e-5 --at 0.5
     """
     _run(context)
 
@@ -130,9 +131,10 @@ def eig(context: typer.Context) -> None:
     """Lowest eigenvalues of the operator (-Δ)^s + V, with a potential V.
 
     They converge as N grows, unlike the eigenvalues of the matrix S that cond
-    reports. Three or more N give observed rates.
+    reports. Each comes with an error estimate. With --tol, the mesh is chosen to
+    meet it. Three or more N give observed rates.
 
-    Example: fracfem eig --s 0.5 --k 3 -N 32..256
+    Example: fracfem eig --s 0.5 --k 3 --tol 1e-6
     """
     _run(context)
 

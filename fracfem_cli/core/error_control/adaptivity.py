@@ -23,6 +23,7 @@ _FLOORS = 10  # no target lies below this many times the rounding error
 _PER_PANEL = 4  # elements on each panel of smooth data
 _FIRST_DEPTHS = np.array([0, 1e-8, 1e-5, 1e-2])  # of panels toward a singular point, in its zone
 _LEAST_POWER = 2e-3
+_ROUNDING = "rounding hides so small an error"
 
 History = list[tuple[int, Array]]  # N and the relative errors of each settled step
 
@@ -86,7 +87,7 @@ class Adaptivity:
                 return Adapted(best, history, _too_many(None, budget))
             try:
                 step = self._solve(distances)
-            except (InputError, AccuracyError) as error:
+            except (InputError, AccuracyError, np.linalg.LinAlgError) as error:
                 return Adapted(best, history, f"on a finer mesh, {error}".rstrip("."))
             level, N = step.level, len(step.level.geometry.h)
             asked = self._with_the_next(target(level), level)
@@ -97,7 +98,7 @@ class Adaptivity:
                 history.append((N, goal.relative(step.errors, level)))
                 if (step.errors <= targets).all():
                     met = (step.errors <= asked)[: goal.count].all()
-                    return Adapted(best, history, "" if met else "rounding hides smaller errors")
+                    return Adapted(best, history, "" if met else _ROUNDING)
             elif step.diverges:
                 best = None
             progress = float(np.log(step.likely / sizes.max() + 1e-300)[: goal.count].max())
@@ -114,7 +115,8 @@ class Adaptivity:
             needed = 2 * step.demand(final).sum()
             hopeless = needed > 1.3 * budget.most or 0.8 * budget.most < N
             if hopeless and step.settled and budget.worthwhile <= 2 * N:
-                return Adapted(best, history, _too_many(needed, budget))
+                rounded = (asked < _FLOORS * level.floors)[: goal.count].any()
+                return Adapted(best, history, _ROUNDING if rounded else _too_many(needed, budget))
             counts = step.demand(final * fall.max() ** (1 - 1 / steps))
             if fall.max() < 3:  # so near the target, coarsening would only move the error about
                 counts = np.maximum(counts, 1)
@@ -126,7 +128,7 @@ class Adaptivity:
             order = 2 if goal.pointwise else goal.rate + 1
             seen = np.array([tip.exponent / order for tip in step.tips])
             powers = np.clip(seen, np.maximum(powers / 3, _LEAST_POWER), usual)
-        return Adapted(best, history, "refinement makes no more progress")
+        return Adapted(best, history, "finer meshes bring no progress")
 
     def _solve(self, distances: list[Array]) -> Indicators:
         goal = self._goal

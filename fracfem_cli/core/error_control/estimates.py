@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import AccuracyError, InputError
-from ..meshes.partition import Geometry
+from ..meshes.partition import Geometry, from_nodes
 from ..meshes.zones import Zone
 from ..numbers.arithmetic import Array
 from ..solvers.solver_choice import Method
@@ -17,9 +18,10 @@ from .goals import Goal, Level
 from .indicators import Indicators
 
 _BETTER = 4  # a reference has to be this many times as accurate as the answer that it judges
-_LARGE = 4096  # above this N, coarser meshes give the estimate where they can
+_LARGE, _LARGE_IF_ROUGH = 1024, 8192  # above this N, coarser meshes may give the estimate
 _REFERENCE_ELEMENTS = {True: 2**16, False: 2**14}  # for a solution, and for eigenvalues
-_STEADY_FALL, _LADDER_MARGIN = 0.7, 1.5
+_STEADY_FALL, _LADDER_MARGIN = 0.5, 1.3
+_BACKGROUND, _WINDOW = 128, np.unique((1.25 ** np.arange(80)).astype(int)) - 1  # of nodes
 _IRREGULAR = 3  # the ratio of two neighbouring elements
 
 
@@ -55,13 +57,13 @@ def estimate(goal: Goal, level: Level) -> Estimate:
     except (InputError, AccuracyError) as error:
         return unsettled(goal, str(error).rstrip("."))
     zones = adaptivity.zones
-    coarse = _from_coarser_meshes(goal, level, zones) if N > _LARGE else None
+    coarse = _from_coarser_meshes(goal, level, zones)
 
     def target(reference: Level) -> Array:
         distance = goal.distance(level, reference, zones)[:count]
         return distance / _BETTER
 
-    most = N // 8 if coarse else max(_REFERENCE_ELEMENTS[goal.pointwise], 4 * N)
+    most = max(N // 128, _LARGE) if coarse else max(_REFERENCE_ELEMENTS[goal.pointwise], 4 * N)
     budget = Budget(most, 0 if coarse else most // 4)
     best, _, obstacle = adaptivity.run(min(N, 256), target, budget)
     if best is None:
@@ -76,13 +78,36 @@ def estimate(goal: Goal, level: Level) -> Estimate:
 
 
 def _from_coarser_meshes(goal: Goal, level: Level, zones: Sequence[Zone]) -> Estimate | None:
+    """Where the data are rough inside an element, the error is erratic in N. Then it has to fall
+    almost as if they were smooth."""
+    N, rough, count = len(level.geometry.h), len(zones) > 2, goal.count
+    if N <= (_LARGE_IF_ROUGH if rough and goal.pointwise else _LARGE):
+        return None
     if level.geometry.arithmetic.double and _is_regular(level.geometry, zones):
         with suppress(InputError, AccuracyError):
-            steps, count = ladder(goal, level, zones), goal.count
-            if (steps.fall[:count] <= _STEADY_FALL).all():
+            steps = ladder(goal, level, zones, 2)
+            if (steps.fall[:count] <= (1.5 * 4**-goal.rate if rough else _STEADY_FALL)).all():
                 errors = (_LADDER_MARGIN * steps.errors() + level.floors)[:count]
+                if rough:
+                    errors = np.maximum(errors, _LADDER_MARGIN * _local_errors(goal, level, zones))
                 return Estimate(errors, steps.limits[:count], errors)
     return None
+
+
+def _local_errors(goal: Goal, level: Level, zones: Sequence[Zone]) -> Array:
+    """Those made near the inner anchors: what grading there changes on a small mesh, which has the
+    given one's elements around them."""
+    geometry, N = level.geometry, len(level.geometry.h)
+    kept, added = {*range(0, N, N // _BACKGROUND), N}, set()
+    for zone in zones[1:-1]:
+        nodes = zone.nodes_in(geometry)[0]
+        kept |= set(nodes[_WINDOW[len(nodes) > _WINDOW]].tolist())
+        reach = geometry.exact_node(int(nodes[min(4, len(nodes) - 1)])) - zone.anchor
+        added |= {zone.anchor, *(zone.anchor + reach * Fraction(2, 3) ** k for k in range(1, 30))}
+    window = set(map(geometry.exact_node, kept))
+    meshes = (from_nodes(sorted(nodes)) for nodes in (window, window | added))
+    plain, graded = (goal.on(mesh, Method(goal.task)) for mesh in meshes)
+    return goal.distance(plain, graded, zones)[: goal.count]
 
 
 def _is_regular(geometry: Geometry, zones: Sequence[Zone]) -> bool:

@@ -13,7 +13,7 @@ _SLOWEST_FALL = 0.97  # stands for any fall that is slower, or none
 
 
 class Ladder(NamedTuple):
-    """An answer, and those with every second and every fourth node of its mesh."""
+    """An answer, and those on two coarser meshes."""
 
     fine: Level
     middle: Level
@@ -28,11 +28,18 @@ class Ladder(NamedTuple):
         return self.change * fall / (1 - fall)
 
 
-def ladder(goal: Goal, fine: Level, zones: Sequence[Zone]) -> Ladder:
-    middle = goal.solved(fine.space.coarsened())
-    coarse = goal.solved(middle.space.coarsened())
+def ladder(goal: Goal, fine: Level, zones: Sequence[Zone], halvings: int = 1) -> Ladder:
+    """N is halved this many times from each level to the next."""
+
+    def below(level: Level) -> Level:
+        space = level.space
+        for _ in range(halvings):
+            space = space.coarsened()
+        return goal.solved(space)
+
+    coarse = below(middle := below(fine))
     change, before = goal.distance(fine, middle, zones), goal.distance(middle, coarse, zones)
-    best = 2**-goal.rate
+    best = 2 ** -(halvings * goal.rate)
     clear = change > 10 * (fine.floors + middle.floors)
     seen = np.where(clear, change / np.maximum(before, change + 1e-300), best)
     trend = np.clip(seen, best / 2, 0.75)

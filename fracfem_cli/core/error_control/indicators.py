@@ -97,6 +97,7 @@ class Indicators:
             return _MARGIN * np.maximum(ladder.errors(slowest) + below, self._peak)
 
         self.errors = estimate(1) + self.level.floors
+        self.errors[self.errors < 1e-280] = 0  # all that is left of them if u = 0
         self.likely = estimate(0.5)  # a slower fall is seldom kept up, and would mislead a plan
 
     def demand(self, targets: Array) -> Array:

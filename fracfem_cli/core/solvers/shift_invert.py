@@ -118,7 +118,11 @@ class DoubleModes:
     def _all_of(self, count: int) -> Pairs:
         inverse = self._R @ self._system.inverse_matrix() @ self._R.T
         inverse = _beyond(self._found, _beyond(self._found, inverse).T)
-        mu, Y = linalg.eigh(inverse, subset_by_index=(len(inverse) - count, len(inverse) - 1))
+        mu, highest = np.empty(0), (len(inverse) - count, len(inverse) - 1)
+        with suppress(linalg.LinAlgError):
+            mu, Y = linalg.eigh(inverse, subset_by_index=highest)
+        if len(mu) < count:  # LAPACK's bisection fails on values that are equal to the last bit
+            mu, Y = (part[..., -count:] for part in linalg.eigh(inverse, driver="evd"))
         return mu[::-1], Y[:, ::-1]
 
     def _search(self, count: int) -> Pairs:
