@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.numbers.arithmetic import Array
 from ..core.solvers.eigenpairs import require_modes
 from ..core.solvers.solver_choice import EIGENPAIRS
 from ..inputs import answers, readers, values
@@ -113,8 +114,9 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
     """The first few families: their eigenfunctions, and how the eigenvalues settle."""
     for modes, lines, facts in outcome.data[:_MAX_FAMILIES]:
         x, *functions = np.loadtxt(lines, delimiter=",", usecols=(0, *range(3, 3 + len(modes)))).T
+        seen = _support(x, np.array(functions))
         curves = [
-            profile(x, u, _label(mode[-1]), k)
+            profile(x[seen], u[seen], _label(mode[-1]), k)
             for k, (u, mode) in enumerate(zip(functions, modes, strict=True))
         ]
         yield Panel("$x$", "$u_k$", curves, tables.case_title(modes[0][-1]), xlog=False, ylog=False)
@@ -123,6 +125,13 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
             yield Panel("$N$", label, list(map(_changes, modes)), paired=True)
         if outcome.settings.tol:
             yield from accuracy.panels(facts, outcome.settings.tol)
+
+
+def _support(x: Array, functions: Array) -> slice:
+    """Where the functions can be seen, if that is a small part of the interval."""
+    sizes = np.abs(functions).max(axis=0)
+    first, last = np.flatnonzero(sizes > sizes.max() / 1000)[[0, -1]]
+    return slice(first - 1, last + 2) if 3 * (x[last] - x[first]) < x[-1] - x[0] else slice(None)
 
 
 def _label(row: tables.Row) -> str:

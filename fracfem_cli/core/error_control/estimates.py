@@ -81,7 +81,7 @@ def _from_coarser_meshes(goal: Goal, level: Level, zones: Sequence[Zone]) -> Est
     """Where the data are rough inside an element, the error is erratic in N. Then it has to fall
     almost as if they were smooth."""
     N, rough, count = len(level.geometry.h), len(zones) > 2, goal.count
-    if N <= (_LARGE_IF_ROUGH if rough and goal.pointwise else _LARGE):
+    if (_LARGE_IF_ROUGH if rough and goal.pointwise else _LARGE) >= N:
         return None
     if level.geometry.arithmetic.double and _is_regular(level.geometry, zones):
         with suppress(InputError, AccuracyError):
