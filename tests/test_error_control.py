@@ -106,6 +106,29 @@ def test_the_chosen_mesh_is_as_good_as_a_beta_mesh_of_a_third_of_its_size(s):
         assert u.errors()["max"] > 1e-4 * u.values.max()
 
 
+@pytest.mark.parametrize("depth", [713.6, 3000])
+def test_waves_near_a_resonance_are_resolved(depth):
+    u = ff.solve(ff.uniform_mesh(16), 1, "1 - x^2", potential=-depth, tol=1e-2)
+    x, k = np.linspace(-1, 1, 999), np.sqrt(depth)
+    truth = (x * x - 1) / depth - 2 / depth**2 * (1 - np.cos(k * x) / np.cos(k))
+    assert np.abs(u(x) - truth).max() <= 1e-2 * np.abs(truth).max()
+
+
+def test_a_well_in_a_callable_is_found():
+    def V(x):
+        return 5 * x**2 - 4.2 * np.exp(-(((x - 0.7) / 0.02) ** 2))
+
+    [value], _ = ff.eigenpairs(graded(0.1, 16), 0.1, 1, potential=V, tol=1e-3)
+    assert value == pytest.approx(green.eigenvalues(0.1, V, 1)[0], rel=1e-3)
+
+
+def test_ripples_that_a_large_mesh_misses():
+    u = ff.solve(ff.uniform_mesh(1100), 1, lambda x: 1 + 100 * np.cos(1100 * np.pi * x))
+    x, k = np.linspace(-1, 1, 4401), 1100 * np.pi
+    truth = (1 - x * x) / 2 + 100 * (np.cos(k * x) - 1) / k**2
+    assert 0.5 <= u.error_estimate / np.abs(u(x) - truth).max() <= 5
+
+
 def test_a_jump_with_values_and_a_mesh_that_is_read_back(fracfem):
     line = "solve --s 0.4 --f 'sign(x - 0.3)' --at 0.31,0,0.3,0,7"
     run = fracfem(f"{line} --tol 1e-6", plot=True)

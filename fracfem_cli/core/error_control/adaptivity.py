@@ -23,6 +23,8 @@ _FLOORS = 10  # no target lies below this many times the rounding error
 _PER_PANEL = 4  # elements on each panel of smooth data
 _FIRST_DEPTHS = np.array([0, 1e-8, 1e-5, 1e-2])  # of panels toward a singular point, in its zone
 _LEAST_POWER = 2e-3
+_WAVE_ELEMENTS = 2**16  # beyond this, the indefinite solver takes minutes
+WAVES = "the negative potential makes waves that are too short to follow, or a resonance"
 _ROUNDING = "rounding hides so small an error"
 
 History = list[tuple[int, Array]]  # N and the relative errors of each settled step
@@ -48,6 +50,15 @@ class Adaptivity:
         # Both h^(1-2s) and its share of the interval have to stay in the range of float64.
         smallest = 2 ** (-(RANGE_BITS - 20) / max(1, float(2 * goal.s - 1)))
         self._least = smallest * max(1, self._length)
+
+    def follows_the_data(self, geometry: Geometry) -> bool:
+        """Whether no element holds several panels of smooth data, except beside an anchor."""
+        panels = self._marks.panels.geometry(DOUBLE)
+        for zone in self.zones:
+            counts = np.diff(np.searchsorted(zone.nodes_in(panels)[1], zone.nodes_in(geometry)[1]))
+            if (counts[2:] > 2).any():
+                return False
+        return True
 
     def _for_the_data(self, zone: Zone) -> Density:
         distances = zone.nodes_in(self._marks.panels.geometry(DOUBLE))[1]
@@ -99,6 +110,10 @@ class Adaptivity:
                 if (step.errors <= targets).all():
                     met = (step.errors <= asked)[: goal.count].all()
                     return Adapted(best, history, "" if met else _ROUNDING)
+            elif step.waves.any():
+                best, lowest, targets = None, math.inf, np.maximum(targets, step.likely)
+                if 2 * step.waves.sum() > min(budget.most, _WAVE_ELEMENTS):
+                    return Adapted(best, history, WAVES)
             elif step.diverges:
                 best = None
             progress = float(np.log(step.likely / sizes.max() + 1e-300)[: goal.count].max())

@@ -18,7 +18,7 @@ from ..problems import error_norms
 from ..problems.error_norms import Error, Galerkin
 from ..problems.fields import Jacobi, Problem
 from ..solvers.solver_choice import Method
-from .adaptivity import History
+from .adaptivity import WAVES, History
 from .estimates import Estimate, estimate, unsettled
 from .goals import Goal
 from .tolerance import within
@@ -125,7 +125,7 @@ class Answer:
         worst, obstacle = int(self.relative.argmax()), self.estimate.obstacle.rstrip(".")
         share = self.relative[worst]
         if np.isinf(share):
-            if obstacle == _CHANGED:
+            if obstacle in (_CHANGED, WAVES) or ". " in obstacle:  # which then has its remedy
                 return f"the error is unknown: {obstacle}."
             return (
                 f"the error is unknown, since refinement does not settle: {obstacle}. "
@@ -141,7 +141,7 @@ class Answer:
                 "as in --tol 1e-6, a better one is chosen."
             )
         if obstacle:
-            parts.append(f"the error estimate is only an upper bound: {obstacle}.")
+            parts.append(f"the error estimate is itself uncertain: {obstacle}.")
         return " Also, ".join(parts)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -12,15 +12,16 @@ from ..meshes.partition import Geometry, from_nodes
 from ..meshes.zones import Zone
 from ..numbers.arithmetic import Array
 from ..solvers.solver_choice import Method
-from .adaptivity import Adaptivity, Budget
+from .adaptivity import WAVES, Adaptivity, Budget
 from .extrapolation import ladder
 from .goals import Goal, Level
 from .indicators import Indicators
+from .waves import wave_demand
 
 _BETTER = 4  # a reference has to be this many times as accurate as the answer that it judges
 _LARGE, _LARGE_IF_ROUGH = 1024, 8192  # above this N, coarser meshes may give the estimate
 _REFERENCE_ELEMENTS = {True: 2**16, False: 2**14}  # for a solution, and for eigenvalues
-_STEADY_FALL, _LADDER_MARGIN = 0.5, 1.3
+_SLOWER, _LADDER_MARGIN = {False: 2.5, True: 1.5}, 1.3
 _BACKGROUND, _WINDOW = 128, np.unique((1.25 ** np.arange(80)).astype(int)) - 1  # of nodes
 _IRREGULAR = 3  # the ratio of two neighbouring elements
 
@@ -30,8 +31,8 @@ class Estimate(NamedTuple):
 
     errors: Array
     limits: Array  # the extrapolated values
-    limit_errors: Array  # bounds on theirs
-    obstacle: str = ""  # why the errors are infinite, or only upper bounds
+    limit_errors: Array  # estimates of theirs
+    obstacle: str = ""  # why the errors are infinite, or uncertain
 
 
 def unsettled(goal: Goal, obstacle: str) -> Estimate:
@@ -57,7 +58,7 @@ def estimate(goal: Goal, level: Level) -> Estimate:
     except (InputError, AccuracyError) as error:
         return unsettled(goal, str(error).rstrip("."))
     zones = adaptivity.zones
-    coarse = _from_coarser_meshes(goal, level, zones)
+    coarse = _from_coarser_meshes(goal, level, adaptivity)
 
     def target(reference: Level) -> Array:
         distance = goal.distance(level, reference, zones)[:count]
@@ -67,7 +68,7 @@ def estimate(goal: Goal, level: Level) -> Estimate:
     budget = Budget(most, 0 if coarse else most // 4)
     best, _, obstacle = adaptivity.run(min(N, 256), target, budget)
     if best is None:
-        too_costly = obstacle.startswith("it would take")
+        too_costly = obstacle.startswith("it would take") or obstacle == WAVES
         return coarse if coarse and too_costly else unsettled(goal, obstacle)
     found = against(goal, level, best, zones)
     if coarse and obstacle and (found.errors < 3 * found.limit_errors + 2 * coarse.errors).all():
@@ -77,16 +78,19 @@ def estimate(goal: Goal, level: Level) -> Estimate:
     return found if sharp else found._replace(obstacle=obstacle)
 
 
-def _from_coarser_meshes(goal: Goal, level: Level, zones: Sequence[Zone]) -> Estimate | None:
-    """Where the data are rough inside an element, the error is erratic in N. Then it has to fall
-    almost as if they were smooth."""
-    N, rough, count = len(level.geometry.h), len(zones) > 2, goal.count
+def _from_coarser_meshes(goal: Goal, level: Level, adaptivity: Adaptivity) -> Estimate | None:
+    """They have to resolve the problem, and the error has to fall at nearly the best rate. Where
+    the data are rough inside an element it is erratic in N, and still less is forgiven."""
+    zones, count = adaptivity.zones, goal.count
+    N, rough = len(level.geometry.h), len(zones) > 2
     if (_LARGE_IF_ROUGH if rough and goal.pointwise else _LARGE) >= N:
         return None
     if level.geometry.arithmetic.double and _is_regular(level.geometry, zones):
         with suppress(InputError, AccuracyError):
             steps = ladder(goal, level, zones, 2)
-            if (steps.fall[:count] <= (1.5 * 4**-goal.rate if rough else _STEADY_FALL)).all():
+            steady = (steps.fall[:count] <= _SLOWER[rough] * 4**-goal.rate).all()
+            resolved = adaptivity.follows_the_data(steps.coarse.geometry)
+            if steady and resolved and not wave_demand(goal, steps).any():
                 errors = (_LADDER_MARGIN * steps.errors() + level.floors)[:count]
                 if rough:
                     errors = np.maximum(errors, _LADDER_MARGIN * _local_errors(goal, level, zones))

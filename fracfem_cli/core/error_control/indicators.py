@@ -14,6 +14,7 @@ from ..meshes.zones import Zone
 from ..numbers.arithmetic import EPS, Array
 from .extrapolation import Ladder
 from .goals import Goal, Level
+from .waves import wave_demand
 
 _MARGIN = 1.25  # on the estimate, which has to stay above the error
 _LEAST_EXPONENT = 2e-3  # a tip whose indicator falls more slowly than h^this does not converge
@@ -86,7 +87,8 @@ class Indicators:
         self._local = pairs[0].local if goal.pointwise else 0 * pairs[0].local
         own = self._local if goal.pointwise else self._energies
         self.diverges = any(tip.exponent < _LEAST_EXPONENT for tip in self.tips)
-        self.settled = not (self.diverges or len(self._wells))
+        self.waves = wave_demand(goal, ladder).reshape(-1, 2).max(axis=1)
+        self.settled = not (self.diverges or len(self._wells) or self.waves.any())
         tips = [tip for tip in self.tips if tip.exponent >= _LEAST_EXPONENT]
         for tip in tips:
             own[tip.pair] = np.maximum(own[tip.pair], tip.errors)
@@ -121,4 +123,4 @@ class Indicators:
         least[[tip.pair for tip in self.tips if tip.exponent < _LEAST_EXPONENT]] = 4
         # Where u'' passes through zero, a pair's own surplus says too little.
         beside = _NEIGHBOURLY * np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
-        return np.max([counts, least, beside], axis=0)
+        return np.max([counts, least, beside, self.waves], axis=0)

@@ -23,6 +23,7 @@ class Galerkin:
     iterations: int
     floor: Number  # the estimated rounding error of `values`
     definite: bool  # whether S + V is, and so defines an energy norm
+    amplification: float  # of errors, by a resonance
 
 
 NORMS = ("nodal", "max", "l2", "energy")

@@ -20,7 +20,7 @@ from .narrow_features import survey
 _NARROW, _POINT = 1e-6, 1e-11
 _SAME_FEATURE = 64  # a panel within this many of its widths from a landmark belongs to that one
 _NO_ROUND_SHARE = Fraction("0.381966011250105")  # so that no likely landmark is a panel's end
-_CALLABLE_PANELS = 256  # as dense as quadrature samples
+_CALLABLE_PANELS = (4, 16, 64, 256)  # at last as dense as quadrature samples
 _MOST_PANELS, _MOST_LANDMARKS = 40_000, 500
 _TOO_ROUGH = "the data oscillate or jump too often to be followed"
 
@@ -45,9 +45,9 @@ def landmarks(fields: Iterable[Field], interval: Ends, s: Fraction) -> Landmarks
             continue
         noise = least_size(field, whole) * EPS * field.noise
         places = _surveyed(field, whole, first_panels(whole, 1), noise)
-        if not field.outlined:  # its few samples may have missed a feature
-            dense = _surveyed(field, whole, first_panels(whole, _CALLABLE_PANELS), noise)
-            places += [place for place in dense if place[1] * 2 * _CALLABLE_PANELS < b - a]
+        for count in () if field.outlined else _CALLABLE_PANELS:  # few samples may miss a feature
+            dense = _surveyed(field, whole, first_panels(whole, count), noise)
+            places += [place for place in dense if place[1] * 2 * count < b - a]
         cuts |= {middle + side * width / 2 for middle, width in places for side in (-1, 1)}
         # Near a jump u changes like distance^2s, and near a pole faster still.
         accuracy = (b - a) / 10 ** int(min(30 + 9 / float(s), 250) if field.outlined else 0)

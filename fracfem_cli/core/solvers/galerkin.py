@@ -40,5 +40,5 @@ def solve(space: Discretisation, problem: Problem) -> Galerkin:
                 "in place of any callable."
             )
     values, floor = space.with_boundary(solved.values), arithmetic.number(floor)
-    steps, definite = solved.iterations, solved.definite
-    return Galerkin(space.geometry, problem, values, loads, steps, floor, definite)
+    steps, definite, gain = solved.iterations, solved.definite, float(solved.amplification)
+    return Galerkin(space.geometry, problem, values, loads, steps, floor, definite, gain)
