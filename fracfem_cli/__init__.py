@@ -1,4 +1,4 @@
-"""Finite elements for the 1D integral fractional Laplacian on non-uniform meshes.
+"""Finite elements for the integral fractional Laplacian on graded meshes of intervals and boxes.
 
 The names listed here are the whole public API; see docs/library.md.
 """
@@ -12,10 +12,10 @@ from .errors import AccuracyError, InputError
 __version__ = "0.1.0"
 # ruff: noqa: F405
 __all__ = [
-    "AccuracyError", "Conditioning", "Eigenfunction", "InputError", "Mesh", "MeshFunction",
-    "Solution", "beta_mesh", "conditioning", "eigenpairs", "geometric_mesh", "load_vector",
-    "mass_matrix", "mesh_from_nodes", "read_mesh", "solve", "stiffness_matrix",
-    "stiffness_operator", "symmetric_mesh", "uniform_mesh",
+    "AccuracyError", "BoxMesh", "Conditioning", "Eigenfunction", "InputError", "Mesh",
+    "MeshFunction", "Solution", "beta_mesh", "box_mesh", "conditioning", "eigenpairs",
+    "geometric_mesh", "load_vector", "mass_matrix", "mesh_from_nodes", "read_mesh", "solve",
+    "stiffness_matrix", "stiffness_operator", "symmetric_mesh", "uniform_mesh",
 ]  # fmt: skip
 
 if TYPE_CHECKING:

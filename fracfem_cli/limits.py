@@ -2,6 +2,8 @@
 
 MAX_N = 2**24
 MAX_ADAPTED_N, MAX_PRECISE_ADAPTED_N = 2**20, 2**11  # that `tol` chooses; with many digits
+MAX_ADAPTED_NODES = 2**21  # on boxes
+MAX_BOXES, MAX_BLOCKS = 200, 10_000
 MAX_DIGITS = 1000
 MAX_GRADING = 10**4
 MAX_MODES = 500

@@ -112,6 +112,7 @@ def test_the_manuals_new_study_is_one_file(tmp_path):
 class Sparse:
     def __init__(self, matrix):
         self.matrix, self.diagonal, self.errors = matrix, matrix.diagonal(), 0
+        self.note, self.unresolved = "", None
 
     def __matmul__(self, v):
         return self.matrix @ v

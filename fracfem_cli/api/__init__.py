@@ -3,6 +3,6 @@
 # ruff: noqa: F401, I001
 from .matrices import load_vector, mass_matrix, stiffness_matrix, stiffness_operator
 from .meshes import Mesh, beta_mesh, geometric_mesh, symmetric_mesh, uniform_mesh
-from .meshes import mesh_from_nodes, read_mesh
+from .meshes import BoxMesh, box_mesh, mesh_from_nodes, read_mesh
 from .results import Eigenfunction, MeshFunction, Solution
 from .solvers import Conditioning, conditioning, eigenpairs, solve

@@ -5,25 +5,27 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..core.discretisations.interval import Interval
+from ..core.discretisations.boxes import Boxes
+from ..core.discretisations.spaces import space_on
 from ..core.matrices.hierarchical import hierarchical
-from ..core.matrices.unknowns import Operator, choose_basis
+from ..core.matrices.unknowns import Nodal, Operator, choose_basis
 from ..core.numbers.arithmetic import Array
 from ..core.problems import loads
+from ..core.problems.box_loads import box_load_vector, box_weighted_mass
 from ..core.solvers.solver_choice import MATRIX, SOLUTION
 from ..errors import InputError
 from ..inputs import problem_data, values
 from .conversions import Function, Precision, Real, public, warn
-from .meshes import Mesh, method_for, partition_of
+from .meshes import BoxMesh, Mesh, method_for, partition_of
 
 
-def stiffness_matrix(mesh: Mesh, s: Real, *, precision: Precision = "double") -> Any:
+def stiffness_matrix(mesh: Mesh | BoxMesh, s: Real, *, precision: Precision = "double") -> Any:
     """S_jk = a_s(φ_j, φ_k): a NumPy array, or an mpmath.matrix with `precision` digits.
 
     >>> stiffness_matrix(uniform_mesh(3, (0, 3)), s=1).round(9).tolist()
     [[2.0, -1.0], [-1.0, 2.0]]
     """
-    space = Interval(partition_of(mesh), values.order(s), method_for(mesh, MATRIX, precision))
+    space = space_on(partition_of(mesh), values.order(s), method_for(mesh, MATRIX, precision))
     return public(space.matrix(), space.arithmetic)
 
 
@@ -41,17 +43,21 @@ class _StiffnessOperator(LinearOperator):
         return self
 
 
-def stiffness_operator(mesh: Mesh, s: Real) -> LinearOperator:
-    """S as a SciPy LinearOperator in double precision, with O(N) memory and time a product."""
+def stiffness_operator(mesh: Mesh | BoxMesh, s: Real) -> LinearOperator:
+    """S as a SciPy LinearOperator in double precision, which never forms the matrix."""
     method = method_for(mesh, SOLUTION, "double", "hierarchical")
-    space = Interval(partition_of(mesh), values.order(s), method)
-    operator = hierarchical(choose_basis(space.geometry, space.s), space.s)
-    return _StiffnessOperator(operator, mesh.N - 1)
+    space = space_on(partition_of(mesh), values.order(s), method)
+    if isinstance(space, Boxes):
+        operator = Operator(Nodal(space.geometry.h), space.stiffness(), None)
+    else:
+        operator = hierarchical(choose_basis(space.geometry, space.s), space.s)
+    return _StiffnessOperator(operator, len(space.mass.diagonal))
 
 
 def mass_matrix(
-    mesh: Mesh, *, weight: Function = 1, sparse: bool = False, precision: Precision = "double"
-) -> Any:
+    mesh: Mesh | BoxMesh, *, weight: Function = 1, sparse: bool = False,
+    precision: Precision = "double",
+) -> Any:  # fmt: skip
     """M_jk = ∫ weight φ_j φ_k. With a potential as its weight, this is the matrix V.
 
     `sparse` gives a SciPy CSR array, in double precision only.
@@ -63,19 +69,27 @@ def mass_matrix(
         raise InputError("a sparse matrix holds double precision only")
     with arithmetic.active():
         field = problem_data.field(weight, "weight", None, partition, arithmetic)
-        M = loads.weighted_mass(field, partition.geometry(arithmetic))
+        M: Any
+        if isinstance(mesh, BoxMesh):
+            M = box_weighted_mass(field, partition.grid)
+        else:
+            M = loads.weighted_mass(field, partition.geometry(arithmetic))
         warn([M.note])
         return M.sparse() if sparse else public(M.dense(), arithmetic)
 
 
 def load_vector(
-    mesh: Mesh, f: Function, *, s: Real | None = None, precision: Precision = "double"
+    mesh: Mesh | BoxMesh, f: Function, *, s: Real | None = None, precision: Precision = "double"
 ) -> Array:
-    """b_j = ∫ f φ_j at the N - 1 inner nodes. `s` is needed only if f uses it."""
+    """b_j = ∫ f φ_j at the inner nodes. `s` is needed only if f uses it."""
     partition, arithmetic = partition_of(mesh), values.precision(precision)
     order = None if s is None else values.order(s)
     with arithmetic.active():
         field = problem_data.field(f, "f", order, partition, arithmetic)
-        b = loads.load_vector(field, partition.geometry(arithmetic))
+        if isinstance(mesh, BoxMesh):
+            method_for(mesh, SOLUTION, precision)
+            b = box_load_vector(field, partition.grid)
+        else:
+            b = loads.load_vector(field, partition.geometry(arithmetic))
     warn([field.note, b.note])
     return public(b.values, arithmetic)

@@ -5,12 +5,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
+from ..core.meshes import grids
 from ..core.meshes.partition import Ends, Partition
 from ..core.numbers.arithmetic import DOUBLE, Array
 from ..core.solvers.solver_choice import SOLVERS, Method, Task
 from ..errors import InputError
 from ..formulas.exact_numbers import binary_value
-from ..inputs import meshes, node_files, values
+from ..inputs import domains, meshes, node_files, values
 from .conversions import Precision, Real, warn
 
 Pair = Sequence[Real]
@@ -52,14 +53,63 @@ class Mesh:
         return f"<Mesh of {self.N} elements on ({a}, {b})>"
 
 
-def partition_of(mesh: Mesh) -> Partition:
+class BoxMesh:
+    """A tensor mesh on a union of boxes, from `box_mesh`. Nodal arrays have its `shape`."""
+
+    def __init__(self, partition: grids.BoxMesh) -> None:
+        self._partition = partition
+
+    @property
+    def N(self) -> int:
+        """The number of elements on each piece of an axis."""
+        return self._partition.N
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of nodes of the bounding box along each axis."""
+        return tuple(count + 1 for count in self._partition.shape)
+
+    @property
+    def axes(self) -> tuple[Array, ...]:
+        """Those nodes' coordinates, rounded."""
+        return tuple(axis.x.copy() for axis in self._partition.grid.axes)
+
+    @property
+    def inner(self) -> Array:
+        """Which nodes are unknowns. `values[mesh.inner]` is in the order of the matrices."""
+        return self._partition.grid.inner.reshape(self.shape).copy()
+
+    def __repr__(self) -> str:
+        return f"<BoxMesh with N = {self.N} on {self._partition.domain}>"
+
+
+def box_mesh(domain: str | Sequence[Any], line: Mesh) -> BoxMesh:
+    """Each axis is cut where a box begins or ends, and `line` is stretched onto each piece.
+
+    >>> box_mesh("L", uniform_mesh(2)).axes[0].tolist()
+    [-1.0, -0.5, 0.0, 0.5, 1.0]
+    """
+    if not isinstance(pattern := partition_of(line), Partition):
+        raise InputError("the second argument must be the Mesh of an interval")
+    return BoxMesh(grids.BoxMesh(domains.domain(domain), pattern))
+
+
+def public_mesh(partition: grids.AnyMesh) -> Any:
+    if isinstance(partition, Partition):
+        return Mesh(partition.interval, partition)
+    return BoxMesh(partition)
+
+
+def partition_of(mesh: Mesh | BoxMesh) -> Any:
     """The only way into a Mesh, whose public face has to stay small."""
-    if not isinstance(mesh, Mesh):
+    if not isinstance(mesh, Mesh | BoxMesh):
         raise InputError("the first argument must be a Mesh; mesh_from_nodes makes one")
     return mesh._partition  # noqa: SLF001
 
 
-def method_for(mesh: Mesh, task: Task, precision: Precision, solver: str = "auto") -> Method:
+def method_for(
+    mesh: Mesh | BoxMesh, task: Task, precision: Precision, solver: str = "auto"
+) -> Method:
     partition, arithmetic = partition_of(mesh), values.precision(precision)
     method = Method(task, arithmetic, values.choice(solver, "solver", SOLVERS))
     method.require_memory(partition)

@@ -4,25 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from ..core.discretisations.interval import Interval
+from ..core.discretisations.boxes import Boxes
+from ..core.discretisations.spaces import Space
 from ..core.error_control.answers import Answer
 from ..core.numbers.arithmetic import Array, each
 from ..errors import InputError
 from ..inputs import values
 from .conversions import public, warn
-from .meshes import Mesh
 
 
 class MeshFunction:
-    """A piecewise linear function, zero outside the interval. Call it with a number or an array."""
+    """A piecewise linear function, zero outside the domain. Call it with a number or an array for
+    each coordinate."""
 
-    def __init__(self, mesh: Mesh, space: Interval, nodal: Array) -> None:
+    def __init__(self, mesh: Any, space: Space, nodal: Array) -> None:
         self.mesh, self._space, self._nodal = mesh, space, nodal
-        self.values: Array = public(nodal.copy(), space.arithmetic)  # at all N + 1 nodes
+        self.values: Array = public(nodal.copy(), space.arithmetic)  # at all nodes
+        if isinstance(space, Boxes):
+            self.values = self.values.reshape(mesh.shape)
 
     @property
     def integral(self) -> Any:
-        """Over the interval."""
+        """Over the domain."""
         return public(self._space.integral(self._nodal), self._space.arithmetic)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -30,8 +33,14 @@ class MeshFunction:
         if not self._space.arithmetic.double:  # mpmath may have rounded the pickled ones
             self.values = public(self._nodal, self._space.arithmetic)
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Any, *more: Any) -> Any:
         arithmetic = self._space.arithmetic
+        if 1 + len(more) != self.values.ndim:
+            raise InputError(f"this function takes {self.values.ndim} coordinate(s)")
+        if more:
+            spread = np.array(np.broadcast_arrays(x, *more), dtype=float)
+            result = self._space.evaluate(self._nodal, spread.reshape(len(spread), -1).T)
+            return result.reshape(spread.shape[1:])[()]
         points = np.asarray(x, dtype=float if arithmetic.double else object)
         if not arithmetic.double:
             points = each(values.number, points)
@@ -42,7 +51,7 @@ class MeshFunction:
 class Solution(MeshFunction):
     """A Galerkin solution. `rounding` estimates the absolute rounding error of its `values`."""
 
-    def __init__(self, mesh: Mesh, answer: Answer) -> None:
+    def __init__(self, mesh: Any, answer: Answer) -> None:
         super().__init__(mesh, answer.space, answer.result.values)
         self._answer = answer
         self.iterations: int = answer.result.iterations
@@ -66,7 +75,7 @@ class Solution(MeshFunction):
 class Eigenfunction(MeshFunction):
     """With its `eigenvalue`, whose accuracy is computed on first use."""
 
-    def __init__(self, mesh: Mesh, answer: Answer, index: int) -> None:
+    def __init__(self, mesh: Any, answer: Answer, index: int) -> None:
         super().__init__(mesh, answer.space, answer.result.functions[:, index].copy())
         self._answer, self._index = answer, index
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import limits
-from ..core.discretisations.interval import Interval
+from ..core.discretisations.spaces import space_on
 from ..core.error_control.answers import Answer
 from ..core.numbers.arithmetic import Array
 from ..core.solvers.conditioning import extremes
@@ -13,19 +13,19 @@ from ..core.solvers.solver_choice import CONDITIONING, EIGENPAIRS, SOLUTION
 from ..errors import AccuracyError
 from ..inputs import answers, values
 from .conversions import Function, Precision, Real, public, warn
-from .meshes import Mesh, method_for, partition_of
+from .meshes import BoxMesh, Mesh, method_for, partition_of, public_mesh
 from .results import Eigenfunction, Solution
 
 
-def _final_mesh(start: Mesh, answer: Answer) -> Mesh:
+def _final_mesh(start: Mesh | BoxMesh, answer: Answer) -> Mesh | BoxMesh:
     if answer.shortfall:
         raise AccuracyError(answer.shortfall)
     final = answer.space.geometry.mesh
-    return start if final is partition_of(start) else Mesh(final.interval, final)
+    return start if final is partition_of(start) else public_mesh(final)
 
 
 def solve(
-    mesh: Mesh,
+    mesh: Mesh | BoxMesh,
     s: Real,
     f: Function = 1,
     *,
@@ -35,7 +35,7 @@ def solve(
     solver: str = "auto",
     tol: Real | None = None,
 ) -> Solution:
-    """The Galerkin solution of (-Δ)^s u + V u = f in the interval, u = 0 outside it.
+    """The Galerkin solution of (-Δ)^s u + V u = f in the domain, u = 0 outside it.
 
     With `tol`, the mesh is refined until the error is at most that share of max |u|.
 
@@ -45,7 +45,7 @@ def solve(
     method, functions = method_for(mesh, SOLUTION, precision, solver), (f, exact, potential)
     tolerance = None if tol is None else values.tolerance(tol)
     answer = answers.solution(values.order(s), partition_of(mesh), method, tolerance, *functions)
-    warn(answer.result.problem.notes)
+    warn(answer.result.notes)
     return Solution(_final_mesh(mesh, answer), answer)
 
 
@@ -60,11 +60,11 @@ class Conditioning:
 
 
 def conditioning(
-    mesh: Mesh, s: Real, *, precision: Precision = "double", solver: str = "auto"
+    mesh: Mesh | BoxMesh, s: Real, *, precision: Precision = "double", solver: str = "auto"
 ) -> Conditioning:
     """The spectrum of the matrix S. For that of the operator, see `eigenpairs`."""
     method = method_for(mesh, CONDITIONING, precision, solver)
-    space = Interval(partition_of(mesh), values.order(s), method)
+    space = space_on(partition_of(mesh), values.order(s), method)
     with method.arithmetic.active():
         plain, scaled = extremes(space)
         numbers = (plain.low, plain.high, plain.high / plain.low, scaled.high / scaled.low)
@@ -72,7 +72,7 @@ def conditioning(
 
 
 def eigenpairs(
-    mesh: Mesh,
+    mesh: Mesh | BoxMesh,
     s: Real,
     k: int = 5,
     *,
@@ -87,7 +87,7 @@ def eigenpairs(
     """
     method, order = method_for(mesh, EIGENPAIRS, precision, solver), values.order(s)
     count = values.whole(k, "k", 1, limits.MAX_MODES)
-    require_modes(count, mesh.N)
+    require_modes(count, partition_of(mesh))
     tolerance = None if tol is None else values.tolerance(tol)
     answer = answers.eigenpairs(order, partition_of(mesh), method, tolerance, potential, count)
     warn(answer.result.notes)

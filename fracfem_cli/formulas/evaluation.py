@@ -59,6 +59,15 @@ def in_floats(tree: Tree, positions: Any) -> Rounded:
     return fold(tree, partial(float_leaf, positions=positions), float_step)
 
 
+def plain_floats(tree: Tree, positions: dict[str, Array]) -> Array:
+    """Without a bound."""
+
+    def leaf(part: Tree) -> Array:
+        return positions[part] if isinstance(part, str) else float_leaf(part, None)[0]
+
+    return np.asarray(fold(tree, leaf, lambda name, *values: OPERATIONS[name].floats(*values)))
+
+
 def ball_leaf(leaf: Tree, positions: dict[str, Array]) -> Array:
     return np.array(ball(leaf), dtype=object) if isinstance(leaf, Fraction) else positions[leaf]
 

@@ -11,14 +11,15 @@ from ..text import plain_signs, quoted
 from . import notation
 from .exact_numbers import UNSIGNED, read_number
 from .operations import FUNCTIONS
-from .trees import POSITIONS, Tree, inverse, is_call, minus, over, simplify, subtrees, uses
+from .trees import VARIABLES, Tree, inverse, is_call, minus, over, simplify, subtrees, uses
 
 _CONSTANTS = ("pi", "e")
 ARITY = dict(notation.DEFINITIONS.keys()) | {name: f.arity for name, f in FUNCTIONS.items()}
 _NAME = rf"(?:{notation.MODULE_PREFIX})*[^\W\d]\w*"
 _TOKEN = re.compile(rf"\s*({UNSIGNED}|{_NAME}|\*\*|\.[*/^]|[<>=!~]=|&&|\S)")
 _SAME = {".*": "*", "./": "/", "**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "&&": "&", "and": "&"}
-_FUNCTION_HEAD = re.compile(r"^\s*(@\s*\(\s*x\s*\)|lambda\s+x\s*:)")
+_ARGUMENTS = r"x\s*(,\s*y\s*(,\s*z\s*)?)?"
+_FUNCTION_HEAD = re.compile(rf"^\s*(@\s*\(\s*{_ARGUMENTS}\)|lambda\s+{_ARGUMENTS}:)")
 _LIKE_X = re.compile(r"\b(ones|zeros)\(\s*size\(\s*x\s*\)")
 _MPMATH = re.compile(r"\bmp(math)?\.betainc")
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
@@ -158,7 +159,7 @@ class _Parser:
         if (number := read_number(token)) is not None:
             return number
         name = notation.standard_name(token)
-        if name in ("s", *POSITIONS):
+        if name in ("s", *VARIABLES):
             return name
         if name in _CONSTANTS:
             return (name,)
@@ -168,8 +169,8 @@ class _Parser:
             raise self._fail(f"{name} differs between systems; {notation.AMBIGUOUS[name]}")
         if not name.isidentifier():
             raise self._fail(f"unexpected {quoted(token)}" if token else "it ends too early")
-        close = difflib.get_close_matches(name, [*ARITY, *POSITIONS], 1)
-        hint = f"did you mean {close[0]}?" if close else "use x, s, from_left, from_right or pi"
+        close = difflib.get_close_matches(name, [*ARITY, *VARIABLES], 1)
+        hint = f"did you mean {close[0]}?" if close else "use x, s, pi, or on boxes y and z"
         raise self._fail(f"unknown name {quoted(token)}; {hint}")
 
     def _call(self, name: str, depth: int) -> Tree:
@@ -183,7 +184,7 @@ class _Parser:
             return self._bounded(define(*arguments))
         if len(arguments) != ARITY[name]:
             raise self._fail(f"{name} takes {ARITY[name]} argument(s), not {len(arguments)}")
-        if name == "betainc" and (uses(arguments[0], POSITIONS) or _MPMATH.search(self._text)):
+        if name == "betainc" and (uses(arguments[0], VARIABLES) or _MPMATH.search(self._text)):
             raise self._fail("write betainc(a, b, x) as in SciPy; MATLAB's and mpmath's differ")
         return self._jacobi(simplify(arguments[0])) if name == "jacobi" else (name, *arguments)
 

@@ -14,6 +14,7 @@ Tree = Any
 Value = TypeVar("Value")
 
 POSITIONS = ("x", "from_left", "from_right")
+VARIABLES = (*POSITIONS, "y", "z")  # of either geometry
 ZERO, ONE = Fraction(0), Fraction(1)
 _MAX_EXACT_BITS = 8000
 

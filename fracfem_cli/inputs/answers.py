@@ -5,14 +5,14 @@ from typing import Any
 
 from ..core.error_control.answers import Answer
 from ..core.error_control.goals import EigenvalueGoal, SolutionGoal
-from ..core.meshes.partition import Partition
+from ..core.meshes.grids import AnyMesh
 from ..core.numbers.arithmetic import Arithmetic
 from ..core.solvers.solver_choice import Method
 from .problem_data import potential, problem
 
 
 def solution(
-    s: Fraction, mesh: Partition, method: Method, tolerance: Fraction | None, *functions: Any
+    s: Fraction, mesh: AnyMesh, method: Method, tolerance: Fraction | None, *functions: Any
 ) -> Answer:
     """`functions` are f, `exact` and V."""
 
@@ -23,7 +23,7 @@ def solution(
 
 
 def eigenpairs(
-    s: Fraction, mesh: Partition, method: Method, tolerance: Fraction | None, V: Any, count: int
+    s: Fraction, mesh: AnyMesh, method: Method, tolerance: Fraction | None, V: Any, count: int
 ) -> Answer:
     def goal_in(arithmetic: Arithmetic) -> EigenvalueGoal:
         return EigenvalueGoal(s, potential(s, mesh, arithmetic, V), count)

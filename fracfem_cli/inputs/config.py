@@ -15,6 +15,8 @@ _SPELLINGS = {"n": "N", "α": "alpha", "β": "beta"}
 _EXTERIOR = re.compile(
     r"g|bcs?|u_?(a|b|0|d|left|right|ext\w*|out\w*)|.*(exterior|boundary|outside|dirichlet|neumann).*"
 )
+# Boxes without quotes, as in [0,1]x[0,3], which YAML would take for a list.
+_BARE_BOXES = r"(?mi)^( *(?:domain *:|-) +)(\[[^]'\"#\n]*\] *[xX*×^²³][^'\"#\n]*?)(?= *(#|$))"
 
 
 class Raw(NamedTuple):
@@ -37,6 +39,7 @@ def read_config(path: Path, keys: list[str]) -> dict[str, Raw]:
     text = text.replace("\t", "  ").replace("： ", ": ")
     text = re.sub(r"(?m)^( *\w+ *)[:：](?=\S)", r"\1: ", text)
     text = re.sub(r"(?m)^```.*", "", text)  # the fence of a block copied from Markdown
+    text = re.sub(_BARE_BOXES, r"\1'\2'", text)
     try:
         _check_size(text, path)
         documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]
@@ -100,6 +103,9 @@ def _value(node: yaml.Node, key: str, origin: str) -> str | list[str]:
         if re.fullmatch(r"(?=.*\d,\d)\[\s*(\d+(,\d+)?, +)+\d+(,\d+)?\s*]", written, re.DOTALL):
             return written  # as in [1,5, 2,5], which is refused later as ambiguous
     for item in node.value if isinstance(node, yaml.SequenceNode) else [node]:
+        if key == "at" and isinstance(item, yaml.SequenceNode):  # a point on boxes
+            texts.append(f"({','.join(_value(item, 'a point', origin))})")
+            continue
         if not isinstance(item, yaml.ScalarNode):
             raise InputError(
                 f"{origin}: {key} takes a value or a flat list; nesting is limited to that"

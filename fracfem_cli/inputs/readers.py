@@ -7,10 +7,11 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from ..core.meshes.domains import Domain
 from ..errors import InputError
 from ..formulas import parser
 from ..text import plain_signs, quoted
-from . import values
+from . import domains, values
 from .config import Raw
 from .meshes import KINDS
 
@@ -62,11 +63,19 @@ def counts(raw: Raw) -> tuple[int, ...]:
     return tuple(sorted({N for counts in ranges for N in counts}))
 
 
-def points(raw: Raw) -> tuple[Fraction, ...]:
+def points(raw: Raw) -> tuple[Fraction | domains.Point, ...]:
     """In the order given, repeats included."""
+    text = raw.value if isinstance(raw.value, str) else ",".join(raw.value)
+    if listed := domains.listed_points(text):
+        return listed
     if raw.folder is not None:
         each(values.number)(raw)  # which refuses what may be a decimal comma
     return tuple(map(values.number, items(raw)))
+
+
+def domain(raw: Raw) -> Domain | None:
+    text = raw.value if isinstance(raw.value, str) else " + ".join(raw.value)
+    return None if text.strip().lower() == "interval" else domains.domain(text)
 
 
 def interval(raw: Raw) -> tuple[Fraction, Fraction]:

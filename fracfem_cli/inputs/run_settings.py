@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,12 @@ def resolve(study: Usage, raw: dict[str, Raw], known: list[Setting], file: Path 
             with blaming(item.place(key)):
                 found[key] = declared[key].read(item)
     sources = [path for path in (file, found.get("mesh")) if isinstance(path, Path)]
+    if found.get("domain") and "interval" in found:
+        if not any(raw[a].overrides(raw[b]) for a, b in permutations(("domain", "interval"))):
+            raise InputError(f"{raw['domain'].origin}: give domain or interval, not both")
+        lost = "interval" if raw["domain"].overrides(raw["interval"]) else "domain"
+        raw = {key: item for key, item in raw.items() if key != lost}
+        del found[lost]
     if isinstance(found.get("mesh"), Path):
         _take_from_nodes(found, raw, notes)
     if "s" not in found:

@@ -54,7 +54,8 @@ BETA = Setting(
 )  # fmt: skip
 N = Setting(
     "N", "N", OPERATOR,
-    "Number of elements (N - 1 unknowns). Default: 16..512 for cond and converge, else 128.",
+    "Number of elements (N - 1 unknowns). Default: 16..512 for cond and converge, else 128; "
+    "less on boxes.",
     ("--n", "-N"), read=readers.counts, default=(128,),
 )  # fmt: skip
 PRECISION = Setting(
@@ -74,9 +75,15 @@ INTERVAL = Setting(
     "interval", "A,B", OPERATOR, "As in --interval=0,1. Default: -1,1.",
     read=readers.interval, default=(Fraction(-1), Fraction(1)),
 )  # fmt: skip
+DOMAIN = Setting(
+    "domain", "BOXES", OPERATOR,
+    'In place of the interval: square, cube, L, or boxes as in "[0,1]x[0,3] + [1,2]x[0,1]". N and '
+    "the mesh then describe each piece of an axis.", read=readers.domain,
+)  # fmt: skip
 F = Setting(
     "f", "FORMULA", PROBLEM,
-    "Right-hand side in x, s, from_left (x - a) and from_right (b - x). Default: 1.",
+    "Right-hand side in x, s, from_left (x - a) and from_right (b - x); on boxes in x, y, z "
+    "and s. Default: 1.",
     read=readers.formula, default="1",
 )  # fmt: skip
 EXACT = Setting(
@@ -96,7 +103,7 @@ OUT = Setting(
     read=readers.path, decides=False,
 )  # fmt: skip
 SHARED = tuple(value for value in list(globals().values()) if isinstance(value, Setting))
-MESH_SETTINGS = (S, ALPHA, BETA, N, PRECISION, MESH, RATIO, INTERVAL, OUT)  # which every study uses
+MESH_SETTINGS = (S, ALPHA, BETA, N, PRECISION, MESH, RATIO, INTERVAL, DOMAIN, OUT)  # of every study
 
 
 @dataclass(frozen=True)
@@ -140,6 +147,7 @@ class Settings:
                 return node_file
             return as_text(value) if isinstance(value, Fraction) else str(value)
 
-        left_out = ("out",) if self.graded else ("out", "alpha", "beta")
+        left_out: tuple[str, ...] = ("out",) if self.graded else ("out", "alpha", "beta")
+        left_out += ("interval",) if self.domain else ()
         given = {k: v for k, v in self.values.items() if k not in left_out and v not in (None, ())}
         return {"study": self.study} | {name: text(value) for name, value in given.items()}

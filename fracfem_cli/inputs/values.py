@@ -48,7 +48,7 @@ def number(value: Any) -> Fraction:
         if "limit" in str(error):
             raise
         tree = "x"
-    if trees.uses(tree, ("s", *trees.POSITIONS)):
+    if trees.uses(tree, ("s", *trees.VARIABLES)):
         hint = _COMMA_HINT if "," in value else "Write it as in 0.25, 1/4, 2.5e-1 or 2*pi."
         raise InputError(f"{quoted(value)} is not a number. {hint}")
     return tree if isinstance(tree, Fraction) else _constant(tree, " ".join(value.split()))

@@ -19,7 +19,7 @@ def measure(case: Case) -> Result:
     solution = galerkin.solve(case.space(), case.problem())
     if (exact := solution.problem.exact) is None:
         raise InputError("the study `interpolation` needs an exact solution")
-    interpolant = replace(solution, values=error_norms.exact_values(solution, exact))
+    interpolant = replace(solution, values=error_norms.exact_values(solution.geometry, exact))
     cells = {}
     for name, function in (("error_max", solution), ("interpolation_max", interpolant)):
         error = error_norms.pointwise_errors(function, exact)["max"]
@@ -48,5 +48,5 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 STUDY = replace(
     converge.STUDY, name="interpolation", measure=measure, tabulate=tabulate, panels=panels,
-    panel_names=(),
+    panel_names=(), on_boxes=False,
 )  # fmt: skip

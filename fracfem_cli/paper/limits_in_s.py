@@ -25,9 +25,9 @@ def measure(case: Case) -> Result:
     """The distance of S from its limits, with the case's s as the offset δ."""
     if case.s >= HALF:
         raise InputError("in the study `limits`, s is an offset and must be below 1/2")
-    geometry, delta = case.space().geometry, case.s
+    geometry, delta = case.line().geometry(case.method.arithmetic), case.s
     h = geometry.h
-    middle = stiffness(case.mesh().geometry(REFERENCE), HALF)
+    middle = stiffness(case.line().geometry(REFERENCE), HALF)
     laplacian = Tridiagonal(1 / h[:-1] + 1 / h[1:], -1 / h[1:-1]).dense()
     pairs = {
         "to_mass": (delta, mass(h).dense()),

@@ -22,7 +22,7 @@ _HEADINGS = {"literal_double": "in float64", "literal_34": "in 34 digits", "frac
 def measure(case: Case) -> Result:
     """The error of Theorem 1 taken literally in float64 and in 34 digits, and that of our
     entries. A cell is empty where the rounded nodes coincide and the formula divides by zero."""
-    geometry = case.mesh().geometry(REFERENCE)
+    geometry = case.line().geometry(REFERENCE)
     reference, cells = stiffness(geometry, case.s), {"literal_double": "", "literal_34": ""}
     x = geometry.x.astype(float)
     if (np.diff(x) > 0).all():
@@ -33,7 +33,7 @@ def measure(case: Case) -> Result:
         if (np.diff(x) > 0).all():
             literal = theorem1(x, case.s, lambda b: +to_mpf(b), lambda d: each(mpmath.log, d))
             cells["literal_34"] = distance(each(from_mpf, literal), reference)
-    cells["fracfem"] = distance(stiffness(case.space().geometry, case.s), reference)
+    cells["fracfem"] = distance(case.space().matrix(), reference)
     return {"rows": [case.row() | cells]}
 
 

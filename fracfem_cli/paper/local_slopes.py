@@ -42,5 +42,5 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 STUDY = replace(
     cond.STUDY, name="local_slopes", measure=measure, tabulate=tabulate, panels=panels,
-    panel_names=(),
+    panel_names=(), on_boxes=False,
 )  # fmt: skip

@@ -36,7 +36,7 @@ def distance_study(name: str, headings: dict[str, str], measure: Any, panels: An
         outcome.tables.append(Table(name, "distances of the entries", columns, rows_of(done)))
 
     return Study(
-        name=name, uses=MESH_SETTINGS, defaults=doubling, task=MATRIX,
+        name=name, on_boxes=False, uses=MESH_SETTINGS, defaults=doubling, task=MATRIX,
         measure=measure, tabulate=tabulate, panels=panels,
     )  # fmt: skip
 

@@ -73,5 +73,6 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 
 STUDY = replace(
-    cond.STUDY, name="table1", command="cond", tabulate=tabulate, panels=panels, panel_names=()
-)
+    cond.STUDY, name="table1", command="cond", tabulate=tabulate, panels=panels, panel_names=(),
+    on_boxes=False,
+)  # fmt: skip

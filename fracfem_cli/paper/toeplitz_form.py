@@ -23,7 +23,7 @@ _HEADINGS = {"finite_difference": "finite differences", "toeplitz": "Toeplitz fo
 
 def measure(case: Case) -> Result:
     """S against Corollary 1, and on the uniform mesh against the Toeplitz form of Remark 2."""
-    s, N, mesh = case.s, case.N, case.mesh()
+    s, N, mesh = case.s, case.N, case.line()
     uniform = Partition(mesh.interval, Beta(N, Fraction(1), Fraction(1)))
     h = mesh.geometry(REFERENCE).h
 
@@ -43,7 +43,7 @@ def measure(case: Case) -> Result:
         j = np.arange(N - 1)
         toeplitz = np.array(row)[np.abs(j[:, None] - j)] / step**2
     cells = {
-        "finite_difference": distance(stiffness(case.space().geometry, s), differences),
+        "finite_difference": distance(case.space().matrix(), differences),
         "toeplitz": distance(stiffness(uniform.geometry(case.method.arithmetic), s), toeplitz),
     }
     return {"rows": [case.row() | cells]}

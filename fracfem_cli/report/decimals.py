@@ -10,8 +10,8 @@ import numpy as np
 import orjson
 from flint import arb
 
-from ..core.matrices.tridiagonal import Tridiagonal
 from ..core.numbers.arithmetic import Array, Number, log2
+from ..core.solvers.discretisation import Local
 from ..errors import AccuracyError
 from ..formulas.exact_numbers import as_decimal
 
@@ -80,9 +80,9 @@ def _matrix_market(matrix: Array, digits: int | None) -> Iterator[bytes]:
 
 
 def write_matrix(
-    given: Array | Tridiagonal, symbol: str, format: str, digits: int | None, file: BinaryIO
+    given: Array | Local, symbol: str, format: str, digits: int | None, file: BinaryIO
 ) -> None:
-    matrix = given.dense() if isinstance(given, Tridiagonal) else given
+    matrix = given if isinstance(given, np.ndarray) else given.dense()
     if format in ("csv", "mtx"):
         lines = csv_lines if format == "csv" else _matrix_market
         file.writelines(lines(matrix, digits))

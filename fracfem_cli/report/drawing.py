@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
@@ -22,6 +23,7 @@ _STYLE = {
 }  # fmt: skip
 _MAX_DECADES = 200  # beyond 10^±this, Matplotlib's logarithmic axes overflow
 _MAX_LEGEND = 18
+_MAX_ASPECT = 12  # a longer domain is not drawn to scale
 
 
 def figure_files(name: str, panels: list[Panel]) -> dict[str, Writer]:
@@ -76,6 +78,9 @@ def _draw(axes: Any, panel: Panel) -> None:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         return
+    if panel.segments is not None:
+        _draw_domain(axes, panel)
+        return
     x = _Axis(axes, "x", panel.xlog, [curve.x for curve in panel.curves])
     y = _Axis(axes, "y", panel.ylog, [curve.y for curve in panel.curves])
     if not panel.xlog:
@@ -99,6 +104,26 @@ def _draw(axes: Any, panel: Panel) -> None:
             loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False, columnspacing=1,
             ncols=3 if max(len(curve.label) for curve in labelled) < 18 else 2,
         )  # fmt: skip
+
+
+def _draw_domain(axes: Any, panel: Panel) -> None:
+    width = 0.3
+    if panel.contours is not None:
+        x, y, values = panel.contours
+        low, high, width = np.nanmin(values), np.nanmax(values), 0.8
+        size = max(high, -low) or 1
+        signed = min(high, -low) > 0.02 * size
+        levels = MaxNLocator(14, symmetric=signed).tick_values(low, high if high > low else size)
+        colours = "RdBu_r" if signed else "viridis"
+        filled = axes.contourf(x, y, values.T, levels, cmap=colours, corner_mask=False)
+        axes.figure.colorbar(filled, label=panel.scale, shrink=0.8)
+    axes.add_collection(LineCollection(panel.segments, colors="k", linewidths=width, clip_on=False))
+    axes.margins(0)
+    axes.autoscale_view()
+    axes.spines[:].set_visible(False)
+    axes.grid(False)
+    sides = np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())
+    axes.set_aspect("equal" if max(sides) < _MAX_ASPECT * min(sides) else "auto")
 
 
 def _mark_counts(axes: Any, panel: Panel) -> None:

@@ -1,4 +1,4 @@
-"""What a study wants drawn: panels of curves, or an image."""
+"""What a study wants drawn: panels of curves, an image, or a domain in the plane."""
 
 import math
 from dataclasses import dataclass, field
@@ -35,6 +35,8 @@ class Panel:
     image: Array | None = None  # of a matrix
     scale: str = ""  # the label of its colours
     order: int = 0  # of that matrix
+    contours: tuple[Array, Array, Array] | None = None  # x, y, and values [x, y], NaN outside
+    segments: Array | None = None  # [line, end, x or y], on a domain's true shape
     paired: bool = False  # whether it belongs beside the panel before it
 
 

@@ -55,7 +55,8 @@ class Terminal:
         a, b = (clipped(as_text(end), 30) for end in settings.interval)
         V = "" if settings.potential == "0" else f" + ({clipped(settings.potential, 200)}) u"
         filled = equation.format(V=V, f=clipped(settings.f, 200))
-        self.say(f"{filled} on ({a}, {b}), u = 0 outside: the integral (Riesz) operator", "bold")
+        region = clipped(str(settings.domain or f"({a}, {b})"), 200)
+        self.say(f"{filled} on {region}, u = 0 outside: the integral (Riesz) operator", "bold")
         mesh, digits = mesh_name(settings), precision_name(settings.digits)
         self.say(f"s = {', '.join(map(as_text, settings.s))}; {mesh}; {digits}")
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.error_control.answers import Answer
+from ..core.meshes.partition import Geometry
 from ..errors import InputError
 from ..formulas.exact_numbers import as_text
 from ..inputs import readers, values
@@ -19,18 +20,22 @@ from ..report.panels import Curve, Panel
 from ..report.tables import Column, Row
 from ..sweeps.study import Case
 from .mesh_file import chosen_mesh_text, lengths_panel
+from .on_boxes import default_n
 
 TOL = Setting(
     "tol", "ERROR", OPERATOR,
     "Refine the mesh until the relative error is at most this, as in 1e-6. N is then the start.",
     read=readers.single(values.tolerance),
 )  # fmt: skip
-_STARTING_N = 16
+_STARTING_N, _STARTING_NODES = 16, 2**10
 _MOST_DIGITS = 12  # on the terminal
 Record = dict[str, Any]  # plain data
 
 
-def starting_mesh(found: dict[str, Any], least: int = 0) -> dict[str, Any]:
+def starting_mesh(found: dict[str, Any], nodes: int, least: int = 0) -> dict[str, Any]:
+    """The default N where it is not the usual one. On boxes, it gives about so many nodes."""
+    if found["domain"]:
+        return default_n(found, _STARTING_NODES if found["tol"] else nodes)
     return {"N": (max(_STARTING_N, least),)} if found["tol"] else {}
 
 
@@ -40,9 +45,10 @@ def require_one_start(case: Case) -> None:
 
 
 def mesh_row(case: Case, answer: Answer) -> Row:
-    """A chosen mesh has no α or β."""
-    chosen = {"alpha": "", "beta": "", "N": str(answer.space.geometry.mesh.N)}
-    return case.row() | (chosen if case.settings.tol else {})
+    """A chosen mesh of an interval has no α or β."""
+    row = case.row() | {"N": str(answer.space.geometry.mesh.N)}
+    remade = case.settings.tol and not case.settings.domain
+    return row | {"alpha": "", "beta": ""} if remade else row
 
 
 def estimate_cell(error: float, digits: int = 3) -> str:
@@ -76,9 +82,14 @@ def record(case: Case, answer: Answer) -> Record:
     facts: Record = {"advice": answer.advice, "shortfall": answer.shortfall}
     if case.settings.tol:
         facts["history"] = [[N, float(errors.max())] for N, errors in answer.history]
-        facts["method"] = case.method.name(answer.space.geometry.mesh.N)
-        facts["mesh"] = chosen_mesh_text(answer.space.geometry)
+        facts["method"] = case.method.name(answer.space.geometry.mesh)
+        if isinstance(answer.space.geometry, Geometry):
+            facts["mesh"] = chosen_mesh_text(answer.space.geometry)
     return facts
+
+
+def numbered(stem: str, number: int, suffix: str) -> str:
+    return f"{stem}.{suffix}" if number == 1 else f"{stem}_{number}.{suffix}"
 
 
 def report(outcome: Outcome, records: Sequence[tuple[Case, Record]]) -> None:
@@ -89,15 +100,19 @@ def report(outcome: Outcome, records: Sequence[tuple[Case, Record]]) -> None:
             outcome.failures.append(Failure(place, facts["shortfall"]))
         elif facts["advice"]:
             outcome.notes.append(f"At {place}: {facts['advice']}")
-        if "mesh" in facts:
+        if "method" in facts:
             outcome.methods.add(facts["method"])
-            outcome.files[f"mesh_{number}.csv".replace("_1.", ".")] = writer(facts["mesh"])
+        if "mesh" in facts:
+            outcome.files[numbered("mesh", number, "csv")] = writer(facts["mesh"])
 
 
 def panels(facts: Record, tolerance: float) -> Iterator[Panel]:
     """The chosen mesh, and the way to it."""
-    yield lengths_panel([line.rpartition(",")[2] for line in facts["mesh"].splitlines()[2:]])
-    steps = np.array(facts["history"] or [[len(facts["mesh"].splitlines()) - 2, np.nan]])
+    if "mesh" in facts:
+        yield lengths_panel([line.rpartition(",")[2] for line in facts["mesh"].splitlines()[2:]])
+    if not facts["history"]:
+        return
+    steps = np.array(facts["history"])
     N, errors = np.log10(np.where(steps > 0, steps, np.nan)).T
     span = np.array([N.min(), N.max()]) if np.ptp(N) else N[0] + np.log10([0.5, 2])
     limit = Curve(span, np.full(2, math.log10(tolerance)), "tol", 6, ":", marked=False)

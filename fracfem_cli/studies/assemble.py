@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from ..core.problems.loads import weighted_mass
 from ..core.solvers.solver_choice import MATRIX
 from ..errors import InputError
 from ..inputs import readers, values
@@ -15,7 +14,8 @@ from ..report.outcome import Outcome
 from ..report.panels import Panel, logs, profile
 from ..report.tables import CASE_COLUMNS, Column, Table, case_title
 from ..sweeps.study import Case, Done, Result, Study
-from .mesh_file import lengths_panel, mesh_columns
+from .mesh_file import lengths_panel, mesh_columns, unknown_columns
+from .on_boxes import default_n, mesh_panel
 
 FORMAT = Setting(
     "format", "FORMAT", RUNNING, "Matrices as csv (the default), npy, mtx or mat.",
@@ -23,7 +23,7 @@ FORMAT = Setting(
 )  # fmt: skip
 _FACTS = {"h_min": "h_min", "least": "min S_jj", "most": "max S_jj"}
 _COLUMNS = (*CASE_COLUMNS, *(Column(*fact) for fact in _FACTS.items()))
-_MAT_N, _MAX_PIXELS = 16385, 512
+_MAT_UNKNOWNS, _MAX_PIXELS = 16384, 512
 
 
 def check(case: Case) -> None:
@@ -33,9 +33,10 @@ def check(case: Case) -> None:
             f"{format} files hold float64, not {digits} digits; use the format csv or mtx, or "
             "precision: double"
         )
-    if format == "mat" and case.N > _MAT_N:
+    if format == "mat" and case.mesh().unknowns > _MAT_UNKNOWNS:
         raise InputError(
-            f"a .mat variable holds at most 2 GiB, which is N = {_MAT_N}; use the format npy"
+            f"a .mat variable holds at most 2 GiB, which is {_MAT_UNKNOWNS} unknowns; use the "
+            "format npy"
         )
     case.potential()
 
@@ -50,16 +51,18 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     format, digits, h = case.settings.format, case.settings.digits, space.geometry.h
     matrices = {"stiffness": (S, "S"), "mass": (space.mass, "M")}
     if (V := case.potential()) is not None:
-        matrices["potential"] = (weighted := weighted_mass(V, space.geometry)), "V"
+        matrices["potential"] = (weighted := space.weighted_mass(V)), "V"
         outcome.notes += filter(None, [V.note, weighted.note])
-    outcome.data = S, (mesh := mesh_columns(space.geometry))
+    mesh = (unknown_columns if case.settings.domain else mesh_columns)(space.geometry)
+    outcome.data = S, mesh, space.geometry
     outcome.files["mesh.csv"] = partial(write_columns, mesh, digits)
     for name, matrix in matrices.items():
         outcome.files[f"{name}.{format}"] = partial(write_matrix, *matrix, format, digits)
     facts = {"h_min": h.min(), "least": np.diagonal(S).min(), "most": np.diagonal(S).max()}
     row = case.row() | {name: cell(value, digits) for name, value in facts.items()}
     outcome.tables.append(Table(None, "", _COLUMNS, [row]))
-    if not digits and case.s != 1 and any(abs(row).min() < 1e-300 for row in S):
+    full = not (digits or case.settings.domain or case.s == 1)
+    if full and any(abs(row).min() < 1e-300 for row in S):
         outcome.notes.append(
             "Entries below 1e-300 are out of the range of float64 and lose digits, down to 0. "
             "They are negligible beside the diagonal; --precision 30 gives them in full."
@@ -67,10 +70,13 @@ def tabulate(done: Done, outcome: Outcome) -> None:
 
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
-    S, mesh = outcome.data
+    S, mesh, geometry = outcome.data
     step, title = -(-len(S) // _MAX_PIXELS), case_title(outcome[None][0])
     image, scale = logs(S[::step, ::step]), r"$\log_{10} |S_{jk}|$"
     yield Panel("$k$", "$j$", title=title, image=image, scale=scale, order=len(S))
+    if outcome.settings.domain:
+        yield mesh_panel(geometry)
+        return
     j, x = np.arange(len(mesh["x"])), mesh["x"].astype(float)
     yield Panel("node $j$", "$x_j$", [profile(j, x)], "nodes", xlog=False, ylog=False)
     yield lengths_panel(mesh["h"][1:])
@@ -79,5 +85,5 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 STUDY = Study(
     name="assemble", equation="(-Δ)^s u{V}", uses=(*MESH_SETTINGS, POTENTIAL, FORMAT), sweep=False,
     task=MATRIX, check=check, measure=measure, tabulate=tabulate, panels=panels,
-    readable=("mesh.csv",),
+    readable=("mesh.csv",), defaults=partial(default_n, nodes=2**10),
 )  # fmt: skip

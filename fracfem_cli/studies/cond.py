@@ -46,7 +46,8 @@ def measure(case: Case) -> Result:
 
 def slope_cells(case: Case, slope: float | None) -> Row:
     m = max(fits.gradings(case), default=None)
-    law = m and fits.cond_slope(case.s, m)
+    law = m and fits.cond_slope(case.s, m, fits.dimension(case.settings))
+    m = None if case.settings.domain else m  # μ belongs to an interval
     numbers = {"slope": slope, "slope_predicted": law}
     numbers |= {"mu": fits.mu(slope, case.s, m), "mu_predicted": fits.mu(law, case.s, m)}
     return {name: fitted(value) for name, value in numbers.items()}
@@ -67,7 +68,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
         if growth(row) is None:
             return None
         s, alpha, beta = (Fraction(row[key]) for key in FAMILY)
-        return float(fits.lambda_min_slope(s, max(alpha, beta)))
+        return float(fits.lambda_min_slope(s, max(alpha, beta), fits.dimension(outcome.settings)))
 
     for label, column, slope in (
         ("cond $S$", "cond", growth),

@@ -1,9 +1,12 @@
 """`converge`: errors against N, with fitted and predicted rates."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 
 from ..core.problems import error_norms
+from ..core.problems.fields import Problem
+from ..core.problems.loads import constant_of
 from ..core.solvers import galerkin
 from ..core.solvers.solver_choice import SOLUTION
 from ..inputs.settings import EXACT, MESH_SETTINGS, POTENTIAL, SOLVER, F
@@ -39,17 +42,23 @@ def measure(case: Case) -> Result:
         fine = galerkin.solve(finer.refined(), problem)
         errors = error_norms.estimated_errors(solution, middle, fine)
     else:
-        errors = error_norms.errors(solution, problem.exact)
+        errors = space.errors(solution, problem.exact)
     source = "estimate" if problem.exact is None else "exact"
     extra = {"reference": source, "iterations": str(solution.iterations)}
     row = case.row() | error_cells(errors, case.settings.digits) | extra
     return {"rows": [row], "note": " ".join(notes_of(solution, errors))}
 
 
+def constant_load(problem: Problem) -> bool:
+    return problem.potential is None and constant_of(problem.f) is not None
+
+
 def rate_cells(case: Case, rows: Sequence[Row], norm: str, column: str = "") -> Row:
     m = min(fits.gradings(case), default=None)
     # The laws are those of the solutions known in closed form; another u may be smoother.
     usual = case.settings.exact is None and not case.refinements
+    if case.settings.domain:
+        usual = case.settings.exact is None and constant_load(case.problem())
     law = fits.error_rate(norm, case.s, m) if m and usual else None
     rate = fits.rate(rows, column or f"error_{norm}")
     return {"rate": fitted(rate), "rate_predicted": fitted(law)}
@@ -94,7 +103,8 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 
 STUDY = Study(
-    name="converge", uses=(*MESH_SETTINGS, F, EXACT, POTENTIAL, SOLVER), defaults=doubling,
+    name="converge", uses=(*MESH_SETTINGS, F, EXACT, POTENTIAL, SOLVER),
+    defaults=partial(doubling, nodes=2**12),
     task=SOLUTION, refinements=refinements, measure=measure, tabulate=tabulate, panels=panels,
     panel_names=tuple(LABELS),
 )  # fmt: skip

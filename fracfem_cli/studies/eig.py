@@ -3,14 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from ..core.meshes.grids import BoxMesh, Grid
 from ..core.numbers.arithmetic import Array
 from ..core.solvers.eigenpairs import require_modes
 from ..core.solvers.solver_choice import EIGENPAIRS
+from ..formulas.trees import POSITIONS
 from ..inputs import answers, readers, values
 from ..inputs.settings import MESH_SETTINGS, POTENTIAL, PROBLEM, SOLVER, Setting
 from ..limits import MAX_MODES
@@ -20,15 +23,19 @@ from ..report.folder import writer
 from ..report.outcome import Outcome
 from ..report.panels import Curve, Panel, profile
 from ..report.tables import CASE_COLUMNS, FAMILY_COLUMNS, ROUNDING, Column, Table, unseen
+from ..report.vtk import write_vtu
 from ..sweeps.study import Case, Done, Result, Study, by_family, rows_of
 from . import accuracy, fits
 from .accuracy import TOL
+from .on_boxes import function_panels, mesh_panel
 
 K = Setting(
     "k", "K", PROBLEM, "How many of the lowest eigenpairs. Default: 5.",
     read=readers.single(values.whole, "k", 1, MAX_MODES), default=5,
 )  # fmt: skip
 _MAX_FAMILIES, _MAX_CURVES = 3, 8
+_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+Rows = list[list[tables.Row]]  # for each k, against N
 _K = Column("k", "k", str)
 _FILE = ("s", "alpha", "beta", "N", "k", "eigenvalue", "floor", "error_estimate", "extrapolated")
 _SHOWN = (
@@ -40,20 +47,21 @@ _LIMIT_GAIN = 1000  # an extrapolated value may be so much better than is known 
 
 
 def defaults(found: dict[str, Any]) -> dict[str, Any]:
-    usual = {"k": min(K.default, min(found["N"]) - 1)}
-    return usual | accuracy.starting_mesh(found, found["k"] + 2)
+    unknowns, domain = min(found["N"]) - 1, found["domain"]
+    usual = {"k": min(K.default, unknowns ** (domain.dimension if domain else 1))}
+    return usual | accuracy.starting_mesh(found, 2**12, found["k"] + 2)
 
 
 def check(case: Case) -> None:
     accuracy.require_one_start(case)
-    require_modes(case.settings.k, case.N)
+    require_modes(case.settings.k, case.mesh())
     case.potential()
 
 
 def measure(case: Case) -> Result:
     given, digits, mesh, rows = case.settings, case.settings.digits, case.mesh(), []
     answer = answers.eigenpairs(case.s, mesh, case.method, given.tol, given.potential, given.k)
-    modes, (errors, limits, limit_errors, _) = answer.result, answer.estimate
+    modes, (errors, limits, limit_errors, *_) = answer.result, answer.estimate
     for i, (value, floor) in enumerate(zip(modes.values, modes.errors, strict=True)):
         text, doubt = cell(value, digits, floor), max(limit_errors[i] / _LIMIT_GAIN, float(floor))
         limit = "" if math.isnan(limits[i]) else cell(limits[i], None, doubt)
@@ -64,7 +72,8 @@ def measure(case: Case) -> Result:
             "limit": accuracy.supported(limit, limit_errors[i]),
         }  # fmt: skip
         rows.append(accuracy.mesh_row(case, answer) | cells)
-    block = np.column_stack([*answer.space.geometry.positions.values(), modes.functions])
+    geometry = answer.space.geometry
+    block = np.column_stack([*geometry.positions.values(), modes.functions[geometry.closed]])
     functions = b"".join(csv_lines(block, digits)).decode()
     facts = accuracy.record(case, answer)
     return {"rows": rows, "note": " ".join(modes.notes), "functions": functions, "accuracy": facts}
@@ -73,20 +82,34 @@ def measure(case: Case) -> Result:
 def tabulate(done: Done, outcome: Outcome) -> None:
     """The eigenfunctions, and the notes on accuracy, are those of each family's finest N."""
     names, rates = [f"u{k}" for k in range(1, outcome.settings.k + 1)], []
-    lines = [",".join(["s,alpha,beta,N,x,from_left,from_right", *names])]
+    domain = outcome.settings.domain
+    lines = [",".join([*_FILE[:4], *(domain.names if domain else POSITIONS), *names])]
     outcome.data, finest = [], []
     for case, rows, results in by_family(done):
         modes, result = tables.families(rows, ("k",)), results[-1][1]
         rates += [mode[0] | {"rate": fitted(_rate(mode))} for mode in modes]
         functions, prefix = result["functions"].splitlines(), [rows[-1][key] for key in _FILE[:4]]
         lines += [",".join([*prefix, line]) for line in functions]
-        outcome.data.append((modes[:_MAX_CURVES], functions, result["accuracy"]))
         finest.append((case, result["accuracy"]))
+        if domain:
+            grid = _final_grid(case, int(rows[-1]["N"]))
+            columns = np.loadtxt(functions, delimiter=",").T[domain.dimension :]
+            nodal = dict(zip(names, columns, strict=True))
+            name = accuracy.numbered("eigenfunctions", len(finest), "vtu")
+            outcome.files[name], functions = partial(write_vtu, grid, nodal), (grid, nodal)
+        outcome.data.append((modes[:_MAX_CURVES], functions, result["accuracy"]))
     accuracy.report(outcome, finest)
     outcome.tables.append(Table(None, "(S + V) u = λ M u", _SHOWN, rows_of(done)))
     outcome.tables.append(Table("eigenvalues", None, unseen(_FILE), rows_of(done)))
     outcome.tables.append(fits.fit_table(_FIT_COLUMNS, rates, "rate"))
     outcome.files["eigenfunctions.csv"] = writer("\n".join(lines) + "\n")
+
+
+def _final_grid(case: Case, N: int) -> Grid:
+    mesh = BoxMesh(case.settings.domain, case.line())
+    while mesh.N < N:  # as tol doubles it
+        mesh = mesh.refined()
+    return mesh.grid
 
 
 def _rate(rows: Sequence[tables.Row]) -> float | None:
@@ -112,19 +135,30 @@ def _exponent(a: int, b: int, c: int, ratio: float) -> float | None:
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
     """The first few families: their eigenfunctions, and how the eigenvalues settle."""
-    for modes, lines, facts in outcome.data[:_MAX_FAMILIES]:
-        x, *functions = np.loadtxt(lines, delimiter=",", usecols=(0, *range(3, 3 + len(modes)))).T
-        seen = _support(x, np.array(functions))
-        curves = [
-            profile(x[seen], u[seen], _label(mode[-1]), k)
-            for k, (u, mode) in enumerate(zip(functions, modes, strict=True))
-        ]
-        yield Panel("$x$", "$u_k$", curves, tables.case_title(modes[0][-1]), xlog=False, ylog=False)
+    boxes = outcome.settings.domain is not None
+    for modes, functions, facts in outcome.data[: 1 if boxes else _MAX_FAMILIES]:
+        yield from _pictures(modes, *functions) if boxes else [_profiles(modes, functions)]
         if len(modes[0]) > 2:
             label = r"change in $\lambda_k$ from the last $N$"
-            yield Panel("$N$", label, list(map(_changes, modes)), paired=True)
+            yield Panel("$N$", label, list(map(_changes, modes)), paired=not boxes)
         if outcome.settings.tol:
             yield from accuracy.panels(facts, outcome.settings.tol)
+
+
+def _pictures(modes: Rows, grid: Grid, nodal: dict[str, Array]) -> Iterator[Panel]:
+    for mode, u in zip(modes, nodal.values(), strict=False):
+        yield next(function_panels(grid, u, _label(mode[-1])))
+    yield mesh_panel(grid)
+
+
+def _profiles(modes: Rows, lines: list[str]) -> Panel:
+    x, *functions = np.loadtxt(lines, delimiter=",", usecols=(0, *range(3, 3 + len(modes)))).T
+    seen = _support(x, np.array(functions))
+    curves = [
+        profile(x[seen], u[seen], _label(mode[-1]), k)
+        for k, (u, mode) in enumerate(zip(functions, modes, strict=True))
+    ]
+    return Panel("$x$", "$u_k$", curves, tables.case_title(modes[0][-1]), xlog=False, ylog=False)
 
 
 def _support(x: Array, functions: Array) -> slice:
@@ -136,7 +170,7 @@ def _support(x: Array, functions: Array) -> slice:
 
 def _label(row: tables.Row) -> str:
     value = accuracy.supported(row["eigenvalue"], float(row["error_estimate"]), 5)
-    return rf"$\lambda_{{{row['k']}}}$ = {value}".replace("= ~", "≈ ")
+    return f"λ{row['k'].translate(_LOWERED)} = {value}".replace("= ~", "≈ ")
 
 
 def _changes(mode: list[tables.Row]) -> Curve:

@@ -30,7 +30,7 @@ def error_cells(errors: dict[str, error_norms.Error], digits: int | None) -> Row
 
 
 def notes_of(solution: Galerkin, errors: dict[str, error_norms.Error]) -> list[str]:
-    return [*solution.problem.notes, *(error.note for error in errors.values() if error.note)]
+    return [*solution.notes, *(error.note for error in errors.values() if error.note)]
 
 
 def error_table(name: str | None, columns: Sequence[Column], rows: Sequence[Row]) -> Table:

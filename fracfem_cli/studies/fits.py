@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from statistics import linear_regression
 
+from ..inputs.settings import Settings
 from ..report.decimals import log10
 from ..report.tables import Column, Row, Table, four_decimals
 from ..sweeps.cases import Case
@@ -41,19 +42,24 @@ def fit_table(columns: Sequence[Column], rows: Sequence[Row], of: str) -> Table:
 def gradings(case: Case) -> list[Fraction]:
     """α and β, on the meshes for which the laws were observed."""
     known = case.settings.mesh in ("beta", "symmetric", "uniform")
+    if case.settings.domain and case.settings.domain.blocks.size > 1:
+        return []
     return [case.alpha, case.beta] if known and case.alpha and case.beta else []
 
 
-def cond_slope(s: Fraction, m: Fraction) -> Fraction:
-    """p in cond ~ N^p, for the stronger grading m = max(α, β)."""
-    if s >= HALF:
-        return (m - 1) * (2 * s - 1) + 2 * s
-    return max(2 * s, (m - 1) * (1 - 2 * s))
+def dimension(settings: Settings) -> int:
+    return settings.domain.dimension if settings.domain else 1
 
 
-def lambda_min_slope(s: Fraction, m: Fraction) -> Fraction:
-    """λ_min ~ min(h_min^(1-2s), 1/N)."""
-    return -max(Fraction(1), m * (1 - 2 * s))
+def cond_slope(s: Fraction, m: Fraction, d: int = 1) -> Fraction:
+    """p in cond ~ N^p, for the stronger grading m = max(α, β), in d dimensions. λ_max follows the
+    largest element for s < 1/2, and else the thinnest."""
+    return max(2 * s - 1, m * (2 * s - 1)) + 1 - d - lambda_min_slope(s, m, d)
+
+
+def lambda_min_slope(s: Fraction, m: Fraction, d: int = 1) -> Fraction:
+    """λ_min ~ min(h_min^(d-2s), N^-d)."""
+    return -max(Fraction(d), m * (d - 2 * s))
 
 
 def mu(slope: float | Fraction | None, s: Fraction, m: Fraction | None) -> float | None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.meshes.grids import Grid
 from ..core.meshes.partition import Geometry, from_nodes
 from ..core.numbers.arithmetic import Array
 from ..report.decimals import DOUBLE_DIGITS, cell, log10
@@ -23,6 +24,12 @@ def mesh_columns(geometry: Geometry) -> dict[str, Array]:
     texts["x"][0], texts["x"][-1] = (cell(end, digits) for end in mesh.interval)
     texts = {"j": [str(j) for j in range(mesh.N + 1)], **texts, "h": ["", *texts["h"]]}
     return {name: np.array(cells, dtype=object) for name, cells in texts.items()}
+
+
+def unknown_columns(grid: Grid) -> dict[str, Array]:
+    """On boxes: the node of each row of the matrix."""
+    numbers = [str(j + 1) for j in range(grid.mesh.unknowns)]
+    return {"j": np.array(numbers, dtype=object), **grid.coordinates(grid.inner)}
 
 
 def chosen_mesh_text(geometry: Geometry) -> str:

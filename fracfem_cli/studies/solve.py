@@ -1,34 +1,45 @@
 """`solve`: the solution of one case, and how accurate it is."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..core.error_control.answers import Answer
+from ..core.meshes.domains import Domain
 from ..core.meshes.partition import Geometry
 from ..core.meshes.points import first_panels
 from ..core.numbers.arithmetic import Array, largest
-from ..core.problems import error_norms
 from ..core.problems.fields import Field
 from ..core.solvers.solver_choice import SOLUTION
 from ..formulas.exact_numbers import as_decimal, as_text
 from ..inputs import answers, readers
+from ..inputs.domains import points_in
 from ..inputs.settings import EXACT, MESH_SETTINGS, POTENTIAL, PROBLEM, SOLVER, F, Setting
 from ..report.decimals import DOUBLE_DIGITS, cell, write_columns
 from ..report.outcome import Outcome
 from ..report.panels import Panel, logs, profile
 from ..report.tables import CASE_COLUMNS, ROUNDING, Column, Table, case_title, clipped, unseen
+from ..report.vtk import write_vtu
 from ..sweeps.study import Case, Done, Study
 from . import accuracy
 from .accuracy import TOL, supported
 from .error_columns import ERROR_COLUMNS, ITERATIONS, error_cells, error_table, notes_of
+from .on_boxes import function_panels, mesh_panel
 
 AT = Setting(
-    "at", "POINTS", PROBLEM, "Report u at these points, as in --at=-0.5,0,0.9.",
+    "at", "POINTS", PROBLEM,
+    'Report u at these points, as in --at=-0.5,0,0.9 or on boxes --at "(0,0);(0.5,0.25)".',
     read=readers.points, default=(),
 )  # fmt: skip
 _SUMMARY = ("s", "N", "unknowns", "u_max", "integral", "error_estimate", "floor")
+
+
+def check(case: Case) -> None:
+    case.problem()
+    _points(case)
 
 
 def measure(case: Case) -> Answer:
@@ -41,12 +52,16 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     [(case, answer)] = done
     solution, digits, errors = answer.result, case.settings.digits, answer.true_errors
     _summarise(case, answer, outcome)
-    columns = {**solution.geometry.positions, "u": solution.values}
+    geometry = solution.geometry
+    functions = {"u": solution.values[geometry.closed]}
     if errors:
         row = error_cells(errors, digits)
         outcome.tables.append(error_table(None, [*ERROR_COLUMNS.values(), ROUNDING], [row]))
-        columns["u_exact"] = error_norms.exact_values(solution, solution.problem.exact)
-        columns["error"] = np.abs(solution.values - columns["u_exact"])
+        functions["u_exact"] = answer.space.exact_values(solution.problem.exact)[geometry.closed]
+        functions["error"] = np.abs(functions["u"] - functions["u_exact"])
+    columns = {**geometry.positions, **functions}
+    if case.settings.domain:
+        outcome.files["solution.vtu"] = partial(write_vtu, geometry, functions)
     if case.settings.at:
         outcome.tables.append(_values(case, answer, outcome))
     outcome.notes += notes_of(solution, errors)
@@ -58,6 +73,7 @@ def tabulate(done: Done, outcome: Outcome) -> None:
 def _summarise(case: Case, answer: Answer, outcome: Outcome) -> None:
     space, solution, digits = answer.space, answer.result, case.settings.digits
     error, known = answer.estimate.errors[0], bool(answer.true_errors)
+    integral_error = min(answer.estimate.integral_error, error * float(space.geometry.volume))
     row = accuracy.mesh_row(case, answer) | {
         "unknowns": str(len(space.mass.diagonal)),
         "u_max": cell(largest(solution.values), digits),
@@ -69,7 +85,7 @@ def _summarise(case: Case, answer: Answer, outcome: Outcome) -> None:
     shown = [
         *CASE_COLUMNS,
         Column("u_max", "max |u|", partial(supported, error=error)),
-        Column("integral", "∫u", partial(supported, error=error * float(space.geometry.length))),
+        Column("integral", "∫u", partial(supported, error=integral_error)),
         accuracy.estimate_column("error" if known else "error estimate"),
         *([] if known else [ROUNDING]),
         ITERATIONS,
@@ -78,20 +94,28 @@ def _summarise(case: Case, answer: Answer, outcome: Outcome) -> None:
     outcome.tables.append(Table("summary", None, unseen(_SUMMARY), [row]))
 
 
+def _points(case: Case) -> list[tuple[Fraction, ...]]:
+    domain = case.settings.domain
+    return points_in(case.settings.at, domain.dimension if domain else 1)
+
+
 def _values(case: Case, answer: Answer, outcome: Outcome) -> Table:
-    points, digits = case.settings.at, case.settings.digits
-    found = answer.space.evaluate(answer.result.values, np.array(points, dtype=object))
-    rows = [
-        {"x": as_decimal(x, digits or DOUBLE_DIGITS), "at": as_text(x), "u": cell(u, digits)}
-        for x, u in zip(points, found, strict=True)
-    ]
-    a, b = case.settings.interval
-    if outside := [as_text(x) for x in points if not a <= x <= b]:
-        outcome.notes.append(f"u is 0 outside the interval, as at x = {clipped(outside[0], 30)}.")
+    given, points = case.settings, _points(case)
+    domain = given.domain or Domain(((given.interval,),), "")
+    places = np.array(points, dtype=object)
+    found = answer.space.evaluate(answer.result.values, places if given.domain else places[:, 0])
+    rows, place = [], ", ".join(domain.names)
+    for point, u in zip(points, found, strict=True):
+        texts = (as_decimal(x, given.digits or DOUBLE_DIGITS) for x in point)
+        cells = {"at": ", ".join(map(as_text, point)), "u": cell(u, given.digits)}
+        rows.append(dict(zip(domain.names, texts, strict=True)) | cells)
+    if outside := [row for row, p in zip(rows, points, strict=True) if not domain.contains(p)]:
+        first = clipped(outside[0]["at"], 40)
+        outcome.notes.append(f"u is 0 outside the domain, as at {place} = {first}.")
     cut = partial(supported, error=answer.estimate.errors[0])
-    shown = [Column("at", "x", partial(clipped, width=30)), Column("u", "u", cut)]
+    shown = [Column("at", place, partial(clipped, width=40)), Column("u", "u", cut)]
     outcome.tables.append(Table(None, "", shown, rows))
-    return Table("values", None, unseen(["x", "u"]), rows)
+    return Table("values", None, unseen([*domain.names, "u"]), rows)
 
 
 def _exact_curve(geometry: Geometry, exact: Field) -> tuple[Array, Array]:
@@ -104,8 +128,20 @@ def _exact_curve(geometry: Geometry, exact: Field) -> tuple[Array, Array]:
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
     solution, columns, facts = outcome.data
-    x, u = columns["x"].astype(float), columns["u"].astype(float)
     title = f"{case_title(outcome[None][0])}, f = {clipped(outcome.settings.f, 20)}"
+    if outcome.settings.domain:
+        yield from function_panels(solution.geometry, columns["u"], title, "$u_h$")
+        if "error" in columns:
+            yield next(function_panels(solution.geometry, columns["error"], "error at the nodes"))
+        yield mesh_panel(solution.geometry)
+    else:
+        yield from _profiles(solution, columns, title)
+    if outcome.settings.tol:
+        yield from accuracy.panels(facts, outcome.settings.tol)
+
+
+def _profiles(solution: Any, columns: dict[str, Array], title: str) -> Iterator[Panel]:
+    x, u = columns["x"].astype(float), columns["u"].astype(float)
     first = Panel("$x$", "$u$", [profile(x, u, "$u_h$")], title, xlog=False, ylog=False)
     yield first
     name, values = "$|u_h|$", columns["u"]
@@ -122,12 +158,10 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
         profile(logs(columns["from_right"][right]), logs(values[right]), "right half", 1, "--"),
     ]
     yield Panel("distance to the end point", name, sides)
-    if outcome.settings.tol:
-        yield from accuracy.panels(facts, outcome.settings.tol)
 
 
 STUDY = Study(
     name="solve", uses=(*MESH_SETTINGS, TOL, F, EXACT, POTENTIAL, AT, SOLVER), sweep=False,
-    defaults=accuracy.starting_mesh, readable=("mesh.csv",),
-    task=SOLUTION, check=Case.problem, measure=measure, tabulate=tabulate, panels=panels,
+    defaults=partial(accuracy.starting_mesh, nodes=2**15), readable=("mesh.csv",),
+    task=SOLUTION, check=check, measure=measure, tabulate=tabulate, panels=panels,
 )  # fmt: skip

@@ -4,9 +4,11 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
-from ..core.discretisations.interval import Interval
+from ..core.discretisations.spaces import Space, space_on
+from ..core.meshes.grids import AnyMesh, BoxMesh
 from ..core.meshes.partition import Partition
 from ..core.problems.fields import Field, Problem
 from ..core.solvers.solver_choice import Method
@@ -32,20 +34,25 @@ class Case:
     N: int
     refinements: int = 0  # how often its measure halves the elements
 
-    def mesh(self) -> Partition:
+    def line(self) -> Partition:
+        """The mesh of the interval, or of each piece of an axis."""
         given, alpha, beta = self.settings, self.alpha or Fraction(1), self.beta or Fraction(1)
         if given.nodes:
             return given.nodes
         return named_mesh(given.mesh, self.N, alpha, beta, given.interval, given.ratio)
 
-    def finest_mesh(self) -> Partition:
+    def mesh(self) -> AnyMesh:
+        domain = self.settings.domain
+        return BoxMesh(domain, self.line()) if domain else self.line()
+
+    def finest_mesh(self) -> AnyMesh:
         mesh = self.mesh()
         for _ in range(self.refinements):
             mesh = mesh.refined()
         return mesh
 
-    def space(self) -> Interval:
-        return Interval(self.mesh(), self.s, self.method)
+    def space(self) -> Space:
+        return space_on(self.mesh(), self.s, self.method)
 
     def problem(self) -> Problem:
         given = self.settings
@@ -79,10 +86,10 @@ class Case:
         config["study"] = f"{self.measure.__module__}.{self.measure.__qualname__}"
         return {name: text for name, text in config.items() if name not in given.harmless}
 
-    @property
+    @cached_property
     def memory(self) -> float:
         return self.method.memory(self.finest_mesh())
 
-    @property
+    @cached_property
     def seconds(self) -> float:
-        return self.method.seconds(self.N << self.refinements)
+        return self.method.seconds(self.finest_mesh())

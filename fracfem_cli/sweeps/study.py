@@ -90,6 +90,7 @@ class Study(Usage):
     panel_names: tuple[str, ...] = ()  # in order, for `show` to choose from
     command: str | None = None  # another study's command, which runs this one if a config names it
     readable: tuple[str, ...] = ()  # its files that can also be its input
+    on_boxes: bool = True  # whether it takes a domain
 
     def plan(self, settings: Settings) -> list[Case]:
         """Every combination of s, α, β and N, checked. β follows α unless it is given."""
@@ -104,10 +105,14 @@ class Study(Usage):
                 alpha = left.at(s, "alpha")
                 beta = right.at(s, "beta") if right else alpha
             found[i, s, alpha, beta, N] = Case(self.measure, method, given, s, alpha, beta, N)
+        if settings.domain and not self.on_boxes:
+            raise InputError(f"the study {self.name} is for an interval, and takes no domain")
+        for case in found.values():
+            method.require_memory(case.mesh())
         cases = [replace(case, refinements=self.refinements(case)) for case in found.values()]
         for case in cases:
-            self.check(case)
             method.require_memory(case.finest_mesh())
+            self.check(case)
         return cases
 
     def run(self, settings: Settings, cases: list[Case], sweep: Sweep) -> Outcome:
@@ -118,7 +123,7 @@ class Study(Usage):
                 done = [(case, self.measure(case)) for case in cases]
             if done:
                 self.tabulate(done, outcome)
-        outcome.methods = outcome.methods or {case.method.name(case.N) for case, _ in done}
+        outcome.methods = outcome.methods or {case.method.name(case.mesh()) for case, _ in done}
         return outcome
 
     def shown(self, outcome: Outcome) -> list[Panel]:

@@ -1,1 +1,1 @@
-"""One module for each geometry: what the solvers need to know of it."""
+"""One module for each geometry, and the choice between them."""

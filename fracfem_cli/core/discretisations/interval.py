@@ -4,7 +4,6 @@ from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
-from scipy import linalg, sparse
 
 from ..matrices.dense import stiffness
 from ..matrices.entries import FULL_ACCURACY, hat_energy
@@ -15,6 +14,7 @@ from ..meshes.gradings import every_other_node
 from ..meshes.partition import Partition
 from ..meshes.points import interpolate
 from ..numbers.arithmetic import Array, Number, total
+from ..problems.error_norms import Error, Galerkin, errors, exact_values
 from ..problems.fields import Field
 from ..problems.loads import Loads, WeightedMass, influence, load_vector, weighted_mass
 from ..solvers.direct import Direct
@@ -28,7 +28,7 @@ _SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
 
 class Interval(Discretisation):
     def __init__(self, mesh: Partition, s: Fraction, method: Method) -> None:
-        self.s, self.arithmetic, self.dense = s, method.arithmetic, method.dense(mesh.N)
+        self.s, self.arithmetic, self.dense = s, method.arithmetic, method.dense(mesh)
         self.geometry, self.method = mesh.geometry(self.arithmetic), method
         if self.arithmetic.double:
             mesh.require_double_range(float(1 - 2 * s))
@@ -42,9 +42,7 @@ class Interval(Discretisation):
         return vars(self) | {"_integrals": {}}
 
     def mass_root(self) -> Any:
-        bands = linalg.cholesky_banded([np.append(0, self.mass.beside), self.mass.diagonal])
-        shape = (len(bands[1]),) * 2
-        return sparse.diags_array([bands[1], bands[0, 1:]], offsets=[0, 1], shape=shape).tocsr()
+        return self.mass.root()
 
     def diagonal(self) -> Array:
         return hat_energy(self.geometry.h[:-1], self.geometry.h[1:], self.s)
@@ -77,6 +75,10 @@ class Interval(Discretisation):
             self._integrals["V", V] = weighted_mass(V, self.geometry, self.s)
         return self._integrals["V", V]
 
+    def weighted_mass(self, weight: Field) -> WeightedMass:
+        """To be handed out, and so with each entry checked for itself."""
+        return weighted_mass(weight, self.geometry)
+
     def influence(self, loads: Array) -> Number:
         return influence(loads, self.geometry, self.s)
 
@@ -90,6 +92,12 @@ class Interval(Discretisation):
     def integral(self, values: Array) -> Number:
         with self.arithmetic.active():
             return total(self.geometry.h * (values[:-1] + values[1:])) / 2
+
+    def errors(self, solution: Galerkin, exact: Field) -> dict[str, Error]:
+        return errors(solution, exact)
+
+    def exact_values(self, exact: Field) -> Array:
+        return exact_values(self.geometry, exact)
 
     def refined(self) -> Self:
         return type(self)(self.geometry.mesh.refined(), self.s, self.method)

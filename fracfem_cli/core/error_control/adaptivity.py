@@ -25,7 +25,7 @@ _FIRST_DEPTHS = np.array([0, 1e-8, 1e-5, 1e-2])  # of panels toward a singular p
 _LEAST_POWER = 2e-3
 _WAVE_ELEMENTS = 2**16  # beyond this, the indefinite solver takes minutes
 WAVES = "the negative potential makes waves that are too short to follow, or a resonance"
-_ROUNDING = "rounding hides so small an error"
+ROUNDING = "rounding hides so small an error"
 
 History = list[tuple[int, Array]]  # N and the relative errors of each settled step
 
@@ -95,7 +95,7 @@ class Adaptivity:
                 for nodes in divided(self.zones, densities, powers)
             ]
             if sum(len(own) - 1 for own in distances) > budget.most:
-                return Adapted(best, history, _too_many(None, budget))
+                return Adapted(best, history, too_many(0, budget.most))
             try:
                 step = self._solve(distances)
             except (InputError, AccuracyError, np.linalg.LinAlgError) as error:
@@ -109,7 +109,7 @@ class Adaptivity:
                 history.append((N, goal.relative(step.errors, level)))
                 if (step.errors <= targets).all():
                     met = (step.errors <= asked)[: goal.count].all()
-                    return Adapted(best, history, "" if met else _ROUNDING)
+                    return Adapted(best, history, "" if met else ROUNDING)
             elif step.waves.any():
                 best, lowest, targets = None, math.inf, np.maximum(targets, step.likely)
                 if 2 * step.waves.sum() > min(budget.most, _WAVE_ELEMENTS):
@@ -131,7 +131,8 @@ class Adaptivity:
             hopeless = needed > 1.3 * budget.most or 0.8 * budget.most < N
             if hopeless and step.settled and budget.worthwhile <= 2 * N:
                 rounded = (asked < _FLOORS * level.floors)[: goal.count].any()
-                return Adapted(best, history, _ROUNDING if rounded else _too_many(needed, budget))
+                cause = ROUNDING if rounded else too_many(needed, budget.most)
+                return Adapted(best, history, cause)
             counts = step.demand(final * fall.max() ** (1 - 1 / steps))
             if fall.max() < 3:  # so near the target, coarsening would only move the error about
                 counts = np.maximum(counts, 1)
@@ -162,6 +163,6 @@ class Adaptivity:
         return np.append(targets, max(targets[-1], (level.values[-1] - level.values[-2]) / 4))
 
 
-def _too_many(needed: float | None, budget: Budget) -> str:
-    count = "more" if needed is None or needed < 1.3 * budget.most else f"about {needed:.0e}"
-    return f"it would take {count} elements, and the limit here is {budget.most:,}"
+def too_many(needed: float, most: int) -> str:
+    count = "more" if needed < 1.3 * most else f"about {float(needed):.0e}"
+    return f"it would take {count} elements, and the limit here is {most:,}"

@@ -10,18 +10,20 @@ import numpy as np
 
 from ...errors import AccuracyError, InputError
 from ...limits import MAX_ADAPTED_N, MAX_PRECISE_ADAPTED_N
-from ..discretisations.interval import Interval
-from ..meshes.partition import Partition, from_nodes
+from ..discretisations.boxes import Boxes
+from ..discretisations.spaces import Space, space_on
+from ..meshes.grids import AnyMesh, BoxMesh
+from ..meshes.partition import from_nodes
 from ..meshes.points import Points
 from ..numbers.arithmetic import DOUBLE, Arithmetic, Array
-from ..problems import error_norms
 from ..problems.error_norms import Error, Galerkin
 from ..problems.fields import Jacobi, Problem
 from ..solvers.solver_choice import Method
 from .adaptivity import WAVES, History
+from .doubling import SPIKES, estimate_on_boxes, within_on_boxes
 from .estimates import Estimate, estimate, unsettled
 from .goals import Goal
-from .tolerance import within
+from .tolerance import Search, within
 
 _NOTEWORTHY = 0.01
 _PROBES = np.arange(1, 65) * 0.6180339887498949 % 1  # shares of the interval
@@ -29,12 +31,27 @@ _SUSPECT = {True: "u may be unbounded.", False: "The operator may have no lowest
 _CHANGED = "a function has changed since the problem was solved, as one made in a loop may"
 
 
+def _search(tolerance: float, goal: Goal, start: AnyMesh, method: Method) -> Search:
+    if isinstance(start, BoxMesh):
+        return within_on_boxes(tolerance, goal, start, method)
+    if method.arithmetic.double:
+        return within(tolerance, goal, start, method, MAX_ADAPTED_N)
+    return within(tolerance, goal, start, Method(method.task), MAX_PRECISE_ADAPTED_N)
+
+
+def _probed(field: Any, mesh: AnyMesh) -> Array:
+    if isinstance(mesh, BoxMesh):
+        return field.at(mesh.domain.scattered(len(_PROBES)))
+    whole = from_nodes(mesh.interval).geometry(DOUBLE)
+    return field(Points(whole, np.array([0]), _PROBES, 1 - _PROBES))
+
+
 class Answer:
     """On the given mesh, or with a `tolerance` on one that is chosen. Meshes are chosen, and errors
     estimated, in float64 whatever the arithmetic of the `result`."""
 
     def __init__(
-        self, goal_in: Callable[[Arithmetic], Goal], mesh: Partition, method: Method,
+        self, goal_in: Callable[[Arithmetic], Goal], mesh: AnyMesh, method: Method,
         tolerance: float = 0,
     ) -> None:  # fmt: skip
         goal, double = goal_in(method.arithmetic), method.arithmetic.double
@@ -47,13 +64,11 @@ class Answer:
                 raise
             self._in_double, self._estimated = None, unsettled(goal, f"in float64, {error}")
         if tolerance and self._in_double:
-            most = MAX_ADAPTED_N if double else MAX_PRECISE_ADAPTED_N
-            adapting = method if double else Method(method.task)
-            found = within(tolerance, self._in_double, mesh, adapting, most)
+            found = _search(tolerance, self._in_double, mesh, method)
             level, self._estimated, self.history, self._obstacle = found
             mesh = level.geometry.mesh if level else mesh
             method.require_memory(mesh)
-        self.space = Interval(mesh, goal.s, method)
+        self.space: Space = level.space if level and double else space_on(mesh, goal.s, method)
         self.result: Any = level.result if level and double else goal.solve(self.space)
         self._level, self._count = goal.level(self.space, self.result), goal.count
         self._unknown, self._samples = unsettled(goal, ""), self._sampled()
@@ -61,11 +76,9 @@ class Answer:
 
     def _sampled(self) -> bytes:
         """Enough of the callables to notice if they change before the estimate is asked for."""
-        a, b = self.space.geometry.mesh.interval
-        points = Points(from_nodes([a, b]).geometry(DOUBLE), np.array([0]), _PROBES, 1 - _PROBES)
         fields = [f for f in self._in_double.fields if f.may_change] if self._in_double else []
         try:
-            return b"".join(np.asarray(field(points)).tobytes() for field in fields)
+            return b"".join(_probed(field, self.space.geometry.mesh).tobytes() for field in fields)
         except (InputError, AccuracyError):
             return b""
 
@@ -73,14 +86,15 @@ class Answer:
     def _estimated(self) -> Estimate:
         if self._in_double is None or self._sampled() != self._samples:
             return self._unknown._replace(obstacle=_CHANGED)
-        return estimate(self._in_double, self._level)
+        judge = estimate_on_boxes if isinstance(self.space, Boxes) else estimate
+        return judge(self._in_double, self._level)
 
     @cached_property
     def _true_errors(self) -> dict[str, Error] | Exception:
         if not self._pointwise or self.result.problem.exact is None:
             return {}
         try:
-            return error_norms.errors(self.result, self.result.problem.exact)
+            return self.space.errors(self.result, self.result.problem.exact)
         except (InputError, AccuracyError) as error:
             return error
 
@@ -98,7 +112,8 @@ class Answer:
             return self._estimated
         if (error := self.true_errors["max"].value) is None:
             return self._unknown._replace(obstacle="the exact solution is unbounded")
-        return self._unknown._replace(errors=np.array([float(error)]))
+        mean = float(self.true_errors["l2"].value * np.sqrt(self.space.geometry.volume))
+        return self._unknown._replace(errors=np.array([float(error)]), integral_error=mean)
 
     @property
     def relative(self) -> Array:
@@ -125,12 +140,12 @@ class Answer:
         worst, obstacle = int(self.relative.argmax()), self.estimate.obstacle.rstrip(".")
         share = self.relative[worst]
         if np.isinf(share):
-            if obstacle in (_CHANGED, WAVES) or ". " in obstacle:  # which then has its remedy
+            if obstacle in (_CHANGED, WAVES, SPIKES) or ". " in obstacle:  # it has its remedy
                 return f"the error is unknown: {obstacle}."
             return (
                 f"the error is unknown, since refinement does not settle: {obstacle}. "
                 f"{_SUSPECT[self._pointwise]} Check the singularities of the data, or compare "
-                "several N."
+                "several larger N."
             )
         parts = []
         if share > _NOTEWORTHY and not self._tolerance:

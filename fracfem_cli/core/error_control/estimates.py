@@ -33,6 +33,7 @@ class Estimate(NamedTuple):
     limits: Array  # the extrapolated values
     limit_errors: Array  # estimates of theirs
     obstacle: str = ""  # why the errors are infinite, or uncertain
+    integral_error: float = np.inf  # of ∫u, if more is known of it than `errors` imply
 
 
 def unsettled(goal: Goal, obstacle: str) -> Estimate:

@@ -37,7 +37,13 @@ def ladder(goal: Goal, fine: Level, zones: Sequence[Zone], halvings: int = 1) ->
             space = space.coarsened()
         return goal.solved(space)
 
-    coarse = below(middle := below(fine))
+    return extrapolate(goal, (fine, middle := below(fine), below(middle)), zones, halvings)
+
+
+def extrapolate(
+    goal: Goal, levels: tuple[Level, Level, Level], zones: Sequence[Zone], halvings: int = 1
+) -> Ladder:
+    fine, middle, coarse = levels
     change, before = goal.distance(fine, middle, zones), goal.distance(middle, coarse, zones)
     best = 2 ** -(halvings * goal.rate)
     clear = change > 10 * (fine.floors + middle.floors)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..discretisations.interval import Interval
-from ..meshes.partition import Geometry, Partition
+from ..discretisations.spaces import space_on
+from ..meshes.grids import AnyMesh, Grid
 from ..meshes.zones import Zone, largest_difference
 from ..numbers.arithmetic import Array, largest
 from ..problems.error_norms import Galerkin
@@ -29,7 +29,7 @@ class Level(NamedTuple):
     result: Any  # as its solver gave it
 
     @property
-    def geometry(self) -> Geometry:
+    def geometry(self) -> Any:
         return self.space.geometry
 
 
@@ -46,9 +46,9 @@ class Goal(ABC):
         """r in error ~ N^-r on a well graded mesh."""
         return min(2 if self.pointwise else 4, float(4 - 2 * self.s))
 
-    def on(self, mesh: Partition, method: Method) -> Level:
+    def on(self, mesh: AnyMesh, method: Method) -> Level:
         method.require_memory(mesh)
-        return self.solved(Interval(mesh, self.s, method))
+        return self.solved(space_on(mesh, self.s, method))
 
     def solved(self, space: Discretisation) -> Level:
         return self.level(space, self.solve(space))
@@ -83,6 +83,9 @@ class SolutionGoal(Goal):
         return Level(space, u[:, None], size, floor, result)
 
     def distance(self, a: Level, b: Level, zones: Sequence[Zone]) -> Array:
+        if isinstance(a.geometry, Grid):  # then a is the finer one
+            lifted = a.geometry.taken_from(b.geometry, b.functions[:, 0])
+            return np.array([largest(a.functions[:, 0] - lifted)])
         functions = ((level.geometry, level.functions[:, 0]) for level in (a, b))
         return np.array([largest_difference(zones, *functions)])
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import cholesky_banded
 from scipy.sparse import csr_array, diags_array
 
 from ..numbers.arithmetic import Array, Number
@@ -37,6 +38,12 @@ class Tridiagonal:
     def sparse(self) -> csr_array:
         bands, shape = [self.beside, self.diagonal, self.beside], (len(self.diagonal),) * 2
         return diags_array(bands, offsets=[-1, 0, 1], shape=shape, format="csr")
+
+    def root(self) -> csr_array:
+        """Cholesky's factor R, of RᵀR."""
+        beside, diagonal = cholesky_banded([np.append(0, self.beside), self.diagonal])
+        shape = (len(diagonal),) * 2
+        return diags_array([diagonal, beside[1:]], offsets=[0, 1], shape=shape, format="csr")
 
     def dense(self) -> Array:
         zeros = np.full((len(self.diagonal),) * 2, self.diagonal[0] * 0, dtype=self.diagonal.dtype)

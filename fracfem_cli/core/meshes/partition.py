@@ -5,12 +5,21 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...errors import AccuracyError
-from ..numbers.arithmetic import Arithmetic, Array, ball, log2, running_sum, to_fraction, working
+from ..numbers.arithmetic import (
+    Arithmetic,
+    Array,
+    ball,
+    largest,
+    log2,
+    running_sum,
+    to_fraction,
+    working,
+)
 from .gradings import Grading, Merged, every_other_node
 
 # float64 reaches 2^±1022. The margin keeps products with weights and rounding units normal.
@@ -29,10 +38,28 @@ class Geometry:
     x: Array
     from_left: Array
     from_right: Array
+    inner: ClassVar[slice] = slice(1, -1)  # the unknowns among all nodes
+    closed: ClassVar[slice] = slice(None)
 
     @property
     def length(self) -> Any:
         return self.from_left[-1]
+
+    volume = length
+
+    def norm(self, values: Array) -> Any:
+        """√∫u²."""
+        left, right = values[:-1], values[1:]
+        squares = (self.h * (left * left + left * right + right * right)).sum() / 3
+        return np.sqrt(largest(np.array([squares])))
+
+    def taken_from(self, other: "Geometry", values: Array) -> Array:
+        """A function on a mesh that this one refines, or that refines it, at this one's nodes."""
+        if len(other.h) >= len(self.h):
+            return values[:: len(other.h) // len(self.h)]
+        h = self.h.reshape(len(other.h), -1)
+        xi = np.cumsum(h, axis=1) / h.sum(axis=1)[:, None]
+        return np.append(values[:1], values[:-1, None] * (1 - xi) + values[1:, None] * xi)
 
     @property
     def positions(self) -> dict[str, Array]:
@@ -96,6 +123,10 @@ class Partition:
     def __getstate__(self) -> dict[str, Any]:
         """Without the arrays, which are quickly made again, and then read-only again."""
         return vars(self) | {"_geometries": {}}
+
+    @property
+    def unknowns(self) -> int:
+        return self.N - 1
 
     @cached_property
     def nodes(self) -> tuple[Fraction, ...] | None:

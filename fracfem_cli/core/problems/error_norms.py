@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..matrices.tridiagonal import mass
 from ..meshes.partition import Geometry
 from ..meshes.points import Panels, Points, inner_nodes
 from ..numbers.arithmetic import Array, Number, largest, midpoints, total
@@ -24,6 +23,7 @@ class Galerkin:
     floor: Number  # the estimated rounding error of `values`
     definite: bool  # whether S + V is, and so defines an energy norm
     amplification: float  # of errors, by a resonance
+    notes: list[str]  # on the data and their integrals
 
 
 NORMS = ("nodal", "max", "l2", "energy")
@@ -48,9 +48,9 @@ class Error(NamedTuple):
         return self.settled and self.value is not None and bool(self.value > 3 * self.floor)
 
 
-def exact_values(solution: Galerkin, exact: Field) -> Array:
-    zero = solution.geometry.arithmetic.zeros(1)
-    return np.concatenate([zero, exact(inner_nodes(solution.geometry)), zero])
+def exact_values(geometry: Geometry, exact: Field) -> Array:
+    zero = geometry.arithmetic.zeros(1)
+    return np.concatenate([zero, exact(inner_nodes(geometry)), zero])
 
 
 def errors(solution: Galerkin, exact: Field) -> dict[str, Error]:
@@ -62,7 +62,7 @@ def pointwise_errors(solution: Galerkin, exact: Field) -> dict[str, Error]:
     """The norms that do not rely on `solution` being a Galerkin solution."""
     geometry, arithmetic = solution.geometry, solution.geometry.arithmetic
     with arithmetic.active():
-        at_nodes = exact_values(solution, exact)
+        at_nodes = exact_values(geometry, exact)
         noise = largest(at_nodes) * arithmetic.eps * exact.noise
         floor = solution.floor + noise + exact.blur(inner_nodes(geometry)).max()
         nodal = largest(at_nodes - solution.values)
@@ -141,7 +141,7 @@ def _top(values: Array) -> Array:
 def _work(solution: Galerkin) -> tuple[Number, Number]:
     """∫ f u_h, and the effect of rounding on it."""
     loads = solution.loads
-    values = solution.values[1:-1]
+    values = solution.values[solution.geometry.inner]
     noise = solution.floor * np.abs(loads.values).sum() + (loads.errors * np.abs(values)).sum()
     return total(loads.values * values), noise
 
@@ -154,13 +154,9 @@ def _root(square: Number, noise: Number) -> Error:
 
 
 def _energy(solution: Galerkin, exact: Field) -> Error:
-    """‖u - u_h‖² = ∫ f u - ∫ f u_h, by Galerkin orthogonality."""
     geometry, f = solution.geometry, solution.problem.f
-    if not solution.definite:
-        return Error(None, solution.floor, note=_NO_ENERGY)
-    work, noise = _work(solution)
     if isinstance(exact, JacobiSolution):
-        return _root(exact.work - work, noise)
+        return energy_error(solution, exact.work, 0)
     u_size = largest(solution.values)
     rounding = geometry.arithmetic.eps * (f.noise + exact.noise)
     least = least_size(f, geometry)
@@ -174,9 +170,18 @@ def _energy(solution: Galerkin, exact: Field) -> Error:
     fields = [(f, least), (exact, u_size)]
     integrand = Integrand("f · exact", product, fields, quadrature_digits(geometry))
     values, spread, _ = integrate(geometry, integrand)
-    square, noise = total(values[0]) - work, noise + spread.sum()
+    slack = rounding * u_size * np.abs(solution.loads.values).sum()
+    return energy_error(solution, total(values[0]), spread.sum(), slack)
+
+
+def energy_error(solution: Galerkin, work: Number, doubt: Number, slack: Number = 0) -> Error:
+    """‖u - u_h‖² = ∫ f u - ∫ f u_h, by Galerkin orthogonality. `work` is the first of these."""
+    if not solution.definite:
+        return Error(None, solution.floor, note=_NO_ENERGY)
+    own, noise = _work(solution)
+    square, noise = work - own, noise + doubt
     error = _root(square, noise)
-    if square < -100 * (noise + rounding * u_size * np.abs(solution.loads.values).sum()):
+    if square < -100 * (noise + slack):
         return error._replace(
             note=f"`exact` is not the solution for this f: ∫ f (exact - u_h) = {float(square):.2e} "
             "is negative, which Galerkin orthogonality forbids. There is no energy error."
@@ -191,8 +196,9 @@ def estimated_errors(coarse: Galerkin, middle: Galerkin, fine: Galerkin) -> dict
     about 1 - q² of the error. Without such a fall it is given as it is, and is not `resolved`.
     """
     with coarse.geometry.arithmetic.active():
-        first, second = _distances(coarse, middle), _distances(middle, fine, 2)
-        whole, result = _distances(coarse, fine), {}
+        pairs = ((coarse, middle), (middle, fine), (coarse, fine))
+        first, second, whole = (_distances(*pair, coarse.geometry) for pair in pairs)
+        result = {}
         for norm in NORMS:
             value, floor = whole[norm].value, whole[norm].floor
             # A finer mesh's largest error may sit elsewhere, so q is that at fixed points.
@@ -212,23 +218,18 @@ def _fall(first: dict[str, Error], second: dict[str, Error], norm: str) -> Numbe
     return second[norm].value / before.value if before.resolved and second[norm].resolved else 0
 
 
-def _distances(coarse: Galerkin, fine: Galerkin, stride: int = 1) -> dict[str, Error]:
-    """The nodal distance is taken at every `stride`-th coarse node."""
+def _distances(coarse: Galerkin, fine: Galerkin, coarsest: Any) -> dict[str, Error]:
+    """The nodal distance is taken at the nodes of the `coarsest` geometry."""
     geometry = fine.geometry
-    ratio = len(geometry.h) // len(coarse.geometry.h)
-    h = geometry.h.reshape(-1, ratio)
-    xi = np.cumsum(h, axis=1) / h.sum(axis=1)[:, None]
-    interpolated = coarse.values[:-1, None] * (1 - xi) + coarse.values[1:, None] * xi
-    difference = fine.values[1:-1] - interpolated.ravel()[:-1]
+    difference = fine.values - geometry.taken_from(coarse.geometry, coarse.values)
     floor = coarse.floor + fine.floor
     (low, noise), (high, more) = _work(coarse), _work(fine)
-    l2 = np.sqrt(largest(np.array([difference @ (mass(geometry.h) @ difference)])))
     energy = _root(high - low, noise + more)
     if not (coarse.definite and fine.definite):
         energy = Error(None, floor, note=_NO_ENERGY)
     return {
-        "nodal": Error(largest(fine.values[:: ratio * stride] - coarse.values[::stride]), floor),
+        "nodal": Error(largest(coarsest.taken_from(geometry, difference)), floor),
         "max": Error(largest(difference), floor),
-        "l2": Error(l2, floor * np.sqrt(geometry.length)),
+        "l2": Error(geometry.norm(difference), floor * np.sqrt(geometry.volume)),
         "energy": energy,
     }

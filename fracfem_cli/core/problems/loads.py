@@ -83,7 +83,7 @@ def _against(
     return integrate(geometry, Integrand(name, sample, [(field, size)], digits))
 
 
-def _constant(field: Field) -> Number | None:
+def constant_of(field: Field) -> Number | None:
     return field.factor if isinstance(field, Jacobi) and field.n == 0 else None
 
 
@@ -116,11 +116,12 @@ class Loads(NamedTuple):
     sizes: Array  # ∫ |f| φ_j
     errors: Array  # estimates
     note: str = ""
+    unresolved: Array | None = None  # further errors, which are reported and not refused
 
 
 def load_vector(f: Field, geometry: Geometry, s: Fraction | None = None) -> Loads:
     hats = (geometry.h[:-1] + geometry.h[1:]) / 2
-    if (value := _constant(f)) is not None:
+    if (value := constant_of(f)) is not None:
         return Loads(hats * value, hats * abs(value), geometry.arithmetic.zeros(len(hats)))
     probed = _probed_sizes(f, geometry)
     integrals = _against(f, geometry, lambda *hats: list(hats), "f", probed[0])
@@ -141,12 +142,13 @@ def load_vector(f: Field, geometry: Geometry, s: Fraction | None = None) -> Load
 class WeightedMass(Tridiagonal):
     errors: Array  # estimates for the diagonal
     note: str = ""
+    unresolved = None
 
 
 def weighted_mass(V: Field, geometry: Geometry, s: Fraction | None = None) -> WeightedMass:
     """V_jk = ∫ V φ_j φ_k."""
     M, arithmetic = mass(geometry.h), geometry.arithmetic
-    if (value := _constant(V)) is not None:
+    if (value := constant_of(V)) is not None:
         return WeightedMass(M.diagonal * value, M.beside * value, arithmetic.zeros(len(M.diagonal)))
     probed = _probed_sizes(V, geometry)
     size = min(probed[0], harmless_potential(geometry.length))

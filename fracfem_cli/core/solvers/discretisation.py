@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, Self
 from ...errors import InputError
 from ..matrices.unknowns import Operator
 from ..numbers.arithmetic import Arithmetic, Array, Number
+from ..problems.error_norms import Error, Galerkin
 from ..problems.loads import Loads
 
 # M, V, or a combination such as V - σM. It has @, +, * by a number, and a `diagonal`.
@@ -17,9 +18,10 @@ class Preconditioned(NamedTuple):
     """S + V in float64, in the unknowns that round best."""
 
     operator: Operator
-    precondition: Callable[[Array], Array]  # about its inverse; if dense, also for a matrix
+    precondition: Callable[[Array], Array]  # about its inverse; also for columns
     energies: Array  # the diagonal of S in those unknowns
     envelope: Array | None = None  # a decay of u, relative to which values are to be accurate
+    accuracy: float = 0  # of the operator, relative to its energy, if that is worse than rounding
 
 
 class Discretisation(Protocol):
@@ -31,6 +33,7 @@ class Discretisation(Protocol):
     geometry: Any  # where the nodes are, for error norms and output
     unit: Number  # the size of the lowest eigenvalue: diameter^-2s
     mass: Local
+    repeats: bool = False  # whether eigenvalues may be repeated even without a potential
 
     def mass_root(self) -> Any:
         """A sparse R in float64 with M = RᵀR. It may have more rows than columns."""
@@ -64,6 +67,12 @@ class Discretisation(Protocol):
 
     def integral(self, values: Array) -> Number:
         """Of that function, over the domain."""
+
+    def errors(self, solution: Galerkin, exact: Any) -> dict[str, Error]:
+        """In each of the NORMS."""
+
+    def exact_values(self, exact: Any) -> Array:
+        """At all nodes."""
 
     def refined(self) -> Self:
         """With every element halved, so that its space holds this one."""

@@ -1,14 +1,19 @@
 """The lowest eigenpairs of (S + V) u = λ M u, which approximate those of (-Δ)^s + V."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import AccuracyError, InputError
-from ..numbers.arithmetic import Arithmetic, Array, Number, largest, log2, midpoints
+from ...errors import AccuracyError, IndefiniteError, InputError
+from ..machine.memory import require
+from ..meshes.grids import AnyMesh
+from ..numbers.arithmetic import EPS, Arithmetic, Array, Number, largest, log2, midpoints
+from .block_iteration import BYTES_PER_VALUE, GUARDS, Eigenpairs, block_modes
 from .discretisation import Discretisation, Local
 from .eigenpair_refinement import largest_eigenpairs
-from .shift_invert import DoubleModes, below_the_spectrum, least_potential
+from .krylov import DoubleSystem
+from .shift_invert import DoubleModes, below_the_spectrum, first_shift, least_potential, shifted
 
 _WORST_DOUBLE_ERROR = 1e-6
 _DOUBLE_FUNCTION_DIGITS = 6
@@ -22,9 +27,11 @@ class Modes(NamedTuple):
     with_next: tuple[Array, Array, Array]  # the first three with one more pair, if there is one
 
 
-def require_modes(count: int, N: int) -> None:
-    if count >= N:
-        raise InputError(f"k = {count} is more than the {N - 1} eigenvalues that N = {N} has")
+def require_modes(count: int, mesh: AnyMesh) -> None:
+    if count > mesh.unknowns:
+        raise InputError(
+            f"k = {count} is more than the {mesh.unknowns} eigenvalues that N = {mesh.N} has"
+        )
 
 
 def lowest_modes(space: Discretisation, potential: Any, count: int) -> Modes:
@@ -33,8 +40,7 @@ def lowest_modes(space: Discretisation, potential: Any, count: int) -> Modes:
     with arithmetic.active():
         V = None if potential is None else space.potential(potential)
         if arithmetic.double:
-            found = DoubleModes(space, V, wanted)
-            values, U, errors = found.values, found.vectors, found.errors
+            values, U, errors = _double_modes(space, V, wanted)
         else:
             values, U, errors = _precise_modes(space, V, wanted)
         order = np.argsort(values, kind="stable")
@@ -42,9 +48,12 @@ def lowest_modes(space: Discretisation, potential: Any, count: int) -> Modes:
         U = U / np.sqrt((U * (M @ U)).sum(axis=0))
         if V is not None:  # an error in V moves an eigenvalue by its mean over u²
             errors = errors + (V.errors + np.abs(V.diagonal) * 4 * arithmetic.eps) @ (U * U)
-        notes = [_closeness(values, errors, arithmetic), potential.note if potential else ""]
+        notes = ["" if space.repeats else _closeness(values, errors, arithmetic)]
+        notes += [potential.note if potential else ""]
         errors = midpoints(errors)
         _require_accuracy(values[:count], errors[:count], space.unit, arithmetic)
+        if V is not None and V.unresolved is not None:
+            errors, notes = errors + V.unresolved @ (U * U), [*notes, V.note]
         for u in U.T:
             if u[np.argmax(np.abs(u) > largest(u) / 100)] < 0:
                 u *= -1
@@ -74,6 +83,25 @@ def _closeness(values: Array, errors: Array, arithmetic: Arithmetic) -> str:
         f"eigenvalues {pairs} lie so close together that their eigenfunctions may have fewer "
         f"than {digits} correct digits, and be any mixture of the two. More digits separate them."
     )
+
+
+def _double_modes(space: Discretisation, V: Local | None, wanted: int) -> Eigenpairs:
+    """By a block iteration where S is not factored. Shifts and solves take over if that is slow."""
+    M, count = space.mass, wanted + GUARDS
+    if space.repeats and not space.dense and 8 * count < len(M.diagonal):
+        size = BYTES_PER_VALUE * count * len(M.diagonal)
+        require(size, f"k = {wanted - 1}", "Use a smaller k or N.")
+        shift = first_shift(space, V, dense=False)
+        with suppress(IndefiniteError):
+            system = DoubleSystem(space, shifted(space, V, shift), dense=False)
+            basis = system.operator.basis
+            noise = np.random.default_rng(0).standard_normal((len(M.diagonal), count))
+            start = basis.values(system.precondition(basis.functional(M @ noise)))
+            if found := block_modes(system, M, start, wanted):
+                errors = found.errors + 4 * EPS * abs(shift)
+                return Eigenpairs(found.values + shift, found.vectors, errors)
+    modes = DoubleModes(space, V, wanted)
+    return Eigenpairs(modes.values, modes.vectors, modes.errors)
 
 
 def _precise_modes(space: Discretisation, V: Local | None, count: int) -> tuple[Array, ...]:

@@ -18,7 +18,7 @@ def solve(space: Discretisation, problem: Problem) -> Galerkin:
         loads = space.loads(problem.f)
         V = None if problem.potential is None else space.potential(problem.potential)
         if arithmetic.double:
-            solved = system_for(space, V, space.dense).solve(loads.values)
+            solved = (system := system_for(space, V, space.dense)).solve(loads.values)
         else:
             solved = space.precise().solve(loads.values, V)
         size = largest(solved.values)
@@ -39,6 +39,12 @@ def solve(space: Discretisation, problem: Problem) -> Galerkin:
                 f"{float(floor):.0e}. Use more digits (--precision 30 or higher), and a formula "
                 "in place of any callable."
             )
+    rough = [] if loads.unresolved is None else [loads.unresolved]
+    if V is not None and V.unresolved is not None:
+        rough.append(V.unresolved * np.abs(solved.values))
+    if rough:
+        floor += largest(system.inverse(np.sum(rough, axis=0), 1e-3))
     values, floor = space.with_boundary(solved.values), arithmetic.number(floor)
     steps, definite, gain = solved.iterations, solved.definite, float(solved.amplification)
-    return Galerkin(space.geometry, problem, values, loads, steps, floor, definite, gain)
+    notes = list(filter(None, [*problem.notes, loads.note, V and V.note]))
+    return Galerkin(space.geometry, problem, values, loads, steps, floor, definite, gain, notes)

@@ -33,7 +33,8 @@ class DoubleSystem:
     def __init__(self, space: Discretisation, V: Local | None, dense: bool) -> None:
         self.s, self.dense, self.diagonal = space.s, dense, space.diagonal()
         parts = space.preconditioned(V, self.definite, dense)
-        self.operator, self._precondition, self._own_energies, self._envelope = parts
+        self.operator, self.precondition, self._own_energies, self._envelope = parts[:4]
+        self._accuracy = parts.accuracy
         self._basis = self.operator.basis
         self._pull = 0 * self.diagonal if V is None else negative_part(V.diagonal)
 
@@ -43,30 +44,30 @@ class DoubleSystem:
 
     def solve(self, loads: Array) -> Solved:
         """The solution, with the larger of two estimates of its rounding error: the
-        correction that a fresh residual asks for, and the `_floor`."""
+        correction that a fresh residual asks for, and the `floor`."""
         size = largest(loads / np.sqrt(self.diagonal))
         if size == 0:
             return Solved(np.zeros(len(loads)), 0, 0.0, self.definite, self.amplification)
         b = self._basis.functional(loads / size)
         x, iterations = self._iterate(b, _TOLERANCE)
-        z = self._precondition(b - self.operator @ x)
+        z = self.precondition(b - self.operator @ x)
         # For s > 1 early iterates are far too large next to the ends, and leave their rounding.
-        if self.s > 1 and not self._negligible(z, x, 10 * self._floor(x, b)):
+        if self.s > 1 and not self.negligible(z, x, 10 * self.floor(x, b)):
             x, more = self._iterate(b, _TOLERANCE, x)
-            z, iterations = self._precondition(b - self.operator @ x), iterations + more
+            z, iterations = self.precondition(b - self.operator @ x), iterations + more
         u, correction = self._basis.values(x), self._basis.values(z)
-        floor = self._floor(x, b) * (1 + self.amplification)
+        floor = self.floor(x, b) * (1 + self.amplification)
         rounding = max(4 * largest(correction) / largest(u), floor)
         return Solved(u * size, iterations, rounding, self.definite, self.amplification)
 
-    def _floor(self, x: Array, b: Array) -> float:
+    def floor(self, x: Array, b: Array) -> float:
         """ε times the cancellation in uᵀ(S + |V|)u."""
         terms, energy = self._own_energies @ x**2, b @ x
         if self.operator.potential is not None:
             squares = self._basis.values(x) ** 2
             terms += np.abs(self.operator.potential.diagonal) @ squares
             energy = abs(energy + 2 * self._pull @ squares)
-        return EPS * (16 + 4 * terms / energy)
+        return EPS * (16 + 4 * terms / energy) + self._accuracy
 
     def inverse(self, loads: Array, tolerance: float = 1e-13) -> Array:
         """(S + V)⁻¹ loads, with no error estimate."""
@@ -79,7 +80,7 @@ class DoubleSystem:
     def inverse_matrix(self) -> Array:
         """Of a dense system."""
         identity = np.eye(len(self.diagonal))
-        return self._basis.values(self._precondition(self._basis.functional(identity)))
+        return self._basis.values(self.precondition(self._basis.functional(identity)))
 
     def _iterate(self, b: Array, tolerance: float, x: Array | None = None) -> tuple[Array, int]:
         """Preconditioned CG. With z the preconditioned residual r, it stops when
@@ -87,10 +88,10 @@ class DoubleSystem:
             rᵀz ≤ tol² bᵀx,   max |z| ≤ tol max |x|   and   max |z/ω| ≤ tol max |x/ω|.
 
         The first hardly sees tiny elements. The last, with the envelope ω asks for
-        relative accuracy next to the end points. `tol` stays above a tenth of the `_floor`.
+        relative accuracy next to the end points. `tol` stays above a tenth of the `floor`.
         """
         x, r = (np.zeros(len(b)), b.copy()) if x is None else (x, b - self.operator @ x)
-        p = self._precondition(r)
+        p = self.precondition(r)
         energy = r @ p
         for iteration in range(1, MAX_ITERATIONS + 1):
             Ap = self.operator @ p
@@ -101,19 +102,19 @@ class DoubleSystem:
                 break
             x += energy / curvature * p
             r -= energy / curvature * Ap
-            z = self._precondition(r)
+            z = self.precondition(r)
             previous, energy = energy, r @ z
-            tol = max(tolerance, min(self._floor(x, b) / 10, _LOOSEST_TOLERANCE))
-            if abs(energy) <= tol**2 * (b @ x) and self._negligible(z, x, tol):
+            tol = max(tolerance, min(self.floor(x, b) / 10, _LOOSEST_TOLERANCE))
+            if abs(energy) <= tol**2 * (b @ x) and self.negligible(z, x, tol):
                 return x, iteration
             p = z + energy / previous * p
         raise self._no_convergence(iteration)
 
     def _no_convergence(self, iterations: int) -> AccuracyError:
-        remedy = "multiple precision (--precision 30)" if self.dense else "--solver dense"
+        remedy = "a milder grading, or --precision 30" if self.dense else "--solver dense"
         return AccuracyError(f"the iteration did not converge in {iterations} steps. Use {remedy}.")
 
-    def _negligible(self, z: Array, x: Array, tolerance: float) -> bool:
+    def negligible(self, z: Array, x: Array, tolerance: float) -> bool:
         z, x = self._basis.values(z), self._basis.values(x)
         weights = [1.0] if self._envelope is None else [1.0, self._envelope]
         return all(largest(z / w) <= tolerance * largest(x / w) for w in weights)
@@ -128,13 +129,13 @@ class IndefiniteSystem(DoubleSystem):
         basis, x = self._basis, np.zeros(len(b)) if x is None else x
 
         def product(v: Array) -> Array:  # off the independent coefficients GMRES would cheat
-            return basis.drop(self._precondition(self.operator @ basis.restore(v)))
+            return basis.drop(self.precondition(self.operator @ basis.restore(v)))
 
         operator = LinearOperator((len(self.diagonal),) * 2, product, dtype=float)
         steps: list[float] = []
         previous, restart = None, min(MAX_ITERATIONS, max(30, _GMRES_NUMBERS // len(b)))
         for _ in range(_GMRES_RUNS):
-            start = basis.drop(self._precondition(b - self.operator @ x))
+            start = basis.drop(self.precondition(b - self.operator @ x))
             if (unit := largest(start)) == 0:
                 return x, len(steps)
             z, _ = gmres(
@@ -150,7 +151,7 @@ class IndefiniteSystem(DoubleSystem):
                 if size > 1e-4 * largest(basis.values(x)):
                     raise ResonanceError
                 return x, len(steps)
-            if self._negligible(z * min(1, 10 * fall), x, max(tolerance, self._floor(x, b))):
+            if self.negligible(z * min(1, 10 * fall), x, max(tolerance, self.floor(x, b))):
                 return x, len(steps)
             previous = size
         raise self._no_convergence(len(steps))

@@ -34,33 +34,23 @@ class DoubleModes:
     """After construction: `values`, their nodal `vectors` as columns, and their `errors`."""
 
     def __init__(self, space: Discretisation, V: Local | None, wanted: int) -> None:
-        M, size = space.mass, len(space.mass.diagonal)
+        size = len(space.mass.diagonal)
         dense = space.dense or 4 * wanted > size  # so many vectors are as large as the matrix
-        self._space, self._M, self._V, self._dense = space, M, V, dense
+        self._space, self._V, self._dense = space, V, dense
         self._R, self._unit, self._rng = space.mass_root(), space.unit, np.random.default_rng(0)
         self._whole = 4 * wanted > size or (dense and size < _WHOLE_UP_TO[V is not None])
         self._clustered = False  # whether Lanczos has failed at some shift
         self.values, self.errors = np.empty(0), np.empty(0)
         self.vectors, self._found = np.empty((size, 0)), np.empty((self._R.shape[0], 0))
-        shift = 0.0
-        if V is not None:
-            shift = below_the_spectrum(self._is_below, least_potential(V, M), self._unit)
+        shift = first_shift(space, V, dense)
         with suppress(ArpackError):
             for _ in range(_MAX_SHIFTS):
                 self._shift = shift
-                self._system = system_for(space, self._shifted(shift), dense)
+                self._system = system_for(space, shifted(space, V, shift), dense)
                 if (following := self._take(wanted)) is None:
                     return
                 shift = following
         raise AccuracyError("the eigenvalue iteration did not converge. Use --solver dense.")
-
-    def _shifted(self, shift: float) -> Local | None:
-        if self._V is None:
-            return self._M * -shift if shift else None
-        return self._V + self._M * -shift
-
-    def _is_below(self, shift: float) -> bool:
-        return definite_system(self._space, self._shifted(shift), self._dense) is not None
 
     def _take(self, wanted: int) -> float | None:
         """Accept the pairs that this shift serves. The next shift, if any are left."""
@@ -127,13 +117,13 @@ class DoubleModes:
 
     def _search(self, count: int) -> Pairs:
         """One Lanczos run sees one vector of a repeated eigenvalue, as in a potential with equal
-        wells, so with a potential what is left is searched again."""
+        wells, or on a square, so there what is left is searched again."""
         mu, Y = self._lanczos(self._apply, count, _TIGHT, _FEW_RESTARTS)
 
         def rest(y: Array) -> Array:
             return _beyond(Y, self._apply(_beyond(Y, y)))
 
-        while self._V is not None:
+        while self._V is not None or self._space.repeats:
             [value], y = self._lanczos(rest, 1, _TIGHT, _FEW_RESTARTS)
             if abs(value) <= np.sort(np.abs(mu))[-count] * (1 + 1e-13):
                 break
@@ -154,6 +144,21 @@ class DoubleModes:
 
 def _beyond(Y: Array, y: Array) -> Array:
     return y - Y @ (Y.T @ y) if Y.shape[1] else y
+
+
+def shifted(space: Discretisation, V: Local | None, shift: float) -> Local | None:
+    if V is None:
+        return space.mass * -shift if shift else None
+    return V + space.mass * -shift
+
+
+def first_shift(space: Discretisation, V: Local | None, dense: bool) -> float:
+    def is_below(shift: float) -> bool:
+        return definite_system(space, shifted(space, V, shift), dense) is not None
+
+    if V is None:
+        return 0.0
+    return below_the_spectrum(is_below, least_potential(V, space.mass), space.unit)
 
 
 def least_potential(V: Local, M: Local) -> Number:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ..machine.memory import require
-from ..meshes.partition import Partition
+from ..meshes.grids import AnyMesh, BoxMesh
 from ..numbers.arithmetic import DOUBLE, Arithmetic
 
 SOLVERS = ("auto", "dense", "hierarchical")
 _BYTES_PER_ELEMENT = 2400  # the measured peak of the H² solver
+_BYTES_PER_NODE = {2: 1000, 3: 2500}  # on boxes, with a potential and the files
 
 
 class Task(NamedTuple):
@@ -18,11 +19,12 @@ class Task(NamedTuple):
 
     dense_up_to: float  # the largest N at which the dense solver is the faster one
     dense_copies: float  # matrices held at once
+    dense_on_boxes: float  # the most unknowns with which the dense solver is the faster one
     solves: bool = False  # whether it takes many solves
 
 
-MATRIX, SOLUTION = Task(math.inf, 1.1), Task(2560, 4)
-CONDITIONING, EIGENPAIRS = Task(1536, 6, True), Task(3072, 6, True)
+MATRIX, SOLUTION = Task(math.inf, 1.1, math.inf), Task(2560, 4, 0)
+CONDITIONING, EIGENPAIRS = Task(1536, 6, 1536, True), Task(3072, 6, 400, True)
 
 
 @dataclass(frozen=True)
@@ -38,37 +40,56 @@ class Method:
                 "with multiple precision"
             )
 
-    def dense(self, N: int) -> bool:
+    def dense(self, mesh: AnyMesh) -> bool:
         if self.task == MATRIX or not self.arithmetic.double:
             return True
-        return self.task.dense_up_to >= N if self.solver == "auto" else self.solver == "dense"
+        if self.solver != "auto":
+            return self.solver == "dense"
+        if isinstance(mesh, BoxMesh):
+            return mesh.unknowns <= self.task.dense_on_boxes
+        return self.task.dense_up_to >= mesh.N
 
-    def name(self, N: int) -> str:
+    def name(self, mesh: AnyMesh) -> str:
         if not self.arithmetic.double:
             return "Theorem 1 in ball arithmetic"
-        return "dense" if self.dense(N) else "hierarchical"
+        if self.dense(mesh):
+            return "dense"
+        return "Kronecker" if isinstance(mesh, BoxMesh) else "hierarchical"
 
-    def seconds(self, N: int) -> float:
+    def seconds(self, mesh: AnyMesh) -> float:
         """A rough cost, to order cases and to decide whether workers pay."""
+        N = mesh.nodes if isinstance(mesh, BoxMesh) else mesh.N
         work, repeats = (2e-5 * N, 20) if self.arithmetic.double else (4e-6 * N**2, 3)
         return 0.02 + work * (repeats if self.task.solves else 1)
 
-    def memory(self, mesh: Partition) -> float:
+    def memory(self, mesh: AnyMesh) -> float:
+        if isinstance(mesh, BoxMesh):
+            return _on_boxes(mesh, self.task.dense_copies if self.dense(mesh) else 0)
         if not self.arithmetic.double:
             bits = self.arithmetic.bits - 4 * mesh.log2_smallest
             return mesh.N**2 * 5 * (100 + bits / 8)
-        if self.dense(mesh.N):
+        if self.dense(mesh):
             return mesh.N**2 * 8 * self.task.dense_copies
         return mesh.N * _BYTES_PER_ELEMENT
 
-    def require_memory(self, mesh: Partition) -> None:
+    def require_memory(self, mesh: AnyMesh) -> None:
+        if isinstance(mesh, BoxMesh) and not self.arithmetic.double:
+            raise InputError("multiple precision is not available on boxes; use precision: double")
         if not self.arithmetic.double:
             kind, remedy = "multiple precision", "Use precision: double, or a smaller N."
         elif self.task == MATRIX:
             kind = "a dense matrix"
             remedy = "`solve`, `cond` and the library's stiffness_operator need no such matrix."
-        elif self.dense(mesh.N):
+        elif self.dense(mesh):
             kind, remedy = "the dense solver", "Use solver: hierarchical."
         else:
-            kind, remedy = "the hierarchical solver", "Use a smaller N."
+            kind, remedy = f"the {self.name(mesh)} solver", "Use a smaller N."
         require(self.memory(mesh), f"N = {mesh.N} with {kind}", remedy)
+
+
+def _on_boxes(mesh: BoxMesh, dense_copies: float) -> float:
+    """Each axis holds some 60 full matrices, and a banded one for each shorter time."""
+    times = 10 - 4 * mesh.log2_smallest
+    axes = sum(8.0 * n * (60 * n + times * min(n, 140)) for n in mesh.shape)
+    dense = dense_copies and 8.0 * (mesh.nodes**2 + max(2, dense_copies) * mesh.unknowns**2)
+    return axes + mesh.nodes * _BYTES_PER_NODE[len(mesh.shape)] + dense

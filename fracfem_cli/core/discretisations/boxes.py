@@ -1,0 +1,165 @@
+"""Bilinear or trilinear elements on a union of boxes, in float64."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from ..matrices.kronecker import ACCURACY, KroneckerSum
+from ..matrices.sparse_matrix import Sparse, SparsePotential, kronecker_product, tensor_mass
+from ..matrices.tridiagonal import mass
+from ..matrices.unknowns import Nodal, Operator
+from ..meshes.grids import BoxMesh
+from ..numbers.arithmetic import DOUBLE, Array, largest
+from ..problems.box_loads import box_load_vector, box_weighted_mass
+from ..problems.box_norms import box_errors, exact_on_grid
+from ..problems.error_norms import Error, Galerkin
+from ..problems.fields import Field, Jacobi
+from ..problems.loads import Loads
+from ..solvers.direct import ScaledFactor
+from ..solvers.discretisation import Discretisation, Preconditioned
+from ..solvers.fast_diagonalisation import FastDiagonalisation
+from ..solvers.solver_choice import Method
+
+_BATCH = 2**16  # values that go through a product together
+
+
+class OnUnknowns:
+    """A map of stacked arrays over the bounding box, for vectors of the unknowns or columns."""
+
+    def __init__(self, apply: Callable[[Array], Array], unknown: Array) -> None:
+        self._apply, self._unknown = apply, unknown
+
+    def __matmul__(self, vectors: Array) -> Array:
+        rows, kept = np.atleast_2d(vectors.T), self._unknown.ravel()
+        result, step = np.empty(rows.shape), max(1, _BATCH // kept.size)
+        for start in range(0, len(rows), step):
+            stack = np.zeros((len(rows[start : start + step]), kept.size))
+            stack[:, kept] = rows[start : start + step]
+            stack = self._apply(stack.reshape(-1, *self._unknown.shape))
+            result[start : start + step] = stack.reshape(-1, kept.size)[:, kept]
+        return result.T.reshape(vectors.shape)
+
+    __call__ = __matmul__
+
+
+class Boxes(Discretisation):
+    arithmetic, repeats = DOUBLE, True
+
+    def __init__(self, mesh: BoxMesh, s: Fraction, method: Method) -> None:
+        self.s, self.method, self.dense, self.geometry = s, method, method.dense(mesh), mesh.grid
+        self.unit, self.mass = self.geometry.length ** float(-2 * s), tensor_mass(mesh.grid)
+        self._integrals: dict[tuple[str, Field], Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the fields, which may hold lambdas, and what is large and can be made again."""
+        kept = {k: v for k, v in vars(self).items() if k not in ("_sum", "_plain_inverse")}
+        return kept | {"_integrals": {}}
+
+    @cached_property
+    def _sum(self) -> KroneckerSum:
+        return KroneckerSum([axis.h for axis in self.geometry.axes], self.s)
+
+    def stiffness(self) -> OnUnknowns:
+        """S, which is never formed."""
+        return OnUnknowns(self._sum.times, self.geometry.unknown)
+
+    def mass_root(self) -> Any:
+        roots = [mass(axis.h).root() for axis in self.geometry.axes]
+        return kronecker_product(roots)[:, self.geometry.unknown.ravel()]
+
+    def diagonal(self) -> Array:
+        return self._sum.diagonal()[self.geometry.unknown.ravel()]
+
+    def matrix(self) -> Array:
+        return self._sum.dense(self.geometry.unknown.ravel())
+
+    def _inverse(self, V: Sparse | None) -> OnUnknowns:
+        unknown, mesh = self.geometry.unknown, self.geometry.mesh
+        means, N = np.zeros(unknown.shape), mesh.N
+        if V is not None:
+            means[unknown] = V.diagonal / self.mass.diagonal
+        spans = [tuple(slice(p.start * N, p.stop * N - 1) for p in b) for b in mesh.domain.covering]
+        return OnUnknowns(
+            FastDiagonalisation(self._sum.factors, spans, float(self.s), means), unknown
+        )
+
+    @cached_property
+    def _plain_inverse(self) -> OnUnknowns:
+        return self._inverse(None)
+
+    def preconditioned(self, V: Sparse | None, definite: bool, dense: bool) -> Preconditioned:
+        energies = self.diagonal()
+        parts = partial(Preconditioned, energies=energies, accuracy=ACCURACY)
+        if not dense:
+            inverse = self._plain_inverse if V is None else self._inverse(V)
+            return parts(Operator(Nodal(self.geometry.h), self.stiffness(), V), inverse)
+        S = self.matrix()
+        sizes = None if definite or V is None else energies + np.abs(V.diagonal)
+        factor = ScaledFactor(S.copy() if V is None else S + V.matrix, sizes)
+        return parts(Operator(Nodal(self.geometry.h), S, V), factor.solve)
+
+    def loads(self, f: Field) -> Loads:
+        if ("f", f) not in self._integrals:
+            self._integrals["f", f] = box_load_vector(f, self.geometry)
+        return self._integrals["f", f]
+
+    def potential(self, V: Field) -> SparsePotential:
+        if ("V", V) not in self._integrals:
+            self._integrals["V", V] = box_weighted_mass(V, self.geometry, self.s)
+        return self._integrals["V", V]
+
+    def weighted_mass(self, weight: Field) -> SparsePotential:
+        return self.potential(weight)
+
+    def influence(self, loads: Array) -> float:
+        return largest(self._plain_inverse(loads)) if loads.any() else 0.0
+
+    def with_boundary(self, values: Array) -> Array:
+        result = np.zeros((self.geometry.inner.size, *values.shape[1:]))
+        result[self.geometry.inner] = values
+        return result
+
+    def evaluate(self, values: Array, points: Array) -> Array:
+        """`points` is [point, axis]."""
+        axes = zip(self.geometry.axes, points.T, strict=True)
+        return self.geometry.interpolate(values, [axis.locate(x) for axis, x in axes])
+
+    def integral(self, values: Array) -> float:
+        return float(self.loads(Jacobi(0, self.s, 1.0)).values @ values[self.geometry.inner])
+
+    def errors(self, solution: Galerkin, exact: Field) -> dict[str, Error]:
+        return box_errors(solution, exact)
+
+    def exact_values(self, exact: Field) -> Array:
+        return exact_on_grid(exact, self.geometry)
+
+    def refined(self) -> Self:
+        return type(self)(self.geometry.mesh.refined(), self.s, self.method)
+
+    def coarsened(self) -> "Boxes":
+        return _Coarsened(self)
+
+
+class _Coarsened(Boxes):
+    """With every other node of a space, whose integrals it sums."""
+
+    def __init__(self, fine: Boxes) -> None:
+        super().__init__(fine.geometry.mesh.coarsened(), fine.s, Method(fine.method.task))
+        self._fine = fine
+
+    @cached_property
+    def _P(self) -> sparse.csr_array:
+        whole = kronecker_product(self._fine.geometry.interpolations(self.geometry))
+        return whole[self._fine.geometry.inner][:, self.geometry.inner]
+
+    def loads(self, f: Field) -> Loads:
+        return Loads(*(self._P.T @ vector for vector in self._fine.loads(f)[:3]))
+
+    def potential(self, V: Field) -> SparsePotential:
+        fine = self._fine.potential(V)
+        coarse = sparse.csr_array(self._P.T @ fine.matrix @ self._P)
+        return SparsePotential(coarse, self._P.T @ fine.errors)

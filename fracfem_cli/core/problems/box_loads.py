@@ -1,0 +1,106 @@
+"""The load vector and the matrix of a potential on a tensor mesh, each checked where it is made."""
+
+from fractions import Fraction
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...errors import AccuracyError
+from ..matrices.sparse_matrix import Sparse, SparsePotential, tensor_mass
+from ..meshes.grids import Grid, outer
+from ..numbers.arithmetic import EPS, Array
+from .cubature import BoxField, Integrals, integrate
+from .fields import Field
+from .loads import Loads, constant_of
+
+_HOPELESS = 0.05  # of an integral's size
+_NOTABLE = 1e-10
+_STRONG = 0.05  # a spike's height times its width^2s
+
+
+def _at_unknowns(grid: Grid, corners: Array) -> Array:
+    """Sums of [left or right along each axis, element]. With one entry an element, each corner
+    gets it whole."""
+    shape, total = grid.elements.shape, np.zeros(grid.shape)
+    corners = np.broadcast_to(corners, (*[2] * len(shape), corners.shape[-1]))
+    for corner in product((0, 1), repeat=len(shape)):
+        window = tuple(slice(side, side + n) for side, n in zip(corner, shape, strict=True))
+        total[window] += corners[corner].reshape(shape)
+    return total.ravel()[grid.inner]
+
+
+def _integrals(field: BoxField, grid: Grid, degree: int, name: str) -> tuple[Integrals, str]:
+    found = integrate(grid, field, [field], degree, noise=field.doubt)
+    share = found.unresolved.sum() / (found.sizes.sum() + found.unresolved.sum() + 1e-300)
+    if share <= _NOTABLE:
+        return found, ""
+    element = np.unravel_index(found.unresolved.argmax(), grid.elements.shape)
+    place = ", ".join(
+        f"{axis.x[e] + axis.h[e] / 2:.3g}" for axis, e in zip(grid.axes, element, strict=True)
+    )
+    if share > _HOPELESS:
+        raise AccuracyError(f"{name} is too singular or too wild near ({place}) to be integrated")
+    return found, (
+        f"{name} jumps or is rough inside elements, as near ({place}), and its integrals may be "
+        f"off by {share:.0e} of their size. Error estimates and the round-off include that."
+    )
+
+
+def _errors(found: Integrals, field: BoxField, grid: Grid) -> tuple[Array, Array]:
+    """Those of an element are shared among its corners."""
+    rounding = found.errors + 8 * EPS * found.sizes
+    rounding += field.doubt * outer([axis.h for axis in grid.axes]).ravel()
+    first, second = (
+        _at_unknowns(grid, e) / 2 ** len(grid.axes) for e in (rounding, found.unresolved)
+    )
+    return first, second
+
+
+def box_load_vector(f: Field, grid: Grid) -> Loads:
+    if not isinstance(f, BoxField):
+        hats = outer([np.convolve(axis.h, [0.5, 0.5]) for axis in grid.axes]).ravel()[grid.inner]
+        value: Any = constant_of(f)
+        return Loads(hats * value, hats * abs(value), 0 * hats)
+    found, note = _integrals(f, grid, 1, "f")
+    sizes, (errors, unresolved) = _at_unknowns(grid, found.sizes), _errors(found, f, grid)
+    values = _at_unknowns(grid, found.values)
+    return Loads(values, sizes / 2 ** len(grid.axes), errors, note, unresolved if note else None)
+
+
+def box_weighted_mass(V: Field, grid: Grid, s: Fraction | None = None) -> SparsePotential:
+    if not isinstance(V, BoxField):
+        M = tensor_mass(grid)
+        return SparsePotential(M.matrix * constant_of(V), np.zeros(len(M.diagonal)))
+    found, note = _integrals(V, grid, 2, "the potential")
+    errors, unresolved = _errors(found, V, grid)
+    spiked = s is not None and _has_spikes(found, grid, s)
+    return SparsePotential(
+        _assembled(found, grid).matrix, errors, note, unresolved if note else None, spiked
+    )
+
+
+def _assembled(found: Integrals, grid: Grid) -> Sparse:
+    nodes = np.arange(grid.inner.size, dtype=np.int32).reshape(grid.shape)
+    corners = list(product((0, 1), repeat=len(grid.axes)))
+    first = nodes[(slice(-1),) * len(grid.axes)].ravel()
+    matrix = sparse.csr_array((nodes.size, nodes.size))
+    for a in corners:
+        values = np.concatenate([found.values[tuple(np.add(a, b))] for b in corners])
+        columns = np.concatenate([first + nodes[b] for b in corners])
+        rows = np.tile(first + nodes[a], len(corners))
+        matrix = matrix + sparse.csr_array((values, (rows, columns)), matrix.shape)
+    return Sparse(matrix[grid.inner][:, grid.inner])
+
+
+def _has_spikes(found: Integrals, grid: Grid, s: Fraction) -> bool:
+    """Whether V has a well or a wall that the elements' means hardly show, and that is strong
+    enough to shape u on its own scale."""
+    sums = found.values
+    for _ in grid.axes:
+        sums = np.tensordot([1, 2, 1], sums, 1)
+    means = (sums / outer([axis.h for axis in grid.axes]).ravel())[grid.elements.ravel()]
+    beyond = np.maximum(means.min() - found.extremes[0], found.extremes[1] - means.max())
+    sides = grid.length / 2.0 ** np.arange(len(beyond))
+    return bool(((beyond > np.ptp(means)) & (beyond * sides ** float(2 * s) > _STRONG)).any())

@@ -1,0 +1,82 @@
+"""The lowest eigenpairs by Knyazev's LOBPCG: a product and a preconditioning for each vector in a
+step, and no solves. A block finds every copy of a repeated eigenvalue.
+
+It seeks the largest μ = 1/(λ - σ) of M u = μ A u, A = S + V - σM, in the inner product of A.
+SciPy's lobpcg stops on the plain residual, which on a graded mesh sees no small element.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..numbers.arithmetic import EPS, Array
+from .discretisation import Local
+from .krylov import DoubleSystem
+
+GUARDS = 2  # further vectors, which speed up the last wanted ones
+BYTES_PER_VALUE = 240  # the peak, for each entry of the block
+_TOLERANCE, _LAST_TOLERANCE = 1e-9, 1e-5  # of a correction; the last pair only shows the gap
+_POINTWISE = 30  # times the tolerance, for the correction's largest value
+_MAX_STEPS = 400
+_DEPENDENT = 1e-10
+
+
+class Eigenpairs(NamedTuple):
+    values: Array
+    vectors: Array  # nodal, as columns
+    errors: Array
+
+
+def block_modes(system: DoubleSystem, M: Local, start: Array, wanted: int) -> Eigenpairs | None:
+    """Those of A, from nodal columns that include the guards. None if they do not converge."""
+    basis, count = system.operator.basis, start.shape[1]
+    tolerances = np.append(np.full(wanted - 1, _TOLERANCE), _LAST_TOLERANCE)
+    new = basis.coefficients(start)
+    kept = np.empty((3, 0, len(new)))  # rows of vectors, and their products with A and M
+    for _ in range(_MAX_STEPS):
+        space = np.concatenate([kept, _orthonormal(new, kept, system, M)], axis=1)
+        if space.shape[1] < count:
+            return None
+        try:
+            mu, Y = linalg.eigh(space[0] @ space[2].T, gram := space[0] @ space[1].T)
+        except linalg.LinAlgError:
+            return None
+        mu, Y = mu[: -count - 1 : -1], Y[:, : -count - 1 : -1]
+        # The directions of the last step: the new vectors' parts beyond the old ones.
+        steps = Y * (np.arange(len(Y)) >= count)[:, None]
+        for _ in range(2):
+            steps -= Y @ (Y.T @ gram @ steps)
+        kept = np.hstack([Y, steps @ _normaliser(steps.T @ gram @ steps)]).T @ space
+        x, Ax, Mx = kept[:, :count]
+        residuals = (Mx / mu[:, None] - Ax).T
+        new = system.precondition(residuals)
+        sizes = np.sqrt(np.abs((new * residuals).sum(axis=0)))
+        floors = np.array([system.floor(x[k], Ax[k]) for k in range(wanted)])
+        allowed = np.maximum(tolerances, 10 * floors)
+        done = [
+            sizes[k] <= allowed[k] and system.negligible(new[:, k], x[k], _POINTWISE * allowed[k])
+            for k in range(wanted)
+        ]
+        if all(done):
+            x, mu = x[:wanted].T, mu[:wanted]
+            values = (x * (system.operator @ x)).sum(axis=0) / (x.T * Mx[:wanted]).sum(axis=1)
+            relative = floors + 16 * EPS * mu[0] / mu + 100 * sizes[:wanted] ** 2
+            return Eigenpairs(values, basis.values(x), values * relative + abs(values - 1 / mu))
+        new = new[:, np.append(np.logical_not(done), [True] * (count - wanted))]
+    return None
+
+
+def _normaliser(gram: Array) -> Array:
+    """Combinations that are orthonormal, without those that are nearly dependent."""
+    scale = 1 / np.sqrt(np.maximum(np.diagonal(gram), 1e-300))
+    sizes, Y = linalg.eigh(gram * scale * scale[:, None])
+    return scale[:, None] * Y[:, sizes > _DEPENDENT] / np.sqrt(sizes[sizes > _DEPENDENT])
+
+
+def _orthonormal(new: Array, kept: Array, system: DoubleSystem, M: Local) -> Array:
+    for _ in range(2):
+        new = new - kept[0].T @ (kept[1] @ new)
+    basis = system.operator.basis
+    triple = np.array([new.T, (system.operator @ new).T, basis.functional(M @ basis.values(new)).T])
+    return _normaliser(triple[0] @ triple[1].T).T @ triple
