@@ -17,8 +17,9 @@ from .krylov import DoubleSystem
 GUARDS = 2  # further vectors, which speed up the last wanted ones
 BYTES_PER_VALUE = 240  # the peak, for each entry of the block
 _TOLERANCE, _LAST_TOLERANCE = 1e-9, 1e-5  # of a correction; the last pair only shows the gap
-_POINTWISE = 30  # times the tolerance, for the correction's largest value
-_MAX_STEPS = 400
+_POINTWISE = 100  # times the tolerance, for the correction's largest value
+_MAX_STEPS, _MAX_POLISHES = 400, 40
+_SEEN = 1e-12  # a node's share of ∫u²
 _DEPENDENT = 1e-10
 
 
@@ -54,17 +55,36 @@ def block_modes(system: DoubleSystem, M: Local, start: Array, wanted: int) -> Ei
         sizes = np.sqrt(np.abs((new * residuals).sum(axis=0)))
         floors = np.array([system.floor(x[k], Ax[k]) for k in range(wanted)])
         allowed = np.maximum(tolerances, 10 * floors)
-        done = [
-            sizes[k] <= allowed[k] and system.negligible(new[:, k], x[k], _POINTWISE * allowed[k])
-            for k in range(wanted)
-        ]
-        if all(done):
-            x, mu = x[:wanted].T, mu[:wanted]
-            values = (x * (system.operator @ x)).sum(axis=0) / (x.T * Mx[:wanted]).sum(axis=1)
-            relative = floors + 16 * EPS * mu[0] / mu + 100 * sizes[:wanted] ** 2
-            return Eigenpairs(values, basis.values(x), values * relative + abs(values - 1 / mu))
-        new = new[:, np.append(np.logical_not(done), [True] * (count - wanted))]
+        done = sizes[:wanted] <= allowed
+        if done.all():
+            U, values = basis.values(x[:wanted].T).copy(), 1 / mu[:wanted]
+            for k, bound in enumerate(_POINTWISE * allowed):
+                if not system.negligible(new[:, k], x[k], bound):
+                    U[:, k] = _polished(system, M, U[:, : k + 1], values[k], bound)
+            x = x[:wanted].T  # a fresh product shows what the updates have lost
+            fresh = (x * (system.operator @ x)).sum(axis=0) / (x.T * Mx[:wanted]).sum(axis=1)
+            relative = floors + 16 * EPS * mu[0] * values + 100 * sizes[:wanted] ** 2
+            errors = fresh * relative + np.abs(fresh - values)
+            return Eigenpairs(fresh, U, errors) if np.isfinite(U).all() else None
+        new = new[:, np.append(~done, [True] * (count - wanted))]
     return None
+
+
+def _polished(system: DoubleSystem, M: Local, U: Array, value: float, bound: float) -> Array:
+    """The last column, by inverse iteration; NaN if that fails. Values at tiny elements have no
+    energy to speak of, so the block iteration may leave them anywhere."""
+    lower, u, basis = U[:, :-1], U[:, -1], system.operator.basis
+    masses = M.diagonal * u * u
+    size = np.abs(u[masses > _SEEN * masses.sum()]).max()
+    u = u.clip(-size, size)
+    for _ in range(_MAX_POLISHES):
+        residual = value * (M @ u) - basis.loads(system.operator @ basis.coefficients(u))
+        change = system.inverse(residual, 0.03)
+        u = u + change
+        u -= lower @ ((M @ u) @ lower / (lower * (M @ lower)).sum(axis=0))
+        if system.negligible(basis.coefficients(change), basis.coefficients(u), bound):
+            return u
+    return u * np.nan
 
 
 def _normaliser(gram: Array) -> Array:
