@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: reproduce reproduce-50 install test lint bench
+.PHONY: reproduce reproduce-50 modes install test lint bench
 
 reproduce: install  ## every figure, Table 1 and the report, computed afresh into results/
 	$(BIN)/fracfem reproduce --fresh
 
 reproduce-50: install  ## the paper's figures and table in 50 digits, compared with double
 	$(BIN)/fracfem reproduce --fresh --precision 50 --jobs auto --out results/precision50
+
+modes: install  ## the table of eigenvalues on boxes, in a few minutes
+	$(BIN)/fracfem reproduce --config configs/box_modes.yaml --fresh
 
 install: $(VENV)/.installed
 

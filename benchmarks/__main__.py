@@ -9,7 +9,7 @@ from fracfem_cli.report.tables import markdown_table
 _ALL = (
     *(assembly.dense, commands.million, scaling.solvers, scaling.iterations),
     *(commands.conditioning, assembly.multiple_precision, commands.jobs),
-    *(commands.reproduction, commands.number_output),
+    *(commands.boxes, commands.reproduction, commands.number_output),
 )
 
 

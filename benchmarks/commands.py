@@ -32,6 +32,26 @@ def million() -> Iterator[Line]:
     )
 
 
+def boxes() -> Iterator[Line]:
+    with TemporaryDirectory() as name:
+        out = Path(name)
+        line, _ = command(f"solve --s 0.5 -N {255**2 + 1}", out)
+        for domain, N in (("square", 256), ("square", 1024), ("cube", 64)):
+            seconds, peak = command(f"solve --domain {domain} --s 0.5 -N {N}", out)
+            summary = _last_row(out / "summary.csv")
+            yield Line(
+                f"solve --domain {domain} --s 0.5 -N {N}",
+                f"{seconds:.1f} s, {peak / 2**30:.1f} GiB; {seconds / line:.1f} times the interval "
+                "with 255² unknowns",
+                f"∫u = {float(summary['integral']):.8f}, error of u {summary['error_estimate']}",
+            )
+    for domain, N in (("square", 32), ("square", 256), ("L", 16), ("L", 128), ("cube", 32)):
+        orders = (0.1, 0.5, 0.9, 1.25, 1.45)
+        meshes = ((ff.box_mesh(domain, ff.beta_mesh(N, 2 / s)), s) for s in orders)
+        counts = [ff.solve(mesh, s).iterations for mesh, s in meshes]
+        yield Line(f"iterations on {domain}, N = {N}", f"{counts} for s = {orders}", "")
+
+
 def conditioning() -> Iterator[Line]:
     with TemporaryDirectory() as name:
         out = Path(name)

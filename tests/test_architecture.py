@@ -65,7 +65,8 @@ VALUES = {
     "precision": ("double", "10"), "mesh": ("geometric", "beta"), "ratio": ("2", "3"),
     "interval": ("0,1", "0,pi"), "f": ("1", "x"), "exact": ("x", "-x"), "potential": ("0", "x"),
     "solver": ("auto", "dense"), "format": ("csv", "mtx"), "k": ("1", "2"), "out": ("a", "b"),
-    "show": ("max", "cond"), "tol": ("1e-3", "1e-4"), "at": ("0", "0,0"),
+    "show": ("max", "cond"), "domain": ("square", "L"), "tol": ("1e-3", "1e-4"),
+    "at": ("0", "0,0"),
 }  # fmt: skip
 
 
@@ -78,6 +79,8 @@ def test_a_setting_changes_the_key_of_a_saved_case_unless_it_is_harmless(setting
 
     users = [study for study in STUDIES.values() if setting in study.uses or study.panel_names]
     for study in (study for study in users if study.variants == ({},)):
+        if setting.name == "domain" and not study.on_boxes:
+            continue
         first, second = (key(study, text) for text in VALUES[setting.name])
         if setting in study.uses or not setting.decides:
             assert (first != second) == (setting.name not in ("out", "show")), study.name
@@ -200,6 +203,7 @@ def test_help_lists_what_a_command_uses_and_the_rest_is_accepted(
     fracfem, command, listed, accepted
 ):
     always = "--help --config --s --alpha --beta --N --precision --mesh --ratio --interval --out"
+    always += " --domain"
     text = fracfem(f"{command} --help").text
     shown = re.findall(r"(?m)^\W (--[\w-]+)", re.sub(r"\x1b\[[\d;]*m", "", text))
     assert set(shown) == set(f"{always} --no-plot --quiet {listed}".split())

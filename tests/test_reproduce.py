@@ -15,13 +15,15 @@ def verdicts(run):
 
 
 def test_every_config_is_a_shipped_study():
-    assert {path.stem for path in CONFIGS.glob("*.yaml")} == set(claims.SHIPPED)
+    assert {path.stem for path in CONFIGS.glob("*.yaml")} == {*claims.SHIPPED, "box_modes"}
 
 
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_config_runs_alone_as_its_comment_says(fracfem, tmp_path, path):
     command = re.search(r"#   fracfem (\w+) --config", path.read_text())[1]
-    (tmp_path / path.name).write_text(re.sub(r"(?m)^N: .*", "N: 8..32", path.read_text()))
+    small = {"box": "N: 8\ns: 1", "square": "N: 4..8\ns: 0.75"}.get(path.stem.split("_")[0])
+    text = re.sub(r"(?m)^s: .*", "", path.read_text()) if small else path.read_text()
+    (tmp_path / path.name).write_text(re.sub(r"(?m)^N: .*", small or "N: 8..32", text))
     fracfem(f"{command} --config {path.name}", out=None, plot=True)
     written = {file.suffix for file in (tmp_path / "results" / path.stem).iterdir()}
     assert {".csv", ".png", ".pdf"} <= written

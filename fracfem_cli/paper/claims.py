@@ -16,6 +16,7 @@ HOLDS, DIFFERS, FAILS = "confirmed", "differs", "FAILED"
 # An exponent counts as confirmed within these distances. They allow for the approach to an
 # asymptotic law at N ≤ 512, and are well below the gaps between rival laws.
 _SLOPE, _RATE = 0.05, 0.1
+_SMALL_MESHES = 0.2  # the same on boxes, where N ≤ 40
 _ENTRY = 1e-12  # the promised accuracy of an entry, relative to sqrt(S_jj S_kk)
 
 
@@ -152,6 +153,34 @@ def _scaling(tables: Outcome) -> Iterator[Claim]:
     )  # fmt: skip
 
 
+def _limit_slope(rows: Sequence[Row], column: str) -> float:
+    """On meshes this small, local slopes are off by about 1/N. The last two remove that."""
+    return 2 * _number(fits.slope(rows[-2:], column)) - _number(fits.slope(rows[-3:-1], column))
+
+
+def _square_cond(tables: Outcome) -> Iterator[Claim]:
+    groups = zip(families(tables["cond"]), tables["fits"], strict=True)
+    triples = [(fit, _limit_slope(rows, "cond"), fit["slope_predicted"]) for rows, fit in groups]
+    says = "cond ~ N^p, p = max(2, α(2-2s)) + max(2s-1, α(2s-1)) - 1"
+    yield _exponents(says, "extrapolated slopes", triples, _SMALL_MESHES)
+
+
+def _square_converge(tables: Outcome) -> Iterator[Claim]:
+    for norm, law in (("max", "min(2, αs)"), ("energy", "min(α/2, 2-s)")):
+        own = [fit for fit in tables["fits"] if fit["norm"] == norm]
+        groups = zip(families(tables["converge"]), own, strict=True)
+        triples = [(f, -_limit_slope(r, f"error_{norm}"), f["rate_predicted"]) for r, f in groups]
+        says = f"The {norm} error falls at the rate {law}, as on an interval"
+        yield _exponents(says, "extrapolated rates", triples, _SMALL_MESHES)
+
+
+def _box_values(tables: Outcome) -> Iterator[Claim]:
+    for row in tables["box_values"]:
+        says = f"At s = {row['s']}, {row['what']} is {row['theirs']} ({row['source']})"
+        close = abs(float(row["ours"]) - float(row["theirs"])) <= float(row["allowed"])
+        yield _claim(says, f"{float(row['ours']):.5f}", f"±{row['allowed']}", close)
+
+
 # The judges of each shipped study by the name of its config, in the order of the report.
 PAPER: dict[str, list[Judge]] = {
     "fig1a": [_slopes("cond ~ N^(α(2s-1)+1) for 1/2 ≤ s ≤ 1, α = 2/s")],
@@ -182,7 +211,12 @@ BEYOND: dict[str, list[Judge]] = {
     "rounding": [_rounding],
     "scaling": [_scaling],
 }
-SHIPPED = PAPER | REMARKS | BEYOND
+BOXES: dict[str, list[Judge]] = {
+    "square_cond": [_square_cond],
+    "square_converge": [_square_converge],
+    "box_values": [_box_values],
+}
+SHIPPED = PAPER | REMARKS | BEYOND | BOXES
 
 
 def judge(name: str, outcome: Outcome) -> list[Claim]:

@@ -15,6 +15,7 @@ _SECTIONS = (
     ("The paper's figures and table", "the paper says", claims.PAPER),
     ("The paper's remarks", "the paper says", claims.REMARKS),
     ("Beyond the paper: observed laws, not proved", "we expect", claims.BEYOND),
+    ("The open extension to boxes: observed laws, and others' values", "we expect", claims.BOXES),
 )
 _VERDICTS = {verdict: f"**{verdict}**" for verdict in (claims.DIFFERS, claims.FAILS)}
 _FIGURES = {
@@ -34,6 +35,8 @@ _CAPTIONS = {
     "beyond_converge": "Convergence for 1 < s < 3/2.",
     "rounding": "Errors of the entries. A missing point means that the rounded nodes coincide.",
     "scaling": "cond before and after diagonal scaling.",
+    "square_cond": "Conditioning on the square.",
+    "square_converge": "Convergence on the square for f = 1, with errors from finer meshes.",
 }
 
 

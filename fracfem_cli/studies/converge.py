@@ -58,7 +58,7 @@ def rate_cells(case: Case, rows: Sequence[Row], norm: str, column: str = "") -> 
     # The laws are those of the solutions known in closed form; another u may be smoother.
     usual = case.settings.exact is None and not case.refinements
     if case.settings.domain:
-        usual = case.settings.exact is None and constant_load(case.problem())
+        usual = case.settings.exact is None and constant_load(case.problem()) and norm != "nodal"
     law = fits.error_rate(norm, case.s, m) if m and usual else None
     rate = fits.rate(rows, column or f"error_{norm}")
     return {"rate": fitted(rate), "rate_predicted": fitted(law)}

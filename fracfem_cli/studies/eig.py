@@ -69,6 +69,7 @@ def measure(case: Case) -> Result:
             "k": str(i + 1), "eigenvalue": text, "floor": cell(floor, digits, most=2),
             "error_estimate": accuracy.estimate_cell(errors[i]), "extrapolated": limit,
             "supported": accuracy.supported(text, errors[i]),
+            "extrapolated_error": accuracy.estimate_cell(limit_errors[i], 2),
             "limit": accuracy.supported(limit, limit_errors[i]),
         }  # fmt: skip
         rows.append(accuracy.mesh_row(case, answer) | cells)
