@@ -117,6 +117,8 @@ def test_separated_entries_match_direct_quadrature(s):
         ("(x > 0.3)", "abs(y + 0.1)", "square", 7),
         ("exp(-1e8*(x - 0.31)^2)", "exp(-1e7*(y - 0.2)^2)", "square", 8),
         ("(0.3 < x)*(x < 0.30001)", "(abs(y) < 1e-4)", "square", 5),
+        ("((x > 0.3) - (x > 0.3001))", "where(y > 0.3, where(y < 0.3001, 1, 0), 0)", "square", 4),
+        ("(floor(1000*x) == 301)", "(tanh(1e5*(y - 0.3)) - tanh(1e5*(y - 0.3002)))", "square", 4),
         ("sin(3*x)", "1/(2 + y)", "square", 200),
     ],
 )
@@ -142,12 +144,27 @@ def test_a_load_in_three_dimensions():
 @pytest.mark.parametrize("radius", [0.5, 1e-3])
 def test_a_disc_is_integrated_as_well_as_is_said(radius):
     mesh = ff.box_mesh("square", ff.uniform_mesh(8))
-    with pytest.warns(RuntimeWarning, match="jumps or is rough") as caught:
+    with pytest.warns(RuntimeWarning, match="jumps or varies fast") as caught:
         b = ff.load_vector(mesh, f"(x - 0.1)^2 + (y - 0.03)^2 < {radius}^2")
     said = float(str(caught[0].message).split("off by ")[1].split()[0])
     assert abs(b.sum() / (np.pi * radius**2) - 1) <= said < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:f jumps")
+@pytest.mark.parametrize(
+    ("f", "total"),
+    [
+        ("abs(x - 0.3) + abs(y - 0.2) < 1e-3", 2e-6),
+        ("(x^2 + y^2 < 0.3)*2 + (x^2 + y^2 >= 0.3)*2", 2 * 1.75**2),
+        ("hyp1f1(2, 1, -1e4*(x^2 + y^2)) + hyp1f1(1, 1, -1e4*(x^2 + y^2))", np.pi * 1e-4),
+    ],
+)
+def test_the_total_of_a_load(f, total):
+    b = ff.load_vector(ff.box_mesh("square", ff.uniform_mesh(8)), f)
+    assert b.sum() == pytest.approx(total, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:f jumps")
 def test_a_pole():
     b = ff.load_vector(ff.box_mesh("square", ff.uniform_mesh(2)), "1/sqrt(x^2 + y^2)")
     wedge = integrate.quad(lambda a: (1 / 2 - np.tan(a) / 6) / np.cos(a), 0, np.pi / 4)[0]

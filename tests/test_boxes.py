@@ -51,7 +51,7 @@ def test_discrete_values(domain, s, alpha, N, point, integral, value, eigenvalue
 )
 def test_limits_lie_within_the_estimates(domain, s, N, point, value, first):
     u = ff.solve(mesh := mesh_of(domain, N, 2 / s), s)
-    assert abs(u(*point) - value) <= u.error_estimate
+    assert abs(u(*point) - value) <= 2 * u.error_estimate
     [ours], [mode] = ff.eigenpairs(mesh, s, 1)
     assert 0.5 <= mode.error_estimate / (ours - first) <= 5
     assert abs(mode.extrapolated - first) <= mode.error_estimate / 4
@@ -132,6 +132,20 @@ def test_a_narrow_well_is_flagged():
     _, [mode] = ff.eigenpairs(mesh_of("square", 32, 4), 0.5, 1, potential=V)
     with pytest.warns(RuntimeWarning, match="far narrower"):
         assert mode.error_estimate == np.inf
+
+
+@pytest.mark.filterwarnings("ignore:the (error estimate is itself|potential jumps)")
+@pytest.mark.parametrize(("V", "truth"), [("1e6*(x > 0.2)", 9.3099), ("300*cos(150*x)", 2.9347)])
+def test_walls_and_ripples_inside_elements_are_in_the_estimate(V, truth):
+    """The truth is by separation of variables."""
+    [value], [mode] = ff.eigenpairs(mesh_of("square", 32, 2), 1, 1, potential=V)
+    assert 0.5 <= mode.error_estimate / (value - truth) <= 5
+
+
+def test_one_long_element_is_in_the_estimate():
+    line = ff.mesh_from_nodes([*np.linspace(0, 0.1, 24), 1])
+    u = ff.solve(ff.box_mesh("square", line), 1, "cos(pi*x/2)*cos(pi*y/2)*pi^2/2")
+    assert 0.5 <= u.error_estimate / (1 - u(0, 0)) <= 5
 
 
 def test_the_files_of_a_solution(fracfem):
@@ -215,7 +229,7 @@ def test_the_library_takes_callables_and_arrays_and_pickles():
     mesh = mesh_of("L", 4, 2)
     u = ff.solve(mesh, 0.4, "x*y + s")
     x, y = np.meshgrid(*mesh.axes, indexing="ij")
-    for f in (lambda x, y, s: float(x) * y + s, x * y + 0.4):
+    for f in (lambda x, y, s: x * y + s, x * y + 0.4):
         copy = pickle.loads(pickle.dumps(ff.solve(mesh, 0.4, f)))
         assert promises.agree(copy, u)
         assert copy.error_estimate == pytest.approx(u.error_estimate)

@@ -15,11 +15,13 @@ from ..limits import FUNCTION_EXPONENT
 from . import trees
 from .evaluation import fault, in_balls, plain_floats, with_ties
 from .hidden_features import feature_cuts
+from .operations import OPERATIONS
 from .trees import Tree
 
 _PROBES = 97
 _MOST_REPAIRS = 50_000  # values that float64 leaves undefined, and that balls supply
 _BITS = 256
+_SPECIAL = 8  # the cost of a Bessel or hypergeometric function
 
 
 class BoxFormula(BoxField):
@@ -27,7 +29,8 @@ class BoxFormula(BoxField):
         self._written, self._name, self._domain, self._s = tree, name, domain, s
         with blaming(name):
             self._tree = trees.simplify(tree, s)
-        self._repairs = 0
+        calls = (part[0] for part in trees.subtrees(self._tree) if isinstance(part, tuple))
+        self._repairs, self.cost = 0, 1 + _SPECIAL * sum(OPERATIONS[c].doubtful for c in calls)
         probes = domain.scattered(_PROBES)
         values, truth = self.at(probes), self._precise(probes)
         if np.abs(truth).mean() > 10**FUNCTION_EXPONENT:
@@ -51,7 +54,7 @@ class BoxFormula(BoxField):
         self._precise([x[:1] for x in places])  # a hopeless formula shows at once
         self._repairs += len(places[0])
         if self._repairs > _MOST_REPAIRS:
-            raise InputError(f"{self._name} overflows in float64 at too many points. Simplify it.")
+            raise InputError(f"{self._name} is beyond float64 at too many points. Simplify it.")
         values[failed] = self._precise(places)
         return values
 
@@ -80,7 +83,7 @@ class BoxFormula(BoxField):
 
     @cached_property
     def _cuts(self) -> list[Array]:
-        return feature_cuts(self._tree, self._domain, self._name)
+        return feature_cuts(self._tree, self._domain, self._name, self.cost)
 
     def cuts(self, axis: int) -> Array:
         return self._cuts[axis]

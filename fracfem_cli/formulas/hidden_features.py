@@ -1,4 +1,4 @@
-"""Where a formula on boxes has a feature that is too narrow for samples to see.
+"""Where a formula has a feature that is too narrow for samples to see.
 
 Each operation is sampled on a cell, and also maps its arguments' ranges to a range of its own. If
 its samples are far from filling that, the cell is halved along the axes that the operation uses.
@@ -6,7 +6,7 @@ its samples are far from filling that, the cell is halved along the axes that th
 
 from fractions import Fraction
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,26 +19,31 @@ from .operations import OPERATIONS
 from .trees import Tree, fold
 
 _NODES = np.linspace(1e-9, 1 - 1e-9, 9)
-_FIRST_HALVINGS = {2: 3, 3: 2}
+_FIRST_HALVINGS = {1: 3, 2: 3, 3: 2}
 _DEPTH, _WORK = 40, 6e6  # halvings, and samples
-_MOST_CUTS = {2: 1000, 3: 150}
+_MOST_CUTS = {1: 100_000, 2: 1000, 3: 150}
 _SEEN_ANYWAY = 1 / 8  # of an axis: quadrature cuts a cell of this width into eighths by itself
-_NEGLIGIBLE, _NEGLIGIBLE_PRODUCT = 1e-14, 1e-2  # of an operation's largest value
+_STEEP = 0.25
+_NEGLIGIBLE = 1e-14  # of an operation's largest value
 
 
 class _Part(NamedTuple):
     samples: Array  # [node along x, …, cell], of length 1 along an axis that it does not use
     low: Array
     high: Array
+    steep: Any = 0  # 1 where it changes within a step or two
 
 
 class _Survey:
+    """`hidden` and `suspect` are masks of [axis, cell]. Two steps in one cell are suspect: a sliver
+    may lie between them, or they may only join two halves of a formula."""
+
     def __init__(self, cells: Cells, names: tuple[str, ...], sizes: list[float]) -> None:
         spread = np.meshgrid(*[_NODES] * len(names), indexing="ij", sparse=True)
         parts = zip(names, cells.before, cells.width, spread, strict=True)
         self._positions = {name: low + width * t[..., None] for name, low, width, t in parts}
         self._axes, self._sizes, self._step = tuple(range(len(names))), sizes, 0
-        self.hidden: Array = np.zeros(cells.width.shape, dtype=bool)  # [axis, cell]
+        self.hidden, self.suspect = np.zeros((2, *cells.width.shape), dtype=bool)
 
     def leaf(self, leaf: Tree) -> _Part:
         if isinstance(leaf, Fraction):
@@ -53,21 +58,20 @@ class _Survey:
             return _Part(samples, samples, samples)
         least, most = samples.min(axis=self._axes), samples.max(axis=self._axes)
         used = [a for a in self._axes if samples.shape[a] > 1]
-        slack = sum(np.abs(np.diff(samples, 2, axis=a)).max(axis=self._axes) for a in used) / 6
-        if operation.wavy or name == "where":
-            return _Part(samples, least - slack, most + slack)
-        corners = [
-            [a.low, a.high, np.clip(0, a.low, a.high)] if a.samples.ndim else [a.low]
-            for a in arguments
-        ]
-        values = np.array([operation.floats(*corner) for corner in product(*corners)])
+        # Between samples a kink can reach half of their second difference.
+        slack = 0.6 * sum(np.abs(np.diff(samples, 2, axis=a)).max(axis=self._axes) for a in used)
+        steep = (slack > _STEEP * (most - least)).astype(int)
+        if operation.wavy:
+            return _Part(samples, least - slack, most + slack, steep)
+        values = np.array([operation.floats(*corner) for corner in product(*map(_ends, arguments))])
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         excess = np.nan_to_num(np.maximum(least - low, high - most), posinf=0)
-        if name not in RING or name == "*":
-            negligible = _NEGLIGIBLE_PRODUCT if name == "*" else _NEGLIGIBLE
-            hidden = excess > 3 * (most - least) + negligible * self._largest(least, most, excess)
-            self.hidden[used] |= hidden
-        return _Part(samples, np.fmax(low, least - slack), np.fmin(high, most + slack))
+        unfilled = excess > 3 * (most - least) + _NEGLIGIBLE * self._largest(least, most, excess)
+        if name in (*RING, "where", "min", "max"):
+            self.suspect[used] |= unfilled & (sum(a.steep for a in arguments) > 1)
+        if name not in (*RING, "where"):
+            self.hidden[used] |= unfilled & (sum(a.samples.ndim > 0 for a in arguments) == 1)
+        return _Part(samples, np.fmax(low, least - slack), np.fmin(high, most + slack), steep)
 
     def _largest(self, least: Array, most: Array, excess: Array) -> float:
         """That this operation may reach, on these cells and on all earlier ones."""
@@ -78,7 +82,20 @@ class _Survey:
         return self._sizes[self._step - 1]
 
 
-def feature_cuts(tree: Tree, domain: Domain, name: str) -> list[Array]:
+def _ends(part: _Part) -> list[Array]:
+    return (
+        [part.low, part.high, np.clip(0, part.low, part.high)] if part.samples.ndim else [part.low]
+    )
+
+
+class _Halved(NamedTuple):
+    cells: Cells
+    axes: Array  # [axis, cell]
+    hidden: Array
+    swing: Array  # of the whole formula's samples
+
+
+def feature_cuts(tree: Tree, domain: Domain, name: str, cost: float = 1) -> list[Array]:
     """For each axis, points that cut the smallest cells with a hidden feature into eighths."""
     ends, dimension = np.array(domain.boxes, dtype=float).T, domain.dimension
     # The element of a cell here names its parent.
@@ -87,28 +104,29 @@ def feature_cuts(tree: Tree, domain: Domain, name: str) -> list[Array]:
         cells = cells.halved(cells.width > 0)
     cuts: list[set[float]] = [set() for _ in range(dimension)]
     sizes: list[float] = []
-    work, parents = _WORK, None
-    axes: Array = np.empty((dimension, 0), dtype=bool)
+    work, parents = _WORK / cost, None
     for _ in range(_DEPTH):
-        work -= cells.width.shape[1] * len(_NODES) ** dimension
-        if work < 0 or max(map(len, cuts)) > _MOST_CUTS[dimension]:
-            raise AccuracyError(
-                f"{name} has too many features, or too thin a one, to be integrated on boxes"
-            )
         survey = _Survey(cells, domain.names, sizes)
         with np.errstate(all="ignore"):
-            fold(tree, survey.leaf, survey.apply)
-        hidden = survey.hidden.max(axis=0)
+            samples = fold(tree, survey.leaf, survey.apply).samples + 0 * cells.width[0]
+            swing = np.ptp(samples.reshape(-1, samples.shape[-1]), axis=0)
+        hidden, axes = survey.hidden.max(axis=0), survey.hidden | survey.suspect
         if parents is not None:
-            last = ~np.isin(np.arange(axes.shape[1]), cells.element[0, hidden])
-            for own, low, width, used, whole in zip(
-                cuts, *parents[1:], axes, domain.cuts, strict=True
-            ):
-                chosen = last & used & (width < _SEEN_ANYWAY * float(whole[-1] - whole[0]))
+            parent, every = cells.element[0], np.arange(len(parents.swing))
+            found = parents.hidden & ~np.isin(every, parent[hidden])
+            found |= ~parents.hidden & np.isin(every, parent[swing > 2 * parents.swing[parent]])
+            sides = zip(cuts, *parents.cells[1:], parents.axes, domain.cuts, strict=True)
+            for own, low, width, used, whole in sides:
+                chosen = found & used & (width < _SEEN_ANYWAY * float(whole[-1] - whole[0]))
                 own.update((low[chosen, None] + width[chosen, None] * np.linspace(0, 1, 9)).flat)
-        if not hidden.any():
+        if not (open_ := axes.max(axis=0)).any():
             break
-        parents, axes = cells.select(hidden), survey.hidden[:, hidden]
-        numbered = np.broadcast_to(np.arange(axes.shape[1]), axes.shape)
-        cells = parents._replace(element=numbered).halved(axes)
+        parents = _Halved(cells.select(open_), axes[:, open_], hidden[open_], swing[open_])
+        numbered = np.broadcast_to(np.arange(open_.sum()), parents.axes.shape)
+        cells = parents.cells._replace(element=numbered).halved(parents.axes)
+        work -= cells.width.shape[1] * len(_NODES) ** dimension
+        if work < 0:
+            break
+    if (work < 0 and hidden.any()) or max(map(len, cuts)) > _MOST_CUTS[dimension]:
+        raise AccuracyError(f"{name} has too many features, or too thin a one, to be integrated")
     return [np.array(sorted(own)) for own in cuts]

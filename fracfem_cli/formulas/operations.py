@@ -40,8 +40,15 @@ def _hyp2f1(a: Number, b: Number, c: Number, z: Number) -> Number:
 
 
 def _hyp1f1_floats(a: Array, b: Array, z: Array) -> Array:
-    """SciPy's time grows with |z|, without a bound. Balls take over."""
-    return special.hyp1f1(a, b, np.where(np.abs(z) <= MAX_PARAMETER, z, np.nan))
+    """SciPy's time grows with |z|, without a bound. Far to the left the asymptotic series takes
+    over, and elsewhere balls do."""
+    result = special.hyp1f1(a, b, np.where(np.abs(z) <= MAX_PARAMETER, z, np.nan))
+    if (far := (z < -MAX_PARAMETER) & (np.abs(a) + np.abs(b) < 15)).any():
+        r, series = -np.minimum(z, -MAX_PARAMETER), 1.0
+        for n in range(20, 0, -1):
+            series = 1 + series * (a + n - 1) * (a - b + n) / (n * r)
+        result = np.where(far, special.gamma(b) * special.rgamma(b - a) * r**-a * series, result)
+    return result
 
 
 def _where_floats(condition: Array, a: Array, b: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.meshes.domains import COORDINATES
 from ..core.meshes.grids import Grid
 from ..core.numbers.arithmetic import Array
 from ..core.problems.cubature import BoxField
@@ -28,16 +29,26 @@ class BoxFunction(BoxField, Function):  # type: ignore[misc]
         self._takes_s = s is not None and own is not None and own.default is own.empty
 
     def _call(self, position: Any, s: Any) -> Any:
-        return self.function(*position, **({"s": s} if self._takes_s else {}))
+        further = {"s": s} if self._takes_s else {}
+        names = COORDINATES[: len(position)]
+        if self._signature and set(names) <= self._signature.parameters.keys():
+            return self.function(**dict(zip(names, position, strict=True)), **further)
+        return self.function(*position, **further)
+
+    def _takes(self, count: int) -> bool:
+        if isinstance(self.function, np.ufunc) or self._signature is None:
+            return getattr(self.function, "nin", count) == count
+        try:
+            self._signature.bind(*range(count + self._takes_s))
+        except TypeError:
+            return self._takes_s and len(self._signature.parameters) == count + 1
+        return True
 
     def at(self, coordinates: Sequence[Array]) -> Array:
         spread = np.array(np.broadcast_arrays(*coordinates))
         positions = spread.reshape(len(spread), -1)
-        if self._signature:
-            try:
-                self._signature.bind(*positions, **({"s": 0} if self._takes_s else {}))
-            except TypeError:
-                raise InputError(f"{self._name} has to take {len(spread)} coordinates") from None
+        if not self._takes(len(spread)):
+            raise InputError(f"{self._name} has to take {len(spread)} coordinates")
         with np.errstate(all="ignore"):
             values = self._all(positions)
             if (hit := ~np.isfinite(values)).any():  # perhaps on a pole

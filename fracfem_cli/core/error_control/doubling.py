@@ -7,12 +7,13 @@ import numpy as np
 from ...errors import AccuracyError, InputError
 from ...limits import MAX_ADAPTED_NODES
 from ..meshes.grids import BoxMesh
-from ..numbers.arithmetic import Array, largest
+from ..numbers.arithmetic import DOUBLE, Array, largest
 from ..problems.error_norms import estimated_errors
 from ..solvers.solver_choice import Method
 from .adaptivity import ROUNDING, WAVES, History, too_many
 from .estimates import Estimate, unsettled
 from .extrapolation import Ladder, extrapolate, ladder
+from .fine_structure import fine_structure
 from .goals import Goal, Level
 from .tolerance import Search
 from .waves import wave_demand
@@ -22,8 +23,12 @@ _LEAST_N, _TRUSTED_N = 8, 64  # below the second, finer meshes are solved if the
 _CHEAP = {True: 40_000, False: 5000}  # nodes, for a solution and for eigenvalues
 _AFFORDABLE = 300_000
 _SLOWEST_FALL = 0.95
-_PATIENCE = 3  # doublings after which an estimate has to settle
+_PATIENCE = 4  # doublings after which an estimate has to settle
 NO_PROGRESS = "the changes from N/4 to N/2 to N do not fall"
+FINE_STRUCTURE = (
+    "the potential has walls or ripples inside elements. Raise N, or if it jumps along a line "
+    "x = c, cut the domain there"
+)
 SPIKES = "the potential has a well or a wall that is far narrower than the elements"
 
 
@@ -35,11 +40,18 @@ def estimate_on_boxes(goal: Goal, level: Level, ahead: bool = True) -> Estimate:
         while _too_coarse(goal, top.geometry.mesh, ahead):
             top = goal.on(top.geometry.mesh.refined(), Method(goal.task))
         found = _extrapolated(goal, top)
-        while ahead and found.obstacle and _cheap(goal, finer := top.geometry.mesh.refined()):
+        while ahead and found.obstacle and (finer := top.geometry.mesh.refined()).nodes <= _CHEAP[True]:
             found = _extrapolated(goal, top := goal.on(finer, Method(goal.task)))
     except (InputError, AccuracyError) as error:
         return unsettled(goal, f"on another mesh, {error}".rstrip("."))
-    if top is level or found.obstacle:
+    if found.obstacle:
+        return found
+    hidden = fine_structure(goal, top)
+    if (hidden > found.errors).any():
+        cause = FINE_STRUCTURE if (hidden > 2 * found.errors).any() else ""
+        errors, doubts = np.maximum(found.errors, hidden), found.limit_errors + hidden
+        found = Estimate(errors, found.limits, doubts, cause)
+    if top is level:
         return found
     if goal.pointwise:
         lifted = top.geometry.taken_from(level.geometry, level.result.values)
@@ -56,7 +68,20 @@ def _integral_change(a: Level, b: Level) -> float:
     return _MARGIN * abs(first - second) + float(a.floors[0]) * a.geometry.volume
 
 
+def _uneven(mesh: BoxMesh) -> bool:
+    """Merging a long element with a short one changes nothing, and so hides its error."""
+    h = mesh.line.geometry(DOUBLE).h
+    if len(h) % 4 == 0 and np.allclose(h.reshape(-1, 4), h[::4, None], 1e-9, 0):
+        return False
+    beside = np.pad(h, 1, "edge")
+    return bool(((4 * h > h.max()) & (h > 3 * np.minimum(beside[:-2], beside[2:]))).any())
+
+
 def _too_coarse(goal: Goal, mesh: BoxMesh, ahead: bool) -> bool:
+    if _uneven(mesh):
+        if mesh.refined().nodes > _AFFORDABLE:
+            raise AccuracyError("the element lengths change too abruptly for an estimate")
+        return True
     if mesh.N < _LEAST_N or mesh.coarsened().coarsened().unknowns <= goal.count + 1:
         return True
     enough = mesh.N >= _TRUSTED_N and mesh.unknowns > 100 * goal.count
@@ -103,18 +128,18 @@ def within_on_boxes(tolerance: float, goal: Goal, mesh: BoxMesh, method: Method)
     history: History = []
     level, idle = goal.on(mesh, method), 0
     while True:
-        found = estimate_on_boxes(goal, level, ahead=not history)
+        found = estimate_on_boxes(goal, level, ahead=False)
+        if goal.relative(found.errors, level).max() <= tolerance:  # which has to be confirmed
+            found = estimate_on_boxes(goal, level)
         errors, finer = goal.relative(found.errors, level), level.geometry.mesh.refined()
-        if not found.obstacle:
+        settled = bool(np.isfinite(errors).all())
+        if settled:
             history.append((level.geometry.mesh.N, errors))
-            # An estimate from so few elements has to be confirmed.
-            if errors.max() <= tolerance and (
-                len(history) == 1 or level.geometry.mesh.N >= 2 * _LEAST_N
-            ):
+            if errors.max() <= tolerance:
                 return Search(level, found, history, "")
-        idle = idle + 1 if found.obstacle else 0
-        obstacle = _obstacle(tolerance, goal, level, errors) if not found.obstacle else ""
-        if found.obstacle and (idle > _PATIENCE or finer.nodes > _AFFORDABLE):
+        idle = 0 if settled else idle + 1
+        obstacle = _obstacle(tolerance, goal, level, errors) if settled else ""
+        if found.obstacle and (idle > _PATIENCE or finer.nodes > _AFFORDABLE / 4):
             obstacle = found.obstacle
         if obstacle:
             return Search(level, found, history, obstacle)

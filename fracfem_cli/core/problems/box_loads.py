@@ -16,11 +16,11 @@ from .fields import Field
 from .loads import Loads, constant_of
 
 _HOPELESS = 0.05  # of an integral's size
-_NOTABLE = 1e-10
+_NOTABLE, _ROUGHLY = 1e-10, 1e-6
 _STRONG = 0.05  # a spike's height times its width^2s
 
 
-def _at_unknowns(grid: Grid, corners: Array) -> Array:
+def at_unknowns(grid: Grid, corners: Array) -> Array:
     """Sums of [left or right along each axis, element]. With one entry an element, each corner
     gets it whole."""
     shape, total = grid.elements.shape, np.zeros(grid.shape)
@@ -43,7 +43,7 @@ def _integrals(field: BoxField, grid: Grid, degree: int, name: str) -> tuple[Int
     if share > _HOPELESS:
         raise AccuracyError(f"{name} is too singular or too wild near ({place}) to be integrated")
     return found, (
-        f"{name} jumps or is rough inside elements, as near ({place}), and its integrals may be "
+        f"{name} jumps or varies fast inside elements, as near ({place}), and its integrals may be "
         f"off by {share:.0e} of their size. Error estimates and the round-off include that."
     )
 
@@ -53,7 +53,7 @@ def _errors(found: Integrals, field: BoxField, grid: Grid) -> tuple[Array, Array
     rounding = found.errors + 8 * EPS * found.sizes
     rounding += field.doubt * outer([axis.h for axis in grid.axes]).ravel()
     first, second = (
-        _at_unknowns(grid, e) / 2 ** len(grid.axes) for e in (rounding, found.unresolved)
+        at_unknowns(grid, e) / 2 ** len(grid.axes) for e in (rounding, found.unresolved)
     )
     return first, second
 
@@ -64,8 +64,8 @@ def box_load_vector(f: Field, grid: Grid) -> Loads:
         value: Any = constant_of(f)
         return Loads(hats * value, hats * abs(value), 0 * hats)
     found, note = _integrals(f, grid, 1, "f")
-    sizes, (errors, unresolved) = _at_unknowns(grid, found.sizes), _errors(found, f, grid)
-    values = _at_unknowns(grid, found.values)
+    sizes, (errors, unresolved) = at_unknowns(grid, found.sizes), _errors(found, f, grid)
+    values = at_unknowns(grid, found.values)
     return Loads(values, sizes / 2 ** len(grid.axes), errors, note, unresolved if note else None)
 
 
@@ -77,17 +77,22 @@ def box_weighted_mass(V: Field, grid: Grid, s: Fraction | None = None) -> Sparse
     errors, unresolved = _errors(found, V, grid)
     spiked = s is not None and _has_spikes(found, grid, s)
     return SparsePotential(
-        _assembled(found, grid).matrix, errors, note, unresolved if note else None, spiked
+        assembled_potential(found.values, grid).matrix,
+        errors,
+        note,
+        unresolved if note else None,
+        spiked,
     )
 
 
-def _assembled(found: Integrals, grid: Grid) -> Sparse:
+def assembled_potential(products: Array, grid: Grid) -> Sparse:
+    """From the integrals of V times products of hats, as [along x, along y, …, element]."""
     nodes = np.arange(grid.inner.size, dtype=np.int32).reshape(grid.shape)
     corners = list(product((0, 1), repeat=len(grid.axes)))
     first = nodes[(slice(-1),) * len(grid.axes)].ravel()
     matrix = sparse.csr_array((nodes.size, nodes.size))
     for a in corners:
-        values = np.concatenate([found.values[tuple(np.add(a, b))] for b in corners])
+        values = np.concatenate([products[tuple(np.add(a, b))] for b in corners])
         columns = np.concatenate([first + nodes[b] for b in corners])
         rows = np.tile(first + nodes[a], len(corners))
         matrix = matrix + sparse.csr_array((values, (rows, columns)), matrix.shape)
@@ -104,3 +109,22 @@ def _has_spikes(found: Integrals, grid: Grid, s: Fraction) -> bool:
     beyond = np.maximum(means.min() - found.extremes[0], found.extremes[1] - means.max())
     sides = grid.length / 2.0 ** np.arange(len(beyond))
     return bool(((beyond > np.ptp(means)) & (beyond * sides ** float(2 * s) > _STRONG)).any())
+
+
+def fluctuation(V: BoxField, grid: Grid) -> tuple[Array, Array]:
+    """For each element: the root mean square of V less its best multilinear fit, and the side along
+    which V varies most. Where they are alike, that is the longest."""
+    volume = outer([axis.h for axis in grid.axes]).ravel()
+    moments = integrate(grid, V, [V], 1, _ROUGHLY, V.doubt).values / volume
+    square = (
+        integrate(grid, lambda points: V(points) ** 2, [V], 0, _ROUGHLY).values.ravel() / volume
+    )
+    for axis in range(len(grid.axes)):  # to an orthonormal basis
+        moments = np.moveaxis(
+            np.tensordot([[1, 1], [-(3**0.5), 3**0.5]], moments, (1, axis)), 0, axis
+        )
+    left = square * (1 - 100 * _ROUGHLY) - (moments**2).reshape(-1, len(volume)).sum(axis=0)
+    sides = np.array([h.ravel() for h in np.meshgrid(*(a.h for a in grid.axes), indexing="ij")])
+    slopes = np.abs([moments[tuple(unit)] for unit in np.eye(len(sides), dtype=int)])
+    side = np.where(slopes >= slopes.max(axis=0) / 10, sides, 0).max(axis=0)
+    return np.sqrt(left.clip(0)), side

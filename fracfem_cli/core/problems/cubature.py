@@ -50,6 +50,7 @@ class BoxField(Field):
     """A function of the coordinates."""
 
     doubt = 0.0  # the absolute rounding error of a value
+    cost = 1  # of a value, relative to an elementary formula's
 
     @abstractmethod
     def at(self, coordinates: Sequence[Array]) -> Array: ...
@@ -105,11 +106,16 @@ def _panels(axis: Axis, count: int, cuts: Array) -> tuple[Array, Array, Array]:
     return element[width > 0], before[width > 0], width[width > 0]
 
 
-def first_cells(grid: Grid, fields: Sequence[Field]) -> Cells:
+def axis_panels(grid: Grid, fields: Sequence[Field]) -> list[tuple[Array, Array, Array]]:
     panels = []
     for a, axis in enumerate(grid.axes):
         cuts = [field.cuts(a) for field in fields if isinstance(field, BoxField)]
         panels.append(_panels(axis, _PANELS[len(grid.axes)], np.concatenate([[], *cuts])))
+    return panels
+
+
+def first_cells(grid: Grid, fields: Sequence[Field]) -> Cells:
+    panels = axis_panels(grid, fields)
     inside = np.nonzero(grid.elements[np.ix_(*(element for element, _, _ in panels))])
     parts = [[array[index] for array in own] for own, index in zip(panels, inside, strict=True)]
     return Cells(*map(np.array, zip(*parts, strict=True)))
@@ -204,7 +210,10 @@ def integrate(
         for array, term in zip(sums, terms, strict=True):
             np.add.at(array, where, term)
 
-    pool, work = [], max(_WORK, rule.cost * cells.width.shape[1]) + rule.cost * cells.width.shape[1]
+    # Work is counted in samples, and a rough integral gets less of it.
+    first = rule.cost * cells.width.shape[1]
+    cost = max(getattr(field, "cost", 1) for field in fields) * (1 if tolerance <= TOLERANCE else 4)
+    pool, work = [], first + max(_WORK / cost, first)
     whole = np.zeros(count)  # ∫ |integrand| over each element, as far as it is known
     while cells.width.size:
         for chunk in slices(cells.width.shape[1], _CHUNK // rule.cost):

@@ -36,8 +36,8 @@ def solve(space: Discretisation, problem: Problem) -> Galerkin:
                 raise ResonanceError
             raise AccuracyError(
                 f"rounding may change the solution, of size {float(size):.1e}, by "
-                f"{float(floor):.0e}. Use more digits (--precision 30 or higher), and a formula "
-                "in place of any callable."
+                f"{float(floor):.0e}. Use a milder grading, or on an interval more digits "
+                "(--precision 30 or higher), and a formula in place of any callable."
             )
     rough = [] if loads.unresolved is None else [loads.unresolved]
     if V is not None and V.unresolved is not None:
