@@ -13,9 +13,9 @@ __version__ = "0.1.0"
 # ruff: noqa: F405
 __all__ = [
     "AccuracyError", "BoxMesh", "Conditioning", "Eigenfunction", "InputError", "Mesh",
-    "MeshFunction", "Solution", "beta_mesh", "box_mesh", "conditioning", "eigenpairs",
-    "geometric_mesh", "load_vector", "mass_matrix", "mesh_from_nodes", "read_mesh", "solve",
-    "stiffness_matrix", "stiffness_operator", "symmetric_mesh", "uniform_mesh",
+    "MeshFunction", "Solution", "Trajectory", "beta_mesh", "box_mesh", "conditioning", "eigenpairs",
+    "evolve", "geometric_mesh", "load_vector", "mass_matrix", "mesh_from_nodes", "read_mesh",
+    "solve", "stiffness_matrix", "stiffness_operator", "symmetric_mesh", "uniform_mesh",
 ]  # fmt: skip
 
 if TYPE_CHECKING:

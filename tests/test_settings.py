@@ -70,7 +70,7 @@ LAUGHS = "a: &a [1, 1]\n" + "".join(
         ("s: 1.8", ["(-Δ)^(α/2)", "s = 0.9"]),
         ("alpha: 1.5", ["s is required", "mesh grading"]),
         ("s: 0.3\nalpha: 0.5", ["at least 1"]),
-        ("s: 0.3\nexterior: 1", ["u = 0 outside"]),
+        ("s: 0.3\nboundary: 1", ["give that as `exterior`"]),
         ("s: 0.3\ng: x", ["u = 0 outside"]),
         ("s: 0.3\nN: 1e12", ["limit of 16777216"]),
         ("s: 0.3\nN: 16..500", ["never gives 500"]),

@@ -14,11 +14,11 @@ from .conversions import public, warn
 
 
 class MeshFunction:
-    """A piecewise linear function, zero outside the domain. Call it with a number or an array for
-    each coordinate."""
+    """A piecewise linear function, with the exterior data or 0 outside the domain. Call it with a
+    number or an array for each coordinate."""
 
-    def __init__(self, mesh: Any, space: Space, nodal: Array) -> None:
-        self.mesh, self._space, self._nodal = mesh, space, nodal
+    def __init__(self, mesh: Any, space: Space, nodal: Array, exterior: Any = None) -> None:
+        self.mesh, self._space, self._nodal, self._exterior = mesh, space, nodal, exterior
         self.values: Array = public(nodal.copy(), space.arithmetic)  # at all nodes
         if isinstance(space, Boxes):
             self.values = self.values.reshape(mesh.shape)
@@ -45,6 +45,8 @@ class MeshFunction:
         if not arithmetic.double:
             points = each(values.number, points)
         result = self._space.evaluate(self._nodal, points.ravel())
+        if self._exterior:
+            result = self._exterior.completed(result, points.ravel())
         return public(result, arithmetic).reshape(points.shape)[()]
 
 
@@ -52,7 +54,7 @@ class Solution(MeshFunction):
     """A Galerkin solution. `rounding` estimates the absolute rounding error of its `values`."""
 
     def __init__(self, mesh: Any, answer: Answer) -> None:
-        super().__init__(mesh, answer.space, answer.result.values)
+        super().__init__(mesh, answer.space, answer.result.values, answer.result.problem.exterior)
         self._answer = answer
         self.iterations: int = answer.result.iterations
         self.rounding: Any = public(answer.result.floor, answer.space.arithmetic)

@@ -34,15 +34,19 @@ def solve(
     precision: Precision = "double",
     solver: str = "auto",
     tol: Real | None = None,
+    exterior: Function | None = None,
+    initial: Function | None = None,
 ) -> Solution:
-    """The Galerkin solution of (-Δ)^s u + V u = f in the domain, u = 0 outside it.
+    """The Galerkin solution of (-Δ)^s u + V u = f in the domain, u = `exterior` outside it.
 
+    If f contains u, Newton's method starts from `initial`.
     With `tol`, the mesh is refined until the error is at most that share of max |u|.
 
     >>> round(float(solve(beta_mesh(256, alpha=4), s=0.5, f=1)(0.6)), 4)  # √(1 - x²)
     0.8
     """
-    method, functions = method_for(mesh, SOLUTION, precision, solver), (f, exact, potential)
+    method = method_for(mesh, SOLUTION, precision, solver)
+    functions = (f, exact, potential, exterior, initial)
     tolerance = None if tol is None else values.tolerance(tol)
     answer = answers.solution(values.order(s), partition_of(mesh), method, tolerance, *functions)
     warn(answer.result.notes)

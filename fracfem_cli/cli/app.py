@@ -56,7 +56,7 @@ _VERSION = typer.Option(
 
 @app.callback()
 def _root(version: bool = _VERSION) -> None:
-    """Finite elements for (-Δ)^s u = f on an interval, with u = 0 outside it: the integral
+    """Finite elements for (-Δ)^s u = f on an interval or on boxes: the integral
     (Riesz) fractional Laplacian, after Chen, Sheng and Wang.
 
     \b
@@ -70,6 +70,7 @@ def _root(version: bool = _VERSION) -> None:
     fracfem cond --s 0.3 --alpha auto
     fracfem converge --s 0.1,0.3 -N 16..256
     fracfem eig --s 0.5 --k 3
+    fracfem evolve --s 0.5 --initial 1 --until 1
     fracfem reproduce
     """
 
@@ -135,6 +136,17 @@ def eig(context: typer.Context) -> None:
     meet it. Three or more N give observed rates.
 
     Example: fracfem eig --s 0.5 --k 3 --tol 1e-6
+    """
+    _run(context)
+
+
+@app.command(cls=_Command)
+def evolve(context: typer.Context) -> None:
+    """Solve u_t + (-Δ)^s u + V u = f(x, t, u) up to a time.
+
+    Steps are chosen to meet --tol. The error in space is not included in that.
+
+    Example: fracfem evolve --s 0.5 --initial "abs(x) < 0.5" --until 1
     """
     _run(context)
 

@@ -69,6 +69,8 @@ def _run_one(command: str, config: str | None, flags: dict[str, Raw], runner: Ru
     terminal.tables(outcome.tables)
     terminal.problems(outcome)
     terminal.written(outcome)
+    if outcome.interrupted:
+        return 130
     if not outcome.failures:
         return 0
     return 1 if outcome.tables or not all(f.bad_input for f in outcome.failures) else 2

@@ -56,7 +56,10 @@ class Formula(Field):
     noise = 256
     outlined = True
 
-    def __init__(self, tree: Tree, name: str, interval: Ends, s: Any, extra_bits: int = 0) -> None:
+    def __init__(
+        self, tree: Tree, name: str, interval: Ends, s: Any, extra_bits: int = 0,
+        probes: Points | None = None,
+    ) -> None:  # fmt: skip
         self._written, self._s, self._name, self._interval = tree, s, name, interval
         with blaming(name):
             self._tree = trees.simplify(tree, s)
@@ -67,12 +70,12 @@ class Formula(Field):
         self._allowance, self._extra_bits = _WORK, extra_bits
         self._size = self._scale = 0.0
         shares = np.concatenate([(np.arange(29) + 0.382) / 29, [1e-3, 1 - 1e-3, 1 - 1e-2]])
-        probes = at_shares(interval, shares, _DOUBLE)
+        probes = probes or at_shares(interval, shares, _DOUBLE)
         self.samples = self._precise(probes)
         sizes = np.abs(self.samples[:-3])
         # Where values pass through zero, only accuracy relative to this size is asked for.
         self._size = float(sizes.min())
-        if name not in ("f", "exact"):
+        if name in ("potential", "weight"):
             self._size = min(self._size, harmless_potential(float(probes.geometry.length)))
         # Where it is zero throughout, only accuracy far below its least other value is.
         self._scale = min(1, sizes[sizes > 0].min(initial=1 if sizes.any() else 1e-50))

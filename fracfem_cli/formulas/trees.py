@@ -14,7 +14,7 @@ Tree = Any
 Value = TypeVar("Value")
 
 POSITIONS = ("x", "from_left", "from_right")
-VARIABLES = (*POSITIONS, "y", "z")  # of either geometry
+VARIABLES = (*POSITIONS, "y", "z", "t", "u")  # of any problem
 ZERO, ONE = Fraction(0), Fraction(1)
 _MAX_EXACT_BITS = 8000
 
@@ -60,6 +60,12 @@ def fold(tree: Tree, leaf: Callable[[Tree], Value], apply: Callable[..., Value])
     if name in ("+", "*"):
         return reduce(lambda a, b: apply(name, a, b), arguments)
     return apply(name, *arguments)
+
+
+def substituted(tree: Tree, replacements: dict[str, Tree]) -> Tree:
+    if isinstance(tree, tuple):
+        return (tree[0], *(substituted(argument, replacements) for argument in tree[1:]))
+    return replacements.get(tree, tree)
 
 
 def simplify(tree: Tree, s: Fraction | None = None) -> Tree:

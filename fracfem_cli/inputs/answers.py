@@ -14,7 +14,7 @@ from .problem_data import potential, problem
 def solution(
     s: Fraction, mesh: AnyMesh, method: Method, tolerance: Fraction | None, *functions: Any
 ) -> Answer:
-    """`functions` are f, `exact` and V."""
+    """`functions` are f, `exact` and V, and perhaps the exterior data and the first guess."""
 
     def goal_in(arithmetic: Arithmetic) -> SolutionGoal:
         return SolutionGoal(problem(s, mesh, arithmetic, *functions))

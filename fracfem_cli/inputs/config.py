@@ -90,8 +90,8 @@ def _key(node: yaml.Node, origin: str, keys: list[str]) -> str:
         return key
     if _EXTERIOR.fullmatch(word):
         raise InputError(
-            f"{origin}: {quoted(node.value)} is not supported. fracfem solves only with u = 0 "
-            "outside the interval, and takes no exterior or boundary data."
+            f"{origin}: {quoted(node.value)} is not a key. The operator needs u on the whole "
+            "outside of the interval: give that as `exterior`. `initial` is u at t = 0."
         )
     raise InputError(f"{origin}: unknown key {quoted(node.value)}. {suggestion(word, keys)}")
 

@@ -1,39 +1,43 @@
 """f, exact and potential, from formulas, numbers, callables or arrays, as fields on a mesh."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from ..core.meshes.domains import COORDINATES
 from ..core.meshes.grids import AnyMesh, BoxMesh
 from ..core.meshes.partition import Partition
-from ..core.numbers.arithmetic import Arithmetic, each
-from ..core.problems.fields import Field, Jacobi, JacobiSolution, PiecewiseLinear, Problem
-from ..errors import InputError, blaming
-from ..formulas import parser, trees
+from ..core.numbers.arithmetic import DOUBLE, Arithmetic, each
+from ..core.problems.fields import Field, Jacobi, JacobiSolution, PiecewiseLinear, Problem, Reaction
+from ..errors import AccuracyError, InputError, blaming
+from ..formulas import trees
 from ..formulas.box_formula import BoxFormula
 from ..formulas.exact_numbers import binary_value
 from ..formulas.formula_field import formula_field
+from . import reactions
 from .box_data import BoxFunction, nodal_field
 from .callable_field import Function
-from .values import number
+from .exterior_data import exterior
+from .given import Parsed, fixed, parsed, uses
+
+_SOME_U = 0.618
 
 
 def field(
     given: Any, name: str, s: Fraction | None, mesh: AnyMesh, arithmetic: Arithmetic
 ) -> Field:
+    given = parsed(given, name, mesh)
     if callable(given):
         return (BoxFunction if isinstance(mesh, BoxMesh) else Function)(given, name, s)
-    if np.ndim(given) and isinstance(mesh, BoxMesh):
-        return nodal_field(given, name, mesh.grid)
-    if np.ndim(given):
-        return _nodal_values(given, name, cast(Partition, mesh), arithmetic)
-    with blaming(name):
-        tree = parser.parse(given) if isinstance(given, str) else number(given)
-        if s is None and trees.uses(tree, ("s",)):
-            raise InputError("it uses s, which was not given")
-        _require_variables(tree, mesh)
+    if not isinstance(given, Parsed):
+        if isinstance(mesh, BoxMesh):
+            return nodal_field(given, name, mesh.grid)
+        return _nodal_values(given, name, mesh, arithmetic)
+    tree = given.tree
+    if s is None and trees.uses(tree, ("s",)):
+        raise InputError(f"{name}: it uses s, which was not given")
     if isinstance(mesh, BoxMesh):
         if trees.uses(tree, trees.VARIABLES):
             return BoxFormula(tree, name, mesh.domain, s)
@@ -44,16 +48,6 @@ def field(
     if isinstance(tree, tuple) and tree[0] == "jacobi":
         return Jacobi(int(tree[1]), s or Fraction(0), arithmetic.number(1))
     return general
-
-
-def _require_variables(tree: trees.Tree, mesh: AnyMesh) -> None:
-    boxes = isinstance(mesh, BoxMesh)
-    names = mesh.domain.names if isinstance(mesh, BoxMesh) else trees.POSITIONS
-    for name in (v for v in trees.VARIABLES if v not in names and trees.uses(tree, (v,))):
-        hint = "; from_left, from_right and jacobi(n) belong to an interval" if boxes else ""
-        if name in COORDINATES:
-            hint = f"; {name} needs a `domain` of {1 + COORDINATES.index(name)} dimensions"
-        raise InputError(f"unknown name {name!r}. The variables here are {', '.join(names)}{hint}")
 
 
 def _nodal_values(given: Any, name: str, mesh: Partition, arithmetic: Arithmetic) -> Field:
@@ -72,12 +66,31 @@ def potential(s: Fraction, mesh: AnyMesh, arithmetic: Arithmetic, given: Any) ->
     return None if isinstance(V, Jacobi) and V.factor == 0 else V
 
 
+def reaction(given: Any, s: Fraction, mesh: AnyMesh, times: Sequence[float] = (0,)) -> Reaction:
+    """A term in u or t. Where it is rough in x shows at these times, and a value of u."""
+    shapes = []
+    for t in times:
+        with suppress(InputError, AccuracyError):
+            shapes.append(field(fixed(given, t=t, u=_SOME_U), "f", s, mesh, DOUBLE))
+    return reactions.reaction(given, s, shapes)
+
+
 def problem(
-    s: Fraction, mesh: AnyMesh, arithmetic: Arithmetic, f: Any, exact: Any, given_V: Any
-) -> Problem:
-    """The problem of f, `exact` and V, with its exact solution also where that is known."""
-    load, V = field(f, "f", s, mesh, arithmetic), potential(s, mesh, arithmetic, given_V)
+    s: Fraction, mesh: AnyMesh, arithmetic: Arithmetic, f: Any, exact: Any, given_V: Any,
+    outside: Any = None, initial: Any = None,
+) -> Problem:  # fmt: skip
+    """With its exact solution also where that is known."""
+    if callable(f) and uses(f, "t"):
+        raise InputError("f has the parameter t, which belongs to `evolve`")
+    steady, _, rest = reactions.split(parsed(f, "f", mesh, ("u",)))
+    if rest and not arithmetic.double:
+        raise InputError("an f that contains u is solved in double precision only")
+    load, V = field(steady, "f", s, mesh, arithmetic), potential(s, mesh, arithmetic, given_V)
     solution = None if exact is None else field(exact, "exact", s, mesh, arithmetic)
-    if solution is None and V is None and isinstance(load, Jacobi) and isinstance(mesh, Partition):
+    g = exterior(outside, s, mesh, arithmetic)
+    if rest:
+        guess = field(0 if initial is None else initial, "initial", s, mesh, arithmetic)
+        return Problem(s, load, solution, V, g, reaction(rest, s, mesh), guess)
+    if not (solution or V or g) and isinstance(load, Jacobi) and isinstance(mesh, Partition):
         solution = JacobiSolution(load, mesh.interval, arithmetic)
-    return Problem(s, load, solution, V)
+    return Problem(s, load, solution, V, g)

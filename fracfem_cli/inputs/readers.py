@@ -63,14 +63,16 @@ def counts(raw: Raw) -> tuple[int, ...]:
     return tuple(sorted({N for counts in ranges for N in counts}))
 
 
-def points(raw: Raw) -> tuple[Fraction | domains.Point, ...]:
+def numbers(raw: Raw) -> tuple[Fraction, ...]:
     """In the order given, repeats included."""
-    text = raw.value if isinstance(raw.value, str) else ",".join(raw.value)
-    if listed := domains.listed_points(text):
-        return listed
     if raw.folder is not None:
         each(values.number)(raw)  # which refuses what may be a decimal comma
     return tuple(map(values.number, items(raw)))
+
+
+def points(raw: Raw) -> tuple[Fraction | domains.Point, ...]:
+    text = raw.value if isinstance(raw.value, str) else ",".join(raw.value)
+    return domains.listed_points(text) or numbers(raw)
 
 
 def domain(raw: Raw) -> Domain | None:

@@ -83,7 +83,7 @@ DOMAIN = Setting(
 F = Setting(
     "f", "FORMULA", PROBLEM,
     "Right-hand side in x, s, from_left (x - a) and from_right (b - x); on boxes in x, y, z "
-    "and s. Default: 1.",
+    "and s. It may contain u, and in evolve t. Default: 1; in evolve 0.",
     read=readers.formula, default="1",
 )  # fmt: skip
 EXACT = Setting(
@@ -103,6 +103,14 @@ OUT = Setting(
     read=readers.path, decides=False,
 )  # fmt: skip
 SHARED = tuple(value for value in list(globals().values()) if isinstance(value, Setting))
+EXTERIOR = Setting(
+    "exterior", "FORMULA", PROBLEM, "u outside the interval, for s ≤ 1. Default: 0.",
+    read=readers.formula,
+)  # fmt: skip
+INITIAL = Setting(
+    "initial", "FORMULA", PROBLEM, "u at t = 0; or if f contains u, the first guess. Default: 0.",
+    read=readers.formula,
+)  # fmt: skip
 MESH_SETTINGS = (S, ALPHA, BETA, N, PRECISION, MESH, RATIO, INTERVAL, DOMAIN, OUT)  # of every study
 
 

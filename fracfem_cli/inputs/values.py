@@ -166,6 +166,13 @@ def tolerance(value: Any) -> Fraction:
     return result
 
 
+def duration(value: Any) -> Fraction:
+    result, bound = number(value), 10**limits.INTERVAL_EXPONENT
+    if not Fraction(1, bound) <= result <= bound:
+        raise InputError(f"until must be positive, and within 1e±{limits.INTERVAL_EXPONENT}")
+    return result
+
+
 def interval(ends: Any) -> tuple[Fraction, Fraction]:
     if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
         raise InputError(f"interval needs two numbers, as in [-1, 1]. {_COMMA_HINT}")

@@ -123,7 +123,7 @@ def _draw_domain(axes: Any, panel: Panel) -> None:
     axes.spines[:].set_visible(False)
     axes.grid(False)
     sides = np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())
-    axes.set_aspect("equal" if max(sides) < _MAX_ASPECT * min(sides) else "auto")
+    axes.set_aspect("equal" if panel.to_scale and max(sides) < _MAX_ASPECT * min(sides) else "auto")
 
 
 def _mark_counts(axes: Any, panel: Panel) -> None:

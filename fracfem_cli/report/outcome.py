@@ -1,6 +1,6 @@
 """What a study hands to the report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -26,6 +26,8 @@ class Outcome:
     methods: set[str] = field(default_factory=set)
     computed: int = 0
     reused: int = 0
+    progress: Callable[[float], None] = lambda share: None
+    interrupted: bool = False
 
     def __getitem__(self, name: str | None) -> Sequence[Row]:
         """The rows of a table, if there is one."""

@@ -37,6 +37,7 @@ class Panel:
     order: int = 0  # of that matrix
     contours: tuple[Array, Array, Array] | None = None  # x, y, and values [x, y], NaN outside
     segments: Array | None = None  # [line, end, x or y], on a domain's true shape
+    to_scale: bool = True
     paired: bool = False  # whether it belongs beside the panel before it
 
 

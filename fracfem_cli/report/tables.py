@@ -35,7 +35,8 @@ def precision_name(digits: int | None) -> str:
 
 
 def mesh_name(settings: Settings) -> str:
-    if (tolerance := settings.values.get("tol")) and not settings.domain:
+    chosen = not (settings.domain or "until" in settings.values)
+    if chosen and (tolerance := settings.values.get("tol")):
         return f"mesh chosen for tol = {float(tolerance):g}"
     return "nodes from a file" if settings.nodes else f"{settings.mesh} mesh"
 

@@ -56,7 +56,8 @@ class Terminal:
         V = "" if settings.potential == "0" else f" + ({clipped(settings.potential, 200)}) u"
         filled = equation.format(V=V, f=clipped(settings.f, 200))
         region = clipped(str(settings.domain or f"({a}, {b})"), 200)
-        self.say(f"{filled} on {region}, u = 0 outside: the integral (Riesz) operator", "bold")
+        g = clipped(settings.values.get("exterior") or "0", 200)
+        self.say(f"{filled} on {region}, u = {g} outside: the integral (Riesz) operator", "bold")
         mesh, digits = mesh_name(settings), precision_name(settings.digits)
         self.say(f"s = {', '.join(map(as_text, settings.s))}; {mesh}; {digits}")
 

@@ -9,7 +9,7 @@ from ..core.problems.fields import Problem
 from ..core.problems.loads import constant_of
 from ..core.solvers import galerkin
 from ..core.solvers.solver_choice import SOLUTION
-from ..inputs.settings import EXACT, MESH_SETTINGS, POTENTIAL, SOLVER, F
+from ..inputs.settings import EXACT, EXTERIOR, INITIAL, MESH_SETTINGS, POTENTIAL, SOLVER, F
 from ..report.decimals import fitted, log10
 from ..report.outcome import Outcome
 from ..report.panels import Panel
@@ -38,8 +38,8 @@ def measure(case: Case) -> Result:
     space, problem = case.space(), case.problem()
     solution = galerkin.solve(space, problem)
     if problem.exact is None:
-        middle = galerkin.solve(finer := space.refined(), problem)
-        fine = galerkin.solve(finer.refined(), problem)
+        middle = galerkin.solve(finer := space.refined(), problem, solution)
+        fine = galerkin.solve(finer.refined(), problem, middle)
         errors = error_norms.estimated_errors(solution, middle, fine)
     else:
         errors = space.errors(solution, problem.exact)
@@ -50,7 +50,7 @@ def measure(case: Case) -> Result:
 
 
 def constant_load(problem: Problem) -> bool:
-    return problem.potential is None and constant_of(problem.f) is not None
+    return not (problem.potential or problem.reaction) and constant_of(problem.f) is not None
 
 
 def rate_cells(case: Case, rows: Sequence[Row], norm: str, column: str = "") -> Row:
@@ -103,7 +103,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 
 STUDY = Study(
-    name="converge", uses=(*MESH_SETTINGS, F, EXACT, POTENTIAL, SOLVER),
+    name="converge", uses=(*MESH_SETTINGS, F, EXACT, POTENTIAL, EXTERIOR, INITIAL, SOLVER),
     defaults=partial(doubling, nodes=2**12),
     task=SOLUTION, refinements=refinements, measure=measure, tabulate=tabulate, panels=panels,
     panel_names=tuple(LABELS),

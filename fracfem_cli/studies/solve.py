@@ -1,24 +1,20 @@
 """`solve`: the solution of one case, and how accurate it is."""
 
 from collections.abc import Iterator
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..core.error_control.answers import Answer
-from ..core.meshes.domains import Domain
 from ..core.meshes.partition import Geometry
 from ..core.meshes.points import first_panels
 from ..core.numbers.arithmetic import Array, largest
 from ..core.problems.fields import Field
 from ..core.solvers.solver_choice import SOLUTION
-from ..formulas.exact_numbers import as_decimal, as_text
-from ..inputs import answers, readers
-from ..inputs.domains import points_in
-from ..inputs.settings import EXACT, MESH_SETTINGS, POTENTIAL, PROBLEM, SOLVER, F, Setting
-from ..report.decimals import DOUBLE_DIGITS, cell, write_columns
+from ..inputs import answers
+from ..inputs.settings import EXACT, EXTERIOR, INITIAL, MESH_SETTINGS, POTENTIAL, SOLVER, F
+from ..report.decimals import cell, write_columns
 from ..report.outcome import Outcome
 from ..report.panels import Panel, logs, profile
 from ..report.tables import CASE_COLUMNS, ROUNDING, Column, Table, case_title, clipped, unseen
@@ -26,26 +22,21 @@ from ..report.vtk import write_vtu
 from ..sweeps.study import Case, Done, Study
 from . import accuracy
 from .accuracy import TOL, supported
+from .chosen_points import AT, points_of, region_of, value_rows
 from .error_columns import ERROR_COLUMNS, ITERATIONS, error_cells, error_table, notes_of
 from .on_boxes import function_panels, mesh_panel
+from .outside import outer_curves
 
-AT = Setting(
-    "at", "POINTS", PROBLEM,
-    'Report u at these points, as in --at=-0.5,0,0.9 or on boxes --at "(0,0);(0.5,0.25)".',
-    read=readers.points, default=(),
-)  # fmt: skip
 _SUMMARY = ("s", "N", "unknowns", "u_max", "integral", "error_estimate", "floor")
 
 
 def check(case: Case) -> None:
     case.problem()
-    _points(case)
+    points_of(case)
 
 
 def measure(case: Case) -> Answer:
-    given = case.settings
-    functions = (given.f, given.exact, given.potential)
-    return answers.solution(case.s, case.mesh(), case.method, given.tol, *functions)
+    return answers.solution(case.s, case.mesh(), case.method, case.settings.tol, *case.functions())
 
 
 def tabulate(done: Done, outcome: Outcome) -> None:
@@ -58,6 +49,8 @@ def tabulate(done: Done, outcome: Outcome) -> None:
         row = error_cells(errors, digits)
         outcome.tables.append(error_table(None, [*ERROR_COLUMNS.values(), ROUNDING], [row]))
         functions["u_exact"] = answer.space.exact_values(solution.problem.exact)[geometry.closed]
+        if solution.problem.exterior:
+            functions["u_exact"][[0, -1]] = solution.problem.exterior.limits
         functions["error"] = np.abs(functions["u"] - functions["u_exact"])
     columns = {**geometry.positions, **functions}
     if case.settings.domain:
@@ -65,6 +58,8 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     if case.settings.at:
         outcome.tables.append(_values(case, answer, outcome))
     outcome.notes += notes_of(solution, errors)
+    if case.settings.initial and not solution.problem.reaction:
+        outcome.notes.append("initial plays no part here, since f does not contain u.")
     accuracy.report(outcome, [(case, facts := accuracy.record(case, answer))])
     outcome.files["solution.csv"] = partial(write_columns, columns, digits)
     outcome.data = solution, columns, facts
@@ -94,36 +89,26 @@ def _summarise(case: Case, answer: Answer, outcome: Outcome) -> None:
     outcome.tables.append(Table("summary", None, unseen(_SUMMARY), [row]))
 
 
-def _points(case: Case) -> list[tuple[Fraction, ...]]:
-    domain = case.settings.domain
-    return points_in(case.settings.at, domain.dimension if domain else 1)
-
-
 def _values(case: Case, answer: Answer, outcome: Outcome) -> Table:
-    given, points = case.settings, _points(case)
-    domain = given.domain or Domain(((given.interval,),), "")
-    places = np.array(points, dtype=object)
-    found = answer.space.evaluate(answer.result.values, places if given.domain else places[:, 0])
-    rows, place = [], ", ".join(domain.names)
-    for point, u in zip(points, found, strict=True):
-        texts = (as_decimal(x, given.digits or DOUBLE_DIGITS) for x in point)
-        cells = {"at": ", ".join(map(as_text, point)), "u": cell(u, given.digits)}
-        rows.append(dict(zip(domain.names, texts, strict=True)) | cells)
-    if outside := [row for row, p in zip(rows, points, strict=True) if not domain.contains(p)]:
+    region, exterior = region_of(case), answer.result.problem.exterior
+    rows = value_rows(case, answer.space, answer.result.values, exterior)
+    place = ", ".join(region.names)
+    outside = [row for row, p in zip(rows, points_of(case), strict=True) if not region.contains(p)]
+    if outside and not exterior:
         first = clipped(outside[0]["at"], 40)
         outcome.notes.append(f"u is 0 outside the domain, as at {place} = {first}.")
     cut = partial(supported, error=answer.estimate.errors[0])
     shown = [Column("at", place, partial(clipped, width=40)), Column("u", "u", cut)]
     outcome.tables.append(Table(None, "", shown, rows))
-    return Table("values", None, unseen([*domain.names, "u"]), rows)
+    return Table("values", None, unseen([*region.names, "u"]), rows)
 
 
-def _exact_curve(geometry: Geometry, exact: Field) -> tuple[Array, Array]:
+def _exact_curve(geometry: Geometry, exact: Field, ends: Array) -> tuple[Array, Array]:
     """Also between the nodes."""
     middle = geometry.arithmetic.array([0.5])
     points = first_panels(geometry, 512).points(geometry, middle, middle)
     x = np.concatenate([geometry.x[:1], points.x.ravel(), geometry.x[-1:]])
-    return x.astype(float), np.pad(exact(points).ravel().astype(float), 1)
+    return x.astype(float), np.r_[ends[0], exact(points).ravel().astype(float), ends[-1]]
 
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
@@ -143,11 +128,15 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 def _profiles(solution: Any, columns: dict[str, Array], title: str) -> Iterator[Panel]:
     x, u = columns["x"].astype(float), columns["u"].astype(float)
     first = Panel("$x$", "$u$", [profile(x, u, "$u_h$")], title, xlog=False, ylog=False)
+    first.curves += outer_curves(solution.geometry, solution.problem.exterior)
     yield first
     name, values = "$|u_h|$", columns["u"]
+    if solution.problem.exterior:
+        name = "$|u_h|$ less its value at the end"
+        values = values - np.where(columns["from_left"] <= columns["from_right"], u[0], u[-1])
     if "u_exact" in columns:
         with solution.geometry.arithmetic.active():
-            fine_x, fine_u = _exact_curve(solution.geometry, solution.problem.exact)
+            fine_x, fine_u = _exact_curve(solution.geometry, solution.problem.exact, u)
         first.curves.append(profile(fine_x, fine_u, "exact $u$", 1, "--"))
         name, values = "$|u - u_h|$ at the nodes", columns["error"]
         yield Panel("$x$", name, [profile(x, logs(values))], xlog=False)
@@ -161,7 +150,8 @@ def _profiles(solution: Any, columns: dict[str, Array], title: str) -> Iterator[
 
 
 STUDY = Study(
-    name="solve", uses=(*MESH_SETTINGS, TOL, F, EXACT, POTENTIAL, AT, SOLVER), sweep=False,
+    name="solve", uses=(*MESH_SETTINGS, TOL, F, EXACT, POTENTIAL, EXTERIOR, INITIAL, AT, SOLVER),
+    sweep=False,
     defaults=partial(accuracy.starting_mesh, nodes=2**15), readable=("mesh.csv",),
     task=SOLUTION, check=check, measure=measure, tabulate=tabulate, panels=panels,
 )  # fmt: skip

@@ -54,10 +54,12 @@ class Case:
     def space(self) -> Space:
         return space_on(self.mesh(), self.s, self.method)
 
+    def functions(self) -> list[str | None]:
+        names = ("f", "exact", "potential", "exterior", "initial")
+        return [self.settings.values.get(name) for name in names]
+
     def problem(self) -> Problem:
-        given = self.settings
-        functions = (given.f, given.exact, given.potential)
-        return problem_data.problem(self.s, self.mesh(), given.precision, *functions)
+        return problem_data.problem(self.s, self.mesh(), self.settings.precision, *self.functions())
 
     def potential(self) -> Field | None:
         given = self.settings

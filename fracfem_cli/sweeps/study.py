@@ -116,7 +116,7 @@ class Study(Usage):
         return cases
 
     def run(self, settings: Settings, cases: list[Case], sweep: Sweep) -> Outcome:
-        outcome = Outcome(settings, notes=list(settings.notes))
+        outcome = Outcome(settings, notes=list(settings.notes), progress=sweep.progress)
         done = sweep.run(cases, outcome) if self.sweep else []
         with serial_blas(), settings.precision.active():
             if not self.sweep:  # its result stays in memory, and so need not be plain data

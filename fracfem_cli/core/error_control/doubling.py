@@ -40,8 +40,9 @@ def estimate_on_boxes(goal: Goal, level: Level, ahead: bool = True) -> Estimate:
         while _too_coarse(goal, top.geometry.mesh, ahead):
             top = goal.on(top.geometry.mesh.refined(), Method(goal.task))
         found = _extrapolated(goal, top)
-        while ahead and found.obstacle and (finer := top.geometry.mesh.refined()).nodes <= _CHEAP[True]:
-            found = _extrapolated(goal, top := goal.on(finer, Method(goal.task)))
+        while ahead and found.obstacle and top.geometry.mesh.refined().nodes <= _CHEAP[True]:
+            top = goal.on(top.geometry.mesh.refined(), Method(goal.task))
+            found = _extrapolated(goal, top)
     except (InputError, AccuracyError) as error:
         return unsettled(goal, f"on another mesh, {error}".rstrip("."))
     if found.obstacle:

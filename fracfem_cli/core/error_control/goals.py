@@ -72,10 +72,18 @@ class SolutionGoal(Goal):
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.s, self.potential = problem, problem.s, problem.potential
-        self.fields = [field for field in (problem.f, problem.potential) if field is not None]
+        shapes = problem.reaction.shapes if problem.reaction else []
+        given = (problem.f, problem.potential, problem.initial, *shapes)
+        self.fields = [field for field in given if field is not None]
+        self._best: Galerkin | None = None  # on the finest mesh so far
 
     def solve(self, space: Discretisation) -> Galerkin:
-        return galerkin.solve(space, self._problem)
+        """Each mesh starts from the best solution, and so stays on its branch."""
+        solution = galerkin.solve(space, self._problem, self._best)
+        finest = not self._best or len(solution.values) > len(self._best.values)
+        if self._problem.reaction and finest:
+            self._best = solution
+        return solution
 
     def level(self, space: Discretisation, result: Galerkin) -> Level:
         u = result.values.astype(float)

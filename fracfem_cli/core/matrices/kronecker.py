@@ -28,7 +28,7 @@ STEP = 0.2  # of the trapezoidal rule in ln τ. It changes |ξ|^2s by less than 
 ACCURACY = 3e-12
 _SHORT_TIMES, _LONG_TIMES = 3, 7  # the nodes that stand for each tail
 _STRIP = 128  # rows
-_GROUPS, _THREADED = 4, 2**14  # the terms are summed in groups, from this many values on
+_GROUPS, _THREADED = 4, 2**13  # the terms are summed in groups, from this many values on
 
 
 def _tail(power: float, count: int) -> tuple[Array, Array]:

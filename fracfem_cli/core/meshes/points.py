@@ -50,7 +50,7 @@ class Points:
     @property
     def depth(self) -> int:
         """The further bits that x needs to tell these points from the nodes."""
-        nearest = midpoints(np.minimum(self.xi, self.eta))
+        nearest = midpoints(np.abs(np.minimum(self.xi, self.eta)))
         return math.ceil(-log2(nearest[nearest > 0].min(initial=1)))
 
     def interpolate(self, values: Array) -> Array:
@@ -75,7 +75,7 @@ class Points:
     def place(self, index: int = 0) -> str:
         """Words for one point, by its flat index."""
         x, left, right = (float(v.flat[index]) for v in (self.x, self.from_left, self.from_right))
-        if min(left, right) < 1e-9 * (left + right):
+        if abs(min(left, right)) < 1e-9 * (left + right):
             a, b = self.geometry.mesh.interval
             return f"x = {float(a if left < right else b):.9g} (an end point)"
         return f"x = {x if abs(x) > 1e-12 * (left + right) else 0:.9g}"

@@ -25,6 +25,7 @@ _CHUNK, _WORK = 2**18, 1e7  # samples at a time, and beyond the first ones
 _INSET = 1e-11  # of Lobatto's outer points, since a jump may lie on a mesh line
 _NARROWEST = 2.0**-50  # share of an element
 _ROUNDS_LEFT = 12  # a round spends at most one such part of the work that is left
+_FEW = 100  # cells that go on being cut for a while after that, toward a pole
 _POLE, _SCALES = 1e3, 64
 _SLIVER = 1e-2  # of the error that an element may have, what any one cell of it may take
 TOLERANCE = 2e-11
@@ -250,6 +251,7 @@ def _most_urgent(left: _Sampled, grid: Grid, room: float) -> Array:
     urgency = left.errors / np.sqrt(volume) * left.rough.any(axis=0)
     chosen = np.zeros(len(urgency), dtype=bool)
     order = np.argsort(-urgency, kind="stable")
-    fits = np.cumsum(2 ** left.rough[:, order].sum(axis=0)) <= room / _ROUNDS_LEFT
+    share = max(room / _ROUNDS_LEFT, _FEW * (room > -300 * _FEW))
+    fits = np.cumsum(2 ** left.rough[:, order].sum(axis=0)) <= share
     chosen[order[fits]] = True
     return chosen & (urgency > 0)

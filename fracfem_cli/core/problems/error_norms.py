@@ -32,7 +32,6 @@ _L2_DIGITS = {True: 12, False: 20}  # in float64, and in multiple precision
 _CANDIDATES = 24
 _SLOWEST_FALL = 0.97  # from N to 2N: a rate of 0.04
 _TINY_PANEL = 1e-9
-_NO_ENERGY = "the problem is indefinite, so there is no energy norm."
 
 
 class Error(NamedTuple):
@@ -48,9 +47,10 @@ class Error(NamedTuple):
         return self.settled and self.value is not None and bool(self.value > 3 * self.floor)
 
 
-def exact_values(geometry: Geometry, exact: Field) -> Array:
-    zero = geometry.arithmetic.zeros(1)
-    return np.concatenate([zero, exact(inner_nodes(geometry)), zero])
+def exact_values(geometry: Geometry, exact: Field, ends: Array | None = None) -> Array:
+    """At the end points they are 0, or those of the exterior data."""
+    ends = geometry.arithmetic.zeros(2) if ends is None else ends
+    return np.concatenate([ends[:1], exact(inner_nodes(geometry)), ends[-1:]])
 
 
 def errors(solution: Galerkin, exact: Field) -> dict[str, Error]:
@@ -62,7 +62,7 @@ def pointwise_errors(solution: Galerkin, exact: Field) -> dict[str, Error]:
     """The norms that do not rely on `solution` being a Galerkin solution."""
     geometry, arithmetic = solution.geometry, solution.geometry.arithmetic
     with arithmetic.active():
-        at_nodes = exact_values(geometry, exact)
+        at_nodes = exact_values(geometry, exact, solution.values)
         noise = largest(at_nodes) * arithmetic.eps * exact.noise
         floor = solution.floor + noise + exact.blur(inner_nodes(geometry)).max()
         nodal = largest(at_nodes - solution.values)
@@ -138,10 +138,18 @@ def _top(values: Array) -> Array:
     return np.argpartition(-values, min(_CANDIDATES, len(values) - 1))[:_CANDIDATES]
 
 
+def _without_energy(solution: Galerkin) -> str:
+    if solution.problem.reaction:
+        return "the problem is nonlinear, so there is no energy norm."
+    return "" if solution.definite else "the problem is indefinite, so there is no energy norm."
+
+
 def _work(solution: Galerkin) -> tuple[Number, Number]:
     """∫ f u_h, and the effect of rounding on it."""
     loads = solution.loads
     values = solution.values[solution.geometry.inner]
+    if exterior := solution.problem.exterior:
+        values = values - exterior.lift(solution.geometry)[1:-1]
     noise = solution.floor * np.abs(loads.values).sum() + (loads.errors * np.abs(values)).sum()
     return total(loads.values * values), noise
 
@@ -155,6 +163,9 @@ def _root(square: Number, noise: Number) -> Error:
 
 def _energy(solution: Galerkin, exact: Field) -> Error:
     geometry, f = solution.geometry, solution.problem.f
+    if solution.problem.exterior:
+        note = "with exterior data, the energy error against `exact` is not computed."
+        return Error(None, solution.floor, note=note)
     if isinstance(exact, JacobiSolution):
         return energy_error(solution, exact.work, 0)
     u_size = largest(solution.values)
@@ -176,8 +187,8 @@ def _energy(solution: Galerkin, exact: Field) -> Error:
 
 def energy_error(solution: Galerkin, work: Number, doubt: Number, slack: Number = 0) -> Error:
     """‖u - u_h‖² = ∫ f u - ∫ f u_h, by Galerkin orthogonality. `work` is the first of these."""
-    if not solution.definite:
-        return Error(None, solution.floor, note=_NO_ENERGY)
+    if note := _without_energy(solution):
+        return Error(None, solution.floor, note=note)
     own, noise = _work(solution)
     square, noise = work - own, noise + doubt
     error = _root(square, noise)
@@ -225,8 +236,8 @@ def _distances(coarse: Galerkin, fine: Galerkin, coarsest: Any) -> dict[str, Err
     floor = coarse.floor + fine.floor
     (low, noise), (high, more) = _work(coarse), _work(fine)
     energy = _root(high - low, noise + more)
-    if not (coarse.definite and fine.definite):
-        energy = Error(None, floor, note=_NO_ENERGY)
+    if note := _without_energy(coarse) or _without_energy(fine):
+        energy = Error(None, floor, note=note)
     return {
         "nodal": Error(largest(coarsest.taken_from(geometry, difference)), floor),
         "max": Error(largest(difference), floor),

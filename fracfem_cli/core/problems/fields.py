@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -154,14 +154,31 @@ class JacobiSolution(Field):
         return weight**self._power * (f * self._gain)
 
 
+class Reaction(ABC):
+    """A term of f that depends on u or on t. `variables` has those two and the positions."""
+
+    in_u = True
+    shapes: list[Field]  # its dependence on x, at some values of the others
+
+    @abstractmethod
+    def values(self, variables: dict[str, Array]) -> Array: ...
+
+    @abstractmethod
+    def slopes(self, variables: dict[str, Array]) -> Array:
+        """The derivative in u."""
+
+
 @dataclass(frozen=True)
 class Problem:
-    """(-Δ)^s u + V u = f in the interval, u = 0 outside it."""
+    """(-Δ)^s u + V u = f + reaction in the domain, and u = exterior or 0 outside it."""
 
     s: Fraction
     f: Field
     exact: Field | None = None
     potential: Field | None = None
+    exterior: Any = None  # an Exterior
+    reaction: Reaction | None = None
+    initial: Field | None = None  # the first guess, with a reaction
 
     @property
     def notes(self) -> list[str]:

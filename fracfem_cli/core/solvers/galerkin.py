@@ -1,50 +1,99 @@
 """The Galerkin solution on any discretisation, in either arithmetic."""
 
+from typing import Any
+
 import numpy as np
 
 from ...errors import AccuracyError, ResonanceError
-from ..numbers.arithmetic import largest
+from ..meshes.grids import Grid
+from ..meshes.points import inner_nodes
+from ..numbers.arithmetic import EPS, Array, Number, largest
 from ..problems.error_norms import Galerkin
-from ..problems.fields import Problem
+from ..problems.fields import PiecewiseLinear, Problem
+from ..problems.loads import Loads
+from ..problems.right_side import projected, with_exterior
+from ..problems.sampled_terms import SampledTerm
 from .discretisation import Discretisation
-from .krylov import system_for
+from .krylov import Solved, system_for
+from .newton import Linearised, newton
 
 _RESONANT = 1e3  # an amplification of errors that is named as the cause of a refusal
+_ZERO = "the solution found is zero. Another `initial` may lead to another, if there is one."
 
 
-def solve(space: Discretisation, problem: Problem) -> Galerkin:
-    arithmetic = space.arithmetic
+def solve(space: Discretisation, problem: Problem, near: Galerkin | None = None) -> Galerkin:
+    """A nonlinear problem starts from a solution `near` on another mesh, if there is one."""
+    arithmetic, exterior = space.arithmetic, problem.exterior
     with arithmetic.active():
         loads = space.loads(problem.f)
-        V = None if problem.potential is None else space.potential(problem.potential)
+        V = matrix = None if problem.potential is None else space.potential(problem.potential)
+        notes = [*problem.notes, loads.note, V and V.note]
+        lift = exterior.lift(space.geometry) if exterior else None
+        if exterior:
+            loads = with_exterior(space, loads, exterior, problem.potential)
+        if problem.reaction:
+            added, J, steps = _linearised(space, problem, loads.values, V, lift, near)
+            loads = loads._replace(values=loads.values + added, sizes=loads.sizes + np.abs(added))
+            matrix = J if V is None else V + J
         if arithmetic.double:
-            solved = (system := system_for(space, V, space.dense)).solve(loads.values)
+            solved = (system := system_for(space, matrix, space.dense)).solve(loads.values)
         else:
             solved = space.precise().solve(loads.values, V)
-        size = largest(solved.values)
-        damping = size / space.influence(np.abs(loads.values)) if size > 0 else 1
-        # Errors of the loads and of V act as further loads. A potential changes how much any does.
-        errors, gain = loads.errors, 1.0
-        if V is not None:
-            errors = errors + V.errors * np.abs(solved.values)
-            gain = max(damping, solved.amplification)
-        floor = solved.rounding * size + gain * space.influence(errors)
-        # Where the loads cancel, accuracy is relative to what u would be if f had one sign.
-        one_signed = min(1, damping) * space.influence(loads.sizes)
-        if not floor <= arithmetic.worst_error * max(size, one_signed):
-            if solved.amplification > _RESONANT:
-                raise ResonanceError
-            raise AccuracyError(
-                f"rounding may change the solution, of size {float(size):.1e}, by "
-                f"{float(floor):.0e}. Use a milder grading, or on an interval more digits "
-                "(--precision 30 or higher), and a formula in place of any callable."
-            )
+        floor = _floor(space, solved, loads, V, 0 if lift is None else largest(lift))
     rough = [] if loads.unresolved is None else [loads.unresolved]
     if V is not None and V.unresolved is not None:
         rough.append(V.unresolved * np.abs(solved.values))
     if rough:
         floor += largest(system.inverse(np.sum(rough, axis=0), 1e-3))
-    values, floor = space.with_boundary(solved.values), arithmetic.number(floor)
-    steps, definite, gain = solved.iterations, solved.definite, float(solved.amplification)
-    notes = list(filter(None, [*problem.notes, loads.note, V and V.note]))
-    return Galerkin(space.geometry, problem, values, loads, steps, floor, definite, gain, notes)
+    values, gain = space.with_boundary(solved.values), float(solved.amplification)
+    if lift is not None:
+        values, floor = values + lift, floor + (1 + gain) * (exterior.doubt + EPS * largest(lift))
+    if problem.reaction:
+        solved, notes = solved._replace(iterations=steps), [*notes, "" if values.any() else _ZERO]
+    return Galerkin(
+        space.geometry, problem, values, loads, solved.iterations, arithmetic.number(floor),
+        solved.definite, gain, list(filter(None, notes)),
+    )  # fmt: skip
+
+
+def _floor(space: Discretisation, solved: Solved, loads: Loads, V: Any, outer: float) -> Number:
+    """The rounding error of the values, which is refused if it is too large."""
+    size = largest(solved.values)
+    damping = size / space.influence(np.abs(loads.values)) if size > 0 else 1
+    # Errors of the loads and of V act as further loads. A potential changes how much any does.
+    errors, gain = loads.errors, max(1.0, solved.amplification)
+    if V is not None:
+        errors = errors + V.errors * np.abs(solved.values)
+        gain = max(damping, solved.amplification)
+    floor = solved.rounding * size + gain * space.influence(errors)
+    # Where the loads cancel, accuracy is relative to what u would be if f had one sign.
+    one_signed = min(1, damping) * space.influence(loads.sizes)
+    if floor <= space.arithmetic.worst_error * max(size, one_signed, outer):
+        return floor
+    if solved.amplification > _RESONANT:
+        raise ResonanceError
+    raise AccuracyError(
+        f"rounding may change the solution, of size {float(size):.1e}, by {float(floor):.0e}. Use "
+        "a milder grading, or on an interval more digits (--precision 30 or higher), and a "
+        "formula in place of any callable."
+    )
+
+
+def _linearised(
+    space: Discretisation, problem: Problem, loads: Array, V: Any, lift: Array | None,
+    near: Galerkin | None,
+) -> Linearised:  # fmt: skip
+    assert problem.reaction and problem.initial
+    geometry, term = space.geometry, SampledTerm(problem.reaction, space.geometry, space.s)
+    base = space.with_boundary(0 * loads) if lift is None else lift
+    if near is None:
+        start = projected(space, problem.initial, base)
+    elif isinstance(geometry, Grid):
+        start = geometry.taken_from(near.geometry, near.values)[geometry.inner]
+    else:
+        start = PiecewiseLinear(near.geometry, near.values)(inner_nodes(geometry)) - base[1:-1]
+    return newton(
+        space, V, loads, start, largest(base),
+        lambda w: term.loads(0, base + space.with_boundary(w)),
+        lambda w: term.jacobian(0, base + space.with_boundary(w)),
+    )  # fmt: skip

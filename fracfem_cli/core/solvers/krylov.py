@@ -77,6 +77,16 @@ class DoubleSystem:
         x, _ = self._iterate(self._basis.functional(loads / size), tolerance)
         return self._basis.values(x) * size
 
+    def correction(self, values: Array, loads: Array, allowed: float, tolerance: float) -> Array:
+        """From these values to the solution: to the absolute error `allowed`, or to this
+        `tolerance` of the correction itself if that is less work."""
+        residual = self._basis.functional(loads) - self.operator @ self._basis.coefficients(values)
+        first = self._basis.values(self.precondition(residual))
+        if (size := largest(first)) == 0 or (self.dense and self.s <= 1):
+            return first
+        x, _ = self._iterate(residual / size, min(0.1, max(tolerance, allowed / size)))
+        return self._basis.values(x) * size
+
     def inverse_matrix(self) -> Array:
         """Of a dense system."""
         identity = np.eye(len(self.diagonal))

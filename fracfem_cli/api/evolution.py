@@ -1,0 +1,60 @@
+"""Problems in time."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.discretisations.spaces import space_on
+from ..core.numbers.arithmetic import Array
+from ..core.problems.evolution import SemiDiscrete
+from ..core.solvers.solver_choice import EVOLUTION
+from ..core.solvers.time_stepping import Stepper
+from ..errors import AccuracyError
+from ..inputs import evolution_data, values
+from .conversions import Function, Real, warn
+from .meshes import BoxMesh, Mesh, method_for, partition_of
+from .results import MeshFunction
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """u at the output `times`, as a function in `states` for each, after so many `steps`."""
+
+    times: Array
+    states: list[MeshFunction]
+    steps: int
+
+
+def evolve(
+    mesh: Mesh | BoxMesh,
+    s: Real,
+    until: Real,
+    *,
+    initial: Function = 0,
+    f: Function = 0,
+    potential: Function | None = None,
+    exterior: Function | None = None,
+    times: Iterable[Real] | None = None,
+    tol: Real = 1e-6,
+    solver: str = "auto",
+) -> Trajectory:
+    """u_t + (-Δ)^s u + V u = f(x, t, u), with an error in time of `tol` relative to max |u|.
+
+    If u blows up, the AccuracyError has what was reached as its `trajectory`.
+    """
+    method, partition = method_for(mesh, EVOLUTION, "double", solver), partition_of(mesh)
+    space = space_on(partition, values.order(s), method)
+    end, outputs = evolution_data.schedule(until, () if times is None else times)
+    problem = evolution_data.evolution(space.s, partition, end, initial, f, potential, exterior)
+    equations = SemiDiscrete(space, problem)
+    warn(equations.notes)
+    stepper, reached, states = Stepper(equations, float(values.tolerance(tol))), [], []
+    try:
+        for t, nodal, outside in stepper.run(list(map(float, outputs)), float(end), lambda _: None):
+            reached.append(t)
+            states.append(MeshFunction(mesh, space, nodal, outside))
+    except AccuracyError as error:
+        vars(error)["trajectory"] = Trajectory(np.array(reached), states, stepper.steps)
+        raise
+    return Trajectory(np.array(reached), states, stepper.steps)

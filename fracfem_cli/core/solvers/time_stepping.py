@@ -1,0 +1,213 @@
+"""Adaptive steps in time for any discretisation, by Hairer and Wanner's SDIRK method of order four.
+
+It is L-stable and stiffly accurate, so rough data do not ring. Each stage is a solve with a
+constant added to V. An embedded method of order three estimates the error of a step.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import AccuracyError, InputError
+from ..numbers.arithmetic import Array, largest
+from ..problems.evolution import Data, SemiDiscrete
+from ..problems.exterior import Exterior
+from ..problems.fields import Jacobi
+from .discretisation import Local
+from .krylov import DoubleSystem
+
+_GAMMA = 1 / 4
+_STAGES = (
+    (), (1 / 2,), (17 / 50, -1 / 25), (371 / 1360, -137 / 2720, 15 / 544),
+    (25 / 24, -49 / 48, 125 / 16, -85 / 12),
+)  # fmt: skip
+_ERROR = np.append(_STAGES[-1], _GAMMA) - [59 / 48, -17 / 96, 225 / 32, -85 / 12, 0]
+_LOCAL, _STAGE_ERROR = 0.3, 0.01  # the share of tol for a step, and of that for a stage's solve
+_MAX_ITERATIONS = 8
+_WORTH_GROWING = 1.3  # a new length of step needs a new factor
+_FADED = 1e-8  # of its peak: a smaller u is not followed to relative accuracy
+_SHORTEST = 1e-11  # step, of the time since the last jump of the data
+_LARGEST = 1e120
+
+
+class State(NamedTuple):
+    t: float
+    values: Array  # at all nodes
+    exterior: Exterior | None
+
+
+class _Step(NamedTuple):
+    w: Array
+    data: Data
+    error: Array
+
+
+class Stepper:
+    """`t` is the time reached, and `steps` counts those that were accepted."""
+
+    def __init__(self, equations: SemiDiscrete, tolerance: float) -> None:
+        self._equations, self._space, self._tolerance = (
+            equations,
+            equations.space,
+            _LOCAL * tolerance,
+        )
+        self.t, self.steps, self._data = 0.0, 0, equations.at(0.0)
+        self._w = equations.start(self._data)
+        self._velocity, self._size = 0 * self._w, largest(self.state().values)
+        self._peak = self._first_size = self._size
+        self._system: tuple[float, DoubleSystem, Local | None] | None = None
+        self._aged = False
+        self._damper: tuple[float, DoubleSystem] | None = None
+        hats = self._space.loads(Jacobi(0, self._space.s, 1.0)).values
+        self._own_rate, self._rate = 1 / self._space.influence(hats), 0.0
+        if equations.V is not None:
+            self._own_rate += np.maximum(-equations.V.diagonal / self._space.mass.diagonal, 0).max()
+        if equations.nonlinear and not np.isfinite(self._reaction(0, self._data, self._w)).all():
+            raise InputError("f is not finite and real at the initial values")
+
+    def state(self) -> State:
+        return State(self.t, self._equations.nodal(self._data, self._w), self._data.exterior)
+
+    def _reaction(self, t: float, data: Data, w: Array) -> Array:
+        assert self._equations.term
+        return self._equations.term.loads(t, self._equations.nodal(data, w))
+
+    def run(
+        self, times: Sequence[float], until: float, progress: Callable[[float], None]
+    ) -> Iterator[State]:
+        """The states at these rising times. An AccuracyError ends them if u blows up."""
+        problem, outputs = self._equations.problem, set(times)
+        h, since = min(t for t in (*times, until) if t > 0) / 100, 0.0
+        for stop in sorted({*times, until, *problem.jumps}):
+            following = min(t for t in (*times, until) if t >= stop)
+            while self.t < stop:
+                panel = np.searchsorted(problem.panels, self.t * (1 + 1e-12), "right")
+                ends = problem.panels[panel - 1 : panel + 2]
+                # A step may pass the end of a panel, but not far into a shorter one.
+                longest = min(ends[1] - ends[0], ends[1] - self.t + np.diff(ends)[-1] / 2)
+                count = math.ceil((stop - self.t) / min(h, max(longest, 1e-9 * until)) - 1e-9)
+                h = self._attempt(
+                    (stop - self.t) / count, stop if count == 1 else None, following, h
+                )
+                progress(self.t / until)
+                if (
+                    h < max(_SHORTEST * (self.t - since), 1e-15 * self.t, 1e-30 * until)
+                    or self._size > _LARGEST
+                ):
+                    raise self._stopped()
+            since = stop if stop in problem.jumps else since
+            if stop in outputs:
+                yield self.state()
+
+    def _stopped(self) -> AccuracyError:
+        grown = self._size == self._peak and self._size > 3 * self._first_size
+        cause = (
+            "u blows up"
+            if grown
+            else "the steps have become too short, as when u blows up or f has no value"
+        )
+        return AccuracyError(
+            f"{cause}: the run reached t = {self.t:.8g}, where max |u| = {self._size:.3g}. That "
+            "time depends on the mesh."
+        )
+
+    def _attempt(self, h: float, end: float | None, output: float, wanted: float) -> float:
+        """Take the step if it is accurate. The length to try next."""
+        if self._aged:  # the Jacobian
+            self._system, self._aged = None, False
+        try:
+            step = self._step(h)
+        except _Diverged:
+            self._system = None
+            return h / 3
+        size = largest(self._equations.nodal(step.data, step.w))
+        allowed = self._tolerance * max(size, self._size, _FADED * self._peak, 1e-290)
+        error = self._lasting(step.error, h, output - self.t - h) / allowed
+        factor = min(5, max(0.2, 0.9 * max(error, 1e-9) ** -0.25))
+        if error > 1:
+            return h * factor
+        self._velocity, self._w, self._data = (step.w - self._w) / h, step.w, step.data
+        self.t, self.steps = self.t + h if end is None else end, self.steps + 1
+        self._size, self._peak = size, max(self._peak, size)
+        if factor < 0.95:
+            return h * factor
+        return (
+            max(h * factor, wanted * (factor == 5))
+            if factor > _WORTH_GROWING
+            else max(h, min(wanted, h * factor))
+        )
+
+    def _lasting(self, error: Array, h: float, left: float) -> float:
+        """The part of an error that lasts for the time `left` to the next output. Without this,
+        rough data would be followed through every scale of the mesh."""
+        size, span = largest(error), min(left, 1 / (self._own_rate + self._rate))
+        if span < 8 * h:
+            return size
+        span, M = 4.0 ** math.floor(math.log(span, 4)) / 2, self._space.mass
+        if self._damper is None or self._damper[0] != span:
+            self._damper = span, DoubleSystem(self._space, M * (1 / span), self._space.dense)
+        for _ in range(2):
+            error = self._damper[1].inverse(M @ error / span, 0.03)
+        return max(2 * largest(error), size * h * self._rate)
+
+    def _factored(self, h: float) -> tuple[float, DoubleSystem, Local | None]:
+        if self._system is None or abs(self._system[0] / h - 1) > 1e-11:
+            equations, M, J = self._equations, self._space.mass, None
+            V = (
+                M * (1 / (_GAMMA * h))
+                if equations.V is None
+                else equations.V + M * (1 / (_GAMMA * h))
+            )
+            if equations.term and equations.nonlinear:
+                J = equations.term.jacobian(self.t + h / 2, self.state().values)
+                V, self._rate = V + J, largest(J.diagonal / M.diagonal)
+            self._system = h, DoubleSystem(self._space, V, self._space.dense), J
+        return self._system
+
+    def _step(self, h: float) -> _Step:
+        M, changes = self._space.mass, list[Array]()  # h times each stage's derivative
+        before, slope = M @ self._w + self._data.moments, self._velocity
+        for row in _STAGES:
+            share = _GAMMA + sum(row)
+            t = (self.t + share * h) * (1 - 1e-15)  # before a jump at the step's end
+            data, known = (
+                self._equations.at(t),
+                before + sum(a * k for a, k in zip(row, changes, strict=True)),
+            )
+            w = self._stage(h, t, data, known - data.moments, self._w + share * h * slope)
+            changes.append((M @ w + data.moments - known) / _GAMMA)
+            slope = (w - self._w) / (share * h)
+        return _Step(w, data, self._factored(h)[1].inverse(_ERROR @ changes / (_GAMMA * h), 0.1))
+
+    def _stage(self, h: float, t: float, data: Data, known: Array, w: Array) -> Array:
+        """By Newton's method with the step's one Jacobian."""
+        loads, last = data.loads + known / (_GAMMA * h), math.inf
+        size = max(self._size, largest(data.lift), _FADED * self._peak)
+        allowed = _STAGE_ERROR * self._tolerance * size
+        try:
+            _, system, J = self._factored(h)
+            if J is None:
+                return w + system.correction(w, loads, allowed, 1e-3 * self._tolerance)
+            for iteration in range(_MAX_ITERATIONS):
+                if not np.isfinite(own := self._reaction(t, data, w)).all() or largest(own) > 1e250:
+                    break
+                w = w + (change := system.correction(w, loads + own + J @ w, allowed, 1e-3))
+                length = largest(change)
+                fall = max(length / last, 1e-3) if iteration else 0.3
+                if fall < 0.8 and length * fall / (1 - fall) <= max(
+                    allowed, _STAGE_ERROR * self._tolerance * largest(w)
+                ):
+                    self._aged |= iteration > 2
+                    return w
+                if fall > 0.8:
+                    break
+                last = length
+        except AccuracyError as error:  # a long step can make the system indefinite
+            raise _Diverged from error
+        raise _Diverged
+
+
+class _Diverged(Exception):
+    pass

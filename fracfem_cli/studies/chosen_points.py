@@ -1,0 +1,45 @@
+"""`at`: the values of u at points that a user names."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..core.meshes.domains import Domain
+from ..core.numbers.arithmetic import Array
+from ..core.problems.exterior import Exterior
+from ..formulas.exact_numbers import as_decimal, as_text
+from ..inputs import readers
+from ..inputs.domains import points_in
+from ..inputs.settings import PROBLEM, Setting
+from ..report.decimals import DOUBLE_DIGITS, cell
+from ..report.tables import Row
+from ..sweeps.study import Case
+
+AT = Setting(
+    "at", "POINTS", PROBLEM,
+    'Report u at these points, as in --at=-0.5,0,0.9 or on boxes --at "(0,0);(0.5,0.25)".',
+    read=readers.points, default=(),
+)  # fmt: skip
+
+
+def region_of(case: Case) -> Domain:
+    return case.settings.domain or Domain(((case.settings.interval,),), "")
+
+
+def points_of(case: Case) -> list[tuple[Fraction, ...]]:
+    return points_in(case.settings.at, region_of(case).dimension)
+
+
+def value_rows(case: Case, space: Any, values: Array, exterior: Exterior | None) -> list[Row]:
+    """The coordinates, u, and the point as it was written."""
+    points, digits, rows = points_of(case), case.settings.digits, []
+    places = np.array(points, dtype=object)
+    found = space.evaluate(values, places if case.settings.domain else places[:, 0])
+    if exterior:
+        found = exterior.completed(found, places[:, 0])
+    for point, u in zip(points, found, strict=True):
+        texts = (as_decimal(x, digits or DOUBLE_DIGITS) for x in point)
+        cells = {"u": cell(u, digits), "at": ", ".join(map(as_text, point))}
+        rows.append(dict(zip(region_of(case).names, texts, strict=True)) | cells)
+    return rows
