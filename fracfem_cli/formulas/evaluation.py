@@ -1,7 +1,7 @@
 """The value of a formula's tree: in float64 with a running error bound, or in balls."""
 
 from fractions import Fraction
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,12 @@ def plain_floats(tree: Tree, positions: dict[str, Array]) -> Array:
     def leaf(part: Tree) -> Array:
         return positions[part] if isinstance(part, str) else float_leaf(part, None)[0]
 
-    return np.asarray(fold(tree, leaf, lambda name, *values: OPERATIONS[name].floats(*values)))
+    def apply(name: str, *values: Array) -> Array:
+        if name == "^" and not np.ndim(values[1]) and values[1] in (3, 4, 5):  # pow is far slower
+            return reduce(np.multiply, [values[0]] * int(values[1]))
+        return OPERATIONS[name].floats(*values)
+
+    return np.asarray(fold(tree, leaf, apply))
 
 
 def ball_leaf(leaf: Tree, positions: dict[str, Array]) -> Array:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from ..matrices.kronecker import ACCURACY, KroneckerSum
+from ..matrices.kronecker import ACCURACY, ROUGH_STEP, KroneckerSum
 from ..matrices.sparse_matrix import Sparse, SparsePotential, kronecker_product, tensor_mass
 from ..matrices.tridiagonal import mass
 from ..matrices.unknowns import Nodal, Operator
@@ -56,12 +56,18 @@ class Boxes(Discretisation):
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the fields, which may hold lambdas, and what is large and can be made again."""
-        kept = {k: v for k, v in vars(self).items() if k not in ("_sum", "_plain_inverse")}
+        remade = ("_sum", "_rough", "_plain_inverse")
+        kept = {name: value for name, value in vars(self).items() if name not in remade}
         return kept | {"_integrals": {}}
 
     @cached_property
     def _sum(self) -> KroneckerSum:
         return KroneckerSum([axis.h for axis in self.geometry.axes], self.s)
+
+    @cached_property
+    def _rough(self) -> OnUnknowns:
+        rough = KroneckerSum([axis.h for axis in self.geometry.axes], self.s, ROUGH_STEP)
+        return OnUnknowns(rough.times, self.geometry.unknown)
 
     def stiffness(self) -> OnUnknowns:
         """S, which is never formed."""
@@ -92,15 +98,16 @@ class Boxes(Discretisation):
         return self._inverse(None)
 
     def preconditioned(self, V: Sparse | None, definite: bool, dense: bool) -> Preconditioned:
-        energies = self.diagonal()
+        energies, basis = self.diagonal(), Nodal(self.geometry.h)
         parts = partial(Preconditioned, energies=energies, accuracy=ACCURACY)
         if not dense:
             inverse = self._plain_inverse if V is None else self._inverse(V)
-            return parts(Operator(Nodal(self.geometry.h), self.stiffness(), V), inverse)
+            operator = Operator(basis, self.stiffness(), V)
+            return parts(operator, inverse, rough=lambda: Operator(basis, self._rough, V))
         S = self.matrix()
         sizes = None if definite or V is None else energies + np.abs(V.diagonal)
         factor = ScaledFactor(S.copy() if V is None else S + V.matrix, sizes)
-        return parts(Operator(Nodal(self.geometry.h), S, V), factor.solve)
+        return parts(Operator(basis, S, V), factor.solve)
 
     def loads(self, f: Field) -> Loads:
         if ("f", f) not in self._integrals:

@@ -17,7 +17,7 @@ from ..numbers.arithmetic import Array, Number, total
 from ..problems.error_norms import Error, Galerkin, errors, exact_values
 from ..problems.fields import Field
 from ..problems.loads import Loads, WeightedMass, influence, load_vector, weighted_mass
-from ..solvers.direct import Direct
+from ..solvers.direct import Assembled, Direct
 from ..solvers.discretisation import Discretisation, Preconditioned
 from ..solvers.iterative_refinement import PreciseStiffness
 from ..solvers.multigrid import VCycle, needs_direct
@@ -36,10 +36,11 @@ class Interval(Discretisation):
             self.unit = self.geometry.length ** self.arithmetic.number(-2 * s)
             self.mass = mass(self.geometry.h)
         self._integrals: dict[tuple[str, Field], Any] = {}
+        self._assembled: Assembled | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the fields, which may hold lambdas."""
-        return vars(self) | {"_integrals": {}}
+        return vars(self) | {"_integrals": {}, "_assembled": None}
 
     def mass_root(self) -> Any:
         return self.mass.root()
@@ -56,7 +57,10 @@ class Interval(Discretisation):
         decay = envelope(geometry, s) if resolves_the_ends(basis, geometry, s) else None
         waves = not definite and needs_direct(basis.h, s, V)
         if dense or waves or len(basis.h) < _SMALLEST_CYCLE:
-            direct = Direct(basis, s, V, definite)
+            S = self._assembled or Assembled(basis, s)
+            # It is kept only for a task that solves with many shifts.
+            self._assembled = S if self.method.task.solves else None
+            direct = Direct(S, V, definite)
             operator = direct.operator if dense else hierarchical(basis, s, V)
             return Preconditioned(operator, direct, energies, decay)
         operator = hierarchical(basis, s, V)

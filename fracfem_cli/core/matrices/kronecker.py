@@ -26,14 +26,15 @@ from .tridiagonal import mass
 
 STEP = 0.2  # of the trapezoidal rule in ln τ. It changes |ξ|^2s by less than `ACCURACY` of itself
 ACCURACY = 3e-12
+ROUGH_STEP = 0.75  # and this by 1e-3
 _SHORT_TIMES, _LONG_TIMES = 3, 7  # the nodes that stand for each tail
-_STRIP = 128  # rows
+_STRIP, _WIDE_STRIP = 32, 64  # rows, up to 512 of them and beyond
 _GROUPS, _THREADED = 4, 2**13  # the terms are summed in groups, from this many values on
 
 
-def _tail(power: float, count: int) -> tuple[Array, Array]:
-    """Gauss's rule for the sum of v^power F(v) over v = 1, e^-STEP, e^-2·STEP, …"""
-    v = np.exp(-STEP * np.arange(300))
+def _tail(power: float, count: int, step: float) -> tuple[Array, Array]:
+    """Gauss's rule for the sum of v^power F(v) over v = 1, e^-step, e^-2·step, …"""
+    v = np.exp(-step * np.arange(300))
     arrow = np.diag(np.append(0, v))
     arrow[0, 1:] = arrow[1:, 0] = v ** (power / 2)
     jacobi = linalg.hessenberg(arrow)
@@ -41,7 +42,7 @@ def _tail(power: float, count: int) -> tuple[Array, Array]:
     return nodes, (jacobi[1, 0] * vectors[0]) ** 2
 
 
-def time_rule(s: Fraction, shortest: float, longest: float) -> tuple[Array, Array]:
+def time_rule(s: Fraction, shortest: float, longest: float, step: float) -> tuple[Array, Array]:
     """τ and weights for the integral. The last τ is infinite, and there D = M.
 
     The trapezoidal rule has two endless tails. While the kernel cannot cross an element, the
@@ -49,14 +50,14 @@ def time_rule(s: Fraction, shortest: float, longest: float) -> tuple[Array, Arra
     """
     if s == 1:
         return np.empty(0), np.empty(0)
-    order, count = float(2 * s), math.ceil(math.log(longest * REACH / shortest) / STEP)
-    tau = longest * np.exp(STEP * np.arange(-count, 1))
+    order, count = float(2 * s), math.ceil(math.log(longest * REACH / shortest) / step)
+    tau = longest * np.exp(step * np.arange(-count, 1))
     own = tau**-order
-    short, early = _tail(4 - order, _SHORT_TIMES)
-    long, late = _tail(order + 1, _LONG_TIMES)
-    last = -1 / math.expm1(-order * STEP) - (late / long).sum()
+    short, early = _tail(4 - order, _SHORT_TIMES, step)
+    long, late = _tail(order + 1, _LONG_TIMES, step)
+    last = -1 / math.expm1(-order * step) - (late / long).sum()
     weights = [own[0] * early / short**4, own[1:-1], own[-1] * late / long, [own[-1] * last]]
-    factor = 2 * STEP * DOUBLE.constant(lambda: arb.rgamma(ball(-s)))
+    factor = 2 * step * DOUBLE.constant(lambda: arb.rgamma(ball(-s)))
     times = [tau[0] * short, tau[1:-1], longest / long, [np.inf]]
     return np.concatenate(times), factor * np.concatenate(weights)
 
@@ -66,7 +67,7 @@ class Strips:
 
     def __init__(self, matrix: Array) -> None:
         self.diagonal, self._strips = np.diagonal(matrix).copy(), []
-        for rows in slices(len(matrix), _STRIP):
+        for rows in slices(len(matrix), _STRIP if len(matrix) <= 512 else _WIDE_STRIP):
             used = np.append(np.flatnonzero(matrix[rows].any(axis=0)), rows.start)
             columns = slice(used.min(), used.max() + 1)
             self._strips.append((rows, columns, matrix[rows, columns].copy()))
@@ -106,9 +107,9 @@ class Factors:
 class KroneckerSum:
     """On the inner nodes of a box, whose axes have these element lengths."""
 
-    def __init__(self, lengths: Sequence[Array], s: Fraction) -> None:
+    def __init__(self, lengths: Sequence[Array], s: Fraction, step: float = STEP) -> None:
         shortest, longest = min(h.min() for h in lengths), max(h.sum() for h in lengths)
-        times, self._weights = time_rule(s, shortest, longest)
+        times, self._weights = time_rule(s, shortest, longest, step)
         distinct = {h.tobytes(): h for h in lengths}
         built = {key: Factors(h, s, times) for key, h in distinct.items()}
         self.factors = [built[h.tobytes()] for h in lengths]

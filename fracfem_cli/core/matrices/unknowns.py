@@ -80,6 +80,24 @@ class Increments(Basis):
         """The one representative of a functional that `functional` would give."""
         return functional - functional[self.pivot]
 
+    def add_potential(self, A: Array, diagonal: Array, beside: Array) -> None:
+        """Add a tridiagonal matrix on nodal values to one on the independent coefficients. Each of
+        those is a step that reaches to the pivot, so an entry sums the rows from the nearer on."""
+        p = self.pivot
+        if 0 < p < len(diagonal):
+            A[:p, p:] -= beside[p - 1]
+            A[p:, :p] -= beside[p - 1]
+        for block, way in ((np.s_[:p], 1), (np.s_[p:], -1)):
+            own = diagonal[block][::way]
+            links = beside[: max(p - 1, 0)] if way == 1 else beside[p:][::-1]
+            sums = running_sum((own + 2 * np.append(links, 0)[: len(own)])[::-1])[::-1]
+            later = sums + np.append(0, links)[: len(own)]
+            part = A[block, block][::way, ::way]
+            for j, row in enumerate(part):
+                row[:j] += later[j]
+                row[j] += sums[j]
+                row[j + 1 :] += later[j + 1 :]
+
     def drop(self, vector: Array) -> Array:
         """The N - 1 independent entries, from which `restore` gives the coefficients."""
         return np.delete(vector, self.pivot, axis=0)

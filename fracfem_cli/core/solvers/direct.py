@@ -13,7 +13,7 @@ from ...errors import IndefiniteError, ResonanceError
 from ..matrices.dense import assemble
 from ..matrices.entries import FULL_ACCURACY
 from ..matrices.tridiagonal import Tridiagonal
-from ..matrices.unknowns import Basis, Increments, Operator, in_basis
+from ..matrices.unknowns import Basis, Increments, Operator
 from ..numbers.arithmetic import Array
 
 
@@ -42,23 +42,32 @@ class ScaledFactor:
 
     def solve(self, b: Array) -> Array:
         scale = self._scale.reshape((-1,) + (1,) * (b.ndim - 1))
+        if self.definite and b.ndim == 1:  # for one vector, several times faster than LAPACK's
+            half = linalg.blas.dtrsv(*self._factor, scale * b, trans=1)
+            return scale * linalg.blas.dtrsv(*self._factor, half)
         routine = linalg.lapack.dpotrs if self.definite else linalg.lapack.dgetrs
         return scale * routine(*self._factor, scale * b)[0]
+
+
+class Assembled:
+    """S in a basis, and on that basis's independent coefficients."""
+
+    def __init__(self, basis: Basis, s: Fraction) -> None:
+        self.basis = basis
+        self.matrix = self.reduced = assemble(basis.h, basis.form(s, FULL_ACCURACY))
+        if isinstance(basis, Increments):
+            self.reduced = basis.drop(basis.normalise(basis.drop(basis.normalise(self.matrix)).T))
 
 
 class Direct:
     """The dense operator, and the factor of its matrix."""
 
-    def __init__(self, basis: Basis, s: Fraction, V: Tridiagonal | None, definite: bool) -> None:
-        matrix = assemble(basis.h, basis.form(s, FULL_ACCURACY))
-        self.operator = Operator(basis, matrix, V)
-        if isinstance(basis, Increments):
-            A = basis.drop(basis.normalise(basis.drop(basis.normalise(matrix)).T))
-        else:
-            A = matrix.copy()
+    def __init__(self, S: Assembled, V: Tridiagonal | None, definite: bool) -> None:
+        basis, A = S.basis, S.reduced.copy("K")
+        self.operator = Operator(basis, S.matrix, V)
         own = np.diagonal(A).copy()
         if V is not None and isinstance(basis, Increments):
-            A += in_basis(basis, V.dense())
+            basis.add_potential(A, V.diagonal, V.beside)
         elif V is not None:
             V.add_to(A)
         self._factor = ScaledFactor(A, None if definite else own + np.abs(np.diagonal(A) - own))

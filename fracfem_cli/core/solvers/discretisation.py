@@ -22,6 +22,7 @@ class Preconditioned(NamedTuple):
     energies: Array  # the diagonal of S in those unknowns
     envelope: Array | None = None  # a decay of u, relative to which values are to be accurate
     accuracy: float = 0  # of the operator, relative to its energy, if that is worse than rounding
+    rough: Callable[[], Operator] | None = None  # gives a cheaper operator with three digits
 
 
 class Discretisation(Protocol):

@@ -1,5 +1,6 @@
 """(S + V) u = b in float64, by conjugate gradients or GMRES around a preconditioner."""
 
+import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ class DoubleSystem:
         self.s, self.dense, self.diagonal = space.s, dense, space.diagonal()
         parts = space.preconditioned(V, self.definite, dense)
         self.operator, self.precondition, self._own_energies, self._envelope = parts[:4]
-        self._accuracy = parts.accuracy
+        self._accuracy, self._rough_operator = parts.accuracy, parts.rough
         self._basis = self.operator.basis
         self._pull = 0 * self.diagonal if V is None else negative_part(V.diagonal)
 
@@ -77,15 +78,23 @@ class DoubleSystem:
         x, _ = self._iterate(self._basis.functional(loads / size), tolerance)
         return self._basis.values(x) * size
 
-    def correction(self, values: Array, loads: Array, allowed: float, tolerance: float) -> Array:
-        """From these values to the solution: to the absolute error `allowed`, or to this
-        `tolerance` of the correction itself if that is less work."""
+    def correction(self, values: Array, loads: Array, allowed: float) -> Array:
+        """From these values toward the solution: to three digits, or to the error `allowed`."""
         residual = self._basis.functional(loads) - self.operator @ self._basis.coefficients(values)
         first = self._basis.values(self.precondition(residual))
-        if (size := largest(first)) == 0 or (self.dense and self.s <= 1):
+        if (size := largest(first)) == 0 or self.dense:
             return first
-        x, _ = self._iterate(residual / size, min(0.1, max(tolerance, allowed / size)))
-        return self._basis.values(x) * size
+        return self.roughly(self._basis.loads(residual), min(0.1, max(1e-3, allowed / size)))
+
+    def roughly(self, loads: Array, tolerance: float) -> Array:
+        """`inverse` to three digits at most, by a cheaper operator where there is one."""
+        return self._rough.inverse(loads, tolerance)
+
+    @cached_property
+    def _rough(self) -> "DoubleSystem":
+        system = copy.copy(self)
+        system.operator = self._rough_operator() if self._rough_operator else self.operator
+        return system
 
     def inverse_matrix(self) -> Array:
         """Of a dense system."""

@@ -11,7 +11,7 @@ from ..matrices.hierarchical import hierarchical
 from ..matrices.tridiagonal import Tridiagonal, interpolation, restrict
 from ..matrices.unknowns import Basis, Increments, Operator
 from ..numbers.arithmetic import Array, negative_part
-from .direct import Direct
+from .direct import Assembled, Direct
 
 _COARSEST = 256  # elements of the mesh that is solved directly
 # An indefinite problem is not coarsened beyond this phase of its waves on an element, except at
@@ -45,7 +45,7 @@ class VCycle:
             potential = restrict(potential, interpolation(h, kept, coarse.h))
         self._coarse: Callable[[Array], Array]
         if len(coarse.h) <= _COARSEST or (not definite and needs_direct(coarse.h, s, potential)):
-            self._coarse = Direct(coarse, s, potential, definite)
+            self._coarse = Direct(Assembled(coarse, s), potential, definite)
         else:
             cycle = VCycle(hierarchical(coarse, s, potential, rough=True), s, definite, level + 1)
             self._coarse = cycle.twice if s > 1 and level % 2 else cycle

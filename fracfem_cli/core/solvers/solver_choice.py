@@ -25,7 +25,7 @@ class Task(NamedTuple):
 
 MATRIX, SOLUTION = Task(math.inf, 1.1, math.inf), Task(2560, 4, 0)
 CONDITIONING, EIGENPAIRS = Task(1536, 6, 1536, True), Task(3072, 6, 400, True)
-EVOLUTION = Task(1536, 8, 300, True)
+EVOLUTION = Task(3072, 8, 300, True)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
-"""Adaptive steps in time for any discretisation, by Hairer and Wanner's SDIRK method of order four.
+"""Adaptive steps in time for any discretisation, by diagonally implicit Runge-Kutta methods.
 
-It is L-stable and stiffly accurate, so rough data do not ring. Each stage is a solve with a
-constant added to V. An embedded method of order three estimates the error of a step.
+They are L-stable, so rough data do not ring. Each stage is a solve with a constant added to V.
 """
 
 import math
@@ -15,16 +14,13 @@ from ..numbers.arithmetic import Array, largest
 from ..problems.evolution import Data, SemiDiscrete
 from ..problems.exterior import Exterior
 from ..problems.fields import Jacobi
+from .butcher_tables import GAMMA, RUNNING, STARTING
 from .discretisation import Local
 from .krylov import DoubleSystem
 
-_GAMMA = 1 / 4
-_STAGES = (
-    (), (1 / 2,), (17 / 50, -1 / 25), (371 / 1360, -137 / 2720, 15 / 544),
-    (25 / 24, -49 / 48, 125 / 16, -85 / 12),
-)  # fmt: skip
-_ERROR = np.append(_STAGES[-1], _GAMMA) - [59 / 48, -17 / 96, 225 / 32, -85 / 12, 0]
-_LOCAL, _STAGE_ERROR = 0.3, 0.01  # the share of tol for a step, and of that for a stage's solve
+# The share of tol for a step: the embedded method is almost as accurate as the method itself, so
+# estimates add up. Then the share of that for a stage's solve.
+_LOCAL, _STAGE_ERROR = 0.015, 0.2
 _MAX_ITERATIONS = 8
 _WORTH_GROWING = 1.3  # a new length of step needs a new factor
 _FADED = 1e-8  # of its peak: a smaller u is not followed to relative accuracy
@@ -42,6 +38,8 @@ class _Step(NamedTuple):
     w: Array
     data: Data
     error: Array
+    defects: Array
+    derivative: Array
 
 
 class Stepper:
@@ -58,7 +56,8 @@ class Stepper:
         self._velocity, self._size = 0 * self._w, largest(self.state().values)
         self._peak = self._first_size = self._size
         self._system: tuple[float, DoubleSystem, Local | None] | None = None
-        self._aged = False
+        self._aged, self._defects = False, np.zeros((len(RUNNING.rows), 1))
+        self._derivative: Array | None = None  # of M w + moments
         self._damper: tuple[float, DoubleSystem] | None = None
         hats = self._space.loads(Jacobi(0, self._space.s, 1.0)).values
         self._own_rate, self._rate = 1 / self._space.influence(hats), 0.0
@@ -97,7 +96,8 @@ class Stepper:
                     or self._size > _LARGEST
                 ):
                     raise self._stopped()
-            since = stop if stop in problem.jumps else since
+            if stop in problem.jumps:
+                since, self._derivative, self._defects = stop, None, 0 * self._defects
             if stop in outputs:
                 yield self.state()
 
@@ -130,6 +130,8 @@ class Stepper:
             return h * factor
         self._velocity, self._w, self._data = (step.w - self._w) / h, step.w, step.data
         self.t, self.steps = self.t + h if end is None else end, self.steps + 1
+        self._defects = step.defects * (factor < 2)  # not while a transient dies away
+        self._derivative = step.derivative
         self._size, self._peak = size, max(self._peak, size)
         if factor < 0.95:
             return h * factor
@@ -149,16 +151,16 @@ class Stepper:
         if self._damper is None or self._damper[0] != span:
             self._damper = span, DoubleSystem(self._space, M * (1 / span), self._space.dense)
         for _ in range(2):
-            error = self._damper[1].inverse(M @ error / span, 0.03)
+            error = self._damper[1].roughly(M @ error / span, 0.03)
         return max(2 * largest(error), size * h * self._rate)
 
     def _factored(self, h: float) -> tuple[float, DoubleSystem, Local | None]:
         if self._system is None or abs(self._system[0] / h - 1) > 1e-11:
             equations, M, J = self._equations, self._space.mass, None
             V = (
-                M * (1 / (_GAMMA * h))
+                M * (1 / (GAMMA * h))
                 if equations.V is None
-                else equations.V + M * (1 / (_GAMMA * h))
+                else equations.V + M * (1 / (GAMMA * h))
             )
             if equations.term and equations.nonlinear:
                 J = equations.term.jacobian(self.t + h / 2, self.state().values)
@@ -167,39 +169,42 @@ class Stepper:
         return self._system
 
     def _step(self, h: float) -> _Step:
-        M, changes = self._space.mass, list[Array]()  # h times each stage's derivative
+        M, table = self._space.mass, STARTING if self._derivative is None else RUNNING
+        changes = [] if self._derivative is None else [h * self._derivative]  # of each stage
         before, slope = M @ self._w + self._data.moments, self._velocity
-        for row in _STAGES:
-            share = _GAMMA + sum(row)
+        defects = np.empty((len(table.rows), len(slope)))
+        for i, row in enumerate(table.rows):
+            share = GAMMA + sum(row)
             t = (self.t + share * h) * (1 - 1e-15)  # before a jump at the step's end
-            data, known = (
-                self._equations.at(t),
-                before + sum(a * k for a, k in zip(row, changes, strict=True)),
-            )
-            w = self._stage(h, t, data, known - data.moments, self._w + share * h * slope)
-            changes.append((M @ w + data.moments - known) / _GAMMA)
+            data, line = self._equations.at(t), self._w + share * h * slope
+            known = before + sum(a * k for a, k in zip(row, changes, strict=True))
+            # A stage misses the straight line by about what it did in the last step.
+            w = self._stage(h, t, data, known - data.moments, line + h * h * self._defects[i])
+            defects[i] = (w - line) / (h * h)
+            changes.append((M @ w + data.moments - known) / GAMMA)
             slope = (w - self._w) / (share * h)
-        return _Step(w, data, self._factored(h)[1].inverse(_ERROR @ changes / (_GAMMA * h), 0.1))
+        error = self._factored(h)[1].roughly(np.dot(table.error, changes) / (GAMMA * h), 0.1)
+        return _Step(w, data, error, defects * (table is RUNNING), changes[-1] / h)
 
     def _stage(self, h: float, t: float, data: Data, known: Array, w: Array) -> Array:
         """By Newton's method with the step's one Jacobian."""
-        loads, last = data.loads + known / (_GAMMA * h), math.inf
+        loads, last = data.loads + known / (GAMMA * h), math.inf
         size = max(self._size, largest(data.lift), _FADED * self._peak)
         allowed = _STAGE_ERROR * self._tolerance * size
         try:
             _, system, J = self._factored(h)
-            if J is None:
-                return w + system.correction(w, loads, allowed, 1e-3 * self._tolerance)
             for iteration in range(_MAX_ITERATIONS):
-                if not np.isfinite(own := self._reaction(t, data, w)).all() or largest(own) > 1e250:
+                own = 0 if J is None else self._reaction(t, data, w) + J @ w
+                if not largest(loads + own) < 1e250:
                     break
-                w = w + (change := system.correction(w, loads + own + J @ w, allowed, 1e-3))
+                w = w + (change := system.correction(w, loads + own, allowed))
+                if J is None and system.dense and self._space.s <= 1:
+                    return w
                 length = largest(change)
-                fall = max(length / last, 1e-3) if iteration else 0.3
-                if fall < 0.8 and length * fall / (1 - fall) <= max(
-                    allowed, _STAGE_ERROR * self._tolerance * largest(w)
-                ):
-                    self._aged |= iteration > 2
+                fall = max(length / last, 1e-3) if iteration else 0.1
+                enough = max(allowed, _STAGE_ERROR * self._tolerance * largest(w))
+                if length * fall <= enough * (1 - min(fall, 0.8)):
+                    self._aged |= J is not None and iteration > 2
                     return w
                 if fall > 0.8:
                     break
