@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: reproduce reproduce-50 modes install test lint bench
+.PHONY: reproduce reproduce-50 modes gallery install test lint bench
 
 reproduce: install  ## every figure, Table 1 and the report, computed afresh into results/
 	$(BIN)/fracfem reproduce --fresh
@@ -12,6 +12,11 @@ reproduce-50: install  ## the paper's figures and table in 50 digits, compared w
 
 modes: install  ## the table of eigenvalues on boxes, in a few minutes
 	$(BIN)/fracfem reproduce --config configs/box_modes.yaml --fresh
+
+gallery: install  ## the pictures of docs/gallery.md
+	for config in configs/examples/*.yaml; do name=$$(basename $$config .yaml); \
+	  $(BIN)/fracfem reproduce --config $$config --out build/gallery/$$name --quiet && \
+	  cp build/gallery/$$name/*.png docs/gallery/$$name.png || exit 1; done
 
 install: $(VENV)/.installed
 

@@ -28,6 +28,10 @@ class IndefiniteError(AccuracyError):
         return "the matrix is too ill-conditioned to factor"
 
 
+class NewtonError(AccuracyError):
+    """A nonlinear problem was not solved."""
+
+
 class ResonanceError(AccuracyError):
     def __str__(self) -> str:
         return (

@@ -66,14 +66,15 @@ VALUES = {
     "interval": ("0,1", "0,pi"), "f": ("1", "x"), "exact": ("x", "-x"), "potential": ("0", "x"),
     "solver": ("auto", "dense"), "format": ("csv", "mtx"), "k": ("1", "2"), "out": ("a", "b"),
     "show": ("max", "cond"), "domain": ("square", "L"), "tol": ("1e-3", "1e-4"),
-    "at": ("0", "0,0"),
+    "at": ("0", "0,0"), "exterior": ("1", "2"), "initial": ("1", "2"), "until": ("1", "2"),
+    "times": ("0", "1"),
 }  # fmt: skip
 
 
 @pytest.mark.parametrize("setting", SETTINGS, ids=lambda setting: setting.name)
 def test_a_setting_changes_the_key_of_a_saved_case_unless_it_is_harmless(setting):
     def key(study, text):
-        given = {"s": "0.3", "N": "8", "mesh": "geometric", setting.name: text}
+        given = {"s": "0.3", "N": "8", "mesh": "geometric", "until": "1", setting.name: text}
         raw = {name: Raw(value, name) for name, value in given.items()}
         return study.plan(resolve(study, raw, SETTINGS, None))[0].key()
 
@@ -193,12 +194,16 @@ def test_the_solvers_serve_another_geometry(dense, V):
     ("command", "listed", "accepted"),
     [
         ("assemble", "--potential --format", "--f 2 --exact x --solver dense --jobs 2 --fresh"),
-        ("solve", "--f --exact --potential --solver --tol --at", "--jobs 2 --fresh"),
+        ("solve", "--f --exact --potential --solver --tol --at --exterior --initial",
+         "--jobs 2 --fresh"),
         ("cond", "--solver --show --jobs --scheduler --fresh", "--f 2 --exact x --potential 1"),
-        ("converge", "--f --exact --potential --solver --show --jobs --scheduler --fresh", ""),
+        ("converge", "--f --exact --potential --solver --show --jobs --scheduler --fresh "
+                     "--exterior --initial", ""),
+        ("evolve", "--f --exact --potential --solver --tol --at --exterior --initial --until "
+                   "--times", "--until 0.1"),
         ("eig", "--potential --k --tol --solver --jobs --scheduler --fresh", "--f 2 --exact x"),
     ],
-)
+)  # fmt: skip
 def test_help_lists_what_a_command_uses_and_the_rest_is_accepted(
     fracfem, command, listed, accepted
 ):

@@ -62,8 +62,8 @@ def fold(tree: Tree, leaf: Callable[[Tree], Value], apply: Callable[..., Value])
     return apply(name, *arguments)
 
 
-def substituted(tree: Tree, replacements: dict[str, Tree]) -> Tree:
-    if isinstance(tree, tuple):
+def substituted(tree: Tree, replacements: dict[Tree, Tree]) -> Tree:
+    if isinstance(tree, tuple) and tree not in replacements:
         return (tree[0], *(substituted(argument, replacements) for argument in tree[1:]))
     return replacements.get(tree, tree)
 

@@ -58,14 +58,24 @@ def _time_marks(data: list[Any], s: Fraction, until: Fraction) -> tuple[list[flo
 
 
 def _exterior_in_time(given: Any, s: Fraction, mesh: AnyMesh) -> Callable[[float], Exterior | None]:
-    @lru_cache(maxsize=1)
-    def at(t: float) -> Exterior | None:
-        return exterior(fixed(given, t=t), s, mesh, DOUBLE)
+    """Data that are the same as at the last time are not integrated again."""
+    parts = set(_in_time_alone(given.tree)) if isinstance(given, Parsed) else set()
+    factors = {part: reactions.in_time(part, s) for part in parts}
 
+    @lru_cache(maxsize=1)
+    def built(data: Any) -> Exterior | None:
+        return exterior(data, s, mesh, DOUBLE)
+
+    def at(t: float) -> Exterior | None:
+        if not factors:
+            return built(fixed(given, t=t))
+        numbers = {part: Fraction(factor(t)) for part, factor in factors.items()}
+        return built(Parsed(trees.simplify(trees.substituted(given.tree, numbers))))
+
+    if np.ndim(given):
+        exterior(given, s, mesh, DOUBLE)  # which is refused
     at(0.0)
-    if not uses(given, "t"):
-        return lambda t: at(0.0)
-    if isinstance(mesh, BoxMesh) or s > 1:
+    if uses(given, "t") and (isinstance(mesh, BoxMesh) or s > 1):
         exterior(1, s, mesh, DOUBLE)  # which is refused
     return at
 

@@ -61,7 +61,7 @@ def _at_time(tree: trees.Tree, t: float) -> float:
     with np.errstate(all="ignore"):
         value = float(plain_floats(tree, {"t": np.array(t)}))
     if not np.isfinite(value):
-        raise InputError(f"f is not finite and real at t = {t:.6g}")
+        raise InputError(f"{trees.written(tree)} is not finite and real at t = {t:.6g}")
     return value
 
 

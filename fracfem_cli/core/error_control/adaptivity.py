@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import AccuracyError, InputError
+from ...errors import AccuracyError, InputError, NewtonError
 from ..meshes.partition import RANGE_BITS, Ends, Geometry
 from ..meshes.zones import Density, Zone, assembled, divided, zones_between
 from ..numbers.arithmetic import DOUBLE, Array
@@ -19,6 +19,7 @@ from .indicators import Indicators
 _RESERVE = 1.17  # on N, so that the last step seldom has to be repeated
 _GROWTH = 6  # of N in one step, about: what a coarser mesh predicts is not to be trusted further
 _MOST_STEPS, _PATIENCE = 40, 4  # in all, and in a row without progress
+_RETRIES, _RETRY_GROWTH = 3, 2.5
 _FLOORS = 10  # no target lies below this many times the rounding error
 _PER_PANEL = 4  # elements on each panel of smooth data
 _FIRST_DEPTHS = np.array([0, 1e-8, 1e-5, 1e-2])  # of panels toward a singular point, in its zone
@@ -87,6 +88,7 @@ class Adaptivity:
         usual[[0, -1]] = min(s / 2, 0.5) if goal.pointwise else 1 / (5 - 2 * s)
         powers = usual = np.maximum(usual, _LEAST_POWER)
         history: History = []
+        retries = _RETRIES
         best, lowest, idle, diverging = None, math.inf, 0, 0
         for _ in range(_MOST_STEPS):
             densities = [[*old, new] for old, new in zip(kept, wanted, strict=True)]
@@ -99,6 +101,10 @@ class Adaptivity:
             try:
                 step = self._solve(distances)
             except (InputError, AccuracyError, np.linalg.LinAlgError) as error:
+                # A coarse mesh may have no solution where a finer one has.
+                if isinstance(error, NewtonError) and (retries := retries - 1) >= 0:
+                    wanted = [Density(nodes, _RETRY_GROWTH) for nodes in distances]
+                    continue
                 return Adapted(best, history, f"on a finer mesh, {error}".rstrip("."))
             level, N = step.level, len(step.level.geometry.h)
             asked = self._with_the_next(target(level), level)

@@ -1,14 +1,15 @@
 """u_t + (-Δ)^s u + V u = f, and the system of ordinary equations that it becomes on a mesh."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
-from ..numbers.arithmetic import Array
+from ...errors import AccuracyError, InputError
+from ..numbers.arithmetic import Array, largest
 from .exterior import Exterior
 from .fields import Field, Reaction
 from .right_side import lift_moments, projected, with_exterior
@@ -45,8 +46,9 @@ class SemiDiscrete:
         self.V = None if problem.potential is None else space.potential(problem.potential)
         self._steady = space.loads(problem.f)
         self._products = [(factor, space.loads(field)) for factor, field in problem.products]
-        self.term = problem.reaction and SampledTerm(problem.reaction, space.geometry, problem.s)
-        self.nonlinear = bool(problem.reaction and problem.reaction.in_u)
+        reaction = problem.reaction
+        self.term = SampledTerm(reaction, space.geometry, problem.s) if reaction else None
+        self.nonlinear = bool(reaction and reaction.in_u)
         zero = 0 * self._steady.values
         self._last = Data(self._steady.values, space.with_boundary(zero), zero, None)
         fields = [problem.initial, problem.f, problem.potential]
@@ -73,6 +75,16 @@ class SemiDiscrete:
             if not np.isfinite(loads).all():
                 raise InputError(f"f is not finite and real at t = {t:.6g}")
         return self._last._replace(loads=loads)
+
+    def reach(self, rates: Array) -> float:
+        """About how large the data alone can make u, if it decays at these rates at the nodes."""
+        panels, size = self.problem.panels, 0.0
+        for start, width in zip(panels, np.diff(panels), strict=False):
+            with suppress(InputError, AccuracyError):  # the run stops there in its own time
+                data = self.at(start + 0.382 * width)
+                pushed = data.loads / self.space.mass.diagonal / (rates + 1 / width)
+                size = max(size, largest(data.lift) or np.median(np.abs(pushed)))
+        return size
 
     def nodal(self, data: Data, w: Array) -> Array:
         return data.lift + self.space.with_boundary(w)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import AccuracyError, InputError
+from ...errors import AccuracyError, InputError, NewtonError
 from ..numbers.arithmetic import Array, largest
 from .discretisation import Discretisation, Local
 from .krylov import system_for
@@ -61,7 +61,7 @@ def newton(
         if damping < _LEAST_DAMPING:
             break
         w = trial
-    raise AccuracyError(
+    raise NewtonError(
         f"Newton's method did not converge: it stopped after {step} steps, at max |u| = "
         f"{max(largest(w), size):.3g}. There may be no solution, as beyond a fold; or try another "
         "`initial`."

@@ -23,7 +23,7 @@ from .krylov import DoubleSystem
 _LOCAL, _STAGE_ERROR = 0.015, 0.2
 _MAX_ITERATIONS = 8
 _WORTH_GROWING = 1.3  # a new length of step needs a new factor
-_FADED = 1e-8  # of its peak: a smaller u is not followed to relative accuracy
+_FADED = 1e-8  # of its peak, or of what the data can cause: no smaller u is followed closely
 _SHORTEST = 1e-11  # step, of the time since the last jump of the data
 _LARGEST = 1e120
 
@@ -60,11 +60,15 @@ class Stepper:
         self._derivative: Array | None = None  # of M w + moments
         self._damper: tuple[float, DoubleSystem] | None = None
         hats = self._space.loads(Jacobi(0, self._space.s, 1.0)).values
-        self._own_rate, self._rate = 1 / self._space.influence(hats), 0.0
-        if equations.V is not None:
-            self._own_rate += np.maximum(-equations.V.diagonal / self._space.mass.diagonal, 0).max()
+        V = 0 * hats if equations.V is None else equations.V.diagonal / self._space.mass.diagonal
+        decay, self._rate = 1 / self._space.influence(hats), 0.0
+        self._own_rate, self._reach = decay + max(-V.min(), 0), equations.reach(decay + np.abs(V))
         if equations.nonlinear and not np.isfinite(self._reaction(0, self._data, self._w)).all():
             raise InputError("f is not finite and real at the initial values")
+
+    @property
+    def _least(self) -> float:
+        return _FADED * max(self._peak, self._reach)
 
     def state(self) -> State:
         return State(self.t, self._equations.nodal(self._data, self._w), self._data.exterior)
@@ -123,7 +127,7 @@ class Stepper:
             self._system = None
             return h / 3
         size = largest(self._equations.nodal(step.data, step.w))
-        allowed = self._tolerance * max(size, self._size, _FADED * self._peak, 1e-290)
+        allowed = self._tolerance * max(size, self._size, self._least, 1e-290)
         error = self._lasting(step.error, h, output - self.t - h) / allowed
         factor = min(5, max(0.2, 0.9 * max(error, 1e-9) ** -0.25))
         if error > 1:
@@ -189,7 +193,7 @@ class Stepper:
     def _stage(self, h: float, t: float, data: Data, known: Array, w: Array) -> Array:
         """By Newton's method with the step's one Jacobian."""
         loads, last = data.loads + known / (GAMMA * h), math.inf
-        size = max(self._size, largest(data.lift), _FADED * self._peak)
+        size = max(self._size, largest(data.lift), self._least)
         allowed = _STAGE_ERROR * self._tolerance * size
         try:
             _, system, J = self._factored(h)

@@ -1,0 +1,8 @@
+# The Cauchy oscillator. Its eigenvalues are minus the zeros of Ai' and Ai.
+#   fracfem eig --config configs/examples/oscillator.yaml
+study: eig
+s: 0.5
+potential: x^2
+interval: [-50, 50]  # wide enough to stand for the line
+k: 4
+tol: 1e-6

@@ -1,0 +1,122 @@
+"""Exterior data and nonlinear terms, against closed forms and the Poisson kernel."""
+
+import pickle
+
+import mpmath as mp
+import numpy as np
+import promises
+import pytest
+from known import graded
+from scipy import optimize
+
+import fracfem_cli as ff
+from fracfem_cli.formulas import parser
+from fracfem_cli.formulas.derivative import derivative
+from fracfem_cli.formulas.evaluation import plain_floats
+
+GAUSSIAN = "4^s*gamma(s + 1/2)/sqrt(pi)*hyp1f1(s + 1/2, 1/2, -x^2)"
+
+
+@pytest.mark.parametrize(
+    ("s", "g", "f", "V", "exact"),
+    [
+        (0.05, "exp(-x^2)", GAUSSIAN, 0, None),
+        (0.3, "(1 + x^2)^(s - 1/2)", "4^s*gamma(1/2 + s)/gamma(1/2 - s)/(1 + x^2)^(s + 1/2)",
+         0, None),
+        (0.25, "x > 0", 0, 0, "betainc(s, s, from_left/2)"),
+        (0.5, "cos(x)", "(2 + x^2)*cos(x)", "1 + x^2", None),
+        (0.1, "cos(x)^2", "4^s*cos(2*x)/2", 0, None),
+        (0.4, "max(x + 2, 0)^s", 0, 0, None),
+        (0.999, "x + 3 + sin(2*x)", "4^s*sin(2*x)", 0, None),
+        (1, "exp(x)", 0, 1, None),
+    ],
+)  # fmt: skip
+def test_closed_forms_are_met_at_the_rate_two(s, g, f, V, exact):
+    given = {"exterior": g, "potential": V, "exact": exact or g}
+    coarse, fine = (ff.solve(graded(s, N), s, f, **given).error_estimate for N in (256, 512))
+    assert np.log2(coarse / fine) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("s", "g", "function", "pieces"),
+    [
+        (0.3, "2 < x < 2.0001", lambda y: 1, [(2, 2.0001)]),
+        (0.2, "-5*(x < -1e6)", lambda y: -5, [(-1e6 * 10**k, -1e5 * 10**k) for k in range(1, 30)]),
+        (0.6, "(x > 0)*(x < 3)*abs(x - 1)^0.3", lambda y: (y - 1) ** 0.3, [(1, 3)]),
+    ],
+)
+def test_a_tolerance_is_met_by_the_poisson_kernel(s, g, function, pieces):
+    def kernel(y):
+        return (0.75 / (y * y - 1)) ** s * function(y) / abs(0.5 - y) * mp.sinpi(s) / mp.pi
+
+    truth = float(sum(mp.quad(kernel, piece) for piece in pieces))
+    u = ff.solve(ff.uniform_mesh(8), s, 0, exterior=g, tol=1e-5)
+    assert u(0.5) == pytest.approx(truth, abs=1e-5 * np.abs(u.values).max())
+
+
+def test_linear_data_are_met_exactly_by_both_solvers_on_any_interval():
+    mesh = ff.beta_mesh(300, 3, interval=(10, 13))
+    for solver in ("dense", "hierarchical"):
+        u = ff.solve(mesh, 0.55, 0, exterior="2*x - 1", solver=solver)
+        assert promises.agree(u, 2 * mesh.x - 1)
+    assert pickle.loads(pickle.dumps(u))([0, 20]) == pytest.approx([-1, 39])
+
+
+def test_a_callable_and_the_estimate():
+    u = ff.solve(graded(0.3, 64), 0.3, np.cos, exterior=np.cos)
+    x = np.linspace(-3, 3, 6001)
+    assert 0.5 <= u.error_estimate / np.abs(u(x) - np.cos(x)).max() <= 5
+
+
+def test_converge_estimates_all_four_norms(fracfem):
+    run = fracfem("converge --s 0.75 --f 0 --exterior 'tanh(x)' -N 128..512")
+    assert run.column("fits", "rate") == pytest.approx([2, 2, 2, 1.25], abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("--s 0.5 --exterior x", "more slowly"), ("--s 0.3 --exterior 'exp(x)'", "more slowly"),
+        ("--s 0.3 --exterior 'x*cos(x)'", "more slowly"), ("--s 1.2 --exterior 1", "s ≤ 1"),
+        ("--s 0.3 --exterior 'log(abs(x) - 1)'", "no finite limit"),
+        ("--s 0.3 --exterior 'sqrt(4 - x)'", "not finite"), ("--s 0.3 --exterior t", "evolve"),
+        ("--s 0.3 --exterior 1 --domain L", "boxes"), ("--s 0.3 --potential u", "f alone"),
+        ("--s 0.3 --exterior 1 --precision 30", "multiple"),
+        ("--s 0.3 --f u --precision 30", "double"), ("--s 0.3 --f 'log(u)'", "first guess"),
+    ],
+)  # fmt: skip
+def test_refusals(fracfem, line, cause):
+    assert cause in fracfem(f"solve {line}", 2).text
+
+
+@pytest.mark.parametrize(("initial", "bracket"), [(0, (0, 1.2)), ("3*(1 - x^2)", (1.2, 9))])
+def test_both_branches_of_bratus_problem(initial, bracket):
+    angle = optimize.brentq(lambda a: a - np.sqrt(0.25) * np.cosh(a), *bracket)
+    u = ff.solve(ff.uniform_mesh(32), 1, "0.5*exp(u)", initial=initial, tol=1e-5)
+    assert u(0) == pytest.approx(2 * np.log(np.cosh(angle)), rel=1e-5)
+
+
+def test_a_fold_and_a_zero_solution_are_named(fracfem):
+    assert "did not converge" in fracfem("solve --s 1 --f '0.9*exp(u)'", 1).text  # above 0.878
+    assert "is zero" in fracfem("solve --s 0.5 --f u^2 --initial 0.1").text
+
+
+def test_a_nonlinear_problem_on_boxes(fracfem):
+    wave = "sin(pi*x)*sin(pi*y)"
+    f = f"2*pi^2*{wave} + ({wave})^3 - u^3"
+    run = fracfem(f"converge --domain [0,1]^2 --s 1 --f '{f}' --exact '{wave}' -N 8..32")
+    assert float(run.table("fits")[2]["rate"]) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "u^3/(1 + u) - 2^u", "exp(-u)*sqrt(u)*log(u) + expm1(u)*log1p(u)", "gamma(u)*erf(u)",
+        "sin(u)*cos(u)*tan(u)*atan(u) + sinh(u)*cosh(u)*tanh(u)", "besselj(1, u)*asin(u)",
+        "where(u > 0.5, abs(u - 0.7), min(u, 0.2)*max(u, 0.3))",
+    ],
+)  # fmt: skip
+def test_derivatives_match_differences(text):
+    tree, u = parser.parse(text), np.random.default_rng(0).uniform(0.1, 0.9, 20)
+    above, below = (plain_floats(tree, {"u": u + step}) for step in (1e-6, -1e-6))
+    assert derivative(tree, {"u": u}, "u") == pytest.approx((above - below) / 2e-6, abs=1e-7)

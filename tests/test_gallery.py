@@ -1,0 +1,31 @@
+"""Every example runs by the command in its comment, and gives what the gallery says."""
+
+import re
+from pathlib import Path
+
+import promises
+import pytest
+
+ROOT = Path(__file__).parents[1]
+GALLERY = (ROOT / "docs/gallery.md").read_text("utf-8")
+# Where the number stands, its true value, and the error that the config allows it.
+KNOWN = {
+    "exit_time": ("values", "u", 0, 0.8, 1e-5),
+    "exit_probability": ("values", "u", 0, 2 / 3, 1e-5),
+    "oscillator": ("eigenvalues", "eigenvalue", 0, 1.0187929716, 1.1e-6),
+    "heat": ("values", "u", -1, 0.5, 1e-4),
+    "benjamin_ono": ("values", "u", 0, 2, 2e-5),
+    "dislocation": ("values", "u", 0, 0.5, 1e-5),
+    "allen_cahn": ("history", "u_max", -1, 0.95, 0.05),  # near the stable state, and below it
+    "l_modes": ("eigenvalues", "extrapolated", 5, 9.63972, 1e-3),
+}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("configs/examples/*")), ids=lambda p: p.stem)
+def test_an_example(fracfem, path):
+    line = re.search(r"#   (fracfem (\w+) .*)", path.read_text())
+    table, column, row, truth, allowed = KNOWN[path.stem]
+    ours = fracfem(f"{line[2]} --config '{path}'").column(table, column)[row]
+    assert ours == pytest.approx(truth, abs=allowed)
+    quoted = re.findall(r"Ours: (\d\.\d+)", GALLERY.split(line[1])[0])[-1]
+    assert ours == pytest.approx(float(quoted), abs=2 * promises.half_unit(quoted))
