@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: reproduce reproduce-50 modes gallery install test lint bench
 
 reproduce: install  ## every figure, Table 1 and the report, computed afresh into results/
-	$(BIN)/fracfem reproduce --fresh
+	$(BIN)/fracfem reproduce --fresh --jobs auto
 
 reproduce-50: install  ## the paper's figures and table in 50 digits, compared with double
 	$(BIN)/fracfem reproduce --fresh --precision 50 --jobs auto --out results/precision50

@@ -68,6 +68,20 @@ def test_a_short_pulse_is_not_stepped_over(f):
     assert inner(LINE, state) == pytest.approx(truth, abs=2e-6)
 
 
+def test_a_moving_source_is_not_stepped_over():
+    f = "1 + 10*exp(-10*(x - 10*(t - 47))^2)"
+    [state] = ff.evolve(ff.uniform_mesh(32), 0.5, 48, f=f, times=[48], tol=1e-4).states
+    assert state(0) == pytest.approx(1.205689, abs=1.3e-4)  # by LSODA
+
+
+def test_a_start_from_nothing_and_a_long_decay():
+    rates, Q, _ = modes(LINE, 1)
+    steady = Q.T @ ff.load_vector(LINE, 1) / rates
+    run = ff.evolve(LINE, 1, 21, f="t^3*(t < 1)", times=[21], tol=1e-4)
+    weight = integrate.quad(lambda t: rates[-1] * t**3 * np.exp(rates[-1] * (t - 21)), 0, 1)[0]
+    assert inner(LINE, run.states[0]) == pytest.approx(Q[:, -1] * steady[-1] * weight, 2e-4, 0)
+
+
 def test_a_box_does_not_ring():
     run = ff.evolve(ff.beta_mesh(256, 4), 0.5, 1, initial="abs(x) < 0.3")
     assert run.states[0].integral == pytest.approx(0.6, rel=1e-10)
@@ -78,7 +92,7 @@ def test_a_box_does_not_ring():
 
 def test_a_nonlinear_term_and_a_moving_potential_against_radau():
     mesh = ff.beta_mesh(16, 2)
-    run = ff.evolve(mesh, 0.7, 1, initial="sin(3*x)", f="9*(u - u^3)", potential="t*x", times=[0, 1])
+    run = ff.evolve(mesh, 0.7, 1, initial="sin(3*x)", f="9*(u-u^3)", potential="t*x", times=[0, 1])
     S, M, V = ff.stiffness_matrix(mesh, 0.7), ff.mass_matrix(mesh), ff.mass_matrix(mesh, weight="x")
     t, w = np.polynomial.legendre.leggauss(3)
     x = (mesh.x[:-1, None] + mesh.h[:, None] * (1 + t) / 2).ravel()

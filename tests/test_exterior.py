@@ -54,6 +54,13 @@ def test_a_tolerance_is_met_by_the_poisson_kernel(s, g, function, pieces):
     assert u(0.5) == pytest.approx(truth, abs=1e-5 * np.abs(u.values).max())
 
 
+def test_waves_do_not_hide_another_term():
+    mesh, far = graded(0.25, 32), "(1000 < x < 2000) + abs(x)^0.3"
+    data = (f"cos(20*x) + {far}", "cos(20*x)", far)
+    both, waves, rest = (ff.solve(mesh, 0.25, 0, exterior=g) for g in data)
+    assert promises.agree(both, waves.values + rest.values)
+
+
 def test_linear_data_are_met_exactly_by_both_solvers_on_any_interval():
     mesh = ff.beta_mesh(300, 3, interval=(10, 13))
     for solver in ("dense", "hierarchical"):

@@ -57,4 +57,5 @@ def evolve(
     except AccuracyError as error:
         vars(error)["trajectory"] = Trajectory(np.array(reached), states, stepper.steps)
         raise
+    warn(stepper.notes)
     return Trajectory(np.array(reached), states, stepper.steps)

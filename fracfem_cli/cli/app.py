@@ -1,5 +1,6 @@
 """The commands and their help. The numerical code is imported only once one is chosen."""
 
+import gc
 import io
 import os
 import sys
@@ -167,7 +168,11 @@ def reproduce(context: typer.Context) -> None:
 def main() -> None:
     # threadpoolctl cannot reach Apple's Accelerate, which reads this when NumPy is loaded.
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
+    gc.set_threshold(20_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Greek letters must not stop an ASCII terminal
             stream.reconfigure(errors="replace")
-    app(prog_name="fracfem")
+    try:
+        app(prog_name="fracfem")
+    finally:
+        gc.freeze()  # or the interpreter would search them all again as it ends

@@ -35,9 +35,9 @@ def reproduce(flags: dict[str, Raw], only: str | None, runner: Runner) -> int:
     terminal, outcomes, judged = runner.terminal, {}, []
     terminal.say("(-Δ)^s u = 1 on (-1, 1), u = 0 outside: the integral (Riesz) operator", "bold")
     with opened(out) as folder:
-        for name, settings in studies.items():
-            study = STUDIES[settings.study]
-            outcomes[name] = outcome = runner.run(study, settings, plans[name])
+        finished = runner.run_all([(studies[name], plans[name]) for name in names])
+        for (name, settings), outcome in zip(studies.items(), finished, strict=True):
+            study, outcomes[name] = STUDIES[settings.study], outcome
             terminal.problems(outcome)
             terminal.written(outcome)
             judged += [(name, claim) for claim in claims.judge(name, outcome)]

@@ -1,23 +1,26 @@
 """Running one study into its folder."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from ..core.machine.threads import cores
-from ..errors import blaming
+from ..errors import AccuracyError, InputError, blaming
 from ..inputs import values
 from ..inputs.settings import Settings
 from ..limits import MAX_JOBS
 from ..report import files
 from ..report.folder import Folder, opened
-from ..report.outcome import Outcome
+from ..report.outcome import Failure, Outcome
 from ..report.terminal import Terminal
 from ..sweeps import executors
 from ..sweeps.store import Store
 from ..sweeps.study import Case, Study, Sweep
+from .catalogue import STUDIES
+
+_MANY = 4
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Runner:
     execute: Callable[[list[Case]], executors.Finished]
     fresh: bool
     plots: bool
+    jobs: int = 1  # local processes
 
     def sweep(self, folder: Folder, progress: Callable[[float], None] = lambda _: None) -> Sweep:
         return Sweep(Store(folder.private / "cases"), self.execute, self.fresh, progress)
@@ -44,6 +48,43 @@ class Runner:
                 outcome.notes += folder.publish(written, files.record(outcome))
         return outcome
 
+    def run_all(self, plans: list[tuple[Settings, list[Case]]]) -> Iterator[Outcome]:
+        """In their order. Many short studies go to the workers whole, since drawing is half of
+        their work."""
+        if self.jobs == 1 or len(plans) < _MANY or plans[0][0].digits:
+            yield from (self.run(STUDIES[s.study], s, cases) for s, cases in plans)
+            return
+        whole: Any = [_WholeStudy(*plan, self.fresh, self.plots) for plan in plans]
+        found: dict[Any, Any] = {}
+        with closing(executors.run_locally(whole, self.jobs)) as finished:
+            for item in whole:
+                while item not in found:
+                    found.update([next(finished)])
+                if isinstance(result := found[item], Failure):
+                    raise (InputError if result.bad_input else AccuracyError)(result.reason)
+                yield result
+
+
+@dataclass(eq=False)
+class _WholeStudy:
+    """It stands in for a case."""
+
+    settings: Settings
+    cases: list[Case]
+    fresh: bool
+    plots: bool
+
+    def __post_init__(self) -> None:
+        self.method, self.memory = self.cases[0].method, max(case.memory for case in self.cases)
+        self.seconds = 1 + sum(case.seconds for case in self.cases)
+
+    @staticmethod
+    def measure(own: "_WholeStudy") -> Outcome:
+        execute = partial(executors.run_locally, jobs=1)
+        runner = Runner(Terminal(True), execute, own.fresh, own.plots)
+        outcome = runner.run(STUDIES[own.settings.study], own.settings, own.cases)
+        return outcome.as_data()
+
 
 def runner_for(given: dict[str, Any], terminal: Terminal, stack: ExitStack) -> Runner:
     """The runner that the flags ask for. A cluster's client stays open on `stack`."""
@@ -56,4 +97,5 @@ def runner_for(given: dict[str, Any], terminal: Terminal, stack: ExitStack) -> R
         if not client.nthreads():
             terminal.warn("Note: the cluster has no workers yet; cases wait for them.")
         execute = partial(executors.run_on_cluster, client=client)
-    return Runner(terminal, execute, given["fresh"], not given["no-plot"])
+        count = 1
+    return Runner(terminal, execute, given["fresh"], not given["no-plot"], count)

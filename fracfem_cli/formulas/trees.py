@@ -62,6 +62,16 @@ def fold(tree: Tree, leaf: Callable[[Tree], Value], apply: Callable[..., Value])
     return apply(name, *arguments)
 
 
+def terms(tree: Tree) -> Iterator[Tree]:
+    """Those of a sum."""
+    if is_call(tree, "+"):
+        yield from (term for part in tree[1:] for term in terms(part))
+    elif is_call(tree, "neg"):
+        yield from (("*", -ONE, term) for term in terms(tree[1]))
+    else:
+        yield tree
+
+
 def substituted(tree: Tree, replacements: dict[Tree, Tree]) -> Tree:
     if isinstance(tree, tuple) and tree not in replacements:
         return (tree[0], *(substituted(argument, replacements) for argument in tree[1:]))

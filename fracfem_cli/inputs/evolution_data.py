@@ -1,8 +1,8 @@
 """The data of an evolution, from formulas, numbers, callables or arrays."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..core.meshes.partition import from_nodes
 from ..core.numbers.arithmetic import DOUBLE, Array
 from ..core.problems.evolution import Evolution
 from ..core.problems.exterior import Exterior
-from ..core.problems.landmarks import landmarks
+from ..core.problems.landmarks import Landmarks, landmarks
 from ..errors import AccuracyError, InputError
 from ..formulas import trees
 from . import problem_data, reactions, values
@@ -20,7 +20,9 @@ from .exterior_data import exterior
 from .given import Parsed, fixed, parsed, uses
 
 _TIMES = 21
-_CALLABLE_STEPS = 64  # at the least, since nothing is known of a callable between its samples
+_LEAST_STEPS = 64  # where data are known only at samples
+_PROBES = [Fraction(2 * k + 1, 14) + Fraction(1, 997) for k in range(7)]  # shares of the interval
+_SOME_U, _BACKGROUND = Fraction("0.618"), Fraction("1e-6")
 
 
 def schedule(until: Any, times: Any) -> tuple[Fraction, list[Fraction]]:
@@ -41,42 +43,71 @@ def _in_time_alone(tree: trees.Tree) -> Iterator[trees.Tree]:
         yield from (found for part in tree[1:] for found in _in_time_alone(part))
 
 
-def _time_marks(data: list[Any], s: Fraction, until: Fraction) -> tuple[list[float], Array]:
-    """The jumps in time, and panels on which the data are smooth. They are sought as on an
-    interval, in each part of a formula that holds t alone."""
-    line, formulas = from_nodes([Fraction(0), until]), [d for d in data if isinstance(d, Parsed)]
-    parts = {part for formula in formulas for part in _in_time_alone(formula.tree) if part != "t"}
-    count = _CALLABLE_STEPS if any(callable(d) and uses(d, "t") for d in data) else 1
-    try:
-        renamed = (Parsed(trees.substituted(part, {"t": "x"})) for part in parts)
-        fields = [problem_data.field(part, "a function of t", s, line, DOUBLE) for part in renamed]
-        marks = landmarks(fields, line.interval, Fraction(1))
-    except (InputError, AccuracyError) as error:
-        raise type(error)(str(error).replace("x = ", "t = ")) from None
-    panels = np.union1d(marks.panels.geometry(DOUBLE).x, np.linspace(0, float(until), count + 1))
-    return [float(t) for t in marks.anchors[1:-1]], panels
+def _at_probes(tree: trees.Tree, mesh: AnyMesh, outside: bool) -> Iterator[trees.Tree]:
+    """Each term that mixes t with a position, as a function of t at some points."""
+    if isinstance(mesh, BoxMesh):
+        points = np.transpose(mesh.domain.scattered(2 * len(_PROBES))).tolist()
+        places = [dict(zip(mesh.domain.names, map(Fraction, p), strict=True)) for p in points]
+    else:
+        (a, b), shares = mesh.interval, [*_PROBES, *(-p for p in _PROBES)] if outside else _PROBES
+        line = (a + (b - a) * (p + (outside and p > 0)) for p in shares)
+        places = [{"x": x, "from_left": x - a, "from_right": b - x} for x in line]
+    _, _, rest = reactions.split(Parsed(tree))
+    for term in trees.terms(rest.tree) if rest else ():
+        if trees.uses(term, ("t",)) and trees.uses(term, tuple(places[0])):
+            yield from (trees.substituted(term, place | {"u": _SOME_U}) for place in places)
+
+
+def _marks(part: trees.Tree, s: Fraction, until: Fraction) -> Landmarks:
+    """A constant is added, beside which the far tails of a pulse do not count."""
+    line = from_nodes([Fraction(0), until])
+    renamed = Parsed(("+", _BACKGROUND, trees.substituted(part, {"t": "x"})))
+    field = problem_data.field(renamed, "a function of t", s, line, DOUBLE)
+    return landmarks([field], line.interval, Fraction(1))
+
+
+def _time_marks(
+    data: list[Any], s: Fraction, mesh: AnyMesh, until: Fraction
+) -> tuple[list[float], Array]:
+    """The jumps in time, and panels on which f, V and g are smooth, sought as on an interval."""
+    formulas = [(d.tree, d is data[-1]) for d in data if isinstance(d, Parsed)]
+    own = {part for tree, _ in formulas for part in _in_time_alone(tree) if part != "t"}
+    mixed = {part for tree, outside in formulas for part in _at_probes(tree, mesh, outside)}
+    sampled = mixed or any(callable(d) and uses(d, "t") for d in data)
+    jumps: set[float] = set()
+    panels = [np.linspace(0, float(until), 1 + (_LEAST_STEPS if sampled else 1))]
+    for part in own:
+        try:
+            marks = _marks(part, s, until)
+        except (InputError, AccuracyError) as error:
+            raise type(error)(str(error).replace("x = ", "t = ")) from None
+        jumps |= set(map(float, marks.anchors[1:-1]))
+        panels.append(marks.panels.geometry(DOUBLE).x)
+    for part in mixed:  # a front that passes one point is no jump of the loads
+        with suppress(InputError, AccuracyError):
+            marks = _marks(part, s, until)
+            anchors = np.array(marks.anchors, dtype=float)
+            panels.append(anchors if marks.singular else marks.panels.geometry(DOUBLE).x)
+    return sorted(jumps), np.unique(np.concatenate(panels))
 
 
 def _exterior_in_time(given: Any, s: Fraction, mesh: AnyMesh) -> Callable[[float], Exterior | None]:
-    """Data that are the same as at the last time are not integrated again."""
-    parts = set(_in_time_alone(given.tree)) if isinstance(given, Parsed) else set()
-    factors = {part: reactions.in_time(part, s) for part in parts}
-
-    @lru_cache(maxsize=1)
-    def built(data: Any) -> Exterior | None:
-        return exterior(data, s, mesh, DOUBLE)
-
-    def at(t: float) -> Exterior | None:
-        if not factors:
-            return built(fixed(given, t=t))
-        numbers = {part: Fraction(factor(t)) for part, factor in factors.items()}
-        return built(Parsed(trees.simplify(trees.substituted(given.tree, numbers))))
-
-    if np.ndim(given):
-        exterior(given, s, mesh, DOUBLE)  # which is refused
-    at(0.0)
+    """What does not change, or only by a factor, is integrated once."""
     if uses(given, "t") and (isinstance(mesh, BoxMesh) or s > 1):
         exterior(1, s, mesh, DOUBLE)  # which is refused
+    steady, products, rest = reactions.split(given)
+    constant = exterior(steady, s, mesh, DOUBLE)
+    parts = [(reactions.in_time(a, s), exterior(g, s, mesh, DOUBLE)) for a, g in products]
+
+    def at(t: float) -> Exterior | None:
+        if not (parts or rest):
+            return constant
+        terms = [(1.0, constant), *((factor(t), part) for factor, part in parts)]
+        terms += [(1.0, exterior(fixed(rest, t=t), s, mesh, DOUBLE))] if rest else []
+        present = [(c, term) for c, term in terms if term]
+        return Exterior.combined(present) if present else None
+
+    at(0.0)
     return at
 
 
@@ -86,7 +117,7 @@ def evolution(
     f = parsed(f, "f", mesh, ("t", "u"))
     V = parsed(0 if V is None else V, "potential", mesh, ("t",))
     g = parsed(0 if outside is None else outside, "exterior", mesh, ("t",))
-    jumps, panels = _time_marks([f, V, g], s, until)
+    jumps, panels = _time_marks([f, V, g], s, mesh, until)
     steady, products, rest = reactions.split(f)
     times = [float(until) * share for share in (0.0, 0.382, 0.854)]
     term = rest and problem_data.reaction(rest, s, mesh, times)

@@ -19,7 +19,8 @@ from ..formulas.hidden_features import feature_cuts
 from .callable_field import Function
 from .given import Parsed, parsed
 
-_SEARCHED = range(-24, 24, 2)  # the octaves of distance in which narrow features are sought
+_SEARCHED = {False: 60, True: 6}  # the last octave searched for narrow features, if data oscillate
+_WAVES = ("sin", "cos", "besselj", "bessely")
 _PROBES = np.linspace(0.03, 2, 32)
 
 
@@ -49,7 +50,8 @@ class _OutsideFormula(Formula, Outside):
         a, b = self._interval
         x = ("+", (a, b)[side], ("*", (b - a) * (2 * side - 1), "x"))
         places = {"x": x, "from_left": trees.minus(x, a), "from_right": trees.minus(b, x)}
-        ranges = tuple(((Fraction(2) ** k, Fraction(2) ** (k + 2)),) for k in _SEARCHED)
+        octaves = range(-24, _SEARCHED[_oscillates(self._tree, "floor", "ceil")], 2)
+        ranges = tuple(((Fraction(2) ** k, Fraction(2) ** (k + 2)),) for k in octaves)
         return feature_cuts(trees.substituted(self._tree, places), Domain(ranges, ""), "exterior")[
             0
         ]
@@ -70,7 +72,21 @@ class _OutsideFunction(Function, Outside):
         return self._finite(values, points)
 
     def cuts(self, side: int) -> Array:
-        return np.linspace(0, 4, 257)  # as dense as samples inside
+        return np.r_[np.linspace(0, 2, 129)[:-1], 2 ** np.arange(1, 12, 1 / 64)]
+
+
+def _oscillates(tree: trees.Tree, *further: str) -> bool:
+    waves = (p for p in trees.subtrees(tree) if isinstance(p, tuple) and p[0] in _WAVES + further)
+    return any(trees.uses(wave, trees.POSITIONS) for wave in waves)
+
+
+def _waves_apart(tree: trees.Tree) -> list[trees.Tree]:
+    """Each term that oscillates by itself, so that none hides another or the rest."""
+    terms = list(trees.terms(tree))
+    waves, rest = list(filter(_oscillates, terms)), [t for t in terms if not _oscillates(t)]
+    if not waves:
+        return [tree]
+    return [*waves, ("+", trees.ZERO, *rest)] if rest else waves
 
 
 def exterior(given: Any, s: Fraction, mesh: AnyMesh, arithmetic: Arithmetic) -> Exterior | None:
@@ -84,7 +100,8 @@ def exterior(given: Any, s: Fraction, mesh: AnyMesh, arithmetic: Arithmetic) -> 
     if not arithmetic.double:
         raise InputError("exterior data are not available in multiple precision; use double")
     if isinstance(form, Parsed):
-        return Exterior(_OutsideFormula(form.tree, mesh.interval, s), mesh.interval, s)
+        parts = (_OutsideFormula(part, mesh.interval, s) for part in _waves_apart(form.tree))
+        return Exterior.combined([(1, Exterior(part, mesh.interval, s)) for part in parts])
     if not callable(form):
         raise InputError("exterior has to be a number, a formula or a callable, not an array")
     return Exterior(_OutsideFunction(form, mesh.interval, s), mesh.interval, s)

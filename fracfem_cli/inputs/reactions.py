@@ -1,6 +1,6 @@
 """A right-hand side that depends on u or t, as parts that are integrated once, and a rest."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -18,15 +18,6 @@ from .given import Parsed, parameters, uses
 _STEP = 6e-6  # of a central difference
 
 
-def _terms(tree: trees.Tree) -> Iterator[trees.Tree]:
-    if trees.is_call(tree, "+"):
-        yield from (term for part in tree[1:] for term in _terms(part))
-    elif trees.is_call(tree, "neg"):
-        yield from (("*", -trees.ONE, term) for term in _terms(tree[1]))
-    else:
-        yield tree
-
-
 def _factors(tree: trees.Tree) -> list[trees.Tree]:
     return [f for part in tree[1:] for f in _factors(part)] if trees.is_call(tree, "*") else [tree]
 
@@ -42,7 +33,7 @@ def split(given: Any) -> tuple[Any, list[tuple[trees.Tree, Parsed]], Any]:
     if not isinstance(given, Parsed):
         return 0, [], given
     steady, products, rest = [], [], []
-    for term in _terms(given.tree):
+    for term in trees.terms(given.tree):
         timed = [f for f in _factors(term) if trees.uses(f, ("t", "u"))]
         others = [f for f in _factors(term) if f not in timed]
         if not timed:

@@ -5,9 +5,11 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from ..core.numbers.arithmetic import Array
 from .folder import Writer, writer
@@ -19,9 +21,10 @@ _MARKERS = "os^DvPX*<>h"
 _STYLE = {
     "font.size": 9, "axes.titlesize": 9.5, "legend.fontsize": 7.5, "lines.linewidth": 1.2,
     "lines.markersize": 4, "axes.grid": True, "grid.color": "0.92", "axes.axisbelow": True,
-    "pdf.fonttype": 42, "savefig.dpi": 170,
+    "axes.titley": 1.0, "pdf.fonttype": 42, "savefig.dpi": 170,
 }  # fmt: skip
 _MAX_DECADES = 200  # beyond 10^±this, Matplotlib's logarithmic axes overflow
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MAX_LEGEND = 18
 _MAX_ASPECT = 12  # a longer domain is not drawn to scale
 
@@ -32,12 +35,13 @@ def figure_files(name: str, panels: list[Panel]) -> dict[str, Writer]:
     legend_rows = max(-(-len(_labelled(panel)) // 3) for panel in panels)
     with matplotlib.rc_context({**matplotlib.rcParamsDefault, "backend": "agg", **_STYLE}):
         size = (4.1 * columns, (3.3 + 0.16 * legend_rows) * rows)
-        figure = Figure(figsize=size, layout="constrained")
+        figure = Figure(figsize=size, dpi=_STYLE["savefig.dpi"])
         for i, panel in enumerate(panels):
             _draw(figure.add_subplot(rows, columns, i + 1), panel)
         png, pdf = io.BytesIO(), io.BytesIO()
+        FigureCanvasAgg(figure)
+        ConstrainedLayoutEngine().execute(figure)  # once, and not before each file
         figure.savefig(png, format="png", metadata={"Software": None})
-        figure.set_layout_engine("none")
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return {f"{name}.png": writer(png.getvalue()), f"{name}.pdf": writer(pdf.getvalue())}
 
@@ -46,22 +50,30 @@ def _labelled(panel: Panel) -> list[Curve]:
     return [curve for curve in panel.curves if curve.label][:_MAX_LEGEND]
 
 
+def _power(exponent: float) -> str:
+    """As plain text, which is set many times faster than mathematics."""
+    return "10" + str(round(exponent)).translate(_RAISED)
+
+
 class _Axis:
     """Turns log10 coordinates into what an axis shows."""
 
     def __init__(self, axes: Any, name: str, log: bool, values: list[Array]) -> None:
         finite = np.concatenate([[0.0], *(v[np.isfinite(v)] for v in values)])
+        axis = getattr(axes, f"{name}axis")
         self._raise = log and np.abs(finite).max() < _MAX_DECADES
         if self._raise:
             axes.set(**{f"{name}scale": "log"})
+            if len(finite) > 1 and np.ptp(finite[1:]) > 2:
+                axis.set_major_formatter(FuncFormatter(lambda v, _: _power(np.log10(v))))
+                axis.set_minor_formatter(NullFormatter())
             if name == "x" and np.ptp(finite) > 12:
                 axes.xaxis.set_major_locator(LogLocator(numticks=6))
             if len(finite) == 1:
                 axes.set(**{f"{name}lim": (0.1, 1)})
         elif log:
-            axis = getattr(axes, f"{name}axis")
             axis.set_major_locator(MaxNLocator(5, integer=True))
-            axis.set_major_formatter(FuncFormatter(lambda v, _: f"$10^{{{v:.0f}}}$"))
+            axis.set_major_formatter(FuncFormatter(lambda v, _: _power(v)))
 
     def __call__(self, values: Any) -> Array:
         return 10.0 ** np.asarray(values) if self._raise else np.asarray(values)

@@ -1,7 +1,7 @@
 """What a study hands to the report."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ..inputs.settings import Settings
@@ -15,6 +15,10 @@ class Failure(NamedTuple):
     bad_input: bool = False
 
 
+def unheard(share: float) -> None:
+    """Progress that nobody watches."""
+
+
 @dataclass
 class Outcome:
     settings: Settings
@@ -26,8 +30,13 @@ class Outcome:
     methods: set[str] = field(default_factory=set)
     computed: int = 0
     reused: int = 0
-    progress: Callable[[float], None] = lambda share: None
+    progress: Callable[[float], None] = unheard
     interrupted: bool = False
+
+    def as_data(self) -> "Outcome":
+        """Without its writers and formats, so that it can cross between processes."""
+        tables = [table._replace(columns=()) for table in self.tables]
+        return replace(self, tables=tables, files={}, progress=unheard)
 
     def __getitem__(self, name: str | None) -> Sequence[Row]:
         """The rows of a table, if there is one."""

@@ -106,7 +106,7 @@ def tabulate(done: Done, outcome: Outcome) -> None:
         )
         shown = [Column("t", "t", _five), Column("at", "at", str), Column("u", "u", _five)]
         outcome.tables.append(Table(None, "", shown, rows[-len(found[-1][1]) :]))
-    outcome.notes += [*equations.notes, *([] if given.exact else [SPACE_NOTE])]
+    outcome.notes += [*equations.notes, *stepper.notes, *([] if given.exact else [SPACE_NOTE])]
     outcome.files["evolution.csv"] = partial(_write, space.geometry, states, bool(given.domain))
     outcome.data = space.geometry, states, case_title(case.row())
 

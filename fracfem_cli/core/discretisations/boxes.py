@@ -52,6 +52,7 @@ class Boxes(Discretisation):
     def __init__(self, mesh: BoxMesh, s: Fraction, method: Method) -> None:
         self.s, self.method, self.dense, self.geometry = s, method, method.dense(mesh), mesh.grid
         self.unit, self.mass = self.geometry.length ** float(-2 * s), tensor_mass(mesh.grid)
+        self.iterates = not self.dense
         self._integrals: dict[tuple[str, Field], Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..matrices.dense import stiffness
+from ..matrices.dense import stiffness, stiffness_bands
 from ..matrices.entries import FULL_ACCURACY, hat_energy
-from ..matrices.hierarchical import hierarchical
+from ..matrices.hierarchical import fast_operator
 from ..matrices.tridiagonal import Tridiagonal, interpolation, mass, restrict
 from ..matrices.unknowns import choose_basis, envelope, resolves_the_ends
 from ..meshes.gradings import every_other_node
@@ -23,6 +23,7 @@ from ..solvers.iterative_refinement import PreciseStiffness
 from ..solvers.multigrid import VCycle, needs_direct
 from ..solvers.solver_choice import Method
 
+_BLOCKS_FROM, _MOST_BANDED = 1024, 2**18  # elements
 _SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
 
 
@@ -30,6 +31,7 @@ class Interval(Discretisation):
     def __init__(self, mesh: Partition, s: Fraction, method: Method) -> None:
         self.s, self.arithmetic, self.dense = s, method.arithmetic, method.dense(mesh)
         self.geometry, self.method = mesh.geometry(self.arithmetic), method
+        self.iterates = not self.dense or (method.solver == "auto" and mesh.N > _BLOCKS_FROM)
         if self.arithmetic.double:
             mesh.require_double_range(float(1 - 2 * s))
         with self.arithmetic.active():
@@ -51,6 +53,10 @@ class Interval(Discretisation):
     def matrix(self) -> Array:
         return stiffness(self.geometry, self.s)
 
+    def bands(self, count: int) -> Array | None:
+        h = self.geometry.h
+        return stiffness_bands(h, self.s, count) if count < len(h) <= _MOST_BANDED else None
+
     def preconditioned(self, V: Tridiagonal | None, definite: bool, dense: bool) -> Preconditioned:
         geometry, s, basis = self.geometry, self.s, choose_basis(self.geometry, self.s)
         energies = basis.form(s, FULL_ACCURACY).diagonal(basis.h)
@@ -61,9 +67,9 @@ class Interval(Discretisation):
             # It is kept only for a task that solves with many shifts.
             self._assembled = S if self.method.task.solves else None
             direct = Direct(S, V, definite)
-            operator = direct.operator if dense else hierarchical(basis, s, V)
+            operator = direct.operator if dense else fast_operator(basis, s, V)
             return Preconditioned(operator, direct, energies, decay)
-        operator = hierarchical(basis, s, V)
+        operator = fast_operator(basis, s, V)
         return Preconditioned(operator, VCycle(operator, s, definite), energies, decay)
 
     def precise(self, spare_bits: float = 0) -> PreciseStiffness:
@@ -118,6 +124,10 @@ class _Coarsened(Interval):
         super().__init__(mesh.coarsened(), fine.s, Method(fine.method.task))
         self._fine = fine
         self._P = interpolation(fine.geometry.h, every_other_node(mesh.N), self.geometry.h)
+
+    def prolonged(self, vectors: Array) -> Array:
+        """The same functions in the finer space."""
+        return self._P @ vectors
 
     def loads(self, f: Field) -> Loads:
         return Loads(*(self._P.T @ vector for vector in self._fine.loads(f)[:3]))

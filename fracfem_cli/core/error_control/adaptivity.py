@@ -105,6 +105,7 @@ class Adaptivity:
                 if isinstance(error, NewtonError) and (retries := retries - 1) >= 0:
                     wanted = [Density(nodes, _RETRY_GROWTH) for nodes in distances]
                     continue
+                best = None if isinstance(error, NewtonError) else best
                 return Adapted(best, history, f"on a finer mesh, {error}".rstrip("."))
             level, N = step.level, len(step.level.geometry.h)
             asked = self._with_the_next(target(level), level)

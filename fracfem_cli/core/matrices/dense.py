@@ -18,6 +18,7 @@ from .theorem1 import certified_stiffness
 _LEAF = 32
 _RANK = 26  # interpolates the steepest kernel, r^-4, to 1e-12 relative at the least separation
 _TILE = 256  # a tile stays in cache while it is written to both halves
+_WINDOW, _BAND_ACCURACY = 900, 1e-10
 _TASK = 2**19  # entries
 _PAGE = 512  # entries in the smallest page of memory
 
@@ -50,6 +51,17 @@ def assemble(h: Array, form: Form) -> Array:
     spread(operator.call, [plan, *touch] if len(touch) > 1 else [plan])
     spread(operator.call, reversed(tasks))
     return matrix
+
+
+def stiffness_bands(h: Array, s: Fraction, count: int) -> Array:
+    """[offset, column]. An entry depends only on the elements from one hat to the other."""
+    bands = np.zeros((count, len(h) - 1))
+    for part in slices(len(h) - 1, _WINDOW):
+        block = assemble(h[part.start : part.stop + count + 1], Hats(s, _BAND_ACCURACY))
+        for offset, row in enumerate(bands[:, part]):
+            entries = np.diagonal(block, offset)[: len(row)]
+            row[: len(entries)] = entries
+    return bands
 
 
 def _near(matrix: Array, tree: ClusterTree, batch: Array, bands: Array) -> None:

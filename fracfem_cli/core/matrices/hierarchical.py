@@ -12,21 +12,22 @@ from ..machine.threads import slices, spread
 from ..numbers.arithmetic import Array
 from .cluster_tree import ClusterTree
 from .entries import FULL_ACCURACY
+from .toeplitz import Toeplitz, is_uniform
 from .unknowns import Basis, Operator
 
 _ENTRIES_PER_TASK = 2**20
 
 
 def _multiply(blocks: Array, vectors: Array, transposed: bool = False) -> Array:
-    """Each block, or its transpose, times its vector."""
-    result = np.empty((len(blocks), blocks.shape[2 if transposed else 1], 1))
+    """Each block, or its transpose, times its columns."""
+    result = np.empty((len(blocks), blocks.shape[2 if transposed else 1], vectors.shape[2]))
     matrices = blocks.swapaxes(1, 2) if transposed else blocks
 
     def work(part: slice) -> None:
-        np.matmul(matrices[part], vectors[part, :, None], out=result[part])
+        np.matmul(matrices[part], vectors[part], out=result[part])
 
     spread(work, slices(len(blocks), _ENTRIES_PER_TASK // blocks[0].size))
-    return result[..., 0]
+    return result
 
 
 class _BlockPairs:
@@ -40,15 +41,15 @@ class _BlockPairs:
 
     def __matmul__(self, x: Array) -> Array:
         count, size, _ = self._blocks.shape
-        products = np.empty((2, count, size, 1))
+        products = np.empty((2, count, *x.shape[1:]))
 
         def work(part: slice) -> None:
             blocks = self._blocks[part]
-            np.matmul(blocks, x[self._right[part], :, None], out=products[0, part])
-            np.matmul(blocks.swapaxes(1, 2), x[self._left[part], :, None], out=products[1, part])
+            np.matmul(blocks, x[self._right[part]], out=products[0, part])
+            np.matmul(blocks.swapaxes(1, 2), x[self._left[part]], out=products[1, part])
 
         spread(work, slices(count, _ENTRIES_PER_TASK // size**2))
-        return self._gather @ products.reshape(2 * count, size)
+        return (self._gather @ products.reshape(2 * count, x[0].size)).reshape(x.shape)
 
 
 class Hierarchical:
@@ -86,9 +87,11 @@ class Hierarchical:
         self._transfers = [tree.transfers(level) for level in range(levels - 1)]
 
     def __matmul__(self, vector: Array) -> Array:
-        x = np.zeros((len(self._bases), self._leaf))
-        x.ravel()[: self.size] = vector
-        sources = np.empty((self._starts[-1], self._rank))
+        """Or several, as columns."""
+        columns = vector.size // self.size
+        x = np.zeros((len(self._bases), self._leaf, columns))
+        x.reshape(-1, columns)[: self.size] = vector.reshape(-1, columns)
+        sources = np.empty((self._starts[-1], self._rank, columns))
         levels = np.split(sources, self._starts[1:-1])
         levels[0][...] = _multiply(self._bases, x, transposed=True)
         for level, transfers in enumerate(self._transfers):
@@ -101,7 +104,7 @@ class Hierarchical:
         y = _multiply(self._bases, fields[0])
         y += self._near @ x
         y += _multiply(self._diagonal, x)
-        return y.ravel()[: self.size]
+        return y.reshape(-1, columns)[: self.size].reshape(vector.shape)
 
 
 def hierarchical(basis: Basis, s: Fraction, V: Any = None, rough: bool = False) -> Operator:
@@ -109,3 +112,10 @@ def hierarchical(basis: Basis, s: Fraction, V: Any = None, rough: bool = False) 
     leaf, rank, tolerance = (16, 6, 1e-9) if rough else (32, 20, FULL_ACCURACY)
     tree = ClusterTree(basis.h, basis.form(s, tolerance), leaf, rank)
     return Operator(basis, Hierarchical(tree), V)
+
+
+def fast_operator(basis: Basis, s: Fraction, V: Any = None, rough: bool = False) -> Operator:
+    """For solvers. An FFT is accurate in norm, and not in each entry of a product."""
+    if is_uniform(basis.h):
+        return Operator(basis, Toeplitz(basis.h, basis.form(s, FULL_ACCURACY)), V)
+    return hierarchical(basis, s, V, rough)

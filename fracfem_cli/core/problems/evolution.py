@@ -82,8 +82,8 @@ class SemiDiscrete:
         for start, width in zip(panels, np.diff(panels), strict=False):
             with suppress(InputError, AccuracyError):  # the run stops there in its own time
                 data = self.at(start + 0.382 * width)
-                pushed = data.loads / self.space.mass.diagonal / (rates + 1 / width)
-                size = max(size, largest(data.lift) or np.median(np.abs(pushed)))
+                pushed = np.abs(data.loads / (rates + 1 / width)).sum() / self.space.geometry.volume
+                size = max(size, largest(data.lift) or pushed)
         return size
 
     def nodal(self, data: Data, w: Array) -> Array:

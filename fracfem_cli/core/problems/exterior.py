@@ -6,9 +6,11 @@ inside, where w vanishes outside and has the further load
     -V ℓ - (-Δ)^s ℓ + C ∫ (g - ℓ)(y) |x - y|^(-1-2s) dy.
 """
 
+import copy
 import math
 import pickle
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -46,6 +48,17 @@ class Outside(ABC):
         """Values of r around narrow features."""
 
 
+@dataclass(frozen=True)
+class _Sum(Outside):
+    terms: list[tuple[float, Outside]]
+
+    def beyond(self, side: int, r: Array) -> Array:
+        return np.sum([c * g.beyond(side, r) for c, g in self.terms], axis=0)
+
+    def cuts(self, side: int) -> Array:
+        return np.unique(np.concatenate([g.cuts(side) for _, g in self.terms]))
+
+
 @lru_cache(maxsize=2)
 def _kernels(s: float) -> Array:
     """[octave, node, coefficient] of (r/d) (1 + r/d)^(-1-2s), for 2^-_OCTAVES ≤ d ≤ 1."""
@@ -80,9 +93,21 @@ class Exterior:
         for side, origin in enumerate((-a / (b - a), b / (b - a))):
             sides.append(measure(partial(g.beyond, side), self._s, g.cuts(side), float(origin)))
         self.limits, self.doubt = [side.limit for side in sides], sum(side.doubt for side in sides)
-        self._pulls = [_Pull(side, self._s) for side in sides]
+        self._pulls = [(1.0, [_Pull(side, self._s) for side in sides])]
         gammas = special.gamma(self._s + 0.5) * special.rgamma(float(1 - s)) / math.sqrt(math.pi)
         self._constant = self._s * gammas * (2 / float(interval[1] - interval[0])) ** (2 * self._s)
+
+    @staticmethod
+    def combined(terms: Sequence[tuple[float, "Exterior"]]) -> "Exterior":
+        """The sum of these multiples."""
+        whole = copy.copy(terms[0][1])
+        vars(whole).update(
+            g=_Sum([(c, term.g) for c, term in terms]),
+            limits=[sum(c * term.limits[side] for c, term in terms) for side in (0, 1)],
+            doubt=sum(abs(c) * term.doubt for c, term in terms),
+            _pulls=[(c * own, pulls) for c, term in terms for own, pulls in vars(term)["_pulls"]],
+        )
+        return whole
 
     def loads(self, geometry: Geometry) -> Loads:
         """Without -V ℓ. It is a sum of two parts, each singular at one end point alone."""
@@ -111,7 +136,8 @@ class Exterior:
             width = span[e] / counts[e]
             rise = start[e] * np.expm1((position[part] + nodes[:, None]) * width)
             d = start[e] + rise
-            pull, ramp = self._pulls[side](d), slope * np.log(d) * special.exprel(power * np.log(d))
+            pull = sum(c * pulls[side](d) for c, pulls in self._pulls)
+            ramp = slope * np.log(d) * special.exprel(power * np.log(d))
             hats = np.array([1 - rise / h[e], rise / h[e]]) * weights[:, None] * width * d
             terms = np.array([pull - ramp, np.abs(pull) + np.abs(ramp)])
             np.add.at(sums.T, e, np.einsum("kqn,aqn->nak", terms, hats))

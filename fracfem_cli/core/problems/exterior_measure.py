@@ -113,6 +113,9 @@ def measure(g: Function, s: float, cuts: Array, origin: float) -> Measure:
             assert rule is not None
             rules[k] = rule
             rows.append(_reduced(rule, k) if len(rule.r) > ORDER else rule.weighted / rule.r)
+        if start >= 0:  # the data may be large only far away
+            reach = np.abs(rows[-_BLOCK:]).sum(axis=1) @ 2.0 ** (-2 * s * np.arange(start, k + 1))
+            size = max(size, min(reach, 1e50 if size < 1e-50 else 1e3 * size))
         rest, error = _remainder(np.array(rows[-3:]) - limit * _WEIGHTS / (1 + NODES), k, s, size)
         if 2 * s * k > 40 and error < _TOLERANCE * size / 100:
             break
@@ -176,7 +179,7 @@ def _faded(
             return level + spread * np.minimum(((r + origin) / places[2]) ** power, 1e290)
 
     doubt = abs(after) * min(1, top ** (-2 * s)) if power == 0 else 0.0
-    for r in top * 8.0 ** np.arange(6):
+    for r in top * 2.0 ** np.arange(14):
         if rule := _resolved(g, r + top * np.linspace(-1, 1, 65) / 16, max(size, sizes[2] / top)):
             miss = abs(_mean(rule, r, top / 90) - mean(np.array(r)))
             doubt = max(doubt, miss * min(1, (r / 8) ** (-2 * s)))

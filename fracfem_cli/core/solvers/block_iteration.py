@@ -18,7 +18,8 @@ GUARDS = 2  # further vectors, which speed up the last wanted ones
 BYTES_PER_VALUE = 240  # the peak, for each entry of the block
 _TOLERANCE, _LAST_TOLERANCE = 1e-9, 1e-5  # of a correction; the last pair only shows the gap
 _POINTWISE = 100  # times the tolerance, for the correction's largest value
-_MAX_STEPS, _MAX_POLISHES = 400, 40
+_MAX_STEPS = {True: 60, False: 400}  # with a multigrid cycle, solves are soon the faster way
+_MAX_POLISHES = 40
 _SEEN = 1e-12  # a node's share of ∫u²
 _DEPENDENT = 1e-10
 
@@ -29,13 +30,15 @@ class Eigenpairs(NamedTuple):
     errors: Array
 
 
-def block_modes(system: DoubleSystem, M: Local, start: Array, wanted: int) -> Eigenpairs | None:
-    """Those of A, from nodal columns that include the guards. None if they do not converge."""
+def block_modes(
+    system: DoubleSystem, M: Local, start: Array, wanted: int, multigrid: bool
+) -> Eigenpairs | None:
+    """Those of A, from nodal columns that may include guards. None if they do not converge."""
     basis, count = system.operator.basis, start.shape[1]
     tolerances = np.append(np.full(wanted - 1, _TOLERANCE), _LAST_TOLERANCE)
     new = basis.coefficients(start)
     kept = np.empty((3, 0, len(new)))  # rows of vectors, and their products with A and M
-    for _ in range(_MAX_STEPS):
+    for _ in range(_MAX_STEPS[multigrid]):
         space = np.concatenate([kept, _orthonormal(new, kept, system, M)], axis=1)
         if space.shape[1] < count:
             return None
@@ -57,6 +60,11 @@ def block_modes(system: DoubleSystem, M: Local, start: Array, wanted: int) -> Ei
         allowed = np.maximum(tolerances, 10 * floors)
         done = sizes[:wanted] <= allowed
         if done.all():
+            triples = zip(new.T, x, _POINTWISE * allowed, strict=False)
+            if multigrid and not all(system.negligible(*triple) for triple in triples):
+                # A cycle converges by itself, and also at the nodes that have no energy.
+                new, kept = x.T + new, kept[:, :0]
+                continue
             U, values = basis.values(x[:wanted].T).copy(), 1 / mu[:wanted]
             for k, bound in enumerate(_POINTWISE * allowed):
                 if not system.negligible(new[:, k], x[k], bound):
@@ -66,7 +74,7 @@ def block_modes(system: DoubleSystem, M: Local, start: Array, wanted: int) -> Ei
             relative = floors + 16 * EPS * mu[0] * values + 100 * sizes[:wanted] ** 2
             errors = fresh * relative + np.abs(fresh - values)
             return Eigenpairs(fresh, U, errors) if np.isfinite(U).all() else None
-        new = new[:, np.append(~done, [True] * (count - wanted))]
+        new = new[:, np.append(~done, np.ones(count - wanted, dtype=bool))]
     return None
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy import linalg
@@ -17,6 +17,7 @@ from .eigenpair_refinement import largest_eigenpairs
 from .iterative_refinement import Matrix
 from .krylov import DoubleSystem
 from .lanczos import Lanczos
+from .spectrum_edges import BANDS, edge
 
 # Below this condition number λ_min comes from products with S, above it from solves.
 _WELL_CONDITIONED = 20
@@ -41,7 +42,8 @@ def extremes(space: Discretisation) -> Iterator[Extremes]:
         yield from _precise(space)
         return
     system = DoubleSystem(space, None, space.dense)
-    find = _direct(space, system) if system.dense else partial(_iterative, system)
+    bands = cache(partial(space.bands, BANDS))
+    find = _direct(space, system) if system.dense else partial(_iterative, system, bands)
     for d in (np.ones(len(system.diagonal)), np.sqrt(system.diagonal)):
         ends = find(d)
         if not 0 < ends.high < float(ends.low) * 1e305:
@@ -68,11 +70,20 @@ def _top(A: Array) -> float:
     return unit * linalg.eigvalsh(A / unit, overwrite_a=True, check_finite=False, driver="ev")[-1]
 
 
-def _iterative(system: DoubleSystem, d: Array) -> Extremes:
-    products = Lanczos(lambda v: system.operator.on_values(v / d) / d, len(d))
-    high, high_error = products.extreme(top=True)
+def _iterative(system: DoubleSystem, bands: Callable[[], Array | None], d: Array) -> Extremes:
+    def apply(v: Array) -> Array:
+        return system.operator.on_values(v / d) / d
+
+    def shortcut(inside: float, top: bool) -> tuple[float, float] | None:
+        if (own := bands()) is None:
+            return None
+        below = np.array([np.roll(d, -offset) for offset in range(len(own))])
+        return edge(apply, own / d / below, inside, top)
+
+    products = Lanczos(apply, len(d))
+    high, high_error = products.extreme(True, shortcut)
     if products.ritz(top=False) > high / _WELL_CONDITIONED:
-        low, low_error = products.extreme(top=False)
+        low, low_error = products.extreme(False, shortcut)
         if low > high / _WELL_CONDITIONED:
             return Extremes(low, high, low_error, high_error)
     solves = Lanczos(lambda v: d * system.inverse(d * v, 1e-11), len(d))

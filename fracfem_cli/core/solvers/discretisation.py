@@ -34,6 +34,7 @@ class Discretisation(Protocol):
     geometry: Any  # where the nodes are, for error norms and output
     unit: Number  # the size of the lowest eigenvalue: diameter^-2s
     mass: Local
+    iterates: bool = False  # whether to try a block iteration for eigenpairs
     repeats: bool = False  # whether eigenvalues may be repeated even without a potential
 
     def mass_root(self) -> Any:
@@ -44,6 +45,10 @@ class Discretisation(Protocol):
 
     def matrix(self) -> Array:
         """S, dense."""
+
+    def bands(self, count: int) -> Array | None:
+        """So many diagonals of S as rows, from the main one down, if they are what matters most."""
+        return None
 
     def preconditioned(self, V: Local | None, definite: bool, dense: bool) -> Preconditioned:
         """If `definite` proves wrong, this may raise an IndefiniteError."""

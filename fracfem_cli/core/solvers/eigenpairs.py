@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import AccuracyError, IndefiniteError, InputError
+from ...errors import AccuracyError, InputError
 from ..machine.memory import require
 from ..meshes.grids import AnyMesh
 from ..numbers.arithmetic import EPS, Arithmetic, Array, Number, largest, log2, midpoints
@@ -15,6 +15,7 @@ from .eigenpair_refinement import largest_eigenpairs
 from .krylov import DoubleSystem
 from .shift_invert import DoubleModes, below_the_spectrum, first_shift, least_potential, shifted
 
+_COARSE_START = 200  # unknowns for each eigenpair
 _WORST_DOUBLE_ERROR = 1e-6
 _DOUBLE_FUNCTION_DIGITS = 6
 
@@ -86,22 +87,37 @@ def _closeness(values: Array, errors: Array, arithmetic: Arithmetic) -> str:
 
 
 def _double_modes(space: Discretisation, V: Local | None, wanted: int) -> Eigenpairs:
-    """By a block iteration where S is not factored. Shifts and solves take over if that is slow."""
+    """By a block iteration where S is not factored. Shifts and solves take over if that is slow,
+    as for a cluster, or above a deep first eigenvalue."""
     M, count = space.mass, wanted + GUARDS
-    if space.repeats and not space.dense and 8 * count < len(M.diagonal):
+    if space.iterates and 8 * count < len(M.diagonal):
         size = BYTES_PER_VALUE * count * len(M.diagonal)
         require(size, f"k = {wanted - 1}", "Use a smaller k or N.")
-        shift = first_shift(space, V, dense=False)
-        with suppress(IndefiniteError):
+        with suppress(AccuracyError):
+            shift = first_shift(space, V, dense=False)
             system = DoubleSystem(space, shifted(space, V, shift), dense=False)
-            basis = system.operator.basis
-            noise = np.random.default_rng(0).standard_normal((len(M.diagonal), count))
-            start = basis.values(system.precondition(basis.functional(M @ noise)))
-            if found := block_modes(system, M, start, wanted):
+            start = _start(space, system, wanted, V is None and not space.repeats)
+            if found := block_modes(system, M, start, wanted, not space.repeats):
                 errors = found.errors + 4 * EPS * abs(shift)
                 return Eigenpairs(found.values + shift, found.vectors, errors)
     modes = DoubleModes(space, V, wanted)
     return Eigenpairs(modes.values, modes.vectors, modes.errors)
+
+
+def _start(space: Discretisation, system: DoubleSystem, wanted: int, simple: bool) -> Array:
+    """A coarser mesh's eigenvectors if the spectrum is `simple`. Otherwise they could lack one, as
+    that of a narrow well, and the start is random."""
+    M, basis = space.mass, system.operator.basis
+    if simple and len(M.diagonal) > _COARSE_START * wanted:
+        chain: list[Any] = [space]
+        for _ in range(3):
+            chain.append(chain[-1].coarsened())
+        vectors = _double_modes(chain[-1], None, wanted).vectors
+        for coarse in chain[:0:-1]:
+            vectors = coarse.prolonged(vectors)
+        return vectors
+    noise = np.random.default_rng(0).standard_normal((len(M.diagonal), wanted + GUARDS))
+    return basis.values(system.precondition(basis.functional(M @ noise)))
 
 
 def _precise_modes(space: Discretisation, V: Local | None, count: int) -> tuple[Array, ...]:

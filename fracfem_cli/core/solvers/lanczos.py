@@ -12,6 +12,8 @@ _MAX_STEPS = 8000
 # An isolated eigenvalue soon meets the first tolerance. At the edge of a dense spectrum the
 # error falls only like steps⁻², and after `_PATIENCE` steps the second is enough.
 _TOLERANCES, _PATIENCE = (1e-12, 2e-7), 1500
+_SLOW = 60  # steps
+Shortcut = Callable[[float, bool], tuple[float, float] | None]
 
 
 class Lanczos:
@@ -44,9 +46,10 @@ class Lanczos:
         T = (self._diagonal[:steps], self._beside[1:steps])
         return self._unit * eigvalsh_tridiagonal(*T, select="i", select_range=(index, index))[0]
 
-    def extreme(self, top: bool) -> tuple[float, float]:
+    def extreme(self, top: bool, shortcut: Shortcut | None = None) -> tuple[float, float]:
         """An extreme eigenvalue and its estimated relative error: twice the change over the
-        last third of the steps, which under the steps⁻² law is about the remaining error."""
+        last third of the steps, which under the steps⁻² law is about the remaining error.
+        If that is slow, the `shortcut` gets the Ritz value."""
         while len(self._diagonal) < _MAX_STEPS:
             for _ in range(max(3, len(self._diagonal) // 12)):
                 if not self._exhausted:
@@ -55,6 +58,10 @@ class Lanczos:
             change = 0 if self._exhausted else abs(1 - self.ritz(top, 2 * steps // 3) / value)
             if (steps >= 12 or self._exhausted) and change <= _TOLERANCES[steps >= _PATIENCE]:
                 return value, max(2 * change, _TOLERANCES[0])
+            if shortcut and steps >= _SLOW:
+                if found := shortcut(value, top):
+                    return found
+                shortcut = None
         raise AccuracyError(
             f"the Lanczos iteration did not converge in {_MAX_STEPS} steps. Use --solver dense."
         )

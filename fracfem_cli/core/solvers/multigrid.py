@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..matrices.entries import hat_energy
-from ..matrices.hierarchical import hierarchical
+from ..matrices.hierarchical import fast_operator
 from ..matrices.tridiagonal import Tridiagonal, interpolation, restrict
 from ..matrices.unknowns import Basis, Increments, Operator
 from ..numbers.arithmetic import Array, negative_part
@@ -47,12 +47,12 @@ class VCycle:
         if len(coarse.h) <= _COARSEST or (not definite and needs_direct(coarse.h, s, potential)):
             self._coarse = Direct(Assembled(coarse, s), potential, definite)
         else:
-            cycle = VCycle(hierarchical(coarse, s, potential, rough=True), s, definite, level + 1)
+            cycle = VCycle(fast_operator(coarse, s, potential, rough=True), s, definite, level + 1)
             self._coarse = cycle.twice if s > 1 and level % 2 else cycle
 
     def _sweep(self, residual: Array) -> Array:
         basis = self._operator.basis
-        return basis.coefficients(self._weights * basis.loads(residual))
+        return basis.coefficients((self._weights * basis.loads(residual).T).T)
 
     def __call__(self, functional: Array) -> Array:
         x = self._sweep(functional)

@@ -14,10 +14,10 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from ...errors import AccuracyError
+from ...errors import AccuracyError, IndefiniteError
 from ..numbers.arithmetic import EPS, Array, Number, log2, midpoints
 from .discretisation import Discretisation, Local
-from .krylov import definite_system, system_for
+from .krylov import IndefiniteSystem, definite_system, system_for
 
 # Up to these N, without and with a potential, the dense inverse is diagonalised whole.
 _WHOLE_UP_TO = {False: 512, True: 1280}
@@ -47,7 +47,12 @@ class DoubleModes:
             for _ in range(_MAX_SHIFTS):
                 self._shift = shift
                 self._system = system_for(space, shifted(space, V, shift), dense)
-                if (following := self._take(wanted)) is None:
+                try:
+                    following = self._take(wanted)
+                except IndefiniteError:  # which only a later solve has shown
+                    self._system = IndefiniteSystem(space, shifted(space, V, shift), dense)
+                    following = self._take(wanted)
+                if following is None:
                     return
                 shift = following
         raise AccuracyError("the eigenvalue iteration did not converge. Use --solver dense.")

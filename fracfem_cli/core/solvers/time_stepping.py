@@ -23,7 +23,10 @@ from .krylov import DoubleSystem
 _LOCAL, _STAGE_ERROR = 0.015, 0.2
 _MAX_ITERATIONS = 8
 _WORTH_GROWING = 1.3  # a new length of step needs a new factor
-_FADED = 1e-8  # of its peak, or of what the data can cause: no smaller u is followed closely
+# u is followed to relative accuracy down to the first share of its peak, and while it rises from
+# nothing, to the second. Where steps get very short, as when it dies out, only the peak counts.
+_FADED, _FAINT, _VERY_SHORT = 1e-30, 1e-8, 1e-6
+FADED = "u fell so far below its peak that it is accurate only relative to that peak."
 _SHORTEST = 1e-11  # step, of the time since the last jump of the data
 _LARGEST = 1e120
 
@@ -56,6 +59,8 @@ class Stepper:
         self._velocity, self._size = 0 * self._w, largest(self.state().values)
         self._peak = self._first_size = self._size
         self._system: tuple[float, DoubleSystem, Local | None] | None = None
+        self.notes: list[str] = []
+        self._since, self._lost = 0.0, False  # the last jump of the data; whether u has faded
         self._aged, self._defects = False, np.zeros((len(RUNNING.rows), 1))
         self._derivative: Array | None = None  # of M w + moments
         self._damper: tuple[float, DoubleSystem] | None = None
@@ -66,9 +71,11 @@ class Stepper:
         if equations.nonlinear and not np.isfinite(self._reaction(0, self._data, self._w)).all():
             raise InputError("f is not finite and real at the initial values")
 
-    @property
-    def _least(self) -> float:
-        return _FADED * max(self._peak, self._reach)
+    def _least(self, h: float) -> float:
+        """The size of u below which errors are no longer relative to it."""
+        if self._lost or h < _VERY_SHORT * (self.t - self._since):
+            return max(self._peak, self._reach)
+        return _FAINT * self._reach if self._peak < _FAINT * self._reach else _FADED * self._peak
 
     def state(self) -> State:
         return State(self.t, self._equations.nodal(self._data, self._w), self._data.exterior)
@@ -82,7 +89,7 @@ class Stepper:
     ) -> Iterator[State]:
         """The states at these rising times. An AccuracyError ends them if u blows up."""
         problem, outputs = self._equations.problem, set(times)
-        h, since = min(t for t in (*times, until) if t > 0) / 100, 0.0
+        h = min(t for t in (*times, until) if t > 0) / 100
         for stop in sorted({*times, until, *problem.jumps}):
             following = min(t for t in (*times, until) if t >= stop)
             while self.t < stop:
@@ -96,12 +103,12 @@ class Stepper:
                 )
                 progress(self.t / until)
                 if (
-                    h < max(_SHORTEST * (self.t - since), 1e-15 * self.t, 1e-30 * until)
+                    h < max(_SHORTEST * (self.t - self._since), 1e-15 * self.t, 1e-30 * until)
                     or self._size > _LARGEST
                 ):
                     raise self._stopped()
             if stop in problem.jumps:
-                since, self._derivative, self._defects = stop, None, 0 * self._defects
+                self._since, self._derivative, self._defects = stop, None, 0 * self._defects
             if stop in outputs:
                 yield self.state()
 
@@ -127,7 +134,7 @@ class Stepper:
             self._system = None
             return h / 3
         size = largest(self._equations.nodal(step.data, step.w))
-        allowed = self._tolerance * max(size, self._size, self._least, 1e-290)
+        allowed = self._tolerance * max(size, self._size, self._least(h), 1e-290)
         error = self._lasting(step.error, h, output - self.t - h) / allowed
         factor = min(5, max(0.2, 0.9 * max(error, 1e-9) ** -0.25))
         if error > 1:
@@ -136,6 +143,8 @@ class Stepper:
         self.t, self.steps = self.t + h if end is None else end, self.steps + 1
         self._defects = step.defects * (factor < 2)  # not while a transient dies away
         self._derivative = step.derivative
+        faint = size < min(self._least(h), 1e-4 * self._peak)
+        self._lost, self.notes = faint, [FADED] if faint else self.notes
         self._size, self._peak = size, max(self._peak, size)
         if factor < 0.95:
             return h * factor
@@ -193,7 +202,7 @@ class Stepper:
     def _stage(self, h: float, t: float, data: Data, known: Array, w: Array) -> Array:
         """By Newton's method with the step's one Jacobian."""
         loads, last = data.loads + known / (GAMMA * h), math.inf
-        size = max(self._size, largest(data.lift), self._least)
+        size = max(self._size, largest(data.lift), self._least(h))
         allowed = _STAGE_ERROR * self._tolerance * size
         try:
             _, system, J = self._factored(h)
