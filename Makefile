@@ -27,7 +27,7 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 
-bench: install  ## about ten minutes; writes benchmarks/out/
+bench: install  ## about fifteen minutes; writes benchmarks/out/
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

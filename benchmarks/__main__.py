@@ -1,15 +1,15 @@
-"""Run all benchmarks, or those named: python -m benchmarks dense million"""
+"""Run all benchmarks, or those named: python -m benchmarks dense boxes"""
 
 import sys
 
-from benchmarks import assembly, commands, scaling
+from benchmarks import assembly, commands, release, scaling
 from benchmarks.harness import OUT, Line, isolated, lines_of
 from fracfem_cli.report.tables import markdown_table
 
 _ALL = (
-    *(assembly.dense, commands.million, scaling.solvers, scaling.iterations),
-    *(commands.conditioning, assembly.multiple_precision, commands.jobs),
-    *(commands.boxes, commands.reproduction, commands.number_output),
+    *(release.against_release, commands.boxes, commands.evolutions, assembly.dense),
+    *(scaling.solvers, scaling.iterations, commands.conditioning, assembly.multiple_precision),
+    *(commands.jobs, commands.number_output),
 )
 
 

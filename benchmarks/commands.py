@@ -19,17 +19,17 @@ def _last_row(path: Path) -> dict[str, str]:
     return list(csv.DictReader(path.read_text().splitlines()))[-1]
 
 
-def million() -> Iterator[Line]:
-    with TemporaryDirectory() as name:
-        out = Path(name)
-        small, _ = command(f"solve --s 0.3 -N {2**17}", out)
-        large, peak = command(f"solve --s 0.3 -N {2**20}", out)
-        error = np.loadtxt(out / "solution.csv", delimiter=",", skiprows=1, usecols=5).max()
-    yield Line(
-        "solve --s 0.3 -N 2^20",
-        f"{large:.1f} s, {peak / 2**30:.1f} GiB; {large / small:.1f} times N = 2^17",
-        f"nodal error {error:.1e}",
-    )
+def evolutions() -> Iterator[Line]:
+    phases = "--f 25*(u-u^3) --until 1 --initial"
+    for line in (
+        "evolve --s 0.5 -N 512 --initial abs(x)<0.5 --until 1",
+        f"evolve --s 0.75 -N 2048 {phases} sin(7*x)/2",
+        f"evolve --s 0.75 -N 128 --domain square {phases} sin(4*x)*cos(3*y)/2+0.1",
+    ):
+        with TemporaryDirectory() as name:
+            unit, _ = command("solve --s 0.5", Path(name))
+            seconds, _ = command(line, Path(name))
+        yield Line(line, f"{seconds:.1f} s; {seconds / unit:.1f} times the smallest solve", "")
 
 
 def boxes() -> Iterator[Line]:
@@ -45,7 +45,7 @@ def boxes() -> Iterator[Line]:
                 "with 255² unknowns",
                 f"∫u = {float(summary['integral']):.8f}, error of u {summary['error_estimate']}",
             )
-    for domain, N in (("square", 32), ("square", 256), ("L", 16), ("L", 128), ("cube", 32)):
+    for domain, N in (("square", 32), ("square", 256), ("L", 16), ("L", 64), ("cube", 16)):
         orders = (0.1, 0.5, 0.9, 1.25, 1.45)
         meshes = ((ff.box_mesh(domain, ff.beta_mesh(N, 2 / s)), s) for s in orders)
         counts = [ff.solve(mesh, s).iterations for mesh, s in meshes]
@@ -86,19 +86,6 @@ def jobs() -> Iterator[Line]:
         "--jobs 2, 48 cases in 50 digits",
         f"{one / two:.2f} times faster ({two:.0f} s, {one:.0f} s)",
         "identical tables" if same else "THE TABLES DIFFER",
-    )
-
-
-def reproduction() -> Iterator[Line]:
-    with TemporaryDirectory() as name:
-        paper, _ = command(
-            "reproduce --only fig1a,fig1b,fig1c,fig2a,fig2b,fig2c,table1", Path(name)
-        )
-        everything, _ = command("reproduce", Path(name))
-    yield Line(
-        "reproduce",
-        f"{everything:.0f} s; Figures 1, 2 and Table 1 in {paper:.0f} s",
-        "no claim fails",
     )
 
 

@@ -46,11 +46,12 @@ def lines_of(benchmark: Callable[[], Iterator[Line]]) -> list[Line]:
     return list(benchmark())
 
 
-def command(line: str, out: Path) -> tuple[float, int]:
-    """The seconds and peak bytes of a whole fracfem command, start-up and files included."""
+def command(line: str, out: Path, source: Path | None = None) -> tuple[float, int]:
+    """The seconds and peak bytes of a whole fracfem command, start-up and files included.
+    `source` is a checkout to run in place of this one."""
     start = time.perf_counter()
     arguments = [*line.split(), "--out", str(out), "--fresh", "--quiet"]
-    process = subprocess.Popen([sys.executable, "-m", "fracfem_cli", *arguments])
+    process = subprocess.Popen([sys.executable, "-m", "fracfem_cli", *arguments], cwd=source)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:

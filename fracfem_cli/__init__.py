@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .errors import AccuracyError, InputError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 # ruff: noqa: F405
 __all__ = [
     "AccuracyError", "BoxMesh", "Conditioning", "Eigenfunction", "InputError", "Mesh",

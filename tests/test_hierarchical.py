@@ -13,6 +13,12 @@ from fracfem_cli.core.numbers.arithmetic import DOUBLE
 from fracfem_cli.core.solvers import krylov, solver_choice
 
 
+@pytest.mark.parametrize("s", [0.1, 0.5, 1.3])
+def test_a_uniform_mesh_by_fft_agrees_with_dense(s):
+    mesh = ff.uniform_mesh(2100)
+    assert promises.agree(*(ff.solve(mesh, s, solver=name) for name in ("hierarchical", "dense")))
+
+
 def random_mesh(seed, N, decades):
     lengths = 10 ** (-decades * np.random.default_rng(seed).random(N))
     return ff.mesh_from_nodes(accumulate(map(F, lengths), initial=F(0)))
@@ -108,7 +114,7 @@ def test_potentials_agree_with_dense(s):
 
 def test_auto_switches_solver_with_size():
     limit = solver_choice.SOLUTION.dense_up_to
-    assert [solver_choice.Method(solver_choice.SOLUTION).name(N) for N in (limit, limit + 1)] == [
+    assert [solver_choice.Method(solver_choice.SOLUTION).name(ff.uniform_mesh(N)) for N in (limit, limit + 1)] == [
         "dense",
         "hierarchical",
     ]

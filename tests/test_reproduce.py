@@ -42,7 +42,7 @@ def test_table_1(fracfem):
 
 
 def test_figure_2_and_its_report(fracfem):
-    run = fracfem("reproduce --only fig2a,fig2b,fig2c,limits,forms", plot=True)
+    run = fracfem("reproduce --jobs 2 --only fig2a,fig2b,fig2c,limits,forms", plot=True)
     assert set(verdicts(run)) == {"confirmed"}
     for target in re.findall(r"\]\((.*?)\)", (run.out / "README.md").read_text(encoding="utf-8")):
         assert (run.out / target).exists()

@@ -71,7 +71,7 @@ LAUGHS = "a: &a [1, 1]\n" + "".join(
         ("alpha: 1.5", ["s is required", "mesh grading"]),
         ("s: 0.3\nalpha: 0.5", ["at least 1"]),
         ("s: 0.3\nboundary: 1", ["give that as `exterior`"]),
-        ("s: 0.3\ng: x", ["u = 0 outside"]),
+        ("s: 0.3\ng: x", ["`exterior`"]),
         ("s: 0.3\nN: 1e12", ["limit of 16777216"]),
         ("s: 0.3\nN: 16..500", ["never gives 500"]),
         ("s: 0.3\nprecision: 1e9", ["limit of 1000"]),

@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from ..core.machine.memory import keep_freed_pages
 from ..errors import AccuracyError, InputError, blaming
 from ..inputs import values
 from ..inputs.config import Raw
@@ -16,6 +17,7 @@ from .study_runner import Runner, runner_for
 
 
 def run_command(command: str, given: dict[str, Any]) -> int:
+    keep_freed_pages()
     terminal = Terminal(given["quiet"])
     names = [setting.name for setting in SETTINGS if given.get(setting.name) is not None]
     flags = {name: Raw(given[name], f"--{name}") for name in names}

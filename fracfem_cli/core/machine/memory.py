@@ -1,5 +1,7 @@
-"""Refuse what cannot fit in memory before anything is allocated."""
+"""Refuse what cannot fit in memory before anything is allocated, and reuse what has been."""
 
+import ctypes
+import platform
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,6 +13,7 @@ import psutil
 from ...errors import InputError
 
 GIB = 2**30
+_MALLOC_OPTIONS = ((-1, 2**28), (-2, 2**26), (-3, 2**25))  # trim threshold, top pad, mmap threshold
 
 
 def group_limits(root: Path = Path("/")) -> Iterator[int]:
@@ -48,3 +51,11 @@ def require(size: float, what: str, remedy: str) -> None:
             f"{what} needs about {size / GIB:,.1f} GiB of memory, and this machine offers "
             f"{capacity() / GIB:,.1f} GiB. {remedy}"
         )
+
+
+def keep_freed_pages() -> None:
+    """glibc hands large freed arrays back to the system, and each new one is then zeroed page by
+    page. That costs a fifth of a large solve. It is for a whole process, and so for no library."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, size in _MALLOC_OPTIONS:
+            ctypes.CDLL(None).mallopt(option, size)

@@ -12,7 +12,7 @@ _MAX_STEPS = 8000
 # An isolated eigenvalue soon meets the first tolerance. At the edge of a dense spectrum the
 # error falls only like steps⁻², and after `_PATIENCE` steps the second is enough.
 _TOLERANCES, _PATIENCE = (1e-12, 2e-7), 1500
-_SLOW = 60  # steps
+_SLOW = 40  # steps
 Shortcut = Callable[[float, bool], tuple[float, float] | None]
 
 

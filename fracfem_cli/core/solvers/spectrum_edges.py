@@ -13,7 +13,7 @@ from scipy import linalg, special
 from ..numbers.arithmetic import Array
 
 BANDS = 128
-_MARGIN = 1e-7  # of the shift beyond the band's edge
+_MARGIN = 5e-7  # of the shift beyond the band's edge
 _LEAST_STEPS, _MOST_STEPS, _TOLERANCE = 12, 300, 2e-8
 
 
