@@ -13,6 +13,14 @@ from fracfem_cli.core.numbers.arithmetic import DOUBLE
 from fracfem_cli.core.solvers import krylov, solver_choice
 
 
+@pytest.mark.parametrize(("s", "N"), [(0.2, 1030), (0.8, 777)])
+def test_half_of_a_symmetric_operator_gives_the_whole(s, N, monkeypatch):
+    monkeypatch.setattr("fracfem_cli.core.matrices.hierarchical._WORTH_MIRRORING", 500)
+    mesh = ff.beta_mesh(N, 2 / s)
+    solutions = (ff.solve(mesh, s, "exp(x)", solver=name) for name in ("hierarchical", "dense"))
+    assert promises.agree(*solutions)
+
+
 @pytest.mark.parametrize("s", [0.1, 0.5, 1.3])
 def test_a_uniform_mesh_by_fft_agrees_with_dense(s):
     mesh = ff.uniform_mesh(2100)
@@ -114,10 +122,8 @@ def test_potentials_agree_with_dense(s):
 
 def test_auto_switches_solver_with_size():
     limit = solver_choice.SOLUTION.dense_up_to
-    assert [solver_choice.Method(solver_choice.SOLUTION).name(ff.uniform_mesh(N)) for N in (limit, limit + 1)] == [
-        "dense",
-        "hierarchical",
-    ]
+    method, meshes = solver_choice.Method(solver_choice.SOLUTION), (limit, limit + 1)
+    assert [method.name(ff.uniform_mesh(N)) for N in meshes] == ["dense", "hierarchical"]
 
 
 def test_no_convergence_is_a_failure(fracfem, monkeypatch):

@@ -83,6 +83,11 @@ class ClusterTree:
             right = (2 * near.right[:, None] + [0, 1, 0, 1]).ravel()
         return far, near.select(np.lexsort((near.left, near.right - near.left)))
 
+    def keep_rows(self, count: int) -> None:
+        """Forget the pairs that the first `count` rows do not need."""
+        self.far = [f.select(f.left * (self.leaf << k) < count) for k, f in enumerate(self.far)]
+        self.near = self.near.select(self.near.left * self.leaf < count)
+
     def near_batches(self) -> list[Array]:
         """Indices of `near` pairs that are alike: all on the diagonal, all next to it or all
         beyond, and about equally graded, since a batch's series suit its steepest pair."""

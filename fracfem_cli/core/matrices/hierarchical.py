@@ -16,6 +16,7 @@ from .toeplitz import Toeplitz, is_uniform
 from .unknowns import Basis, Operator
 
 _ENTRIES_PER_TASK = 2**20
+_WORTH_MIRRORING = 2**17  # elements
 
 
 def _multiply(blocks: Array, vectors: Array, transposed: bool = False) -> Array:
@@ -77,9 +78,10 @@ class Hierarchical:
         spread(fill_near, tree.near_batches())
         for level in range(levels):
             spread(partial(fill_far, level), slices(len(tree.far[level].left), 256))
-        left, right, _ = tree.near.select(slice(tree.leaves, None))
-        self._diagonal = near[: tree.leaves]
-        self._near = _BlockPairs(left, right, near[tree.leaves :], tree.leaves)
+        own = int(np.count_nonzero(tree.near.left == tree.near.right))
+        left, right, _ = tree.near.select(slice(own, None))
+        self._diagonal = near[:own]
+        self._near = _BlockPairs(left, right, near[own:], tree.leaves)
         pairs = zip(self._starts, tree.far, strict=False)
         left, right = np.concatenate([start + np.array(p[:2]) for start, p in pairs], axis=1)
         self._far = _BlockPairs(left, right, far, self._starts[-1])
@@ -103,15 +105,32 @@ class Hierarchical:
             fields[level] += _multiply(transfers, fields[level + 1].repeat(2, axis=0))
         y = _multiply(self._bases, fields[0])
         y += self._near @ x
-        y += _multiply(self._diagonal, x)
+        y[: len(self._diagonal)] += _multiply(self._diagonal, x)
         return y.reshape(-1, columns)[: self.size].reshape(vector.shape)
+
+
+def is_mirrored(h: Array) -> bool:
+    return len(h) >= _WORTH_MIRRORING and np.array_equal(h, h[::-1])
+
+
+class _Mirrored:
+    """On a symmetric mesh, the first half of the rows gives the second from the reversed vector."""
+
+    def __init__(self, tree: ClusterTree) -> None:
+        self._rows = (tree.size + 1) // 2
+        tree.keep_rows(self._rows)
+        self._half = Hierarchical(tree)
+
+    def __matmul__(self, vector: Array) -> Array:
+        both = self._half @ np.stack([vector, vector[::-1]], axis=1)
+        return np.concatenate([both[: self._rows, 0], both[: len(vector) - self._rows, 1][::-1]])
 
 
 def hierarchical(basis: Basis, s: Fraction, V: Any = None, rough: bool = False) -> Operator:
     """A `rough` operator has five digits or more, which is enough inside a preconditioner."""
     leaf, rank, tolerance = (16, 6, 1e-9) if rough else (32, 20, FULL_ACCURACY)
     tree = ClusterTree(basis.h, basis.form(s, tolerance), leaf, rank)
-    return Operator(basis, Hierarchical(tree), V)
+    return Operator(basis, _Mirrored(tree) if is_mirrored(basis.h) else Hierarchical(tree), V)
 
 
 def fast_operator(basis: Basis, s: Fraction, V: Any = None, rough: bool = False) -> Operator:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..matrices.entries import hat_energy
-from ..matrices.hierarchical import fast_operator
+from ..matrices.hierarchical import fast_operator, is_mirrored
 from ..matrices.tridiagonal import Tridiagonal, interpolation, restrict
 from ..matrices.unknowns import Basis, Increments, Operator
 from ..numbers.arithmetic import Array, negative_part
@@ -86,6 +86,9 @@ def _kept_nodes(h: Array) -> Array:
     index = np.arange(len(free))
     last_fixed = np.maximum.accumulate(np.where(free, -1, index))
     dropped = free & ((index - last_fixed) % 2 == 1)
+    if len(h) % 2 == 0 and is_mirrored(h):  # the coarse mesh is to be so too
+        half = dropped[: len(dropped) // 2]
+        dropped = np.concatenate([half, [False], half[::-1]])
     return np.flatnonzero(np.concatenate([[True], ~dropped, [True]]))
 
 
