@@ -23,7 +23,8 @@ _PANELS = {2: 64, 3: 16}  # along an axis, at the least
 _ORDERS, _UP_TO = (6, 4, 3), (3e4, 4e5)  # Gauss points along an axis, by the number of cells
 _CHUNK, _WORK = 2**18, 1e7  # samples at a time, and beyond the first ones
 _INSET = 1e-11  # of Lobatto's outer points, since a jump may lie on a mesh line
-_NARROWEST = 2.0**-45  # share of an element; in a narrower cell, points would round to its ends
+# Shares of an element. Around a point, a narrower cell's samples could round onto a pole there.
+_NARROWEST, _NARROWEST_AT_A_POINT, _POINT = 2.0**-50, 2.0**-45, 2.0**-30
 _ROUNDS_LEFT = 12  # a round spends at most one such part of the work that is left
 _FEW = 100  # cells that go on being cut for a while after that, toward a pole
 _POLE, _SCALES = 1e3, 64
@@ -184,7 +185,8 @@ class _Integrator:
             np.tensordot(_null_rule(self._order), edges, (1, a)) for a in range(len(cells.width))
         )
         rough = np.array([np.abs(tail).reshape(-1, count).max(axis=0) for tail in tails])
-        rough = (rough >= rough.max(axis=0) / 8) & (cells.width > _NARROWEST)
+        least = np.where(cells.width.max(axis=0) < _POINT, _NARROWEST_AT_A_POINT, _NARROWEST)
+        rough = (rough >= rough.max(axis=0) / 8) & (cells.width > least)
         volume = cells.sides(self._grid).prod(axis=0)
         return _Sampled(*cells, means * volume, mean, sizes * volume, errors * volume, rough)
 
