@@ -1,6 +1,5 @@
 """A Python callable as a field."""
 
-import inspect
 import math
 from collections.abc import Callable
 from fractions import Fraction
@@ -16,6 +15,7 @@ from ..core.problems.fields import Field
 from ..errors import InputError
 from ..formulas.exact_numbers import binary_value
 from ..formulas.trees import POSITIONS
+from .given import parameters
 
 # Values from an array that are compared with calls for one point: in all at first, so that they
 # cover the interval as densely as quadrature does, and later in each array.
@@ -35,14 +35,10 @@ class Function(Field):
 
     def __init__(self, function: Callable[..., Any], name: str, s: Fraction | None) -> None:
         self.function, self._name, self._s = function, name, s or Fraction(0)
-        try:
-            declared = inspect.signature(function).parameters.values()
-            parameters = [p.name for p in declared if p.default is p.empty]
-        except (TypeError, ValueError):
-            parameters = []
+        declared = parameters(function)
         known = POSITIONS if s is None else ("s", *POSITIONS)
-        names = [name for name in parameters if name in known]
-        by_name = parameters[:1] == names[:1] and set(names) - {"x"} and parameters != ["s"]
+        names = [name for name in declared if name in known]
+        by_name = declared[:1] == names[:1] and set(names) - {"x"} and declared != ["s"]
         self._names = names if by_name else None
         self._checks, self._largest = _FIRST_CHECKS, 0.0
 
