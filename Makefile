@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: reproduce reproduce-50 modes gallery install test lint bench
+.PHONY: reproduce reproduce-50 modes gallery install test quick heuristics lint bench
 
 reproduce: install  ## every figure, Table 1 and the report, computed afresh into results/
 	$(BIN)/fracfem reproduce --fresh --jobs auto
@@ -23,8 +23,15 @@ install: $(VENV)/.installed
 test: $(VENV)/.dev-installed
 	$(BIN)/python -m pytest -q -n 2
 
+quick: $(VENV)/.dev-installed  ## the tests that take under a minute together
+	$(BIN)/python -m pytest -q -n 2 -m "not slow"
+
+heuristics: $(VENV)/.dev-installed  ## each heuristic is switched off, and its test has to fail
+	$(BIN)/python -m pytest -q -n 2 -m guards --switched-off
+
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 bench: install  ## about fifteen minutes; writes benchmarks/out/

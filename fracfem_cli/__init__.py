@@ -19,7 +19,7 @@ __all__ = [
 ]  # fmt: skip
 
 if TYPE_CHECKING:
-    from .api import *  # noqa: F403
+    from fracfem_cli.api import *  # noqa: F403
 else:
 
     def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""The two ways a run can fail."""
+"""The two ways a run can fail, and the kinds of each that the code tells apart."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,8 +10,113 @@ OTHER_OPERATORS = (
 )
 
 
-class InputError(ValueError):
-    """A request is malformed, or beyond a documented limit. Exit status 2."""
+_RESONANCE = (
+    "the problem is too near a resonance: (-Δ)^s + V has an eigenvalue so close to zero on this "
+    "mesh that rounding spoils the solution"
+)
+
+
+class ExplainedError(Exception):
+    """Its message is a `cause`, which is a clause, and perhaps a `remedy` in whole sentences."""
+
+    def __init__(self, cause: str = "", remedy: str = "") -> None:
+        super().__init__(f"{cause}. {remedy}" if remedy else cause)
+        self.cause = cause
+        self.remedy = remedy
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _restored, (type(self), self.args), vars(self)
+
+
+def _restored(kind: type[ExplainedError], args: tuple[object, ...]) -> ExplainedError:
+    """For unpickling. It bypasses the constructors, whose parameters differ from `args`."""
+    return kind.__new__(kind, *args)
+
+
+class InputError(ExplainedError, ValueError):
+    """A request is malformed, or beyond a documented limit. A command exits with status 2.
+
+    It is a `ValueError`.
+
+    Parameters
+    ----------
+    cause : str
+        What is wrong.
+    remedy : str, optional
+        What to do about it.
+
+    Examples
+    --------
+    >>> try:
+    ...     uniform_mesh(1)
+    ... except InputError as error:
+    ...     print(error)
+    N (the number of elements) must be a whole number, at least 2, not 1
+    """
+
+
+class LimitError(InputError):
+    """A formula or a number is well formed, but beyond one of the limits."""
+
+
+class TooLargeError(InputError):
+    """A function has a value at some point, but one too large to compute."""
+
+
+class AccuracyError(ExplainedError, ArithmeticError):
+    """A computation could not deliver the accuracy it promises. A command exits with status 1.
+
+    It is an `ArithmeticError`.
+
+    Parameters
+    ----------
+    cause : str
+        What stood in the way.
+    remedy : str, optional
+        What to do about it.
+
+    Attributes
+    ----------
+    trajectory : Trajectory
+        Only if `evolve` raised it on the way: the output times that were reached.
+
+    Examples
+    --------
+    >>> try:
+    ...     evolve(uniform_mesh(4), 0.5, until=9, initial=9, f="u^2", times=[0, 9], tol=1e-2)
+    ... except AccuracyError as error:
+    ...     print(error.trajectory.times)
+    [0.]
+    """
+
+
+class IndefiniteError(AccuracyError):
+    """A method for definite matrices has met another."""
+
+    def __init__(self, cause: str = "the matrix is too ill-conditioned to factor") -> None:
+        super().__init__(cause)
+
+
+class ConvergenceError(AccuracyError):
+    """An iteration gave up. Its remedy holds only for the mesh and the solver that it ran with."""
+
+    def __init__(self, cause: str, alternative: str = "a smaller N") -> None:
+        super().__init__(cause, f"Use {alternative}.")
+
+
+class NewtonError(AccuracyError):
+    """A nonlinear problem was not solved."""
+
+
+class ResonanceError(AccuracyError):
+    """(-Δ)^s + V is so nearly singular that no digit of the solution is left."""
+
+    def __init__(self, cause: str = _RESONANCE) -> None:
+        super().__init__(
+            cause,
+            "`fracfem eig` with the same potential shows it. Change the potential, or in double "
+            "precision try --precision 30.",
+        )
 
 
 @contextmanager
@@ -20,44 +125,8 @@ def blaming(origin: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{origin}: {error}") from None
-
-
-class AccuracyError(ArithmeticError):
-    """A computation could not deliver the accuracy it promises. Exit status 1."""
-
-
-class IndefiniteError(AccuracyError):
-    """A method for definite matrices has met another."""
-
-    def __str__(self) -> str:
-        return "the matrix is too ill-conditioned to factor"
-
-
-class ConvergenceError(AccuracyError):
-    """An iteration gave up. The `remedy` is for the mesh and the solver that it ran with."""
-
-    def __init__(self, cause: str, remedy: str = "a smaller N") -> None:
-        super().__init__(cause, remedy)
-        self.cause, self.remedy = cause, remedy
-
-    def __str__(self) -> str:
-        return f"{self.cause}. Use {self.remedy}."
+        raise type(error)(f"{origin}: {error.cause}", error.remedy) from None
 
 
 def cause_of(error: Exception) -> str:
-    """As a clause, for a failure on a mesh and with a solver that were not the user's choice."""
     return error.cause if isinstance(error, ConvergenceError) else str(error).rstrip(".")
-
-
-class NewtonError(AccuracyError):
-    """A nonlinear problem was not solved."""
-
-
-class ResonanceError(AccuracyError):
-    def __str__(self) -> str:
-        return (
-            "the problem is too near a resonance: (-Δ)^s + V has an eigenvalue so close to zero on "
-            "this mesh that rounding spoils the solution. `fracfem eig` with the same potential "
-            "shows it. Change the potential, or in double precision try --precision 30."
-        )

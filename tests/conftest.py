@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from fracfem_cli.cli.app import app
-from fracfem_cli.core.machine.threads import serial_blas
+from fracfem_cli.numerics.threads import serial_blas
 
 
 class Run(NamedTuple):
@@ -42,3 +42,27 @@ def fracfem(tmp_path, monkeypatch):
         return Run(status, result.output, tmp_path / (out or ""))
 
     return run
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--switched-off",
+        action="store_true",
+        help="Run each test that `guards` a heuristic without it, and require that it fails.",
+    )
+
+
+def pytest_generate_tests(metafunc):
+    switches = [mark.args for mark in metafunc.definition.iter_markers("guards")]
+    for owner, name, _ in switches:
+        assert hasattr(owner, name), f"{owner.__name__} has no heuristic {name}"
+    if switches and metafunc.config.getoption("--switched-off"):
+        must_fail = pytest.mark.xfail(strict=True)
+        cases = [pytest.param(switch, id=switch[1], marks=must_fail) for switch in switches]
+        metafunc.parametrize("switched_off", cases, indirect=True)
+
+
+@pytest.fixture(autouse=True)
+def switched_off(request, monkeypatch):
+    if hasattr(request, "param"):
+        monkeypatch.setattr(*request.param)

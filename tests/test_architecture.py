@@ -17,15 +17,15 @@ from scipy import linalg, sparse
 
 import fracfem_cli as ff
 from fracfem_cli.cli.catalogue import SETTINGS, STUDIES
-from fracfem_cli.core.matrices.unknowns import Nodal, Operator
-from fracfem_cli.core.numbers.arithmetic import DOUBLE
-from fracfem_cli.core.problems.fields import Problem
-from fracfem_cli.core.problems.loads import Loads
-from fracfem_cli.core.solvers import galerkin
-from fracfem_cli.core.solvers.discretisation import Discretisation, Preconditioned
-from fracfem_cli.core.solvers.eigenpairs import lowest_modes
+from fracfem_cli.fem.operators import Basis, Operator
+from fracfem_cli.fem.space import Preconditioned, Space
+from fracfem_cli.geometries.interval.fields.line_field import Equation
+from fracfem_cli.geometries.interval.integrals.loads import Loads
 from fracfem_cli.inputs.config import Raw
 from fracfem_cli.inputs.run_settings import resolve
+from fracfem_cli.numerics.arithmetic import DOUBLE
+from fracfem_cli.solvers import galerkin
+from fracfem_cli.solvers.eigen.eigenpairs import lowest_modes
 from fracfem_cli.sweeps.store import code_digest
 
 PACKAGE = Path(ff.__file__).parent
@@ -137,10 +137,10 @@ class Constant:
         self.value = value
 
 
-class LShape(Discretisation):
+class LShape(Space):
     """Bilinear elements for s = 1 on a masked square, which shares no code with an interval."""
 
-    s, arithmetic, geometry, unit = Fraction(1), DOUBLE, None, 0.25
+    s, arithmetic, grid, unit = Fraction(1), DOUBLE, None, 0.25
 
     def __init__(self, N, dense):
         line, self.dense = ff.uniform_mesh(N), dense
@@ -160,7 +160,7 @@ class LShape(Discretisation):
     def preconditioned(self, V, definite, dense):
         A = self.S + (V.matrix if V and dense else 0)
         inverse = linalg.inv(A)  # without V it is only a preconditioner
-        return Preconditioned(Operator(Nodal(None), self.S, V), inverse.dot, self.diagonal())
+        return Preconditioned(Operator(Basis(), self.S, V), inverse.dot, self.diagonal())
 
     def loads(self, f):
         b = self.mass @ np.full(len(self.S), f.value)
@@ -183,9 +183,9 @@ class LShape(Discretisation):
 def test_the_solvers_serve_another_geometry(dense, V):
     space = LShape(16, dense)
     M = space.mass.matrix.toarray()
-    u = galerkin.solve(space, Problem(space.s, Constant(1.0), None, Constant(V)))
+    u = galerkin.solve(space, Equation(space.s, Constant(1.0), None, Constant(V)))
     expected = linalg.solve(space.S + V * M, u.loads.values)
-    assert np.abs(u.values - expected).max() <= 2 * promises.FLOORS * u.floor
+    assert np.abs(u.values - expected).max() <= 2 * promises.FLOORS * u.rounding_error
     assert u.definite == (V > 0)
     modes = lowest_modes(space, Constant(V), 3)
     assert modes.values == pytest.approx(linalg.eigvalsh(space.S, M)[:3] + V, rel=1e-6)

@@ -8,7 +8,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from ..core.numbers.arithmetic import Arithmetic, Array, each, to_mpf
+from fracfem_cli.numerics.arithmetic import Arithmetic, Array, each, to_mpf
 
 Real = int | float | Fraction | str
 Precision = int | str

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.discretisations.spaces import space_on
-from ..core.numbers.arithmetic import Array
-from ..core.problems.semi_discrete import SemiDiscrete
-from ..core.solvers.solver_choice import EVOLUTION
-from ..core.solvers.time_stepping import Stepper
-from ..errors import AccuracyError
-from ..inputs import evolution_data, values
+from fracfem_cli.equations import evolution_data
+from fracfem_cli.errors import AccuracyError
+from fracfem_cli.fem.methods import EVOLUTION
+from fracfem_cli.geometries.registry import space_on
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.problem import values
+from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
+from fracfem_cli.solvers.time.time_stepping import Stepper
+
 from .conversions import Function, Real, warn
 from .meshes import BoxMesh, Mesh, method_for, partition_of
 from .results import MeshFunction, own_function

@@ -5,18 +5,21 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..core.discretisations.boxes import Boxes
-from ..core.discretisations.spaces import space_on
-from ..core.machine.memory import require
-from ..core.matrices.hierarchical import hierarchical
-from ..core.matrices.unknowns import Nodal, Operator, choose_basis
-from ..core.numbers.arithmetic import Array
-from ..core.problems import loads
-from ..core.problems.box_loads import box_load_vector, box_weighted_mass
-from ..core.problems.cubature import BoxField
-from ..core.solvers.solver_choice import MATRIX, SOLUTION
-from ..errors import InputError
-from ..inputs import problem_data, values
+from fracfem_cli.equations import problem_data
+from fracfem_cli.errors import InputError
+from fracfem_cli.fem.methods import MATRIX, SOLUTION
+from fracfem_cli.fem.operators import Basis, Operator
+from fracfem_cli.geometries.boxes.cubature import BoxField
+from fracfem_cli.geometries.boxes.loads import box_load_vector, box_weighted_mass
+from fracfem_cli.geometries.boxes.space import BoxSpace
+from fracfem_cli.geometries.interval.integrals import loads
+from fracfem_cli.geometries.interval.matrices.hierarchical import hierarchical
+from fracfem_cli.geometries.interval.matrices.unknowns import choose_basis
+from fracfem_cli.geometries.registry import space_on
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.memory import require
+from fracfem_cli.problem import values
+
 from .conversions import Function, Precision, Real, public, warn
 from .meshes import BoxMesh, Mesh, method_for, partition_of
 
@@ -52,10 +55,10 @@ def stiffness_operator(mesh: Mesh | BoxMesh, s: Real) -> LinearOperator:
     """S as a SciPy LinearOperator in double precision, which never forms the matrix."""
     method = method_for(mesh, SOLUTION, "double", "hierarchical")
     space = space_on(partition_of(mesh), values.order(s), method)
-    if isinstance(space, Boxes):
-        operator = Operator(Nodal(space.geometry.h), space.stiffness(), None)
+    if isinstance(space, BoxSpace):
+        operator = Operator(Basis(), space.stiffness(), None)
     else:
-        operator = hierarchical(choose_basis(space.geometry, space.s), space.s)
+        operator = hierarchical(choose_basis(space.grid, space.s), space.s)
     return _StiffnessOperator(operator, len(space.mass.diagonal))
 
 
@@ -80,9 +83,9 @@ def mass_matrix(
             require(
                 size * partition.nodes, f"a sparse matrix with N = {mesh.N}", "Use a smaller N."
             )
-            M = box_weighted_mass(field, partition.grid)
+            M = box_weighted_mass(field, partition.grid())
         else:
-            M = loads.weighted_mass(field, partition.geometry(arithmetic))
+            M = loads.weighted_mass(field, partition.grid(arithmetic))
         warn([M.note])
         return M.sparse() if sparse else public(M.dense(), arithmetic)
 
@@ -98,8 +101,8 @@ def load_vector(
     with arithmetic.active():
         field = problem_data.field(f, "f", order, partition, arithmetic)
         if isinstance(mesh, BoxMesh):
-            b = box_load_vector(field, partition.grid)
+            b = box_load_vector(field, partition.grid())
         else:
-            b = loads.load_vector(field, partition.geometry(arithmetic))
+            b = loads.load_vector(field, partition.grid(arithmetic))
     warn([field.note, b.note])
     return public(b.values, arithmetic)

@@ -5,20 +5,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
-from ..core.meshes import grids
-from ..core.meshes.partition import Ends, Partition
-from ..core.numbers.arithmetic import DOUBLE, Array
-from ..core.solvers.solver_choice import SOLVERS, Method, Task
-from ..errors import InputError
-from ..formulas.exact_numbers import binary_value
-from ..inputs import domains, meshes, node_files, values
+from fracfem_cli.errors import InputError
+from fracfem_cli.fem.methods import SOLVERS, Method, Task
+from fracfem_cli.formulas.exact_numbers import binary_value
+from fracfem_cli.geometries.boxes import grids
+from fracfem_cli.geometries.boxes import reading as domains
+from fracfem_cli.geometries.interval.files import node_files
+from fracfem_cli.geometries.interval.meshes import recipes as meshes
+from fracfem_cli.geometries.interval.meshes.partition import Ends, Partition
+from fracfem_cli.numerics.arithmetic import DOUBLE, Array
+from fracfem_cli.problem import values
+
 from .conversions import Precision, Real, warn
 
 Pair = Sequence[Real]
 
 
 def _view(name: str, doc: str) -> Array:
-    return cast(Array, property(lambda m: getattr(partition_of(m).geometry(DOUBLE), name), doc=doc))
+    return cast(Array, property(lambda m: getattr(partition_of(m).grid(DOUBLE), name), doc=doc))
 
 
 class Mesh:
@@ -72,12 +76,12 @@ class BoxMesh:
     @property
     def axes(self) -> tuple[Array, ...]:
         """Those nodes' coordinates, rounded."""
-        return tuple(axis.x.copy() for axis in self._partition.grid.axes)
+        return tuple(axis.x.copy() for axis in self._partition.grid().axes)
 
     @property
     def inner(self) -> Array:
         """Which nodes are unknowns. `values[mesh.inner]` is in the order of the matrices."""
-        return self._partition.grid.inner.reshape(self.shape).copy()
+        return self._partition.grid().inner.reshape(self.shape).copy()
 
     def __repr__(self) -> str:
         return f"<BoxMesh with N = {self.N} on {self._partition.domain}>"

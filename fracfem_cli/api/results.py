@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.discretisations.boxes import Boxes
-from ..core.discretisations.spaces import Space
-from ..core.error_control.answers import Answer
-from ..core.numbers.arithmetic import DOUBLE, Array, each
-from ..errors import InputError
-from ..inputs import problem_data, values
+from fracfem_cli.equations import problem_data
+from fracfem_cli.errors import InputError
+from fracfem_cli.estimation.answers import Answer
+from fracfem_cli.fem.space import Space
+from fracfem_cli.geometries.boxes.space import BoxSpace
+from fracfem_cli.numerics.arithmetic import DOUBLE, Array, each
+from fracfem_cli.problem import values
+
 from .conversions import public, warn
 from .meshes import partition_of
 
@@ -21,7 +23,7 @@ class MeshFunction:
     def __init__(self, mesh: Any, space: Space, nodal: Array, exterior: Any = None) -> None:
         self.mesh, self._space, self._nodal, self._exterior = mesh, space, nodal, exterior
         self.values: Array = public(nodal.copy(), space.arithmetic)  # at all nodes
-        if isinstance(space, Boxes):
+        if isinstance(space, BoxSpace):
             self.values = self.values.reshape(mesh.shape)
 
     @property
@@ -69,7 +71,7 @@ class Solution(MeshFunction):
         super().__init__(mesh, answer.space, answer.result.values, answer.result.problem.exterior)
         self._answer = answer
         self.iterations: int = answer.result.iterations
-        self.rounding: Any = public(answer.result.floor, answer.space.arithmetic)
+        self.rounding: Any = public(answer.result.rounding_error, answer.space.arithmetic)
 
     @property
     def error_estimate(self) -> float:

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .. import limits
-from ..core.discretisations.spaces import space_on
-from ..core.error_control.answers import Answer
-from ..core.numbers.arithmetic import Array
-from ..core.solvers.conditioning import extremes
-from ..core.solvers.eigenpairs import require_modes
-from ..core.solvers.solver_choice import CONDITIONING, EIGENPAIRS, SOLUTION
-from ..errors import AccuracyError
-from ..inputs import answers, values
+from fracfem_cli import limits
+from fracfem_cli.errors import AccuracyError
+from fracfem_cli.estimation.answers import Answer
+from fracfem_cli.fem.methods import CONDITIONING, EIGENPAIRS, SOLUTION
+from fracfem_cli.geometries.registry import space_on
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.problem import values
+from fracfem_cli.solvers.eigen.conditioning import extremes
+from fracfem_cli.solvers.eigen.eigenpairs import require_modes
+
+from . import drivers as answers
 from .conversions import Function, Precision, Real, public, warn
 from .meshes import BoxMesh, Mesh, method_for, partition_of, public_mesh
 from .results import Eigenfunction, Solution, own_function
@@ -20,7 +22,7 @@ from .results import Eigenfunction, Solution, own_function
 def _final_mesh(start: Mesh | BoxMesh, answer: Answer) -> Mesh | BoxMesh:
     if answer.shortfall:
         raise AccuracyError(answer.shortfall)
-    final = answer.space.geometry.mesh
+    final = answer.space.grid.mesh
     return start if final is partition_of(start) else public_mesh(final)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from .. import __version__
+from fracfem_cli import __version__
 
 _LISTS = "s, α, β and N take lists, as in 0.1,0.2 or 16..512 (doubling). A case is one of each."
 

@@ -4,11 +4,12 @@ from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
 
-from .. import paper, studies
-from ..inputs import readers, values
-from ..inputs.config import Raw, read_config
-from ..inputs.settings import RUNNING, SHARED, Setting
-from ..sweeps.study import Study
+from fracfem_cli import paper, studies
+from fracfem_cli.inputs import readers
+from fracfem_cli.inputs.config import Raw, read_config
+from fracfem_cli.inputs.settings import RUNNING, SHARED, Setting
+from fracfem_cli.problem import values
+from fracfem_cli.sweeps.study import Study
 
 _FOUND = [f"{p.__name__}.{m.name}" for p in (studies, paper) for m in iter_modules(p.__path__)]
 _MODULES = list(map(import_module, _FOUND))

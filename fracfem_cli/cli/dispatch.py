@@ -4,13 +4,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..core.machine.memory import keep_freed_pages
-from ..errors import AccuracyError, InputError, blaming
-from ..inputs import values
-from ..inputs.config import Raw
-from ..inputs.run_settings import resolve
-from ..report.terminal import Terminal
-from ..sweeps.study import Study, SweepInterrupt
+from fracfem_cli.errors import AccuracyError, InputError, blaming
+from fracfem_cli.inputs.config import Raw
+from fracfem_cli.inputs.run_settings import resolve
+from fracfem_cli.numerics.memory import keep_freed_pages
+from fracfem_cli.problem import values
+from fracfem_cli.report.terminal import Terminal
+from fracfem_cli.sweeps.study import Study, SweepInterrupt
+
 from .catalogue import SETTINGS, STUDIES, config_at
 from .reproduce import reproduce
 from .study_runner import Runner, runner_for

@@ -5,7 +5,8 @@ from typing import Any
 
 import typer
 
-from ..inputs.settings import OUT, PRECISION, RUNNING, SHARED, Flag
+from fracfem_cli.inputs.settings import OUT, PRECISION, RUNNING, SHARED, Flag
+
 from .catalogue import SETTINGS, SHOW, STUDIES
 
 _CONFIG = Flag("config", "FILE", RUNNING, "YAML file of settings. A flag overrides it.", ("-c",))

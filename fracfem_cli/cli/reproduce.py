@@ -2,15 +2,16 @@
 
 from pathlib import Path
 
-from ..core.numbers.arithmetic import DOUBLE
-from ..inputs import values
-from ..inputs.config import Raw
-from ..inputs.run_settings import resolve
-from ..inputs.settings import Settings
-from ..paper import claims
-from ..paper.verdict_page import figures, report
-from ..report import files
-from ..report.folder import opened, writer
+from fracfem_cli.inputs.config import Raw
+from fracfem_cli.inputs.run_settings import resolve
+from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.numerics.arithmetic import DOUBLE
+from fracfem_cli.paper import claims
+from fracfem_cli.paper.verdict_page import figures, report
+from fracfem_cli.problem import values
+from fracfem_cli.report import files
+from fracfem_cli.report.folder import opened, writer
+
 from .catalogue import SETTINGS, STUDIES, config_at
 from .study_runner import Runner
 

@@ -6,18 +6,20 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ..core.machine.threads import cores
-from ..errors import AccuracyError, InputError, blaming
-from ..inputs import values
-from ..inputs.settings import Settings
-from ..limits import MAX_JOBS
-from ..report import files
-from ..report.folder import Folder, Writer, opened
-from ..report.outcome import Failure, Outcome
-from ..report.terminal import Terminal
-from ..sweeps import executors
-from ..sweeps.store import Store
-from ..sweeps.study import Case, Study, Sweep
+from fracfem_cli.errors import AccuracyError, InputError, blaming
+from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.limits import MAX_JOBS
+from fracfem_cli.numerics.threads import cores
+from fracfem_cli.problem import values
+from fracfem_cli.report import files
+from fracfem_cli.report.folder import Folder, Writer, opened
+from fracfem_cli.report.outcome import Failure, Outcome
+from fracfem_cli.report.terminal import Terminal
+from fracfem_cli.sweeps import executors
+from fracfem_cli.sweeps.cases import Case
+from fracfem_cli.sweeps.store import Store
+from fracfem_cli.sweeps.study import Study, Sweep
+
 from .catalogue import STUDIES
 
 _MANY = 4
@@ -66,7 +68,7 @@ class Runner:
 def _plots(study: Study, outcome: Outcome) -> dict[str, Writer]:
     """None if they fail, whatever the cause: the numbers are written all the same."""
     try:
-        from ..report.drawing import figure_files  # slow to import
+        from fracfem_cli.report.drawing import figure_files  # slow to import
 
         return figure_files(study.name, study.shown(outcome))
     except KeyboardInterrupt:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..core.numbers.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import Array
+
 from .evaluation import float_leaf
 from .operations import OPERATIONS
 from .trees import Tree, fold

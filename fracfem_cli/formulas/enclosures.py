@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb, ctx
 
-from ..core.numbers.arithmetic import EPS, Array, Number, each, finite, midpoints
-from ..core.problems.fields import OUTLINE_NODES, Outline, polynomial_fit
+from fracfem_cli.numerics.arithmetic import EPS, Array, Number, each, finite, midpoints
+from fracfem_cli.numerics.outlines import OUTLINE_NODES, Outline, polynomial_fit
+
 from .evaluation import RING, ball_leaf, ball_step, float_leaf, float_step
 from .operations import OPERATIONS
 from .trees import Tree, fold

@@ -5,13 +5,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb, ctx
 
-from ..core.numbers.arithmetic import EPS, Array, Number, ball, each, finite, working
-from ..limits import MAX_PARAMETER
+from fracfem_cli.errors import InputError, TooLargeError
+from fracfem_cli.limits import MAX_PARAMETER
+from fracfem_cli.numerics.arithmetic import EPS, Array, Number, ball, each, finite, working
+
 from .operations import OPERATIONS
 from .trees import Tree, fold, uses, written
 
@@ -174,8 +176,18 @@ def with_ties(tree: Tree, positions: dict[str, Array]) -> Array:
     return each(_tied, fold(tree, partial(ball_leaf, positions=positions), step))
 
 
-def fault(tree: Tree, positions: dict[str, Array]) -> str:
-    """Words for the innermost operation that has no value at one point."""
+class Fault(NamedTuple):
+    """Why a formula has no value at a point."""
+
+    words: str
+    kind: type[InputError] = InputError
+
+    def error(self, context: str) -> InputError:
+        return self.kind(f"{context}: {self.words}")
+
+
+def fault(tree: Tree, positions: dict[str, Array]) -> Fault:
+    """That of the innermost operation that has no value at one point."""
 
     def value(part: Tree) -> Number:
         return with_ties(part, positions).item()
@@ -189,9 +201,11 @@ def fault(tree: Tree, positions: dict[str, Array]) -> str:
         if not found.is_finite() and isinstance(part, tuple):
             return fault(part, positions)
     if name in ("inv", "^") and values[0] == 0:
-        return f"it divides by {written(parts[0])}, which is zero"
+        return Fault(f"it divides by {written(parts[0])}, which is zero")
     if OPERATIONS[name].doubtful and any(abs(v) > MAX_PARAMETER for v in values[:-1]):
-        return f"a parameter of {name} exceeds the limit of {MAX_PARAMETER}"
+        return Fault(f"a parameter of {name} exceeds the limit of {MAX_PARAMETER}")
     if ball_step(name, *(np.array(v, dtype=object) for v in values)).item().is_finite():
-        return f"{written(tree)} is too large, or cannot be computed accurately"
-    return f"{written(tree)} has no finite real value"
+        return Fault(
+            f"{written(tree)} is too large, or cannot be computed accurately", TooLargeError
+        )
+    return Fault(f"{written(tree)} has no finite real value")

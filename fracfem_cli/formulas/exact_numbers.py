@@ -7,9 +7,9 @@ from fractions import Fraction
 from numbers import Rational
 from typing import Any
 
-from ..errors import InputError
-from ..limits import MAX_NUMBER_DIGITS
-from ..text import plain_signs, quoted
+from fracfem_cli.errors import InputError, LimitError
+from fracfem_cli.limits import MAX_NUMBER_DIGITS
+from fracfem_cli.text import plain_signs, quoted
 
 UNSIGNED = r"(?:[0-9]+(?:_[0-9]+)*(?:\.[0-9]*)?|\.[0-9]+)(?:(?:[eEdD]|\*\^)[-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"([-+]?)\s*({UNSIGNED})(?:\s*/\s*({UNSIGNED}))?")
@@ -48,7 +48,7 @@ def _decimal(text: str) -> Fraction:
     plain = text.lower().replace("d", "e").replace("*^", "e").replace("_", "")
     digits, _, exponent = plain.partition("e")
     if len(exponent) > 8 or max(len(digits), abs(int(exponent or 0))) > MAX_NUMBER_DIGITS:
-        raise InputError(
+        raise LimitError(
             f"{quoted(text)} exceeds the limit of {MAX_NUMBER_DIGITS} for a number's digits "
             "and for its exponent"
         )

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.meshes.domains import Domain
-from ..core.numbers.arithmetic import Array
-from ..core.problems.cubature import Cells
-from ..errors import AccuracyError
+from fracfem_cli.errors import AccuracyError
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.cells import Cells
+
 from .evaluation import RING
 from .operations import OPERATIONS
-from .trees import Tree, fold
+from .trees import COORDINATES, Tree, fold
 
 _NODES = np.linspace(1e-9, 1 - 1e-9, 9)
 # By dimension. What these first cells' samples see needs no cuts, so they have to lie further apart
@@ -112,10 +112,12 @@ class _Halved(NamedTuple):
     swing: Array  # of the whole formula's samples
 
 
-def feature_cuts(tree: Tree, domain: Domain, name: str, cost: float = 1) -> list[Array]:
+def feature_cuts(tree: Tree, boxes: Array, name: str, cost: float = 1) -> list[Array]:
     """For each axis, points that cut the smallest cells with a hidden feature into eighths, and
-    the samples that alone have seen a feature."""
-    ends, dimension = np.array(domain.boxes, dtype=float).T, domain.dimension
+    the samples that alone have seen a feature. `boxes` are those to search, as
+    [box, axis, low or high]."""
+    ends, dimension = boxes.T, boxes.shape[1]
+    extents = ends[1].max(axis=1) - ends[0].min(axis=1)
     # The element of a cell here names its parent.
     cells = Cells(np.zeros(ends[0].shape, dtype=int), ends[0], ends[1] - ends[0])
     for _ in range(_FIRST_HALVINGS[dimension]):
@@ -125,7 +127,7 @@ def feature_cuts(tree: Tree, domain: Domain, name: str, cost: float = 1) -> list
     sizes: list[float] = []
     work, parents = _WORK / cost, None
     for _ in range(_DEPTH):
-        survey = _Survey(cells, domain.names, sizes)
+        survey = _Survey(cells, COORDINATES[:dimension], sizes)
         with np.errstate(all="ignore"):
             samples = fold(tree, survey.leaf, survey.apply).samples + 0 * cells.width[0]
             swing = np.ptp(samples.reshape(-1, samples.shape[-1]), axis=0)
@@ -137,9 +139,9 @@ def feature_cuts(tree: Tree, domain: Domain, name: str, cost: float = 1) -> list
             parent, every = cells.element[0], np.arange(len(parents.swing))
             found = parents.hidden & ~np.isin(every, parent[hidden])
             found |= ~parents.hidden & np.isin(every, parent[swing > 2 * parents.swing[parent]])
-            sides = zip(cuts, *parents.cells[1:], parents.axes, domain.cuts, strict=True)
+            sides = zip(cuts, *parents.cells[1:], parents.axes, extents, strict=True)
             for own, low, width, used, whole in sides:
-                chosen = found & used & (width < _SEEN_ANYWAY * float(whole[-1] - whole[0]))
+                chosen = found & used & (width < _SEEN_ANYWAY * whole)
                 own.update((low[chosen, None] + width[chosen, None] * np.linspace(0, 1, 9)).flat)
         if not (open_ := axes.max(axis=0)).any():
             break

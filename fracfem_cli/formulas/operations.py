@@ -8,8 +8,8 @@ import numpy as np
 from flint import arb
 from scipy import special
 
-from ..core.numbers.arithmetic import Array, Number
-from ..limits import MAX_PARAMETER
+from fracfem_cli.limits import MAX_PARAMETER
+from fracfem_cli.numerics.arithmetic import Array, Number
 
 Function = Callable[..., Any]
 

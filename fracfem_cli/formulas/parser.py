@@ -4,9 +4,10 @@ import re
 from fractions import Fraction
 from itertools import islice
 
-from .. import limits
-from ..errors import InputError
-from ..text import plain_signs, quoted
+from fracfem_cli import limits
+from fracfem_cli.errors import InputError, LimitError
+from fracfem_cli.text import plain_signs, quoted
+
 from . import hints, notation
 from .exact_numbers import UNSIGNED, read_number
 from .operations import FUNCTIONS
@@ -28,7 +29,7 @@ _LOWERED = str.maketrans(_RAISED, "0123456789-")
 def parse(text: str) -> Tree:
     """The tree of a formula. ^ binds tighter than a sign and groups from the right."""
     if len(text) > limits.MAX_FORMULA_LENGTH:
-        raise InputError(f"the formula exceeds the limit of {limits.MAX_FORMULA_LENGTH} characters")
+        raise LimitError(f"the formula exceeds the limit of {limits.MAX_FORMULA_LENGTH} characters")
     if hint := hints.about_files(text):
         raise InputError(f"cannot read {quoted(text)}: {hint}")
     for letter in hints.capitals(text):
@@ -55,18 +56,22 @@ class _Parser:
     def _take(self, *options: str) -> str | None:
         return self._tokens.pop() if self._tokens[-1] in options else None
 
-    def _fail(self, problem: str) -> InputError:
-        return InputError(f"cannot read {quoted(self._text)}: {problem}")
+    def _fail(self, problem: str, kind: type[InputError] = InputError) -> InputError:
+        return kind(f"cannot read {quoted(self._text)}: {problem}")
 
     def _deeper(self, depth: int) -> int:
         if depth >= limits.MAX_NESTING:
-            raise self._fail(f"it is nested deeper than the limit of {limits.MAX_NESTING} levels")
+            raise self._fail(
+                f"it is nested deeper than the limit of {limits.MAX_NESTING} levels", LimitError
+            )
         return depth + 1
 
     def _bounded(self, tree: Tree) -> Tree:
         """A definition may use its argument twice, which nesting would double and redouble."""
         if next(islice(subtrees(tree), limits.MAX_FORMULA_PARTS, None), None) is not None:
-            raise self._fail(f"it expands beyond the limit of {limits.MAX_FORMULA_PARTS} parts")
+            raise self._fail(
+                f"it expands beyond the limit of {limits.MAX_FORMULA_PARTS} parts", LimitError
+            )
         return tree
 
     def expect(self, wanted: str) -> None:

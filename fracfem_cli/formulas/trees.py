@@ -6,13 +6,14 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any, TypeVar
 
-from .. import limits
-from ..errors import InputError
+from fracfem_cli import limits
+from fracfem_cli.errors import LimitError
 
 # A Fraction, a variable's name, or a tuple of an operation's name and its arguments.
 Tree = Any
 Value = TypeVar("Value")
 
+COORDINATES = ("x", "y", "z")
 POSITIONS = ("x", "from_left", "from_right")
 VARIABLES = (*POSITIONS, "y", "z", "t", "u")  # of any problem
 ZERO, ONE = Fraction(0), Fraction(1)
@@ -110,7 +111,7 @@ def _exact(name: str, arguments: list[Fraction]) -> Fraction | None:
     if base:
         size = Fraction(math.log10(abs(base.numerator)) - math.log10(base.denominator)) * exponent
         if abs(size) > limits.MAX_CONSTANT_EXPONENT:
-            raise InputError(f"a power lies beyond the limit of 1e±{limits.MAX_CONSTANT_EXPONENT}")
+            raise LimitError(f"a power lies beyond the limit of 1e±{limits.MAX_CONSTANT_EXPONENT}")
     exact = exponent.denominator == 1 and abs(exponent) * _bits(base) <= _MAX_EXACT_BITS
     return base ** int(exponent) if exact else None
 

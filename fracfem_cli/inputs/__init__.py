@@ -1,1 +1,1 @@
-"""Settings, configs, node files, and the functions that a user gives."""
+"""Settings and configs."""

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import yaml
 
-from .. import limits
-from ..errors import InputError
-from ..text import decode, quoted, read_bytes
-from .values import suggestion
+from fracfem_cli import limits
+from fracfem_cli.errors import InputError
+from fracfem_cli.problem.values import suggestion
+from fracfem_cli.text import decode, quoted, read_bytes
 
 _SPELLINGS = {"n": "N", "α": "alpha", "β": "beta"}
 _EXTERIOR = re.compile(

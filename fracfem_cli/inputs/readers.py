@@ -7,13 +7,15 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from ..core.meshes.domains import Domain
-from ..errors import InputError
-from ..formulas import parser
-from ..text import plain_signs, quoted
-from . import domains, values
+from fracfem_cli.errors import InputError
+from fracfem_cli.formulas import parser
+from fracfem_cli.geometries.boxes import reading as domains
+from fracfem_cli.geometries.boxes.domain import Boxes
+from fracfem_cli.geometries.interval.meshes.recipes import KINDS
+from fracfem_cli.problem import values
+from fracfem_cli.text import plain_signs, quoted
+
 from .config import Raw
-from .meshes import KINDS
 
 _DECIMAL_COMMA = r"[-+]?\d+,\d+([eE][-+]?\d+)?(/s)?|(?=.*, )[^.]*\d,\d[^.]*"
 
@@ -77,7 +79,7 @@ def points(raw: Raw) -> tuple[Fraction | domains.Point, ...]:
     return domains.listed_points(text) or numbers(raw)
 
 
-def domain(raw: Raw) -> Domain | None:
+def domain(raw: Raw) -> Boxes | None:
     text = raw.value if isinstance(raw.value, str) else " + ".join(raw.value)
     return None if text.strip().lower() == "interval" else domains.domain(text)
 

@@ -8,11 +8,12 @@ from itertools import permutations
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, blaming
-from ..formulas import hints
+from fracfem_cli.errors import InputError, blaming
+from fracfem_cli.formulas import hints
+from fracfem_cli.geometries.interval.files.node_files import read_mesh, require_span
+
 from . import readers
 from .config import Raw
-from .node_files import read_mesh, require_span
 from .settings import SHARED, Setting, Settings
 
 

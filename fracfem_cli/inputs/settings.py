@@ -11,13 +11,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..core.meshes.partition import Partition
-from ..core.numbers.arithmetic import DOUBLE
-from ..core.solvers.solver_choice import SOLVERS
-from ..formulas.exact_numbers import as_text
-from . import readers, values
+from fracfem_cli.fem.methods import SOLVERS
+from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.geometries.interval.meshes.partition import Partition
+from fracfem_cli.numerics.arithmetic import DOUBLE
+from fracfem_cli.problem import values
+from fracfem_cli.problem.values import GradingRule
+
+from . import readers
 from .config import Raw
-from .values import GradingRule
 
 OPERATOR, PROBLEM, RUNNING = "Operator and mesh", "Problem", "Running and output"  # help groups
 

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..inputs import domains
-from ..report.folder import writer
-from ..report.outcome import Outcome
-from ..report.panels import Curve, Panel
-from ..report.tables import Column, Row, Table, families, markdown_table, unseen
-from ..studies import eig
-from ..studies.against_n import column_values
-from ..sweeps.study import Case, Done, Result, rows_of
+from fracfem_cli.geometries.boxes import reading as domains
+from fracfem_cli.report.folder import writer
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Curve, Panel
+from fracfem_cli.report.tables import Column, Row, Table, families, markdown_table, unseen
+from fracfem_cli.studies import eig
+from fracfem_cli.studies.against_n import column_values
+from fracfem_cli.sweeps.cases import Case, Result
+from fracfem_cli.sweeps.study import Done, rows_of
 
 _FILE = (
     "domain", "s", "alpha", "N", "k", "eigenvalue", "error_estimate", "extrapolated",

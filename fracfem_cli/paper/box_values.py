@@ -8,18 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.error_control.answers import Answer
-from ..core.meshes.grids import BoxMesh
-from ..core.solvers.solver_choice import EIGENPAIRS, SOLUTION, Method
-from ..inputs import answers, domains
-from ..inputs.meshes import named_mesh
-from ..inputs.settings import MESH_SETTINGS
-from ..report.decimals import fitted
-from ..report.outcome import Outcome
-from ..report.panels import Curve, Panel
-from ..report.tables import Column, Table
-from ..studies.against_n import column_values
-from ..sweeps.study import Case, Done, Result, Study, rows_of
+from fracfem_cli.api import drivers as answers
+from fracfem_cli.estimation.answers import Answer
+from fracfem_cli.fem.methods import EIGENPAIRS, SOLUTION, Method
+from fracfem_cli.geometries.boxes import reading as domains
+from fracfem_cli.geometries.boxes.grids import BoxMesh
+from fracfem_cli.geometries.interval.meshes.recipes import named_mesh
+from fracfem_cli.inputs.settings import MESH_SETTINGS
+from fracfem_cli.report.decimals import fitted
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Curve, Panel
+from fracfem_cli.report.tables import Column, Table
+from fracfem_cli.studies.against_n import column_values
+from fracfem_cli.sweeps.cases import Case, Result
+from fracfem_cli.sweeps.study import Done, Study, rows_of
 
 _GAUSSIAN = "4^s*gamma(s + 1)*hyp1f1(s + 1, 1, -x^2 - y^2)"
 _WALKS, _PLATES = "walk on spheres with 2e6 paths", "DNVGL-RP-N103 Table A-2 as transcribed"

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from ..report.decimals import log10
-from ..report.outcome import Outcome
-from ..report.tables import Row, families
-from ..studies import fits
-from ..studies.error_columns import unresolved
+from fracfem_cli.report.decimals import log10
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.tables import Row, families
+from fracfem_cli.studies import fits
+from fracfem_cli.studies.error_columns import unresolved
 
 HOLDS, DIFFERS, FAILS = "confirmed", "differs", "FAILED"
 

@@ -3,27 +3,28 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..core.problems import error_norms
-from ..core.solvers import galerkin
-from ..errors import InputError
-from ..report.decimals import cell
-from ..report.outcome import Outcome
-from ..report.panels import Panel
-from ..report.tables import CASE_COLUMNS, FAMILY_COLUMNS, Column, Table, families
-from ..studies import converge, fits
-from ..studies.against_n import against_n, predicted
-from ..sweeps.study import Case, Done, Result, by_family, rows_of
+from fracfem_cli.errors import InputError
+from fracfem_cli.geometries.interval.integrals import norms as error_norms
+from fracfem_cli.report.decimals import cell
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Panel
+from fracfem_cli.report.tables import CASE_COLUMNS, FAMILY_COLUMNS, Column, Table, families
+from fracfem_cli.solvers import galerkin
+from fracfem_cli.studies import converge, fits
+from fracfem_cli.studies.against_n import against_n, predicted
+from fracfem_cli.sweeps.cases import Case, Result
+from fracfem_cli.sweeps.study import Done, by_family, rows_of
 
 
 def measure(case: Case) -> Result:
     solution = galerkin.solve(case.space(), case.problem())
     if (exact := solution.problem.exact) is None:
         raise InputError("the study `interpolation` needs an exact solution")
-    interpolant = replace(solution, values=error_norms.exact_values(solution.geometry, exact))
+    interpolant = replace(solution, values=error_norms.exact_values(solution.grid, exact))
     cells = {}
     for name, function in (("error_max", solution), ("interpolation_max", interpolant)):
         error = error_norms.pointwise_errors(function, exact)["max"]
-        cells[name] = cell(error.value, case.settings.digits, error.floor, error.digits)
+        cells[name] = cell(error.value, case.settings.digits, error.rounding_error, error.digits)
     return {"rows": [case.row() | cells]}
 
 

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 
-from ..core.matrices.dense import stiffness
-from ..core.matrices.tridiagonal import Tridiagonal, mass
-from ..errors import InputError
-from ..report.outcome import Outcome
-from ..report.panels import Curve, Panel
-from ..studies.against_n import column_logs
-from ..studies.fits import HALF
-from ..sweeps.cases import Case, Result
+from fracfem_cli.errors import InputError
+from fracfem_cli.geometries.interval.matrices.dense import stiffness
+from fracfem_cli.geometries.interval.matrices.mass import mass
+from fracfem_cli.numerics.tridiagonal import Tridiagonal
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Curve, Panel
+from fracfem_cli.studies.against_n import column_logs
+from fracfem_cli.studies.fits import HALF
+from fracfem_cli.sweeps.cases import Case, Result
+
 from .matrix_distance import DISTANCE, REFERENCE, curves_of, distance, distance_study
 
 _HEADINGS = {"to_mass": "s→0", "to_laplacian": "s→1", "below_half": "s↑½", "above_half": "s↓½"}
@@ -25,9 +27,9 @@ def measure(case: Case) -> Result:
     """The distance of S from its limits, with the case's s as the offset δ."""
     if case.s >= HALF:
         raise InputError("in the study `limits`, s is an offset and must be below 1/2")
-    geometry, delta = case.line().geometry(case.method.arithmetic), case.s
-    h = geometry.h
-    middle = stiffness(case.line().geometry(REFERENCE), HALF)
+    grid, delta = case.line().grid(case.method.arithmetic), case.s
+    h = grid.h
+    middle = stiffness(case.line().grid(REFERENCE), HALF)
     laplacian = Tridiagonal(1 / h[:-1] + 1 / h[1:], -1 / h[1:-1]).dense()
     pairs = {
         "to_mass": (delta, mass(h).dense()),
@@ -35,7 +37,7 @@ def measure(case: Case) -> Result:
         "below_half": (HALF - delta, middle),
         "above_half": (HALF + delta, middle),
     }
-    cells = {name: distance(stiffness(geometry, s), limit) for name, (s, limit) in pairs.items()}
+    cells = {name: distance(stiffness(grid, s), limit) for name, (s, limit) in pairs.items()}
     return {"rows": [case.row() | cells]}
 
 

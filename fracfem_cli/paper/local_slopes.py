@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..core.solvers.conditioning import extremes
-from ..report.outcome import Outcome
-from ..report.panels import Curve, Panel
-from ..report.tables import CASE_COLUMNS, Table, families
-from ..studies import cond, fits
-from ..studies.against_n import column_logs, column_values, naming
-from ..sweeps.study import Case, Done, Result, by_family
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Curve, Panel
+from fracfem_cli.report.tables import CASE_COLUMNS, Table, families
+from fracfem_cli.solvers.eigen.conditioning import extremes
+from fracfem_cli.studies import cond, fits
+from fracfem_cli.studies.against_n import column_logs, column_values, naming
+from fracfem_cli.sweeps.cases import Case, Result
+from fracfem_cli.sweeps.study import Done, by_family
 
 
 def measure(case: Case) -> Result:

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.numbers.arithmetic import Arithmetic, Array, largest
-from ..core.solvers.solver_choice import MATRIX
-from ..inputs.settings import MESH_SETTINGS
-from ..report.decimals import cell
-from ..report.outcome import Outcome
-from ..report.panels import Curve
-from ..report.tables import CASE_COLUMNS, Column, Row, Table
-from ..studies.against_n import column_logs, doubling
-from ..sweeps.study import Done, Study, rows_of
+from fracfem_cli.fem.methods import MATRIX
+from fracfem_cli.inputs.settings import MESH_SETTINGS
+from fracfem_cli.numerics.arithmetic import Arithmetic, Array, largest
+from fracfem_cli.report.decimals import cell
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Curve
+from fracfem_cli.report.tables import CASE_COLUMNS, Column, Row, Table
+from fracfem_cli.studies.against_n import column_logs, doubling
+from fracfem_cli.sweeps.study import Done, Study, rows_of
 
 REFERENCE = Arithmetic(40)
 DISTANCE = r"$\max\,|\Delta S_{jk}| \,/\, \sqrt{S_{jj} S_{kk}}$"

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..report.outcome import Outcome
-from ..report.panels import Panel
-from ..report.tables import FAMILY_COLUMNS, Column, families
-from ..studies import converge, fits
-from ..studies.against_n import against_n, predicted
-from ..studies.error_columns import error_table
-from ..sweeps.study import Done, by_family
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Panel
+from fracfem_cli.report.tables import FAMILY_COLUMNS, Column, families
+from fracfem_cli.studies import converge, fits
+from fracfem_cli.studies.against_n import against_n, predicted
+from fracfem_cli.studies.error_columns import error_table
+from fracfem_cli.sweeps.study import Done, by_family
 
 
 def tabulate(done: Done, outcome: Outcome) -> None:

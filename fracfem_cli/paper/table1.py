@@ -3,13 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from ..report.folder import writer
-from ..report.outcome import Outcome
-from ..report.panels import Curve, Panel
-from ..report.tables import FAMILY_COLUMNS, Column, Row, Table, four_decimals, markdown_table
-from ..studies import cond, fits
-from ..studies.against_n import column_values, naming
-from ..sweeps.study import Done, by_family
+from fracfem_cli.report.folder import writer
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Curve, Panel
+from fracfem_cli.report.tables import (
+    FAMILY_COLUMNS,
+    Column,
+    Row,
+    Table,
+    four_decimals,
+    markdown_table,
+)
+from fracfem_cli.studies import cond, fits
+from fracfem_cli.studies.against_n import column_values, naming
+from fracfem_cli.sweeps.study import Done, by_family
 
 # Table 1 of Chen, Sheng and Wang (arXiv:2009.04886). For comparison only.
 PAPER_MU = {

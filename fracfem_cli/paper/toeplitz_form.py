@@ -6,15 +6,16 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from ..core.matrices.dense import stiffness
-from ..core.matrices.theorem1 import c_hat
-from ..core.meshes.gradings import Beta
-from ..core.meshes.partition import Partition
-from ..core.numbers.arithmetic import Array, ball, each, working
-from ..report.outcome import Outcome
-from ..report.panels import Panel
-from ..studies import fits
-from ..sweeps.cases import Case, Result
+from fracfem_cli.geometries.interval.matrices.dense import stiffness
+from fracfem_cli.geometries.interval.matrices.theorem1 import c_hat
+from fracfem_cli.geometries.interval.meshes.gradings import Beta
+from fracfem_cli.geometries.interval.meshes.partition import Partition
+from fracfem_cli.numerics.arithmetic import Array, ball, each, working
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Panel
+from fracfem_cli.studies import fits
+from fracfem_cli.sweeps.cases import Case, Result
+
 from .matrix_distance import DISTANCE, REFERENCE, curves_of, distance, distance_study
 
 _FOURTH = {-2: 1, -1: -4, 0: 6, 1: -4, 2: 1}  # the weights of a fourth difference
@@ -25,7 +26,7 @@ def measure(case: Case) -> Result:
     """S against Corollary 1, and on the uniform mesh against the Toeplitz form of Remark 2."""
     s, N, mesh = case.s, case.N, case.line()
     uniform = Partition(mesh.interval, Beta(N, Fraction(1), Fraction(1)))
-    h = mesh.geometry(REFERENCE).h
+    h = mesh.grid(REFERENCE).h
 
     def d_hat(r: arb) -> arb:
         if r == 0:
@@ -44,7 +45,7 @@ def measure(case: Case) -> Result:
         toeplitz = np.array(row)[np.abs(j[:, None] - j)] / step**2
     cells = {
         "finite_difference": distance(case.space().matrix(), differences),
-        "toeplitz": distance(stiffness(uniform.geometry(case.method.arithmetic), s), toeplitz),
+        "toeplitz": distance(stiffness(uniform.grid(case.method.arithmetic), s), toeplitz),
     }
     return {"rows": [case.row() | cells]}
 

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from ..report.folder import Writer
-from ..report.outcome import Outcome
-from ..report.tables import markdown_table, precision_name
-from ..sweeps.study import Study
+from fracfem_cli.report.folder import Writer
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.tables import markdown_table, precision_name
+from fracfem_cli.sweeps.study import Study
+
 from . import claims, table1
 from .claims import Claim
 
@@ -90,7 +91,7 @@ def report(outcomes: dict[str, Outcome], judged: Judged, plots: bool, files: lis
 
 def figures(outcomes: dict[str, Outcome], studies: Mapping[str, Study]) -> dict[str, Writer]:
     """The paper's two figures, each from the first panels of three studies."""
-    from ..report.drawing import figure_files  # Matplotlib is slow to import
+    from fracfem_cli.report.drawing import figure_files  # Matplotlib is slow to import
 
     files: dict[str, Writer] = {}
     for number in "12":

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from ..core.numbers.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import Array
+
 from .panels import Panel
 from .ticks import WholeLabels, is_constant
 

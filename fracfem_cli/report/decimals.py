@@ -10,10 +10,10 @@ import numpy as np
 import orjson
 from flint import arb
 
-from ..core.numbers.arithmetic import Array, Number, log2
-from ..core.solvers.discretisation import Local
-from ..errors import AccuracyError
-from ..formulas.exact_numbers import as_decimal
+from fracfem_cli.errors import AccuracyError
+from fracfem_cli.fem.operators import LocalMatrix
+from fracfem_cli.formulas.exact_numbers import as_decimal
+from fracfem_cli.numerics.arithmetic import Array, Number, log2
 
 DOUBLE_DIGITS = 17
 _FIT_DIGITS = 10
@@ -80,7 +80,7 @@ def _matrix_market(matrix: Array, digits: int | None) -> Iterator[bytes]:
 
 
 def write_matrix(
-    given: Array | Local, symbol: str, format: str, digits: int | None, file: BinaryIO
+    given: Array | LocalMatrix, symbol: str, format: str, digits: int | None, file: BinaryIO
 ) -> None:
     matrix = given if isinstance(given, np.ndarray) else given.dense()
     if format in ("csv", "mtx"):

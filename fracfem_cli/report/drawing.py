@@ -9,7 +9,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
-from ..core.numbers.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import Array
+
 from .colour_maps import draw_domain, draw_matrix
 from .folder import Writer, writer
 from .layout import Cell, arrange

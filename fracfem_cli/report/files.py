@@ -6,9 +6,10 @@ from typing import Any
 
 import yaml
 
-from .. import __version__
-from ..inputs.node_files import node_file_text
-from ..inputs.settings import Settings
+from fracfem_cli import __version__
+from fracfem_cli.geometries.interval.files.node_files import node_file_text
+from fracfem_cli.inputs.settings import Settings
+
 from .folder import Writer, writer
 from .outcome import Outcome
 from .tables import Table

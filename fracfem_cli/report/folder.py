@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
 
-from ..errors import InputError
+from fracfem_cli.errors import InputError
 
 Writer = Callable[[BinaryIO], object]
 RECORD = "run.json"

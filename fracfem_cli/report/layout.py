@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.numbers.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import Array
 
 _BAR_WIDTH, _BAR_GAP, _SHORTEST_BAR = 0.13, 0.13, 1.2
 _GAP, _MARGIN = 0.22, 0.06  # between the labels of two panels, and around the page

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ..inputs.settings import Settings
+from fracfem_cli.inputs.settings import Settings
+
 from .folder import Writer
 from .tables import Row, Table
 

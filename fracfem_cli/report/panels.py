@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.numbers.arithmetic import Array, each, log2
+from fracfem_cli.numerics.arithmetic import Array, each, log2
 
 _MAX_POINTS, _MARKED_UP_TO = 2000, 65
 

@@ -5,8 +5,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
-from ..formulas.exact_numbers import as_text
-from ..inputs.settings import Settings
+from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.inputs.settings import Settings
 
 Item = TypeVar("Item")
 

@@ -10,8 +10,9 @@ from rich import table as rich_table
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from ..formulas.exact_numbers import as_text
-from ..inputs.settings import Settings
+from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.inputs.settings import Settings
+
 from .outcome import Outcome
 from .tables import Column, Table, clipped, mesh_name, precision_name, printable
 

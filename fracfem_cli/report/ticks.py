@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import Formatter, MaxNLocator
 
-from ..core.numbers.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import Array
 
 _DECIMALS_FROM, _DECIMALS_UP_TO = 1e-3, 1e5
 _ROUNDING = 1e-9  # a smaller share of their size is no range of values

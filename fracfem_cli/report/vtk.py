@@ -4,15 +4,15 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..core.meshes.grids import Grid
-from ..core.numbers.arithmetic import Array
+from fracfem_cli.geometries.boxes.grids import BoxGrid
+from fracfem_cli.numerics.arithmetic import Array
 
 _FACE = [(0, 0), (1, 0), (1, 1), (0, 1)]  # VTK's order of the corners
 _SOLID = [(*xy, z) for z in (0, 1) for xy in _FACE]
 _CELLS = {2: ("quad", np.array(_FACE)), 3: ("hexahedron", np.array(_SOLID))}
 
 
-def write_vtu(grid: Grid, functions: dict[str, Array], file: BinaryIO) -> None:
+def write_vtu(grid: BoxGrid, functions: dict[str, Array], file: BinaryIO) -> None:
     """`functions` have their values at the nodes of the closed domain."""
     import meshio  # slow to import
 

@@ -7,18 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ..core.error_control.answers import Answer
-from ..core.meshes.partition import Geometry
-from ..errors import InputError
-from ..formulas.exact_numbers import as_text
-from ..inputs import readers, values
-from ..inputs.settings import OPERATOR, Setting
-from ..report.decimals import cell
-from ..report.folder import writer
-from ..report.outcome import Failure, Outcome
-from ..report.panels import Curve, Panel
-from ..report.tables import Column, Row
-from ..sweeps.study import Case
+from fracfem_cli.errors import InputError
+from fracfem_cli.estimation.answers import Answer
+from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid
+from fracfem_cli.inputs import readers
+from fracfem_cli.inputs.settings import OPERATOR, Setting
+from fracfem_cli.problem import values
+from fracfem_cli.report.decimals import cell
+from fracfem_cli.report.folder import writer
+from fracfem_cli.report.outcome import Failure, Outcome
+from fracfem_cli.report.panels import Curve, Panel
+from fracfem_cli.report.tables import Column, Row
+from fracfem_cli.sweeps.cases import Case
+
 from .mesh_file import chosen_mesh_text, lengths_panel
 from .on_boxes import default_n
 
@@ -46,7 +48,7 @@ def require_one_start(case: Case) -> None:
 
 def mesh_row(case: Case, answer: Answer) -> Row:
     """A chosen mesh of an interval has no α or β."""
-    row = case.row() | {"N": str(answer.space.geometry.mesh.N)}
+    row = case.row() | {"N": str(answer.space.grid.mesh.N)}
     remade = case.settings.tol and not case.settings.domain
     return row | {"alpha": "", "beta": ""} if remade else row
 
@@ -82,9 +84,9 @@ def record(case: Case, answer: Answer) -> Record:
     facts: Record = {"advice": answer.advice, "shortfall": answer.shortfall}
     if case.settings.tol:
         facts["history"] = [[N, float(errors.max())] for N, errors in answer.history]
-        facts["method"] = case.method.name(answer.space.geometry.mesh)
-        if isinstance(answer.space.geometry, Geometry):
-            facts["mesh"] = chosen_mesh_text(answer.space.geometry)
+        facts["method"] = case.method.name(answer.space.grid.mesh)
+        if isinstance(answer.space.grid, LineGrid):
+            facts["mesh"] = chosen_mesh_text(answer.space.grid)
     return facts
 
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import values
-from ..report.decimals import log10
-from ..report.outcome import Outcome
-from ..report.panels import Curve, Panel
-from ..report.tables import FAMILY, Row, clipped, families, mesh_name, short
+from fracfem_cli.problem import values
+from fracfem_cli.report.decimals import log10
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Curve, Panel
+from fracfem_cli.report.tables import FAMILY, Row, clipped, families, mesh_name, short
+
 from .error_columns import unresolved
 from .on_boxes import default_n
 

@@ -5,15 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from ..core.solvers.solver_choice import MATRIX
-from ..errors import InputError
-from ..inputs import readers, values
-from ..inputs.settings import MESH_SETTINGS, POTENTIAL, RUNNING, Setting
-from ..report.decimals import FORMATS, cell, write_columns, write_matrix
-from ..report.outcome import Outcome
-from ..report.panels import Panel, logs, profile
-from ..report.tables import CASE_COLUMNS, Column, Table, case_title
-from ..sweeps.study import Case, Done, Result, Study
+from fracfem_cli.errors import InputError
+from fracfem_cli.fem.methods import MATRIX
+from fracfem_cli.inputs import readers
+from fracfem_cli.inputs.settings import MESH_SETTINGS, POTENTIAL, RUNNING, Setting
+from fracfem_cli.problem import values
+from fracfem_cli.report.decimals import FORMATS, cell, write_columns, write_matrix
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Panel, logs, profile
+from fracfem_cli.report.tables import CASE_COLUMNS, Column, Table, case_title
+from fracfem_cli.sweeps.cases import Case, Result
+from fracfem_cli.sweeps.study import Done, Study
+
 from .mesh_file import lengths_panel, mesh_columns, unknown_columns
 from .on_boxes import default_n, mesh_panel
 
@@ -48,13 +51,13 @@ def measure(case: Case) -> Result:
 
 def tabulate(done: Done, outcome: Outcome) -> None:
     [(case, (space, S))] = done
-    format, digits, h = case.settings.format, case.settings.digits, space.geometry.h
+    format, digits, h = case.settings.format, case.settings.digits, space.grid.h
     matrices = {"stiffness": (S, "S"), "mass": (space.mass, "M")}
     if (V := case.potential()) is not None:
         matrices["potential"] = (weighted := space.weighted_mass(V)), "V"
         outcome.notes += filter(None, [V.note, weighted.note])
-    mesh = (unknown_columns if case.settings.domain else mesh_columns)(space.geometry)
-    outcome.data = S, mesh, space.geometry
+    mesh = (unknown_columns if case.settings.domain else mesh_columns)(space.grid)
+    outcome.data = S, mesh, space.grid
     outcome.files["mesh.csv"] = partial(write_columns, mesh, digits)
     for name, matrix in matrices.items():
         outcome.files[f"{name}.{format}"] = partial(write_matrix, *matrix, format, digits)
@@ -70,12 +73,12 @@ def tabulate(done: Done, outcome: Outcome) -> None:
 
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
-    S, mesh, geometry = outcome.data
+    S, mesh, grid = outcome.data
     step, title = -(-len(S) // _MAX_PIXELS), case_title(outcome[None][0])
     image, scale = logs(S[::step, ::step]), r"$\log_{10} |S_{jk}|$"
     yield Panel("$k$", "$j$", title=title, image=image, scale=scale, order=len(S))
     if outcome.settings.domain:
-        yield mesh_panel(geometry)
+        yield mesh_panel(grid)
         return
     j, x = np.arange(len(mesh["x"])), mesh["x"].astype(float)
     yield Panel("node $j$", "$x_j$", [profile(j, x)], "nodes", xlog=False, ylog=False)

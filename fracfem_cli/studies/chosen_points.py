@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..core.meshes.domains import Domain
-from ..core.numbers.arithmetic import Array
-from ..core.problems.exterior import OuterValues
-from ..errors import InputError
-from ..formulas.exact_numbers import as_decimal, as_text
-from ..inputs import readers
-from ..inputs.domains import points_in
-from ..inputs.settings import PROBLEM, Setting
-from ..report.decimals import DOUBLE_DIGITS, cell
-from ..report.tables import Row
-from ..sweeps.study import Case
+from fracfem_cli.errors import InputError
+from fracfem_cli.formulas.exact_numbers import as_decimal, as_text
+from fracfem_cli.geometries.boxes.domain import Boxes
+from fracfem_cli.geometries.boxes.reading import points_in
+from fracfem_cli.geometries.interval.exterior.loads import OuterValues
+from fracfem_cli.inputs import readers
+from fracfem_cli.inputs.settings import PROBLEM, Setting
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.report.decimals import DOUBLE_DIGITS, cell
+from fracfem_cli.report.tables import Row
+from fracfem_cli.sweeps.cases import Case
 
 AT = Setting(
     "at", "POINTS", PROBLEM,
@@ -24,8 +24,8 @@ AT = Setting(
 )  # fmt: skip
 
 
-def region_of(case: Case) -> Domain:
-    return case.settings.domain or Domain(((case.settings.interval,),), "")
+def region_of(case: Case) -> Boxes:
+    return case.settings.domain or Boxes(((case.settings.interval,),), "")
 
 
 def points_of(case: Case) -> list[tuple[Fraction, ...]]:

@@ -3,14 +3,24 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from ..core.solvers.conditioning import Extremes, extremes
-from ..core.solvers.solver_choice import CONDITIONING
-from ..inputs.settings import MESH_SETTINGS, SOLVER
-from ..report.decimals import cell, fitted
-from ..report.outcome import Outcome
-from ..report.panels import Panel
-from ..report.tables import CASE_COLUMNS, FAMILY, FAMILY_COLUMNS, Column, Row, Table, four_decimals
-from ..sweeps.study import Case, Done, Result, Study, by_family, rows_of
+from fracfem_cli.fem.methods import CONDITIONING
+from fracfem_cli.inputs.settings import MESH_SETTINGS, SOLVER
+from fracfem_cli.report.decimals import cell, fitted
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Panel
+from fracfem_cli.report.tables import (
+    CASE_COLUMNS,
+    FAMILY,
+    FAMILY_COLUMNS,
+    Column,
+    Row,
+    Table,
+    four_decimals,
+)
+from fracfem_cli.solvers.eigen.conditioning import Extremes, extremes
+from fracfem_cli.sweeps.cases import Case, Result
+from fracfem_cli.sweeps.study import Done, Study, by_family, rows_of
+
 from . import fits
 from .against_n import against_n, doubling, predicted
 
@@ -34,8 +44,8 @@ def measure(case: Case) -> Result:
     space, digits = case.space(), case.settings.digits
     plain, scaled = extremes(space)
     row = {
-        "h_min": cell(space.geometry.h.min(), digits),
-        "h_max": cell(space.geometry.h.max(), digits),
+        "h_min": cell(space.grid.h.min(), digits),
+        "h_max": cell(space.grid.h.max(), digits),
         "lambda_min": cell(plain.low, digits, plain.low * plain.low_error),
         "lambda_max": cell(plain.high, digits, plain.high * plain.high_error),
         "cond": ratio_cell(plain, digits),

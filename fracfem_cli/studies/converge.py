@@ -4,18 +4,35 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 
-from ..core.problems import error_norms
-from ..core.problems.fields import Problem
-from ..core.problems.loads import constant_of
-from ..core.solvers import galerkin
-from ..core.solvers.solver_choice import SOLUTION
-from ..errors import OTHER_OPERATORS
-from ..inputs.settings import EXACT, EXTERIOR, INITIAL, MESH_SETTINGS, POTENTIAL, SOLVER, F
-from ..report.decimals import fitted, log10
-from ..report.outcome import Outcome
-from ..report.panels import Panel
-from ..report.tables import CASE_COLUMNS, FAMILY_COLUMNS, ROUNDING, Column, Row, four_decimals
-from ..sweeps.study import Case, Done, Result, Study, by_family, rows_of
+from fracfem_cli.errors import OTHER_OPERATORS
+from fracfem_cli.fem.methods import SOLUTION
+from fracfem_cli.geometries.interval.fields.line_field import Equation
+from fracfem_cli.geometries.interval.integrals import norms as error_norms
+from fracfem_cli.geometries.interval.integrals.loads import constant_of
+from fracfem_cli.inputs.settings import (
+    EXACT,
+    EXTERIOR,
+    INITIAL,
+    MESH_SETTINGS,
+    POTENTIAL,
+    SOLVER,
+    F,
+)
+from fracfem_cli.report.decimals import fitted, log10
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Panel
+from fracfem_cli.report.tables import (
+    CASE_COLUMNS,
+    FAMILY_COLUMNS,
+    ROUNDING,
+    Column,
+    Row,
+    four_decimals,
+)
+from fracfem_cli.solvers import galerkin
+from fracfem_cli.sweeps.cases import Case, Result
+from fracfem_cli.sweeps.study import Done, Study, by_family, rows_of
+
 from . import fits
 from .against_n import against_n, doubling, predicted
 from .error_columns import ERROR_COLUMNS, ITERATIONS, error_cells, error_table, notes_of, unresolved
@@ -51,7 +68,7 @@ def measure(case: Case) -> Result:
     return {"rows": [row], "note": " ".join(notes_of(solution, errors))}
 
 
-def constant_load(problem: Problem) -> bool:
+def constant_load(problem: Equation) -> bool:
     return not (problem.potential or problem.reaction) and constant_of(problem.f) is not None
 
 

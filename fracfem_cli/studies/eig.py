@@ -9,22 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from ..core.meshes.grids import BoxMesh, Grid
-from ..core.numbers.arithmetic import Array
-from ..core.solvers.eigenpairs import require_modes
-from ..core.solvers.solver_choice import EIGENPAIRS
-from ..formulas.trees import POSITIONS
-from ..inputs import answers, readers, values
-from ..inputs.settings import MESH_SETTINGS, POTENTIAL, PROBLEM, SOLVER, Setting
-from ..limits import MAX_MODES
-from ..report import tables
-from ..report.decimals import cell, csv_lines, fitted, log10
-from ..report.folder import writer
-from ..report.outcome import Outcome
-from ..report.panels import Curve, Panel, profile
-from ..report.tables import CASE_COLUMNS, FAMILY_COLUMNS, ROUNDING, Column, Table, unseen
-from ..report.vtk import write_vtu
-from ..sweeps.study import Case, Done, Result, Study, by_family, rows_of
+from fracfem_cli.api import drivers as answers
+from fracfem_cli.fem.methods import EIGENPAIRS
+from fracfem_cli.formulas.trees import POSITIONS
+from fracfem_cli.geometries.boxes.grids import BoxGrid, BoxMesh
+from fracfem_cli.inputs import readers
+from fracfem_cli.inputs.settings import MESH_SETTINGS, POTENTIAL, PROBLEM, SOLVER, Setting
+from fracfem_cli.limits import MAX_MODES
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.problem import values
+from fracfem_cli.report import tables
+from fracfem_cli.report.decimals import cell, csv_lines, fitted, log10
+from fracfem_cli.report.folder import writer
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Curve, Panel, profile
+from fracfem_cli.report.tables import CASE_COLUMNS, FAMILY_COLUMNS, ROUNDING, Column, Table, unseen
+from fracfem_cli.report.vtk import write_vtu
+from fracfem_cli.solvers.eigen.eigenpairs import require_modes
+from fracfem_cli.sweeps.cases import Case, Result
+from fracfem_cli.sweeps.study import Done, Study, by_family, rows_of
+
 from . import accuracy, fits
 from .accuracy import TOL
 from .on_boxes import function_panels, mesh_panel
@@ -64,19 +68,22 @@ def measure(case: Case) -> Result:
     given, digits, mesh, rows = case.settings, case.settings.digits, case.mesh(), []
     answer = answers.eigenpairs(case.s, mesh, case.method, given.tol, given.potential, given.k)
     modes, (errors, limits, limit_errors, *_) = answer.result, answer.estimate
-    for i, (value, floor) in enumerate(zip(modes.values, modes.errors, strict=True)):
-        text, doubt = cell(value, digits, floor), max(limit_errors[i] / _LIMIT_GAIN, float(floor))
+    for i, (value, rounding_error) in enumerate(zip(modes.values, modes.errors, strict=True)):
+        text, doubt = (
+            cell(value, digits, rounding_error),
+            max(limit_errors[i] / _LIMIT_GAIN, float(rounding_error)),
+        )
         limit = "" if math.isnan(limits[i]) else cell(limits[i], None, doubt)
         cells = {
-            "k": str(i + 1), "eigenvalue": text, "floor": cell(floor, digits, most=2),
+            "k": str(i + 1), "eigenvalue": text, "floor": cell(rounding_error, digits, most=2),
             "error_estimate": accuracy.estimate_cell(errors[i]), "extrapolated": limit,
             "supported": accuracy.supported(text, errors[i]),
             "extrapolated_error": accuracy.estimate_cell(limit_errors[i], 2),
             "limit": accuracy.supported(limit, limit_errors[i]),
         }  # fmt: skip
         rows.append(accuracy.mesh_row(case, answer) | cells)
-    geometry = answer.space.geometry
-    block = np.column_stack([*geometry.positions.values(), modes.functions[geometry.closed]])
+    grid = answer.space.grid
+    block = np.column_stack([*grid.positions.values(), modes.functions[grid.closed]])
     functions = b"".join(csv_lines(block, digits)).decode()
     facts = accuracy.record(case, answer)
     return {"rows": rows, "note": " ".join(modes.notes), "functions": functions, "accuracy": facts}
@@ -108,11 +115,11 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     outcome.files["eigenfunctions.csv"] = writer("\n".join(lines) + "\n")
 
 
-def _final_grid(case: Case, N: int) -> Grid:
+def _final_grid(case: Case, N: int) -> BoxGrid:
     mesh = BoxMesh(case.settings.domain, case.line())
     while mesh.N < N:  # as tol doubles it
         mesh = mesh.refined()
-    return mesh.grid
+    return mesh.grid()
 
 
 def _rate(rows: Sequence[tables.Row]) -> float | None:
@@ -148,7 +155,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
             yield from accuracy.panels(facts, outcome.settings.tol)
 
 
-def _pictures(modes: Rows, grid: Grid, nodal: dict[str, Array]) -> Iterator[Panel]:
+def _pictures(modes: Rows, grid: BoxGrid, nodal: dict[str, Array]) -> Iterator[Panel]:
     for mode, u in zip(modes, nodal.values(), strict=False):
         yield next(function_panels(grid, u, _label(mode[-1])))
     yield mesh_panel(grid)

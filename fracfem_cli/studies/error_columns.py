@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ..core.problems import error_norms
-from ..core.problems.error_norms import Galerkin
-from ..report.decimals import cell
-from ..report.tables import Column, Row, Table
+from fracfem_cli.geometries.interval.integrals import norms as error_norms
+from fracfem_cli.geometries.interval.integrals.norms import Galerkin
+from fracfem_cli.report.decimals import cell
+from fracfem_cli.report.tables import Column, Row, Table
 
 _HEADINGS = {"nodal": "at nodes", "max": "maximum", "l2": "L2", "energy": "energy"}
 
@@ -24,9 +24,14 @@ ITERATIONS = Column("iterations", "iterations", str)
 
 
 def error_cells(errors: dict[str, error_norms.Error], digits: int | None) -> Row:
-    cells = {f"error_{n}": cell(e.value, digits, e.floor, e.digits) for n, e in errors.items()}
+    cells = {
+        f"error_{n}": cell(e.value, digits, e.rounding_error, e.digits) for n, e in errors.items()
+    }
     hidden = " ".join(norm for norm, error in errors.items() if not error.resolved)
-    return cells | {"floor": cell(errors["nodal"].floor, digits, most=2), "unresolved": hidden}
+    return cells | {
+        "floor": cell(errors["nodal"].rounding_error, digits, most=2),
+        "unresolved": hidden,
+    }
 
 
 def notes_of(solution: Galerkin, errors: dict[str, error_norms.Error]) -> list[str]:

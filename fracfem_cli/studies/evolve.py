@@ -9,17 +9,15 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..core.numbers.arithmetic import DOUBLE, Array, largest
-from ..core.problems.evolution import Evolution
-from ..core.problems.fields import Field
-from ..core.problems.semi_discrete import SemiDiscrete
-from ..core.solvers.solver_choice import EVOLUTION
-from ..core.solvers.time_stepping import State, Stepper
-from ..errors import OTHER_OPERATORS, AccuracyError, InputError
-from ..formulas.exact_numbers import as_text
-from ..inputs import evolution_data, problem_data, readers, values
-from ..inputs.given import parsed
-from ..inputs.settings import (
+from fracfem_cli.equations import evolution_data, problem_data
+from fracfem_cli.equations.time_factors import Schedule
+from fracfem_cli.errors import OTHER_OPERATORS, AccuracyError, InputError
+from fracfem_cli.fem.evolution import Evolution
+from fracfem_cli.fem.methods import EVOLUTION
+from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.geometries.interval.fields.line_field import Field
+from fracfem_cli.inputs import readers
+from fracfem_cli.inputs.settings import (
     EXACT,
     EXTERIOR,
     INITIAL,
@@ -30,11 +28,17 @@ from ..inputs.settings import (
     F,
     Setting,
 )
-from ..inputs.time_factors import Schedule
-from ..report.decimals import cell, csv_lines
-from ..report.outcome import Failure, Outcome
-from ..report.tables import Column, Row, Table, case_title, clipped, spread, unseen
-from ..sweeps.study import Case, Done, Study
+from fracfem_cli.numerics.arithmetic import DOUBLE, Array, largest
+from fracfem_cli.problem import values
+from fracfem_cli.problem.coefficients import parsed
+from fracfem_cli.report.decimals import cell, csv_lines
+from fracfem_cli.report.outcome import Failure, Outcome
+from fracfem_cli.report.tables import Column, Row, Table, case_title, clipped, spread, unseen
+from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
+from fracfem_cli.solvers.time.time_stepping import State, Stepper
+from fracfem_cli.sweeps.cases import Case
+from fracfem_cli.sweeps.study import Done, Study
+
 from .accuracy import TOL
 from .chosen_points import AT, points_of, value_rows
 from .evolve_panels import HEADINGS, panels
@@ -120,8 +124,8 @@ def tabulate(done: Done, outcome: Outcome) -> None:
         outcome.tables += _value_tables(case, space, states, most, outcome.notes)
     outcome.notes += [*equations.notes, *stepper.notes]
     outcome.notes += _on_exact(case, space, history) if given.exact else [SPACE_NOTE]
-    outcome.files["evolution.csv"] = partial(_write, space.geometry, states, bool(given.domain))
-    outcome.data = space.geometry, states, case_title(case.row())
+    outcome.files["evolution.csv"] = partial(_write, space.grid, states, bool(given.domain))
+    outcome.data = space.grid, states, case_title(case.row())
 
 
 def _five(text: str) -> str:
@@ -153,14 +157,12 @@ def _history(case: Case, space: Any, state: State, faults: list[str]) -> Row:
     numbers = {
         "t": t,
         "integral": space.integral(u),
-        "l2": space.geometry.norm(u),
+        "l2": space.grid.norm(u),
         "u_max": largest(u),
     }
     if case.settings.exact:
         try:
-            numbers["error_nodal"] = largest(
-                _exact_values(case, space, t) - u[space.geometry.inner]
-            )
+            numbers["error_nodal"] = largest(_exact_values(case, space, t) - u[space.grid.inner])
         except (InputError, AccuracyError) as error:
             numbers["error_nodal"] = None
             faults.append(f"at t = {t:.6g}, {error}")
@@ -168,7 +170,7 @@ def _history(case: Case, space: Any, state: State, faults: list[str]) -> Row:
 
 
 def _exact_values(case: Case, space: Any, t: float) -> Array:
-    return space.exact_values(_exact(case, t))[space.geometry.inner]
+    return space.exact_values(_exact(case, t))[space.grid.inner]
 
 
 def _on_exact(case: Case, space: Any, history: list[Row]) -> list[str]:
@@ -190,11 +192,11 @@ def _on_exact(case: Case, space: Any, history: list[Row]) -> list[str]:
     ]
 
 
-def _write(geometry: Any, states: list[State], boxes: bool, file: BinaryIO) -> None:
-    places = geometry.positions if boxes else {"x": geometry.x}
+def _write(grid: Any, states: list[State], boxes: bool, file: BinaryIO) -> None:
+    places = grid.positions if boxes else {"x": grid.x}
     file.write(",".join(["t", *places, "u\n"]).encode())
     for t, u, _ in states:
-        values = u[geometry.closed]
+        values = u[grid.closed]
         file.writelines(
             csv_lines(np.column_stack([0 * values + t, *places.values(), values]), None)
         )

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.numbers.arithmetic import Array
-from ..core.solvers.time_stepping import State
-from ..report.outcome import Outcome
-from ..report.panels import Curve, Panel, profile
-from ..report.tables import spread
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Curve, Panel, profile
+from fracfem_cli.report.tables import spread
+from fracfem_cli.solvers.time.time_stepping import State
+
 from .on_boxes import snapshot_panels
 from .outside import outer_curves
 
@@ -27,20 +28,20 @@ def _by_label(states: list[State]) -> dict[str, State]:
 
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
-    geometry, states, title = outcome.data
+    grid, states, title = outcome.data
     if outcome.settings.domain:
         shown = _by_label(spread(states, _SNAPSHOTS))
-        chosen = {label: u[geometry.closed] for label, (_, u, _) in shown.items()}
-        yield from snapshot_panels(geometry, chosen, "$u$")
+        chosen = {label: u[grid.closed] for label, (_, u, _) in shown.items()}
+        yield from snapshot_panels(grid, chosen, "$u$")
     else:
         panel = Panel("$x$", "$u$", title=title, xlog=False, ylog=False)
         shown = _by_label(spread(states, _PROFILES))
         for k, (label, (_, u, exterior)) in enumerate(shown.items()):
-            panel.curves.append(replace(profile(geometry.x, u, label, k), marked=False))
-            panel.curves += outer_curves(geometry, exterior, k)
+            panel.curves.append(replace(profile(grid.x, u, label, k), marked=False))
+            panel.curves += outer_curves(grid, exterior, k)
         yield panel
         if len(states) > 1:
-            yield _space_time(geometry.x, states)
+            yield _space_time(grid.x, states)
     times = np.array([state.t for state in states])
     curves = [
         Curve(times, np.array([float(row[name]) for row in outcome["history"]]), HEADINGS[name], k)

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from fractions import Fraction
 from statistics import linear_regression
 
-from ..inputs.settings import Settings
-from ..report.decimals import log10
-from ..report.tables import Column, Row, Table, four_decimals
-from ..sweeps.cases import Case
+from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.report.decimals import log10
+from fracfem_cli.report.tables import Column, Row, Table, four_decimals
+from fracfem_cli.sweeps.cases import Case
+
 from .error_columns import unresolved
 
 RATE = Column("rate", "rate", four_decimals)

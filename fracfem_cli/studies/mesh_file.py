@@ -4,20 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.meshes.grids import Grid
-from ..core.meshes.partition import Geometry, from_nodes
-from ..core.numbers.arithmetic import Array
-from ..report.decimals import DOUBLE_DIGITS, cell, log10
-from ..report.panels import Panel, profile
+from fracfem_cli.geometries.boxes.grids import BoxGrid
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid, from_nodes
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.report.decimals import DOUBLE_DIGITS, cell, log10
+from fracfem_cli.report.panels import Panel, profile
 
 _PLACES = 300  # of a node such as 1/3, beside which elements may be as short as 1e-280
 
 
-def mesh_columns(geometry: Geometry) -> dict[str, Array]:
+def mesh_columns(grid: LineGrid) -> dict[str, Array]:
     """Enough digits to read back as the same mesh: a listed mesh keeps all of its own."""
-    mesh, digits = geometry.mesh, geometry.arithmetic.digits
+    mesh, digits = grid.mesh, grid.arithmetic.digits
     digits = digits and max(digits, DOUBLE_DIGITS)
-    columns = {**geometry.positions, "h": geometry.h}
+    columns = {**grid.positions, "h": grid.h}
     if mesh.nodes is not None:
         columns |= {"x": np.array(mesh.nodes), "h": np.array(mesh.listed_lengths)}
     texts = {name: [cell(value, digits) for value in values] for name, values in columns.items()}
@@ -26,17 +26,17 @@ def mesh_columns(geometry: Geometry) -> dict[str, Array]:
     return {name: np.array(cells, dtype=object) for name, cells in texts.items()}
 
 
-def unknown_columns(grid: Grid) -> dict[str, Array]:
+def unknown_columns(grid: BoxGrid) -> dict[str, Array]:
     """On boxes: the node of each row of the matrix."""
     numbers = [str(j + 1) for j in range(grid.mesh.unknowns)]
     return {"j": np.array(numbers, dtype=object), **grid.coordinates(grid.inner)}
 
 
-def chosen_mesh_text(geometry: Geometry) -> str:
-    if nodes := geometry.mesh.nodes:
+def chosen_mesh_text(grid: LineGrid) -> str:
+    if nodes := grid.mesh.nodes:
         rounded = from_nodes([round(node, _PLACES) for node in nodes])
-        geometry = rounded.geometry(geometry.arithmetic)
-    columns = mesh_columns(geometry)
+        grid = rounded.grid(grid.arithmetic)
+    columns = mesh_columns(grid)
     lines = [tuple(columns), *zip(*columns.values(), strict=True)]
     return "".join(",".join(cells) + "\n" for cells in lines)
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.meshes.grids import Grid
-from ..core.numbers.arithmetic import Array, largest
-from ..report.panels import Panel
+from fracfem_cli.geometries.boxes.grids import BoxGrid
+from fracfem_cli.numerics.arithmetic import Array, largest
+from fracfem_cli.report.panels import Panel
 
 _MOST_SAMPLES, _MOST_LINES = 128, 32  # along a piece
 _FAINT = 0.15  # of the scale: a snapshot that hardly shows on it gets its size in its title
@@ -25,14 +25,14 @@ def default_n(found: dict[str, Any], nodes: int, count: int = 1) -> dict[str, An
     return {"N": tuple([2, *(fitting or [4])][-count:])}
 
 
-def _thinned(grid: Grid, axis: int, most: int) -> Array:
+def _thinned(grid: BoxGrid, axis: int, most: int) -> Array:
     """Indices of nodes, with the ends of every piece."""
     N = grid.mesh.N
     own = np.linspace(0, N, min(N, most) + 1).round().astype(int)
     return np.unique(np.arange(0, grid.shape[axis] - 1, N)[:, None] + own)
 
 
-def _lines(grid: Grid, axes: list[int], blocks: Array, most: int) -> Array:
+def _lines(grid: BoxGrid, axes: list[int], blocks: Array, most: int) -> Array:
     """Across each block of a plane, at most so many mesh lines each way; with 0, the outline."""
     N, segments, padded = grid.mesh.N, [], np.pad(blocks, 1)
     for block in np.argwhere(blocks):
@@ -48,7 +48,7 @@ def _lines(grid: Grid, axes: list[int], blocks: Array, most: int) -> Array:
     return np.array(segments)
 
 
-def mesh_panel(grid: Grid) -> Panel:
+def mesh_panel(grid: BoxGrid) -> Panel:
     blocks = grid.mesh.domain.blocks
     title = "mesh" if blocks.ndim == 2 else "mesh, seen along z"
     if grid.mesh.N > _MOST_LINES:
@@ -57,7 +57,7 @@ def mesh_panel(grid: Grid) -> Panel:
     return Panel("$x$", "$y$", title=title, segments=lines)
 
 
-def function_panels(grid: Grid, values: Array, title: str, scale: str = "") -> Iterator[Panel]:
+def function_panels(grid: BoxGrid, values: Array, title: str, scale: str = "") -> Iterator[Panel]:
     """From values on the closed domain. In 3D, three slices through the largest, on one scale."""
     peak, group = _peak(grid, values), object()
     for axes in _PLANES[len(grid.axes)]:
@@ -65,7 +65,7 @@ def function_panels(grid: Grid, values: Array, title: str, scale: str = "") -> I
         title = ""
 
 
-def snapshot_panels(grid: Grid, functions: dict[str, Array], scale: str) -> Iterator[Panel]:
+def snapshot_panels(grid: BoxGrid, functions: dict[str, Array], scale: str) -> Iterator[Panel]:
     """One for each title, on one scale. In 3D, all are the slice through the last one's largest."""
     peak, group = _peak(grid, list(functions.values())[-1]), object()
     highest = max(map(largest, functions.values()))
@@ -75,14 +75,16 @@ def snapshot_panels(grid: Grid, functions: dict[str, Array], scale: str) -> Iter
         yield replace(_slice(grid, values, [0, 1], peak, title), scale=scale, group=group)
 
 
-def _peak(grid: Grid, values: Array) -> tuple[Any, ...]:
+def _peak(grid: BoxGrid, values: Array) -> tuple[Any, ...]:
     """The indices of the inner node with the largest value in size."""
     sizes = np.full(grid.closed.size, -1.0)
     sizes[grid.inner] = np.abs(values[grid.inner[grid.closed]])
     return np.unravel_index(np.argmax(sizes >= (1 - 1e-6) * sizes.max()), grid.shape)
 
 
-def _slice(grid: Grid, values: Array, axes: list[int], node: tuple[Any, ...], title: str) -> Panel:
+def _slice(
+    grid: BoxGrid, values: Array, axes: list[int], node: tuple[Any, ...], title: str
+) -> Panel:
     """Along these axes, and in 3D through this node."""
     whole, domain = np.full(grid.closed.size, np.nan), grid.mesh.domain
     whole[grid.closed] = values

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from ..core.meshes.partition import Geometry
-from ..core.numbers.arithmetic import Array
-from ..core.problems.exterior import OuterValues
-from ..errors import InputError
-from ..report.panels import Curve
+from fracfem_cli.errors import InputError
+from fracfem_cli.geometries.interval.exterior.loads import OuterValues
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.report.panels import Curve
 
 _REACH = np.linspace(1e-9, 0.5, 400)  # in lengths of the interval
 
 
-def outer_curves(geometry: Geometry, exterior: OuterValues | None, colour: int = 0) -> list[Curve]:
+def outer_curves(grid: LineGrid, exterior: OuterValues | None, colour: int = 0) -> list[Curve]:
     if exterior is None:
         return []
-    places = (geometry.x[0] - geometry.length * _REACH, geometry.x[-1] + geometry.length * _REACH)
+    places = (grid.x[0] - grid.length * _REACH, grid.x[-1] + grid.length * _REACH)
     values = (_with_gaps(exterior, side, _REACH) for side in (0, 1))
     return [Curve(x, u, "", colour, ":", False) for x, u in zip(places, values, strict=True)]
 

@@ -6,20 +6,38 @@ from typing import Any
 
 import numpy as np
 
-from ..core.error_control.answers import Answer
-from ..core.meshes.partition import Geometry
-from ..core.meshes.points import first_panels
-from ..core.numbers.arithmetic import Array, largest
-from ..core.problems.fields import Field
-from ..core.solvers.solver_choice import SOLUTION
-from ..inputs import answers
-from ..inputs.settings import EXACT, EXTERIOR, INITIAL, MESH_SETTINGS, POTENTIAL, SOLVER, F
-from ..report.decimals import cell, write_columns
-from ..report.outcome import Outcome
-from ..report.panels import Panel, logs, profile
-from ..report.tables import CASE_COLUMNS, ROUNDING, Column, Table, case_title, clipped, unseen
-from ..report.vtk import write_vtu
-from ..sweeps.study import Case, Done, Study
+from fracfem_cli.api import drivers as answers
+from fracfem_cli.estimation.answers import Answer
+from fracfem_cli.fem.methods import SOLUTION
+from fracfem_cli.geometries.interval.fields.line_field import Field
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid
+from fracfem_cli.geometries.interval.meshes.points import first_panels
+from fracfem_cli.inputs.settings import (
+    EXACT,
+    EXTERIOR,
+    INITIAL,
+    MESH_SETTINGS,
+    POTENTIAL,
+    SOLVER,
+    F,
+)
+from fracfem_cli.numerics.arithmetic import Array, largest
+from fracfem_cli.report.decimals import cell, write_columns
+from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.panels import Panel, logs, profile
+from fracfem_cli.report.tables import (
+    CASE_COLUMNS,
+    ROUNDING,
+    Column,
+    Table,
+    case_title,
+    clipped,
+    unseen,
+)
+from fracfem_cli.report.vtk import write_vtu
+from fracfem_cli.sweeps.cases import Case
+from fracfem_cli.sweeps.study import Done, Study
+
 from . import accuracy
 from .accuracy import TOL, supported
 from .chosen_points import AT, points_of, region_of, value_rows
@@ -43,18 +61,18 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     [(case, answer)] = done
     solution, digits, errors = answer.result, case.settings.digits, answer.true_errors
     _summarise(case, answer, outcome)
-    geometry = solution.geometry
-    functions = {"u": solution.values[geometry.closed]}
+    grid = solution.grid
+    functions = {"u": solution.values[grid.closed]}
     if errors:
         row = error_cells(errors, digits)
         outcome.tables.append(error_table(None, [*ERROR_COLUMNS.values(), ROUNDING], [row]))
-        functions["u_exact"] = answer.space.exact_values(solution.problem.exact)[geometry.closed]
+        functions["u_exact"] = answer.space.exact_values(solution.problem.exact)[grid.closed]
         if solution.problem.exterior:
             functions["u_exact"][[0, -1]] = solution.problem.exterior.limits
         functions["error"] = np.abs(functions["u"] - functions["u_exact"])
-    columns = {**geometry.positions, **functions}
+    columns = {**grid.positions, **functions}
     if case.settings.domain:
-        outcome.files["solution.vtu"] = partial(write_vtu, geometry, functions)
+        outcome.files["solution.vtu"] = partial(write_vtu, grid, functions)
     if case.settings.at:
         outcome.tables.append(_values(case, answer, outcome))
     outcome.notes += notes_of(solution, errors)
@@ -66,13 +84,13 @@ def tabulate(done: Done, outcome: Outcome) -> None:
 def _summarise(case: Case, answer: Answer, outcome: Outcome) -> None:
     space, solution, digits = answer.space, answer.result, case.settings.digits
     error, known = answer.estimate.errors[0], bool(answer.true_errors)
-    integral_error = min(answer.estimate.integral_error, error * float(space.geometry.volume))
+    integral_error = min(answer.estimate.integral_error, error * float(space.grid.volume))
     row = accuracy.mesh_row(case, answer) | {
         "unknowns": str(len(space.mass.diagonal)),
         "u_max": cell(largest(solution.values), digits),
         "integral": cell(space.integral(solution.values), digits),
         "error_estimate": accuracy.estimate_cell(error, 6 if known else 3),
-        "floor": cell(solution.floor, digits, most=2),
+        "floor": cell(solution.rounding_error, digits, most=2),
         "iterations": str(solution.iterations),
     }
     shown = [
@@ -101,11 +119,11 @@ def _values(case: Case, answer: Answer, outcome: Outcome) -> Table:
     return Table("values", None, unseen([*region.names, "u"]), rows)
 
 
-def _exact_curve(geometry: Geometry, exact: Field, ends: Array) -> tuple[Array, Array]:
+def _exact_curve(grid: LineGrid, exact: Field, ends: Array) -> tuple[Array, Array]:
     """Also between the nodes."""
-    middle = geometry.arithmetic.array([0.5])
-    points = first_panels(geometry, 512).points(geometry, middle, middle)
-    x = np.concatenate([geometry.x[:1], points.x.ravel(), geometry.x[-1:]])
+    middle = grid.arithmetic.array([0.5])
+    points = first_panels(grid, 512).points(grid, middle, middle)
+    x = np.concatenate([grid.x[:1], points.x.ravel(), grid.x[-1:]])
     return x.astype(float), np.r_[ends[0], exact(points).ravel().astype(float), ends[-1]]
 
 
@@ -113,10 +131,10 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
     solution, columns, facts = outcome.data
     title = f"{case_title(outcome[None][0])}, f = {clipped(outcome.settings.f, 20)}"
     if outcome.settings.domain:
-        yield from function_panels(solution.geometry, columns["u"], title, "$u_h$")
+        yield from function_panels(solution.grid, columns["u"], title, "$u_h$")
         if "error" in columns:
-            yield next(function_panels(solution.geometry, columns["error"], "error at the nodes"))
-        yield mesh_panel(solution.geometry)
+            yield next(function_panels(solution.grid, columns["error"], "error at the nodes"))
+        yield mesh_panel(solution.grid)
     else:
         yield from _profiles(solution, columns, title)
     if outcome.settings.tol:
@@ -126,15 +144,15 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 def _profiles(solution: Any, columns: dict[str, Array], title: str) -> Iterator[Panel]:
     x, u = columns["x"].astype(float), columns["u"].astype(float)
     first = Panel("$x$", "$u$", [profile(x, u, "$u_h$")], title, xlog=False, ylog=False)
-    first.curves += outer_curves(solution.geometry, solution.problem.exterior)
+    first.curves += outer_curves(solution.grid, solution.problem.exterior)
     yield first
     name, values = "$|u_h|$", columns["u"]
     if solution.problem.exterior:
         name = "$|u_h|$ less its value at the end"
         values = values - np.where(columns["from_left"] <= columns["from_right"], u[0], u[-1])
     if "u_exact" in columns:
-        with solution.geometry.arithmetic.active():
-            fine_x, fine_u = _exact_curve(solution.geometry, solution.problem.exact, u)
+        with solution.grid.arithmetic.active():
+            fine_x, fine_u = _exact_curve(solution.grid, solution.problem.exact, u)
         first.curves.append(profile(fine_x, fine_u, "exact $u$", 1, "--"))
         name, values = "$|u - u_h|$ at the nodes", columns["error"]
         yield Panel("$x$", name, [profile(x, logs(values))], xlog=False)

@@ -7,17 +7,18 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from ..core.discretisations.spaces import Space, space_on
-from ..core.meshes.grids import AnyMesh, BoxMesh
-from ..core.meshes.partition import Partition
-from ..core.problems.fields import Field, Problem
-from ..core.solvers.solver_choice import Method
-from ..formulas.exact_numbers import as_text
-from ..inputs import problem_data
-from ..inputs.meshes import named_mesh
-from ..inputs.settings import Settings
-from ..report.decimals import cell
-from ..report.tables import Row
+from fracfem_cli.equations import problem_data
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.space import Space
+from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.geometries.boxes.grids import AnyMesh, BoxMesh
+from fracfem_cli.geometries.interval.fields.line_field import Equation, Field
+from fracfem_cli.geometries.interval.meshes.partition import Partition
+from fracfem_cli.geometries.interval.meshes.recipes import named_mesh
+from fracfem_cli.geometries.registry import space_on
+from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.report.decimals import cell
+from fracfem_cli.report.tables import Row
 
 # Of a sweep's case, plain JSON data: its "rows", perhaps a "note", and what else the study needs.
 Result = Any
@@ -58,7 +59,7 @@ class Case:
         names = ("f", "exact", "potential", "exterior", "initial")
         return [self.settings.values.get(name) for name in names]
 
-    def problem(self) -> Problem:
+    def problem(self) -> Equation:
         return problem_data.problem(self.s, self.mesh(), self.settings.precision, *self.functions())
 
     def potential(self) -> Field | None:

@@ -14,10 +14,11 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from ..core.machine.memory import capacity
-from ..core.machine.threads import serial_blas, stay_on_one_core
-from ..errors import AccuracyError, InputError
-from ..report.outcome import Failure
+from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.numerics.memory import capacity
+from fracfem_cli.numerics.threads import serial_blas, stay_on_one_core
+from fracfem_cli.report.outcome import Failure
+
 from .cases import Case, Result
 from .store import code_digest
 

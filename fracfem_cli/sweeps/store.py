@@ -8,8 +8,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..report.files import NUMERICAL_LIBRARIES
-from ..report.folder import write_whole
+from fracfem_cli.report.files import NUMERICAL_LIBRARIES
+from fracfem_cli.report.folder import write_whole
+
 from .cases import Case, Result
 
 FORMAT = 1

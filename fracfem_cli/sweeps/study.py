@@ -8,15 +8,16 @@ from fractions import Fraction
 from itertools import product
 from typing import Any
 
-from ..core.machine.threads import serial_blas
-from ..core.solvers.solver_choice import Method, Task
-from ..errors import InputError
-from ..inputs.run_settings import Usage
-from ..inputs.settings import Settings
-from ..limits import MAX_CASES
-from ..report.outcome import Failure, Outcome
-from ..report.panels import Panel
-from ..report.tables import Row
+from fracfem_cli.errors import InputError
+from fracfem_cli.fem.methods import Method, Task
+from fracfem_cli.inputs.run_settings import Usage
+from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.limits import MAX_CASES
+from fracfem_cli.numerics.threads import serial_blas
+from fracfem_cli.report.outcome import Failure, Outcome
+from fracfem_cli.report.panels import Panel
+from fracfem_cli.report.tables import Row
+
 from .cases import Case, Result
 from .executors import Finished
 from .store import Store

@@ -1,1 +1,0 @@
-"""One module for each geometry, and the choice between them."""

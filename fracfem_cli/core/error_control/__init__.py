@@ -1,1 +1,0 @@
-"""Estimates of the discretisation error, and meshes that meet a tolerance."""

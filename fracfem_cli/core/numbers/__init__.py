@@ -1,1 +1,0 @@
-"""The two arithmetics, and Gauss rules in each."""

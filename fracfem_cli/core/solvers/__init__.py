@@ -1,1 +1,0 @@
-"""Linear systems, multigrid, eigenpairs and condition numbers."""

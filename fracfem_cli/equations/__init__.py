@@ -1,0 +1,1 @@
+"""Where a problem meets a geometry: its coefficients become fields that can be integrated."""

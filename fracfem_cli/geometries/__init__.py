@@ -1,0 +1,1 @@
+"""One folder for each geometry. Code outside reaches them through `registry` alone."""

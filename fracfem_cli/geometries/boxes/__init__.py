@@ -1,0 +1,1 @@
+"""Unions of axis-parallel boxes in two and three dimensions, with tensor meshes."""

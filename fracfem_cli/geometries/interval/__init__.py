@@ -1,0 +1,1 @@
+"""An interval with piecewise linear elements: the paper's setting."""

@@ -1,0 +1,1 @@
+"""Data outside the interval, and the loads that they add."""

@@ -1,0 +1,138 @@
+"""A formula or a callable for u outside the interval."""
+
+import copy
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from fracfem_cli.errors import InputError, TooLargeError
+from fracfem_cli.formulas import trees
+from fracfem_cli.formulas.hidden_features import feature_cuts
+from fracfem_cli.geometries.boxes.grids import AnyMesh, BoxMesh
+from fracfem_cli.geometries.interval.fields.callable_field import Function
+from fracfem_cli.geometries.interval.fields.formula_field import Formula
+from fracfem_cli.geometries.interval.meshes.partition import Ends, LineGrid, from_nodes
+from fracfem_cli.geometries.interval.meshes.points import Points
+from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, Array
+from fracfem_cli.problem.coefficients import Parsed, parsed
+from fracfem_cli.problem.user_function import UserFunction
+
+from .loads import Exterior, Outside
+from .measure import too_fast
+
+_SEARCHED = {False: 60, True: 6}  # the last octave searched for narrow features, if data oscillate
+_WAVES = ("sin", "cos", "besselj", "bessely")
+_MOST_LEEWAY = 2**12
+_PROBES = np.linspace(0.03, 2, 32)
+
+
+@lru_cache(maxsize=8)
+def _whole(interval: Ends) -> LineGrid:
+    return from_nodes(interval).grid(DOUBLE)
+
+
+def _outside(interval: Ends, side: Any, r: Array) -> Points:
+    """Shares of the whole interval that lie beyond 0 or 1."""
+    xi, eta = np.where(side, 1 + r, -r), np.where(side, -r, 1 + r)
+    return Points(_whole(interval), np.zeros(r.shape, dtype=int), xi, eta)
+
+
+class _OutsideFormula(Formula, Outside):
+    noise = 2**17  # far out, the rounding of x shows in cos(x)
+
+    def __init__(self, tree: trees.Tree, interval: Ends, s: Fraction) -> None:
+        self._oscillates = _oscillates(tree)
+        probes = _outside(interval, np.arange(len(_PROBES)) % 2, _PROBES)
+        super().__init__(tree, "exterior", interval, s, probes=probes)
+        self._size = float(np.median(np.abs(self.samples)))
+
+    def _leeway(self, points: Points) -> Any:
+        """The error of a wave's phase grows with the distance, where only the mean counts."""
+        return np.clip(np.abs(points.xi), 1, _MOST_LEEWAY) if self._oscillates else 1
+
+    def beyond(self, side: int, r: Array) -> Array:
+        try:
+            return self(_outside(self._interval, side, r))
+        except TooLargeError:
+            if r.max() > 1:
+                raise too_fast(float(self._s)) from None
+            raise
+
+    def at(self, side: int, r: Array) -> Array:
+        strict = copy.copy(self)
+        strict.needs_limits = True
+        return strict.beyond(side, r)
+
+    def cuts(self, side: int) -> Array:
+        a, b = self._interval
+        x = ("+", (a, b)[side], ("*", (b - a) * (2 * side - 1), "x"))
+        places = {"x": x, "from_left": trees.minus(x, a), "from_right": trees.minus(b, x)}
+        octaves = range(-24, _SEARCHED[_oscillates(self._tree, "floor", "ceil")], 2)
+        ranges = np.array([[[2.0**k, 2.0 ** (k + 2)]] for k in octaves])
+        [cuts] = feature_cuts(trees.substituted(self._tree, places), ranges, "exterior")
+        return cuts
+
+
+class _OutsideFunction(Function, Outside):
+    def __init__(self, function: UserFunction, interval: Ends, s: Fraction) -> None:
+        super().__init__(function, s)
+        self._interval = interval
+
+    def beyond(self, side: int, r: Array) -> Array:
+        points, end = _outside(self._interval, side, r), float(self._interval[side])
+        x = np.where(points.x == end, np.nextafter(end, (-np.inf, np.inf)[side]), points.x)
+        values = self._function(self._variables(points, x))
+        if np.isinf(values[r.ravel() > 1]).any():
+            raise too_fast(float(self._s))
+        return self._finite(values, points)
+
+    def cuts(self, side: int) -> Array:
+        return np.r_[np.linspace(0, 2, 129)[:-1], 2 ** np.arange(1, 12, 1 / 64)]
+
+
+def _oscillates(tree: trees.Tree, *further: str) -> bool:
+    waves = (p for p in trees.subtrees(tree) if isinstance(p, tuple) and p[0] in _WAVES + further)
+    return any(trees.uses(wave, trees.POSITIONS) for wave in waves)
+
+
+def _waves_apart(tree: trees.Tree) -> list[trees.Tree]:
+    """Each term that oscillates by itself, so that none hides another or the rest."""
+    terms = list(trees.terms(tree))
+    waves, rest = list(filter(_oscillates, terms)), [t for t in terms if not _oscillates(t)]
+    if not waves:
+        return [tree]
+    return [*waves, ("+", trees.ZERO, *rest)] if rest else waves
+
+
+def require_served(s: Fraction, mesh: AnyMesh, arithmetic: Arithmetic) -> Ends:
+    """The interval, if exterior data are available here."""
+    if isinstance(mesh, BoxMesh):
+        raise InputError("exterior data are not available on boxes, where u = 0 outside")
+    if s > 1:
+        raise InputError("exterior data need s ≤ 1; above it, u needs their slope at the ends too")
+    if not arithmetic.double:
+        raise InputError("exterior data are not available in multiple precision; use double")
+    return mesh.interval
+
+
+def outside_parts(form: Any, s: Fraction, interval: Ends) -> list[Outside]:
+    """Of a parsed datum in x alone. They are not yet integrated."""
+    if isinstance(form, Parsed):
+        return [_OutsideFormula(part, interval, s) for part in _waves_apart(form.tree)]
+    if not isinstance(form, UserFunction):
+        raise InputError("exterior has to be a number, a formula or a callable, not an array")
+    return [_OutsideFunction(form, interval, s)]
+
+
+def is_zero(form: Any) -> bool:
+    return form is None or (isinstance(form, Parsed) and form.tree == 0)
+
+
+def exterior(given: Any, s: Fraction, mesh: AnyMesh, arithmetic: Arithmetic) -> Exterior | None:
+    """None for no data, or zero ones."""
+    if given is None or is_zero(form := parsed(given, "exterior", mesh)):
+        return None
+    interval = require_served(s, mesh, arithmetic)
+    return Exterior(outside_parts(form, s, interval), interval, s)

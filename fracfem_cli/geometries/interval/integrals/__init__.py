@@ -1,0 +1,1 @@
+"""Loads, potentials and error norms, by adaptive quadrature in either arithmetic."""

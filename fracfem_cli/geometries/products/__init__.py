@@ -1,0 +1,1 @@
+"""Quadrature for any mesh that is a product of axes. It is no geometry itself."""

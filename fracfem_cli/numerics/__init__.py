@@ -1,0 +1,1 @@
+"""Arithmetics, Gauss rules, small matrices, threads and memory. No equation is known here."""

@@ -1,0 +1,1 @@
+"""A problem as its user states it, free of any mesh and precision."""

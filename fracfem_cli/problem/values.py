@@ -1,0 +1,241 @@
+"""Single values, read exactly and checked. Settings and library arguments both pass here."""
+
+import difflib
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from fracfem_cli import limits
+from fracfem_cli.errors import InputError, LimitError
+from fracfem_cli.formulas import hints, parser, trees
+from fracfem_cli.formulas.evaluation import fault, with_ties
+from fracfem_cli.formulas.exact_numbers import (
+    Irrational,
+    as_decimal,
+    as_text,
+    binary_value,
+    read_number,
+)
+from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, to_fraction, working
+from fracfem_cli.text import plain_signs, quoted
+
+_COMMA_HINT = "A comma separates values: write decimals with a point, and no thousands separator."
+
+
+def _brief(value: Fraction) -> str:
+    text = as_decimal(value, 8)
+    return text if len(text) < 25 else text[:22] + "..."
+
+
+def number(value: Any) -> Fraction:
+    """The number meant: the float 0.1, like the text 0.1, is 1/10. Text may be as in 2*pi."""
+    if isinstance(value, float | np.floating):
+        value = str(value)
+    if not isinstance(value, str):
+        return binary_value(value)
+    if (result := read_number(value)) is not None:
+        return result
+    if re.fullmatch(r"[^:]*\d\s*:[^:]*(:[^:]*)?", value):
+        raise InputError(
+            f"{quoted(value)} is not one number. Write a list with commas, as in 0.1,0.2,0.3, or "
+            "a range of N that doubles, as in 16..512."
+        )
+    if re.search(r"\d\s+\.?\d", value):
+        raise InputError(
+            f"{quoted(value)} is not one number. Write a list with commas, as in 16,32."
+        )
+    if re.fullmatch(r"(?i)\s*[-+]?\.?(inf(inity|ty)?|∞)\s*", plain_signs(value)):
+        raise InputError(f"{quoted(value)} is not a number here: {hints.NOT_FINITE}")
+    try:
+        tree = parser.parse(value)
+    except LimitError:
+        raise
+    except InputError:
+        tree = "x"
+    if trees.uses(tree, ("s", *trees.VARIABLES)):
+        hint = _COMMA_HINT if "," in value else "Write it as in 0.25, 1/4, 2.5e-1 or 2*pi."
+        raise InputError(f"{quoted(value)} is not a number. {hint}")
+    return tree if isinstance(tree, Fraction) else _constant(tree, " ".join(value.split()))
+
+
+def numbers(given: Any) -> list[Fraction]:
+    """From one number or many, of which each may be a range."""
+    found: list[Fraction] = []
+    for item in [given] if isinstance(given, str | Real) else given:
+        found += _range(item) if isinstance(item, str) and ":" in item else [number(item)]
+    return found
+
+
+def _range(text: str) -> list[Fraction]:
+    """As MATLAB writes it: start:step:stop, or start:stop in steps of 1."""
+    parts = [number(part) for part in text.split(":", 2)]
+    start, step, stop = parts if len(parts) == 3 else (parts[0], Fraction(1), parts[1])
+    # Both of 0:pi/4:pi are rounded, far beyond any digit that counts.
+    steps = math.floor((stop - start) / step + Fraction(1, 10**30)) if step else 0
+    if steps < 1:
+        raise InputError(f"{quoted(text)} is no range. Write start:step:stop, as in 0:0.25:1.")
+    if steps > limits.MAX_RANGE:
+        raise InputError(f"{quoted(text)} exceeds the limit of {limits.MAX_RANGE:,} steps")
+    points = [start + k * step for k in range(steps + 1)]
+    return [*points[:-1], stop] if abs(points[-1] - stop) * 10**30 < abs(step) else points
+
+
+def _constant(tree: trees.Tree, text: str) -> Fraction:
+    """To more decimals than any precision uses. If the last of them are zeros, it is rational."""
+    scale = 10 ** (limits.MAX_DIGITS + 200)
+    with working(4 * scale.bit_length()):
+        value = with_ties(tree, {}).item()
+        if not (value.is_finite() and value.rad() * scale < 1):
+            raise fault(tree, {}).error(f"{quoted(text)} is not a number")
+        negligible = abs(value) * scale < 1
+        rounded = Irrational(0 if negligible else round(to_fraction(value) * scale), scale)
+    rounded.text, simple = text, Fraction(rounded).limit_denominator(10**50)
+    return simple if abs(simple - rounded) * scale < 2 else rounded
+
+
+def whole(value: Any, name: str, low: int, high: int) -> int:
+    if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", value.strip()):
+        raise InputError(f"{name} = {value} is ambiguous: is the point a thousands separator?")
+    result = number(value)
+    if result.denominator != 1 or result < low:
+        raise InputError(f"{name} must be a whole number, at least {low}, not {_brief(result)}")
+    if result > high:
+        raise InputError(f"{name} = {_brief(result)} exceeds the limit of {high}")
+    return int(result)
+
+
+def order(value: Any) -> Fraction:
+    s = number(value)
+    if not 0 < s < Fraction(3, 2):
+        hint = ""
+        if Fraction(3, 2) <= s < 3:
+            hint = f". Authors who write (-Δ)^(α/2) with α = {_brief(s)} mean s = {_brief(s / 2)}"
+        raise InputError(f"s must satisfy 0 < s < 3/2, not {_brief(s)}{hint}")
+    if s < Fraction(10) ** limits.SMALLEST_S_EXPONENT:
+        raise InputError(f"s is below the limit of 1e{limits.SMALLEST_S_EXPONENT}")
+    return s
+
+
+def element_count(value: Any) -> int:
+    return whole(value, "N (the number of elements)", 2, limits.MAX_N)
+
+
+def element_counts(text: str) -> list[int]:
+    """One N, or a range such as 16..512, which doubles."""
+    ends = re.split(r"\.{2,3}|…", text)
+    if len(ends) == 1 and re.fullmatch(r"\d+\s*-\s*\d+", plain_signs(text)):
+        raise InputError(f"{quoted(text)} is ambiguous: write a range of N as in 16..512")
+    if len(ends) != 2:
+        return [element_count(text)]
+    low, high = map(element_count, ends)
+    counts = [low << i for i in range((high // low).bit_length())]
+    if counts[-1:] != [high]:
+        raise InputError(f"doubling {low} never gives {high}; list the values of N instead")
+    return counts
+
+
+def exponent(value: Any, name: str) -> Fraction:
+    """A grading exponent."""
+    result = number(value)
+    if result < 1:
+        raise InputError(
+            f"{name} is the mesh grading and must be at least 1, not {_brief(result)}; "
+            "the operator's order is s"
+        )
+    if result > limits.MAX_GRADING:
+        raise InputError(f"{name} = {_brief(result)} exceeds the limit of {limits.MAX_GRADING}")
+    return result
+
+
+@dataclass(frozen=True)
+class GradingRule:
+    """A grading exponent: `value`, or `value`/s."""
+
+    value: Fraction
+    over_s: bool
+
+    @classmethod
+    def read(cls, text: str, name: str) -> "GradingRule":
+        plain = plain_signs(text).strip().lower()
+        if match := re.fullmatch(r"(.+?)\s*/\s*s", "2/s" if plain == "auto" else plain):
+            top = match[1][1:-1] if re.fullmatch(r"\([^()]*\)", match[1]) else match[1]
+            if (value := read_number(top)) is not None:
+                return cls(value, True)
+        if re.search("[a-df-z]", re.sub(r"pi|\w+\(", "", plain)) and read_number(plain) is None:
+            raise InputError(f"{name} must be a number, auto, or as in 2/s, not {quoted(text)}")
+        return cls(exponent(text, name), False)
+
+    def at(self, s: Fraction, name: str) -> Fraction:
+        return exponent(self.value / s, f"{name} = {self}") if self.over_s else self.value
+
+    def __str__(self) -> str:
+        return as_text(self.value) + ("/s" if self.over_s else "")
+
+
+def ratio(value: Any) -> Fraction:
+    result = number(value)
+    if not 1 <= result <= 10**6:
+        raise InputError(
+            "ratio is the factor by which elements grow toward the middle, from 1 to 1e6, "
+            f"not {_brief(result)}"
+        )
+    return result
+
+
+def tolerance(value: Any) -> Fraction:
+    result = number(value)
+    if not Fraction(10) ** limits.SMALLEST_TOL_EXPONENT <= result < 1:
+        raise InputError(
+            f"tol is a relative error, as in 1e-6, from 1e{limits.SMALLEST_TOL_EXPONENT} to below "
+            f"1, not {_brief(result)}"
+        )
+    return result
+
+
+def duration(value: Any) -> Fraction:
+    result, bound = number(value), 10**limits.INTERVAL_EXPONENT
+    if not Fraction(1, bound) <= result <= bound:
+        raise InputError(f"until must be positive, and within 1e±{limits.INTERVAL_EXPONENT}")
+    return result
+
+
+def interval(ends: Any) -> tuple[Fraction, Fraction]:
+    if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
+        raise InputError(f"interval needs two numbers, as in [-1, 1]. {_COMMA_HINT}")
+    a, b = map(number, ends)
+    if a >= b:
+        raise InputError(f"interval needs a < b, not [{_brief(a)}, {_brief(b)}]")
+    bound = 10**limits.INTERVAL_EXPONENT
+    if max(-a, b) > bound or (b - a) * bound < 1:
+        raise InputError(f"interval lies beyond the limit of 1e±{limits.INTERVAL_EXPONENT}")
+    return a, b
+
+
+def precision(value: Any) -> Arithmetic:
+    if isinstance(value, str) and re.match(r"\s*[a-zA-Z]", value):
+        if value.strip().lower() not in ("double", "float64"):
+            raise InputError(f"precision must be double or a count of digits, not {quoted(value)}")
+        return DOUBLE
+    return DOUBLE if value is None else Arithmetic(whole(value, "precision", 1, limits.MAX_DIGITS))
+
+
+def suggestion(word: str, options: Sequence[str]) -> str:
+    close = difflib.get_close_matches(word.lower(), options, 1)
+    return (
+        f"Did you mean {close[0]}?"
+        if close
+        else f"Use one of: {', '.join(dict.fromkeys(options))}."
+    )
+
+
+def choice(value: Any, name: str, options: Sequence[str]) -> str:
+    word = str(value).strip().lower()
+    if word not in options:
+        raise InputError(f"unknown {name} {quoted(str(value))}. {suggestion(word, options)}")
+    return word

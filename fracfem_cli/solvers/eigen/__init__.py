@@ -1,0 +1,1 @@
+"""Eigenpairs of the operator, and the extreme eigenvalues of the matrix."""
