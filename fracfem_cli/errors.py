@@ -126,7 +126,3 @@ def blaming(origin: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise type(error)(f"{origin}: {error.cause}", error.remedy) from None
-
-
-def cause_of(error: Exception) -> str:
-    return error.cause if isinstance(error, ConvergenceError) else str(error).rstrip(".")

@@ -17,10 +17,10 @@ from scipy import linalg, sparse
 
 import fracfem_cli as ff
 from fracfem_cli.cli.catalogue import SETTINGS, STUDIES
+from fracfem_cli.fem.equations import Equation
+from fracfem_cli.fem.loads import Loads
 from fracfem_cli.fem.operators import Basis, Operator
 from fracfem_cli.fem.space import Preconditioned, Space
-from fracfem_cli.geometries.interval.fields.line_field import Equation
-from fracfem_cli.geometries.interval.integrals.loads import Loads
 from fracfem_cli.inputs.config import Raw
 from fracfem_cli.inputs.run_settings import resolve
 from fracfem_cli.numerics.arithmetic import DOUBLE
@@ -82,7 +82,7 @@ def test_a_setting_changes_the_key_of_a_saved_case_unless_it_is_harmless(setting
     for study in (study for study in users if study.variants == ({},)):
         if (setting.name, study.name) == ("precision", "evolve"):
             continue
-        if setting.name == "domain" and not study.on_boxes:
+        if setting.name == "domain" and not study.takes_domain:
             continue
         first, second = (key(study, text) for text in VALUES[setting.name])
         if setting in study.uses or not setting.decides:
@@ -183,7 +183,7 @@ class LShape(Space):
 def test_the_solvers_serve_another_geometry(dense, V):
     space = LShape(16, dense)
     M = space.mass.matrix.toarray()
-    u = galerkin.solve(space, Equation(space.s, Constant(1.0), None, Constant(V)))
+    u = galerkin.solve(space, Equation(s=space.s, f=Constant(1.0), potential=Constant(V)))
     expected = linalg.solve(space.S + V * M, u.loads.values)
     assert np.abs(u.values - expected).max() <= 2 * promises.FLOORS * u.rounding_error
     assert u.definite == (V > 0)

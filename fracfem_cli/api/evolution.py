@@ -5,18 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracfem_cli.equations import evolution_data
 from fracfem_cli.errors import AccuracyError
-from fracfem_cli.fem.methods import EVOLUTION
-from fracfem_cli.geometries.registry import space_on
+from fracfem_cli.fem.tasks import EVOLUTION
+from fracfem_cli.geometries.registry import PublicMesh
 from fracfem_cli.numerics.arithmetic import Array
-from fracfem_cli.problem import values
-from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
-from fracfem_cli.solvers.time.time_stepping import Stepper
+from fracfem_cli.problem.arguments import Function, Real, warn
+from fracfem_cli.problem.schedule import read_schedule
 
-from .conversions import Function, Real, warn
-from .meshes import BoxMesh, Mesh, method_for, partition_of
-from .results import MeshFunction, own_function
+from .arguments import driver_for
+from .results import MeshFunction
 
 
 @dataclass(frozen=True)
@@ -29,7 +26,7 @@ class Trajectory:
 
 
 def evolve(
-    mesh: Mesh | BoxMesh,
+    mesh: PublicMesh,
     s: Real,
     until: Real,
     *,
@@ -45,22 +42,26 @@ def evolve(
 
     If u blows up, the AccuracyError has what was reached as its `trajectory`.
     """
-    method, partition = method_for(mesh, EVOLUTION, "double", solver), partition_of(mesh)
-    space = space_on(partition, values.order(s), method)
-    schedule = evolution_data.schedule(until, () if times is None else times)
-    start = own_function(initial, mesh)
-    problem = evolution_data.evolution(space.s, partition, schedule, start, f, potential, exterior)
-    equations = SemiDiscrete(space, problem, float(values.tolerance(tol)))
-    warn(equations.notes)
-    stepper, reached, states = Stepper(equations), [], []
-    try:
-        for t, nodal, outside in stepper.run(list(map(float, schedule.times)), lambda _: None):
-            reached.append(t)
-            states.append(MeshFunction(mesh, space, nodal, outside))
-    except AccuracyError as error:
-        vars(error)["trajectory"] = Trajectory(np.array(reached), states, stepper.steps)
-        raise
-    finally:
-        space.release()
-    warn(stepper.notes)
-    return Trajectory(np.array(reached), states, stepper.steps)
+    run = driver_for(
+        EVOLUTION,
+        mesh,
+        s,
+        solver=solver,
+        tol=tol,
+        schedule=read_schedule(until, () if times is None else times),
+        initial=initial,
+        f=f,
+        potential=potential,
+        exterior=exterior,
+    ).evolve()
+    warn(run.notes_on_data)
+    functions = [
+        MeshFunction(mesh, run.space, state.values, state.exterior) for state in run.states
+    ]
+    trajectory = Trajectory(np.array([state.t for state in run.states]), functions, run.steps)
+    if isinstance(run.failure, AccuracyError):
+        vars(run.failure)["trajectory"] = trajectory
+    if run.failure:
+        raise run.failure
+    warn(run.notes_on_steps)
+    return trajectory

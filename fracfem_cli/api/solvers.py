@@ -5,29 +5,30 @@ from typing import Any
 
 from fracfem_cli import limits
 from fracfem_cli.errors import AccuracyError
+from fracfem_cli.estimation.advice import shortfall_of
 from fracfem_cli.estimation.answers import Answer
-from fracfem_cli.fem.methods import CONDITIONING, EIGENPAIRS, SOLUTION
-from fracfem_cli.geometries.registry import space_on
+from fracfem_cli.fem.tasks import CONDITIONING, EIGENPAIRS, SOLUTION
+from fracfem_cli.geometries.registry import PublicMesh, geometry_of, unwrapped
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.problem import values
-from fracfem_cli.solvers.eigen.conditioning import extremes
-from fracfem_cli.solvers.eigen.eigenpairs import require_modes
+from fracfem_cli.problem.arguments import Function, Precision, Real, warn
 
-from . import drivers as answers
-from .conversions import Function, Precision, Real, public, warn
-from .meshes import BoxMesh, Mesh, method_for, partition_of, public_mesh
-from .results import Eigenfunction, Solution, own_function
+from .arguments import driver_for
+from .conversions import public
+from .results import Eigenfunction, Solution
 
 
-def _final_mesh(start: Mesh | BoxMesh, answer: Answer) -> Mesh | BoxMesh:
-    if answer.shortfall:
-        raise AccuracyError(answer.shortfall)
-    final = answer.space.grid.mesh
-    return start if final is partition_of(start) else public_mesh(final)
+def _final_mesh(start: PublicMesh, answer: Answer) -> PublicMesh:
+    """The mesh of an answer that has met its tolerance, if it had one."""
+    if shortfall := shortfall_of(answer):
+        raise AccuracyError(shortfall)
+    if answer.mesh is unwrapped(start):
+        return start
+    return geometry_of(answer.mesh.domain).public(answer.mesh)
 
 
 def solve(
-    mesh: Mesh | BoxMesh,
+    mesh: PublicMesh,
     s: Real,
     f: Function = 1,
     *,
@@ -47,10 +48,19 @@ def solve(
     >>> round(float(solve(beta_mesh(256, alpha=4), s=0.5, f=1)(0.6)), 4)  # √(1 - x²)
     0.8
     """
-    method = method_for(mesh, SOLUTION, precision, solver)
-    functions = (f, exact, potential, exterior, own_function(initial, mesh))
-    tolerance = None if tol is None else values.tolerance(tol)
-    answer = answers.solution(values.order(s), partition_of(mesh), method, tolerance, *functions)
+    answer = driver_for(
+        SOLUTION,
+        mesh,
+        s,
+        precision=precision,
+        solver=solver,
+        tol=tol,
+        f=f,
+        potential=potential,
+        exact=exact,
+        exterior=exterior,
+        initial=initial,
+    ).solve()
     warn(answer.result.notes)
     return Solution(_final_mesh(mesh, answer), answer)
 
@@ -66,19 +76,23 @@ class Conditioning:
 
 
 def conditioning(
-    mesh: Mesh | BoxMesh, s: Real, *, precision: Precision = "double", solver: str = "auto"
+    mesh: PublicMesh, s: Real, *, precision: Precision = "double", solver: str = "auto"
 ) -> Conditioning:
     """The spectrum of the matrix S. For that of the operator, see `eigenpairs`."""
-    method = method_for(mesh, CONDITIONING, precision, solver)
-    space = space_on(partition_of(mesh), values.order(s), method)
-    with method.arithmetic.active():
-        plain, scaled = extremes(space)
-        numbers = (plain.low, plain.high, plain.high / plain.low, scaled.high / scaled.low)
-    return Conditioning(*(public(number, method.arithmetic) for number in numbers))
+    driver = driver_for(CONDITIONING, mesh, s, precision=precision, solver=solver)
+    arithmetic = driver.method.arithmetic
+    with arithmetic.active():
+        plain, scaled = driver.extremes()
+        return Conditioning(
+            lambda_min=public(plain.low, arithmetic),
+            lambda_max=public(plain.high, arithmetic),
+            cond=public(plain.high / plain.low, arithmetic),
+            cond_scaled=public(scaled.high / scaled.low, arithmetic),
+        )
 
 
 def eigenpairs(
-    mesh: Mesh | BoxMesh,
+    mesh: PublicMesh,
     s: Real,
     k: int = 5,
     *,
@@ -91,12 +105,12 @@ def eigenpairs(
 
     With `tol`, the mesh is refined until each eigenvalue has at most that relative error.
     """
-    method, order = method_for(mesh, EIGENPAIRS, precision, solver), values.order(s)
+    driver = driver_for(
+        EIGENPAIRS, mesh, s, precision=precision, solver=solver, tol=tol, potential=potential
+    )
     count = values.whole(k, "k", 1, limits.MAX_MODES)
-    require_modes(count, partition_of(mesh))
-    tolerance = None if tol is None else values.tolerance(tol)
-    answer = answers.eigenpairs(order, partition_of(mesh), method, tolerance, potential, count)
+    answer = driver.eigenpairs(count)
     warn(answer.result.notes)
     final = _final_mesh(mesh, answer)
     eigenfunctions = [Eigenfunction(final, answer, index) for index in range(count)]
-    return public(answer.result.values.copy(), method.arithmetic), eigenfunctions
+    return public(answer.result.values.copy(), driver.method.arithmetic), eigenfunctions

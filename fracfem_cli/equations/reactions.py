@@ -1,59 +1,21 @@
-"""A datum that depends on u or t, as parts that are integrated once, and a rest."""
+"""The terms that depend on u or t, as reactions: functions that give values and slopes."""
 
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import reduce
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracfem_cli.fem.evolution import Factor
+from fracfem_cli.fem.fields import Factor, Reaction
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.derivative import derivative
 from fracfem_cli.formulas.evaluation import MendedFloats
-from fracfem_cli.formulas.separation import joined, separated
-from fracfem_cli.geometries.interval.fields.line_field import Reaction
 from fracfem_cli.numerics.arithmetic import Array
-from fracfem_cli.problem.coefficients import Parsed, uses
+from fracfem_cli.problem.coefficients import Expression, Varying
+from fracfem_cli.problem.splitting import moves
 from fracfem_cli.problem.user_function import UserFunction
 
 _STEP = 6e-6  # of a central difference
-_POSITIONS = (*trees.POSITIONS, "y", "z")
-_ONE = Parsed(trees.ONE)
-
-Datum = Parsed | UserFunction
-
-
-class Split(NamedTuple):
-    """Terms in t or u are pairs: a function of t alone, or None for 1, and the rest."""
-
-    steady: Any  # the part in x alone
-    products: list[tuple[Datum, Datum]]  # whose rest is in x alone
-    mixed: list[tuple[Datum | None, Datum]]  # whose rest holds t or u
-
-
-def split(given: Any) -> Split:
-    if not uses(given, "t", "u"):
-        return Split(given, [], [])
-    if isinstance(given, UserFunction):
-        if uses(given, "u", *_POSITIONS):
-            return Split(Parsed(trees.ZERO), [], [(None, given)])
-        return Split(Parsed(trees.ZERO), [(given, _ONE)], [])
-    steady: list[trees.Tree] = []
-    unfactored: list[trees.Tree] = []
-    products: list[tuple[Datum, Datum]] = []
-    mixed: list[tuple[Datum | None, Datum]] = []
-    for factor, rest in separated(given.tree):
-        changing = trees.uses(rest, ("t", "u"))
-        if trees.uses(factor, ("t",)):
-            (mixed if changing else products).append((Parsed(factor), Parsed(rest)))
-        else:
-            (unfactored if changing else steady).append(
-                rest if factor == 1 else ("*", factor, rest)
-            )
-    if unfactored:
-        mixed.append((None, Parsed(joined("+", unfactored))))
-    return Split(Parsed(joined("+", steady)), products, mixed)
 
 
 class _FormulaReaction(Reaction):
@@ -114,14 +76,13 @@ class Combination(Reaction):
         return np.asarray(sum(a * term.slopes(variables) for a, term in terms))
 
 
-def moves(given: Datum) -> bool:
-    return uses(given, "t") and uses(given, *_POSITIONS)
-
-
-def reaction(given: Datum, s: Fraction, as_potential: bool = False) -> Reaction:
-    if isinstance(given, Parsed):
-        result: Reaction = _FormulaReaction(trees.simplify(given.tree, s))
+def reaction(coefficient: Varying, s: Fraction, as_potential: bool = False) -> Reaction:
+    """The reaction that adds this coefficient to f, or `as_potential` takes it times u away."""
+    result: Reaction
+    if isinstance(coefficient, Expression):
+        result = _FormulaReaction(trees.simplify(coefficient.tree, s))
     else:
-        result = _CallableReaction(given, s)
-    result.in_u, result.moves = uses(given, "u"), moves(given)
+        result = _CallableReaction(coefficient.function, s)
+    result.in_u = coefficient.uses("u")
+    result.moves = moves(coefficient)
     return _Absorption(result) if as_potential else result

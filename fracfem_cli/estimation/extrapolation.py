@@ -1,58 +1,65 @@
-"""Richardson's extrapolation over three nested meshes, with the rate that they show."""
+"""An answer beside those on two coarser nested meshes, and the error that their changes imply."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.geometries.interval.meshes.zones import Zone
 from fracfem_cli.numerics.arithmetic import Array
 
-from .goals import Goal, Level
+from . import richardson
+from .goals import Difference, Goal, Level
 
-_SLOWEST_FALL = 0.97  # stands for any fall that is slower, or none
+_CLEAR_OF_ROUNDING = 10  # a smaller change, in rounding errors, shows no contraction
+# The limit is extrapolated with a contraction between this share of the best one, and the next.
+# Further out, one irregular change would throw it off by more than extrapolating gains.
+_FASTEST_TREND = 0.5
+_SLOWEST_TREND = 0.75
 
 
 class NestedSolutions(NamedTuple):
-    """An answer, and those on two coarser meshes."""
-
     fine: Level
     middle: Level
     coarse: Level
-    change: Array  # from the middle to the fine one
-    contraction: (
-        Array  # the ratio of that to the change before, but no less than the goal's rate gives
-    )
+    change: Array  # from the middle answer to the fine one
+    contraction: Array  # that over the change before, but no faster than the goal's rate allows
     limits: Array  # the extrapolated values
 
     def errors(self, slowest: float = 1) -> Array:
-        """Of the fine answer, if the changes go on falling so, or at least by `slowest`."""
-        contraction = np.minimum(self.contraction, slowest)
-        return self.change * contraction / (1 - contraction)
+        """The fine answer's, if the changes go on contracting so, or at least by `slowest`."""
+        return richardson.remainder(self.change, np.minimum(self.contraction, slowest))
 
 
 def nested_solutions(
-    goal: Goal, fine: Level, zones: Sequence[Zone], halvings: int = 1
+    goal: Goal, fine: Level, difference: Difference, halvings: int = 1
 ) -> NestedSolutions:
-    """N is halved this many times from each level to the next."""
+    """Solve on two coarser meshes. N is halved this many times from each to the next."""
 
     def below(level: Level) -> Level:
         space = level.space
         for _ in range(halvings):
             space = space.coarsened()
-        return goal.solved(space)
+        return goal.on_space(space)
 
-    return extrapolate(goal, (fine, middle := below(fine), below(middle)), zones, halvings)
+    middle = below(fine)
+    return extrapolate(goal, (fine, middle, below(middle)), difference, halvings)
 
 
 def extrapolate(
-    goal: Goal, levels: tuple[Level, Level, Level], zones: Sequence[Zone], halvings: int = 1
+    goal: Goal, levels: tuple[Level, Level, Level], difference: Difference, halvings: int = 1
 ) -> NestedSolutions:
+    """Compare three answers, of which the finest is first."""
     fine, middle, coarse = levels
-    change, before = goal.distance(fine, middle, zones), goal.distance(middle, coarse, zones)
+    change = goal.distance(fine, middle, difference)
+    change_before = goal.distance(middle, coarse, difference)
     best = 2 ** -(halvings * goal.rate)
-    clear = change > 10 * (fine.rounding_errors + middle.rounding_errors)
-    seen = np.where(clear, change / np.maximum(before, change + 1e-300), best)
-    trend = np.clip(seen, best / 2, 0.75)
-    limits = fine.values + (fine.values - middle.values) * trend / (1 - trend)
-    return NestedSolutions(fine, middle, coarse, change, np.clip(seen, best, _SLOWEST_FALL), limits)
+    clear = change > _CLEAR_OF_ROUNDING * (fine.rounding_errors + middle.rounding_errors)
+    observed = np.where(clear, change / np.maximum(change_before, change + 1e-300), best)
+    trend = np.clip(observed, _FASTEST_TREND * best, _SLOWEST_TREND)
+    return NestedSolutions(
+        fine=fine,
+        middle=middle,
+        coarse=coarse,
+        change=change,
+        contraction=np.clip(observed, best, richardson.SLOWEST_CONTRACTION),
+        limits=richardson.limit(fine.values, middle.values, trend),
+    )

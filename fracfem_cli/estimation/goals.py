@@ -1,119 +1,143 @@
-"""What is to be accurate: a solution in the maximum norm, or each of some eigenvalues."""
+"""What is to be accurate: a solution in the maximum norm, or each of some eigenvalues.
+
+A goal has one or more quantities: max |u|, or the eigenvalues. Errors are arrays over those.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from fracfem_cli.fem.methods import EIGENPAIRS, SOLUTION, Method, Task
+from fracfem_cli.fem.equations import Equation, Galerkin
+from fracfem_cli.fem.fields import Field
+from fracfem_cli.fem.meshes import AnyMesh
+from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.space import Space
-from fracfem_cli.geometries.boxes.grids import AnyMesh, BoxGrid
-from fracfem_cli.geometries.interval.fields.line_field import Equation, Field
-from fracfem_cli.geometries.interval.integrals.norms import Galerkin
-from fracfem_cli.geometries.interval.meshes.zones import Zone, largest_difference
-from fracfem_cli.geometries.registry import space_on
+from fracfem_cli.fem.tasks import EIGENPAIRS, SOLUTION, Task
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers import galerkin
 from fracfem_cli.solvers.eigen.eigenpairs import Modes, lowest_modes
 
+ResultT = TypeVar("ResultT")
+SpaceMaker = Callable[[AnyMesh, Fraction, Method], Space]
+_TINY = 1e-250  # stands for a quantity that is zero
 
-class Level(NamedTuple):
-    """The answer on one mesh, in float64. It has one quantity, or one for each eigenvalue."""
 
-    space: Any  # its Discretisation
+class Level(NamedTuple, Generic[ResultT]):
+    """The answer on one mesh, in float64. For eigenvalues it may have one more than the goal."""
+
+    space: Space
     functions: Array  # [node, quantity]
     values: Array  # max |u|, or the eigenvalues
-    rounding_errors: Array  # their rounding errors
-    result: Any  # as its solver gave it
+    rounding_errors: Array  # of those
+    result: ResultT  # as its solver gave it
 
     @property
-    def grid(self) -> Any:
-        return self.space.grid
+    def mesh(self) -> AnyMesh:
+        return self.space.grid.mesh
 
 
-class Goal(ABC):
+# max |u - v| for the solutions on a finer and a coarser mesh. Each geometry has its own way.
+Difference = Callable[[Level, Level], float]
+
+
+class Goal(ABC, Generic[ResultT]):
     s: Fraction
     task: Task
-    count: int  # of the quantities that were asked for. A level may have one more
+    count: int  # of the quantities that were asked for
     pointwise: bool  # whether the error is the largest of local ones, and not their sum
     potential: Field | None
-    fields: list[Field]
+    fields: list[Field]  # the data that a mesh has to resolve
+    _make_space: SpaceMaker
 
     @property
     def rate(self) -> float:
         """r in error ~ N^-r on a well graded mesh."""
         return min(2 if self.pointwise else 4, float(4 - 2 * self.s))
 
-    def on(self, mesh: AnyMesh, method: Method) -> Level:
-        method.require_memory(mesh)
-        return self.solved(space_on(mesh, self.s, method))
+    def on_mesh(self, mesh: AnyMesh, method: Method | None = None) -> Level[ResultT]:
+        """Solve on this mesh, by default with the usual method in float64."""
+        method = method or Method(self.task)
+        method.require_feasible(mesh)
+        return self.on_space(self._make_space(mesh, self.s, method))
 
-    def solved(self, space: Space) -> Level:
+    def on_space(self, space: Space) -> Level[ResultT]:
         return self.level(space, self.solve(space))
 
     def relative(self, errors: Array, level: Level) -> Array:
-        return errors[: self.count] / np.maximum(np.abs(level.values[: self.count]), 1e-250)
+        """The errors over max |u|, or over each eigenvalue."""
+        return relative(errors[: self.count], level)
 
     @abstractmethod
-    def solve(self, space: Space) -> Any: ...
+    def solve(self, space: Space) -> ResultT: ...
 
     @abstractmethod
-    def level(self, space: Space, result: Any) -> Level: ...
+    def level(self, space: Space, result: ResultT) -> Level[ResultT]: ...
 
     @abstractmethod
-    def distance(self, a: Level, b: Level, zones: Sequence[Zone]) -> Array:
-        """For each quantity that both have."""
+    def distance(self, first: Level, second: Level, difference: Difference) -> Array:
+        """How far two answers are apart, in each quantity that both have."""
 
 
-class SolutionGoal(Goal):
-    task, count, pointwise = SOLUTION, 1, True
+def relative(errors: Array, level: Level) -> Array:
+    """These errors of a level's first quantities, over those quantities."""
+    return errors / np.maximum(np.abs(level.values[: len(errors)]), _TINY)
 
-    def __init__(self, problem: Equation) -> None:
-        self._problem, self.s, self.potential = problem, problem.s, problem.potential
-        shapes = problem.reaction.shapes if problem.reaction else []
-        given = (problem.f, problem.potential, problem.initial, *shapes)
-        self.fields = [field for field in given if field is not None]
-        self._best: Galerkin | None = None  # on the finest mesh so far
+
+class SolutionGoal(Goal[Galerkin]):
+    task = SOLUTION
+    count = 1
+    pointwise = True
+
+    def __init__(self, equation: Equation, make_space: SpaceMaker) -> None:
+        self.s = equation.s
+        self.potential = equation.potential
+        shapes = equation.reaction.shapes if equation.reaction else []
+        data = (equation.f, equation.potential, equation.initial, *shapes)
+        self.fields = [field for field in data if field is not None]
+        self._equation = equation
+        self._make_space = make_space
+        self._finest: Galerkin | None = None  # of a nonlinear equation's solutions so far
 
     def solve(self, space: Space) -> Galerkin:
-        """Each mesh starts from the best solution, and so stays on its branch."""
-        solution = galerkin.solve(space, self._problem, self._best)
-        finest = not self._best or len(solution.values) > len(self._best.values)
-        if self._problem.reaction and finest:
-            self._best = solution
+        """Each mesh starts from the finest solution so far, and so stays on its branch."""
+        solution = galerkin.solve(space, self._equation, self._finest)
+        is_finest = not self._finest or len(solution.values) > len(self._finest.values)
+        if self._equation.reaction and is_finest:
+            self._finest = solution
         return solution
 
-    def level(self, space: Space, result: Galerkin) -> Level:
+    def level(self, space: Space, result: Galerkin) -> Level[Galerkin]:
         u = result.values.astype(float)
-        size, rounding_error = np.array([[largest(u)], [float(result.rounding_error)]])
-        return Level(space, u[:, None], size, rounding_error, result)
+        rounding_errors = np.array([float(result.rounding_error)])
+        return Level(space, u[:, None], np.array([largest(u)]), rounding_errors, result)
 
-    def distance(self, a: Level, b: Level, zones: Sequence[Zone]) -> Array:
-        if isinstance(a.grid, BoxGrid):  # then a is the finer one
-            lifted = a.grid.taken_from(b.grid, b.functions[:, 0])
-            return np.array([largest(a.functions[:, 0] - lifted)])
-        functions = ((level.grid, level.functions[:, 0]) for level in (a, b))
-        return np.array([largest_difference(zones, *functions)])
+    def distance(self, first: Level, second: Level, difference: Difference) -> Array:
+        return np.array([difference(first, second)])
 
 
-class EigenvalueGoal(Goal):
-    task, pointwise = EIGENPAIRS, False
+class EigenvalueGoal(Goal[Modes]):
+    task = EIGENPAIRS
+    pointwise = False
 
-    def __init__(self, s: Fraction, potential: Field | None, count: int) -> None:
-        self.s, self.potential, self.count = s, potential, count
+    def __init__(
+        self, s: Fraction, potential: Field | None, count: int, make_space: SpaceMaker
+    ) -> None:
+        self.s = s
+        self.potential = potential
+        self.count = count
         self.fields = [] if potential is None else [potential]
+        self._make_space = make_space
 
     def solve(self, space: Space) -> Modes:
         return lowest_modes(space, self.potential, self.count)
 
-    def level(self, space: Space, result: Modes) -> Level:
-        values, functions, rounding_errors = (
-            array.astype(float, copy=False) for array in result.with_next
-        )
-        return Level(space, functions, values, rounding_errors, result)
+    def level(self, space: Space, result: Modes) -> Level[Modes]:
+        values, functions, errors = (array.astype(float, copy=False) for array in result.with_next)
+        return Level(space, functions, values, errors, result)
 
-    def distance(self, a: Level, b: Level, zones: Sequence[Zone]) -> Array:
-        shared = min(len(a.values), len(b.values))
-        return np.abs(a.values[:shared] - b.values[:shared])
+    def distance(self, first: Level, second: Level, difference: Difference) -> Array:
+        shared = min(len(first.values), len(second.values))
+        return np.abs(first.values[:shared] - second.values[:shared])

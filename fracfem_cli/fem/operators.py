@@ -1,6 +1,6 @@
 """S + V as the solvers apply it, in whichever unknowns round best."""
 
-from typing import Generic, Protocol, Self, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from scipy.sparse import csr_array
 
@@ -56,13 +56,19 @@ class LocalMatrix(Protocol):
 
     def __matmul__(self, vectors: Array, /) -> Array: ...
 
-    def __add__(self, other: Self, /) -> "LocalMatrix": ...
+    def __add__(self, other: Any, /) -> "LocalMatrix":
+        """`other` is of the same geometry."""
 
     def __mul__(self, factor: Number, /) -> "LocalMatrix": ...
 
     def dense(self) -> Array: ...
 
     def sparse(self) -> csr_array: ...
+
+
+def with_potential(V: LocalMatrix | None, matrix: LocalMatrix) -> LocalMatrix:
+    """V + matrix, where None stands for no potential."""
+    return matrix if V is None else V + matrix
 
 
 class PotentialMatrix(LocalMatrix, Protocol):

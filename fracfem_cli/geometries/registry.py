@@ -1,15 +1,93 @@
-"""The finite element space on a mesh of either kind."""
+"""The only module through which other folders reach a geometry. A test enforces that."""
 
-from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
 
-from fracfem_cli.fem.methods import Method
-from fracfem_cli.fem.space import Space
-from fracfem_cli.geometries.boxes.grids import AnyMesh, BoxMesh
-from fracfem_cli.geometries.boxes.space import BoxSpace
-from fracfem_cli.geometries.interval.space import IntervalSpace
+from fracfem_cli.fem.domains import Domain, Ends
+from fracfem_cli.fem.meshes import AnyMesh, Grid
+from fracfem_cli.fem.views import View
+
+from .base import Geometry, PublicMesh, unwrapped
+from .boxes.geometry import BOXES
+from .boxes.public import BoxMesh, box_mesh
+from .boxes.reading import read_boxes
+from .interval.domain import Interval
+from .interval.files.node_files import node_file_text, require_span
+from .interval.files.node_files import read_mesh as read_node_file
+from .interval.geometry import INTERVAL
+from .interval.matrices.theorem1 import c_hat, theorem1
+from .interval.meshes.partition import Partition
+from .interval.meshes.recipes import KINDS
+from .interval.public import (
+    Mesh,
+    beta_mesh,
+    geometric_mesh,
+    mesh_from_nodes,
+    read_mesh,
+    symmetric_mesh,
+    uniform_mesh,
+)
+from .interval.time_axis import TimeFunction
+
+# Passed on: the library's meshes; the kinds of mesh; functions of t, which live on an interval
+# whatever the domain is; and the formulas that the paper's own studies examine.
+__all__ = [
+    "KINDS",
+    "BoxMesh",
+    "Mesh",
+    "PublicMesh",
+    "TimeFunction",
+    "beta_mesh",
+    "box_mesh",
+    "c_hat",
+    "geometric_mesh",
+    "mesh_from_nodes",
+    "read_mesh",
+    "symmetric_mesh",
+    "theorem1",
+    "uniform_mesh",
+    "unwrapped",
+]
+
+GEOMETRIES: tuple[Geometry, ...] = (INTERVAL, BOXES)
 
 
-def space_on(mesh: AnyMesh, s: Fraction, method: Method) -> Space:
-    return (
-        BoxSpace(mesh, s, method) if isinstance(mesh, BoxMesh) else IntervalSpace(mesh, s, method)
-    )
+def geometry_of(domain: Domain) -> Geometry:
+    return next(geometry for geometry in GEOMETRIES if isinstance(domain, geometry.domain_type))
+
+
+def view_of(grid: Grid) -> View:
+    return geometry_of(grid.mesh.domain).view(grid.mesh, grid.arithmetic)
+
+
+def read_domain(text: str) -> Domain | None:
+    """Read the setting `domain`. None leaves the choice to the setting `interval`."""
+    return None if text.strip().lower() == "interval" else read_boxes(text)
+
+
+def domain_of(domain: Domain | None, ends: Ends) -> Domain:
+    """The domain that the settings `domain` and `interval` give together."""
+    return domain or Interval(ends)
+
+
+class MeshFile(NamedTuple):
+    mesh: AnyMesh
+    ends: Ends  # what it makes of the setting `interval`
+
+
+def read_mesh_file(path: Path, notes: list[str], ends: Ends | None) -> MeshFile:
+    """Read the file of the setting `mesh`. `notes` gets what was guessed or added."""
+    partition = read_node_file(path, notes, ends)
+    return MeshFile(partition, partition.interval)
+
+
+def require_ends(mesh: AnyMesh, ends: Ends) -> None:
+    """Refuse a mesh from a file that does not agree with the setting `interval`."""
+    assert isinstance(mesh, Partition)
+    require_span(mesh, ends)
+
+
+def mesh_file_text(mesh: AnyMesh) -> str:
+    """Text that is read back as this very mesh, which came from a file."""
+    assert isinstance(mesh, Partition)
+    return node_file_text(mesh)

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from fracfem_cli.errors import InputError
+from fracfem_cli.fem.domains import Domain
 from fracfem_cli.formulas import parser
-from fracfem_cli.geometries.boxes import reading as domains
-from fracfem_cli.geometries.boxes.domain import Boxes
-from fracfem_cli.geometries.interval.meshes.recipes import KINDS
+from fracfem_cli.geometries.registry import KINDS, read_domain
 from fracfem_cli.problem import values
 from fracfem_cli.text import plain_signs, quoted
 
 from .config import Raw
+from .points import Point, listed_points
 
 _DECIMAL_COMMA = r"[-+]?\d+,\d+([eE][-+]?\d+)?(/s)?|(?=.*, )[^.]*\d,\d[^.]*"
 
@@ -74,14 +74,14 @@ def numbers(raw: Raw) -> tuple[Fraction, ...]:
     return tuple(values.numbers(items(raw)))
 
 
-def points(raw: Raw) -> tuple[Fraction | domains.Point, ...]:
+def points(raw: Raw) -> tuple[Fraction | Point, ...]:
     text = raw.value if isinstance(raw.value, str) else ",".join(raw.value)
-    return domains.listed_points(text) or numbers(raw)
+    return listed_points(text) or numbers(raw)
 
 
-def domain(raw: Raw) -> Boxes | None:
+def domain(raw: Raw) -> Domain | None:
     text = raw.value if isinstance(raw.value, str) else " + ".join(raw.value)
-    return None if text.strip().lower() == "interval" else domains.domain(text)
+    return read_domain(text)
 
 
 def interval(raw: Raw) -> tuple[Fraction, Fraction]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.formulas import hints
-from fracfem_cli.geometries.interval.files.node_files import read_mesh, require_span
+from fracfem_cli.geometries.registry import read_mesh_file, require_ends
 
 from . import readers
 from .config import Raw
@@ -23,6 +23,7 @@ class Usage:
 
     name: str
     uses: tuple[Setting, ...]  # which its help lists; the other shared ones are accepted too
+    refines: bool = False  # whether its `tol` is a tolerance for the mesh
     sweep: bool = True  # whether s, α, β and N may be lists
     defaults: Callable[[dict[str, Any]], dict[str, Any]] = lambda found: {}  # other than the usual
     panel_names: tuple[str, ...] = ()  # in order, for `show` to choose from
@@ -62,7 +63,15 @@ def resolve(study: Usage, raw: dict[str, Raw], known: list[Setting], file: Path 
     usual = {setting.name: setting.default for setting in kept}
     values = usual | study.defaults(usual | found) | {k: v for k, v in found.items() if k in usual}
     harmless = frozenset(setting.name for setting in kept if not setting.decides)
-    settings = Settings(study.name, values, harmless, tuple(sources), tuple(notes))
+    settings = Settings(
+        study=study.name,
+        values=values,
+        used=frozenset(setting.name for setting in study.uses),
+        refines=study.refines,
+        harmless=harmless,
+        sources=tuple(sources),
+        notes=tuple(notes),
+    )
     if found.keys() & {"alpha", "beta"} and not settings.graded:
         note = "alpha and beta do not apply to this mesh."
         settings = replace(settings, notes=(*settings.notes, note))
@@ -102,13 +111,13 @@ def _take_from_nodes(found: dict[str, Any], raw: dict[str, Raw], notes: list[str
     mesh = raw["mesh"]
     given = {k: found[k] for k in ("N", "interval") if k in raw and not mesh.overrides(raw[k])}
     with blaming(raw["mesh"].place("mesh")):
-        nodes = read_mesh(found["mesh"], notes, given.get("interval"))
+        nodes, ends = read_mesh_file(found["mesh"], notes, given.get("interval"))
     if given.get("N", (nodes.N,)) != (nodes.N,):
         raise InputError(f"{raw['N'].origin}: the node file has {nodes.N} elements; leave N out")
     if "interval" in given:
         with blaming(raw["interval"].origin):
-            require_span(nodes, given["interval"])
-    found |= {"mesh": nodes, "N": (nodes.N,), "interval": nodes.interval}
+            require_ends(nodes, given["interval"])
+    found |= {"mesh": nodes, "N": (nodes.N,), "interval": ends}
 
 
 def _folder_name(settings: Settings, usual: Settings, sweep: bool) -> str:

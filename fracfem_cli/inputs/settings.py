@@ -11,9 +11,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from fracfem_cli.fem.domains import Capability, Domain
+from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import SOLVERS
 from fracfem_cli.formulas.exact_numbers import as_text
-from fracfem_cli.geometries.interval.meshes.partition import Partition
+from fracfem_cli.geometries.registry import domain_of
 from fracfem_cli.numerics.arithmetic import DOUBLE
 from fracfem_cli.problem import values
 from fracfem_cli.problem.values import GradingRule
@@ -119,10 +121,12 @@ MESH_SETTINGS = (S, ALPHA, BETA, N, PRECISION, MESH, RATIO, INTERVAL, DOMAIN, OU
 
 @dataclass(frozen=True)
 class Settings:
-    """The values of a run, each as an attribute. `mesh` is a kind, or a node file's Partition."""
+    """The values of a run, each as an attribute. `mesh` is a kind, or the mesh of a node file."""
 
     study: str
     values: Mapping[str, Any]
+    used: frozenset[str] = frozenset()  # the names that the study reads
+    refines: bool = False  # whether `tol` is a tolerance for the mesh
     harmless: frozenset[str] = frozenset()  # the names that cannot change a result
     sources: tuple[Path, ...] = ()  # the files that were read
     notes: tuple[str, ...] = ()  # on how they were read
@@ -140,8 +144,19 @@ class Settings:
         return self.precision.digits
 
     @property
-    def nodes(self) -> Partition | None:
-        return self.mesh if isinstance(self.mesh, Partition) else None
+    def nodes(self) -> AnyMesh | None:
+        """The mesh of a node file, if one was given."""
+        return self.mesh if isinstance(self.mesh, AnyMesh) else None
+
+    @property
+    def region(self) -> Domain:
+        """The domain, whichever of the settings `domain` and `interval` gave it."""
+        return domain_of(self.domain, self.interval)
+
+    @property
+    def remeshes(self) -> bool:
+        """Whether `tol` replaces the mesh by one that has no kind, α or β."""
+        return bool(self.refines and self.tol) and self.region.offers(Capability.ADAPTED_MESHES)
 
     @property
     def graded(self) -> bool:
@@ -154,7 +169,7 @@ class Settings:
         def text(value: Any) -> Any:
             if isinstance(value, tuple):
                 return text(value[0]) if len(value) == 1 else list(map(text, value))
-            if isinstance(value, Partition):
+            if isinstance(value, AnyMesh):
                 return node_file
             return as_text(value) if isinstance(value, Fraction) else str(value)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from fracfem_cli.geometries.boxes import reading as domains
+from fracfem_cli.geometries.registry import read_domain
 from fracfem_cli.report.folder import writer
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel
@@ -14,9 +14,17 @@ from fracfem_cli.sweeps.cases import Case, Result
 from fracfem_cli.sweeps.study import Done, rows_of
 
 _FILE = (
-    "domain", "s", "alpha", "N", "k", "eigenvalue", "error_estimate", "extrapolated",
+    "domain",
+    "s",
+    "alpha",
+    "N",
+    "k",
+    "eigenvalue",
+    "error_estimate",
+    "extrapolated",
     "extrapolated_error",
-)  # fmt: skip
+)
+_PIECES = {"square": 1, "L": 2}  # of an axis, each of which has N elements
 _TEXT = """# The lowest eigenvalues of the square and the L-shape
 
 Of the integral fractional Laplacian on [−1, 1]², and on that square less a quarter. They were
@@ -30,8 +38,8 @@ most one. In brackets is its estimated error, from the same extrapolation on coa
 
 def measure(case: Case) -> Result:
     """N counts the elements across the bounding box."""
-    domain = case.settings.domain
-    found = eig.measure(replace(case, N=case.N // len(domain.blocks)))
+    domain = case.domain
+    found = eig.measure(replace(case, N=case.N // _PIECES[str(domain)]))
     return {"rows": [row | {"domain": str(domain)} for row in found["rows"]]}
 
 
@@ -61,6 +69,11 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 
 STUDY = replace(
-    eig.STUDY, name="box_modes", measure=measure, tabulate=tabulate, panels=panels, on_boxes=False,
-    variants=tuple({"domain": domains.domain(name)} for name in ("square", "L")),
-)  # fmt: skip
+    eig.STUDY,
+    name="box_modes",
+    measure=measure,
+    tabulate=tabulate,
+    panels=panels,
+    takes_domain=False,
+    variants=tuple({"domain": read_domain(name)} for name in _PIECES),
+)

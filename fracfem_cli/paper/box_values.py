@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.api import drivers as answers
+from fracfem_cli.api.driver import Driver
+from fracfem_cli.estimation import richardson
 from fracfem_cli.estimation.answers import Answer
-from fracfem_cli.fem.methods import EIGENPAIRS, SOLUTION, Method
-from fracfem_cli.geometries.boxes import reading as domains
-from fracfem_cli.geometries.boxes.grids import BoxMesh
-from fracfem_cli.geometries.interval.meshes.recipes import named_mesh
+from fracfem_cli.fem.meshes import MeshRecipe
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.tasks import EIGENPAIRS, SOLUTION, Task
+from fracfem_cli.geometries.registry import geometry_of, read_domain
 from fracfem_cli.inputs.settings import MESH_SETTINGS
+from fracfem_cli.problem.problem import read_problem
 from fracfem_cli.report.decimals import fitted
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel
@@ -27,15 +29,19 @@ _GAUSSIAN = "4^s*gamma(s + 1)*hyp1f1(s + 1, 1, -x^2 - y^2)"
 _WALKS, _PLATES = "walk on spheres with 2e6 paths", "DNVGL-RP-N103 Table A-2 as transcribed"
 
 
-def _mesh(case: Case, domain: str, N: int, alpha: Fraction | None) -> BoxMesh:
+def _driver(
+    task: Task, case: Case, text: str, N: int, alpha: Fraction | None = None, f: str = "1"
+) -> Driver:
+    """For the domain with this `text`, on the paper's mesh. By default α = 2/s."""
+    domain = read_domain(text)
+    assert domain
     grading = alpha or 2 / case.s
-    line = named_mesh("beta", N, grading, grading, case.settings.interval, None)
-    return BoxMesh(domains.domain(domain), line)
+    mesh = geometry_of(domain).mesh(domain, MeshRecipe("beta", N, grading, grading))
+    return Driver(read_problem(domain, case.s, f=f), mesh, Method(task))
 
 
 def _solved(case: Case, domain: str, N: int, alpha: Fraction | None = None, f: str = "1") -> Answer:
-    mesh = _mesh(case, domain, N, alpha)
-    return answers.solution(case.s, mesh, Method(SOLUTION), None, f, None, None)
+    return _driver(SOLUTION, case, domain, N, alpha, f).solve()
 
 
 def _value(answer: Answer, point: tuple[float, ...]) -> float:
@@ -45,7 +51,7 @@ def _value(answer: Answer, point: tuple[float, ...]) -> float:
 def _limit(domain: str, point: tuple[float, ...], case: Case) -> float:
     """u at a point, extrapolated with the rate 2."""
     coarse, fine = (_value(_solved(case, domain, N), point) for N in (case.N // 2, case.N))
-    return (4 * fine - coarse) / 3
+    return richardson.limit(fine, coarse, contraction=1 / 4)
 
 
 def _added_mass(ratio: float, case: Case) -> float:
@@ -59,8 +65,7 @@ def _uniform_integral(case: Case) -> float:
 
 
 def _first_of_l(case: Case) -> float:
-    mesh = _mesh(case, "L", 2 * case.N, None)
-    return answers.eigenpairs(case.s, mesh, Method(EIGENPAIRS), None, None, 1).estimate.limits[0]
+    return _driver(EIGENPAIRS, case, "L", 2 * case.N).eigenpairs(1).estimate.limits[0]
 
 
 def _gaussian_peak(case: Case) -> float:
@@ -115,6 +120,6 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 
 STUDY = Study(
-    name="box_values", equation="(-Δ)^s u", uses=MESH_SETTINGS, task=SOLUTION, on_boxes=False,
+    name="box_values", equation="(-Δ)^s u", uses=MESH_SETTINGS, task=SOLUTION, takes_domain=False,
     measure=measure, tabulate=tabulate, panels=panels,
 )  # fmt: skip

@@ -4,12 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from fracfem_cli.errors import InputError
-from fracfem_cli.geometries.interval.integrals import norms as error_norms
 from fracfem_cli.report.decimals import cell
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Panel
 from fracfem_cli.report.tables import CASE_COLUMNS, FAMILY_COLUMNS, Column, Table, families
-from fracfem_cli.solvers import galerkin
 from fracfem_cli.studies import converge, fits
 from fracfem_cli.studies.against_n import against_n, predicted
 from fracfem_cli.sweeps.cases import Case, Result
@@ -17,13 +15,15 @@ from fracfem_cli.sweeps.study import Done, by_family, rows_of
 
 
 def measure(case: Case) -> Result:
-    solution = galerkin.solve(case.space(), case.problem())
-    if (exact := solution.problem.exact) is None:
+    driver = case.driver()
+    if (exact := driver.equation.exact) is None:
         raise InputError("the study `interpolation` needs an exact solution")
-    interpolant = replace(solution, values=error_norms.exact_values(solution.grid, exact))
+    answer = driver.solve()
+    solution = answer.result
+    interpolant = replace(solution, values=answer.space.exact_values(exact))
     cells = {}
     for name, function in (("error_max", solution), ("interpolation_max", interpolant)):
-        error = error_norms.pointwise_errors(function, exact)["max"]
+        error = answer.space.pointwise_errors(function, exact)["max"]
         cells[name] = cell(error.value, case.settings.digits, error.rounding_error, error.digits)
     return {"rows": [case.row() | cells]}
 
@@ -49,5 +49,5 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 STUDY = replace(
     converge.STUDY, name="interpolation", measure=measure, tabulate=tabulate, panels=panels,
-    panel_names=(), on_boxes=False,
+    panel_names=(), takes_domain=False,
 )  # fmt: skip

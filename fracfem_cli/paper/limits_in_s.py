@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 
 from fracfem_cli.errors import InputError
-from fracfem_cli.geometries.interval.matrices.dense import stiffness
-from fracfem_cli.geometries.interval.matrices.mass import mass
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel
@@ -12,7 +10,7 @@ from fracfem_cli.studies.against_n import column_logs
 from fracfem_cli.studies.fits import HALF
 from fracfem_cli.sweeps.cases import Case, Result
 
-from .matrix_distance import DISTANCE, REFERENCE, curves_of, distance, distance_study
+from .matrix_distance import DISTANCE, REFERENCE, curves_of, distance, distance_study, matrix_on
 
 _HEADINGS = {"to_mass": "s→0", "to_laplacian": "s→1", "below_half": "s↑½", "above_half": "s↓½"}
 _LABELS = {
@@ -27,17 +25,21 @@ def measure(case: Case) -> Result:
     """The distance of S from its limits, with the case's s as the offset δ."""
     if case.s >= HALF:
         raise InputError("in the study `limits`, s is an offset and must be below 1/2")
-    grid, delta = case.line().grid(case.method.arithmetic), case.s
-    h = grid.h
-    middle = stiffness(case.line().grid(REFERENCE), HALF)
+    delta = case.s
+    mesh = case.mesh()
+    arithmetic = case.method.arithmetic
+    h = mesh.grid(arithmetic).h
+    middle = matrix_on(mesh, HALF, REFERENCE)
     laplacian = Tridiagonal(1 / h[:-1] + 1 / h[1:], -1 / h[1:-1]).dense()
     pairs = {
-        "to_mass": (delta, mass(h).dense()),
+        "to_mass": (delta, case.space().mass.dense()),
         "to_laplacian": (1 - delta, laplacian),
         "below_half": (HALF - delta, middle),
         "above_half": (HALF + delta, middle),
     }
-    cells = {name: distance(stiffness(grid, s), limit) for name, (s, limit) in pairs.items()}
+    cells = {
+        name: distance(matrix_on(mesh, s, arithmetic), limit) for name, (s, limit) in pairs.items()
+    }
     return {"rows": [case.row() | cells]}
 
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import mpmath
 import numpy as np
 
-from fracfem_cli.geometries.interval.matrices.dense import stiffness
-from fracfem_cli.geometries.interval.matrices.theorem1 import theorem1
+from fracfem_cli.geometries.registry import theorem1
 from fracfem_cli.numerics.arithmetic import each, from_mpf, to_mpf, working
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Panel
@@ -14,7 +13,7 @@ from fracfem_cli.report.tables import families, precision_name
 from fracfem_cli.studies.against_n import naming
 from fracfem_cli.sweeps.cases import Case, Result
 
-from .matrix_distance import DISTANCE, REFERENCE, curves_of, distance, distance_study
+from .matrix_distance import DISTANCE, REFERENCE, curves_of, distance, distance_study, matrix_on
 
 _QUADRUPLE_BITS = 113  # IEEE quadruple precision: 34 digits
 _HEADINGS = {"literal_double": "in float64", "literal_34": "in 34 digits", "fracfem": "fracfem"}
@@ -23,14 +22,15 @@ _HEADINGS = {"literal_double": "in float64", "literal_34": "in 34 digits", "frac
 def measure(case: Case) -> Result:
     """The error of Theorem 1 taken literally in float64 and in 34 digits, and that of our
     entries. A cell is empty where the rounded nodes coincide and the formula divides by zero."""
-    grid = case.line().grid(REFERENCE)
-    reference, cells = stiffness(grid, case.s), {"literal_double": "", "literal_34": ""}
-    x = grid.x.astype(float)
+    mesh = case.mesh()
+    nodes = mesh.grid(REFERENCE).positions["x"]
+    reference, cells = matrix_on(mesh, case.s, REFERENCE), {"literal_double": "", "literal_34": ""}
+    x = nodes.astype(float)
     if (np.diff(x) > 0).all():
         with working(128):
             cells["literal_double"] = distance(theorem1(x, case.s, float, np.log), reference)
     with working(2 * _QUADRUPLE_BITS), mpmath.workprec(_QUADRUPLE_BITS):
-        x = +each(to_mpf, grid.x)
+        x = +each(to_mpf, nodes)
         if (np.diff(x) > 0).all():
             literal = theorem1(x, case.s, lambda b: +to_mpf(b), lambda d: each(mpmath.log, d))
             cells["literal_34"] = distance(each(from_mpf, literal), reference)

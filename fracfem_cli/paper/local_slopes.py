@@ -6,7 +6,6 @@ from dataclasses import replace
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel
 from fracfem_cli.report.tables import CASE_COLUMNS, Table, families
-from fracfem_cli.solvers.eigen.conditioning import extremes
 from fracfem_cli.studies import cond, fits
 from fracfem_cli.studies.against_n import column_logs, column_values, naming
 from fracfem_cli.sweeps.cases import Case, Result
@@ -15,7 +14,7 @@ from fracfem_cli.sweeps.study import Done, by_family
 
 def measure(case: Case) -> Result:
     """cond alone, which at large N costs a small part of what the scaled one does."""
-    plain = next(extremes(case.space()))
+    plain = next(case.driver().extremes())
     return {"rows": [case.row() | {"cond": cond.ratio_cell(plain, case.settings.digits)}]}
 
 
@@ -43,5 +42,5 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 STUDY = replace(
     cond.STUDY, name="local_slopes", measure=measure, tabulate=tabulate, panels=panels,
-    panel_names=(), on_boxes=False,
+    panel_names=(), takes_domain=False,
 )  # fmt: skip

@@ -81,5 +81,5 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 STUDY = replace(
     cond.STUDY, name="table1", command="cond", tabulate=tabulate, panels=panels, panel_names=(),
-    on_boxes=False,
+    takes_domain=False,
 )  # fmt: skip

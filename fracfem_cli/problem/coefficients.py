@@ -1,72 +1,123 @@
-"""A user's function before it is a field: the variables it uses, and values for some of them."""
+"""Every datum of a problem is a Coefficient, whether a user gave a number, a formula, a callable
+or samples. It knows its variables, and no mesh."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from fracfem_cli.errors import InputError, blaming
+from fracfem_cli.fem.domains import Domain
+from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.formulas import parser, trees
-from fracfem_cli.geometries.boxes.grids import AnyMesh, BoxMesh
-from fracfem_cli.geometries.interval.fields.line_field import Field
+from fracfem_cli.numerics.arithmetic import Array
 
 from .signatures import BELONGS
 from .user_function import UserFunction
 from .values import number
 
 
+class Coefficient(ABC):
+    @property
+    def note(self) -> str:
+        """What the user should be told of how it was read."""
+        return ""
+
+    @property
+    def is_zero(self) -> bool:
+        return False
+
+    @abstractmethod
+    def uses(self, *variables: str) -> bool:
+        """Whether it uses any of these."""
+
+    @abstractmethod
+    def fixed(self, **values: float | Fraction) -> Self:
+        """The coefficient with numbers in place of some variables."""
+
+
 @dataclass(frozen=True)
-class Parsed:
+class Expression(Coefficient):
+    """A formula, or a number."""
+
     tree: trees.Tree
 
+    @property
+    def is_zero(self) -> bool:
+        return self.tree == 0
 
-def positions(mesh: AnyMesh) -> tuple[str, ...]:
-    return mesh.domain.names if isinstance(mesh, BoxMesh) else trees.POSITIONS
+    def uses(self, *variables: str) -> bool:
+        return trees.uses(self.tree, variables)
 
-
-def parsed(given: Any, name: str, mesh: AnyMesh, further: tuple[str, ...] = ()) -> Any:
-    """A formula or a number as Parsed, a callable as a UserFunction, and an array or a Field as it
-    is. It may use the positions, s, and the `further` variables."""
-    if isinstance(given, UserFunction | Field):
-        return given
-    if callable(given):
-        return UserFunction(given, name, positions(mesh), further)
-    allowed = (*positions(mesh), *further)
-    with blaming(name):
-        if not (isinstance(given, Parsed) or np.ndim(given)):
-            given = Parsed(parser.parse(given) if isinstance(given, str) else number(given))
-        for unknown in (v for v in trees.VARIABLES if v not in allowed and uses(given, v)):
-            hint = BELONGS.get(unknown, "from_left, from_right and jacobi(n) belong to an interval")
-            known = ", ".join(allowed)
-            raise InputError(f"unknown name {unknown!r}. The variables here are {known}; {hint}")
-    return given
-
-
-def uses(given: Any, *variables: str) -> bool:
-    """Whether it uses any of these."""
-    if isinstance(given, Parsed):
-        return trees.uses(given.tree, variables)
-    return isinstance(given, UserFunction) and not set(variables).isdisjoint(given.variables)
-
-
-def fixed(given: Any, **values: float | Fraction) -> Any:
-    """With numbers in place of some variables."""
-    if isinstance(given, Parsed):
+    def fixed(self, **values: float | Fraction) -> "Expression":
         exact = {name: number(value) for name, value in values.items()}
-        return Parsed(trees.simplify(trees.substituted(given.tree, exact)))
-    if isinstance(given, UserFunction):
-        return given.fixed({name: float(value) for name, value in values.items()})
-    return given
+        return Expression(trees.simplify(trees.substituted(self.tree, exact)))
+
+    def renamed(self, old: str, new: str) -> "Expression":
+        return Expression(trees.substituted(self.tree, {old: new}))
 
 
-def time_as_x(given: Parsed | UserFunction) -> Parsed | UserFunction:
-    """A function of t alone as one of x, so that all that serves x serves it too."""
-    if isinstance(given, Parsed):
-        return Parsed(trees.substituted(given.tree, {"t": "x"}))
-    return given.renamed("t", "x")
+@dataclass(frozen=True)
+class PythonCallable(Coefficient):
+    function: UserFunction
+
+    @property
+    def note(self) -> str:
+        return self.function.note
+
+    def uses(self, *variables: str) -> bool:
+        return not set(variables).isdisjoint(self.function.variables)
+
+    def fixed(self, **values: float | Fraction) -> "PythonCallable":
+        floats = {name: float(value) for name, value in values.items()}
+        return PythonCallable(self.function.fixed(floats))
+
+    def renamed(self, old: str, new: str) -> "PythonCallable":
+        return PythonCallable(self.function.renamed(old, new))
 
 
-def notes_on(*data: Any) -> list[str]:
-    """On how callables were read."""
-    return [datum.note for datum in data if isinstance(datum, UserFunction) and datum.note]
+@dataclass(frozen=True, eq=False)
+class Samples(Coefficient):
+    """Values at all nodes of a mesh: of `mesh`, or else of the one that the problem is given on."""
+
+    values: Array
+    mesh: AnyMesh | None = None
+
+    def uses(self, *variables: str) -> bool:
+        return False
+
+    def fixed(self, **values: float | Fraction) -> "Samples":
+        return self
+
+
+Varying = Expression | PythonCallable  # the kinds that can depend on t or u
+ZERO_DATUM = Expression(trees.ZERO)
+
+
+def read_coefficient(
+    datum: object, name: str, domain: Domain, further: tuple[str, ...] = ()
+) -> Coefficient:
+    """Read what a user gave for `name`. It may use the positions, s and the `further` variables."""
+    if isinstance(datum, Coefficient):
+        return datum
+    if callable(datum):
+        return PythonCallable(UserFunction(datum, name, domain.variables, further))
+    if not isinstance(datum, str) and np.asarray(datum).ndim:
+        return Samples(np.asarray(datum))
+    with blaming(name):
+        expression = Expression(parser.parse(datum) if isinstance(datum, str) else number(datum))
+        _require_known(expression, (*domain.variables, *further))
+    return expression
+
+
+def _require_known(expression: Expression, allowed: tuple[str, ...]) -> None:
+    for variable in trees.VARIABLES:
+        if variable not in allowed and expression.uses(variable):
+            hint = BELONGS.get(
+                variable, "from_left, from_right and jacobi(n) belong to an interval"
+            )
+            raise InputError(
+                f"unknown name {variable!r}. The variables here are {', '.join(allowed)}; {hint}"
+            )

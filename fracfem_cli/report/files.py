@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from fracfem_cli import __version__
-from fracfem_cli.geometries.interval.files.node_files import node_file_text
+from fracfem_cli.geometries.registry import mesh_file_text
 from fracfem_cli.inputs.settings import Settings
 
 from .folder import Writer, writer
@@ -41,7 +41,7 @@ def data_files(outcome: Outcome) -> dict[str, Writer]:
     texts = {f"{table.name}.csv": _csv(table) for table in outcome.tables if table.name}
     texts[CONFIG] = _config(outcome.settings)
     if outcome.settings.nodes:
-        texts[NODE_FILE] = node_file_text(outcome.settings.nodes)
+        texts[NODE_FILE] = mesh_file_text(outcome.settings.nodes)
     return {name: writer(text) for name, text in texts.items()} | outcome.files
 
 

@@ -37,9 +37,8 @@ def precision_name(digits: int | None) -> str:
 
 
 def mesh_name(settings: Settings) -> str:
-    chosen = not (settings.domain or "until" in settings.values)
-    if chosen and (tolerance := settings.values.get("tol")):
-        return f"mesh chosen for tol = {float(tolerance):g}"
+    if settings.remeshes:
+        return f"mesh chosen for tol = {float(settings.tol):g}"
     return "nodes from a file" if settings.nodes else f"{settings.mesh} mesh"
 
 

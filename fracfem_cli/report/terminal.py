@@ -53,10 +53,9 @@ class Terminal:
 
     def operator(self, equation: str, settings: Settings) -> None:
         """`equation` may have places for {V} and {f}."""
-        a, b = (clipped(as_text(end), 30) for end in settings.interval)
         V = "" if settings.potential == "0" else f" + ({clipped(settings.potential, 200)}) u"
         filled = equation.format(V=V, f=clipped(settings.f, 200))
-        region = clipped(str(settings.domain or f"({a}, {b})"), 200)
+        region = clipped(str(settings.region), 200)
         g = clipped(settings.values.get("exterior") or "0", 200)
         self.say(f"{filled} on {region}, u = {g} outside: the integral (Riesz) operator", "bold")
         mesh, digits = mesh_name(settings), precision_name(settings.digits)

@@ -1,22 +1,14 @@
-"""The Galerkin solution on any discretisation, in either arithmetic."""
-
-from typing import Any
+"""The Galerkin solution of an equation on any space, in either arithmetic."""
 
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, ResonanceError
-from fracfem_cli.fem.space import Space
-from fracfem_cli.geometries.boxes.grids import BoxGrid
-from fracfem_cli.geometries.interval.exterior.loads import linear_lift
-from fracfem_cli.geometries.interval.exterior.right_side import with_exterior
-from fracfem_cli.geometries.interval.fields.line_field import Equation, PiecewiseLinear
-from fracfem_cli.geometries.interval.integrals.loads import Loads, counted
-from fracfem_cli.geometries.interval.integrals.norms import Galerkin
-from fracfem_cli.geometries.interval.meshes.points import inner_nodes
-from fracfem_cli.geometries.products.projection import projected
-from fracfem_cli.geometries.products.sampled_terms import SampledTerm
+from fracfem_cli.fem.equations import Equation, Galerkin
+from fracfem_cli.fem.loads import Loads, counted
+from fracfem_cli.fem.operators import LocalMatrix, PotentialMatrix, with_potential
+from fracfem_cli.fem.space import Solved, Space
 from fracfem_cli.numerics.arithmetic import EPS, Array, Number, largest
-from fracfem_cli.solvers.linear.krylov import Solved, system_for
+from fracfem_cli.solvers.linear.krylov import system_for
 
 from .newton import Linearised, newton
 
@@ -24,86 +16,119 @@ _RESONANT = 1e3  # an amplification of errors that is named as the cause of a re
 _ZERO = "the solution found is zero. Another `initial` may lead to another, if there is one."
 
 
-def solve(space: Space, problem: Equation, near: Galerkin | None = None) -> Galerkin:
-    """A nonlinear problem starts from a solution `near` on another mesh, if there is one."""
-    arithmetic, exterior = space.arithmetic, problem.exterior
-    with arithmetic.active():
-        loads = space.loads(problem.f)
-        V = matrix = None if problem.potential is None else space.potential(problem.potential)
-        notes = [*problem.notes, loads.note, V and V.note]
-        lift = linear_lift(exterior.limits, space.grid) if exterior else None
-        if exterior:
-            loads = with_exterior(space, loads, exterior, problem.potential)
-        if problem.reaction:
-            added, J, steps = _linearised(space, problem, loads.values, V, lift, near)
+def solve(space: Space, equation: Equation, near: Galerkin | None = None) -> Galerkin:
+    """A nonlinear equation starts from a solution `near` on another mesh, if there is one."""
+    with space.arithmetic.active():
+        loads = space.loads(equation.f)
+        V = None if equation.potential is None else space.potential(equation.potential)
+        lift = None
+        if equation.exterior:
+            lift = space.lift(equation.exterior.limits)
+            loads = space.exterior_loads(loads, equation.exterior, equation.potential)
+        matrix: LocalMatrix | None = V
+        last_step = None
+        if equation.reaction:  # Newton's last step is solved here, like a linear equation
+            last_step = _linearised(space, equation, loads.values, V, lift, near)
+            added = last_step.loads
             loads = loads._replace(values=loads.values + added, sizes=loads.sizes + np.abs(added))
-            matrix = J if V is None else V + J
-        if arithmetic.double:
-            solved = (system := system_for(space, matrix, space.dense)).solve(loads.values)
-        else:
-            solved = space.precise().solve(loads.values, V)
-        rounding_error = _rounding_error(
-            space, solved, loads, V, 0 if lift is None else largest(lift)
-        )
-    rough = [] if loads.unresolved is None else [loads.unresolved]
-    if V is not None and V.unresolved is not None:
-        rough.append(V.unresolved * np.abs(solved.values))
-    if rough:
-        rounding_error += largest(system.inverse(np.sum(rough, axis=0), 1e-3))
-        notes = [*problem.notes, *(counted(part.note) for part in (loads, V) if part and part.note)]
-    values, gain = space.with_boundary(solved.values), float(solved.amplification)
-    if lift is not None:
-        values, rounding_error = (
-            values + lift,
-            rounding_error + (1 + gain) * (exterior.data_error + EPS * largest(lift)),
-        )
-    if problem.reaction:
-        solved, notes = solved._replace(iterations=steps), [*notes, "" if values.any() else _ZERO]
+            matrix = with_potential(V, last_step.jacobian)
+        solved, unresolved_error = _solve_linear(space, matrix, loads, V)
+        rounding_error = _rounding_error(space, solved, loads, V, lift) + unresolved_error
+    values = space.with_boundary(solved.values)
+    amplification = float(solved.amplification)
+    if equation.exterior and lift is not None:
+        values = values + lift
+        rounding_error += (1 + amplification) * (equation.exterior.data_error + EPS * largest(lift))
+    notes = [*equation.notes, *_notes_on_integrals(loads, V)]
+    if last_step and not values.any():
+        notes.append(_ZERO)
     return Galerkin(
-        space.grid, problem, values, loads, solved.iterations, arithmetic.number(rounding_error),
-        solved.definite, gain, list(filter(None, notes)),
-    )  # fmt: skip
+        grid=space.grid,
+        equation=equation,
+        values=values,
+        loads=loads,
+        lift=lift,
+        iterations=last_step.steps if last_step else solved.iterations,
+        rounding_error=space.arithmetic.number(rounding_error),
+        definite=solved.definite,
+        amplification=amplification,
+        notes=notes,
+    )
 
 
-def _rounding_error(space: Space, solved: Solved, loads: Loads, V: Any, outer: float) -> Number:
-    """The rounding error of the values, which is refused if it is too large."""
+def _solve_linear(
+    space: Space, matrix: LocalMatrix | None, loads: Loads, V: PotentialMatrix | None
+) -> tuple[Solved, float]:
+    """Solve (S + matrix) u = loads. Also give what their unresolved integrals may do to u."""
+    if not space.arithmetic.double:
+        return space.precise().solve(loads.values, matrix), 0
+    system = system_for(space, matrix, space.dense)
+    solved = system.solve(loads.values)
+    unresolved = [] if loads.unresolved is None else [loads.unresolved]
+    if V is not None and V.unresolved is not None:
+        unresolved.append(V.unresolved * np.abs(solved.values))
+    if not unresolved:
+        return solved, 0
+    return solved, largest(system.inverse(np.sum(unresolved, axis=0), 1e-3))
+
+
+def _notes_on_integrals(loads: Loads, V: PotentialMatrix | None) -> list[str]:
+    parts: list[Loads | PotentialMatrix] = [loads] if V is None else [loads, V]
+    notes = [part.note for part in parts if part.note]
+    if any(part.unresolved is not None for part in parts):
+        return list(map(counted, notes))
+    return notes
+
+
+def _rounding_error(
+    space: Space, solved: Solved, loads: Loads, V: PotentialMatrix | None, lift: Array | None
+) -> Number:
+    """Estimate the rounding error of the values, and refuse them if it is too large."""
     size = largest(solved.values)
+    # The share of the loads' usual effect that a potential leaves.
     damping = size / space.influence(np.abs(loads.values)) if size > 0 else 1
-    # Errors of the loads and of V act as further loads. A potential changes how much any does.
-    errors, gain = loads.errors, max(1.0, solved.amplification)
+    # Errors of the loads and of V act as further loads.
+    errors = loads.errors
+    gain = max(1.0, solved.amplification)
     if V is not None:
         errors = errors + V.errors * np.abs(solved.values)
         gain = max(damping, solved.amplification)
-    rounding_error = solved.rounding * size + gain * space.influence(errors)
+    error = solved.rounding * size + gain * space.influence(errors)
     # Where the loads cancel, accuracy is relative to what u would be if f had one sign.
     one_signed = min(1, damping) * space.influence(loads.sizes)
-    if rounding_error <= space.arithmetic.worst_error * max(size, one_signed, outer):
-        return rounding_error
+    on_the_boundary = 0 if lift is None else largest(lift)
+    if error <= space.arithmetic.worst_error * max(size, one_signed, on_the_boundary):
+        return error
     if solved.amplification > _RESONANT:
         raise ResonanceError
     raise AccuracyError(
-        f"rounding may change the solution, of size {float(size):.1e}, by "
-        f"{float(rounding_error):.0e}",
+        f"rounding may change the solution, of size {float(size):.1e}, by {float(error):.0e}",
         "Use a milder grading, or on an interval more digits (--precision 30 or higher), and a "
         "formula in place of any callable.",
     )
 
 
 def _linearised(
-    space: Space, problem: Equation, loads: Array, V: Any, lift: Array | None,
+    space: Space,
+    equation: Equation,
+    loads: Array,
+    V: LocalMatrix | None,
+    lift: Array | None,
     near: Galerkin | None,
-) -> Linearised:  # fmt: skip
-    assert problem.reaction and problem.initial
-    grid, term = space.grid, SampledTerm(problem.reaction, space.grid, space.s)
+) -> Linearised:
+    """Run Newton's method up to its last step."""
+    assert equation.reaction and equation.initial
+    rule = space.term_rule(equation.reaction)
     base = space.with_boundary(0 * loads) if lift is None else lift
     if near is None:
-        start = projected(space, problem.initial, base)
-    elif isinstance(grid, BoxGrid):
-        start = grid.taken_from(near.grid, near.values)[grid.inner]
+        start = space.projected(equation.initial, base)
     else:
-        start = PiecewiseLinear(near.grid, near.values)(inner_nodes(grid)) - base[1:-1]
-    return newton(
-        space, V, loads, start, largest(base),
-        lambda w: term.loads(0, base + space.with_boundary(w)),
-        lambda w: term.jacobian(0, base + space.with_boundary(w)),
-    )  # fmt: skip
+        start = space.interpolated(near.grid, near.values) - base[space.grid.inner]
+
+    def term(w: Array) -> Array:
+        return rule.loads(0, base + space.with_boundary(w))
+
+    def jacobian(w: Array) -> LocalMatrix:
+        return rule.jacobian(0, base + space.with_boundary(w))
+
+    return newton(space, V, loads, start, largest(base), term, jacobian)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from fracfem_cli.errors import InputError
+from fracfem_cli.estimation.advice import advice_on, shortfall_of
 from fracfem_cli.estimation.answers import Answer
 from fracfem_cli.formulas.exact_numbers import as_text
-from fracfem_cli.geometries.interval.meshes.partition import LineGrid
+from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.inputs import readers
 from fracfem_cli.inputs.settings import OPERATOR, Setting
 from fracfem_cli.problem import values
@@ -21,24 +22,16 @@ from fracfem_cli.report.panels import Curve, Panel
 from fracfem_cli.report.tables import Column, Row
 from fracfem_cli.sweeps.cases import Case
 
-from .mesh_file import chosen_mesh_text, lengths_panel
-from .on_boxes import default_n
+from .curve_panels import lengths_panel
+from .mesh_file import mesh_cells, mesh_text
 
 TOL = Setting(
     "tol", "ERROR", OPERATOR,
     "Refine the mesh until the relative error is at most this, as in 1e-6. N is then the start.",
     read=readers.single(values.tolerance),
 )  # fmt: skip
-_STARTING_N, _STARTING_NODES = 16, 2**10
 _MOST_DIGITS = 12  # on the terminal
 Record = dict[str, Any]  # plain data
-
-
-def starting_mesh(found: dict[str, Any], nodes: int, least: int = 0) -> dict[str, Any]:
-    """The default N where it is not the usual one. On boxes, it gives about so many nodes."""
-    if found["domain"]:
-        return default_n(found, _STARTING_NODES if found["tol"] else nodes)
-    return {"N": (max(_STARTING_N, least),)} if found["tol"] else {}
 
 
 def require_one_start(case: Case) -> None:
@@ -47,10 +40,9 @@ def require_one_start(case: Case) -> None:
 
 
 def mesh_row(case: Case, answer: Answer) -> Row:
-    """A chosen mesh of an interval has no α or β."""
-    row = case.row() | {"N": str(answer.space.grid.mesh.N)}
-    remade = case.settings.tol and not case.settings.domain
-    return row | {"alpha": "", "beta": ""} if remade else row
+    """The case's cells, for the mesh of the answer."""
+    row = case.row() | {"N": str(answer.mesh.N)}
+    return row | {"alpha": "", "beta": ""} if case.settings.remeshes else row
 
 
 def estimate_cell(error: float, digits: int = 3) -> str:
@@ -81,12 +73,12 @@ def supported(text: str, error: float, most: int = _MOST_DIGITS) -> str:
 
 def record(case: Case, answer: Answer) -> Record:
     """What `report` and `panels` need."""
-    facts: Record = {"advice": answer.advice, "shortfall": answer.shortfall}
+    facts: Record = {"advice": advice_on(answer), "shortfall": shortfall_of(answer)}
     if case.settings.tol:
         facts["history"] = [[N, float(errors.max())] for N, errors in answer.history]
-        facts["method"] = case.method.name(answer.space.grid.mesh)
-        if isinstance(answer.space.grid, LineGrid):
-            facts["mesh"] = chosen_mesh_text(answer.space.grid)
+        facts["method"] = case.method.name(answer.mesh)
+        if table := view_of(answer.space.grid).adapted_mesh_table():
+            facts["mesh"] = mesh_text(mesh_cells(table, case.settings.digits))
     return facts
 
 

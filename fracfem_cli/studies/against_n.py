@@ -6,21 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fracfem_cli.problem import values
 from fracfem_cli.report.decimals import log10
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel
 from fracfem_cli.report.tables import FAMILY, Row, clipped, families, mesh_name, short
 
 from .error_columns import unresolved
-from .on_boxes import default_n
 
 _SYMBOLS = {"s": "s", "alpha": "α", "beta": "β"}
-
-
-def doubling(found: dict[str, Any], nodes: int = 2**10) -> dict[str, Any]:
-    """The default N of the paper's studies. On boxes, the finest has about so many nodes."""
-    return {"N": tuple(values.element_counts("16..512"))} | default_n(found, nodes, 4)
 
 
 def naming(outcome: Outcome, rows: Sequence[Row]) -> tuple[Callable[[Row], str], str]:
@@ -30,8 +23,8 @@ def naming(outcome: Outcome, rows: Sequence[Row]) -> tuple[Callable[[Row], str],
     keys = [key for key in FAMILY if rules[key] and (key == "s" or settings.graded)]
     varying = [key for key in keys if len(set(rules[key])) > 1]
     shared = [f"{_SYMBOLS[key]} = {rules[key][0]}" for key in keys if key not in varying]
-    if settings.domain:
-        shared.insert(0, clipped(str(settings.domain), 24))
+    if settings.region.dimension > 1:
+        shared.insert(0, clipped(str(settings.region), 24))
     if settings.mesh != "beta":
         shared.append(mesh_name(settings))
 

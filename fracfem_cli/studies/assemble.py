@@ -6,19 +6,24 @@ from functools import partial
 import numpy as np
 
 from fracfem_cli.errors import InputError
-from fracfem_cli.fem.methods import MATRIX
+from fracfem_cli.fem.tasks import MATRIX
+from fracfem_cli.fem.views import RegionView
+from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.inputs import readers
 from fracfem_cli.inputs.settings import MESH_SETTINGS, POTENTIAL, RUNNING, Setting
 from fracfem_cli.problem import values
-from fracfem_cli.report.decimals import FORMATS, cell, write_columns, write_matrix
+from fracfem_cli.report.decimals import FORMATS, cell, write_matrix
+from fracfem_cli.report.folder import writer
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Panel, logs, profile
 from fracfem_cli.report.tables import CASE_COLUMNS, Column, Table, case_title
 from fracfem_cli.sweeps.cases import Case, Result
 from fracfem_cli.sweeps.study import Done, Study
 
-from .mesh_file import lengths_panel, mesh_columns, unknown_columns
-from .on_boxes import default_n, mesh_panel
+from .colour_panels import mesh_panel
+from .curve_panels import lengths_panel
+from .default_sizes import default_n
+from .mesh_file import mesh_cells, mesh_text
 
 FORMAT = Setting(
     "format", "FORMAT", RUNNING, "Matrices as csv (the default), npy, mtx or mat.",
@@ -41,7 +46,7 @@ def check(case: Case) -> None:
             f"a .mat variable holds at most 2 GiB, which is {_MAT_UNKNOWNS} unknowns; use the "
             "format npy"
         )
-    case.potential()
+    _ = case.driver().potential
 
 
 def measure(case: Case) -> Result:
@@ -53,18 +58,21 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     [(case, (space, S))] = done
     format, digits, h = case.settings.format, case.settings.digits, space.grid.h
     matrices = {"stiffness": (S, "S"), "mass": (space.mass, "M")}
-    if (V := case.potential()) is not None:
-        matrices["potential"] = (weighted := space.weighted_mass(V)), "V"
+    driver = case.driver()
+    if (V := driver.potential) is not None:
+        weighted = driver.geometry.weighted_mass(V, driver.mesh, space.arithmetic)
+        matrices["potential"] = weighted, "V"
         outcome.notes += filter(None, [V.note, weighted.note])
-    mesh = (unknown_columns if case.settings.domain else mesh_columns)(space.grid)
-    outcome.data = S, mesh, space.grid
-    outcome.files["mesh.csv"] = partial(write_columns, mesh, digits)
+    view = view_of(space.grid)
+    mesh = mesh_cells(view.mesh_table(), digits)
+    outcome.data = S, mesh, view
+    outcome.files["mesh.csv"] = writer(mesh_text(mesh))
     for name, matrix in matrices.items():
         outcome.files[f"{name}.{format}"] = partial(write_matrix, *matrix, format, digits)
     facts = {"h_min": h.min(), "least": np.diagonal(S).min(), "most": np.diagonal(S).max()}
     row = case.row() | {name: cell(value, digits) for name, value in facts.items()}
     outcome.tables.append(Table(None, "", _COLUMNS, [row]))
-    full = not (digits or case.settings.domain or case.s == 1)
+    full = not (digits or case.domain.dimension > 1 or case.s == 1)
     if full and any(abs(row).min() < 1e-300 for row in S):
         outcome.notes.append(
             "Entries below 1e-300 are out of the range of float64 and lose digits, down to 0. "
@@ -73,14 +81,14 @@ def tabulate(done: Done, outcome: Outcome) -> None:
 
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
-    S, mesh, grid = outcome.data
+    S, mesh, view = outcome.data
     step, title = -(-len(S) // _MAX_PIXELS), case_title(outcome[None][0])
     image, scale = logs(S[::step, ::step]), r"$\log_{10} |S_{jk}|$"
     yield Panel("$k$", "$j$", title=title, image=image, scale=scale, order=len(S))
-    if outcome.settings.domain:
-        yield mesh_panel(grid)
+    if isinstance(view, RegionView):
+        yield mesh_panel(view)
         return
-    j, x = np.arange(len(mesh["x"])), mesh["x"].astype(float)
+    j, x = np.arange(len(mesh["x"])), np.array(mesh["x"], dtype=float)
     yield Panel("node $j$", "$x_j$", [profile(j, x)], "nodes", xlog=False, ylog=False)
     yield lengths_panel(mesh["h"][1:])
 

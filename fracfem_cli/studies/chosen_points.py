@@ -1,16 +1,15 @@
 """`at`: the values of u at points that a user names."""
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from fracfem_cli.errors import InputError
+from fracfem_cli.fem.exterior import OuterValues
+from fracfem_cli.fem.space import Space
 from fracfem_cli.formulas.exact_numbers import as_decimal, as_text
-from fracfem_cli.geometries.boxes.domain import Boxes
-from fracfem_cli.geometries.boxes.reading import points_in
-from fracfem_cli.geometries.interval.exterior.loads import OuterValues
 from fracfem_cli.inputs import readers
+from fracfem_cli.inputs.points import points_in
 from fracfem_cli.inputs.settings import PROBLEM, Setting
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report.decimals import DOUBLE_DIGITS, cell
@@ -24,31 +23,27 @@ AT = Setting(
 )  # fmt: skip
 
 
-def region_of(case: Case) -> Boxes:
-    return case.settings.domain or Boxes(((case.settings.interval,),), "")
-
-
 def points_of(case: Case) -> list[tuple[Fraction, ...]]:
-    return points_in(case.settings.at, region_of(case).dimension)
+    return points_in(case.settings.at, case.domain.dimension)
 
 
 def value_rows(
-    case: Case, space: Any, values: Array, exterior: OuterValues | None, notes: list[str]
+    case: Case, space: Space, values: Array, exterior: OuterValues | None, notes: list[str]
 ) -> list[Row]:
     """The coordinates, u, and the point as it was written. Where exterior data have no value, u
     is empty, and `notes` gets the reason."""
     points, digits, rows = points_of(case), case.settings.digits, []
     places = np.array(points, dtype=object)
-    found = list(space.evaluate(values, places if case.settings.domain else places[:, 0]))
+    found = list(space.evaluate(values, places))
     if exterior:
         for k, place in enumerate(places):
             try:
-                found[k] = exterior.completed(np.array([found[k]]), place)[0]
+                found[k] = exterior.completed(np.array([found[k]]), place[None])[0]
             except InputError as error:
                 found[k] = None
                 notes.append(f"at: {error}.")
     for point, u in zip(points, found, strict=True):
         texts = (as_decimal(x, digits or DOUBLE_DIGITS) for x in point)
         cells = {"u": cell(u, digits), "at": ", ".join(map(as_text, point))}
-        rows.append(dict(zip(region_of(case).names, texts, strict=True)) | cells)
+        rows.append(dict(zip(case.domain.coordinates, texts, strict=True)) | cells)
     return rows

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from fracfem_cli.fem.methods import CONDITIONING
+from fracfem_cli.fem.tasks import CONDITIONING
 from fracfem_cli.inputs.settings import MESH_SETTINGS, SOLVER
 from fracfem_cli.report.decimals import cell, fitted
 from fracfem_cli.report.outcome import Outcome
@@ -17,12 +17,13 @@ from fracfem_cli.report.tables import (
     Table,
     four_decimals,
 )
-from fracfem_cli.solvers.eigen.conditioning import Extremes, extremes
+from fracfem_cli.solvers.eigen.conditioning import Extremes
 from fracfem_cli.sweeps.cases import Case, Result
 from fracfem_cli.sweeps.study import Done, Study, by_family, rows_of
 
 from . import fits
-from .against_n import against_n, doubling, predicted
+from .against_n import against_n, predicted
+from .default_sizes import doubling
 
 COND = Column("cond", "cond")
 SLOPES = (
@@ -41,11 +42,13 @@ def ratio_cell(ends: Extremes, digits: int | None) -> str:
 
 
 def measure(case: Case) -> Result:
-    space, digits = case.space(), case.settings.digits
-    plain, scaled = extremes(space)
+    driver = case.driver()
+    digits = case.settings.digits
+    plain, scaled = driver.extremes()
+    h = driver.mesh.grid(case.method.arithmetic).h
     row = {
-        "h_min": cell(space.grid.h.min(), digits),
-        "h_max": cell(space.grid.h.max(), digits),
+        "h_min": cell(h.min(), digits),
+        "h_max": cell(h.max(), digits),
         "lambda_min": cell(plain.low, digits, plain.low * plain.low_error),
         "lambda_max": cell(plain.high, digits, plain.high * plain.high_error),
         "cond": ratio_cell(plain, digits),
@@ -56,8 +59,8 @@ def measure(case: Case) -> Result:
 
 def slope_cells(case: Case, slope: float | None) -> Row:
     m = max(fits.gradings(case), default=None)
-    law = m and fits.cond_slope(case.s, m, fits.dimension(case.settings))
-    m = None if case.settings.domain else m  # μ belongs to an interval
+    law = m and fits.cond_slope(case.s, m, case.domain.dimension)
+    m = m if case.domain.dimension == 1 else None  # μ belongs to an interval
     numbers = {"slope": slope, "slope_predicted": law}
     numbers |= {"mu": fits.mu(slope, case.s, m), "mu_predicted": fits.mu(law, case.s, m)}
     return {name: fitted(value) for name, value in numbers.items()}
@@ -76,7 +79,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
         if growth(row) is None:
             return None
         s, alpha, beta = (Fraction(row[key]) for key in FAMILY)
-        return float(fits.lambda_min_slope(s, max(alpha, beta), fits.dimension(outcome.settings)))
+        return float(fits.lambda_min_slope(s, max(alpha, beta), outcome.settings.region.dimension))
 
     for label, column, slope in (
         ("cond $S$", "cond", growth),

@@ -5,10 +5,8 @@ from functools import partial
 from itertools import pairwise
 
 from fracfem_cli.errors import OTHER_OPERATORS
-from fracfem_cli.fem.methods import SOLUTION
-from fracfem_cli.geometries.interval.fields.line_field import Equation
-from fracfem_cli.geometries.interval.integrals import norms as error_norms
-from fracfem_cli.geometries.interval.integrals.loads import constant_of
+from fracfem_cli.fem.equations import Equation
+from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.inputs.settings import (
     EXACT,
     EXTERIOR,
@@ -29,12 +27,12 @@ from fracfem_cli.report.tables import (
     Row,
     four_decimals,
 )
-from fracfem_cli.solvers import galerkin
 from fracfem_cli.sweeps.cases import Case, Result
 from fracfem_cli.sweeps.study import Done, Study, by_family, rows_of
 
 from . import fits
-from .against_n import against_n, doubling, predicted
+from .against_n import against_n, predicted
+from .default_sizes import doubling
 from .error_columns import ERROR_COLUMNS, ITERATIONS, error_cells, error_table, notes_of, unresolved
 
 LABELS = {
@@ -50,34 +48,31 @@ _STALLED = 0.2  # a rate
 
 def refinements(case: Case) -> int:
     """Without an exact solution, the errors come from meshes with 2N and 4N elements."""
-    return 2 if case.problem().exact is None else 0
+    return 2 if case.driver().equation.exact is None else 0
 
 
 def measure(case: Case) -> Result:
-    space, problem = case.space(), case.problem()
-    solution = galerkin.solve(space, problem)
-    if problem.exact is None:
-        middle = galerkin.solve(finer := space.refined(), problem, solution)
-        fine = galerkin.solve(finer.refined(), problem, middle)
-        errors = error_norms.estimated_errors(solution, middle, fine)
-    else:
-        errors = space.errors(solution, problem.exact)
-    source = "estimate" if problem.exact is None else "exact"
+    solution, errors = case.driver().solve_with_errors()
+    source = "estimate" if solution.equation.exact is None else "exact"
     extra = {"reference": source, "iterations": str(solution.iterations)}
     row = case.row() | error_cells(errors, case.settings.digits) | extra
     return {"rows": [row], "note": " ".join(notes_of(solution, errors))}
 
 
-def constant_load(problem: Equation) -> bool:
-    return not (problem.potential or problem.reaction) and constant_of(problem.f) is not None
+def constant_load(equation: Equation) -> bool:
+    return not (equation.potential or equation.reaction) and equation.f.constant is not None
 
 
 def rate_cells(case: Case, rows: Sequence[Row], norm: str, column: str = "") -> Row:
     m = min(fits.gradings(case), default=None)
     # The laws are those of the solutions known in closed form; another u may be smoother.
     usual = case.settings.exact is None and not case.refinements
-    if case.settings.domain:
-        usual = case.settings.exact is None and constant_load(case.problem()) and norm != "nodal"
+    if case.domain.dimension > 1:
+        usual = (
+            case.settings.exact is None
+            and constant_load(case.driver().equation)
+            and norm != "nodal"
+        )
     law = fits.error_rate(norm, case.s, m) if m and usual else None
     rate = fits.rate(rows, column or f"error_{norm}")
     return {"rate": fitted(rate), "rate_predicted": fitted(law)}

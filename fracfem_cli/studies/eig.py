@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fracfem_cli.api import drivers as answers
-from fracfem_cli.fem.methods import EIGENPAIRS
-from fracfem_cli.formulas.trees import POSITIONS
-from fracfem_cli.geometries.boxes.grids import BoxGrid, BoxMesh
+from fracfem_cli.fem.tasks import EIGENPAIRS
+from fracfem_cli.fem.views import RegionView
+from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.inputs import readers
 from fracfem_cli.inputs.settings import MESH_SETTINGS, POTENTIAL, PROBLEM, SOLVER, Setting
 from fracfem_cli.limits import MAX_MODES
@@ -31,7 +30,8 @@ from fracfem_cli.sweeps.study import Done, Study, by_family, rows_of
 
 from . import accuracy, fits
 from .accuracy import TOL
-from .on_boxes import function_panels, mesh_panel
+from .colour_panels import function_panels, mesh_panel
+from .default_sizes import region_in, starting_mesh
 
 K = Setting(
     "k", "K", PROBLEM, "How many of the lowest eigenpairs. Default: 5.",
@@ -53,20 +53,20 @@ _LIMIT_GAIN = 1000  # an extrapolated value may be so much better than is known 
 
 
 def defaults(found: dict[str, Any]) -> dict[str, Any]:
-    unknowns, domain = min(found["N"]) - 1, found["domain"]
-    usual = {"k": min(K.default, unknowns ** (domain.dimension if domain else 1))}
-    return usual | accuracy.starting_mesh(found, 2**12, found["k"] + 2)
+    unknowns = (min(found["N"]) - 1) ** region_in(found).dimension
+    return {"k": min(K.default, unknowns)} | starting_mesh(found, 2**12, found["k"] + 2)
 
 
 def check(case: Case) -> None:
     accuracy.require_one_start(case)
     require_modes(case.settings.k, case.mesh())
-    case.potential()
+    _ = case.driver().potential
 
 
 def measure(case: Case) -> Result:
-    given, digits, mesh, rows = case.settings, case.settings.digits, case.mesh(), []
-    answer = answers.eigenpairs(case.s, mesh, case.method, given.tol, given.potential, given.k)
+    digits = case.settings.digits
+    answer = case.driver().eigenpairs(case.settings.k)
+    rows = []
     modes, (errors, limits, limit_errors, *_) = answer.result, answer.estimate
     for i, (value, rounding_error) in enumerate(zip(modes.values, modes.errors, strict=True)):
         text, doubt = (
@@ -92,8 +92,8 @@ def measure(case: Case) -> Result:
 def tabulate(done: Done, outcome: Outcome) -> None:
     """The eigenfunctions, and the notes on accuracy, are those of each family's finest N."""
     names, rates = [f"u{k}" for k in range(1, outcome.settings.k + 1)], []
-    domain = outcome.settings.domain
-    lines = [",".join([*_FILE[:4], *(domain.names if domain else POSITIONS), *names])]
+    domain = outcome.settings.region
+    lines = [",".join([*_FILE[:4], *domain.variables, *names])]
     outcome.data, finest = [], []
     for case, rows, results in by_family(done):
         modes, result = tables.families(rows, ("k",)), results[-1][1]
@@ -101,12 +101,12 @@ def tabulate(done: Done, outcome: Outcome) -> None:
         functions, prefix = result["functions"].splitlines(), [rows[-1][key] for key in _FILE[:4]]
         lines += [",".join([*prefix, line]) for line in functions]
         finest.append((case, result["accuracy"]))
-        if domain:
-            grid = _final_grid(case, int(rows[-1]["N"]))
-            columns = np.loadtxt(functions, delimiter=",").T[domain.dimension :]
+        if domain.dimension > 1:
+            view = _final_view(case, int(rows[-1]["N"]))
+            columns = np.loadtxt(functions, delimiter=",").T[len(domain.variables) :]
             nodal = dict(zip(names, columns, strict=True))
             name = accuracy.numbered("eigenfunctions", len(finest), "vtu")
-            outcome.files[name], functions = partial(write_vtu, grid, nodal), (grid, nodal)
+            outcome.files[name], functions = partial(write_vtu, view, nodal), (view, nodal)
         outcome.data.append((modes[:_MAX_CURVES], functions, result["accuracy"]))
     accuracy.report(outcome, finest)
     outcome.tables.append(Table(None, "(S + V) u = λ M u", _SHOWN, rows_of(done)))
@@ -115,11 +115,14 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     outcome.files["eigenfunctions.csv"] = writer("\n".join(lines) + "\n")
 
 
-def _final_grid(case: Case, N: int) -> BoxGrid:
-    mesh = BoxMesh(case.settings.domain, case.line())
-    while mesh.N < N:  # as tol doubles it
+def _final_view(case: Case, N: int) -> RegionView:
+    """That of the mesh which `tol` reached by doubling the case's N, as a result is plain data."""
+    mesh = case.mesh()
+    while mesh.N < N:
         mesh = mesh.refined()
-    return mesh.grid()
+    view = view_of(mesh.grid())
+    assert isinstance(view, RegionView)
+    return view
 
 
 def _rate(rows: Sequence[tables.Row]) -> float | None:
@@ -145,20 +148,20 @@ def _exponent(a: int, b: int, c: int, ratio: float) -> float | None:
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
     """The first few families: their eigenfunctions, and how the eigenvalues settle."""
-    boxes = outcome.settings.domain is not None
-    for modes, functions, facts in outcome.data[: 1 if boxes else _MAX_FAMILIES]:
-        yield from _pictures(modes, *functions) if boxes else [_profiles(modes, functions)]
+    in_colours = outcome.settings.region.dimension > 1
+    for modes, functions, facts in outcome.data[: 1 if in_colours else _MAX_FAMILIES]:
+        yield from _pictures(modes, *functions) if in_colours else [_profiles(modes, functions)]
         if len(modes[0]) > 2:
             label = r"change in $\lambda_k$ from the last $N$"
-            yield Panel("$N$", label, list(map(_changes, modes)), paired=not boxes)
+            yield Panel("$N$", label, list(map(_changes, modes)), paired=not in_colours)
         if outcome.settings.tol:
             yield from accuracy.panels(facts, outcome.settings.tol)
 
 
-def _pictures(modes: Rows, grid: BoxGrid, nodal: dict[str, Array]) -> Iterator[Panel]:
+def _pictures(modes: Rows, view: RegionView, nodal: dict[str, Array]) -> Iterator[Panel]:
     for mode, u in zip(modes, nodal.values(), strict=False):
-        yield next(function_panels(grid, u, _label(mode[-1])))
-    yield mesh_panel(grid)
+        yield next(function_panels(view, u, _label(mode[-1])))
+    yield mesh_panel(view)
 
 
 def _profiles(modes: Rows, lines: list[str]) -> Panel:
@@ -197,5 +200,5 @@ def _changes(mode: list[tables.Row]) -> Curve:
 STUDY = Study(
     name="eig", equation="(-Δ)^s u{V} = λ u", uses=(*MESH_SETTINGS, TOL, POTENTIAL, K, SOLVER),
     defaults=defaults, readable=("mesh.csv",),
-    task=EIGENPAIRS, check=check, measure=measure, tabulate=tabulate, panels=panels,
+    refines=True, task=EIGENPAIRS, check=check, measure=measure, tabulate=tabulate, panels=panels,
 )  # fmt: skip

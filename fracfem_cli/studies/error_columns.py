@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
-from fracfem_cli.geometries.interval.integrals import norms as error_norms
-from fracfem_cli.geometries.interval.integrals.norms import Galerkin
+from fracfem_cli.fem.equations import Galerkin
+from fracfem_cli.fem.norms import Error
 from fracfem_cli.report.decimals import cell
 from fracfem_cli.report.tables import Column, Row, Table
 
@@ -23,7 +23,7 @@ ERROR_COLUMNS = {
 ITERATIONS = Column("iterations", "iterations", str)
 
 
-def error_cells(errors: dict[str, error_norms.Error], digits: int | None) -> Row:
+def error_cells(errors: dict[str, Error], digits: int | None) -> Row:
     cells = {
         f"error_{n}": cell(e.value, digits, e.rounding_error, e.digits) for n, e in errors.items()
     }
@@ -34,7 +34,7 @@ def error_cells(errors: dict[str, error_norms.Error], digits: int | None) -> Row
     }
 
 
-def notes_of(solution: Galerkin, errors: dict[str, error_norms.Error]) -> list[str]:
+def notes_of(solution: Galerkin, errors: dict[str, Error]) -> list[str]:
     return [*solution.notes, *(error.note for error in errors.values() if error.note)]
 
 

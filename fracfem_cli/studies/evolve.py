@@ -3,19 +3,18 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
-from functools import lru_cache, partial
-from typing import Any, BinaryIO
+from functools import partial
+from typing import BinaryIO
 
 import numpy as np
 
-from fracfem_cli.equations import evolution_data, problem_data
-from fracfem_cli.equations.time_factors import Schedule
+from fracfem_cli.api.driver import USUAL_TIME_TOLERANCE
+from fracfem_cli.equations.evolving import exact_at
 from fracfem_cli.errors import OTHER_OPERATORS, AccuracyError, InputError
-from fracfem_cli.fem.evolution import Evolution
-from fracfem_cli.fem.methods import EVOLUTION
+from fracfem_cli.fem.meshes import Grid
+from fracfem_cli.fem.space import Space
+from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.formulas.exact_numbers import as_text
-from fracfem_cli.geometries.interval.fields.line_field import Field
 from fracfem_cli.inputs import readers
 from fracfem_cli.inputs.settings import (
     EXACT,
@@ -28,21 +27,19 @@ from fracfem_cli.inputs.settings import (
     F,
     Setting,
 )
-from fracfem_cli.numerics.arithmetic import DOUBLE, Array, largest
+from fracfem_cli.numerics.arithmetic import largest
 from fracfem_cli.problem import values
-from fracfem_cli.problem.coefficients import parsed
 from fracfem_cli.report.decimals import cell, csv_lines
 from fracfem_cli.report.outcome import Failure, Outcome
 from fracfem_cli.report.tables import Column, Row, Table, case_title, clipped, spread, unseen
-from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
-from fracfem_cli.solvers.time.time_stepping import State, Stepper
+from fracfem_cli.solvers.time.time_stepping import State
 from fracfem_cli.sweeps.cases import Case
 from fracfem_cli.sweeps.study import Done, Study
 
 from .accuracy import TOL
 from .chosen_points import AT, points_of, value_rows
+from .default_sizes import default_n
 from .evolve_panels import HEADINGS, panels
-from .on_boxes import default_n
 
 UNTIL = Setting(
     "until", "T", PROBLEM, "The final time. Required.", read=readers.single(values.duration)
@@ -61,70 +58,46 @@ _NEGLIGIBLE, _NOTEWORTHY = 1e-9, 0.01  # of max |u|
 SPACE_NOTE = "the error in space is not included in tol. To see it, compare with a larger N."
 
 
-@lru_cache(maxsize=1)  # `_exact` asks for it at each output time
-def _schedule(case: Case) -> Schedule:
-    return evolution_data.schedule(case.settings.until, case.settings.times)
-
-
-def _exact(case: Case, t: float) -> Field:
-    def field(given: Any) -> Field:
-        return problem_data.field(given, "exact", case.s, case.mesh(), DOUBLE)
-
-    formula = parsed(case.settings.exact, "exact", case.mesh(), ("t",))
-    return problem_data.at_time(field, formula, t, _schedule(case).until)
-
-
-@lru_cache(maxsize=1)  # `check` builds it first, and the searches in time take seconds
-def _problem(case: Case) -> Evolution:
-    given = case.settings
-    data = (given.initial, given.f, given.potential, given.exterior)
-    return evolution_data.evolution(case.s, case.mesh(), _schedule(case), *data)
-
-
 def check(case: Case) -> None:
-    if case.settings.digits:
-        raise InputError("evolve works in double precision only; use precision: double")
-    _problem(case)
+    driver = case.driver()
+    until = driver.evolution.until
     points_of(case)
     if case.settings.exact:
-        _exact(case, float(_schedule(case).until))
-
-
-def measure(case: Case) -> SemiDiscrete:
-    return SemiDiscrete(case.space(), _problem(case), float(case.settings.tol))
+        exact_at(driver.problem, driver.mesh, until)
 
 
 def tabulate(done: Done, outcome: Outcome) -> None:
-    """What is reached is written, also after a blow-up or Ctrl-C."""
-    [(case, equations)] = done
-    given, space, states = case.settings, equations.space, list[State]()
-    stepper, place = Stepper(equations), f"s = {as_text(case.s)}"
-    try:
-        states.extend(stepper.run(list(map(float, _schedule(case).times)), outcome.progress))
-    except (AccuracyError, InputError) as error:
-        outcome.failures.append(Failure(place, str(error)))
-    except KeyboardInterrupt:
+    """Run the case, which takes the outcome's progress bar. What is reached is written, also after
+    a blow-up or Ctrl-C."""
+    [(case, driver)] = done
+    given = case.settings
+    run = driver.evolve(outcome.progress)
+    space = run.space
+    place = f"s = {as_text(case.s)}"
+    if isinstance(run.failure, KeyboardInterrupt):
         outcome.interrupted = True
-        outcome.failures.append(Failure(place, f"interrupted at t = {stepper.t:.6g}."))
-    states = states or [stepper.state()]
+        outcome.failures.append(Failure(place, f"interrupted at t = {run.t:.6g}."))
+    elif run.failure:
+        outcome.failures.append(Failure(place, str(run.failure)))
+    states = run.states or [run.last]
     faults: list[str] = []
     history = [_history(case, space, state, faults) for state in states]
     if faults:
         outcome.notes.append(f"the error is left empty where exact has no value, as {faults[0]}.")
-    until, times = _schedule(case)
+    until, times = driver.problem.schedule
     if times[-1] < until:
         outcome.notes.append(f"u at until = {as_text(until)} is not shown; add that to times.")
     shown = [Column(name, heading, _five) for name, heading in HEADINGS.items()]
     shown += [Column("error_nodal", "error at nodes")] if given.exact else []
-    title = f"{case_title(case.row())}, in {stepper.steps} steps"
+    title = f"{case_title(case.row())}, in {run.steps} steps"
     most = _SHOWN_ROWS[bool(given.times)]
     outcome.tables.append(Table(None, title, shown, spread(history, most)))
     outcome.tables.append(Table("history", None, unseen([c.name for c in shown]), history))
     if given.at:
         outcome.tables += _value_tables(case, space, states, most, outcome.notes)
-    outcome.notes += [*equations.notes, *stepper.notes]
+    outcome.notes += [*run.notes_on_data, *run.notes_on_steps]
     outcome.notes += _on_exact(case, space, history) if given.exact else [SPACE_NOTE]
-    outcome.files["evolution.csv"] = partial(_write, space.grid, states, bool(given.domain))
+    outcome.files["evolution.csv"] = partial(_write, space.grid, states)
     outcome.data = space.grid, states, case_title(case.row())
 
 
@@ -133,7 +106,7 @@ def _five(text: str) -> str:
 
 
 def _value_tables(
-    case: Case, space: Any, states: list[State], most: int, notes: list[str]
+    case: Case, space: Space, states: list[State], most: int, notes: list[str]
 ) -> Iterator[Table]:
     """The file, and for the terminal a row for each time with a column for each point."""
     found = [
@@ -152,7 +125,7 @@ def _value_tables(
         yield Table(None, "", [Column(name, name, _five) for name in names], wide)
 
 
-def _history(case: Case, space: Any, state: State, faults: list[str]) -> Row:
+def _history(case: Case, space: Space, state: State, faults: list[str]) -> Row:
     t, u, _ = state
     numbers = {
         "t": t,
@@ -162,23 +135,24 @@ def _history(case: Case, space: Any, state: State, faults: list[str]) -> Row:
     }
     if case.settings.exact:
         try:
-            numbers["error_nodal"] = largest(_exact_values(case, space, t) - u[space.grid.inner])
+            numbers["error_nodal"] = largest(
+                case.driver().exact_values(space, t) - u[space.grid.inner]
+            )
         except (InputError, AccuracyError) as error:
             numbers["error_nodal"] = None
             faults.append(f"at t = {t:.6g}, {error}")
     return {name: cell(value, None) for name, value in numbers.items()}
 
 
-def _exact_values(case: Case, space: Any, t: float) -> Array:
-    return space.exact_values(_exact(case, t))[space.grid.inner]
-
-
-def _on_exact(case: Case, space: Any, history: list[Row]) -> list[str]:
+def _on_exact(case: Case, space: Space, history: list[Row]) -> list[str]:
     """Why u may be far from `exact`."""
     peak = max(float(row["u_max"]) for row in history)
     negligible = _NEGLIGIBLE * (peak or _NEGLIGIBLE)
     with suppress(InputError, AccuracyError):
-        if case.settings.initial is None and largest(_exact_values(case, space, 0)) > negligible:
+        if (
+            case.settings.initial is None
+            and largest(case.driver().exact_values(space, 0)) > negligible
+        ):
             return [
                 "initial was not given, so u starts from 0, while exact does not. Give exact's "
                 "value at t = 0 as initial."
@@ -192,8 +166,9 @@ def _on_exact(case: Case, space: Any, history: list[Row]) -> list[str]:
     ]
 
 
-def _write(grid: Any, states: list[State], boxes: bool, file: BinaryIO) -> None:
-    places = grid.positions if boxes else {"x": grid.x}
+def _write(grid: Grid, states: list[State], file: BinaryIO) -> None:
+    positions = grid.positions
+    places = {name: positions[name] for name in grid.mesh.domain.coordinates}
     file.write(",".join(["t", *places, "u\n"]).encode())
     for t, u, _ in states:
         values = u[grid.closed]
@@ -205,6 +180,6 @@ def _write(grid: Any, states: list[State], boxes: bool, file: BinaryIO) -> None:
 STUDY = Study(
     name="evolve", equation="u_t + (-Δ)^s u{V} = {f}", sweep=False,
     uses=(*MESH_SETTINGS, INITIAL, UNTIL, TIMES, _TOL, F, EXACT, POTENTIAL, EXTERIOR, AT, SOLVER),
-    defaults=lambda found: {"f": "0", "tol": Fraction(1, 10**6)} | default_n(found, 2**12),
-    task=EVOLUTION, check=check, measure=measure, tabulate=tabulate, panels=panels,
+    defaults=lambda found: {"f": "0", "tol": USUAL_TIME_TOLERANCE} | default_n(found, 2**12),
+    task=EVOLUTION, check=check, measure=Case.driver, tabulate=tabulate, panels=panels,
 )  # fmt: skip

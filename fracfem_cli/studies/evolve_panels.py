@@ -5,14 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from fracfem_cli.fem.views import CurveView, RegionView
+from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel, profile
 from fracfem_cli.report.tables import spread
 from fracfem_cli.solvers.time.time_stepping import State
 
-from .on_boxes import snapshot_panels
-from .outside import outer_curves
+from .colour_panels import snapshot_panels
+from .curve_panels import outer_curves
 
 HEADINGS = {"t": "t", "integral": "∫u", "l2": "√∫u²", "u_max": "max |u|"}
 _PROFILES, _SNAPSHOTS, _PIXELS = 6, 5, 600
@@ -29,19 +31,22 @@ def _by_label(states: list[State]) -> dict[str, State]:
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
     grid, states, title = outcome.data
-    if outcome.settings.domain:
+    view = view_of(grid)
+    if isinstance(view, RegionView):
         shown = _by_label(spread(states, _SNAPSHOTS))
         chosen = {label: u[grid.closed] for label, (_, u, _) in shown.items()}
-        yield from snapshot_panels(grid, chosen, "$u$")
+        yield from snapshot_panels(view, chosen, "$u$")
     else:
+        assert isinstance(view, CurveView)
+        x = grid.positions["x"]
         panel = Panel("$x$", "$u$", title=title, xlog=False, ylog=False)
         shown = _by_label(spread(states, _PROFILES))
         for k, (label, (_, u, exterior)) in enumerate(shown.items()):
-            panel.curves.append(replace(profile(grid.x, u, label, k), marked=False))
-            panel.curves += outer_curves(grid, exterior, k)
+            panel.curves.append(replace(profile(x, u, label, k), marked=False))
+            panel.curves += outer_curves(view, exterior, k)
         yield panel
         if len(states) > 1:
-            yield _space_time(grid.x, states)
+            yield _space_time(x, states)
     times = np.array([state.t for state in states])
     curves = [
         Curve(times, np.array([float(row[name]) for row in outcome["history"]]), HEADINGS[name], k)

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from fractions import Fraction
 from statistics import linear_regression
 
-from fracfem_cli.inputs.settings import Settings
 from fracfem_cli.report.decimals import log10
 from fracfem_cli.report.tables import Column, Row, Table, four_decimals
 from fracfem_cli.sweeps.cases import Case
@@ -43,13 +42,9 @@ def fit_table(columns: Sequence[Column], rows: Sequence[Row], of: str) -> Table:
 def gradings(case: Case) -> list[Fraction]:
     """α and β, on the meshes for which the laws were observed."""
     known = case.settings.mesh in ("beta", "symmetric", "uniform")
-    if case.settings.domain and case.settings.domain.blocks.size > 1:
+    if not case.domain.is_product:
         return []
     return [case.alpha, case.beta] if known and case.alpha and case.beta else []
-
-
-def dimension(settings: Settings) -> int:
-    return settings.domain.dimension if settings.domain else 1
 
 
 def cond_slope(s: Fraction, m: Fraction, d: int = 1) -> Fraction:

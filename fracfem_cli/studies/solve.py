@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from fracfem_cli.api import drivers as answers
-from fracfem_cli.estimation.answers import Answer
-from fracfem_cli.fem.methods import SOLUTION
-from fracfem_cli.geometries.interval.fields.line_field import Field
-from fracfem_cli.geometries.interval.meshes.partition import LineGrid
-from fracfem_cli.geometries.interval.meshes.points import first_panels
+from fracfem_cli.estimation.answers import SolutionAnswer
+from fracfem_cli.fem.equations import Galerkin
+from fracfem_cli.fem.tasks import SOLUTION
+from fracfem_cli.fem.views import CurveView, RegionView
+from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.inputs.settings import (
     EXACT,
     EXTERIOR,
@@ -40,21 +38,22 @@ from fracfem_cli.sweeps.study import Done, Study
 
 from . import accuracy
 from .accuracy import TOL, supported
-from .chosen_points import AT, points_of, region_of, value_rows
+from .chosen_points import AT, points_of, value_rows
+from .colour_panels import function_panels, mesh_panel
+from .curve_panels import outer_curves
+from .default_sizes import starting_mesh
 from .error_columns import ERROR_COLUMNS, ITERATIONS, error_cells, error_table, notes_of
-from .on_boxes import function_panels, mesh_panel
-from .outside import outer_curves
 
 _SUMMARY = ("s", "N", "unknowns", "u_max", "integral", "error_estimate", "floor")
 
 
 def check(case: Case) -> None:
-    case.problem()
+    _ = case.driver().equation
     points_of(case)
 
 
-def measure(case: Case) -> Answer:
-    return answers.solution(case.s, case.mesh(), case.method, case.settings.tol, *case.functions())
+def measure(case: Case) -> SolutionAnswer:
+    return case.driver().solve()
 
 
 def tabulate(done: Done, outcome: Outcome) -> None:
@@ -66,13 +65,13 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     if errors:
         row = error_cells(errors, digits)
         outcome.tables.append(error_table(None, [*ERROR_COLUMNS.values(), ROUNDING], [row]))
-        functions["u_exact"] = answer.space.exact_values(solution.problem.exact)[grid.closed]
-        if solution.problem.exterior:
-            functions["u_exact"][[0, -1]] = solution.problem.exterior.limits
+        exact = solution.values.copy()  # on the boundary both are the same
+        exact[grid.inner] = answer.space.exact_values(solution.equation.exact)[grid.inner]
+        functions["u_exact"] = exact[grid.closed]
         functions["error"] = np.abs(functions["u"] - functions["u_exact"])
     columns = {**grid.positions, **functions}
-    if case.settings.domain:
-        outcome.files["solution.vtu"] = partial(write_vtu, grid, functions)
+    if isinstance(view := view_of(grid), RegionView):
+        outcome.files["solution.vtu"] = partial(write_vtu, view, functions)
     if case.settings.at:
         outcome.tables.append(_values(case, answer, outcome))
     outcome.notes += notes_of(solution, errors)
@@ -81,7 +80,7 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     outcome.data = solution, columns, facts
 
 
-def _summarise(case: Case, answer: Answer, outcome: Outcome) -> None:
+def _summarise(case: Case, answer: SolutionAnswer, outcome: Outcome) -> None:
     space, solution, digits = answer.space, answer.result, case.settings.digits
     error, known = answer.estimate.errors[0], bool(answer.true_errors)
     integral_error = min(answer.estimate.integral_error, error * float(space.grid.volume))
@@ -105,10 +104,10 @@ def _summarise(case: Case, answer: Answer, outcome: Outcome) -> None:
     outcome.tables.append(Table("summary", None, unseen(_SUMMARY), [row]))
 
 
-def _values(case: Case, answer: Answer, outcome: Outcome) -> Table:
-    region, exterior = region_of(case), answer.result.problem.exterior
+def _values(case: Case, answer: SolutionAnswer, outcome: Outcome) -> Table:
+    region, exterior = case.domain, answer.result.outer_values
     rows = value_rows(case, answer.space, answer.result.values, exterior, outcome.notes)
-    place = ", ".join(region.names)
+    place = ", ".join(region.coordinates)
     outside = [row for row, p in zip(rows, points_of(case), strict=True) if not region.contains(p)]
     if outside and not exterior:
         first = clipped(outside[0]["at"], 40)
@@ -116,43 +115,38 @@ def _values(case: Case, answer: Answer, outcome: Outcome) -> Table:
     cut = partial(supported, error=answer.estimate.errors[0])
     shown = [Column("at", place, partial(clipped, width=40)), Column("u", "u", cut)]
     outcome.tables.append(Table(None, "", shown, rows))
-    return Table("values", None, unseen([*region.names, "u"]), rows)
-
-
-def _exact_curve(grid: LineGrid, exact: Field, ends: Array) -> tuple[Array, Array]:
-    """Also between the nodes."""
-    middle = grid.arithmetic.array([0.5])
-    points = first_panels(grid, 512).points(grid, middle, middle)
-    x = np.concatenate([grid.x[:1], points.x.ravel(), grid.x[-1:]])
-    return x.astype(float), np.r_[ends[0], exact(points).ravel().astype(float), ends[-1]]
+    return Table("values", None, unseen([*region.coordinates, "u"]), rows)
 
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
     solution, columns, facts = outcome.data
     title = f"{case_title(outcome[None][0])}, f = {clipped(outcome.settings.f, 20)}"
-    if outcome.settings.domain:
-        yield from function_panels(solution.grid, columns["u"], title, "$u_h$")
+    view = view_of(solution.grid)
+    if isinstance(view, RegionView):
+        yield from function_panels(view, columns["u"], title, "$u_h$")
         if "error" in columns:
-            yield next(function_panels(solution.grid, columns["error"], "error at the nodes"))
-        yield mesh_panel(solution.grid)
+            yield next(function_panels(view, columns["error"], "error at the nodes"))
+        yield mesh_panel(view)
     else:
-        yield from _profiles(solution, columns, title)
+        assert isinstance(view, CurveView)
+        yield from _profiles(view, solution, columns, title)
     if outcome.settings.tol:
         yield from accuracy.panels(facts, outcome.settings.tol)
 
 
-def _profiles(solution: Any, columns: dict[str, Array], title: str) -> Iterator[Panel]:
+def _profiles(
+    view: CurveView, solution: Galerkin, columns: dict[str, Array], title: str
+) -> Iterator[Panel]:
     x, u = columns["x"].astype(float), columns["u"].astype(float)
     first = Panel("$x$", "$u$", [profile(x, u, "$u_h$")], title, xlog=False, ylog=False)
-    first.curves += outer_curves(solution.grid, solution.problem.exterior)
+    first.curves += outer_curves(view, solution.outer_values)
     yield first
     name, values = "$|u_h|$", columns["u"]
-    if solution.problem.exterior:
+    if solution.equation.exterior:
         name = "$|u_h|$ less its value at the end"
         values = values - np.where(columns["from_left"] <= columns["from_right"], u[0], u[-1])
-    if "u_exact" in columns:
-        with solution.grid.arithmetic.active():
-            fine_x, fine_u = _exact_curve(solution.grid, solution.problem.exact, u)
+    if solution.equation.exact:
+        fine_x, fine_u = view.curve(solution.equation.exact, u)
         first.curves.append(profile(fine_x, fine_u, "exact $u$", 1, "--"))
         name, values = "$|u - u_h|$ at the nodes", columns["error"]
         yield Panel("$x$", name, [profile(x, logs(values))], xlog=False)
@@ -168,6 +162,6 @@ def _profiles(solution: Any, columns: dict[str, Array], title: str) -> Iterator[
 STUDY = Study(
     name="solve", uses=(*MESH_SETTINGS, TOL, F, EXACT, POTENTIAL, EXTERIOR, INITIAL, AT, SOLVER),
     sweep=False,
-    defaults=partial(accuracy.starting_mesh, nodes=2**15), readable=("mesh.csv",),
-    task=SOLUTION, check=check, measure=measure, tabulate=tabulate, panels=panels,
+    defaults=partial(starting_mesh, nodes=2**15), readable=("mesh.csv",),
+    refines=True, task=SOLUTION, check=check, measure=measure, tabulate=tabulate, panels=panels,
 )  # fmt: skip

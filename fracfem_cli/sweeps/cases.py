@@ -4,19 +4,19 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
-from fracfem_cli.equations import problem_data
+from fracfem_cli.api.driver import Driver
+from fracfem_cli.fem.domains import Domain
+from fracfem_cli.fem.meshes import AnyMesh, MeshRecipe
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.space import Space
 from fracfem_cli.formulas.exact_numbers import as_text
-from fracfem_cli.geometries.boxes.grids import AnyMesh, BoxMesh
-from fracfem_cli.geometries.interval.fields.line_field import Equation, Field
-from fracfem_cli.geometries.interval.meshes.partition import Partition
-from fracfem_cli.geometries.interval.meshes.recipes import named_mesh
-from fracfem_cli.geometries.registry import space_on
+from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.problem.problem import DATA, Problem, read_problem
+from fracfem_cli.problem.schedule import read_schedule
 from fracfem_cli.report.decimals import cell
 from fracfem_cli.report.tables import Row
 
@@ -35,36 +35,36 @@ class Case:
     N: int
     refinements: int = 0  # how often its measure halves the elements
 
-    def line(self) -> Partition:
-        """The mesh of the interval, or of each piece of an axis."""
-        given, alpha, beta = self.settings, self.alpha or Fraction(1), self.beta or Fraction(1)
-        if given.nodes:
-            return given.nodes
-        return named_mesh(given.mesh, self.N, alpha, beta, given.interval, given.ratio)
+    @property
+    def domain(self) -> Domain:
+        return self.settings.region
 
     def mesh(self) -> AnyMesh:
-        domain = self.settings.domain
-        return BoxMesh(domain, self.line()) if domain else self.line()
+        alpha = self.alpha or Fraction(1)
+        beta = self.beta or Fraction(1)
+        recipe = MeshRecipe(self.settings.mesh, self.N, alpha, beta, self.settings.ratio)
+        return geometry_of(self.domain).mesh(self.domain, recipe)
+
+    def problem(self) -> Problem:
+        """The problem of the settings that the study uses."""
+        settings = self.settings
+        schedule = None
+        if "until" in settings.used:
+            schedule = read_schedule(settings.until, settings.times)
+        data = {name: settings.values[name] for name in DATA if name in settings.used}
+        return read_problem(self.domain, self.s, schedule, **data)
+
+    def driver(self) -> Driver:
+        return _driver_of(self)
+
+    def space(self) -> Space:
+        return self.driver().space()
 
     def finest_mesh(self) -> AnyMesh:
         mesh = self.mesh()
         for _ in range(self.refinements):
             mesh = mesh.refined()
         return mesh
-
-    def space(self) -> Space:
-        return space_on(self.mesh(), self.s, self.method)
-
-    def functions(self) -> list[str | None]:
-        names = ("f", "exact", "potential", "exterior", "initial")
-        return [self.settings.values.get(name) for name in names]
-
-    def problem(self) -> Equation:
-        return problem_data.problem(self.s, self.mesh(), self.settings.precision, *self.functions())
-
-    def potential(self) -> Field | None:
-        given = self.settings
-        return problem_data.potential(self.s, self.mesh(), given.precision, given.potential)
 
     def family(self) -> Row:
         numbers = {"s": self.s, "alpha": self.alpha, "beta": self.beta}
@@ -82,7 +82,7 @@ class Case:
         """All that determines the result, apart from the code. A setting is part of it unless it
         is declared harmless, so forgetting one can cost time but never reuse a stale result."""
         given, digest = self.settings, hashlib.sha256()
-        for length in self.mesh().listed_lengths:
+        for length in self.mesh().file_numbers:
             digest.update(b"%x/%x " % length.as_integer_ratio())
         own = given.changed(s=self.s, alpha=self.alpha, beta=self.beta, N=self.N)
         config = own.as_config(digest.hexdigest())
@@ -96,3 +96,9 @@ class Case:
     @cached_property
     def seconds(self) -> float:
         return self.method.seconds(self.finest_mesh())
+
+
+@lru_cache(maxsize=1)
+def _driver_of(case: Case) -> Driver:
+    """The last one is kept, so that a case's check and its measure read the data once."""
+    return Driver(case.problem(), case.mesh(), case.method, case.settings.values.get("tol"))

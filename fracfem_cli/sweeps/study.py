@@ -9,7 +9,8 @@ from itertools import product
 from typing import Any
 
 from fracfem_cli.errors import InputError
-from fracfem_cli.fem.methods import Method, Task
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.tasks import Task
 from fracfem_cli.inputs.run_settings import Usage
 from fracfem_cli.inputs.settings import Settings
 from fracfem_cli.limits import MAX_CASES
@@ -94,7 +95,7 @@ class Study(Usage):
     variants: tuple[dict[str, Any], ...] = ({},)  # changes of the settings, to be compared
     command: str | None = None  # another study's command, which runs this one if a config names it
     readable: tuple[str, ...] = ()  # its files that can also be its input
-    on_boxes: bool = True  # whether it takes a domain
+    takes_domain: bool = True  # whether the setting `domain` may be given
 
     def plan(self, settings: Settings) -> list[Case]:
         """Every combination of s, α, β and N, checked. β follows α unless it is given."""
@@ -109,15 +110,18 @@ class Study(Usage):
                 alpha = left.at(s, "alpha")
                 beta = right.at(s, "beta") if right else alpha
             found[i, s, alpha, beta, N] = Case(self.measure, method, given, s, alpha, beta, N)
-        if settings.domain and not self.on_boxes:
+        if settings.domain and not self.takes_domain:
             raise InputError(f"the study {self.name} is for an interval, and takes no domain")
-        for case in found.values():
-            method.require_memory(case.mesh())
-        cases = [replace(case, refinements=self.refinements(case)) for case in found.values()]
-        for case in cases:
-            method.require_memory(case.finest_mesh())
-            self.check(case)
-        return cases
+        with serial_blas(), settings.precision.active():  # as when they run
+            return [self._checked(case) for case in found.values()]
+
+    def _checked(self, case: Case) -> Case:
+        case.method.require_feasible(case.mesh())
+        if refinements := self.refinements(case):
+            case = replace(case, refinements=refinements)
+            case.method.require_feasible(case.finest_mesh())
+        self.check(case)
+        return case
 
     def run(self, settings: Settings, cases: list[Case], sweep: Sweep) -> Outcome:
         outcome = Outcome(settings, notes=list(settings.notes), progress=sweep.progress)

@@ -11,16 +11,17 @@ import pytest
 from semi_discrete import box_loads, disc_loads, driven, inner, modes
 
 import fracfem_cli as ff
-from fracfem_cli.api.meshes import partition_of
-from fracfem_cli.equations import evolution_data, reactions
+from fracfem_cli.equations import evolving, reactions
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.formulas import parser, separation, trees
 from fracfem_cli.formulas.evaluation import MendedFloats, plain_floats
-from fracfem_cli.geometries.interval.exterior.loads import Exterior
+from fracfem_cli.geometries.base import unwrapped
+from fracfem_cli.geometries.interval.exterior.loads import LineExterior
 from fracfem_cli.geometries.interval.fields.formula_field import Formula
-from fracfem_cli.geometries.products.sampled_terms import SampledTerm
-from fracfem_cli.numerics.arithmetic import DOUBLE
+from fracfem_cli.geometries.interval.space import IntervalSpace
 from fracfem_cli.numerics.interpolants import Interpolated
-from fracfem_cli.problem import coefficients as given
+from fracfem_cli.problem.coefficients import read_coefficient
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
 LINE, TOL = ff.beta_mesh(8, 2), 1e-5
@@ -135,8 +136,8 @@ def test_a_moving_disc_says_how_accurate_it_is():
 @pytest.fixture
 def integrations(monkeypatch):
     """Counts the times that exterior data are integrated."""
-    made, build = [], Exterior.__init__
-    monkeypatch.setattr(Exterior, "__init__", lambda *given: made.append(build(*given)))
+    made, build = [], LineExterior.__init__
+    monkeypatch.setattr(LineExterior, "__init__", lambda *given: made.append(build(*given)))
     return made
 
 
@@ -246,7 +247,7 @@ def test_a_callables_brief_event_far_outside_is_found(integrations):
 
 def test_a_pulse_that_no_search_has_seen_gives_u_its_scale(monkeypatch):
     monkeypatch.setattr(SemiDiscrete, "reach", lambda *_: 0.0)
-    monkeypatch.setattr(evolution_data, "mixed_marks", lambda *_: [])
+    monkeypatch.setattr(evolving, "mixed_marks", lambda *_: [])
     run = evolved(f=lambda x, t: 1.0 * (t > 0.3))
     truth = driven(LINE, 0.5, lambda t: ff.load_vector(LINE, 1) * (t > 0.3), 1, [0.3], 10)
     assert_within(run, LINE, truth)
@@ -271,10 +272,12 @@ def test_a_sample_that_rounds_onto_a_moving_pole_is_left_out():
     def f(x, t):
         return np.where(np.abs(x - t) < 1e-13, np.inf, x < t)
 
-    line = partition_of(LINE)
-    reaction = reactions.reaction(given.parsed(f, "f", line, ("t",)), Fraction(1, 2))
+    line = unwrapped(LINE)
+    reaction = reactions.reaction(read_coefficient(f, "f", line.domain, ("t",)), Fraction(1, 2))
     reaction.shapes = []
-    term = SampledTerm(reaction, line.grid(DOUBLE), Fraction(1, 2), tolerance=1e-15)
+    term = IntervalSpace(line, Fraction(1, 2), Method(EVOLUTION)).term_rule(
+        reaction, tolerance=1e-15
+    )
     assert term.loads(0.3, 0 * LINE.x) == pytest.approx(box_loads(LINE.x, -1, 0.3), abs=1e-11)
 
 

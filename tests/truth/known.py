@@ -7,7 +7,7 @@ import green
 import numpy as np
 
 import fracfem_cli as ff
-from fracfem_cli.api.meshes import partition_of
+from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.meshes.points import interpolate
 from fracfem_cli.numerics.arithmetic import DOUBLE
 
@@ -40,7 +40,7 @@ def uniform(s, N):
 
 def true_error(u, s, f):
     """max |u - u_h| by the Green's function, where a finer mesh shows the largest changes."""
-    grid, (function, breaks) = partition_of(u.mesh).grid(DOUBLE), LOADS[f]
+    grid, (function, breaks) = unwrapped(u.mesh).grid(DOUBLE), LOADS[f]
     nodes = [grid.exact_node(j) for j in range(u.mesh.N + 1)]
     finer = [x for a, b in pairwise(nodes) for x in (a, (a + b) / 2)] + nodes[-1:]
     fine = ff.solve(ff.mesh_from_nodes(finer), s, f).values

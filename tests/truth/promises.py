@@ -6,11 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from fracfem_cli.api.meshes import partition_of
-from fracfem_cli.equations import problem_data
-from fracfem_cli.fem.methods import EIGENPAIRS, Method
+from fracfem_cli.equations.steady import potential_of
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.tasks import EIGENPAIRS
+from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.space import IntervalSpace
 from fracfem_cli.numerics.arithmetic import DOUBLE
+from fracfem_cli.problem.problem import read_problem
 from fracfem_cli.solvers.eigen.eigenpairs import lowest_modes
 
 EPS = 2.0**-52
@@ -46,7 +48,7 @@ def half_unit(text):
 
 def eigenvalues(mesh, s, k, potential=None, solver="auto"):
     """The lowest eigenvalues in double precision, and the bound on each one's rounding error."""
-    s, mesh = Fraction(str(s)), partition_of(mesh)
-    V = problem_data.potential(s, mesh, DOUBLE, potential)
+    s, mesh = Fraction(str(s)), unwrapped(mesh)
+    V = potential_of(read_problem(mesh.domain, s, potential=potential).potential, s, mesh, DOUBLE)
     modes = lowest_modes(IntervalSpace(mesh, s, Method(EIGENPAIRS, DOUBLE, solver)), V, k)
     return modes.values, FLOORS * modes.errors

@@ -6,14 +6,14 @@ as far as the work allows, and what is left of its error is reported.
 """
 
 import math
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.geometries.interval.fields.line_field import Field
+from fracfem_cli.fem.fields import Field
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array
 from fracfem_cli.numerics.cells import Cells
 from fracfem_cli.numerics.gauss_rules import gauss, lobatto
@@ -52,7 +52,7 @@ class CellPoints:
         ]
 
 
-class BoxField(Field):
+class BoxField(Field, ABC):
     """A function of the coordinates."""
 
     data_error = 0.0  # the absolute rounding error of a value
@@ -65,8 +65,21 @@ class BoxField(Field):
         """Where cells have to be cut, so that samples see its narrow features."""
         return np.empty(0)
 
-    def __call__(self, points: CellPoints) -> Array:  # type: ignore[override]
+    def __call__(self, points: CellPoints) -> Array:
         return np.broadcast_to(self.at(points.coordinates), points.shape)
+
+
+class BoxConstant(BoxField):
+    def __init__(self, value: float, note: str = "") -> None:
+        self._value = value
+        self.note = note
+
+    @property
+    def constant(self) -> float:
+        return self._value
+
+    def at(self, coordinates: Sequence[Array]) -> Array:
+        return np.full(np.broadcast_shapes(*(x.shape for x in coordinates)), self._value)
 
 
 def _panels(axis: Axis, count: int, cuts: Array) -> tuple[Array, Array, Array]:
@@ -81,17 +94,17 @@ def _panels(axis: Axis, count: int, cuts: Array) -> tuple[Array, Array, Array]:
 
 
 def axis_panels(
-    grid: BoxGrid, fields: Sequence[Field], density: float = 1
+    grid: BoxGrid, fields: Sequence[BoxField], density: float = 1
 ) -> list[tuple[Array, Array, Array]]:
     """For each axis, at least `density` times the usual number."""
     panels, count = [], round(density * _PANELS[len(grid.axes)])
     for a, axis in enumerate(grid.axes):
-        cuts = [field.cuts(a) for field in fields if isinstance(field, BoxField)]
+        cuts = [field.cuts(a) for field in fields]
         panels.append(_panels(axis, count, np.concatenate([[], *cuts])))
     return panels
 
 
-def first_cells(grid: BoxGrid, fields: Sequence[Field]) -> Cells:
+def first_cells(grid: BoxGrid, fields: Sequence[BoxField]) -> Cells:
     panels = axis_panels(grid, fields)
     inside = np.nonzero(grid.elements[np.ix_(*(element for element, _, _ in panels))])
     parts = [[array[index] for array in own] for own, index in zip(panels, inside, strict=True)]
@@ -167,9 +180,13 @@ class _Integrator:
 
 
 def integrate(
-    grid: BoxGrid, integrand: Callable[[CellPoints], Array], fields: Sequence[Field], degree: int,
-    tolerance: float = TOLERANCE, noise: float = 0,
-) -> Integrals:  # fmt: skip
+    grid: BoxGrid,
+    integrand: Callable[[CellPoints], Array],
+    fields: Sequence[BoxField],
+    degree: int,
+    tolerance: float = TOLERANCE,
+    noise: float = 0,
+) -> Integrals:
     """∫ integrand times the products of `degree` hats along each axis, over each element.
     `noise` is the absolute rounding error of the integrand."""
     cells, count = first_cells(grid, fields), grid.elements.size
@@ -190,7 +207,7 @@ def integrate(
 
     # Work is counted in samples, and a rough integral gets less of it.
     first = rule.cost * cells.width.shape[1]
-    cost = max(getattr(field, "cost", 1) for field in fields) * (1 if tolerance <= TOLERANCE else 4)
+    cost = max(field.cost for field in fields) * (1 if tolerance <= TOLERANCE else 4)
     pool, work = [], first + max(_WORK / cost, first)
     whole = np.zeros(count)  # ∫ |integrand| over each element, as far as it is known
     while cells.width.size:

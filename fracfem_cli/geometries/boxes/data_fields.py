@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fracfem_cli.errors import InputError
+from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.formulas.trees import COORDINATES
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.problem.user_function import UserFunction
@@ -49,12 +50,11 @@ class _Multilinear(BoxField):
         axes = zip(self.grid.axes, coordinates, strict=True)
         return self.grid.interpolate(self.values, [axis.locate(x) for axis, x in axes])
 
-    def nodal_values(self, grid: Any) -> Array | None:
+    def nodal_values(self, grid: Grid) -> Array | None:
         return self.values if grid.mesh.same_as(self.grid.mesh) else None
 
 
-def nodal_field(given: Any, name: str, grid: BoxGrid) -> BoxField:
-    values = np.asarray(given)
+def nodal_field(values: Array, name: str, grid: BoxGrid) -> BoxField:
     if values.shape != grid.shape or values.dtype.kind not in "fiub":
         raise InputError(
             f"{name} as an array needs real values at all nodes, in the shape {grid.shape}"

@@ -1,5 +1,6 @@
 """A union of axis-parallel boxes, as a mask on the blocks that their coordinates cut out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -7,17 +8,19 @@ from itertools import product
 
 import numpy as np
 
-from fracfem_cli.formulas.trees import COORDINATES
-from fracfem_cli.geometries.interval.meshes.partition import Ends
+from fracfem_cli.fem.domains import Capability, Domain, Ends, Place
 from fracfem_cli.numerics.arithmetic import Array
 
 Box = tuple[Ends, ...]
 
 
 @dataclass(frozen=True)
-class Boxes:
+class Boxes(Domain):
     boxes: tuple[Box, ...]
     text: str  # that is read as this domain
+
+    capabilities = frozenset[Capability]()
+    where = "on boxes"
 
     def __str__(self) -> str:
         return self.text
@@ -27,8 +30,15 @@ class Boxes:
         return len(self.boxes[0])
 
     @property
-    def names(self) -> tuple[str, ...]:
-        return COORDINATES[: self.dimension]
+    def is_product(self) -> bool:
+        return self.blocks.size == 1
+
+    def same_as(self, other: Domain) -> bool:
+        return isinstance(other, Boxes) and self.boxes == other.boxes
+
+    def places(self, shares: Sequence[Fraction]) -> list[Place]:
+        points = np.transpose(self.scattered(2 * len(shares))).tolist()
+        return [dict(zip(self.coordinates, map(Fraction, p), strict=True)) for p in points]
 
     @cached_property
     def cuts(self) -> list[list[Fraction]]:

@@ -5,24 +5,27 @@ that is not multilinear on an element would bend u there by about its size times
 """
 
 import numpy as np
-from scipy import ndimage
 
-from fracfem_cli.estimation.goals import Goal, Level
+from fracfem_cli.estimation.goals import Goal
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.tensors import outer
 from fracfem_cli.solvers.linear.krylov import system_for
 
 from .cubature import BoxField
 from .loads import at_unknowns, fluctuation
+from .space import BoxSpace
 
 _WALL = 0.5  # a wall is misplaced by this share of an element, on average
 
 
-def fine_structure(goal: Goal, level: Level) -> Array:
+def fine_structure(goal: Goal, space: BoxSpace, functions: Array) -> Array:
     """A rough size of the errors that this causes."""
-    grid, space, s = level.grid, level.space, float(goal.s)
-    if not isinstance(goal.potential, BoxField):
+    grid = space.grid
+    s = float(goal.s)
+    if not isinstance(goal.potential, BoxField) or goal.potential.constant is not None:
         return np.zeros(goal.count)
+    from scipy import ndimage  # slow to import
+
     strength, side = fluctuation(goal.potential, grid)
     stiffness = (2 * np.pi / side) ** (2 * s)
     bending = strength / (strength + stiffness)
@@ -32,7 +35,7 @@ def fine_structure(goal: Goal, level: Level) -> Array:
         * outer([a.h for a in grid.axes]).ravel()
     )
     errors = []
-    for u in np.abs(level.functions.T[: goal.count]):
+    for u in np.abs(functions.T[: goal.count]):
         around = ndimage.maximum_filter(u.reshape(grid.shape), 4, origin=-1, mode="constant")
         near = around[(slice(-1),) * around.ndim].ravel()
         if goal.pointwise:

@@ -44,7 +44,7 @@ class BoxFormula(BoxField):
     def at(self, coordinates: Sequence[Array]) -> Array:
         with np.errstate(all="ignore"):
             values = plain_floats(
-                self._tree, dict(zip(self._domain.names, coordinates, strict=True))
+                self._tree, dict(zip(self._domain.coordinates, coordinates, strict=True))
             )
         shape = np.broadcast_shapes(*(x.shape for x in coordinates))
         if np.isfinite(values).all():
@@ -69,7 +69,11 @@ class BoxFormula(BoxField):
                 name: each(arb, x)
                 + (each(arb, np.abs(x)) + 1e-9 * float(cuts[-1] - cuts[0])) * (EPS / k)
                 for name, x, cuts, k in zip(
-                    self._domain.names, coordinates, self._domain.cuts, (3, 5, 7), strict=False
+                    self._domain.coordinates,
+                    coordinates,
+                    self._domain.cuts,
+                    (3, 5, 7),
+                    strict=False,
                 )
             }
             balls = np.broadcast_to(in_balls(self._tree, positions), len(coordinates[0]))

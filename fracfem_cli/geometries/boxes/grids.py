@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise, product
@@ -12,37 +11,42 @@ import numpy as np
 from scipy import sparse
 
 from fracfem_cli.errors import AccuracyError
+from fracfem_cli.fem.meshes import AnyMesh, Grid
+from fracfem_cli.fem.tasks import CONDITIONING, EIGENPAIRS, EVOLUTION, SOLUTION, Task
 from fracfem_cli.geometries.interval.meshes.partition import RANGE_BITS, LineGrid, Partition
 from fracfem_cli.numerics.arithmetic import DOUBLE, EPS, Arithmetic, Array, log2
 from fracfem_cli.numerics.gauss_rules import gauss
 from fracfem_cli.numerics.memory import require
 from fracfem_cli.numerics.tensors import along, outer
 
-from .domain import Box, Boxes
+from .domain import Boxes
 
 _BYTES_PER_NODE = 8  # of a Grid's masks, while they are made
+# As measured on two cores: the most unknowns with which the dense solver is the faster one, and by
+# dimension the memory of a run with a potential and its files.
+_DENSE_UP_TO = {SOLUTION: 0, CONDITIONING: 1536, EIGENPAIRS: 400, EVOLUTION: 300}
+_PEAK_BYTES_PER_NODE = {2: 1000, 3: 2500}
 
 
-@dataclass(frozen=True, eq=False)
-class BoxMesh:
-    domain: Boxes
-    line: Partition  # which is stretched onto each piece
+class TensorMesh(AnyMesh):
+    fast_solver = "Kronecker"
+
+    def __init__(self, domain: Boxes, line: Partition) -> None:
+        self._domain = domain
+        self.line = line  # which is stretched onto each piece
+        self.N = line.N
 
     @property
-    def N(self) -> int:
-        return self.line.N
+    def domain(self) -> Boxes:
+        return self._domain
 
     @property
-    def boxes(self) -> tuple[Box, ...]:
-        return self.domain.boxes
-
-    @property
-    def nodes(self) -> int:
-        """About those of the bounding box, which the work follows."""
+    def size(self) -> int:
+        """The elements of the bounding box."""
         return math.prod(self.shape)
 
     @property
-    def listed_lengths(self) -> tuple[Fraction, ...]:
+    def file_numbers(self) -> tuple[Fraction, ...]:
         return self.line.listed_lengths
 
     @property
@@ -64,14 +68,28 @@ class BoxMesh:
         longest = max(cuts[-1] - cuts[0] for cuts in self.domain.cuts)
         return self.line.log2_smallest + log2(float(min(pieces) / longest))
 
-    def same_as(self, other: "BoxMesh") -> bool:
-        return self.boxes == other.boxes and self.line.same_as(other.line)
+    def same_as(self, other: AnyMesh) -> bool:
+        if not isinstance(other, TensorMesh):
+            return False
+        return self.domain.same_as(other.domain) and self.line.same_as(other.line)
 
-    def refined(self) -> "BoxMesh":
-        return BoxMesh(self.domain, self.line.refined())
+    def prefers_dense(self, task: Task) -> bool:
+        return self.unknowns <= _DENSE_UP_TO[task]
 
-    def coarsened(self) -> "BoxMesh":
-        return BoxMesh(self.domain, self.line.coarsened())
+    def memory(self, arithmetic: Arithmetic, dense_copies: float) -> float:
+        """Each axis holds some 60 full matrices, and a banded one for each shorter time."""
+        times = 10 - 4 * self.log2_smallest
+        axes = sum(8.0 * n * (60 * n + times * min(n, 140)) for n in self.shape)
+        fast = axes + self.size * _PEAK_BYTES_PER_NODE[self.domain.dimension]
+        if not dense_copies:
+            return fast
+        return fast + 8.0 * (self.size**2 + max(2, dense_copies) * self.unknowns**2)
+
+    def refined(self) -> "TensorMesh":
+        return TensorMesh(self.domain, self.line.refined())
+
+    def coarsened(self) -> "TensorMesh":
+        return TensorMesh(self.domain, self.line.coarsened())
 
     def grid(self, arithmetic: Arithmetic = DOUBLE) -> "BoxGrid":
         return self._grid
@@ -85,11 +103,8 @@ class BoxMesh:
                 "domain, takes the matrix out of the range of float64",
                 "Use a smaller alpha or N.",
             )
-        require(_BYTES_PER_NODE * self.nodes, f"a mesh with N = {self.N}", "Use a smaller N.")
+        require(_BYTES_PER_NODE * self.size, f"a mesh with N = {self.N}", "Use a smaller N.")
         return BoxGrid(self)
-
-
-AnyMesh = Partition | BoxMesh
 
 
 def _repeated(blocks: Array, count: int) -> Array:
@@ -156,16 +171,18 @@ def _in_line(line: LineGrid, left: Array, right: Array) -> tuple[Array, Array]:
     return element, np.clip(passed / line.h[element], 0, 1)
 
 
-class BoxGrid:
+class BoxGrid(Grid):
     """A BoxMesh in float64. Values at all nodes are a flat array over the bounding box, with the
     last axis running fastest, and zero outside the domain."""
 
     arithmetic = DOUBLE
+    mesh: TensorMesh
+    inner: Array
+    closed: Array
 
-    def __init__(self, mesh: BoxMesh) -> None:
+    def __init__(self, mesh: TensorMesh) -> None:
         self.mesh, line = mesh, mesh.line.grid(DOUBLE)
         self.axes = [Axis(cuts, line) for cuts in mesh.domain.cuts]
-        self.shape = tuple(count + 1 for count in mesh.shape)
         self.elements = _repeated(mesh.domain.blocks, mesh.N)
         inner = _at_nodes(self.elements, np.logical_and)
         # The unknowns among all nodes, and among the inner nodes of the bounding box.
@@ -175,13 +192,21 @@ class BoxGrid:
         self.h = np.concatenate(self.lengths)
         self.length = max(axis.h.sum() for axis in self.axes)
         pieces = [axis.scales[:, 0] * line.length for axis in self.axes]
-        self.volume = float(outer(pieces)[mesh.domain.blocks].sum())
+        self._volume = float(outer(pieces)[mesh.domain.blocks].sum())
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(h) + 1 for h in self.lengths)
+
+    @property
+    def volume(self) -> float:
+        return self._volume
 
     def coordinates(self, nodes: Array) -> dict[str, Array]:
         """Of the nodes in a mask."""
         indices = np.unravel_index(np.flatnonzero(nodes), self.shape)
         places = (axis.x[index] for axis, index in zip(self.axes, indices, strict=True))
-        return dict(zip(self.mesh.domain.names, places, strict=True))
+        return dict(zip(self.mesh.domain.coordinates, places, strict=True))
 
     @property
     def positions(self) -> dict[str, Array]:

@@ -3,20 +3,18 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from fracfem_cli.errors import AccuracyError
-from fracfem_cli.geometries.interval.fields.line_field import Field
-from fracfem_cli.geometries.interval.integrals.loads import Loads, constant_of
+from fracfem_cli.fem.loads import Loads
 from fracfem_cli.geometries.interval.matrices.mass import mass
 from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.numerics.sparse_matrix import Sparse
 from fracfem_cli.numerics.tensors import kronecker_product, outer
 
-from .cubature import BoxField, CellPoints, Integrals, integrate
+from .cubature import BoxField, Integrals, integrate
 from .grids import BoxGrid
 
 _HOPELESS = 0.05  # of an integral's size
@@ -38,13 +36,6 @@ def tensor_mass(grid: BoxGrid) -> Sparse:
         grid.unknown.ravel(),
     )
     return Sparse(whole if kept.all() else whole[kept][:, kept])
-
-
-def values_on(field: Field, points: CellPoints) -> Array:
-    """On boxes, any other field than a BoxField is a constant."""
-    if isinstance(field, BoxField):
-        return field(points)
-    return np.full(points.shape, constant_of(field))
 
 
 def at_unknowns(grid: BoxGrid, corners: Array) -> Array:
@@ -85,10 +76,9 @@ def _errors(found: Integrals, field: BoxField, grid: BoxGrid) -> tuple[Array, Ar
     return first, second
 
 
-def box_load_vector(f: Field, grid: BoxGrid) -> Loads:
-    if not isinstance(f, BoxField):
+def box_load_vector(f: BoxField, grid: BoxGrid) -> Loads:
+    if (value := f.constant) is not None:
         hats = outer([np.convolve(axis.h, [0.5, 0.5]) for axis in grid.axes]).ravel()[grid.inner]
-        value: Any = constant_of(f)
         return Loads(hats * value, hats * abs(value), 0 * hats)
     found, note = _integrals(f, grid, 1, f.name)
     sizes, (errors, unresolved) = at_unknowns(grid, found.sizes), _errors(found, f, grid)
@@ -96,10 +86,10 @@ def box_load_vector(f: Field, grid: BoxGrid) -> Loads:
     return Loads(values, sizes / 2 ** len(grid.axes), errors, note, unresolved if note else None)
 
 
-def box_weighted_mass(V: Field, grid: BoxGrid, s: Fraction | None = None) -> SparsePotential:
-    if not isinstance(V, BoxField):
+def box_weighted_mass(V: BoxField, grid: BoxGrid, s: Fraction | None = None) -> SparsePotential:
+    if V.constant is not None:
         M = tensor_mass(grid)
-        return SparsePotential(M.matrix * constant_of(V), np.zeros(len(M.diagonal)))
+        return SparsePotential(M.matrix * V.constant, np.zeros(len(M.diagonal)))
     found, note = _integrals(V, grid, 2, "the potential")
     errors, unresolved = _errors(found, V, grid)
     spiked = s is not None and _has_spikes(found, grid, s)

@@ -4,37 +4,45 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fracfem_cli.geometries.interval.fields.line_field import Field
-from fracfem_cli.geometries.interval.integrals.norms import Error, Galerkin, energy_error
+from fracfem_cli.fem.equations import Galerkin
+from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.numerics.arithmetic import EPS, Array, largest
 from fracfem_cli.numerics.cells import Cells
 from fracfem_cli.numerics.threads import slices
 
-from .cubature import CellPoints, first_cells, integrate
+from .cubature import BoxField, CellPoints, first_cells, integrate
 from .grids import BoxGrid
-from .loads import values_on
 
 _CANDIDATES, _ZOOMS, _CHUNK = 32, 6, 4096
 _L2_TOLERANCE, _DIGITS = 1e-7, 6
 
 
-def exact_on_grid(exact: Field, grid: BoxGrid) -> Array:
+def exact_on_grid(exact: BoxField, grid: BoxGrid) -> Array:
     """At all nodes. On the boundary it is zero, as u is."""
     values, indices = np.zeros(grid.inner.size), np.nonzero(grid.inner.reshape(grid.shape))
-    values[grid.inner] = values_on(
-        exact, CellPoints(grid, [(j, np.zeros(len(j))) for j in indices])
-    )
+    values[grid.inner] = exact(CellPoints(grid, [(j, np.zeros(len(j))) for j in indices]))
     return values
 
 
-def box_errors(solution: Galerkin, exact: Field) -> dict[str, Error]:
-    grid, f = solution.grid, solution.problem.f
+def _noise(exact: BoxField, at_nodes: Array) -> float:
+    """The rounding error of a value of the exact solution."""
+    return 8 * EPS * largest(at_nodes) + exact.data_error
+
+
+def exact_work(solution: Galerkin, grid: BoxGrid, f: BoxField, exact: BoxField) -> ExactWork:
+    """Integrate f times the exact solution."""
+    work = integrate(grid, lambda points: f(points) * exact(points), [f, exact], 0)
+    rounding = _noise(exact, exact_on_grid(exact, grid)) * solution.loads.sizes.sum()
+    return ExactWork(work.values.sum(), (work.errors + work.unresolved).sum() + rounding)
+
+
+def pointwise_errors(solution: Galerkin, grid: BoxGrid, exact: BoxField) -> dict[str, Error]:
     at_nodes = exact_on_grid(exact, grid)
-    noise = 8 * EPS * largest(at_nodes) + getattr(exact, "data_error", 0)
+    noise = _noise(exact, at_nodes)
     rounding_error, nodal = solution.rounding_error + noise, largest(at_nodes - solution.values)
 
     def difference(points: CellPoints) -> Array:
-        return values_on(exact, points) - grid.interpolate(solution.values, points.located)
+        return exact(points) - grid.interpolate(solution.values, points.located)
 
     peak = max(nodal, _supremum(difference, grid, first_cells(grid, [exact])))
     squares = integrate(
@@ -44,13 +52,10 @@ def box_errors(solution: Galerkin, exact: Field) -> dict[str, Error]:
     l2_floor = rounding_error * np.sqrt(grid.volume) + (
         squares.errors + squares.unresolved
     ).sum() / (l2 or 1)
-    work = integrate(grid, lambda p: values_on(f, p) * values_on(exact, p), [f, exact], 0)
-    data_error = (work.errors + work.unresolved).sum() + noise * solution.loads.sizes.sum()
     return {
         "nodal": Error(nodal, rounding_error),
         "max": Error(peak, rounding_error, _DIGITS),
         "l2": Error(l2, l2_floor, _DIGITS),
-        "energy": energy_error(solution, work.values.sum(), data_error),
     }
 
 

@@ -2,32 +2,36 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property, partial
-from typing import Any, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 
+from fracfem_cli.fem.equations import Galerkin
+from fracfem_cli.fem.loads import Loads
+from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.fem.operators import Basis, Operator
-from fracfem_cli.fem.space import Preconditioned, Space
-from fracfem_cli.geometries.interval.fields.line_field import Field, Jacobi
-from fracfem_cli.geometries.interval.integrals.loads import Loads
-from fracfem_cli.geometries.interval.integrals.norms import Error, Galerkin
+from fracfem_cli.fem.space import Preconditioned
 from fracfem_cli.geometries.interval.matrices.mass import mass
-from fracfem_cli.numerics.arithmetic import DOUBLE, Array, largest
+from fracfem_cli.geometries.products.space import ProductSpace
+from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.sparse_matrix import Sparse
 from fracfem_cli.numerics.tensors import kronecker_product
 from fracfem_cli.solvers.linear.direct import ScaledFactor
 
+from . import norms
+from .cubature import BoxConstant, BoxField
 from .fast_diagonalisation import FastDiagonalisation
-from .grids import BoxMesh
+from .grids import BoxGrid, TensorMesh
 from .kronecker import ACCURACY, ROUGH_STEP, KroneckerSum
 from .loads import SparsePotential, box_load_vector, box_weighted_mass, tensor_mass
-from .norms import box_errors, exact_on_grid
+from .sampling import SampledBoxes
 
 _BATCH = 2**16  # values that go through a product together
-_REMADE = ("_sum", "_rough", "_plain_inverse")  # large, and made again when they are needed
+_PROBES = 64
 
 
 class OnUnknowns:
@@ -49,46 +53,47 @@ class OnUnknowns:
     __call__ = __matmul__
 
 
-class BoxSpace(Space):
-    arithmetic, repeats = DOUBLE, True
+class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
+    grid: BoxGrid
+    mass: Sparse
+    repeats = True
+    _large = ("_sum", "_rough", "_plain_inverse", "_sampling")
+    _one = BoxConstant(1.0)
 
-    def __init__(self, mesh: BoxMesh, s: Fraction, method: Method) -> None:
-        self.s, self.method, self.dense, self.grid = s, method, method.dense(mesh), mesh.grid()
-        self.unit, self.mass = self.grid.length ** float(-2 * s), tensor_mass(mesh.grid())
-        self.iterates, self.remedy = not self.dense, method.remedy(mesh)
-        self._integrals: dict[tuple[str, Field], Any] = {}
+    def __init__(self, mesh: TensorMesh, s: Fraction, method: Method) -> None:
+        super().__init__(mesh, s, method)
+        self.grid = mesh.grid()
+        self.unit = self.grid.length ** float(-2 * s)
+        self.mass = tensor_mass(self.grid)
+        self.iterates = not self.dense
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Without the fields, which may hold lambdas, and what is large and can be made again."""
-        kept = {name: value for name, value in vars(self).items() if name not in _REMADE}
-        return kept | {"_integrals": {}}
-
-    def release(self) -> None:
-        for name in _REMADE:
-            vars(self).pop(name, None)
+    # The operator
 
     @cached_property
     def _sum(self) -> KroneckerSum:
-        return KroneckerSum([axis.h for axis in self.grid.axes], self.s)
+        return KroneckerSum(self.grid.lengths, self.s)
 
     @cached_property
     def _rough(self) -> OnUnknowns:
-        rough = KroneckerSum([axis.h for axis in self.grid.axes], self.s, ROUGH_STEP)
+        rough = KroneckerSum(self.grid.lengths, self.s, ROUGH_STEP)
         return OnUnknowns(rough.times, self.grid.unknown)
 
-    def stiffness(self) -> OnUnknowns:
-        """S, which is never formed."""
-        return OnUnknowns(self._sum.times, self.grid.unknown)
-
-    def mass_root(self) -> Any:
-        roots = [mass(axis.h).root() for axis in self.grid.axes]
-        return kronecker_product(roots)[:, self.grid.unknown.ravel()]
+    @cached_property
+    def _diagonal(self) -> Array:
+        return self._sum.diagonal()[self.grid.unknown.ravel()]
 
     def diagonal(self) -> Array:
-        return self._sum.diagonal()[self.grid.unknown.ravel()]
+        return self._diagonal
 
     def matrix(self) -> Array:
         return self._sum.dense(self.grid.unknown.ravel())
+
+    def stiffness(self) -> Operator:
+        return Operator(Basis(), OnUnknowns(self._sum.times, self.grid.unknown), None)
+
+    def mass_root(self) -> csr_array:
+        roots = [mass(h).root() for h in self.grid.lengths]
+        return kronecker_product(roots)[:, self.grid.unknown.ravel()]
 
     def _inverse(self, V: Sparse | None) -> OnUnknowns:
         unknown, mesh = self.grid.unknown, self.grid.mesh
@@ -105,75 +110,70 @@ class BoxSpace(Space):
         return self._inverse(None)
 
     def preconditioned(self, V: Sparse | None, definite: bool, dense: bool) -> Preconditioned:
-        energies, basis = self.diagonal(), Basis()
-        parts = partial(Preconditioned, energies=energies, accuracy=ACCURACY)
-        if not dense:
-            inverse = self._plain_inverse if V is None else self._inverse(V)
-            operator = Operator(basis, self.stiffness(), V)
-            return parts(operator, inverse, rough=lambda: Operator(basis, self._rough, V))
-        S = self.matrix()
-        sizes = None if definite or V is None else energies + np.abs(V.diagonal)
-        factor = ScaledFactor(S.copy() if V is None else S + V.matrix, sizes)
-        return parts(Operator(basis, S, V), factor.solve)
+        energies = self.diagonal()
+        if dense:
+            S = self.matrix()
+            sizes = None if definite or V is None else energies + np.abs(V.diagonal)
+            factor = ScaledFactor(S.copy() if V is None else S + V.matrix, sizes)
+            return Preconditioned(Operator(Basis(), S, V), factor.solve, energies, None, ACCURACY)
+        return Preconditioned(
+            operator=Operator(Basis(), self.stiffness().matrix, V),
+            precondition=self._plain_inverse if V is None else self._inverse(V),
+            energies=energies,
+            accuracy=ACCURACY,
+            rough=lambda: Operator(Basis(), self._rough, V),
+        )
 
-    def loads(self, f: Field) -> Loads:
-        if ("f", f) not in self._integrals:
-            self._integrals["f", f] = box_load_vector(f, self.grid)
-        return self._integrals["f", f]
+    # Data
 
-    def potential(self, V: Field) -> SparsePotential:
-        if ("V", V) not in self._integrals:
-            self._integrals["V", V] = box_weighted_mass(V, self.grid, self.s)
-        return self._integrals["V", V]
+    def _product_mesh(self) -> SampledBoxes:
+        return SampledBoxes(self.grid)
 
-    def weighted_mass(self, weight: Field) -> SparsePotential:
-        return self.potential(weight)
+    def _integrate_loads(self, f: BoxField) -> Loads:
+        return box_load_vector(f, self.grid)
+
+    def _integrate_potential(self, V: BoxField) -> SparsePotential:
+        return box_weighted_mass(V, self.grid, self.s)
 
     def influence(self, loads: Array) -> float:
         return largest(self._plain_inverse(loads)) if loads.any() else 0.0
 
-    def with_boundary(self, values: Array) -> Array:
-        result = np.zeros((self.grid.inner.size, *values.shape[1:]))
-        result[self.grid.inner] = values
-        return result
+    def probe(self, field: BoxField) -> Array:
+        return field.at(self.grid.mesh.domain.scattered(_PROBES))
+
+    # Functions
+
+    def with_boundary(self, vectors: Array) -> Array:
+        values = np.zeros((self.grid.inner.size, *vectors.shape[1:]))
+        values[self.grid.inner] = vectors
+        return values
 
     def evaluate(self, values: Array, points: Array) -> Array:
-        """`points` is [point, axis]."""
         axes = zip(self.grid.axes, points.T, strict=True)
         return self.grid.interpolate(values, [axis.locate(x) for axis, x in axes])
 
+    def interpolated(self, grid: Grid, values: Array) -> Array:
+        assert isinstance(grid, BoxGrid)
+        return self.grid.taken_from(grid, values)[self.grid.inner]
+
     def integral(self, values: Array) -> float:
-        return float(self.loads(Jacobi(0, self.s, 1.0)).values @ values[self.grid.inner])
+        return float(self.hat_integrals() @ values[self.grid.inner])
 
-    def errors(self, solution: Galerkin, exact: Field) -> dict[str, Error]:
-        return box_errors(solution, exact)
+    def exact_values(self, exact: BoxField) -> Array:
+        return norms.exact_on_grid(exact, self.grid)
 
-    def exact_values(self, exact: Field) -> Array:
-        return exact_on_grid(exact, self.grid)
+    def pointwise_errors(self, solution: Galerkin, exact: BoxField) -> dict[str, Error]:
+        return norms.pointwise_errors(solution, self.grid, exact)
 
-    def refined(self) -> Self:
-        return type(self)(self.grid.mesh.refined(), self.s, self.method)
+    def exact_work(self, solution: Galerkin, exact: BoxField) -> ExactWork:
+        assert isinstance(solution.equation.f, BoxField)
+        return norms.exact_work(solution, self.grid, solution.equation.f, exact)
 
-    def coarsened(self) -> "BoxSpace":
-        return _Coarsened(self)
+    # Nested spaces
 
+    def _interpolation_to(self, finer: Self) -> csr_array:
+        whole = kronecker_product(finer.grid.interpolations(self.grid))
+        return whole[finer.grid.inner][:, self.grid.inner]
 
-class _Coarsened(BoxSpace):
-    """With every other node of a space, whose integrals it sums."""
-
-    def __init__(self, fine: BoxSpace) -> None:
-        super().__init__(fine.grid.mesh.coarsened(), fine.s, Method(fine.method.task))
-        self._fine = fine
-
-    @cached_property
-    def _P(self) -> sparse.csr_array:
-        whole = kronecker_product(self._fine.grid.interpolations(self.grid))
-        return whole[self._fine.grid.inner][:, self.grid.inner]
-
-    def loads(self, f: Field) -> Loads:
-        return Loads(*(self._P.T @ vector for vector in self._fine.loads(f)[:3]))
-
-    def potential(self, V: Field) -> SparsePotential:
-        fine = self._fine.potential(V)
-        coarse = sparse.csr_array(self._P.T @ fine.matrix @ self._P)
-        return SparsePotential(coarse, self._P.T @ fine.errors)
+    def _restricted(self, V: SparsePotential, P: csr_array) -> SparsePotential:
+        return SparsePotential(csr_array(P.T @ V.matrix @ P), P.T @ V.errors)

@@ -1,25 +1,28 @@
 """Piecewise linear elements on an interval."""
 
 from fractions import Fraction
-from typing import Any, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from fracfem_cli.fem.equations import Galerkin
+from fracfem_cli.fem.exterior import Exterior
+from fracfem_cli.fem.loads import Loads
+from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.methods import Method
-from fracfem_cli.fem.space import Preconditioned, Space
-from fracfem_cli.geometries.interval.fields.line_field import Field
-from fracfem_cli.geometries.interval.integrals.loads import (
-    Loads,
-    WeightedMass,
-    influence,
-    load_vector,
-    weighted_mass,
-)
-from fracfem_cli.geometries.interval.integrals.norms import Error, Galerkin, errors, exact_values
+from fracfem_cli.fem.norms import Error, ExactWork
+from fracfem_cli.fem.operators import Operator
+from fracfem_cli.fem.space import Preconditioned
+from fracfem_cli.geometries.interval.exterior.loads import LineExterior, Tilted, linear_lift
+from fracfem_cli.geometries.interval.fields.line_field import Jacobi, LineField, PiecewiseLinear
+from fracfem_cli.geometries.interval.integrals.loads import WeightedMass
+from fracfem_cli.geometries.interval.integrals.sampling import SampledLine
 from fracfem_cli.geometries.interval.matrices.dense import stiffness, stiffness_bands
 from fracfem_cli.geometries.interval.matrices.direct import Assembled, Direct
 from fracfem_cli.geometries.interval.matrices.entries import FULL_ACCURACY, hat_energy
-from fracfem_cli.geometries.interval.matrices.hierarchical import fast_operator
+from fracfem_cli.geometries.interval.matrices.hierarchical import fast_operator, hierarchical
 from fracfem_cli.geometries.interval.matrices.iterative_refinement import PreciseStiffness
 from fracfem_cli.geometries.interval.matrices.mass import interpolation, mass, restrict
 from fracfem_cli.geometries.interval.matrices.multigrid import VCycle, needs_direct
@@ -29,38 +32,38 @@ from fracfem_cli.geometries.interval.matrices.unknowns import (
     resolves_the_ends,
 )
 from fracfem_cli.geometries.interval.meshes.gradings import every_other_node
-from fracfem_cli.geometries.interval.meshes.partition import Partition
-from fracfem_cli.geometries.interval.meshes.points import interpolate
-from fracfem_cli.numerics.arithmetic import Array, Number, total
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid, Partition
+from fracfem_cli.geometries.interval.meshes.points import at_shares, inner_nodes, interpolate
+from fracfem_cli.geometries.products.space import ProductSpace
+from fracfem_cli.numerics.arithmetic import DOUBLE, Array, Number, total
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
-_BLOCKS_FROM, _MOST_BANDED = 1024, 2**18  # elements
+from .integrals import loads as integrals
+from .integrals import norms
+
+_BLOCKS_FROM = 1024  # elements, above which a block iteration finds eigenpairs faster
+_MOST_BANDED = 2**18  # elements
 _SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
+_PROBES = np.arange(1, 65) * 0.6180339887498949 % 1  # shares of the interval
 
 
-class IntervalSpace(Space):
+class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
+    grid: LineGrid
+    mass: Tridiagonal
+    _large = ("_assembled", "_sampling")
+    _one = Jacobi(0, Fraction(0), 1.0)
+
     def __init__(self, mesh: Partition, s: Fraction, method: Method) -> None:
-        self.s, self.arithmetic, self.dense = s, method.arithmetic, method.dense(mesh)
-        self.grid, self.method = mesh.grid(self.arithmetic), method
+        super().__init__(mesh, s, method)
+        self.grid = mesh.grid(self.arithmetic)
         self.iterates = not self.dense or (method.solver == "auto" and mesh.N > _BLOCKS_FROM)
-        self.remedy = method.remedy(mesh)
         if self.arithmetic.double:
             mesh.require_double_range(float(1 - 2 * s))
         with self.arithmetic.active():
             self.unit = self.grid.length ** self.arithmetic.number(-2 * s)
             self.mass = mass(self.grid.h)
-        self._integrals: dict[tuple[str, Field], Any] = {}
-        self._assembled: Assembled | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Without the fields, which may hold lambdas."""
-        return vars(self) | {"_integrals": {}, "_assembled": None}
-
-    def release(self) -> None:
-        self._assembled = None
-
-    def mass_root(self) -> Any:
-        return self.mass.root()
+    # The operator
 
     def diagonal(self) -> Array:
         return hat_energy(self.grid.h[:-1], self.grid.h[1:], self.s)
@@ -68,19 +71,30 @@ class IntervalSpace(Space):
     def matrix(self) -> Array:
         return stiffness(self.grid, self.s)
 
+    def stiffness(self) -> Operator:
+        return hierarchical(choose_basis(self.grid, self.s), self.s)
+
     def bands(self, count: int) -> Array | None:
         h = self.grid.h
         return stiffness_bands(h, self.s, count) if count < len(h) <= _MOST_BANDED else None
 
+    def mass_root(self) -> csr_array:
+        return self.mass.root()
+
+    @cached_property
+    def _assembled(self) -> Assembled:
+        return Assembled(choose_basis(self.grid, self.s), self.s)
+
     def preconditioned(self, V: Tridiagonal | None, definite: bool, dense: bool) -> Preconditioned:
-        grid, s, basis = self.grid, self.s, choose_basis(self.grid, self.s)
+        """A dense factor for a small mesh, or one whose waves no coarser mesh holds; or a cycle."""
+        s = self.s
+        basis = choose_basis(self.grid, s)
         energies = basis.form(s, FULL_ACCURACY).diagonal(basis.h)
-        decay = envelope(grid, s) if resolves_the_ends(basis, grid, s) else None
+        decay = envelope(self.grid, s) if resolves_the_ends(basis, self.grid, s) else None
         waves = not definite and needs_direct(basis.h, s, V)
         if dense or waves or len(basis.h) < _SMALLEST_CYCLE:
-            S = self._assembled or Assembled(basis, s)
-            # It is kept only for a task that solves with many shifts.
-            self._assembled = S if self.method.task.solves else None
+            # The matrix is kept only for a task that solves with many shifts.
+            S = self._assembled if self.method.task.many_solves else Assembled(basis, s)
             direct = Direct(S, V, definite)
             operator = direct.operator if dense else fast_operator(basis, s, V)
             return Preconditioned(operator, direct, energies, decay)
@@ -90,64 +104,66 @@ class IntervalSpace(Space):
     def precise(self, spare_bits: float = 0) -> PreciseStiffness:
         return PreciseStiffness(self.grid, self.s, spare_bits)
 
-    def loads(self, f: Field) -> Loads:
-        if ("f", f) not in self._integrals:
-            self._integrals["f", f] = load_vector(f, self.grid, self.s)
-        return self._integrals["f", f]
+    # Data
 
-    def potential(self, V: Field) -> WeightedMass:
-        if ("V", V) not in self._integrals:
-            self._integrals["V", V] = weighted_mass(V, self.grid, self.s)
-        return self._integrals["V", V]
+    def _product_mesh(self) -> SampledLine:
+        return SampledLine(self.grid)
 
-    def weighted_mass(self, weight: Field) -> WeightedMass:
-        """To be handed out, and so with each entry checked for itself."""
-        return weighted_mass(weight, self.grid)
+    def _integrate_loads(self, f: LineField) -> Loads:
+        return integrals.load_vector(f, self.grid, self.s)
+
+    def _integrate_potential(self, V: LineField) -> WeightedMass:
+        return integrals.weighted_mass(V, self.grid, self.s)
+
+    def lift(self, limits: Array) -> Array:
+        return linear_lift(limits, self.grid)
+
+    def exterior_loads(self, loads: Loads, exterior: Exterior, V: LineField | None) -> Loads:
+        assert isinstance(exterior, LineExterior)
+        loads = loads.plus(exterior.loads(self.grid))
+        for side, limit in enumerate(exterior.limits):
+            if V is not None and limit:
+                loads = loads.plus(self.loads(Tilted(V, side)), -limit)
+        return loads
 
     def influence(self, loads: Array) -> Number:
-        return influence(loads, self.grid, self.s)
+        return integrals.influence(loads, self.grid, self.s)
 
-    def with_boundary(self, values: Array) -> Array:
-        zeros = self.arithmetic.zeros((1, *values.shape[1:]))
-        return np.concatenate([zeros, values, zeros])
+    def probe(self, field: LineField) -> Array:
+        return field(at_shares(self.grid.mesh.interval, _PROBES, DOUBLE))
+
+    # Functions
+
+    def with_boundary(self, vectors: Array) -> Array:
+        zeros = self.arithmetic.zeros((1, *vectors.shape[1:]))
+        return np.concatenate([zeros, vectors, zeros])
 
     def evaluate(self, values: Array, points: Array) -> Array:
-        return interpolate(self.grid, values, points)
+        return interpolate(self.grid, values, points[:, 0])
+
+    def interpolated(self, grid: Grid, values: Array) -> Array:
+        assert isinstance(grid, LineGrid)
+        return PiecewiseLinear(grid, values)(inner_nodes(self.grid))
 
     def integral(self, values: Array) -> Number:
         with self.arithmetic.active():
             return total(self.grid.h * (values[:-1] + values[1:])) / 2
 
-    def errors(self, solution: Galerkin, exact: Field) -> dict[str, Error]:
-        return errors(solution, exact)
+    def exact_values(self, exact: LineField) -> Array:
+        return norms.exact_values(self.grid, exact)
 
-    def exact_values(self, exact: Field) -> Array:
-        return exact_values(self.grid, exact)
+    def pointwise_errors(self, solution: Galerkin, exact: LineField) -> dict[str, Error]:
+        return norms.pointwise_errors(solution, self.grid, exact)
 
-    def refined(self) -> Self:
-        return type(self)(self.grid.mesh.refined(), self.s, self.method)
+    def exact_work(self, solution: Galerkin, exact: LineField) -> ExactWork:
+        assert isinstance(solution.equation.f, LineField)
+        return norms.exact_work(solution, self.grid, solution.equation.f, exact)
 
-    def coarsened(self) -> "IntervalSpace":
-        return _Coarsened(self)
+    # Nested spaces
 
+    def _interpolation_to(self, finer: Self) -> csr_array:
+        return interpolation(finer.grid.h, every_other_node(finer.grid.mesh.N), self.grid.h)
 
-class _Coarsened(IntervalSpace):
-    """With every other node of a float64 space, whose integrals it sums."""
-
-    def __init__(self, fine: IntervalSpace) -> None:
-        mesh = fine.grid.mesh
-        super().__init__(mesh.coarsened(), fine.s, Method(fine.method.task))
-        self._fine = fine
-        self._P = interpolation(fine.grid.h, every_other_node(mesh.N), self.grid.h)
-
-    def prolonged(self, vectors: Array) -> Array:
-        """The same functions in the finer space."""
-        return self._P @ vectors
-
-    def loads(self, f: Field) -> Loads:
-        return Loads(*(self._P.T @ vector for vector in self._fine.loads(f)[:3]))
-
-    def potential(self, V: Field) -> WeightedMass:
-        fine = self._fine.potential(V)
-        coarse = restrict(fine, self._P)
-        return WeightedMass(coarse.diagonal, coarse.beside, self._P.T @ fine.errors)
+    def _restricted(self, V: WeightedMass, P: csr_array) -> WeightedMass:
+        coarse = restrict(V, P)
+        return WeightedMass(coarse.diagonal, coarse.beside, P.T @ V.errors)

@@ -1,54 +1,56 @@
-"""An interval and a union of boxes alike, as a product of axes. For rules that sample both."""
+"""A mesh that is a product of axes, as the rules that sample it see it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from fracfem_cli.geometries.boxes.cubature import CellPoints
-from fracfem_cli.geometries.boxes.grids import BoxGrid
-from fracfem_cli.geometries.boxes.loads import values_on
-from fracfem_cli.geometries.interval.fields.line_field import Field
-from fracfem_cli.geometries.interval.meshes.partition import LineGrid
-from fracfem_cli.geometries.interval.meshes.points import Points
+from fracfem_cli.fem.fields import Field
+from fracfem_cli.fem.meshes import Grid
+from fracfem_cli.fem.operators import LocalMatrix
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Cells, Located
 from fracfem_cli.numerics.tensors import along
 
+FieldT = TypeVar("FieldT", bound=Field)
+AxisPanels = tuple[Array, Array, Array]  # elements, and the shares before and within each panel
 
-class ProductMesh:
+
+class ProductMesh(ABC, Generic[FieldT]):
     """Arrays over a cell's points are [point along x, point along y, …, cell]."""
 
-    def __init__(self, grid: LineGrid | BoxGrid) -> None:
+    gauss_points: ClassVar[int]  # along each axis of a panel, for a term that is sampled
+
+    def __init__(self, grid: Grid, lengths: Sequence[Array], elements: Array) -> None:
+        """`lengths` has each axis's elements, and the mask `elements` those of the domain."""
         self.grid = grid
-        if isinstance(grid, BoxGrid):
-            self.lengths, self.elements = [axis.h for axis in grid.axes], grid.elements
-        else:
-            self.lengths, self.elements = [grid.h], np.ones(len(grid.h), dtype=bool)
-            self._first, self._last = np.nextafter(grid.x[[0, -1]], grid.x[[-1, 0]])
-        self.dimension = len(self.lengths)
-        self.shape = tuple(len(h) + 1 for h in self.lengths)  # of the nodes
+        self.lengths = lengths
+        self.elements = elements
+        self.dimension = len(lengths)
+        self.shape = grid.shape  # of the nodes
         self._offsets = np.ravel_multi_index(tuple(np.indices([2] * self.dimension)), self.shape)
-        self._masses = [_whole_mass(h) for h in self.lengths]
+        self._masses = [_mass_with_ends(h) for h in lengths]
 
-    def sample(self, field: Field, located: Located) -> Array:
-        if isinstance(self.grid, BoxGrid):
-            return values_on(field, CellPoints(self.grid, located))
-        [(element, share)] = located
-        return field(Points(self.grid, element, share, 1 - share))
+    @abstractmethod
+    def sample(self, field: FieldT, located: Located) -> Array: ...
 
+    @abstractmethod
     def positions(self, located: Located) -> dict[str, Array]:
-        """As a Reaction takes them."""
-        grid = self.grid
-        if isinstance(grid, BoxGrid):
-            coordinates = CellPoints(grid, located).coordinates
-            return dict(zip(grid.mesh.domain.names, coordinates, strict=True))
-        [(element, share)] = located
-        h = grid.h[element]
-        passed = share * h
-        return {
-            "x": np.minimum(np.maximum(grid.x[element] + passed, self._first), self._last),
-            "from_left": grid.from_left[element] + passed,
-            "from_right": grid.from_right[element + 1] + (h - passed),
-        }
+        """The domain's variables at these points, as a Reaction takes them."""
+
+    @abstractmethod
+    def panels(
+        self, shapes: Sequence[FieldT], s: Fraction, density: float, moving: bool
+    ) -> list[AxisPanels]:
+        """For each axis, `density` times the usual number, cut where the `shapes` are rough."""
+
+    @abstractmethod
+    def assembled(self, sums: Array) -> LocalMatrix:
+        """The matrix with these integrals over each element, given as [product of hats along x,
+        element along x, product along y, …]. The products are left², left right and right²."""
 
     def whole_elements(self) -> Cells:
         element = np.array(np.nonzero(self.elements))
@@ -59,15 +61,14 @@ class ProductMesh:
         return self._offsets[..., None] + np.ravel_multi_index(tuple(cells.element), self.shape)
 
     def volumes(self, cells: Cells) -> Array:
-        sides = [h[element] for h, element in zip(self.lengths, cells.element, strict=True)]
-        return (cells.width * sides).prod(axis=0)
+        return cells.sides(self.lengths).prod(axis=0)
 
     def moments(self, values: Array) -> Array:
         """∫ u φ_j at the inner nodes, for u with these values at all nodes."""
         return along(self._masses, values.reshape(self.shape)).ravel()[self.grid.inner]
 
 
-def _whole_mass(h: Array) -> sparse.csr_array:
-    """With the half hats of the end points."""
+def _mass_with_ends(h: Array) -> sparse.csr_array:
+    """An axis's mass matrix, with the half hats of its end points."""
     bands = [h / 6, np.convolve(h, [1, 1]) / 3, h / 6]
     return sparse.diags_array(bands, offsets=[-1, 0, 1], format="csr")

@@ -1,10 +1,8 @@
 """Initial values and first guesses, as functions of the element space."""
 
-from typing import Any
-
 import numpy as np
 
-from fracfem_cli.geometries.interval.fields.line_field import Field, Jacobi
+from fracfem_cli.fem.fields import Field
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.threads import slices
 
@@ -18,17 +16,13 @@ _CELLS_PER_STEP = 2**12
 _SWEEPS = 1000
 
 
-def projected(space: Any, field: Field, lift: Array) -> Array:
-    """w at the inner nodes, with ℓ + w near the field.
+def projected(mesh: ProductMesh, field: Field, moments: Array, hats: Array, lift: Array) -> Array:
+    """Values near the field, which are those of `lift` on the boundary.
 
-    A function of the element space is taken as it is. Any other is projected in L², but with the
-    mass lumped where it is rough. That gives its means over the hats there, which do not ring.
+    `moments` are ∫ field φ_j, and `hats` ∫ φ_j. The field is projected in L², but with the mass
+    lumped where it is rough. That gives its means over the hats there, which do not ring.
     """
-    inner = space.grid.inner
-    if (values := field.nodal_values(space.grid)) is not None:
-        return (values - lift)[inner]
-    mesh = ProductMesh(space.grid)
-    moments, hats = space.loads(field).values, space.loads(Jacobi(0, space.s, 1.0)).values
+    inner = mesh.grid.inner
     u = lift.copy()
     u[inner] = moments / hats
     smooth = 1.0 - _rough_nodes(mesh, field, u)
@@ -40,7 +34,7 @@ def projected(space: Any, field: Field, lift: Array) -> Array:
         u[inner] += change
         if largest(change) <= 1e-14 * largest(u):
             break
-    return (u - lift)[inner]
+    return u
 
 
 def _rough_nodes(mesh: ProductMesh, field: Field, means: Array) -> Array:

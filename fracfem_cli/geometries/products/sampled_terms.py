@@ -5,31 +5,22 @@ is refined, and so counts as discretisation error. Features that move are follow
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from fracfem_cli.errors import AccuracyError, InputError
-from fracfem_cli.geometries.boxes.cubature import axis_panels
-from fracfem_cli.geometries.boxes.grids import BoxGrid
-from fracfem_cli.geometries.boxes.loads import assembled_potential
-from fracfem_cli.geometries.interval.fields.breakpoints import find_breakpoints
-from fracfem_cli.geometries.interval.fields.line_field import SOME_U, Field, Reaction
-from fracfem_cli.geometries.interval.meshes.partition import LineGrid
-from fracfem_cli.geometries.interval.meshes.points import cut_at, first_panels
-from fracfem_cli.numerics.arithmetic import DOUBLE, Array
+from fracfem_cli.fem.fields import SOME_U, Field, Reaction
+from fracfem_cli.fem.operators import LocalMatrix
+from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Cells, Located
 from fracfem_cli.numerics.gauss_rules import gauss
 from fracfem_cli.numerics.tensors import along, outer
-from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
 from .moving_features import FeatureFollower, Followed
 from .product_mesh import ProductMesh
 
-_PANELS, _POINTS, _POINTS_ON_BOXES = 256, 5, 3
 _AT_A_POLE = 1e-9  # in a narrower share of an element, a point may round onto one
 
 
@@ -53,30 +44,26 @@ class _Line(NamedTuple):
         )
 
 
-def _interval_panels(grid: LineGrid, shapes: Sequence[Field], s: Fraction, count: int) -> Any:
-    panels = first_panels(grid, count)
-    with suppress(InputError, AccuracyError):
-        marks = find_breakpoints(shapes, grid.mesh.interval, s, exactly=False)
-        panels = cut_at(grid, panels, marks.panels.grid(DOUBLE))
-    return panels[:3]
-
-
 class SampledTerm:
     """Functions are given by their values at all nodes. Moving features are integrated to the
     `tolerance`, and sought on `density` times the usual number of panels. Those are cut at the
-    features of the `shapes`, by default the term's own."""
+    features of the `shapes`."""
 
     def __init__(
-        self, term: Reaction, grid: LineGrid | BoxGrid, s: Fraction, tolerance: float = 0,
-        density: float = 1, shapes: Sequence[Field] = (),
-    ) -> None:  # fmt: skip
-        self._term, self._geometry, self._mesh = term, grid, ProductMesh(grid)
-        self._shape, shapes = self._mesh.shape, shapes or term.shapes
-        if isinstance(grid, BoxGrid):
-            panels, self._points = axis_panels(grid, shapes, density), _POINTS_ON_BOXES
-        else:
-            count = round(density * max(_PANELS, 2 * len(grid.h) * term.moves))
-            panels, self._points = [_interval_panels(grid, shapes, s, count)], _POINTS
+        self,
+        term: Reaction,
+        mesh: ProductMesh,
+        s: Fraction,
+        tolerance: float,
+        density: float,
+        shapes: Sequence[Field],
+    ) -> None:
+        self._term = term
+        self._mesh = mesh
+        self._grid = mesh.grid
+        self._shape = mesh.shape
+        self._points = mesh.gauss_points
+        panels = mesh.panels(shapes, s, density, term.moves)
         lines = [
             _Line.of(*own, self._points) for own in zip(self._mesh.lengths, panels, strict=True)
         ]
@@ -109,12 +96,12 @@ class SampledTerm:
         values, followed = self._sampled(self._term.values, t, u), self._follow(t)
         with np.errstate(all="ignore"):
             if followed is None:
-                return along(self._tests, values).ravel()[self._geometry.inner]
+                return along(self._tests, values).ravel()[self._grid.inner]
             replaced = followed.replaced
             for axis in range(replaced.ndim):
                 replaced = replaced.repeat(self._points, axis)
             loads = along(self._tests, np.where(replaced, 0, values)).ravel()
-            return (loads + self._on_cells(followed.cells, t, u))[self._geometry.inner]
+            return (loads + self._on_cells(followed.cells, t, u))[self._grid.inner]
 
     def errors(self, t: float) -> Array | None:
         """Of the loads, at moving features. None if there are none."""
@@ -126,7 +113,7 @@ class SampledTerm:
         # Those of different cells have random signs, and a hat's mean square is 1/3 on each axis.
         squares = np.tile(errors**2 / 3**self._mesh.dimension, len(corners))
         sums = np.bincount(corners.ravel(), squares, np.prod(self._shape))
-        return np.sqrt(sums[self._geometry.inner])
+        return np.sqrt(sums[self._grid.inner])
 
     def _follow(self, t: float) -> Followed | None:
         """None if nothing needs following at this time."""
@@ -163,14 +150,10 @@ class SampledTerm:
             sums = np.einsum("aqn,q...n->...an", own, sums)
         return np.bincount(corners.ravel(), sums.ravel(), len(u))
 
-    def jacobian(self, t: float, u: Array) -> Any:
+    def jacobian(self, t: float, u: Array) -> LocalMatrix:
         """The matrix of -∂f/∂u as a potential. Where there is no slope, as of √u at 0, it is 0."""
         slopes = self._sampled(self._term.slopes, t, u)
         sums = along(self._products, np.nan_to_num(-slopes, posinf=0, neginf=0))
-        sums = sums.reshape([n for nodes in self._shape for n in (3, nodes - 1)])
-        if not isinstance(self._geometry, BoxGrid):
-            return Tridiagonal(sums[2, :-1] + sums[0, 1:], sums[1, 1:-1])
-        order = [*range(0, sums.ndim, 2), *range(1, sums.ndim, 2)]
-        return assembled_potential(
-            sums.transpose(order).reshape(*sums.shape[::2], -1), self._geometry
+        return self._mesh.assembled(
+            sums.reshape([n for nodes in self._shape for n in (3, nodes - 1)])
         )

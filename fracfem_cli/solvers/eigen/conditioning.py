@@ -9,7 +9,6 @@ from scipy import linalg
 
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.space import Space
-from fracfem_cli.geometries.interval.fields.line_field import Jacobi
 from fracfem_cli.numerics.arithmetic import Array, Number
 from fracfem_cli.numerics.ball_matrices import BallMatrix
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
@@ -59,7 +58,7 @@ def _direct(space: Space, system: DoubleSystem) -> Callable[[Array], Extremes]:
     # In the nodal basis the system already holds S.
     S = operator.matrix if operator.basis.nodal else space.matrix()
     # The solution for a constant f shows how much the factor loses on smooth vectors.
-    loads = space.loads(Jacobi(0, space.s, 2.0)).values
+    loads = 2 * space.hat_integrals()
     solved = system.solve(loads)
     error = _DENSE_ERROR + solved.rounding
     error += 4 * abs(loads @ inverse @ loads / (loads @ solved.values) - 1)
@@ -83,13 +82,13 @@ def _iterative(system: DoubleSystem, bands: Callable[[], Array | None], d: Array
         below = np.array([np.roll(d, -offset) for offset in range(len(own))])
         return edge(apply, own / d / below, inside, top)
 
-    products = Lanczos(apply, len(d), system.remedy)
+    products = Lanczos(apply, len(d), system.remedy())
     high, high_error = products.extreme(True, shortcut)
     if products.ritz(top=False) > high / _WELL_CONDITIONED:
         low, low_error = products.extreme(False, shortcut)
         if low > high / _WELL_CONDITIONED:
             return Extremes(low, high, low_error, high_error)
-    solves = Lanczos(lambda v: d * system.inverse(d * v, 1e-11), len(d), system.remedy)
+    solves = Lanczos(lambda v: d * system.inverse(d * v, 1e-11), len(d), system.remedy())
     inverse, low_error = solves.extreme(top=True)
     return Extremes(1 / inverse, high, 10 * low_error, high_error)
 

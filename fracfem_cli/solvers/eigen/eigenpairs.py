@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.fem.loads import counted
+from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.operators import LocalMatrix
 from fracfem_cli.fem.space import Space
-from fracfem_cli.geometries.boxes.grids import AnyMesh
-from fracfem_cli.geometries.interval.integrals.loads import counted
 from fracfem_cli.numerics.arithmetic import EPS, Arithmetic, Array, Number, largest, log2, midpoints
 from fracfem_cli.numerics.memory import require
 from fracfem_cli.solvers.linear.krylov import DoubleSystem

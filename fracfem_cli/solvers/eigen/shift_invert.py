@@ -56,7 +56,7 @@ class DoubleModes:
                 if following is None:
                     return
                 shift = following
-        raise ConvergenceError("the eigenvalue iteration did not converge", space.remedy)
+        raise ConvergenceError("the eigenvalue iteration did not converge", space.remedy())
 
     def _take(self, wanted: int) -> float | None:
         """Accept the pairs that this shift serves. The next shift, if any are left."""

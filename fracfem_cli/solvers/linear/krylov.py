@@ -2,15 +2,14 @@
 
 import copy
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from fracfem_cli.errors import AccuracyError, ConvergenceError, IndefiniteError, ResonanceError
 from fracfem_cli.fem.operators import LocalMatrix
-from fracfem_cli.fem.space import Space
-from fracfem_cli.numerics.arithmetic import EPS, Array, Number, largest, negative_part
+from fracfem_cli.fem.space import Solved, Space
+from fracfem_cli.numerics.arithmetic import EPS, Array, largest, negative_part
 
 from .direct import amplification
 
@@ -19,14 +18,6 @@ _TOLERANCE, _LOOSEST_TOLERANCE = 4e-15, 1e-10
 _GMRES_TOLERANCE, _GMRES_RUNS = 1e-8, 8
 _GMRES_NUMBERS = 2**27  # that its basis may hold
 _TINY = 1e-150  # stands for the size of a zero vector
-
-
-class Solved(NamedTuple):
-    values: Array  # at the inner nodes
-    iterations: int
-    rounding: Number  # an estimate of their error, relative to the largest
-    definite: bool = True
-    amplification: float = 0  # of errors, by a resonance
 
 
 class DoubleSystem:
@@ -135,7 +126,7 @@ class DoubleSystem:
 
     def _no_convergence(self, iterations: int) -> AccuracyError:
         return ConvergenceError(
-            f"the iteration did not converge in {iterations} steps", self.remedy
+            f"the iteration did not converge in {iterations} steps", self.remedy()
         )
 
     def share(self, z: Array, x: Array, decaying: bool = True) -> float:

@@ -3,19 +3,16 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
-from fracfem_cli.fem.evolution import Evolution, TimedExterior
-from fracfem_cli.geometries.interval.exterior.loads import Exterior, linear_lift
-from fracfem_cli.geometries.interval.exterior.right_side import with_exterior
-from fracfem_cli.geometries.interval.fields.line_field import SOME_U, Reaction
-from fracfem_cli.geometries.interval.integrals.loads import Loads
-from fracfem_cli.geometries.products.product_mesh import ProductMesh
-from fracfem_cli.geometries.products.projection import projected
-from fracfem_cli.geometries.products.sampled_terms import SampledTerm
+from fracfem_cli.fem.equations import Evolution
+from fracfem_cli.fem.exterior import Exterior, TimedExterior
+from fracfem_cli.fem.fields import SOME_U, Reaction
+from fracfem_cli.fem.loads import Loads
+from fracfem_cli.fem.space import Space, TermRule
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.interpolants import Interpolated
 
@@ -39,34 +36,49 @@ class SemiDiscrete:
     """d/dt (M w + moments) = loads + N(t, w) - (S + V) w, with u = ℓ + w. Data that change are
     integrated as accurately as the `tolerance` of time stepping needs."""
 
-    def __init__(self, space: Any, problem: Evolution, tolerance: float) -> None:
-        self.space, self.problem, self.tolerance = space, problem, tolerance
-        self._mesh = ProductMesh(space.grid)
-        self.V = None if problem.potential is None else space.potential(problem.potential)
-        self._steady = space.loads(problem.f)
-        self._products = [(factor, space.loads(field)) for factor, field in problem.products]
-        self.term = self._sampled(problem.reaction) if problem.reaction else None
-        self.nonlinear = bool(problem.reaction and problem.reaction.in_u)
-        self._outside = _ExteriorLoads(self, problem.exterior) if problem.exterior else None
-        parts = [problem.initial, problem.f, problem.potential, self._steady, self.V]
-        parts += [field for _, field in problem.products] + [own for _, own in self._products]
-        if problem.initial.nodal_values(space.grid) is None:
-            parts.append(space.loads(problem.initial))
-        notes = [*problem.notes, *(part.note for part in parts if part is not None)]
-        self.notes = list(dict.fromkeys(filter(None, notes)))
+    def __init__(self, space: Space, evolution: Evolution, tolerance: float) -> None:
+        self.space, self.evolution, self.tolerance = space, evolution, tolerance
+        self._dimension = space.grid.mesh.domain.dimension
+        self.V = (
+            None
+            if evolution.equation.potential is None
+            else space.potential(evolution.equation.potential)
+        )
+        self._steady = space.loads(evolution.equation.f)
+        self._products = [(factor, space.loads(field)) for factor, field in evolution.products]
+        self.term = (
+            self._sampled(evolution.equation.reaction) if evolution.equation.reaction else None
+        )
+        self.nonlinear = bool(evolution.equation.reaction and evolution.equation.reaction.in_u)
+        self._outside = _ExteriorLoads(self, evolution.exterior) if evolution.exterior else None
+        self.notes = self._notes()
 
-    def _sampled(self, reaction: Reaction) -> SampledTerm:
+    def _notes(self) -> list[str]:
+        """On the data and their integrals."""
+        equation = self.evolution.equation
+        assert equation.initial
+        fields = [equation.initial, equation.f, equation.potential]
+        notes = [*equation.remarks, *(field.note for field in fields if field), self._steady.note]
+        if self.V is not None:
+            notes.append(self.V.note)
+        notes += [field.note for _, field in self.evolution.products]
+        notes += [loads.note for _, loads in self._products]
+        if equation.initial.nodal_values(self.space.grid) is None:
+            notes.append(self.space.loads(equation.initial).note)
+        return list(dict.fromkeys(filter(None, notes)))
+
+    def _sampled(self, reaction: Reaction) -> TermRule:
         """On panels so short that they see its moving features. At some times, that is checked
         against panels that are cut where the features then are."""
-        rule = partial(SampledTerm, reaction, self.space.grid, self.space.s)
-        missed = _MISSED[self._mesh.dimension]
-        u, density = np.full(np.prod(self._mesh.shape), SOME_U), 1
-        known = [(t, rule(missed / 100, shapes=[shape])) for t, shape in self.problem.snapshots]
+        rule = partial(self.space.term_rule, reaction)
+        missed = _MISSED[self._dimension]
+        u, density = np.full(np.prod(self.space.grid.shape), SOME_U), 1
+        known = [(t, rule(missed / 100, shapes=[shape])) for t, shape in self.evolution.snapshots]
         if not known:
             return rule(self.tolerance)
-        while density <= _MOST_DENSITY[self._mesh.dimension]:
+        while density <= _MOST_DENSITY[self._dimension]:
             # Samples may hit a feature by luck. If far fewer of them do, these are sure to.
-            trial = rule(missed / 100, density / _MARGIN[self._mesh.dimension])
+            trial = rule(missed / 100, density / _MARGIN[self._dimension])
             if not any(_differ(trial, informed, t, u, missed) for t, informed in known):
                 return rule(self.tolerance, density)
             density *= 2
@@ -77,11 +89,11 @@ class SemiDiscrete:
         )
 
     def _inside(self, t: float) -> float:
-        return max(t, _JUST_AFTER * self.problem.until)
+        return max(t, _JUST_AFTER * self.evolution.until)
 
     def prepare(self, times: Sequence[float]) -> None:
         """For the stages of a step."""
-        for factor in self.problem.factors:
+        for factor in self.evolution.factors:
             factor.prepare(times)
 
     def at(self, t: float) -> Data:
@@ -89,8 +101,8 @@ class SemiDiscrete:
         lift, moments = self.space.with_boundary(0 * loads), 0 * loads
         if self._outside:
             effect = self._outside(t)
-            loads, lift = loads + effect[:-2], linear_lift(effect[-2:], self.space.grid)
-            moments = self._mesh.moments(lift)
+            loads, lift = loads + effect[: len(loads)], self.space.lift(effect[len(loads) :])
+            moments = self.space.moments(lift)
         if self.term and not self.nonlinear:
             loads = loads + self.term.loads(self._inside(t), lift)
             if not np.isfinite(loads).all():
@@ -108,7 +120,7 @@ class SemiDiscrete:
 
     def reach(self, rates: Array) -> float:
         """About how large the data alone can make u."""
-        panels, size = self.problem.panels, 0.0
+        panels, size = self.evolution.panels, 0.0
         for start, width in zip(panels, np.diff(panels), strict=False):
             with suppress(InputError, AccuracyError):  # the run stops there in its own time
                 data = self.at(t := start + 0.382 * width)
@@ -123,25 +135,29 @@ class SemiDiscrete:
         return data.lift + self.space.with_boundary(w)
 
     def start(self, data: Data) -> Array:
-        return projected(self.space, self.problem.initial, data.lift)
+        return self.space.projected(self.evolution.equation.initial, data.lift)
 
 
-def _differ(first: SampledTerm, second: SampledTerm, t: float, u: Array, share: float) -> bool:
+def _differ(first: TermRule, second: TermRule, t: float, u: Array, share: float) -> bool:
     loads = first.loads(t, u), second.loads(t, u)
     errors = sum(own.sum() for own in (first.errors(t), second.errors(t)) if own is not None)
     return bool(np.abs(loads[0] - loads[1]).sum() > share * np.abs(loads[1]).sum() + 3 * errors)
 
 
 class _ExteriorLoads:
-    """The loads that exterior data add at a time, followed by their limits at the two end points.
+    """The loads that exterior data add at a time, followed by their limits on the boundary.
 
     Integrating such data takes far longer than a stage. So each product is integrated once, and
     the rest is interpolated in time."""
 
     def __init__(self, equations: SemiDiscrete, exterior: TimedExterior) -> None:
-        self._space, self._problem, self._exterior = equations.space, equations.problem, exterior
+        self._space, self._evolution, self._exterior = (
+            equations.space,
+            equations.evolution,
+            exterior,
+        )
         self._products = [(factor, self._effect(part)) for factor, part in exterior.products]
-        breaks = np.unique([0, *self._problem.jumps, self._problem.until])
+        breaks = np.unique([0, *self._evolution.jumps, self._evolution.until])
         tolerance = max(_DATA_SHARE * equations.tolerance, _LEAST_DATA_ERROR)
         self._rest = Interpolated(self._rest_at, breaks, exterior.panels, self._size, tolerance)
 
@@ -151,15 +167,16 @@ class _ExteriorLoads:
 
     def _effect(self, part: Exterior) -> Array:
         zeros = np.zeros(len(self._space.mass.diagonal))
-        own = with_exterior(self._space, Loads(zeros, zeros, zeros), part, self._problem.potential)
+        own = self._space.exterior_loads(
+            Loads(zeros, zeros, zeros), part, self._evolution.equation.potential
+        )
         return np.append(own.values, part.limits)
 
     def _rest_at(self, t: float) -> Array:
         assert self._exterior.rest
-        return self._effect(
-            Exterior(self._exterior.rest(t), self._exterior.interval, self._space.s)
-        )
+        return self._effect(self._exterior.rest(t).integrated(self._space.s))
 
     def _size(self, effect: Array) -> float:
         """About the largest u that it causes."""
-        return float(self._space.influence(np.abs(effect[:-2])) + largest(effect[-2:]))
+        loads, limits = np.split(effect, [len(self._space.mass.diagonal)])
+        return float(self._space.influence(np.abs(loads)) + largest(limits))

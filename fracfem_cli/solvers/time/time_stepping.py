@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.fem.operators import LocalMatrix
-from fracfem_cli.geometries.interval.exterior.loads import OuterValues
-from fracfem_cli.geometries.interval.fields.line_field import Jacobi
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
@@ -67,7 +66,7 @@ class Stepper:
         self._aged, self._defects = False, np.zeros((len(RUNNING.rows), 1))
         self._derivative: Array | None = None  # of M w + moments
         self._damper: tuple[float, DoubleSystem] | None = None
-        hats = self._space.loads(Jacobi(0, self._space.s, 1.0)).values
+        hats = self._space.hat_integrals()
         V = 0 * hats if equations.V is None else equations.V.diagonal / self._space.mass.diagonal
         decay, self._rate = 1 / self._space.influence(hats), 0.0
         self._own_rate, self._rates = decay + max(-V.min(), 0), decay + np.abs(V)
@@ -99,32 +98,35 @@ class Stepper:
         return self._equations.nodal(self._data, self._w)
 
     def state(self) -> State:
-        exterior = self._equations.problem.exterior
+        exterior = self._equations.evolution.exterior
         return State(self.t, self._values(), exterior.values(self.t) if exterior else None)
 
-    def run(self, times: Sequence[float], progress: Callable[[float], None]) -> Iterator[State]:
+    def run(
+        self, times: Sequence[float], progress: Callable[[float], None] | None = None
+    ) -> Iterator[State]:
         """The states at these rising times. An AccuracyError ends them if u blows up."""
-        problem, outputs = self._equations.problem, set(times)
-        until = problem.until
+        evolution, outputs = self._equations.evolution, set(times)
+        until = evolution.until
         h = min(t for t in (*times, until) if t > 0) / 100
-        for stop in sorted({*times, until, *problem.jumps}):
+        for stop in sorted({*times, until, *evolution.jumps}):
             following = min(t for t in (*times, until) if t >= stop)
             while self.t < stop:
-                panel = np.searchsorted(problem.panels, self.t * (1 + 1e-12), "right")
-                ends = problem.panels[panel - 1 : panel + 2]
+                panel = np.searchsorted(evolution.panels, self.t * (1 + 1e-12), "right")
+                ends = evolution.panels[panel - 1 : panel + 2]
                 # A step may pass the end of a panel, but not far into a shorter one.
                 longest = min(ends[1] - ends[0], ends[1] - self.t + np.diff(ends)[-1] / 2)
                 count = math.ceil((stop - self.t) / min(h, max(longest, 1e-9 * until)) - 1e-9)
                 h = self._attempt(
                     (stop - self.t) / count, stop if count == 1 else None, following, h
                 )
-                progress(self.t / until)
+                if progress:
+                    progress(self.t / until)
                 if (
                     h < max(_SHORTEST * (self.t - self._since), 1e-15 * self.t, _FIRST * until)
                     or self._size > _LARGEST
                 ):
                     raise self._stopped()
-            if stop in problem.jumps:
+            if stop in evolution.jumps:
                 self._since, self._derivative, self._defects = stop, None, 0 * self._defects
             if stop in outputs:
                 yield self.state()

@@ -11,7 +11,7 @@ from flint import arb, fmpq
 from scipy import integrate, special
 
 import fracfem_cli as ff
-from fracfem_cli.api.meshes import partition_of
+from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.numerics.arithmetic import DOUBLE, working
 
 ENTRIES = 1e-10  # of sqrt(S_jj S_kk)
@@ -72,11 +72,11 @@ def explicit(axes, s):
 )  # fmt: skip
 def test_entries_match_the_explicit_formula(domain, N, alpha, beta, s):
     line = ff.beta_mesh(N, alpha, beta, interval=(0, 1))
-    mesh, grid = ff.box_mesh(domain, line), partition_of(line).grid(DOUBLE)
+    mesh, grid = ff.box_mesh(domain, line), unwrapped(line).grid(DOUBLE)
     shares = [grid.exact_node(j) for j in range(N)]
     axes = [
         [a + (b - a) * share for a, b in pairwise(cuts) for share in shares] + cuts[-1:]
-        for cuts in partition_of(mesh).domain.cuts
+        for cuts in unwrapped(mesh).domain.cuts
     ]
     kept = mesh.inner[(slice(1, -1),) * len(axes)].ravel()
     truth = explicit(axes, Fraction(s))[kept][:, kept]

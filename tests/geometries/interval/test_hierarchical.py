@@ -7,9 +7,11 @@ import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import fracfem_cli as ff
-from fracfem_cli.api.meshes import partition_of
-from fracfem_cli.fem import methods as solver_choice
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.tasks import SOLUTION
+from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.matrices import unknowns
+from fracfem_cli.geometries.interval.meshes import partition
 from fracfem_cli.numerics.arithmetic import DOUBLE
 from fracfem_cli.solvers.linear import krylov
 
@@ -99,7 +101,7 @@ def test_the_rounding_estimate_covers_the_error(s):
     ],
 )
 def test_the_choice_of_unknowns(mesh, s, expected):
-    assert isinstance(unknowns.choose_basis(partition_of(mesh).grid(DOUBLE), F(s)), expected)
+    assert isinstance(unknowns.choose_basis(unwrapped(mesh).grid(DOUBLE), F(s)), expected)
 
 
 @pytest.mark.parametrize(("s", "alpha"), [(0.05, 40), (0.02, 1), (0.75, 3), (1.3, 1)])
@@ -124,8 +126,8 @@ def test_potentials_agree_with_dense(s):
 
 
 def test_auto_switches_solver_with_size():
-    limit = solver_choice.SOLUTION.dense_up_to
-    method, meshes = solver_choice.Method(solver_choice.SOLUTION), (limit, limit + 1)
+    limit = partition._DENSE_UP_TO[SOLUTION]
+    method, meshes = Method(SOLUTION), (limit, limit + 1)
     assert [method.name(ff.uniform_mesh(N)) for N in meshes] == ["dense", "hierarchical"]
 
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import io
 
 import fracfem_cli as ff
-from fracfem_cli.api.meshes import partition_of
 from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.files.node_files import parse_nodes
 from fracfem_cli.numerics.arithmetic import DOUBLE
 
@@ -69,7 +69,7 @@ def test_ordinary_forms(tmp_path, text):
     path = tmp_path / "nodes.csv"
     for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be"):
         path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
-        assert partition_of(ff.read_mesh(path)).nodes == NODES
+        assert unwrapped(ff.read_mesh(path)).nodes == NODES
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_matlab_and_numpy_archives(tmp_path):
     io.savemat(tmp_path / "named.mat", {"u": x * x, "x": np.column_stack([x, 0 * x])})
     np.savez(tmp_path / "named.npz", u=x * x, x=x)
     for name in ("one.mat", "named.mat", "named.npz"):
-        assert partition_of(ff.read_mesh(tmp_path / name)).nodes == NODES
+        assert unwrapped(ff.read_mesh(tmp_path / name)).nodes == NODES
     io.savemat(tmp_path / "two.mat", {"p": x, "q": x})
     with pytest.raises(ff.InputError, match="found p, q"):
         ff.read_mesh(tmp_path / "two.mat")
@@ -195,7 +195,7 @@ def test_random_text_is_read_or_refused():
 
 def test_npy(tmp_path):
     np.save(tmp_path / "good.npy", np.array(NODES, dtype=float)[:, None])
-    assert partition_of(ff.read_mesh(tmp_path / "good.npy")).nodes == NODES
+    assert unwrapped(ff.read_mesh(tmp_path / "good.npy")).nodes == NODES
     np.save(tmp_path / "pickled.npy", np.array(NODES, dtype=object))
     with pytest.raises(ff.InputError, match="not a readable array"):
         ff.read_mesh(tmp_path / "pickled.npy")

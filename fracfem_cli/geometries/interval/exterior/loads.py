@@ -15,16 +15,17 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
 from fracfem_cli.errors import InputError
-from fracfem_cli.geometries.interval.fields.line_field import Field
-from fracfem_cli.geometries.interval.integrals.loads import Loads
-from fracfem_cli.geometries.interval.meshes.partition import Ends, LineGrid
+from fracfem_cli.fem.domains import Ends
+from fracfem_cli.fem.exterior import Exterior, OuterValues
+from fracfem_cli.fem.loads import Loads
+from fracfem_cli.geometries.interval.fields.line_field import LineField
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid
 from fracfem_cli.geometries.interval.meshes.points import Points
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.gauss_rules import gauss
@@ -54,48 +55,45 @@ class Outside(ABC):
         """Values of r around narrow features."""
 
 
-@dataclass(frozen=True)
-class _Sum(Outside):
-    terms: list[tuple[float, Outside]]
-
-    def beyond(self, side: int, r: Array) -> Array:
-        return sum((c * g.beyond(side, r) for c, g in self.terms), np.zeros(r.shape))
-
-    def at(self, side: int, r: Array) -> Array:
-        return sum((c * g.at(side, r) for c, g in self.terms), np.zeros(r.shape))
-
-    def cuts(self, side: int) -> Array:
-        return np.unique(np.concatenate([g.cuts(side) for _, g in self.terms]))
-
-
-class OuterValues:
-    """u outside the interval, as a result shows it: a sum of multiples of some data."""
+class LineOuterValues(OuterValues):
+    """A sum of multiples of some data. Each of those is integrated by itself."""
 
     def __init__(self, terms: Sequence[tuple[float, Outside]], interval: Ends) -> None:
-        self.g: Outside | None = _Sum(list(terms))
-        self._interval = interval
+        self.terms = list(terms)
+        self.interval = interval
+        self._lost = False
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """A lambda does not pickle. Only the values outside need it."""
         try:
-            pickle.dumps(self.g)
+            pickle.dumps(self.terms)
         except (pickle.PicklingError, AttributeError, TypeError):
-            return vars(self) | {"g": None}
+            return vars(self) | {"terms": [], "_lost": True}
         return vars(self)
 
-    def beyond(self, side: int, r: Array) -> Array:
-        if self.g is None:
+    def at(self, side: int, r: Array) -> Array:
+        """The values at the distances r from one end point, in lengths of the interval."""
+        if self._lost:
             raise InputError("the exterior data were a lambda, and were lost in pickling")
-        return self.g.at(side, r)
+        return sum((factor * g.at(side, r) for factor, g in self.terms), np.zeros(r.shape))
 
-    def completed(self, values: Array, x: Array) -> Array:
-        """A function's values at floats or Fractions x, with g in place of those outside."""
-        ends: Any = self._interval if x.dtype == object else map(float, self._interval)
-        a, b = ends
+    def completed(self, values: Array, points: Array) -> Array:
+        x = points[:, 0]
+        a, b = np.array(self.interval, dtype=x.dtype)
         for side, distance in enumerate((a - x, x - b)):
             if (outside := distance > 0).any():
-                values[outside] = self.beyond(side, (distance[outside] / (b - a)).astype(float))
+                values[outside] = self.at(side, (distance[outside] / (b - a)).astype(float))
         return values
+
+    def scaled(self, factor: float) -> "LineOuterValues":
+        return LineOuterValues([(factor * c, g) for c, g in self.terms], self.interval)
+
+    def plus(self, other: "LineOuterValues") -> "LineOuterValues":
+        return LineOuterValues([*self.terms, *other.terms], self.interval)
+
+    def integrated(self, s: Fraction) -> "LineExterior":
+        assert all(factor == 1 for factor, _ in self.terms)
+        return LineExterior(self, s)
 
 
 @lru_cache(maxsize=2)
@@ -125,12 +123,12 @@ class _Pull:
         return scaled * held**-power * d ** (power - 2 * self._s)
 
 
-class Exterior(OuterValues):
-    """The sum of these `parts`, each integrated by itself."""
-
-    def __init__(self, parts: Sequence[Outside], interval: Ends, s: Fraction) -> None:
-        super().__init__([(1.0, g) for g in parts], interval)
-        (a, b), self._s = interval, float(s)
+class LineExterior(Exterior):
+    def __init__(self, values: LineOuterValues, s: Fraction) -> None:
+        self.values = values
+        self._s = float(s)
+        a, b = values.interval
+        parts = [g for _, g in values.terms]
         self.limits, self.data_error = np.zeros(2), 0.0
         self._pulls: list[list[_Pull]] = [[], []]  # by side
         for g, (side, origin) in product(parts, enumerate((-a / (b - a), b / (b - a)))):
@@ -184,10 +182,10 @@ def linear_lift(limits: Array, grid: LineGrid) -> Array:
 
 
 @dataclass(frozen=True)
-class Tilted(Field):
+class Tilted(LineField):
     """A field times the linear function that is 1 at this end point and 0 at the other."""
 
-    field: Field
+    field: LineField
     side: int
 
     def __post_init__(self) -> None:

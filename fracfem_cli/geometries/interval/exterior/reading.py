@@ -2,24 +2,23 @@
 
 import copy
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from fracfem_cli.errors import InputError, TooLargeError
+from fracfem_cli.fem.domains import Ends
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.hidden_features import feature_cuts
-from fracfem_cli.geometries.boxes.grids import AnyMesh, BoxMesh
-from fracfem_cli.geometries.interval.fields.callable_field import Function
+from fracfem_cli.geometries.interval.fields.callable_field import CallableField
 from fracfem_cli.geometries.interval.fields.formula_field import Formula
-from fracfem_cli.geometries.interval.meshes.partition import Ends, LineGrid, from_nodes
+from fracfem_cli.geometries.interval.meshes.partition import whole_interval
 from fracfem_cli.geometries.interval.meshes.points import Points
-from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, Array
-from fracfem_cli.problem.coefficients import Parsed, parsed
+from fracfem_cli.numerics.arithmetic import DOUBLE, Array
+from fracfem_cli.problem.coefficients import Coefficient, Expression, PythonCallable
 from fracfem_cli.problem.user_function import UserFunction
 
-from .loads import Exterior, Outside
+from .loads import LineOuterValues, Outside
 from .measure import too_fast
 
 _SEARCHED = {False: 60, True: 6}  # the last octave searched for narrow features, if data oscillate
@@ -28,15 +27,10 @@ _MOST_LEEWAY = 2**12
 _PROBES = np.linspace(0.03, 2, 32)
 
 
-@lru_cache(maxsize=8)
-def _whole(interval: Ends) -> LineGrid:
-    return from_nodes(interval).grid(DOUBLE)
-
-
 def _outside(interval: Ends, side: Any, r: Array) -> Points:
     """Shares of the whole interval that lie beyond 0 or 1."""
     xi, eta = np.where(side, 1 + r, -r), np.where(side, -r, 1 + r)
-    return Points(_whole(interval), np.zeros(r.shape, dtype=int), xi, eta)
+    return Points(whole_interval(interval, DOUBLE), np.zeros(r.shape, dtype=int), xi, eta)
 
 
 class _OutsideFormula(Formula, Outside):
@@ -75,7 +69,7 @@ class _OutsideFormula(Formula, Outside):
         return cuts
 
 
-class _OutsideFunction(Function, Outside):
+class _OutsideFunction(CallableField, Outside):
     def __init__(self, function: UserFunction, interval: Ends, s: Fraction) -> None:
         super().__init__(function, s)
         self._interval = interval
@@ -106,33 +100,13 @@ def _waves_apart(tree: trees.Tree) -> list[trees.Tree]:
     return [*waves, ("+", trees.ZERO, *rest)] if rest else waves
 
 
-def require_served(s: Fraction, mesh: AnyMesh, arithmetic: Arithmetic) -> Ends:
-    """The interval, if exterior data are available here."""
-    if isinstance(mesh, BoxMesh):
-        raise InputError("exterior data are not available on boxes, where u = 0 outside")
-    if s > 1:
-        raise InputError("exterior data need s ≤ 1; above it, u needs their slope at the ends too")
-    if not arithmetic.double:
-        raise InputError("exterior data are not available in multiple precision; use double")
-    return mesh.interval
-
-
-def outside_parts(form: Any, s: Fraction, interval: Ends) -> list[Outside]:
-    """Of a parsed datum in x alone. They are not yet integrated."""
-    if isinstance(form, Parsed):
-        return [_OutsideFormula(part, interval, s) for part in _waves_apart(form.tree)]
-    if not isinstance(form, UserFunction):
+def read_exterior(coefficient: Coefficient, s: Fraction, interval: Ends) -> LineOuterValues:
+    """Exterior data in x alone. They are not yet integrated."""
+    parts: list[Outside]
+    if isinstance(coefficient, Expression):
+        parts = [_OutsideFormula(part, interval, s) for part in _waves_apart(coefficient.tree)]
+    elif isinstance(coefficient, PythonCallable):
+        parts = [_OutsideFunction(coefficient.function, interval, s)]
+    else:
         raise InputError("exterior has to be a number, a formula or a callable, not an array")
-    return [_OutsideFunction(form, interval, s)]
-
-
-def is_zero(form: Any) -> bool:
-    return form is None or (isinstance(form, Parsed) and form.tree == 0)
-
-
-def exterior(given: Any, s: Fraction, mesh: AnyMesh, arithmetic: Arithmetic) -> Exterior | None:
-    """None for no data, or zero ones."""
-    if given is None or is_zero(form := parsed(given, "exterior", mesh)):
-        return None
-    interval = require_served(s, mesh, arithmetic)
-    return Exterior(outside_parts(form, s, interval), interval, s)
+    return LineOuterValues([(1.0, part) for part in parts], interval)

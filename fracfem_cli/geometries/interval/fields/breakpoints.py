@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError
+from fracfem_cli.fem.domains import Ends
 from fracfem_cli.geometries.interval.integrals.loads import least_size
-from fracfem_cli.geometries.interval.meshes.partition import Ends, LineGrid, Partition, from_nodes
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid, Partition, from_nodes
 from fracfem_cli.geometries.interval.meshes.points import Panels, first_panels
 from fracfem_cli.numerics.arithmetic import DOUBLE, EPS
 
-from .line_field import Field, Jacobi, PiecewiseLinear
+from .line_field import LineField, PiecewiseLinear
 from .narrow_features import survey
 
 # Shares of the interval. A narrower panel marks a feature, and one narrower still a single point.
@@ -25,7 +26,7 @@ _CALLABLE_PANELS = (4, 16, 64, 256)  # at last as dense as quadrature samples
 _MOST_PANELS, _MOST_BREAKPOINTS = 40_000, 500
 _TOO_ROUGH = "the data oscillate or jump too often to be followed"
 
-Place = tuple[Fraction, Fraction]  # a panel's middle and width
+Extent = tuple[Fraction, Fraction]  # a panel's middle and width
 
 
 class Breakpoints(NamedTuple):
@@ -35,7 +36,7 @@ class Breakpoints(NamedTuple):
 
 
 def find_breakpoints(
-    fields: Iterable[Field], interval: Ends, s: Fraction, exactly: bool = True
+    fields: Iterable[LineField], interval: Ends, s: Fraction, exactly: bool = True
 ) -> Breakpoints:
     """Unless `exactly`, anchors are placed only as well as float64 can, which is much faster."""
     a, b = interval
@@ -45,7 +46,7 @@ def find_breakpoints(
         if isinstance(field, PiecewiseLinear):
             cuts |= set(map(field.grid.exact_node, range(len(field.values))))
             continue
-        if isinstance(field, Jacobi) and not field.n:
+        if field.constant is not None:
             continue
         noise = least_size(field, whole) * EPS * field.noise
         places = _surveyed(field, whole, first_panels(whole, 1), noise)
@@ -80,7 +81,7 @@ def _nearest(breakpoints: list[Fraction], x: Fraction) -> Fraction:
     return min(breakpoints[j - 1 : j + 1], key=lambda origin: abs(origin - x))
 
 
-def _surveyed(field: Field, grid: LineGrid, panels: Panels, noise: float) -> list[Place]:
+def _surveyed(field: LineField, grid: LineGrid, panels: Panels, noise: float) -> list[Extent]:
     with field.rationed(grid):
         found = survey(grid, field, panels, EPS**2, noise, _MOST_PANELS)
     if found is None:
@@ -94,7 +95,7 @@ def _surveyed(field: Field, grid: LineGrid, panels: Panels, noise: float) -> lis
     return places
 
 
-def _points(places: list[Place], ends: Ends) -> list[Place]:
+def _points(places: list[Extent], ends: Ends) -> list[Extent]:
     """The hulls of neighbouring panels that are so narrow that float64 can hardly place them."""
     hulls: list[list[Fraction]] = []
     for middle, width in sorted(places):
@@ -110,7 +111,7 @@ def _rounded(middle: Fraction, width: Fraction) -> Fraction:
     return round(middle, 1 - math.floor(math.log10(width)))
 
 
-def _located(field: Field, interval: Ends, point: Place, accuracy: Fraction) -> Fraction:
+def _located(field: LineField, interval: Ends, point: Extent, accuracy: Fraction) -> Fraction:
     """The simple fraction that lies in a narrow panel, if it is too simple to be there by chance.
     Otherwise the survey is repeated inside the panel, and gains ten digits or more each time."""
     while True:

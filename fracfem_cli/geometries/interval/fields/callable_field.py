@@ -15,10 +15,10 @@ from fracfem_cli.geometries.interval.meshes.points import Points, holding_bits
 from fracfem_cli.numerics.arithmetic import Array, Number, ball, each, finite, to_mpf, working
 from fracfem_cli.problem.user_function import UserFunction
 
-from .line_field import Field
+from .line_field import LineField
 
 
-class Function(Field):
+class CallableField(LineField):
     """A callable on an interval."""
 
     serves_balls = False

@@ -10,18 +10,20 @@ import numpy as np
 from flint import arb
 
 from fracfem_cli.errors import AccuracyError, InputError, TooLargeError, blaming
+from fracfem_cli.fem.domains import Ends
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.enclosures import INNER_SAMPLE, outline_in_balls, outline_in_floats
 from fracfem_cli.formulas.evaluation import fault, in_balls, in_floats, with_ties
 from fracfem_cli.formulas.operations import OPERATIONS
 from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.geometries.interval.integrals.loads import harmless_potential
-from fracfem_cli.geometries.interval.meshes.partition import Ends, LineGrid, Partition
-from fracfem_cli.geometries.interval.meshes.points import Points, holding_bits
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid
+from fracfem_cli.geometries.interval.meshes.points import Points, at_shares, holding_bits
 from fracfem_cli.limits import FUNCTION_EXPONENT, MAX_PARAMETER
 from fracfem_cli.numerics.arithmetic import (
     Arithmetic,
     Array,
+    Number,
     ball,
     each,
     finite,
@@ -31,7 +33,7 @@ from fracfem_cli.numerics.arithmetic import (
 from fracfem_cli.numerics.outlines import Outline
 from fracfem_cli.numerics.threads import slices
 
-from .line_field import Field
+from .line_field import LineField
 
 _DOUBLE = Arithmetic()
 _MOST_PRECISION = 16  # times the bits that hold x
@@ -44,12 +46,6 @@ _PLACING_COST = 5  # of one point in balls
 _FLOAT_COST = 0.02  # of one value in float64, relative to one ball
 
 
-def at_shares(interval: Ends, shares: Array, arithmetic: Arithmetic) -> Points:
-    whole = Partition(interval, [interval[1] - interval[0]]).grid(arithmetic)
-    xi, eta = arithmetic.array(shares), arithmetic.array(1 - shares)
-    return Points(whole, np.zeros(len(shares), dtype=int), xi, eta)
-
-
 def _cost(call: Tree) -> float:
     """Of one operation on balls, without its arguments. Large parameters mean long series."""
     operation, arguments = OPERATIONS[call[0]], call[1:]
@@ -59,7 +55,7 @@ def _cost(call: Tree) -> float:
     return operation.cost * (1 + min(int(size), MAX_PARAMETER) / 50)
 
 
-class Formula(Field):
+class Formula(LineField):
     """Evaluated in float64 where that is accurate, and in balls elsewhere. So (1 - x^2)^s is
     right even where x has rounded to an end point."""
 
@@ -99,7 +95,7 @@ class Formula(Field):
         self._floats_hold = all(self._acceptable(values, np.abs(values - self.samples))[trusted])
         self._allowance = math.inf
 
-    def constant(self, arithmetic: Arithmetic) -> Any:
+    def value(self, arithmetic: Arithmetic) -> Number:
         """The value of a formula without x."""
         with arithmetic.active():
             return self._precise(at_shares(self._interval, np.array([0.5]), arithmetic)).item()

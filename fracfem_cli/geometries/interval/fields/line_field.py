@@ -1,33 +1,33 @@
-"""Functions of x that define a problem, and the solutions that are known in closed form."""
+"""Functions of x on an interval, and the solutions that are known in closed form."""
 
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from flint import arb
 
 from fracfem_cli.errors import InputError
-from fracfem_cli.geometries.interval.meshes.partition import Ends, LineGrid
+from fracfem_cli.fem.domains import Ends
+from fracfem_cli.fem.fields import Field
+from fracfem_cli.fem.meshes import Grid
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid
 from fracfem_cli.geometries.interval.meshes.points import Points
 from fracfem_cli.numerics.arithmetic import EPS, Arithmetic, Array, Number, ball, each, working
 from fracfem_cli.numerics.outlines import OUTLINE_NODES, Outline, polynomial_fit
 
-SOME_U = 0.618  # at which a term in u shows its dependence on x and t
 _INSIDE = 1e-9  # the share of a panel by which samples keep off its ends, where a pole may be
 
 
-class Field(ABC):
+class LineField(Field, ABC):
+    """A field on an interval."""
+
     # The rounding units by which a value may be wrong: of itself, or of the `least_size`.
     noise = 8
     outlined = False  # whether its `outline` knows more than its samples
-    may_change = False  # whether it calls a user's code, and so may give other values later
     rounds_argument = False  # whether it has a `blur`
     serves_balls = True  # whether a field for float64 also takes points in balls
-    note = ""  # what the user should be told
-    name = "f"  # in messages on its integrals
 
     @abstractmethod
     def __call__(self, points: Points) -> Array: ...
@@ -42,10 +42,6 @@ class Field(ABC):
         swing, size = np.ptp(samples, axis=1), np.abs(samples).mean(axis=1)
         noise = 64 * (size * EPS * self.noise + self.typical_argument_rounding(inner))
         return Outline(polynomial_fit(samples, swing, noise)[0], np.isfinite(swing), swing, size)
-
-    def nodal_values(self, grid: Any) -> Array | None:
-        """At all nodes, if it is given as a function of the element space on that very mesh."""
-        return None
 
     def rationed(self, grid: LineGrid) -> AbstractContextManager[None]:
         """The context of one integral, in which a field may refuse to work for too long."""
@@ -62,7 +58,7 @@ class Field(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class PiecewiseLinear(Field):
+class PiecewiseLinear(LineField):
     grid: LineGrid
     values: Array  # at all its N + 1 nodes
     serves_balls = False
@@ -77,7 +73,7 @@ class PiecewiseLinear(Field):
         right = np.interp(points.from_right, own.from_right[::-1], self.values[::-1])
         return np.where(points.from_left < points.from_right, left, right)
 
-    def nodal_values(self, grid: Any) -> Array | None:
+    def nodal_values(self, grid: Grid) -> Array | None:
         return self.values if grid.mesh.same_as(self.grid.mesh) else None
 
 
@@ -96,13 +92,17 @@ def jacobi_polynomial(n: int, s: Fraction, y: Array, arithmetic: Arithmetic) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class Jacobi(Field):
+class Jacobi(LineField):
     """f = factor · P_n^(s,s), with the interval mapped to (-1, 1). For n = 0 it is constant."""
 
     n: int
     s: Fraction
     factor: Number
     note: str = ""
+
+    @property
+    def constant(self) -> Number | None:
+        return self.factor if self.n == 0 else None
 
     @property
     def noise(self) -> int:  # type: ignore[override]
@@ -116,8 +116,10 @@ class Jacobi(Field):
         return jacobi_polynomial(self.n, self.s, y, grid.arithmetic) * self.factor
 
 
-class JacobiSolution(Field):
+class JacobiSolution(LineField):
     """u = r^2s n!/Γ(n+2s+1) (1-y²)^s f on an interval of half-length r (Dyda et al. 2017)."""
+
+    closed_form = True
 
     def __init__(self, f: Jacobi, interval: Ends, arithmetic: Arithmetic) -> None:
         self._f, self.noise = f, f.noise
@@ -138,37 +140,3 @@ class JacobiSolution(Field):
         weight = points.from_left * (points.from_right / points.grid.length)
         f = self._f(points) if self._f.n else self._f.factor
         return weight**self._power * (f * self._gain)
-
-
-class Reaction(ABC):
-    """A term of f that depends on u or on t. `variables` has those two and the positions."""
-
-    in_u = True
-    moves = False  # whether its features may move in x as t goes on
-    shapes: list[Field]  # its dependence on x, at some values of the others
-
-    @abstractmethod
-    def values(self, variables: dict[str, Array]) -> Array: ...
-
-    @abstractmethod
-    def slopes(self, variables: dict[str, Array]) -> Array:
-        """The derivative in u."""
-
-
-@dataclass(frozen=True)
-class Equation:
-    """(-Δ)^s u + V u = f + reaction in the domain, and u = exterior or 0 outside it."""
-
-    s: Fraction
-    f: Field
-    exact: Field | None = None
-    potential: Field | None = None
-    exterior: Any = None  # an Exterior
-    reaction: Reaction | None = None
-    initial: Field | None = None  # the first guess, with a reaction
-    remarks: tuple[str, ...] = ()  # on how its data were read
-
-    @property
-    def notes(self) -> list[str]:
-        fields = (self.f, self.exact, self.potential)
-        return [*self.remarks, *(field.note for field in fields if field and field.note)]

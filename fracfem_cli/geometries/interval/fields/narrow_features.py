@@ -8,7 +8,7 @@ from fracfem_cli.numerics.arithmetic import Array, Number, each, log2, midpoints
 from fracfem_cli.numerics.outlines import OUTLINE_NODES, Outline
 from fracfem_cli.numerics.threads import slices
 
-from .line_field import Field
+from .line_field import LineField
 
 _PANELS_PER_STEP = 2**13
 _BLOCK, _FINE_MESH = 32, 2048  # from this N on, elements are first taken in blocks
@@ -20,7 +20,7 @@ Survey = tuple[Panels, Array]
 
 
 def survey(
-    grid: LineGrid, field: Field, panels: Panels, tolerance: Number, noise: Number, most: int
+    grid: LineGrid, field: LineField, panels: Panels, tolerance: Number, noise: Number, most: int
 ) -> Survey | None:
     """Cut the panels until the field is smooth on each, or its swing there is below `noise`, or
     cannot reach `tolerance` of its element's integral. Only at a singularity, or where points can
@@ -56,7 +56,7 @@ def survey(
     return joined([panels, plain]), np.append(hidden, arithmetic.zeros(len(plain.element)))
 
 
-def outline_of(grid: LineGrid, field: Field, panels: Panels) -> Outline:
+def outline_of(grid: LineGrid, field: LineField, panels: Panels) -> Outline:
     nodes = grid.arithmetic.array(OUTLINE_NODES)
     parts = [
         field.outline(panels.select(part).points(grid, nodes, nodes[::-1]))
@@ -65,7 +65,7 @@ def outline_of(grid: LineGrid, field: Field, panels: Panels) -> Outline:
     return Outline(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _merged(grid: LineGrid, field: Field, panels: Panels, *columns: Array) -> Survey:
+def _merged(grid: LineGrid, field: LineField, panels: Panels, *columns: Array) -> Survey:
     """Closing in on a point leaves a long run of smooth panels on each side of it. Beside a jump
     one panel serves as well, and beside a singular node one for every `_OCTAVES`."""
     (origin, smooth, hidden), right = columns, panels.before > panels.after

@@ -9,6 +9,7 @@ from itertools import compress, pairwise
 from pathlib import Path
 
 from fracfem_cli.errors import InputError, blaming
+from fracfem_cli.fem.domains import Ends
 from fracfem_cli.formulas.exact_numbers import (
     Irrational,
     as_decimal,
@@ -16,7 +17,7 @@ from fracfem_cli.formulas.exact_numbers import (
     binary_value,
     read_number,
 )
-from fracfem_cli.geometries.interval.meshes.partition import Ends, Partition
+from fracfem_cli.geometries.interval.meshes.partition import Partition
 from fracfem_cli.geometries.interval.meshes.recipes import listed_mesh
 from fracfem_cli.limits import MAX_NODE_FILE_BYTES
 from fracfem_cli.problem import values

@@ -7,12 +7,12 @@ errors are judged by what they can do to a solution. Without s, each entry has t
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError
-from fracfem_cli.geometries.interval.fields.line_field import Field, Jacobi
+from fracfem_cli.fem.loads import Loads
+from fracfem_cli.geometries.interval.fields.line_field import LineField
 from fracfem_cli.geometries.interval.matrices.mass import mass
 from fracfem_cli.geometries.interval.matrices.unknowns import envelope
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
@@ -36,7 +36,7 @@ def quadrature_digits(grid: LineGrid) -> int:
     return _DOUBLE_DIGITS if digits is None else digits + _EXTRA_DIGITS
 
 
-def _probed_sizes(field: Field, grid: LineGrid) -> Array:
+def _probed_sizes(field: LineField, grid: LineGrid) -> Array:
     """|field| at evenly spread points, rising."""
     panels, nodes = first_panels(grid, _PROBES), gauss(2, grid.arithmetic).nodes
     shares = panels.shares(grid)
@@ -45,7 +45,7 @@ def _probed_sizes(field: Field, grid: LineGrid) -> Array:
     return np.sort(midpoints(sizes).ravel()) + (1e-250 if grid.arithmetic.double else 0)
 
 
-def least_size(field: Field, grid: LineGrid) -> Number:
+def least_size(field: LineField, grid: LineGrid) -> Number:
     """Where a function passes through zero, it is only asked for accuracy relative to this.
     A mean would let a high wall hide all the rest."""
     return _probed_sizes(field, grid)[0]
@@ -69,7 +69,7 @@ def influence(loads: Array, grid: LineGrid, s: Fraction) -> Number:
 
 
 def _against(
-    field: Field, grid: LineGrid, products: Callable[..., list[Array]], name: str, size: Number
+    field: LineField, grid: LineGrid, products: Callable[..., list[Array]], name: str, size: Number
 ) -> Integrals:
     """∫ field times `products` of each element's left and right hat. The end points have none."""
     noise, last = size * grid.arithmetic.eps * field.noise, len(grid.h) - 1
@@ -87,10 +87,6 @@ def _against(
 
     digits = quadrature_digits(grid)
     return integrate(grid, Integrand(name, sample, [(field, size)], digits))
-
-
-def constant_of(field: Field) -> Number | None:
-    return field.factor if isinstance(field, Jacobi) and field.n == 0 else None
 
 
 def _shares(errors: Array, sizes: Array, weights: Array, typical: Number) -> Array:
@@ -117,22 +113,9 @@ def _checked(shares: Array, worst: Number, name: str, grid: LineGrid, noted: boo
     return ""
 
 
-class Loads(NamedTuple):
-    values: Array  # b_j = ∫ f φ_j
-    sizes: Array  # ∫ |f| φ_j
-    errors: Array  # estimates
-    note: str = ""
-    unresolved: Array | None = None  # further errors, which are reported and not refused
-
-
-def counted(note: str) -> str:
-    """The note on `unresolved` errors, for a result whose accuracy allows for them."""
-    return f"{note} Error estimates and the round-off include that."
-
-
-def load_vector(f: Field, grid: LineGrid, s: Fraction | None = None) -> Loads:
+def load_vector(f: LineField, grid: LineGrid, s: Fraction | None = None) -> Loads:
     hats = (grid.h[:-1] + grid.h[1:]) / 2
-    if (value := constant_of(f)) is not None:
+    if (value := f.constant) is not None:
         return Loads(hats * value, hats * abs(value), grid.arithmetic.zeros(len(hats)))
     probed = _probed_sizes(f, grid)
     integrals = _against(f, grid, lambda *hats: list(hats), f.name, probed[0])
@@ -156,10 +139,10 @@ class WeightedMass(Tridiagonal):
     unresolved = None
 
 
-def weighted_mass(V: Field, grid: LineGrid, s: Fraction | None = None) -> WeightedMass:
+def weighted_mass(V: LineField, grid: LineGrid, s: Fraction | None = None) -> WeightedMass:
     """V_jk = ∫ V φ_j φ_k."""
     M, arithmetic = mass(grid.h), grid.arithmetic
-    if (value := constant_of(V)) is not None:
+    if (value := V.constant) is not None:
         return WeightedMass(M.diagonal * value, M.beside * value, arithmetic.zeros(len(M.diagonal)))
     probed = _probed_sizes(V, grid)
     size = min(probed[0], harmless_potential(grid.length))

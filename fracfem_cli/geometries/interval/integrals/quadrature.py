@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
-from fracfem_cli.geometries.interval.fields.line_field import Field, PiecewiseLinear
+from fracfem_cli.geometries.interval.fields.line_field import LineField, PiecewiseLinear
 from fracfem_cli.geometries.interval.fields.narrow_features import outline_of, survey
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid, in_balls_on
 from fracfem_cli.geometries.interval.meshes.points import (
@@ -36,6 +36,18 @@ _UNSEEN = 1000  # ∫ x^-p over the last panel is at most this times its Gauss s
 _RETRY_ERROR, _RETRY = 1e-12, Arithmetic(16)
 
 
+class NeedsNodes:
+    """Marks an error whose remedy is to place nodes, which only a mesh in space allows."""
+
+
+class _TooNarrowError(NeedsNodes, AccuracyError):
+    pass
+
+
+class _PoleInsideError(NeedsNodes, InputError):
+    pass
+
+
 class Sampled(NamedTuple):
     values: Array  # [component, panel, point]
     noise: Number = 0  # an absolute error below which no accuracy is asked for
@@ -54,7 +66,7 @@ class Integrals(NamedTuple):
 class Integrand:
     name: str
     sample: Callable[[Points], Sampled]
-    fields: Sequence[tuple[Field, Number]]  # those it is made of, each with a negligible size
+    fields: Sequence[tuple[LineField, Number]]  # those it is made of, each with a negligible size
     digits: int
 
 
@@ -210,17 +222,18 @@ class _Integration:
         name, place = self._integrand.name, self._middles(worst).place()
         outlined = [field for field, _ in self._integrand.fields if field.outlined]
         if outlined and all(_bounded(self.grid, field, worst) for field in outlined):
-            raise AccuracyError(
+            raise _TooNarrowError(
                 f"{name} has a feature at {place} that is too narrow to integrate in this "
                 "precision",
                 "Put nodes around it, or use more digits (--precision).",
             )
-        remedy = "" if worst.tips[0] else "A node there lets a finite integral be found."
         cause = (
             f"{name} is not finite at {place}, or nearly so, and its integral there is infinite or "
             "converges too slowly to compute"
         )
-        raise InputError(cause, remedy) if remedy else InputError(f"{cause}.")
+        if worst.tips[0]:
+            raise InputError(f"{cause}.")
+        raise _PoleInsideError(cause, "A node there lets a finite integral be found.")
 
     def _middles(self, panels: Panels) -> Points:
         middle = self.grid.arithmetic.array([0.5])
@@ -234,7 +247,7 @@ class _Integration:
         )
 
 
-def _bounded(grid: LineGrid, field: Field, panel: Panels) -> bool:
+def _bounded(grid: LineGrid, field: LineField, panel: Panels) -> bool:
     """Whether the field is known to be bounded on a panel and as far again on each side."""
     element, before, width, after = panel
     left, right = np.minimum(before, 4 * width), np.minimum(after, 4 * width)

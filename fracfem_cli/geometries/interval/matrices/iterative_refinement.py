@@ -10,6 +10,7 @@ import numpy as np
 from flint import arb
 
 from fracfem_cli.errors import IndefiniteError, ResonanceError
+from fracfem_cli.fem.space import Solved
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
 from fracfem_cli.numerics.arithmetic import (
     Array,
@@ -24,7 +25,6 @@ from fracfem_cli.numerics.arithmetic import (
 from fracfem_cli.numerics.ball_matrices import BallMatrix, inverse_roots, scaled_floats
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 from fracfem_cli.solvers.linear.direct import ScaledFactor, amplification
-from fracfem_cli.solvers.linear.krylov import Solved
 
 from .theorem1 import certified_stiffness
 from .unknowns import Increments, LineBasis, Nodal, envelope, in_basis

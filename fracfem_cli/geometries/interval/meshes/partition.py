@@ -3,17 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError
+from fracfem_cli.fem.domains import Ends
+from fracfem_cli.fem.meshes import AnyMesh, Grid
+from fracfem_cli.fem.tasks import CONDITIONING, EIGENPAIRS, EVOLUTION, SOLUTION, Task
+from fracfem_cli.geometries.interval.domain import Interval
 from fracfem_cli.numerics.arithmetic import (
     DOUBLE,
     Arithmetic,
     Array,
+    Number,
     ball,
     largest,
     log2,
@@ -26,12 +31,15 @@ from .gradings import Grading, Merged, every_other_node
 
 # float64 reaches 2^±1022. The margin keeps products with weights and rounding units normal.
 RANGE_BITS = 930
-
-Ends = tuple[Fraction, Fraction]
+# As measured on two cores: the largest N at which the dense solver is the faster one, and memory.
+_DENSE_UP_TO = {SOLUTION: 2560, CONDITIONING: 1536, EIGENPAIRS: 3072, EVOLUTION: 3072}
+_BYTES_PER_ELEMENT = 2400  # the peak of the H² solver
+_PRECISE_COPIES = 5  # of the matrix, in multiple precision
+_BYTES_PER_BALL = 100  # without its digits
 
 
 @dataclass(frozen=True, eq=False)
-class LineGrid:
+class LineGrid(Grid):
     """A mesh in one arithmetic. Element e lies between nodes e and e + 1."""
 
     mesh: "Partition"
@@ -40,14 +48,20 @@ class LineGrid:
     x: Array
     from_left: Array
     from_right: Array
-    inner: ClassVar[slice] = slice(1, -1)  # the unknowns among all nodes
-    closed: ClassVar[slice] = slice(None)
+    inner = slice(1, -1)
+    closed = slice(None)
 
     @property
-    def length(self) -> Any:
+    def shape(self) -> tuple[int, ...]:
+        return self.x.shape
+
+    @property
+    def length(self) -> Number:
         return self.from_left[-1]
 
-    volume = length
+    @property
+    def volume(self) -> Number:
+        return self.length
 
     def norm(self, values: Array) -> Any:
         """√∫u²."""
@@ -112,8 +126,10 @@ def in_balls_on(grid: LineGrid, elements: Array, arithmetic: Arithmetic) -> Line
     return _Excerpt(grid.mesh, arithmetic, h, x, from_left, from_right, grid)
 
 
-class Partition:
+class Partition(AnyMesh):
     """An interval cut into N elements. It is defined exactly, and serves every precision."""
+
+    fast_solver = "hierarchical"
 
     def __init__(self, interval: Ends, lengths: Grading | Sequence[Fraction]) -> None:
         self.interval = interval
@@ -127,9 +143,27 @@ class Partition:
         return vars(self) | {"_grids": {}}
 
     @property
-    def boxes(self) -> tuple[tuple[Ends, ...], ...]:
-        """The interval, as a union of boxes would give it."""
-        return ((self.interval,),)
+    def domain(self) -> Interval:
+        return Interval(self.interval)
+
+    @property
+    def size(self) -> int:
+        return self.N
+
+    @property
+    def file_numbers(self) -> tuple[Fraction, ...]:
+        return self.listed_lengths
+
+    def prefers_dense(self, task: Task) -> bool:
+        return _DENSE_UP_TO[task] >= self.N
+
+    def memory(self, arithmetic: Arithmetic, dense_copies: float) -> float:
+        if not arithmetic.double:
+            bits = arithmetic.bits - 4 * self.log2_smallest
+            return self.N**2 * _PRECISE_COPIES * (_BYTES_PER_BALL + bits / 8)
+        if dense_copies:
+            return self.N**2 * 8 * dense_copies
+        return self.N * _BYTES_PER_ELEMENT
 
     @property
     def unknowns(self) -> int:
@@ -166,7 +200,7 @@ class Partition:
                 "Use multiple precision (--precision 30), or a smaller alpha or N.",
             )
 
-    def grid(self, arithmetic: Arithmetic) -> LineGrid:
+    def grid(self, arithmetic: Arithmetic = DOUBLE) -> LineGrid:
         if arithmetic not in self._grids:
             if arithmetic.double:
                 self.require_double_range()
@@ -197,9 +231,8 @@ class Partition:
             array.flags.writeable = False
         return LineGrid(self, arithmetic, h, x, from_left, from_right)
 
-    def same_as(self, other: "Partition") -> bool:
-        """Whether float64 holds the same elements for both."""
-        if self.interval != other.interval or self.N != other.N:
+    def same_as(self, other: AnyMesh) -> bool:
+        if self.domain != other.domain or self.N != other.N:
             return False
         return np.array_equal(self.grid(DOUBLE).h, other.grid(DOUBLE).h)
 
@@ -222,3 +255,9 @@ def from_nodes(nodes: Sequence[Fraction]) -> Partition:
     mesh = Partition((nodes[0], nodes[-1]), [right - left for left, right in pairwise(nodes)])
     mesh.nodes = tuple(nodes)
     return mesh
+
+
+@lru_cache(maxsize=8)
+def whole_interval(interval: Ends, arithmetic: Arithmetic) -> LineGrid:
+    """The grid of one element."""
+    return from_nodes(interval).grid(arithmetic)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.numerics.arithmetic import Array, Number, ball, each, log2, midpoints
+from fracfem_cli.fem.domains import Ends
+from fracfem_cli.numerics.arithmetic import Arithmetic, Array, Number, ball, each, log2, midpoints
 
-from .partition import LineGrid
+from .partition import LineGrid, whole_interval
 
 # Toward a singular node, panels below this share of their element shrink faster than by halves,
 # and are integrated in the logarithm of the distance.
@@ -193,3 +194,10 @@ def _at(grid: LineGrid, values: Array, x: Fraction) -> Number:
     low, high = grid.exact_node(j - 1), grid.exact_node(j)
     share, number = (x - low) / (high - low), grid.arithmetic.number
     return values[j - 1] * number(1 - share) + values[j] * number(share)
+
+
+def at_shares(interval: Ends, shares: Array, arithmetic: Arithmetic) -> Points:
+    """The points at these shares of the interval."""
+    xi = arithmetic.array(shares)
+    eta = arithmetic.array(1 - shares)
+    return Points(whole_interval(interval, arithmetic), np.zeros(len(shares), dtype=int), xi, eta)

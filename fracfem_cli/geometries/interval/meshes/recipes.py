@@ -5,25 +5,28 @@ from fractions import Fraction
 from itertools import pairwise
 
 from fracfem_cli.errors import InputError
+from fracfem_cli.fem.domains import Ends
+from fracfem_cli.fem.meshes import MeshRecipe
 from fracfem_cli.formulas.exact_numbers import as_decimal
 from fracfem_cli.problem import values
 
 from .gradings import Beta, Geometric, Symmetric
-from .partition import Ends, Partition, from_nodes
+from .partition import Partition, from_nodes
 
 KINDS = ("beta", "symmetric", "uniform", "geometric")
 
 
-def named_mesh(
-    kind: str, N: int, alpha: Fraction, beta: Fraction, interval: Ends, ratio: Fraction | None
-) -> Partition:
-    if kind == "geometric":
-        return Partition(interval, Geometric(N, alpha, beta, ratio))
-    if kind != "symmetric":
-        return Partition(interval, Beta(N, alpha, beta))
-    if N % 2:
-        raise InputError(f"the symmetric mesh needs an even N, not {N}")
-    return Partition(interval, Symmetric(N, alpha, beta))
+def partition_for(recipe: MeshRecipe, interval: Ends) -> Partition:
+    if not isinstance(recipe.kind, str):
+        assert isinstance(recipe.kind, Partition)
+        return recipe.kind
+    if recipe.kind == "geometric":
+        return Partition(interval, Geometric(recipe.N, recipe.alpha, recipe.beta, recipe.ratio))
+    if recipe.kind != "symmetric":
+        return Partition(interval, Beta(recipe.N, recipe.alpha, recipe.beta))
+    if recipe.N % 2:
+        raise InputError(f"the symmetric mesh needs an even N, not {recipe.N}")
+    return Partition(interval, Symmetric(recipe.N, recipe.alpha, recipe.beta))
 
 
 def listed_mesh(nodes: Sequence[Fraction], place: Callable[[int], str]) -> Partition:

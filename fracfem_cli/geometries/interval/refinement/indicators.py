@@ -9,30 +9,43 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracfem_cli.estimation import richardson
 from fracfem_cli.estimation.extrapolation import NestedSolutions
 from fracfem_cli.estimation.goals import Goal, Level
-from fracfem_cli.estimation.waves import wave_demand
+from fracfem_cli.estimation.stop_reasons import StopReason
 from fracfem_cli.geometries.interval.matrices.entries import hat_energy
 from fracfem_cli.geometries.interval.meshes.zones import Zone
 from fracfem_cli.numerics.arithmetic import EPS, Array
 
+from .levels import line_of, waves_on
+
 _MARGIN = 1.25  # on the estimate, which has to stay above the error
+_CERTIFIABLE = 10  # rounding errors: no smaller error can be told from them
+_HOPEFUL_CONTRACTION = 0.5  # a slower one is seldom kept up, and would mislead a plan
 _LEAST_EXPONENT = 2e-3  # a tip whose indicator falls more slowly than h^this does not converge
+_CLEAR_TIP = 30  # rounding errors: a smaller indicator shows no exponent
 _SHALLOW = 0.05  # a well is resolved if V rises by this times h^-2s over two elements
 _NOISE = 16 * EPS  # of a value
 _NEIGHBOURLY = 0.75  # a pair is refined at least by this share of what its neighbours are
 _TIP_RESERVE = 1.3  # a tip is the least predictable pair, and costs little
-_COARSENING = 0.5  # the least number of new elements for an old one
+_LEAST_LOCAL_SHARE = 0.3  # of a target, that is left to the local errors
+_SPREAD_RESERVE = 3  # on the error that is not local, which is only known as a difference
+# The least number of new elements for an old one: anywhere, in a hidden well, at a diverging tip.
+_COARSENING = 0.5
+_IN_A_WELL = 6
+_AT_A_DIVERGING_TIP = 4
 
 
 class _Pairs:
-    """Arrays by pair and quantity."""
+    """The measures of the error on one level, as arrays of [pair, quantity]."""
 
     def __init__(self, goal: Goal, level: Level) -> None:
-        u, h = level.functions, level.grid.h
-        left, right = h[0::2, None], h[1::2, None]
+        u = level.functions
+        left = line_of(level).h[0::2, None]
+        right = line_of(level).h[1::2, None]
         surplus = np.abs(u[1::2] - (u[:-1:2] * right + u[2::2] * left) / (left + right))
         surplus = np.maximum(surplus - _NOISE * np.abs(u[1::2]), 0)
+        # What the middle node's hat adds to the energy, and so takes from an eigenvalue.
         self.energies = (surplus * np.sqrt(hat_energy(left, right, goal.s))) ** 2
         # The interpolation error in the longer element.
         self.local = surplus * (np.maximum(left, right) / (left + right)) ** 2
@@ -44,98 +57,120 @@ class Tip(NamedTuple):
     exponent: float  # γ in indicator ~ h^γ, the least of all quantities
     errors: Array  # what is left below the scale of its elements
 
+    @property
+    def diverges(self) -> bool:
+        return self.exponent < _LEAST_EXPONENT
+
 
 def _tip(
-    goal: Goal, nested_solutions: NestedSolutions, pairs: list[_Pairs], origin: int, leftward: bool
+    goal: Goal, nested: NestedSolutions, fine: _Pairs, middle: _Pairs, zone_nodes: Array
 ) -> Tip:
-    """`anchor` is the index of a node of the fine mesh."""
-    levels, element = (
-        (nested_solutions.fine, nested_solutions.middle),
-        [origin - leftward, origin // 2 - leftward],
-    )
-    fine, coarse = (own.indicators[e // 2] + 1e-300 for own, e in zip(pairs, element, strict=True))
-    span = np.log(levels[1].grid.h[element[1]] / levels[0].grid.h[element[0]])
-    clear = fine > 30 * (levels[0].rounding_errors + levels[1].rounding_errors) + 1e-299
-    exponents = np.where(clear, (np.log(coarse) - np.log(fine)) / span, np.inf)
+    """Extrapolate a zone's first indicator to all smaller scales, from the two finer levels."""
+    origin = int(zone_nodes[0])
+    shift = 1 if zone_nodes[1] < origin else 0  # from a node to its element inside the zone
+    element = origin - shift
+    middle_element = origin // 2 - shift
+    indicator = fine.indicators[element // 2] + 1e-300
+    indicator_before = middle.indicators[middle_element // 2] + 1e-300
+    span = np.log(line_of(nested.middle).h[middle_element] / line_of(nested.fine).h[element])
+    rounding = nested.fine.rounding_errors + nested.middle.rounding_errors
+    clear = indicator > _CLEAR_TIP * rounding + 1e-299
+    exponents = np.where(clear, (np.log(indicator_before) - np.log(indicator)) / span, np.inf)
     usable = np.maximum(exponents, _LEAST_EXPONENT)
     contraction = np.exp(-usable * span)
-    errors = fine * contraction / (1 - contraction)
-    if goal.pointwise:  # at a cusp, the value at the anchor itself is the slowest
-        change = np.abs(levels[0].functions[origin] - levels[1].functions[origin // 2])
-        errors = np.maximum(
-            fine + errors, np.minimum(change * contraction / (1 - contraction), fine / usable)
-        )
-    return Tip(element[0] // 2, float(exponents.min()), errors)
+    errors = richardson.remainder(indicator, contraction)
+    if goal.pointwise:  # at a cusp, the value at the breakpoint itself is the slowest
+        change = np.abs(nested.fine.functions[origin] - nested.middle.functions[origin // 2])
+        at_the_cusp = np.minimum(richardson.remainder(change, contraction), indicator / usable)
+        errors = np.maximum(indicator + errors, at_the_cusp)
+    return Tip(element // 2, float(exponents.min()), errors)
 
 
 def _hidden_wells(goal: Goal, level: Level) -> Array:
     """The pairs at a minimum of V that may hold a lower eigenvalue than the mesh can show."""
-    grid = level.grid
     if goal.pointwise or goal.potential is None:
         return np.empty(0, dtype=int)
+    h = line_of(level).h
     V = level.space.potential(goal.potential).diagonal / level.space.mass.diagonal
     around = np.pad(V, 2, constant_values=np.inf)
-    lowest = (around[1:-3] >= V) & (around[3:-1] >= V)
-    rise = np.minimum(around[:-4], around[4:]) - V
-    steep = rise * np.maximum(grid.h[:-1], grid.h[1:]) ** float(2 * goal.s) > _SHALLOW
-    nodes = 1 + np.flatnonzero(lowest & steep & (V - rise < level.values[-1]))
-    return np.unique(np.clip(nodes[:, None] // 2 + [-1, 0, 1], 0, len(grid.h) // 2 - 1))
+    is_minimum = (around[1:-3] >= V) & (around[3:-1] >= V)
+    rise = np.minimum(around[:-4], around[4:]) - V  # over two elements, on the gentler side
+    is_steep = rise * np.maximum(h[:-1], h[1:]) ** float(2 * goal.s) > _SHALLOW
+    may_be_deep = V - rise < level.values[-1]
+    nodes = 1 + np.flatnonzero(is_minimum & is_steep & may_be_deep)
+    return np.unique(np.clip(nodes[:, None] // 2 + [-1, 0, 1], 0, len(h) // 2 - 1))
 
 
 class Indicators:
-    """`errors` estimates each quantity's error. It holds only if the answer is `settled`."""
+    """The interval's Step. Its estimate is the larger of two: that from the changes between the
+    nested solutions, and for a solution the largest local error."""
 
-    def __init__(
-        self, goal: Goal, nested_solutions: NestedSolutions, zones: Sequence[Zone]
-    ) -> None:
-        self.nested_solutions, self.level, self._goal = (
-            nested_solutions,
-            nested_solutions.fine,
-            goal,
-        )
-        self.nodes = [zone.nodes_in(self.level.grid) for zone in zones]
-        pairs = [_Pairs(goal, level) for level in (nested_solutions.fine, nested_solutions.middle)]
-        self.tips = [
-            _tip(goal, nested_solutions, pairs, int(j[0]), bool(j[1] < j[0])) for j, _ in self.nodes
-        ]
-        self._wells, self._energies = _hidden_wells(goal, self.level), pairs[0].energies
-        self._local = pairs[0].local if goal.pointwise else 0 * pairs[0].local
-        own = self._local if goal.pointwise else self._energies
-        self.diverges = any(tip.exponent < _LEAST_EXPONENT for tip in self.tips)
-        self.waves = wave_demand(goal, nested_solutions).reshape(-1, 2).max(axis=1)
-        self.settled = not (self.diverges or len(self._wells) or self.waves.any())
-        tips = [tip for tip in self.tips if tip.exponent >= _LEAST_EXPONENT]
-        for tip in tips:
-            own[tip.pair] = np.maximum(own[tip.pair], tip.errors)
+    stop_reason: StopReason | None = None
+
+    def __init__(self, goal: Goal, nested: NestedSolutions, zones: Sequence[Zone]) -> None:
+        self.nested = nested
+        self.level = nested.fine
+        self._goal = goal
+        # For each zone, the indices of its nodes and their distances from its breakpoint.
+        self.nodes = [zone.nodes_in(line_of(self.level)) for zone in zones]
+        fine = _Pairs(goal, nested.fine)
+        middle = _Pairs(goal, nested.middle)
+        self.tips = [_tip(goal, nested, fine, middle, nodes) for nodes, _ in self.nodes]
+
+        self.waves = waves_on(goal, nested).reshape(-1, 2).max(axis=1)  # by pair
+        self._wells = _hidden_wells(goal, self.level)
+        self.too_coarse = bool(self.waves.any())
+        self.diverges = any(tip.diverges for tip in self.tips)
+        self.settled = not (self.too_coarse or self.diverges or len(self._wells))
+
+        self._energies = fine.energies
+        self._local = fine.local if goal.pointwise else 0 * fine.local
+        below_the_tips = self._include_the_tips()
         self._peak = self._local.max(axis=0)
-        below = 0 if goal.pointwise else sum(tip.errors for tip in tips)
 
         def estimate(slowest: float) -> Array:
-            return _MARGIN * np.maximum(nested_solutions.errors(slowest) + below, self._peak)
+            return _MARGIN * np.maximum(nested.errors(slowest) + below_the_tips, self._peak)
 
         self.errors = estimate(1) + self.level.rounding_errors
         self.errors[self.errors < 1e-280] = 0  # all that is left of them if u = 0
-        self.likely = estimate(0.5)  # a slower fall is seldom kept up, and would mislead a plan
+        self.likely = estimate(_HOPEFUL_CONTRACTION)
+        self.least_errors = _CERTIFIABLE * self.level.rounding_errors
+
+    def _include_the_tips(self) -> Array | float:
+        """Raise each tip's measure to what is left below it. Return what that adds to the error:
+        nothing to a largest one, and its sum to that of an eigenvalue."""
+        tips = [tip for tip in self.tips if not tip.diverges]
+        measures = self._local if self._goal.pointwise else self._energies
+        for tip in tips:
+            measures[tip.pair] = np.maximum(measures[tip.pair], tip.errors)
+        return 0 if self._goal.pointwise else sum(tip.errors for tip in tips)
 
     def demand(self, targets: Array) -> Array:
-        """For each pair, the number of elements that are to replace each of its two.
-
-        A local error falls like 1/count². What is not local is taken to follow the sum of the
-        energies, which the least number of elements lowers if they are spread evenly."""
-        spread = np.maximum(self.likely - _MARGIN * self._peak, 0)
-        part = spread / (self.likely + 1e-300)
-        counts = np.sqrt(_MARGIN * self._local / (targets * np.maximum(1 - part, 0.3))).max(axis=1)
-        counts[[tip.pair for tip in self.tips]] *= _TIP_RESERVE
-        rate = float(4 - 2 * self._goal.s)
-        shares = self._energies / (self._energies.sum(axis=0) + 1e-300)
-        shares *= np.minimum(self.likely, 3 * spread) / targets
-        if shares.any():
-            shape = np.maximum(shares.max(axis=1), 1e-300) ** (1 / (rate + 1))
-            left = (shares * shape[:, None] ** -rate).sum(axis=0).max()
-            counts = np.maximum(counts, shape * left ** (1 / rate))
+        """For each pair, the number of elements that are to replace each of its two."""
+        spread = np.maximum(self.likely - _MARGIN * self._peak, 0)  # the error that is not local
+        counts = np.maximum(self._for_local(targets, spread), self._for_spread(targets, spread))
         least = np.full(len(counts), _COARSENING)
-        least[self._wells] = 6
-        least[[tip.pair for tip in self.tips if tip.exponent < _LEAST_EXPONENT]] = 4
+        least[self._wells] = _IN_A_WELL
+        least[[tip.pair for tip in self.tips if tip.diverges]] = _AT_A_DIVERGING_TIP
         # Where u'' passes through zero, a pair's own surplus says too little.
         beside = _NEIGHBOURLY * np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
         return np.max([counts, least, beside, self.waves], axis=0)
+
+    def _for_local(self, targets: Array, spread: Array) -> Array:
+        """A local error falls like 1/count²."""
+        share = np.maximum(1 - spread / (self.likely + 1e-300), _LEAST_LOCAL_SHARE)
+        counts = np.sqrt(_MARGIN * self._local / (targets * share)).max(axis=1)
+        counts[[tip.pair for tip in self.tips]] *= _TIP_RESERVE
+        return counts
+
+    def _for_spread(self, targets: Array, spread: Array) -> Array:
+        """The rest is taken to follow the sum of the energies, each of which falls like
+        count^-rate. The fewest elements lower that sum if all are left with the same energy."""
+        rate = float(4 - 2 * self._goal.s)
+        shares = self._energies / (self._energies.sum(axis=0) + 1e-300)
+        shares *= np.minimum(self.likely, _SPREAD_RESERVE * spread) / targets
+        if not shares.any():
+            return np.zeros(len(shares))
+        shape = np.maximum(shares.max(axis=1), 1e-300) ** (1 / (rate + 1))
+        excess = (shares * shape[:, None] ** -rate).sum(axis=0).max()
+        return shape * excess ** (1 / rate)

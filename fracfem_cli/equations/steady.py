@@ -1,0 +1,97 @@
+"""From a steady Problem to its Equation. A new term of the equation enters here."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.fem.domains import Capability
+from fracfem_cli.fem.equations import Equation
+from fracfem_cli.fem.exterior import Exterior
+from fracfem_cli.fem.fields import SOME_U, Field
+from fracfem_cli.fem.meshes import AnyMesh
+from fracfem_cli.geometries.registry import geometry_of
+from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic
+from fracfem_cli.problem.coefficients import Coefficient
+from fracfem_cli.problem.problem import Problem
+from fracfem_cli.problem.splitting import split
+
+from . import reactions
+
+
+def potential_of(
+    coefficient: Coefficient, s: Fraction, mesh: AnyMesh, arithmetic: Arithmetic
+) -> Field | None:
+    """The field of a potential, or None if it is zero."""
+    if coefficient.is_zero:
+        return None
+    V = geometry_of(mesh.domain).field(coefficient, "potential", s, mesh, arithmetic)
+    return None if V.constant == 0 else V
+
+
+def require_exterior(problem: Problem, arithmetic: Arithmetic) -> None:
+    """Refuse exterior data where the method has none."""
+    problem.domain.require(Capability.EXTERIOR_DATA)
+    if problem.s > 1:
+        raise InputError("exterior data need s ≤ 1; above it, u needs their slope at the ends too")
+    if not arithmetic.double:
+        raise InputError("exterior data are not available in multiple precision; use double")
+
+
+def shapes_of(term: Coefficient, s: Fraction, mesh: AnyMesh, times: Sequence[float]) -> list[Field]:
+    """Fields that show where a term in u or t is rough in x: the term at these times."""
+    geometry = geometry_of(mesh.domain)
+    shapes = []
+    for t in times if term.uses("t") else times[:1]:
+        with suppress(InputError, AccuracyError):  # the term need not have a value at SOME_U
+            shapes.append(geometry.field(term.fixed(t=t, u=SOME_U), "f", s, mesh, DOUBLE))
+    return shapes
+
+
+def equation_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> Equation:
+    """The problem's data as fields, with the exact solution also where it is known in closed form.
+
+    Only samples depend on the `mesh`, so the equation serves every mesh of the domain.
+    """
+    geometry = geometry_of(problem.domain)
+    s = problem.s
+
+    def field(coefficient: Coefficient, name: str) -> Field:
+        return geometry.field(coefficient, name, s, mesh, arithmetic)
+
+    f = split(problem.f)
+    if f.mixed and not arithmetic.double:
+        raise InputError("an f that contains u is solved in double precision only")
+    equation = Equation(
+        s=s,
+        f=field(f.steady, "f"),
+        potential=potential_of(problem.potential, s, mesh, arithmetic),
+        exact=None if problem.exact is None else field(problem.exact, "exact"),
+        exterior=_exterior_of(problem, arithmetic),
+        remarks=_remarks(problem),
+    )
+    if f.mixed:
+        initial = field(problem.initial, "initial")
+        [(_, term)] = f.mixed  # without t, all that holds u is one term
+        reaction = reactions.reaction(term, s)
+        reaction.shapes = shapes_of(term, s, mesh, times=[0])
+        return replace(equation, reaction=reaction, initial=initial)
+    if equation.exact or equation.potential or equation.exterior:
+        return equation
+    return replace(equation, exact=geometry.known_solution(equation.f, problem.domain, arithmetic))
+
+
+def _exterior_of(problem: Problem, arithmetic: Arithmetic) -> Exterior | None:
+    if problem.exterior.is_zero:
+        return None
+    require_exterior(problem, arithmetic)
+    values = geometry_of(problem.domain).outer_values(problem.exterior, problem.s, problem.domain)
+    return values.integrated(problem.s)
+
+
+def _remarks(problem: Problem) -> tuple[str, ...]:
+    remarks = [problem.f.note] if problem.f.note else []
+    if not (problem.f.uses("u") or problem.initial.is_zero):
+        remarks.append("initial plays no part here, since f does not contain u.")
+    return tuple(remarks)

@@ -1,0 +1,118 @@
+"""What a user is told of an answer's accuracy. Only here does a stop reason become a sentence."""
+
+import numpy as np
+
+from fracfem_cli.errors import OTHER_OPERATORS
+
+from .answers import Answer, SolutionAnswer
+from .stop_reasons import Cause, StopReason
+
+_NOTEWORTHY = 0.01  # a relative error that gets a note
+_AFFORDABLE_TOL = {1: "1e-6", 2: "1e-3", 3: "5e-3"}  # by dimension
+_WELL_BEYOND = 1.3  # times the limit on elements: a nearer guess of their number is not shown
+
+_CLAUSES = {
+    Cause.ROUNDING: "rounding hides so small an error",
+    Cause.NO_PROGRESS: "finer meshes bring no progress",
+    Cause.NO_CONTRACTION: "the changes from N/4 to N/2 to N do not fall",
+    Cause.WAVES: "the negative potential makes waves that are too short to follow, or a resonance",
+    Cause.SPIKES: "the potential has a well or a wall that is far narrower than the elements",
+    Cause.FINE_STRUCTURE: (
+        "the potential has walls or ripples inside elements. Raise N, or if it jumps along a line "
+        "x = c, cut the domain there"
+    ),
+    Cause.DATA_CHANGED: (
+        "a function has changed since the problem was solved, as one made in a loop may"
+    ),
+    Cause.UNBOUNDED_EXACT: "the exact solution is unbounded",
+    Cause.FAILED_ON_THE_DATA: "{failure}",
+    Cause.FAILED_ON_A_FINER_MESH: "on a finer mesh, {failure}",
+    Cause.FAILED_ON_ANOTHER_MESH: "on another mesh, {failure}",
+    Cause.FAILED_IN_FLOAT64: "in float64, {failure}",
+}
+# These say by themselves what to change, so no singularity of u is suggested.
+_SELF_EXPLANATORY = (Cause.DATA_CHANGED, Cause.WAVES, Cause.SPIKES, Cause.FINE_STRUCTURE)
+
+
+def clause(reason: StopReason) -> str:
+    """The reason in words, without a full stop."""
+    if reason.cause is Cause.TOO_MANY_ELEMENTS:
+        known = reason.needed >= _WELL_BEYOND * reason.most
+        count = f"about {float(reason.needed):.0e}" if known else "more"
+        return f"it would take {count} elements, and the limit here is {reason.most:,}"
+    words = f"{reason.failure}. {reason.remedy}" if reason.remedy else reason.failure
+    return _CLAUSES[reason.cause].format(failure=words).rstrip(".")
+
+
+def shortfall_of(answer: Answer) -> str:
+    """Why the tolerance was not met; empty if it was, or if there is none."""
+    if not answer.tolerance:
+        return ""
+    reached = answer.relative_errors.max()
+    if reached <= answer.tolerance and (answer.true_errors or not answer.stop_reason):
+        return ""
+    missed = f"tol = {answer.tolerance:g} was not reached"
+    if np.isinf(reached):
+        return f"{missed}, and {advice_on(answer)}"
+    instead = f"The relative error is about {reached:.1e}, with N = {answer.mesh.N}."
+    if answer.stop_reason:
+        return f"{missed}: {clause(answer.stop_reason)}. {instead}"
+    return (
+        f"{missed}: the solution settles, but not on `exact`, which may be wrong. {instead} "
+        f"{OTHER_OPERATORS}"
+    )
+
+
+def advice_on(answer: Answer) -> str:
+    """What a user has to know of an estimate that is large, or missing; empty if nothing."""
+    reason = answer.estimate.stop_reason
+    worst = answer.relative_errors.max()
+    if np.isinf(worst):
+        return _on_an_unknown_error(reason or StopReason(Cause.NO_PROGRESS), answer.pointwise)
+    if isinstance(answer, SolutionAnswer) and answer.exact_is_wrong:
+        return _on_a_wrong_exact(answer)
+    parts = []
+    if worst > _NOTEWORTHY and not answer.tolerance:
+        parts.append(_on_a_coarse_mesh(answer))
+    if reason:
+        parts.append(f"the error estimate is itself uncertain: {clause(reason)}.")
+    return " Also, ".join(parts)
+
+
+def _on_an_unknown_error(reason: StopReason, of_a_solution: bool) -> str:
+    if reason.cause in _SELF_EXPLANATORY or reason.remedy:
+        return f"the error is unknown: {clause(reason)}."
+    if of_a_solution:
+        suspicion = "u may be unbounded."
+    else:
+        suspicion = "The operator may have no lowest eigenvalue."
+    return (
+        f"the error is unknown, since refinement does not settle: {clause(reason)}. "
+        f"{suspicion} Check the singularities of the data, or compare several larger N."
+    )
+
+
+def _on_a_wrong_exact(answer: SolutionAnswer) -> str:
+    error = answer.refinement_estimate().errors[0]
+    size = "unknown" if np.isinf(error) else f"about {error:.0e}"
+    if answer.result.equation.reaction:
+        return (
+            f"`exact` is not the solution that was found, whose own error is {size}. If it "
+            f"is another one, start from it as `initial`. {OTHER_OPERATORS}"
+        )
+    return (
+        f"`exact` is not the solution of this problem. It is {answer.estimate.errors[0]:.1e} "
+        f"away from the computed one, whose own error is {size}. {OTHER_OPERATORS}"
+    )
+
+
+def _on_a_coarse_mesh(answer: Answer) -> str:
+    errors = answer.relative_errors
+    percent = 100 * errors.max()
+    size = f"about {percent:.2g}% of" if percent < 99.5 else "as large as"
+    quantity = "max |u|" if answer.pointwise else f"eigenvalue {errors.argmax() + 1}"
+    example = _AFFORDABLE_TOL[answer.mesh.domain.dimension]
+    return (
+        f"the error is {size} {quantity}, so this mesh is too coarse for the problem. With tol, "
+        f"as in --tol {example}, a better one is chosen."
+    )

@@ -1,0 +1,62 @@
+"""An estimate of the discretisation error, and what a geometry does to provide one."""
+
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from fracfem_cli.fem.meshes import AnyMesh
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.space import Space
+from fracfem_cli.numerics.arithmetic import Array
+
+from .goals import Goal, Level
+from .stop_reasons import StopReason
+
+MeshT = TypeVar("MeshT", bound=AnyMesh)
+History = list[tuple[int, Array]]  # N and the relative errors, for each settled step of a search
+
+
+class Estimate(NamedTuple):
+    """Absolute errors, for each quantity. They are infinite if refinement does not settle."""
+
+    errors: Array
+    limits: Array  # the extrapolated values
+    limit_errors: Array  # estimates of theirs
+    stop_reason: StopReason | None = None  # why the errors are infinite, or uncertain
+    integral_error: float = np.inf  # of ∫u, if more is known of it than `errors` imply
+
+
+def unsettled(count: int, stop_reason: StopReason | None) -> Estimate:
+    """The estimate of so many quantities whose errors are unknown."""
+    unknown = np.full(count, np.inf)
+    return Estimate(unknown, np.full(count, np.nan), unknown, stop_reason)
+
+
+class Search(NamedTuple):
+    """The outcome of a search for a mesh that meets a tolerance."""
+
+    level: Level | None  # None if no answer can be offered
+    estimate: Estimate
+    history: History
+    stop_reason: StopReason | None  # None if the tolerance is met
+
+
+class ErrorControl(ABC, Generic[MeshT]):
+    """A geometry's part in error control. Its goals work in float64."""
+
+    @abstractmethod
+    def space(self, mesh: MeshT, s: Fraction, method: Method) -> Space: ...
+
+    @abstractmethod
+    def difference(self, fine: Level, coarse: Level) -> float:
+        """max |u - v| for the solutions on a mesh and on a coarser nested one."""
+
+    @abstractmethod
+    def estimate(self, goal: Goal, level: Level) -> Estimate:
+        """Estimate the error of an answer on a mesh that the user gave."""
+
+    @abstractmethod
+    def within(self, tolerance: float, goal: Goal, start: MeshT, method: Method) -> Search:
+        """Find a mesh that meets a relative tolerance, by `refinement.refine`."""

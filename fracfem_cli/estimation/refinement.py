@@ -1,0 +1,155 @@
+"""The one loop that solves, estimates and refines, for any goal and any geometry.
+
+The loop decides when to stop. A geometry's Refiner judges each answer and makes the next mesh.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from fracfem_cli.errors import AccuracyError, InputError, NewtonError
+from fracfem_cli.fem.meshes import AnyMesh
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.numerics.arithmetic import Array
+
+from .estimates import History
+from .goals import Goal, Level
+from .stop_reasons import Cause, StopReason, failure
+
+_MOST_STEPS = 40
+_NEWTON_RETRIES = 3  # a coarse mesh may have no solution where a finer one has
+_UNBOUNDED = 1e150  # beyond this, squares overflow
+_LEAST_PROGRESS = 0.2  # in the logarithm of the error, for a step to count as progress
+_GAP_SHARE = 4  # the next eigenvalue has to be known to such a part of its gap
+_TINY = 1e-300
+
+
+class Step(Protocol):
+    """A Refiner's verdict on the answer on one mesh."""
+
+    level: Level
+    settled: bool  # whether `errors` can be believed
+    errors: Array  # the estimate of each quantity's error
+    likely: Array  # a guess at those, which is also there while they are not settled
+    least_errors: Array  # the smallest that can be certified on this mesh
+    diverges: bool  # whether it shows that the answer has no limit
+    too_coarse: bool  # whether it shows that this mesh and all before agreed on a wrong answer
+    stop_reason: StopReason | None  # why it is not settled, if the Refiner can tell
+
+
+StepT = TypeVar("StepT", bound=Step)
+
+
+class Targets(NamedTuple):
+    """Absolute errors, for each quantity of a step."""
+
+    asked: Array
+    reachable: Array  # those, but no less than can be certified
+
+
+class Refiner(Protocol[StepT]):
+    patience: int  # steps in a row without progress, after which the search ends
+
+    def first_mesh(self) -> AnyMesh | StopReason: ...
+
+    def assess(self, level: Level) -> StepT:
+        """Estimate the error of the answer on the last mesh."""
+
+    def next_mesh(self, step: StepT, targets: Targets) -> AnyMesh | StopReason:
+        """A mesh that comes nearer to the targets, or why none is worth trying."""
+
+    def denser_mesh(self, reason: StopReason) -> AnyMesh | StopReason:
+        """The last mesh made denser throughout, since it had no answer for this `reason`."""
+
+
+@dataclass
+class Refined(Generic[StepT]):
+    best: StepT | None = None  # the last settled step, if it can still be believed
+    last: StepT | None = None
+    history: History = field(default_factory=list)
+    stop_reason: StopReason | None = None  # None if the target is met
+
+
+def refine(
+    goal: Goal, refiner: Refiner[StepT], method: Method, target: Callable[[Level], Array]
+) -> Refined[StepT]:
+    """Refine until an answer's errors are at most those that `target` gives for it."""
+    outcome = Refined[StepT]()
+    progress = _Progress(goal.count, refiner.patience)
+    retries = _NEWTON_RETRIES
+    mesh = refiner.first_mesh()
+    for _ in range(_MOST_STEPS):
+        if isinstance(mesh, StopReason):
+            return replace(outcome, stop_reason=mesh)
+        try:
+            step = refiner.assess(_bounded(goal.on_mesh(mesh, method)))
+        except NewtonError as error:
+            reason = failure(Cause.FAILED_ON_A_FINER_MESH, error)
+            if not retries:  # then the coarser meshes' solutions may be spurious
+                return replace(outcome, best=None, stop_reason=reason)
+            retries -= 1
+            mesh = refiner.denser_mesh(reason)
+            continue
+        except (InputError, AccuracyError, np.linalg.LinAlgError) as error:
+            return replace(outcome, stop_reason=failure(Cause.FAILED_ON_A_FINER_MESH, error))
+
+        _record(outcome, goal, step)
+        targets = _targets(target(step.level)[: goal.count], step)
+        if step.settled and (step.errors <= targets.reachable).all():
+            met = (step.errors <= targets.asked)[: goal.count].all()
+            return replace(outcome, stop_reason=None if met else StopReason(Cause.ROUNDING))
+        if progress.has_stalled_at(step):
+            return replace(outcome, stop_reason=step.stop_reason or StopReason(Cause.NO_PROGRESS))
+        mesh = refiner.next_mesh(step, targets)
+    return replace(outcome, stop_reason=StopReason(Cause.NO_PROGRESS))
+
+
+def _bounded(level: Level) -> Level:
+    if not np.abs(level.values).max() < _UNBOUNDED:
+        raise AccuracyError("the answer grows without bound")
+    return level
+
+
+def _record(outcome: Refined[StepT], goal: Goal, step: StepT) -> None:
+    outcome.last = step
+    if step.settled:
+        outcome.best = step
+        outcome.history.append((step.level.mesh.N, goal.relative(step.errors, step.level)))
+    elif step.too_coarse or step.diverges:
+        outcome.best = None
+
+
+def _targets(asked: Array, step: Step) -> Targets:
+    if len(step.errors) > len(asked):
+        asked = _with_the_next(asked, step.level.values)
+    return Targets(asked, np.maximum(asked, step.least_errors) + _TINY)
+
+
+def _with_the_next(asked: Array, eigenvalues: Array) -> Array:
+    """The next eigenvalue has to be so accurate that it cannot be one of those asked for."""
+    gap = eigenvalues[-1] - eigenvalues[-2]
+    return np.append(asked, max(asked[-1], gap / _GAP_SHARE))
+
+
+class _Progress:
+    """Counts the steps in a row that bring the error no lower, and those that diverge."""
+
+    def __init__(self, count: int, patience: int) -> None:
+        self._count = count
+        self._patience = patience
+        self._lowest = math.inf  # the logarithm of the least relative error so far
+        self._idle = 0
+        self._diverging = 0
+
+    def has_stalled_at(self, step: Step) -> bool:
+        if step.too_coarse:  # the earlier estimates meant nothing
+            self._lowest = math.inf
+        size = np.abs(step.level.values[: self._count]).max() + _TINY
+        error = float(np.log(step.likely[: self._count] / size + _TINY).max())
+        self._idle = 0 if error < self._lowest - _LEAST_PROGRESS else self._idle + 1
+        self._lowest = min(self._lowest, error)
+        self._diverging = self._diverging + 1 if step.diverges else 0
+        return max(self._idle, self._diverging) >= self._patience

@@ -1,0 +1,24 @@
+"""Richardson's extrapolation: the one place that sums a geometric series of changes.
+
+Let each refinement change an answer by q times as much as the one before. That factor q is the
+contraction. All further changes then add up to q/(1 - q) times the last one.
+"""
+
+from typing import TypeVar, cast
+
+from fracfem_cli.numerics.arithmetic import Array
+
+# A contraction this slow, a rate of 0.04 for a doubling of N, cannot be told from none.
+SLOWEST_CONTRACTION = 0.97
+
+Quantity = TypeVar("Quantity", Array, float)
+
+
+def remainder(change: Quantity, contraction: Array | float) -> Quantity:
+    """The sum of all the changes that are to follow this one."""
+    return cast(Quantity, change * contraction / (1 - contraction))
+
+
+def limit(fine: Quantity, coarse: Quantity, contraction: Array | float) -> Quantity:
+    """The value to which a sequence tends, from its last two members."""
+    return fine + remainder(fine - coarse, contraction)

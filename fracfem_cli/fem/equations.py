@@ -1,0 +1,70 @@
+"""A problem's data as fields: all that a solver needs of it, on any mesh of the domain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from fracfem_cli.numerics.arithmetic import Array, Number
+
+from .exterior import Exterior, OuterValues, TimedExterior
+from .fields import Factor, Field, Reaction
+from .loads import Loads
+from .meshes import Grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class Equation:
+    """(-Δ)^s u + V u = f + reaction in the domain, and u = exterior or 0 outside it."""
+
+    s: Fraction
+    f: Field
+    potential: Field | None = None
+    reaction: Reaction | None = None
+    exterior: Exterior | None = None
+    initial: Field | None = None  # u at t = 0, or the first guess of a nonlinear equation
+    exact: Field | None = None
+    remarks: tuple[str, ...] = ()  # on how the data were read
+
+    @property
+    def notes(self) -> list[str]:
+        fields = (self.f, self.exact, self.potential)
+        return [*self.remarks, *(field.note for field in fields if field and field.note)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evolution:
+    """An equation with u_t on its left, and the parts of its data that change with t.
+
+    The `equation` has the parts of f and V in x alone. Its reaction is all of f - V u that is
+    neither such a part nor one of the `products`. Its exterior data are those below.
+    """
+
+    equation: Equation
+    until: float
+    products: Sequence[tuple[Factor, Field]]  # further terms of f
+    snapshots: Sequence[tuple[float, Field]]  # the reaction at some times, if it moves
+    exterior: TimedExterior | None
+    factors: Sequence[Factor]  # all that stand in these
+    jumps: Sequence[float]  # the times at which data are not smooth
+    panels: Array  # and times between which samples see all that they do
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Galerkin:
+    """The solution of an equation on one grid."""
+
+    grid: Grid
+    equation: Equation
+    values: Array  # at all nodes, those on the boundary included
+    loads: Loads
+    lift: Array | None  # the part of `values` that exterior data prescribe
+    iterations: int
+    rounding_error: Number  # an estimate of that of `values`
+    definite: bool  # whether S + V is, and so defines an energy norm
+    amplification: float  # of errors, by a resonance
+    notes: list[str]  # on the data and their integrals
+
+    @property
+    def outer_values(self) -> OuterValues | None:
+        """u outside the domain, unless it is zero."""
+        return self.equation.exterior.values if self.equation.exterior else None

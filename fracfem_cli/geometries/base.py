@@ -1,0 +1,113 @@
+"""What a geometry's folder has to offer: one Geometry, which `registry.py` lists."""
+
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from typing import Generic, TypeVar, cast
+
+from fracfem_cli.errors import InputError
+from fracfem_cli.estimation.estimates import ErrorControl
+from fracfem_cli.fem.domains import Capability, Domain
+from fracfem_cli.fem.exterior import OuterValues
+from fracfem_cli.fem.fields import Field
+from fracfem_cli.fem.loads import Loads
+from fracfem_cli.fem.meshes import AnyMesh, MeshRecipe
+from fracfem_cli.fem.operators import PotentialMatrix
+from fracfem_cli.fem.views import View
+from fracfem_cli.formulas.trees import Tree
+from fracfem_cli.numerics.arithmetic import Arithmetic, Array
+from fracfem_cli.problem.coefficients import Coefficient, Expression, PythonCallable, Samples
+from fracfem_cli.problem.user_function import UserFunction
+
+DomainT = TypeVar("DomainT", bound=Domain)
+MeshT = TypeVar("MeshT", bound=AnyMesh)
+FieldT = TypeVar("FieldT", bound=Field)
+
+
+class PublicMesh:
+    """A mesh as the library shows it. Each geometry has a subclass."""
+
+    def __init__(self, mesh: AnyMesh) -> None:
+        self._mesh = mesh
+
+
+def unwrapped(mesh: PublicMesh) -> AnyMesh:
+    """The only way into a public mesh, whose own face has to stay small."""
+    if not isinstance(mesh, PublicMesh):
+        raise InputError("the first argument must be a Mesh; mesh_from_nodes makes one")
+    return mesh._mesh  # noqa: SLF001
+
+
+class Geometry(ErrorControl[MeshT], ABC, Generic[DomainT, MeshT, FieldT]):
+    """It makes a geometry's meshes, fields, spaces and views, and holds no state.
+
+    ErrorControl declares its `space`, and its part in estimates and tolerances.
+    """
+
+    domain_type: type[DomainT]
+
+    # Meshes
+
+    @abstractmethod
+    def mesh(self, domain: DomainT, recipe: MeshRecipe) -> MeshT: ...
+
+    def default_counts(self, domain: DomainT, nodes: int, count: int) -> tuple[int, ...] | None:
+        """`count` doubling N, the last with about so many nodes. None keeps the usual defaults."""
+        return None
+
+    @abstractmethod
+    def public(self, mesh: MeshT) -> PublicMesh: ...
+
+    @abstractmethod
+    def view(self, mesh: MeshT, arithmetic: Arithmetic) -> View: ...
+
+    # Fields
+
+    def field(
+        self,
+        coefficient: Coefficient,
+        name: str,
+        s: Fraction | None,
+        mesh: MeshT,
+        arithmetic: Arithmetic,
+    ) -> FieldT:
+        """Make the datum `name` ready for integration. Only samples are tied to the `mesh`."""
+        if s is None and coefficient.uses("s"):
+            raise InputError(f"{name}: it uses s, which was not given")
+        if isinstance(coefficient, Expression):
+            return self.formula_field(coefficient.tree, name, s, mesh, arithmetic)
+        if isinstance(coefficient, PythonCallable):
+            return self.callable_field(coefficient.function, s)
+        assert isinstance(coefficient, Samples)
+        sampled_on = cast(MeshT, coefficient.mesh or mesh)
+        return self.samples_field(coefficient.values, name, sampled_on, arithmetic)
+
+    @abstractmethod
+    def formula_field(
+        self, tree: Tree, name: str, s: Fraction | None, mesh: MeshT, arithmetic: Arithmetic
+    ) -> FieldT: ...
+
+    @abstractmethod
+    def callable_field(self, function: UserFunction, s: Fraction | None) -> FieldT: ...
+
+    @abstractmethod
+    def samples_field(
+        self, values: Array, name: str, mesh: MeshT, arithmetic: Arithmetic
+    ) -> FieldT: ...
+
+    def known_solution(self, f: FieldT, domain: DomainT, arithmetic: Arithmetic) -> FieldT | None:
+        """The solution of (-Δ)^s u = f, if it is known in closed form."""
+        return None
+
+    def outer_values(self, coefficient: Coefficient, s: Fraction, domain: DomainT) -> OuterValues:
+        """Read exterior data. Only a geometry with that capability is asked for them."""
+        raise domain.refusal(Capability.EXTERIOR_DATA)
+
+    # Integrals that are handed out, and so have to be right entry by entry
+
+    @abstractmethod
+    def load_vector(self, f: FieldT, mesh: MeshT, arithmetic: Arithmetic) -> Loads:
+        """Integrate ∫ f φ_j."""
+
+    @abstractmethod
+    def weighted_mass(self, weight: FieldT, mesh: MeshT, arithmetic: Arithmetic) -> PotentialMatrix:
+        """Integrate ∫ weight φ_j φ_k."""

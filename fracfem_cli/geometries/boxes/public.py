@@ -1,0 +1,56 @@
+"""Meshes of boxes, as the library shows them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from fracfem_cli.errors import InputError
+from fracfem_cli.geometries.base import PublicMesh, unwrapped
+from fracfem_cli.geometries.interval.meshes.partition import Partition
+from fracfem_cli.geometries.interval.public import Mesh
+from fracfem_cli.numerics.arithmetic import Array
+
+from .grids import TensorMesh
+from .reading import read_boxes
+
+
+class BoxMesh(PublicMesh):
+    """A tensor mesh on a union of boxes, from `box_mesh`. Nodal arrays have its `shape`."""
+
+    _mesh: TensorMesh
+
+    def __init__(self, partition: TensorMesh) -> None:
+        super().__init__(partition)
+
+    @property
+    def N(self) -> int:
+        """The number of elements on each piece of an axis."""
+        return self._mesh.N
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of nodes of the bounding box along each axis."""
+        return tuple(count + 1 for count in self._mesh.shape)
+
+    @property
+    def axes(self) -> tuple[Array, ...]:
+        """Those nodes' coordinates, rounded."""
+        return tuple(axis.x.copy() for axis in self._mesh.grid().axes)
+
+    @property
+    def inner(self) -> Array:
+        """Which nodes are unknowns. `values[mesh.inner]` is in the order of the matrices."""
+        return self._mesh.grid().inner.reshape(self.shape).copy()
+
+    def __repr__(self) -> str:
+        return f"<BoxMesh with N = {self.N} on {self._mesh.domain}>"
+
+
+def box_mesh(domain: str | Sequence[Any], line: Mesh) -> BoxMesh:
+    """Each axis is cut where a box begins or ends, and `line` is stretched onto each piece.
+
+    >>> box_mesh("L", uniform_mesh(2)).axes[0].tolist()
+    [-1.0, -0.5, 0.0, 0.5, 1.0]
+    """
+    if not isinstance(pattern := unwrapped(line), Partition):
+        raise InputError("the second argument must be the Mesh of an interval")
+    return BoxMesh(TensorMesh(read_boxes(domain), pattern))

@@ -1,0 +1,38 @@
+"""Boxes as a product of axes, for terms that are sampled at each step."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from fracfem_cli.geometries.products.product_mesh import AxisPanels, ProductMesh
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.cells import Located
+from fracfem_cli.numerics.sparse_matrix import Sparse
+
+from .cubature import BoxField, CellPoints, axis_panels
+from .grids import BoxGrid
+from .loads import assembled_potential
+
+
+class SampledBoxes(ProductMesh[BoxField]):
+    grid: BoxGrid
+    gauss_points = 3
+
+    def __init__(self, grid: BoxGrid) -> None:
+        super().__init__(grid, grid.lengths, grid.elements)
+
+    def sample(self, field: BoxField, located: Located) -> Array:
+        return field(CellPoints(self.grid, located))
+
+    def positions(self, located: Located) -> dict[str, Array]:
+        coordinates = CellPoints(self.grid, located).coordinates
+        return dict(zip(self.grid.mesh.domain.coordinates, coordinates, strict=True))
+
+    def panels(
+        self, shapes: Sequence[BoxField], s: Fraction, density: float, moving: bool
+    ) -> list[AxisPanels]:
+        return axis_panels(self.grid, shapes, density)
+
+    def assembled(self, sums: Array) -> Sparse:
+        products_first = [*range(0, sums.ndim, 2), *range(1, sums.ndim, 2)]
+        products = sums.transpose(products_first).reshape(*sums.shape[::2], -1)
+        return assembled_potential(products, self.grid)

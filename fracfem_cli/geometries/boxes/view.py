@@ -1,0 +1,117 @@
+"""Boxes in files and plots."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from fracfem_cli.fem.views import CellList, RegionView, Section
+from fracfem_cli.numerics.arithmetic import Array
+
+from .grids import BoxGrid
+
+# Along a piece of an axis, so many values are drawn, and so many lines of the mesh.
+_MOST_SAMPLES = 128
+_MOST_LINES = 32
+_PLANES = {2: [(0, 1)], 3: [(0, 1), (0, 2), (1, 2)]}
+_FACE = [(0, 0), (1, 0), (1, 1), (0, 1)]  # VTK's order of the corners
+_SOLID = [(*xy, z) for z in (0, 1) for xy in _FACE]
+_CELLS = {2: ("quad", np.array(_FACE)), 3: ("hexahedron", np.array(_SOLID))}
+_AS_LARGE = 1 - 1e-6  # of symmetric peaks the first is taken, whichever rounding favours
+
+
+class BoxView(RegionView):
+    def __init__(self, grid: BoxGrid) -> None:
+        self._grid = grid
+        self._domain = grid.mesh.domain
+        self._N = grid.mesh.N
+
+    def mesh_table(self) -> dict[str, Array]:
+        """The node of each row of the matrix."""
+        numbers = [str(j + 1) for j in range(self._grid.mesh.unknowns)]
+        return {"j": np.array(numbers, dtype=object), **self._grid.coordinates(self._grid.inner)}
+
+    def cells(self) -> CellList:
+        grid = self._grid
+        kind, offsets = _CELLS[self._domain.dimension]
+        number = (np.cumsum(grid.closed, dtype=np.int32) - 1).reshape(grid.shape)
+        elements = np.array(np.nonzero(grid.elements))
+        corners = [number[tuple(elements + offset[:, None])] for offset in offsets]
+        points = np.column_stack(list(grid.positions.values()))
+        return CellList(kind, points, np.column_stack(corners))
+
+    def sections(self, values: Array, through_peak_of: Array) -> Iterator[Section]:
+        whole = np.full(self._grid.closed.size, np.nan)
+        whole[self._grid.closed] = values
+        peak = self._peak(through_peak_of)
+        for axes in _PLANES[self._domain.dimension]:
+            yield self._section(whole.reshape(self._grid.shape), axes, peak)
+
+    def mesh_lines(self) -> tuple[Array, str]:
+        title = "mesh" if self._domain.dimension == 2 else "mesh, seen along z"
+        if self._N > _MOST_LINES:
+            title += f"; {_MOST_LINES} of {self._N} elements a piece"
+        shadow = np.atleast_3d(self._domain.blocks).max(axis=2)
+        chosen = self._evenly(_MOST_LINES)
+        return self._lines((0, 1), shadow, lambda block, across: chosen), title
+
+    def _evenly(self, most: int) -> Array:
+        """The indices of the ends of at most so many stretches of a piece."""
+        return np.linspace(0, self._N, min(self._N, most) + 1).round().astype(int)
+
+    def _peak(self, values: Array) -> list[int]:
+        """The indices of the inner node with the largest value in size."""
+        grid = self._grid
+        sizes = np.full(grid.closed.size, -1.0)
+        sizes[grid.inner] = np.abs(values[grid.inner[grid.closed]])
+        first = np.argmax(sizes >= _AS_LARGE * sizes.max())
+        return list(map(int, np.unravel_index(first, grid.shape)))
+
+    def _section(self, values: Array, axes: tuple[int, int], node: list[int]) -> Section:
+        """The plane along these axes, which in space passes through this node."""
+        grid = self._grid
+        names = self._domain.coordinates
+        blocks = self._domain.blocks
+        place = ""
+        for normal in set(range(self._domain.dimension)) - set(axes):
+            values = values.take(node[normal], normal)
+            blocks = blocks.take(node[normal] // self._N, normal)
+            place = f"{names[normal]} = {grid.axes[normal].x[node[normal]]:.3g}"
+        first, second = axes
+        rows = self._drawn_nodes(first)
+        columns = self._drawn_nodes(second)
+        return Section(
+            coordinates=(names[first], names[second]),
+            x=grid.axes[first].x[rows],
+            y=grid.axes[second].x[columns],
+            values=values[np.ix_(rows, columns)],
+            outline=self._outline(axes, blocks),
+            place=place,
+        )
+
+    def _drawn_nodes(self, axis: int) -> Array:
+        starts = np.arange(0, self._grid.shape[axis] - 1, self._N)
+        return np.unique(starts[:, None] + self._evenly(_MOST_SAMPLES))
+
+    def _outline(self, axes: tuple[int, int], blocks: Array) -> Array:
+        padded = np.pad(blocks, 1)
+
+        def open_sides(block: Array, across: int) -> Array:
+            step = np.eye(2, dtype=int)[across]
+            has_neighbour = np.array([padded[tuple(block + 1 + sign * step)] for sign in (-1, 1)])
+            return np.array([0, self._N])[~has_neighbour]
+
+        return self._lines(axes, blocks, open_sides)
+
+    def _lines(
+        self, axes: tuple[int, int], blocks: Array, nodes_of: Callable[[Array, int], Array]
+    ) -> Array:
+        """Lines over each block of a plane, at the nodes that `nodes_of` picks along each side."""
+        segments = []
+        for block in np.argwhere(blocks):
+            x, y = (
+                self._grid.axes[axis].x[piece * self._N : (piece + 1) * self._N + 1]
+                for axis, piece in zip(axes, block, strict=True)
+            )
+            segments += [[(at, y[0]), (at, y[-1])] for at in x[nodes_of(block, 0)]]
+            segments += [[(x[0], at), (x[-1], at)] for at in y[nodes_of(block, 1)]]
+        return np.array(segments)

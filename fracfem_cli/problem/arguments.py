@@ -1,0 +1,19 @@
+"""What the library's functions accept, and how they pass notes on."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+
+from fracfem_cli.numerics.arithmetic import Array
+
+Real = int | float | Fraction | str
+Precision = int | str
+# A number, a formula, a callable, or the values at all N + 1 nodes.
+Function = Real | Callable[..., Any] | Sequence[Any] | Array
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Show each note that is not empty as a warning, at the line of the user's call."""
+    for note in filter(None, notes):
+        warnings.warn(note, RuntimeWarning, stacklevel=3)

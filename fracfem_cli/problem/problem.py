@@ -1,0 +1,57 @@
+"""The one record of a problem, for the commands and the library, steady or not."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from fracfem_cli.fem.domains import Domain
+
+from .coefficients import ZERO_DATUM, Coefficient, read_coefficient
+from .schedule import Schedule
+
+
+class _Variables(NamedTuple):
+    """Those that a datum may use besides the positions and s."""
+
+    steady: tuple[str, ...] = ()
+    in_time: tuple[str, ...] = ()
+
+
+# Each datum has this name as a field of Problem, as a setting, and as an argument of the library.
+DATA = {
+    "f": _Variables(steady=("u",), in_time=("t", "u")),
+    "potential": _Variables(in_time=("t",)),
+    "exact": _Variables(in_time=("t",)),
+    "exterior": _Variables(in_time=("t",)),
+    "initial": _Variables(),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """u_t + (-Δ)^s u + V u = f in the domain, and u = exterior outside it.
+
+    Without a `schedule` the problem is steady, and has no u_t. An eigenvalue problem uses only
+    the left side. No mesh and no precision belong to it.
+    """
+
+    domain: Domain
+    s: Fraction
+    f: Coefficient = ZERO_DATUM
+    potential: Coefficient = ZERO_DATUM
+    exterior: Coefficient = ZERO_DATUM
+    initial: Coefficient = ZERO_DATUM  # u at t = 0, or the first guess if f contains u
+    exact: Coefficient | None = None
+    schedule: Schedule | None = None
+
+
+def read_problem(
+    domain: Domain, s: Fraction, schedule: Schedule | None = None, **data: object
+) -> Problem:
+    """Read a user's `data`, by their names in DATA. None leaves out any of them but f."""
+    coefficients = {}
+    for name, datum in data.items():
+        if datum is not None or name == "f":
+            further = DATA[name].in_time if schedule else DATA[name].steady
+            coefficients[name] = read_coefficient(datum, name, domain, further)
+    return Problem(domain=domain, s=s, schedule=schedule, **coefficients)
