@@ -5,24 +5,44 @@ The names listed here are the whole public API; see docs/library.md.
 
 # SciPy loads this too, which fails in a thread that has outlived the main one.
 import concurrent.futures.thread  # noqa: F401
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .errors import AccuracyError, InputError
 
 __version__ = "0.2.0"
 # ruff: noqa: F405
 __all__ = [
-    "AccuracyError", "BoxMesh", "Conditioning", "Eigenfunction", "InputError", "Mesh",
-    "MeshFunction", "Solution", "Trajectory", "beta_mesh", "box_mesh", "conditioning", "eigenpairs",
-    "evolve", "geometric_mesh", "load_vector", "mass_matrix", "mesh_from_nodes", "read_mesh",
-    "solve", "stiffness_matrix", "stiffness_operator", "symmetric_mesh", "uniform_mesh",
-]  # fmt: skip
+    "AccuracyError",
+    "BoxMesh",
+    "Conditioning",
+    "Eigenfunction",
+    "InputError",
+    "Mesh",
+    "MeshFunction",
+    "Solution",
+    "Trajectory",
+    "beta_mesh",
+    "box_mesh",
+    "conditioning",
+    "eigenpairs",
+    "evolve",
+    "geometric_mesh",
+    "load_vector",
+    "mass_matrix",
+    "mesh_from_nodes",
+    "read_mesh",
+    "solve",
+    "stiffness_matrix",
+    "stiffness_operator",
+    "symmetric_mesh",
+    "uniform_mesh",
+]
 
 if TYPE_CHECKING:
     from fracfem_cli.api import *  # noqa: F403
 else:
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
         """Import on first use, so that `fracfem --help` does not wait for SciPy."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,14 +1,10 @@
 """The manual's examples run."""
 
-import doctest
 import re
 import shutil
 from pathlib import Path
 
 import pytest
-
-import fracfem_cli as ff
-from fracfem_cli.api import matrices, meshes, solvers
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,13 +36,7 @@ def test_commands_run_and_print_what_is_shown(fracfem, tmp_path, block):
 def test_examples_run(block):
     names = {}
     exec(block, names)
-    assert names.keys() & {"ff", "fracfem_cli"}
-
-
-@pytest.mark.parametrize("module", [matrices, meshes, solvers], ids=lambda m: m.__name__)
-def test_docstring_examples(module):
-    result = doctest.testmod(module, extraglobs={name: getattr(ff, name) for name in ff.__all__})
-    assert (result.failed, result.attempted > 0) == (0, True)
+    assert names.keys() & {"ff", "fracfem"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

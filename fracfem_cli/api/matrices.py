@@ -24,8 +24,31 @@ from .conversions import public
 
 
 def stiffness_matrix(mesh: PublicMesh, s: Real, *, precision: Precision = "double") -> Any:
-    """S_jk = a_s(φ_j, φ_k): a NumPy array, or an mpmath.matrix with `precision` digits.
+    """Assemble the stiffness matrix S_jk = a_s(φ_j, φ_k), by Theorem 1 of the paper.
 
+    Parameters
+    ----------
+    mesh : Mesh or BoxMesh
+        The mesh of the domain.
+    s : number or str
+        The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
+    precision : "double" or int, optional
+        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+
+    Returns
+    -------
+    ndarray or mpmath.matrix
+        The dense matrix, with a row for each inner node.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed or beyond a limit, or the work would not fit in memory.
+    AccuracyError
+        If the entries leave the range of float64.
+
+    Examples
+    --------
     >>> stiffness_matrix(uniform_mesh(3, (0, 3)), s=1).round(9).tolist()
     [[2.0, -1.0], [-1.0, 2.0]]
     """
@@ -48,7 +71,33 @@ class _StiffnessOperator(LinearOperator):
 
 
 def stiffness_operator(mesh: PublicMesh, s: Real) -> LinearOperator:
-    """S as a SciPy LinearOperator in double precision, which never forms the matrix."""
+    """Give the stiffness matrix as an operator, which never forms it. It works in float64.
+
+    Parameters
+    ----------
+    mesh : Mesh or BoxMesh
+        The mesh of the domain.
+    s : number or str
+        The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator
+        It multiplies vectors of values at the inner nodes.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed or beyond a limit, or the work would not fit in memory.
+    AccuracyError
+        If the entries leave the range of float64.
+
+    Examples
+    --------
+    >>> S = stiffness_operator(uniform_mesh(3, (0, 3)), s=1)
+    >>> (S @ [1.0, 0.0]).round(9).tolist()
+    [2.0, -1.0]
+    """
     driver = driver_for(SOLUTION, mesh, s, solver="hierarchical")
     return _StiffnessOperator(driver.space().stiffness(), driver.mesh.unknowns)
 
@@ -57,9 +106,40 @@ def mass_matrix(
     mesh: PublicMesh, *, weight: Function = 1, sparse: bool = False,
     precision: Precision = "double",
 ) -> Any:  # fmt: skip
-    """M_jk = ∫ weight φ_j φ_k. With a potential as its weight, this is the matrix V.
+    """Assemble M_jk = ∫ weight φ_j φ_k.
 
-    `sparse` gives a SciPy CSR array, in double precision only.
+    Parameters
+    ----------
+    mesh : Mesh or BoxMesh
+        The mesh of the domain.
+    weight : number, str, callable or array, optional
+        A function of the position. With a potential, the result is the matrix V. Default: 1.
+    sparse : bool, optional
+        Whether to return a sparse array, which holds double precision only.
+    precision : "double" or int, optional
+        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+
+    Returns
+    -------
+    ndarray, scipy.sparse.csr_array or mpmath.matrix
+        The matrix, with a row for each inner node.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed or beyond a limit, or the weight has no integral.
+    AccuracyError
+        If the weight cannot be integrated accurately.
+
+    Warns
+    -----
+    RuntimeWarning
+        If some entries have fewer digits than usual.
+
+    Examples
+    --------
+    >>> mass_matrix(uniform_mesh(3, (0, 3)), weight=6).round(9).tolist()
+    [[4.0, 1.0], [1.0, 4.0]]
     """
     own_mesh = unwrapped(mesh)
     arithmetic = values.precision(precision)
@@ -77,7 +157,41 @@ def mass_matrix(
 def load_vector(
     mesh: PublicMesh, f: Function, *, s: Real | None = None, precision: Precision = "double"
 ) -> Array:
-    """b_j = ∫ f φ_j at the inner nodes. `s` is needed only if f uses it."""
+    """Integrate b_j = ∫ f φ_j.
+
+    Parameters
+    ----------
+    mesh : Mesh or BoxMesh
+        The mesh of the domain.
+    f : number, str, callable or array
+        A function of the position.
+    s : number or str, optional
+        The order of the operator, if f uses it.
+    precision : "double" or int, optional
+        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+
+    Returns
+    -------
+    ndarray
+        An entry for each inner node.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed or beyond a limit, or f has no integral.
+    AccuracyError
+        If f cannot be integrated accurately.
+
+    Warns
+    -----
+    RuntimeWarning
+        If some entries have fewer digits than usual.
+
+    Examples
+    --------
+    >>> load_vector(uniform_mesh(3, (0, 3)), "x").round(9).tolist()
+    [1.0, 2.0]
+    """
     own_mesh = unwrapped(mesh)
     arithmetic = values.precision(precision)
     order = None if s is None else values.order(s)

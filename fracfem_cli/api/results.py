@@ -9,7 +9,8 @@ from fracfem_cli.estimation.advice import advice_on
 from fracfem_cli.estimation.answers import Answer, SolutionAnswer
 from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.fem.space import Space
-from fracfem_cli.numerics.arithmetic import Array, each
+from fracfem_cli.geometries.registry import PublicMesh
+from fracfem_cli.numerics.arithmetic import Array, Number, each
 from fracfem_cli.problem import values
 from fracfem_cli.problem.arguments import warn
 from fracfem_cli.solvers.eigen.eigenpairs import Modes
@@ -18,29 +19,69 @@ from .conversions import public
 
 
 class MeshFunction:
-    """A piecewise linear function, with the exterior data or 0 outside the domain. Call it with a
-    number or an array for each coordinate."""
+    """A finite element function, with the exterior data or 0 outside the domain.
+
+    Call it with a number or an array for each coordinate.
+
+    Attributes
+    ----------
+    mesh : Mesh or BoxMesh
+        The mesh that it lives on.
+    values : ndarray
+        A copy of its values at all nodes, with those on the boundary.
+    integral : float or mpmath.mpf
+        ∫u over the domain.
+
+    Examples
+    --------
+    >>> u = solve(uniform_mesh(2), s=1, f=2)  # 1 - x² at the nodes
+    >>> u([-0.5, 0, 3]).round(9).tolist(), round(u.integral, 9)
+    ([0.5, 1.0, 0.0], 1.0)
+    """
 
     def __init__(
-        self, mesh: Any, space: Space, nodal: Array, exterior: OuterValues | None = None
+        self, mesh: PublicMesh, space: Space, nodal: Array, exterior: OuterValues | None = None
     ) -> None:
-        self.mesh = mesh
+        self.mesh: Any = mesh  # a caller knows whether it is a Mesh or a BoxMesh
         self.values: Array = public(nodal.copy(), space.arithmetic).reshape(space.grid.shape)
         self._space = space
         self._nodal = nodal
         self._exterior = exterior
 
     @property
-    def integral(self) -> Any:
-        """Over the domain."""
+    def integral(self) -> Number:
+        """∫u over the domain."""
         return public(self._space.integral(self._nodal), self._space.arithmetic)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         if not self._space.arithmetic.double:  # mpmath may have rounded the pickled ones
             self.values = public(self._nodal, self._space.arithmetic)
 
     def __call__(self, x: Any, *more: Any) -> Any:
+        """Evaluate the function.
+
+        Parameters
+        ----------
+        x, *more : number or array
+            One for each coordinate. They are broadcast against each other.
+
+        Returns
+        -------
+        number or ndarray
+            The values, in the common shape of the coordinates.
+
+        Raises
+        ------
+        InputError
+            If the number of coordinates is wrong, or the exterior data have no value at a point.
+
+        Examples
+        --------
+        >>> u = solve(box_mesh("square", uniform_mesh(4)), s=0.5)
+        >>> u([-0.5, 0, 0.5], 0).shape
+        (3,)
+        """
         arithmetic = self._space.arithmetic
         dimension = self._space.grid.mesh.domain.dimension
         if 1 + len(more) != dimension:
@@ -57,43 +98,97 @@ class MeshFunction:
 
 
 class Solution(MeshFunction):
-    """A Galerkin solution. `rounding` estimates the absolute rounding error of its `values`."""
+    """The MeshFunction that `solve` returns, with its accuracy.
 
-    def __init__(self, mesh: Any, answer: SolutionAnswer) -> None:
+    Attributes
+    ----------
+    error_estimate : float
+        An estimate of max |u - u_h|, or the true value if the exact solution is known.
+    rounding : float or mpmath.mpf
+        An estimate of the absolute rounding error of the `values`.
+    iterations : int
+        Those of the linear solver, or the steps of Newton's method.
+
+    Examples
+    --------
+    >>> u = solve(beta_mesh(64, alpha=4), s=0.5, f=1)
+    >>> u.error_estimate < 1e-2
+    True
+    """
+
+    def __init__(self, mesh: PublicMesh, answer: SolutionAnswer) -> None:
         super().__init__(mesh, answer.space, answer.result.values, answer.result.outer_values)
         self._answer = answer
         self.iterations: int = answer.result.iterations
-        self.rounding: Any = public(answer.result.rounding_error, answer.space.arithmetic)
+        self.rounding: Number = public(answer.result.rounding_error, answer.space.arithmetic)
 
     @property
     def error_estimate(self) -> float:
-        """Of max |u - u_h|, computed on first use. It is inf if refinement does not settle."""
+        """max |u - u_h|, estimated on first use. It is inf if refinement does not settle."""
         warn([advice_on(self._answer)])
         return float(self._answer.estimate.errors[0])
 
-    def errors(self) -> dict[str, Any]:
-        """The `nodal`, `max`, `l2` and `energy` errors; None for one that is not resolved."""
-        errors, arithmetic = self._answer.true_errors, self._space.arithmetic
+    def errors(self) -> dict[str, Number]:
+        """Compute the true errors.
+
+        Returns
+        -------
+        dict
+            The `nodal`, `max`, `l2` and `energy` errors; None for one that is not resolved.
+
+        Raises
+        ------
+        InputError
+            If the exact solution is not known.
+
+        Examples
+        --------
+        >>> u = solve(uniform_mesh(2), s=1, f=2, exact="1 - x^2")
+        >>> round(u.errors()["max"], 6)
+        0.25
+        """
+        errors = self._answer.true_errors
         if not errors:
             raise InputError("the exact solution is not known; pass it to solve as `exact`")
         warn([error.note for error in errors.values()])
-        return {k: public(e.value, arithmetic) if e.resolved else None for k, e in errors.items()}
+        return {
+            norm: public(error.value, self._space.arithmetic) if error.resolved else None
+            for norm, error in errors.items()
+        }
 
 
 class Eigenfunction(MeshFunction):
-    """With its `eigenvalue`, whose accuracy is computed on first use."""
+    """A MeshFunction that `eigenpairs` returns, with its eigenvalue and the accuracy of that.
 
-    def __init__(self, mesh: Any, answer: Answer[Modes], index: int) -> None:
+    Attributes
+    ----------
+    eigenvalue : float or mpmath.mpf
+        λ_h, the eigenvalue on this mesh.
+    error_estimate : float
+        An estimate of |λ - λ_h|.
+    extrapolated : float
+        The limit of λ_h under refinement.
+
+    Examples
+    --------
+    >>> _, [u] = eigenpairs(uniform_mesh(32, (0, "pi")), s=1, k=1)  # λ = 1
+    >>> round(u.eigenvalue, 4), round(u.extrapolated, 4)
+    (1.0008, 1.0)
+    """
+
+    def __init__(self, mesh: PublicMesh, answer: Answer[Modes], index: int) -> None:
         super().__init__(mesh, answer.space, answer.result.functions[:, index].copy())
-        self._answer, self._index = answer, index
+        self._answer = answer
+        self._index = index
 
     @property
-    def eigenvalue(self) -> Any:
+    def eigenvalue(self) -> Number:
+        """The eigenvalue on this mesh."""
         return public(self._answer.result.values[self._index], self._space.arithmetic)
 
     @property
     def error_estimate(self) -> float:
-        """Of |λ - λ_h|. It is inf if refinement does not settle."""
+        """|λ - λ_h|, estimated on first use. It is inf if refinement does not settle."""
         warn([advice_on(self._answer)])
         return float(self._answer.estimate.errors[self._index])
 

@@ -1,7 +1,6 @@
 """Solutions, eigenpairs and condition numbers."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from fracfem_cli import limits
 from fracfem_cli.errors import AccuracyError
@@ -9,7 +8,7 @@ from fracfem_cli.estimation.advice import shortfall_of
 from fracfem_cli.estimation.answers import Answer
 from fracfem_cli.fem.tasks import CONDITIONING, EIGENPAIRS, SOLUTION
 from fracfem_cli.geometries.registry import PublicMesh, geometry_of, unwrapped
-from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import Array, Number
 from fracfem_cli.problem import values
 from fracfem_cli.problem.arguments import Function, Precision, Real, warn
 
@@ -40,12 +39,52 @@ def solve(
     exterior: Function | None = None,
     initial: Function | None = None,
 ) -> Solution:
-    """The Galerkin solution of (-Δ)^s u + V u = f in the domain, u = `exterior` outside it.
+    """Solve (-Δ)^s u + V u = f in the domain, with u = `exterior` outside it.
 
-    If f contains u, Newton's method starts from `initial`.
-    With `tol`, the mesh is refined until the error is at most that share of max |u|.
+    Parameters
+    ----------
+    mesh : Mesh or BoxMesh
+        The mesh of the domain; with `tol`, the one to start from.
+    s : number or str
+        The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
+    f : number, str, callable or array, optional
+        The right-hand side. If it uses u, Newton's method is applied. Default: 1.
+    potential : number, str, callable or array, optional
+        V, a function of the position. Default: 0.
+    exact : number, str, callable or array, optional
+        The exact solution, which gives true errors in place of estimates.
+    precision : "double" or int, optional
+        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+    solver : {"auto", "dense", "hierarchical"}, optional
+        Whether the matrix is formed. By default the faster way is taken.
+    tol : number or str, optional
+        Refine the mesh until the error is at most this share of max |u|.
+    exterior : number, str or callable, optional
+        u outside the domain, on an interval and for s ≤ 1. Default: 0.
+    initial : number, str, callable or array, optional
+        The first guess of Newton's method. Default: 0.
 
-    >>> round(float(solve(beta_mesh(256, alpha=4), s=0.5, f=1)(0.6)), 4)  # √(1 - x²)
+    Returns
+    -------
+    Solution
+        The Galerkin solution, which knows its accuracy.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed or beyond a limit, or the work would not fit in memory.
+    AccuracyError
+        If `tol` is out of reach, Newton's method fails, or rounding would spoil the solution.
+
+    Warns
+    -----
+    RuntimeWarning
+        For whatever the command would print as a note.
+
+    Examples
+    --------
+    >>> u = solve(beta_mesh(256, alpha=4), s=0.5, f=1)  # √(1 - x²)
+    >>> round(float(u(0.6)), 4)
     0.8
     """
     answer = driver_for(
@@ -67,18 +106,65 @@ def solve(
 
 @dataclass(frozen=True)
 class Conditioning:
-    """The extreme eigenvalues of S, and its condition number before and after diagonal scaling."""
+    """The ends of the spectrum of the stiffness matrix, from `conditioning`.
 
-    lambda_min: Any
-    lambda_max: Any
-    cond: Any
-    cond_scaled: Any
+    Attributes
+    ----------
+    lambda_min, lambda_max : float or mpmath.mpf
+        The extreme eigenvalues of S.
+    cond : float or mpmath.mpf
+        Their ratio.
+    cond_scaled : float or mpmath.mpf
+        That ratio for D^(-1/2) S D^(-1/2), where D is the diagonal of S.
+
+    Examples
+    --------
+    >>> result = conditioning(uniform_mesh(3, (0, 3)), s=1)
+    >>> round(result.lambda_min, 9), round(result.lambda_max, 9)
+    (1.0, 3.0)
+    """
+
+    lambda_min: Number
+    lambda_max: Number
+    cond: Number
+    cond_scaled: Number
 
 
 def conditioning(
     mesh: PublicMesh, s: Real, *, precision: Precision = "double", solver: str = "auto"
 ) -> Conditioning:
-    """The spectrum of the matrix S. For that of the operator, see `eigenpairs`."""
+    """Compute the condition number of the stiffness matrix.
+
+    For the spectrum of the operator, see `eigenpairs`.
+
+    Parameters
+    ----------
+    mesh : Mesh or BoxMesh
+        The mesh of the domain.
+    s : number or str
+        The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
+    precision : "double" or int, optional
+        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+    solver : {"auto", "dense", "hierarchical"}, optional
+        Whether the matrix is formed. By default the faster way is taken.
+
+    Returns
+    -------
+    Conditioning
+        The extreme eigenvalues, and the condition number before and after diagonal scaling.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed or beyond a limit, or the work would not fit in memory.
+    AccuracyError
+        If the spectrum leaves the range of float64, or an iteration does not converge.
+
+    Examples
+    --------
+    >>> round(conditioning(uniform_mesh(3), s=1).cond, 9)
+    3.0
+    """
     driver = driver_for(CONDITIONING, mesh, s, precision=precision, solver=solver)
     arithmetic = driver.method.arithmetic
     with arithmetic.active():
@@ -101,9 +187,49 @@ def eigenpairs(
     solver: str = "auto",
     tol: Real | None = None,
 ) -> tuple[Array, list[Eigenfunction]]:
-    """The k lowest eigenvalues of (S + V) u = λ M u, and their eigenfunctions with ∫ u² = 1.
+    """Compute the lowest eigenpairs of (-Δ)^s + V, as those of (S + V) u = λ M u.
 
-    With `tol`, the mesh is refined until each eigenvalue has at most that relative error.
+    Parameters
+    ----------
+    mesh : Mesh or BoxMesh
+        The mesh of the domain; with `tol`, the one to start from.
+    s : number or str
+        The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
+    k : int, optional
+        How many. Default: 5.
+    potential : number, str, callable or array, optional
+        V, a function of the position. Default: 0.
+    precision : "double" or int, optional
+        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+    solver : {"auto", "dense", "hierarchical"}, optional
+        Whether the matrix is formed. By default the faster way is taken.
+    tol : number or str, optional
+        Refine the mesh until each eigenvalue has at most this relative error.
+
+    Returns
+    -------
+    values : ndarray
+        The eigenvalues, rising.
+    functions : list of Eigenfunction
+        Their eigenfunctions, with ∫u² = 1. Each knows the accuracy of its eigenvalue.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed or beyond a limit, or the mesh has fewer than k unknowns.
+    AccuracyError
+        If `tol` is out of reach, or rounding would spoil an eigenvalue.
+
+    Warns
+    -----
+    RuntimeWarning
+        For whatever the command would print as a note.
+
+    Examples
+    --------
+    >>> values, functions = eigenpairs(uniform_mesh(64, (0, "pi")), s=1, k=2)  # 1 and 4
+    >>> values.round(2).tolist()
+    [1.0, 4.0]
     """
     driver = driver_for(
         EIGENPAIRS, mesh, s, precision=precision, solver=solver, tol=tol, potential=potential

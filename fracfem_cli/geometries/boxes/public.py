@@ -14,7 +14,25 @@ from .reading import read_boxes
 
 
 class BoxMesh(PublicMesh):
-    """A tensor mesh on a union of boxes, from `box_mesh`. Nodal arrays have its `shape`."""
+    """A tensor mesh on a union of boxes, from `box_mesh`.
+
+    Attributes
+    ----------
+    N : int
+        The number of elements on each piece of an axis.
+    shape : tuple of int
+        The number of nodes of the bounding box along each axis. Nodal arrays have this shape.
+    axes : tuple of ndarray
+        Those nodes' coordinates.
+    inner : ndarray of bool
+        Which nodes are unknowns.
+
+    Examples
+    --------
+    >>> mesh = box_mesh("square", uniform_mesh(4))
+    >>> mesh.shape, int(mesh.inner.sum())
+    ((5, 5), 9)
+    """
 
     _mesh: TensorMesh
 
@@ -46,8 +64,30 @@ class BoxMesh(PublicMesh):
 
 
 def box_mesh(domain: str | Sequence[Any], line: Mesh) -> BoxMesh:
-    """Each axis is cut where a box begins or ends, and `line` is stretched onto each piece.
+    """Make a tensor mesh on a union of boxes in two or three dimensions.
 
+    Each axis is cut where a box begins or ends, and `line` is stretched onto each piece.
+
+    Parameters
+    ----------
+    domain : str or list
+        "square", "cube", "L", text such as "[0,1]x[0,3] + [1,2]x[0,1]", or a list of boxes, each a
+        list of (low, high).
+    line : Mesh
+        The pattern for each piece.
+
+    Returns
+    -------
+    BoxMesh
+        The mesh.
+
+    Raises
+    ------
+    InputError
+        If the domain cannot be read or is beyond a limit, or `line` is no Mesh.
+
+    Examples
+    --------
     >>> box_mesh("L", uniform_mesh(2)).axes[0].tolist()
     [-1.0, -0.5, 0.0, 0.5, 1.0]
     """

@@ -22,7 +22,29 @@ Pair = Sequence[Real]
 
 
 class Mesh(PublicMesh):
-    """An immutable partition of an interval into N elements."""
+    """An immutable partition of an interval into N elements.
+
+    Make one with `beta_mesh`, `symmetric_mesh`, `uniform_mesh`, `geometric_mesh`, `mesh_from_nodes`
+    or `read_mesh`. It is defined exactly, and serves every precision. Its arrays are a read-only
+    view in float64, which raises an AccuracyError if the shortest element is beyond that range.
+
+    Attributes
+    ----------
+    N : int
+        The number of elements.
+    interval : pair of Fraction
+        The end points.
+    h : ndarray
+        The N element lengths.
+    x, from_left, from_right : ndarray
+        The N + 1 nodes, and their distances from the end points.
+
+    Examples
+    --------
+    >>> mesh = uniform_mesh(4, (0, 1))
+    >>> mesh.N, mesh.x.tolist()
+    (4, [0.0, 0.25, 0.5, 0.75, 1.0])
+    """
 
     _mesh: Partition
 
@@ -78,8 +100,33 @@ def _named(
 
 
 def beta_mesh(N: int, alpha: Real, beta: Real | None = None, interval: Pair = (-1, 1)) -> Mesh:
-    """The paper's mesh of N elements, x_j = a + (b - a) I_(j/N)(α, β). β defaults to α.
+    """Make the paper's mesh, x_j = a + (b - a) I_(j/N)(α, β).
 
+    I is the regularised incomplete Beta function.
+
+    Parameters
+    ----------
+    N : int
+        The number of elements, at least 2.
+    alpha : number or str
+        The grading at the left end, at least 1: the first element is about N^-alpha long.
+    beta : number or str, optional
+        The grading at the right end. Default: `alpha`.
+    interval : pair of numbers or str, optional
+        The end points (a, b). Text such as "2*pi" is read exactly.
+
+    Returns
+    -------
+    Mesh
+        The mesh.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed or beyond a limit.
+
+    Examples
+    --------
     >>> beta_mesh(4, alpha=2, beta=1, interval=(0, 16)).x.tolist()
     [0.0, 1.0, 4.0, 9.0, 16.0]
     """
@@ -87,31 +134,157 @@ def beta_mesh(N: int, alpha: Real, beta: Real | None = None, interval: Pair = (-
 
 
 def symmetric_mesh(N: int, alpha: Real, beta: Real | None = None, interval: Pair = (-1, 1)) -> Mesh:
-    """The piecewise power map for even N: x_j = a + (b - a) (2j/N)^α / 2 on the left half."""
+    """Make the piecewise power mesh: x_j = a + (b - a) (2j/N)^α / 2 on the left half.
+
+    Parameters
+    ----------
+    N : int
+        The number of elements, which is even.
+    alpha : number or str
+        The grading at the left end, at least 1: the first element is about N^-alpha long.
+    beta : number or str, optional
+        The grading at the right end. Default: `alpha`.
+    interval : pair of numbers or str, optional
+        The end points (a, b). Text such as "2*pi" is read exactly.
+
+    Returns
+    -------
+    Mesh
+        The mesh.
+
+    Raises
+    ------
+    InputError
+        If N is odd, or an argument is malformed or beyond a limit.
+
+    Examples
+    --------
+    >>> symmetric_mesh(4, alpha=2, interval=(0, 8)).x.round(12).tolist()
+    [0.0, 1.0, 4.0, 7.0, 8.0]
+    """
     return _named("symmetric", N, alpha, beta, interval, None)
 
 
 def uniform_mesh(N: int, interval: Pair = (-1, 1)) -> Mesh:
-    """N equal elements."""
+    """Make a mesh of equal elements.
+
+    Parameters
+    ----------
+    N : int
+        The number of elements, at least 2.
+    interval : pair of numbers or str, optional
+        The end points (a, b). Text such as "2*pi" is read exactly.
+
+    Returns
+    -------
+    Mesh
+        The mesh.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed or beyond a limit.
+
+    Examples
+    --------
+    >>> uniform_mesh(4).h.tolist()
+    [0.5, 0.5, 0.5, 0.5]
+    """
     return _named("uniform", N, 1, 1, interval, None)
 
 
 def geometric_mesh(N: int, ratio: Real, interval: Pair = (-1, 1)) -> Mesh:
-    """N elements that grow by the factor `ratio` from each end to the middle."""
+    """Make a mesh whose elements grow by a constant factor from each end to the middle.
+
+    Parameters
+    ----------
+    N : int
+        The number of elements, at least 2.
+    ratio : number or str
+        The factor, from 1 to 1e6.
+    interval : pair of numbers or str, optional
+        The end points (a, b). Text such as "2*pi" is read exactly.
+
+    Returns
+    -------
+    Mesh
+        The mesh.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed or beyond a limit.
+
+    Examples
+    --------
+    >>> geometric_mesh(4, ratio=2, interval=(0, 6)).h.round(12).tolist()
+    [1.0, 2.0, 2.0, 1.0]
+    """
     return _named("geometric", N, 1, 1, interval, ratio)
 
 
 def mesh_from_nodes(points: Iterable[Any]) -> Mesh:
-    """The mesh of these rising nodes, ends included. Give text or Fractions for exact decimals."""
+    """Make the mesh of your own nodes.
+
+    Parameters
+    ----------
+    points : iterable of numbers or str
+        At least three rising nodes, with the end points. A float is taken at its binary value, so
+        give text or Fractions for exact decimals.
+
+    Returns
+    -------
+    Mesh
+        The mesh.
+
+    Raises
+    ------
+    InputError
+        If the nodes are too few, are not numbers, or do not rise strictly.
+
+    Examples
+    --------
+    >>> mesh_from_nodes(["0", "0.1", "0.5", "1"]).h.tolist()
+    [0.1, 0.4, 0.5]
+    """
     exact = [values.number(p) if isinstance(p, str) else binary_value(p) for p in points]
     partition = listed_mesh(exact, "index {}".format)
     return Mesh(partition.interval, partition)
 
 
 def read_mesh(path: str | PathLike[str], interval: Pair | None = None) -> Mesh:
-    """The mesh in a node file: text, CSV, .npy, .mat, or the mesh.csv of `fracfem assemble`.
+    """Read a mesh from a node file.
 
-    The ends of `interval` are added if the file lists the inner nodes alone.
+    Parameters
+    ----------
+    path : str or path
+        Text, CSV, .npy, .npz, .mat, or the mesh.csv of `fracfem assemble`.
+    interval : pair of numbers or str, optional
+        The end points. They are added if the file lists the inner nodes alone.
+
+    Returns
+    -------
+    Mesh
+        The mesh.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is ambiguous, or is no mesh of this interval.
+
+    Warns
+    -----
+    RuntimeWarning
+        If something was guessed or added.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "nodes.csv")
+    ...     _ = path.write_text("0, 0.25, 1")
+    ...     read_mesh(path)
+    <Mesh of 2 elements on (0, 1)>
     """
     notes: list[str] = []
     ends = None if interval is None else values.interval(interval)
