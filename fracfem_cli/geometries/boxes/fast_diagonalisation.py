@@ -6,6 +6,7 @@ eigenvalues (λ^(1/s) + μ^(1/s))^s. On a union, the inverses on overlapping box
 
 from collections.abc import Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -14,63 +15,107 @@ from fracfem_cli.numerics.arithmetic import EPS, Array
 
 from .kronecker import Factors
 
+# These three are empirical.
 _LEAST_SHARE = 0.05  # of an eigenvalue, that a negative potential leaves
 _HARMLESS = 1e-3  # a change of an eigenvector, in the energy norm
+_VECTOR_ROUNDING = 1000 * EPS  # of an eigenvector's components, per root of the range of λ
+
+Span = tuple[slice, ...]  # the nodes of a box along each axis
 
 
-def _modes(S: Array, M: Array) -> tuple[Array, Array]:
-    """λ, and vectors with VᵀMV = I. The λ may span 25 decades, so the pencil is inverted about
-    their middle. A component that is only rounding is dropped: in the nodal value at a tiny
-    element it would be magnified by h^(-1/2)."""
+class _AxisModes(NamedTuple):
+    values: Array  # λ
+    vectors: Array  # as columns U, with UᵀMU = I
+
+
+def _modes(S: Array, M: Array) -> _AxisModes:
+    """Solve S u = λ M u. The λ may span 25 decades, so the pencil is inverted about the middle."""
     root = np.sqrt(np.diagonal(M))
-    S, M = S / root / root[:, None], M / root / root[:, None]
-    low, high = (root @ S @ root) / (root @ M @ root), np.diagonal(S).max()
-    low = min(low, np.diagonal(S).min())
-    shift = np.sqrt(low * high)
-    _, V = linalg.eigh(M, S + shift * M, driver="gvd")
-    V /= np.sqrt((V * (M @ V)).sum(axis=0))
-    values = (V * (S @ V)).sum(axis=0)
-    stiffer = np.sqrt(np.diagonal(S)[:, None] / values)
-    noise = 1000 * EPS * np.sqrt(high / values.min())
-    V[np.abs(V) < np.minimum(noise, _HARMLESS / np.maximum(stiffer, 1 / stiffer))] = 0
-    return values, V / root[:, None]
+    S = S / root / root[:, None]
+    M = M / root / root[:, None]
+    # Rayleigh quotients stand for the ends of the spectrum: a constant's, and those of the hats.
+    of_constant = (root @ S @ root) / (root @ M @ root)
+    lowest = min(of_constant, np.diagonal(S).min())
+    highest = np.diagonal(S).max()
+    shift = np.sqrt(lowest * highest)
+    _, U = linalg.eigh(M, S + shift * M, driver="gvd")
+    U /= np.sqrt((U * (M @ U)).sum(axis=0))
+    values = (U * (S @ U)).sum(axis=0)
+    _drop_rounding(U, values, np.diagonal(S))
+    return _AxisModes(values, U / root[:, None])
+
+
+def _drop_rounding(U: Array, values: Array, diagonal: Array) -> None:
+    """Zero the components of scaled eigenvectors that are only rounding, where that is harmless.
+
+    In the nodal value at a tiny element they would be magnified by h^(-1/2). `diagonal` is that of
+    the scaled S.
+    """
+    rounding_error = _VECTOR_ROUNDING * np.sqrt(diagonal.max() / values.min())
+    energy_ratio = np.sqrt(diagonal[:, None] / values)  # of each hat to each eigenvector
+    harmless = _HARMLESS / np.maximum(energy_ratio, 1 / energy_ratio)
+    U[np.abs(U) < np.minimum(rounding_error, harmless)] = 0
+
+
+def _axis_potential(V: Array, axis: int, constant: float) -> Array:
+    """Return the part of V above `constant` that one axis sees: its least over the other axes."""
+    least = np.moveaxis(V, axis, 0).reshape(V.shape[axis], -1).min(axis=1)
+    return np.maximum(least - constant, 0)
+
+
+def _modes_of_axes(
+    factors: Sequence[Factors], span: Span, V: Array, constant: float
+) -> list[_AxisModes]:
+    """Solve the eigenproblem of each axis of a box with its potential. Equal ones share a solve."""
+    solved = {}
+    modes = []
+    for axis, (matrices, nodes) in enumerate(zip(factors, span, strict=True)):
+        root = np.sqrt(_axis_potential(V, axis, constant))
+        key = (matrices, nodes.start, nodes.stop, root.tobytes())
+        if key not in solved:
+            S = matrices.S.dense()[nodes, nodes]
+            M = matrices.M.dense()[nodes, nodes]
+            solved[key] = _modes(S + M * root * root[:, None], M)
+        modes.append(solved[key])
+    return modes
 
 
 class _Box:
-    def __init__(
-        self, factors: Sequence[Factors], span: tuple[slice, ...], s: float, V: Array
-    ) -> None:
-        """V has the potential's means at the box's nodes. Its constant part is taken exactly, and
-        of the rest what each axis sees on its own."""
-        self.span, self._vectors, logs, solved = span, [], [], {}
-        base = min(max(V.min(), 0), V.max())
-        for axis, (own, nodes) in enumerate(zip(factors, span, strict=True)):
-            root = np.sqrt(
-                np.maximum(np.moveaxis(V, axis, 0).reshape(V.shape[axis], -1).min(axis=1) - base, 0)
-            )
-            key = (own, nodes.start, nodes.stop, root.tobytes())
-            if key not in solved:
-                S, M = own.S.dense()[nodes, nodes], own.M.dense()[nodes, nodes]
-                solved[key] = _modes(S + M * root * root[:, None], M)
-            logs.append(np.log(solved[key][0]) / s)
-            self._vectors.append(solved[key][1])
-        symbol = np.exp(s * reduce(np.logaddexp.outer, logs))
-        self._inverse = 1 / np.maximum(np.abs(symbol + base), _LEAST_SHARE * symbol)
+    """About the inverse of S + V on one box.
+
+    V has the potential's means at the box's nodes. Its constant part is taken exactly, and
+    of the rest what each axis sees on its own.
+    """
+
+    def __init__(self, factors: Sequence[Factors], span: Span, s: float, V: Array) -> None:
+        self.span = span
+        constant = min(max(V.min(), 0), V.max())  # the number nearest to zero in the range of V
+        modes = _modes_of_axes(factors, span, V, constant)
+        self._vectors = [axis.vectors for axis in modes]
+        # (Σ λ^(1/s))^s by logarithms, since the powers overflow for a small s.
+        logarithms = [np.log(axis.values) / s for axis in modes]
+        symbol = np.exp(s * reduce(np.logaddexp.outer, logarithms))
+        self._inverse = 1 / np.maximum(np.abs(symbol + constant), _LEAST_SHARE * symbol)
 
     def solve(self, loads: Array) -> Array:
-        for V in self._vectors:  # each step moves the first axis of the box to the end
-            loads = np.moveaxis(loads, 1, -1) @ V
-        loads = loads * self._inverse
-        for V in self._vectors:
-            loads = np.moveaxis(loads, 1, -1) @ V.T
-        return loads
+        """Transform to the eigenvectors, divide by the eigenvalues, and transform back."""
+        result = loads
+        for U in self._vectors:  # each step moves the first axis of the box to the end
+            result = np.moveaxis(result, 1, -1) @ U
+        result = result * self._inverse
+        for U in self._vectors:
+            result = np.moveaxis(result, 1, -1) @ U.T
+        return result
 
 
 class FastDiagonalisation:
-    """For stacks of arrays [vector, x, y, …] on the inner nodes of the bounding box."""
+    """The preconditioner, for stacks of arrays [vector, x, y, …] on the bounding box's inner nodes.
+
+    `spans` are the overlapping boxes, and V has the potential's means at those inner nodes.
+    """
 
     def __init__(
-        self, factors: Sequence[Factors], spans: Sequence[tuple[slice, ...]], s: float, V: Array
+        self, factors: Sequence[Factors], spans: Sequence[Span], s: float, V: Array
     ) -> None:
         self._boxes = [_Box(factors, span, s, V[span]) for span in spans]
 

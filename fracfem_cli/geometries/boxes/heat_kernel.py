@@ -5,6 +5,7 @@ with an error of about ε min(h, τ), which is all that the stiffness matrix of 
 """
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,54 +15,92 @@ from fracfem_cli.numerics.gauss_rules import gauss
 from fracfem_cli.numerics.threads import slices
 
 REACH = 11.5  # in τ: beyond it the kernel is below 5e-15 of its peak
-_POINTS, _UP_TO = (3, 5, 8, 24), (0.017, 0.36, 1.8)  # Gauss points, by an element's length in τ
+_POINTS = (3, 5, 8, 24)  # of the Gauss rules
+_LONGEST_SERVED = (0.017, 0.36, 1.8)  # in τ, the elements for each rule but the last; empirical
 _CHUNK = 2**17  # values of the kernel
 
 
+class _Rule(NamedTuple):
+    """A Gauss rule on the part of each element that is within reach of its nearer end."""
+
+    distances: Array  # to that end, in τ, as [point, element]
+    weights: Array  # [hat, point, element], for the hats of the nearer and the farther end
+
+
 class HeatKernel:
+    """The matrices D of one axis, whose elements have the lengths h."""
+
     def __init__(self, h: Array) -> None:
         self._h = h
-        # Between element e and a later one, as a sum of lengths.
-        between = np.cumsum(np.triu(np.broadcast_to(np.roll(h, 1), (len(h),) * 2), 2), axis=1)
+        # between[e, f] is the gap from element e to a later one, as a sum of lengths.
+        previous_lengths = np.broadcast_to(np.roll(h, 1), (len(h), len(h)))
+        between = np.cumsum(np.triu(previous_lengths, 2), axis=1)
         first, second = np.triu_indices(len(h), 1)
-        order = np.argsort(between[first, second], kind="stable")
-        self._pairs = first[order], second[order], between[first, second][order]
+        gaps = between[first, second]
+        # All pairs of different elements, the nearest first.
+        order = np.argsort(gaps, kind="stable")
+        self._first = first[order]
+        self._second = second[order]
+        self._gaps = gaps[order]
 
     def defect(self, tau: float) -> Array:
-        """D at the inner nodes."""
-        h, count = self._h, np.searchsorted(self._pairs[2], REACH * tau)
-        first, second, gaps = (array[:count] for array in self._pairs)
-        z = np.minimum(h / tau, REACH)
-        kinds, upper = np.searchsorted(_UP_TO, z), np.zeros((len(h) + 1,) * 2)
-        rules = {kind: _rule(z, z * tau / h, _POINTS[kind]) for kind in np.unique(kinds)}
-        both = kinds[first] * len(_POINTS) + kinds[second]
-        for (i, (x, left)), (j, (y, right)) in product(rules.items(), repeat=2):
-            pairs = np.flatnonzero(both == i * len(_POINTS) + j)
-            for part in slices(len(pairs), _CHUNK // (len(x) * len(y))):
-                e, f = first[pairs[part]], second[pairs[part]]
-                kernel = (x[:, e] + gaps[pairs[part]] / tau)[:, None] + y[:, f]
-                np.exp(np.square(kernel, out=kernel) / -4, out=kernel)
-                half = np.einsum("ijp,bjp->bip", kernel, right[..., f])
-                blocks = np.einsum("aip,bip->abp", left[..., e] * (tau / np.sqrt(4 * np.pi)), half)
-                for a, b in product((0, 1), repeat=2):
-                    upper[e + 1 - a, f + b] -= blocks[a, b]
-        same, across = _own_blocks(h, tau)
+        """Assemble D at the inner nodes, for the time τ²."""
+        h = self._h
+        upper = np.zeros((len(h) + 1, len(h) + 1))  # D is this plus its transpose
+        self._subtract_pairs(upper, tau)
+        same_hat, both_hats = _within_elements(h, tau)
         j = np.arange(1, len(h))
-        upper[j, j] += (same[:-1] + same[1:]) / 2
-        upper[j, j + 1] += across[1:]
+        upper[j, j] += (same_hat[:-1] + same_hat[1:]) / 2
+        upper[j, j + 1] += both_hats[1:]
         return upper[1:-1, 1:-1] + upper[1:-1, 1:-1].T
 
+    def _subtract_pairs(self, upper: Array, tau: float) -> None:
+        """Subtract the part of G that comes from pairs of different elements within reach."""
+        z = np.minimum(self._h / tau, REACH)  # the length that is integrated, in τ
+        kinds = np.searchsorted(_LONGEST_SERVED, z)
+        rules = {kind: _rule(z, z * tau / self._h, _POINTS[kind]) for kind in np.unique(kinds)}
+        within_reach = slice(np.searchsorted(self._gaps, REACH * tau))
+        pair_kinds = kinds[self._first[within_reach]] * len(_POINTS)
+        pair_kinds += kinds[self._second[within_reach]]
+        for i, j in product(rules, repeat=2):
+            pairs = np.flatnonzero(pair_kinds == i * len(_POINTS) + j)
+            for part in slices(len(pairs), _CHUNK // (_POINTS[i] * _POINTS[j])):
+                self._subtract_alike(upper, tau, pairs[part], rules[i], rules[j])
 
-def _rule(z: Array, share: Array, count: int) -> tuple[Array, Array]:
-    """On the part of each element that is within reach of its nearer end: [point, element] of
-    distances to that end, and the weights for the hats of the nearer and the farther end."""
-    nodes, weights = (array[:, None] for array in gauss(count))
-    return nodes * z, np.array([1 - nodes * share, nodes * share]) * (weights * z)
+    def _subtract_alike(
+        self, upper: Array, tau: float, pairs: Array, left: _Rule, right: _Rule
+    ) -> None:
+        """Subtract the integrals over pairs that share a rule on the left and one on the right."""
+        e = self._first[pairs]
+        f = self._second[pairs]
+        to_right_element = left.distances[:, e] + self._gaps[pairs] / tau
+        # From distances to values in place, as [left point, right point, pair].
+        kernel = to_right_element[:, None] + right.distances[:, f]
+        np.square(kernel, out=kernel)
+        np.exp(kernel / -4, out=kernel)
+        inner_integrals = np.einsum("ijp,bjp->bip", kernel, right.weights[..., f])
+        left_weights = left.weights[..., e] * (tau / np.sqrt(4 * np.pi))
+        blocks = np.einsum("aip,bip->abp", left_weights, inner_integrals)
+        for a, b in product((0, 1), repeat=2):  # the nearer nodes are e + 1 and f
+            upper[e + 1 - a, f + b] -= blocks[a, b]
 
 
-def _own_blocks(h: Array, tau: float) -> tuple[Array, Array]:
-    """Each element with itself, for the same hat and for both, from the kernel's moments."""
-    square, tail = (h / (2 * tau)) ** 2, h * special.erfc(h / (2 * tau))
-    first = -np.expm1(-square) * tau / np.sqrt(np.pi)
-    third = special.gammainc(2, square) / square * tau / (3 * np.sqrt(np.pi))
-    return tail / 3 + first - third, tail / 6 + third
+def _rule(z: Array, share: Array, count: int) -> _Rule:
+    """Place `count` Gauss points on the lengths z, which are these shares of their elements."""
+    nodes, weights = gauss(count)
+    farther_hat = nodes[:, None] * share
+    hats = np.array([1 - farther_hat, farther_hat])
+    return _Rule(nodes[:, None] * z, hats * (weights[:, None] * z))
+
+
+def _within_elements(h: Array, tau: float) -> tuple[Array, Array]:
+    """Compute the part of D from each element with itself, from the kernel's moments.
+
+    The first result is for one hat with itself, and the second for the element's two hats.
+    """
+    half_length = h / (2 * tau)
+    square = half_length**2
+    tail = h * special.erfc(half_length)
+    first_moment = -np.expm1(-square) * tau / np.sqrt(np.pi)
+    third_moment = special.gammainc(2, square) / square * tau / (3 * np.sqrt(np.pi))
+    return tail / 3 + first_moment - third_moment, tail / 6 + third_moment

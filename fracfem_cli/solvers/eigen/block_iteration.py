@@ -3,6 +3,9 @@ step, and no solves. A block finds every copy of a repeated eigenvalue.
 
 It seeks the largest μ = 1/(λ - σ) of M u = μ A u, A = S + V - σM, in the inner product of A.
 SciPy's lobpcg stops on the plain residual, which on a graded mesh sees no small element.
+
+A subspace is one array [3, vector, coefficient]: vectors x as rows, then their A x, then their M x.
+So one product with a small matrix combines all three alike.
 """
 
 from typing import NamedTuple
@@ -16,15 +19,26 @@ from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
 GUARDS = 2  # further vectors, which speed up the last wanted ones
 BYTES_PER_VALUE = 240  # the peak, for each entry of the block
-_TOLERANCE, _LAST_TOLERANCE = 1e-9, 1e-5  # of a correction; the last pair only shows the gap
+
+_TOLERANCE = 1e-9  # of a correction, in the energy norm
+_LAST_TOLERANCE = 1e-5  # for the last pair, which only shows the gap
+_ROUNDING_MARGIN = 10  # a tolerance stays this many times above the rounding error
 _POINTWISE = 100  # times the tolerance, for the correction's largest value
 # A cycle that leaves more than this share of the correction has met the rounding error of the tiny
 # values next to the end points, which increments do not hold to all digits.
 _PROGRESS = 0.8
-_MAX_STEPS = {True: 60, False: 400}  # with a multigrid cycle, solves are soon the faster way
+_MAX_STEPS = 400
+_MAX_MULTIGRID_STEPS = 60  # with a multigrid cycle, solves are soon the faster way
+_DEPENDENT = 1e-10  # an eigenvalue of a scaled Gram matrix, below which its direction is dropped
+_TINY = 1e-300  # stands for the energy of a zero vector
+
+# The error of an eigenvalue. Both factors are empirical.
+_MU_ROUNDING = 16 * EPS  # of each μ, relative to the largest
+_ERROR_PER_SQUARED_CORRECTION = 100
+
 _MAX_POLISHES = 40
-_SEEN = 1e-12  # a node's share of ∫u²
-_DEPENDENT = 1e-10
+_POLISH_TOLERANCE = 0.03  # of each solve, which only gives a correction; empirical
+_SEEN = 1e-12  # a node's share of ∫u², above which the block iteration has determined its value
 
 
 class Eigenpairs(NamedTuple):
@@ -33,83 +47,181 @@ class Eigenpairs(NamedTuple):
     errors: Array
 
 
+class _Iterate(NamedTuple):
+    """The Ritz pairs of one step, and how far they are from eigenpairs."""
+
+    # For the whole block, with its guards:
+    mu: Array
+    x: Array  # coefficients, as rows
+    Mx: Array
+    corrections: Array  # the preconditioned residuals, as columns
+    # For the wanted pairs only:
+    correction_norms: Array  # in the energy norm
+    rounding_errors: Array
+    allowed: Array  # the norms at which they have converged
+
+
 def block_modes(
     system: DoubleSystem, M: LocalMatrix, start: Array, wanted: int, multigrid: bool
 ) -> Eigenpairs | None:
-    """Those of A, from nodal columns that may include guards. None if they do not converge."""
-    basis, count = system.operator.basis, start.shape[1]
-    tolerances = np.append(np.full(wanted - 1, _TOLERANCE), _LAST_TOLERANCE)
-    new = basis.coefficients(start)
-    kept = np.empty((3, 0, len(new)))  # rows of vectors, and their products with A and M
-    last_excess = np.inf
-    for _ in range(_MAX_STEPS[multigrid]):
-        space = np.concatenate([kept, _orthonormal(new, kept, system, M)], axis=1)
-        if space.shape[1] < count:
+    """Find the `wanted` lowest eigenpairs of A, or return None if they do not converge.
+
+    `start` holds nodal columns, and may include guards. `multigrid` says that the system's
+    preconditioner is a multigrid cycle.
+    """
+    count = start.shape[1]
+    directions = system.operator.basis.coefficients(start)
+    kept = np.empty((3, 0, len(directions)))
+    previous_excess = np.inf
+    for _ in range(_MAX_MULTIGRID_STEPS if multigrid else _MAX_STEPS):
+        subspace = np.concatenate([kept, _orthonormal(directions, kept, system, M)], axis=1)
+        ritz = _rayleigh_ritz(subspace, count)
+        if ritz is None:
             return None
-        try:
-            mu, Y = linalg.eigh(space[0] @ space[2].T, gram := space[0] @ space[1].T)
-        except linalg.LinAlgError:
-            return None
-        mu, Y = mu[: -count - 1 : -1], Y[:, : -count - 1 : -1]
-        # The directions of the last step: the new vectors' parts beyond the old ones.
-        steps = Y * (np.arange(len(Y)) >= count)[:, None]
-        for _ in range(2):
-            steps -= Y @ (Y.T @ gram @ steps)
-        kept = np.hstack([Y, steps @ _normaliser(steps.T @ gram @ steps)]).T @ space
-        x, Ax, Mx = kept[:, :count]
-        residuals = (Mx / mu[:, None] - Ax).T
-        new = system.precondition(residuals)
-        sizes = np.sqrt(np.abs((new * residuals).sum(axis=0)))
-        rounding_errors = np.array([system.rounding_error(x[k], Ax[k]) for k in range(wanted)])
-        allowed = np.maximum(tolerances, 10 * rounding_errors)
-        done = sizes[:wanted] <= allowed
-        if done.all():
-            bounds = _POINTWISE * allowed
-            excess = np.array([system.share(new[:, k], x[k]) for k in range(wanted)]) / bounds
-            if multigrid and 1 < excess.max() < _PROGRESS * last_excess:
-                # A cycle converges by itself, and also at the nodes that have no energy.
-                new, kept, last_excess = x.T + new, kept[:, :0], excess.max()
-                continue
-            U, values = basis.values(x[:wanted].T).copy(), 1 / mu[:wanted]
-            for k in np.flatnonzero(excess > 1):
-                if system.share(new[:, k], x[k], decaying=False) > bounds[k] or not multigrid:
-                    U[:, k] = _polished(system, M, U[:, : k + 1], values[k], bounds[k])
-            x = x[:wanted].T  # a fresh product shows what the updates have lost
-            fresh = (x * (system.operator @ x)).sum(axis=0) / (x.T * Mx[:wanted]).sum(axis=1)
-            relative = rounding_errors + 16 * EPS * mu[0] * values + 100 * sizes[:wanted] ** 2
-            errors = fresh * relative + np.abs(fresh - values)
-            return Eigenpairs(fresh, U, errors) if np.isfinite(U).all() else None
-        new = new[:, np.append(~done, np.ones(count - wanted, dtype=bool))]
+        mu, kept = ritz
+        iterate = _assess(system, mu, kept[:, :count], wanted)
+        converged = iterate.correction_norms <= iterate.allowed
+        if not converged.all():
+            active = np.append(~converged, np.ones(count - wanted, dtype=bool))
+            directions = iterate.corrections[:, active]
+            continue
+        excess = _pointwise_excess(system, iterate)
+        if multigrid and 1 < excess.max() < _PROGRESS * previous_excess:
+            # A cycle converges by itself, and also at the nodes that have no energy. So the
+            # iteration starts afresh from the corrected vectors.
+            directions = iterate.x.T + iterate.corrections
+            kept = kept[:, :0]
+            previous_excess = excess.max()
+            continue
+        vectors = _nodal_vectors(system, M, iterate, excess, multigrid)
+        values, errors = _values_and_errors(system, iterate)
+        return Eigenpairs(values, vectors, errors) if np.isfinite(vectors).all() else None
     return None
 
 
+def _orthonormal(directions: Array, kept: Array, system: DoubleSystem, M: LocalMatrix) -> Array:
+    """Make an A-orthonormal subspace of the columns `directions`, A-orthogonal to `kept`."""
+    kept_x, kept_Ax, _ = kept
+    for _ in range(2):  # the second pass removes the rounding of the first
+        directions = directions - kept_x.T @ (kept_Ax @ directions)
+    basis = system.operator.basis
+    subspace = np.array(
+        [
+            directions.T,
+            (system.operator @ directions).T,
+            basis.functional(M @ basis.values(directions)).T,
+        ]
+    )
+    x, Ax, _ = subspace
+    return _normaliser(x @ Ax.T).T @ subspace
+
+
+def _normaliser(gram: Array) -> Array:
+    """Return orthonormal combinations as columns, without those that are nearly dependent."""
+    scale = 1 / np.sqrt(np.maximum(np.diagonal(gram), _TINY))
+    sizes, Y = linalg.eigh(gram * scale * scale[:, None])
+    independent = sizes > _DEPENDENT
+    return scale[:, None] * Y[:, independent] / np.sqrt(sizes[independent])
+
+
+def _rayleigh_ritz(subspace: Array, count: int) -> tuple[Array, Array] | None:
+    """Return the `count` largest Ritz values, falling, and the subspace to keep for the next step.
+
+    That holds their Ritz vectors, and then the directions of this step. The result is None if the
+    subspace has collapsed.
+    """
+    x, Ax, Mx = subspace
+    if len(x) < count:
+        return None
+    gram = x @ Ax.T
+    try:
+        mu, Y = linalg.eigh(x @ Mx.T, gram)
+    except linalg.LinAlgError:
+        return None
+    mu = mu[::-1][:count]
+    Y = Y[:, ::-1][:, :count]
+    # The directions of this step are the new vectors' parts beyond the old ones, which come first.
+    beyond_the_old = np.arange(len(Y)) >= count
+    steps = Y * beyond_the_old[:, None]
+    for _ in range(2):
+        steps -= Y @ (Y.T @ gram @ steps)
+    steps = steps @ _normaliser(steps.T @ gram @ steps)
+    return mu, np.hstack([Y, steps]).T @ subspace
+
+
+def _assess(system: DoubleSystem, mu: Array, ritz_vectors: Array, wanted: int) -> _Iterate:
+    """Precondition the residuals of Ritz pairs, and measure those of the wanted ones."""
+    x, Ax, Mx = ritz_vectors
+    residuals = (Mx / mu[:, None] - Ax).T
+    corrections = system.precondition(residuals)
+    norms = np.sqrt(np.abs((corrections * residuals).sum(axis=0)))
+    rounding_errors = np.array([system.rounding_error(x[k], Ax[k]) for k in range(wanted)])
+    tolerances = np.append(np.full(wanted - 1, _TOLERANCE), _LAST_TOLERANCE)
+    allowed = np.maximum(tolerances, _ROUNDING_MARGIN * rounding_errors)
+    return _Iterate(mu, x, Mx, corrections, norms[:wanted], rounding_errors, allowed)
+
+
+def _pointwise_excess(system: DoubleSystem, iterate: _Iterate) -> Array:
+    """Measure the largest value of each wanted correction, as a multiple of what is allowed."""
+    wanted = len(iterate.allowed)
+    shares = [system.share(iterate.corrections[:, k], iterate.x[k]) for k in range(wanted)]
+    return np.array(shares) / (_POINTWISE * iterate.allowed)
+
+
+def _nodal_vectors(
+    system: DoubleSystem, M: LocalMatrix, iterate: _Iterate, excess: Array, multigrid: bool
+) -> Array:
+    """Return the wanted vectors as nodal columns, polished where their `excess` is above 1.
+
+    After multigrid cycles, an excess that only the tiny values next to the end points have is
+    their rounding error, and is left.
+    """
+    U = system.operator.basis.values(iterate.x[: len(excess)].T).copy()
+    for k in np.flatnonzero(excess > 1):
+        bound = _POINTWISE * iterate.allowed[k]
+        plain_share = system.share(iterate.corrections[:, k], iterate.x[k], decaying=False)
+        if plain_share > bound or not multigrid:
+            U[:, k] = _polished(system, M, U[:, : k + 1], 1 / iterate.mu[k], bound)
+    return U
+
+
 def _polished(system: DoubleSystem, M: LocalMatrix, U: Array, value: float, bound: float) -> Array:
-    """The last column, by inverse iteration; NaN if that fails. Values at tiny elements have no
-    energy to speak of, so the block iteration may leave them anywhere."""
-    lower, u, basis = U[:, :-1], U[:, -1], system.operator.basis
+    """Improve the last column of U by inverse iteration. The result is NaN if that fails.
+
+    Values at tiny elements have no energy to speak of, so the block iteration may leave them
+    anywhere. The other columns are the lower eigenvectors, and `value` is the last one's λ - σ.
+    """
+    basis = system.operator.basis
+    lower = U[:, :-1]
+    u = U[:, -1]
     masses = M.diagonal * u * u
-    size = np.abs(u[masses > _SEEN * masses.sum()]).max()
-    u = u.clip(-size, size)
+    largest_seen = np.abs(u[masses > _SEEN * masses.sum()]).max()
+    u = u.clip(-largest_seen, largest_seen)
     for _ in range(_MAX_POLISHES):
         residual = value * (M @ u) - basis.loads(system.operator @ basis.coefficients(u))
-        change = system.inverse(residual, 0.03)
+        change = system.inverse(residual, _POLISH_TOLERANCE)
         u = u + change
-        u -= lower @ ((M @ u) @ lower / (lower * (M @ lower)).sum(axis=0))
+        along_lower = (M @ u) @ lower / (lower * (M @ lower)).sum(axis=0)
+        u -= lower @ along_lower
         if system.negligible(basis.coefficients(change), basis.coefficients(u), bound):
             return u
     return u * np.nan
 
 
-def _normaliser(gram: Array) -> Array:
-    """Combinations that are orthonormal, without those that are nearly dependent."""
-    scale = 1 / np.sqrt(np.maximum(np.diagonal(gram), 1e-300))
-    sizes, Y = linalg.eigh(gram * scale * scale[:, None])
-    return scale[:, None] * Y[:, sizes > _DEPENDENT] / np.sqrt(sizes[sizes > _DEPENDENT])
+def _values_and_errors(system: DoubleSystem, iterate: _Iterate) -> tuple[Array, Array]:
+    """Return the wanted eigenvalues of A, and estimates of their errors.
 
-
-def _orthonormal(new: Array, kept: Array, system: DoubleSystem, M: LocalMatrix) -> Array:
-    for _ in range(2):
-        new = new - kept[0].T @ (kept[1] @ new)
-    basis = system.operator.basis
-    triple = np.array([new.T, (system.operator @ new).T, basis.functional(M @ basis.values(new)).T])
-    return _normaliser(triple[0] @ triple[1].T).T @ triple
+    They are Rayleigh quotients from a fresh product, which shows what the updates have lost.
+    """
+    wanted = len(iterate.allowed)
+    x = iterate.x[:wanted]
+    energies = (x.T * (system.operator @ x.T)).sum(axis=0)
+    masses = (x * iterate.Mx[:wanted]).sum(axis=1)
+    values = energies / masses
+    ritz_values = 1 / iterate.mu[:wanted]
+    relative_errors = (
+        iterate.rounding_errors
+        + _MU_ROUNDING * iterate.mu[0] * ritz_values
+        + _ERROR_PER_SQUARED_CORRECTION * iterate.correction_norms**2
+    )
+    return values, values * relative_errors + np.abs(values - ritz_values)

@@ -9,59 +9,91 @@ from fracfem_cli.errors import ConvergenceError
 from fracfem_cli.numerics.arithmetic import Array
 
 _MAX_STEPS = 8000
-# An isolated eigenvalue soon meets the first tolerance. At the edge of a dense spectrum the
-# error falls only like steps⁻², and after `_PATIENCE` steps the second is enough.
-_TOLERANCES, _PATIENCE = (1e-12, 2e-7), 1500
-_SLOW = 40  # steps
+_LEAST_STEPS = 12  # before which a small change may be chance; empirical
+# An isolated eigenvalue soon meets the tight tolerance. At the edge of a dense spectrum the
+# error falls only like steps⁻², and after `_PATIENCE` steps the loose one is enough.
+_TIGHT_TOLERANCE = 1e-12
+_LOOSE_TOLERANCE = 2e-7
+_PATIENCE = 1500
+_SLOW = 40  # steps, after which a shortcut is tried
+# Convergence is checked whenever the steps have grown by this fraction, and by at least so many.
+_CHECK_DIVISOR = 12
+_LEAST_BETWEEN_CHECKS = 3
+_BREAKDOWN = 1e-15  # a new vector this small, relative to the first Ritz value, is only rounding
+
+# From a Ritz value, and whether it is the top one, to the eigenvalue and its relative error.
 Shortcut = Callable[[float, bool], tuple[float, float] | None]
 
 
 class Lanczos:
-    """The three-term recurrence without reorthogonalisation, which the extremes do not need."""
+    """The three-term recurrence without reorthogonalisation, which the extremes do not need.
+
+    `remedy` is what to use instead if it does not converge.
+    """
 
     def __init__(self, apply: Callable[[Array], Array], size: int, remedy: str) -> None:
-        self._remedy = remedy  # if it does not converge
+        self._apply = apply
+        self._remedy = remedy
         start = np.random.default_rng(0).standard_normal(size)
-        self._apply, self._vectors = apply, (np.zeros(size), start / np.linalg.norm(start))
+        self._vector = start / np.linalg.norm(start)
+        self._previous = np.zeros(size)
+        # The tridiagonal matrix, in multiples of `_unit`. That keeps squares in range.
         self._diagonal: list[float] = []
         self._beside = [0.0]
-        self._unit, self._exhausted = 0.0, False
+        self._unit = 0.0
+        self._exhausted = False  # whether the vectors span an invariant subspace
 
     def _step(self) -> None:
-        previous, v = self._vectors
+        v = self._vector
         w = self._apply(v)
-        self._unit = self._unit or np.abs(w).max()  # keeps squares in range
-        w = w / self._unit - self._beside[-1] * previous
+        if self._unit == 0:
+            self._unit = np.abs(w).max()
+        w = w / self._unit - self._beside[-1] * self._previous
         self._diagonal.append(float(v @ w))
         w -= self._diagonal[-1] * v
         self._beside.append(float(np.linalg.norm(w)))
-        self._exhausted = self._beside[-1] <= 1e-15 * self._diagonal[0]
-        self._vectors = (v, w if self._exhausted else w / self._beside[-1])
+        self._exhausted = self._beside[-1] <= _BREAKDOWN * self._diagonal[0]
+        self._previous = v
+        self._vector = w if self._exhausted else w / self._beside[-1]
+
+    def _advance_to_next_check(self) -> None:
+        for _ in range(max(_LEAST_BETWEEN_CHECKS, len(self._diagonal) // _CHECK_DIVISOR)):
+            if self._exhausted:
+                return
+            self._step()
 
     def ritz(self, top: bool, steps: int | None = None) -> float:
-        """The largest or smallest Ritz value after this many steps, by default all so far."""
-        steps = steps or len(self._diagonal)
+        """Return the largest or smallest Ritz value after so many steps, by default all so far."""
+        if steps is None:
+            steps = len(self._diagonal)
         if steps == 1:
             return self._unit * self._diagonal[0]
         index = steps - 1 if top else 0
-        T = (self._diagonal[:steps], self._beside[1:steps])
-        return self._unit * eigvalsh_tridiagonal(*T, select="i", select_range=(index, index))[0]
+        [value] = eigvalsh_tridiagonal(
+            self._diagonal[:steps], self._beside[1:steps], select="i", select_range=(index, index)
+        )
+        return self._unit * value
 
     def extreme(self, top: bool, shortcut: Shortcut | None = None) -> tuple[float, float]:
-        """An extreme eigenvalue and its estimated relative error: twice the change over the
-        last third of the steps, which under the steps⁻² law is about the remaining error.
-        If that is slow, the `shortcut` gets the Ritz value."""
+        """Return the largest or smallest eigenvalue, and its estimated relative error.
+
+        The estimate is twice the change over the last third of the steps, which under the steps⁻²
+        law is about the remaining error. If convergence is slow, the `shortcut` gets one try.
+        """
         while len(self._diagonal) < _MAX_STEPS:
-            for _ in range(max(3, len(self._diagonal) // 12)):
-                if not self._exhausted:
-                    self._step()
-            steps, value = len(self._diagonal), self.ritz(top)
-            change = 0 if self._exhausted else abs(1 - self.ritz(top, 2 * steps // 3) / value)
-            if (steps >= 12 or self._exhausted) and change <= _TOLERANCES[steps >= _PATIENCE]:
-                return value, max(2 * change, _TOLERANCES[0])
-            if shortcut and steps >= _SLOW:
-                if found := shortcut(value, top):
-                    return found
+            self._advance_to_next_check()
+            steps = len(self._diagonal)
+            value = self.ritz(top)
+            if self._exhausted:
+                return value, _TIGHT_TOLERANCE
+            change = abs(1 - self.ritz(top, 2 * steps // 3) / value)
+            tolerance = _TIGHT_TOLERANCE if steps < _PATIENCE else _LOOSE_TOLERANCE
+            if steps >= _LEAST_STEPS and change <= tolerance:
+                return value, max(2 * change, _TIGHT_TOLERANCE)
+            if shortcut is not None and steps >= _SLOW:
+                value_and_error = shortcut(value, top)
+                if value_and_error is not None:
+                    return value_and_error
                 shortcut = None
         cause = f"the Lanczos iteration did not converge in {_MAX_STEPS} steps"
         raise ConvergenceError(cause, self._remedy)

@@ -5,8 +5,6 @@ which rounding drowns, and those in a cluster far from σ, which Lanczos cannot 
 the pairs that are good are projected out, and σ moves up to the next.
 """
 
-import math
-from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -14,188 +12,238 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from fracfem_cli.errors import AccuracyError, ConvergenceError, IndefiniteError
+from fracfem_cli.errors import ConvergenceError, IndefiniteError
 from fracfem_cli.fem.operators import LocalMatrix
 from fracfem_cli.fem.space import Space
-from fracfem_cli.numerics.arithmetic import EPS, Array, Number, log2, midpoints
-from fracfem_cli.solvers.linear.krylov import IndefiniteSystem, definite_system, system_for
+from fracfem_cli.numerics.arithmetic import EPS, Array
+from fracfem_cli.solvers.linear.krylov import IndefiniteSystem, system_for
 
-# Up to these N, without and with a potential, the dense inverse is diagonalised whole.
-_WHOLE_UP_TO = {False: 512, True: 1280}
-# Factors on the rounding unit. The first is allowed if it spares a further shift.
-_BEARABLE_LOSS, _SMALL_LOSS = 1e6, 1e3
-_TIGHT, _LOOSE = 1e-12, 1e-2  # Lanczos's relative residuals
-_FEW_RESTARTS, _MANY_RESTARTS = 8, 300
+from .shifts import below_the_spectrum, first_shift, least_potential, next_shift, shifted
+
+__all__ = ["DoubleModes", "below_the_spectrum", "first_shift", "least_potential", "shifted"]
+
+# Below these numbers of unknowns, the dense inverse is diagonalised whole. Empirical.
+_WHOLE_BELOW = 512
+_WHOLE_BELOW_WITH_POTENTIAL = 1280
+# With fewer unknowns than this for each wanted pair, the vectors are as large as the matrix.
+_UNKNOWNS_PER_PAIR = 4
+
+# A loss is a factor on the rounding unit. A pair is accepted if its loss is small, and all that
+# remain if their loss is bearable, since that spares a further shift.
+_SMALL_LOSS = 1e3
+_BEARABLE_LOSS = 1e6
+# Relative to the largest μ: below this a computed μ may be only rounding,
+_NOISE = 1e3 * EPS
+# and this is the rounding error of each. Both are empirical.
+_MU_ROUNDING = 16 * EPS
+_SHIFT_ROUNDING = 4 * EPS  # of adding σ, relative to it
+
+_TIGHT = 1e-12  # Lanczos's relative residual for a pair that is to be accepted
+_LOOSE = 1e-2  # and for one that only places the next shift
+_LOWER_BOUND = 1 - 3 * _LOOSE  # times a loose λ - σ
+_FEW_RESTARTS = 8  # after which a search for several pairs is taken to have met a cluster
+_MANY_RESTARTS = 300
+_EQUAL = 1e-13  # the relative difference of two μ that count as one repeated value
 _ISOLATED = 1.25  # an eigenvalue is found alone if the next is this many times as far from σ
+_WORTHWHILE_MOVE = 0.5  # of σ, as a share of its distance from the next eigenvalue
 _MAX_SHIFTS = 200
+
 Pairs = tuple[Array, Array]  # values of μ, and their vectors as columns
 
 
 class DoubleModes:
-    """After construction: `values`, their nodal `vectors` as columns, and their `errors`."""
+    """The `wanted` lowest eigenpairs of (S + V) u = λ M u, which the constructor computes.
+
+    It leaves the eigenvalues in `values`, their nodal `vectors` as columns, and estimates of the
+    values' rounding `errors`.
+    """
 
     def __init__(self, space: Space, V: LocalMatrix | None, wanted: int) -> None:
+        self._space = space
+        self._V = V
+        self._wanted = wanted
+        self._R = space.mass_root()
+        self._rng = np.random.default_rng(0)
+
         size = len(space.mass.diagonal)
-        dense = space.dense or 4 * wanted > size  # so many vectors are as large as the matrix
-        self._space, self._V, self._dense = space, V, dense
-        self._R, self._unit, self._rng = space.mass_root(), space.unit, np.random.default_rng(0)
-        self._whole = 4 * wanted > size or (dense and size < _WHOLE_UP_TO[V is not None])
+        many_wanted = _UNKNOWNS_PER_PAIR * wanted > size
+        whole_below = _WHOLE_BELOW if V is None else _WHOLE_BELOW_WITH_POTENTIAL
+        self._dense = space.dense or many_wanted
+        self._diagonalise_whole = many_wanted or (self._dense and size < whole_below)
         self._clustered = False  # whether Lanczos has failed at some shift
-        self.values, self.errors = np.empty(0), np.empty(0)
-        self.vectors, self._found = np.empty((size, 0)), np.empty((self._R.shape[0], 0))
-        shift = first_shift(space, V, dense)
+
+        self.values = np.empty(0)
+        self.errors = np.empty(0)
+        self.vectors = np.empty((size, 0))
+        self._accepted = np.empty((self._R.shape[0], 0))  # the orthonormal R u of those vectors
+        self._run_through_shifts()
+
+    def _run_through_shifts(self) -> None:
+        shift = first_shift(self._space, self._V, self._dense)
         with suppress(ArpackError):
             for _ in range(_MAX_SHIFTS):
-                self._shift = shift
-                self._system = system_for(space, shifted(space, V, shift), dense)
-                try:
-                    following = self._take(wanted)
-                except IndefiniteError:  # which only a later solve has shown
-                    self._system = IndefiniteSystem(space, shifted(space, V, shift), dense)
-                    following = self._take(wanted)
+                following = self._use_shift(shift)
                 if following is None:
                     return
                 shift = following
-        raise ConvergenceError("the eigenvalue iteration did not converge", space.remedy)
+        raise ConvergenceError("the eigenvalue iteration did not converge", self._space.remedy)
 
-    def _take(self, wanted: int) -> float | None:
-        """Accept the pairs that this shift serves. The next shift, if any are left."""
-        left = wanted - len(self.values)
-        if self._clustered and (shift := self._nearer()) is not None:
-            return shift
+    def _use_shift(self, shift: float) -> float | None:
+        """Accept the pairs that this shift serves. Return the next shift, if any pairs are left."""
+        potential = shifted(self._space, self._V, shift)
+        self._shift = shift
+        self._system = system_for(self._space, potential, self._dense)
         try:
-            mu, Y = self._all_of(left) if self._whole else self._search(left)
-        except ArpackError:
-            self._whole, self._clustered = self._dense, not self._dense
-            return self._take(wanted) if self._whole else self._take_isolated(wanted)
-        largest = max(np.abs(mu).max(), self._nearest_found())
-        noise = 1e3 * EPS * largest
-        distances = 1 / (np.where(mu < -noise, mu, np.abs(mu)) + noise)  # at the least
-        estimates = self._shift + distances
-        loss = largest * distances * (distances / np.maximum(np.abs(estimates), self._unit))
-        good = left if loss.max() <= _BEARABLE_LOSS else int(np.argmax(loss > _SMALL_LOSS))
-        self._accept(Y[:, :good], largest)
-        return None if good == left else closer(np.sort(estimates[good:]), self.values, self._unit)
+            return self._take()
+        except IndefiniteError:  # which only a later solve has shown
+            self._system = IndefiniteSystem(self._space, potential, self._dense)
+            return self._take()
 
-    def _take_isolated(self, wanted: int) -> float | None:
-        """Accept eigenvalues one by one, up to a cluster that a nearer shift would separate."""
-        while len(self.values) < wanted:
-            if (shift := self._nearer()) is not None:
+    def _take(self) -> float | None:
+        """Seek all the remaining pairs at once. Return the next shift, if any are left."""
+        if self._clustered:
+            shift = self._nearer_shift()
+            if shift is not None:
                 return shift
-            mu, Y = self._lanczos(self._apply, 1, _TIGHT, _MANY_RESTARTS)
-            self._accept(Y, max(abs(mu[0]), self._nearest_found()))
+        remaining = self._wanted - len(self.values)
+        try:
+            if self._diagonalise_whole:
+                mu, Y = self._diagonalise(remaining)
+            else:
+                mu, Y = self._search(remaining)
+        except ArpackError:
+            return self._take_from_cluster()
+        return self._take_accurate(mu, Y)
+
+    def _take_accurate(self, mu: Array, Y: Array) -> float | None:
+        """Accept the pairs that rounding has spared. Return a shift for the others, if any."""
+        unit = self._space.unit
+        largest_mu = max(np.abs(mu).max(), self._largest_accepted_mu())
+        noise = _NOISE * largest_mu
+        # Lower bounds on λ - σ. A μ that is negative only by rounding belongs far above σ.
+        distances = 1 / (np.where(mu < -noise, mu, np.abs(mu)) + noise)
+        lower_bounds = self._shift + distances
+        # An error of ε largest_mu in μ is one of ε largest_mu (λ - σ)² in λ.
+        loss = largest_mu * distances * (distances / np.maximum(np.abs(lower_bounds), unit))
+        if loss.max() <= _BEARABLE_LOSS:
+            self._accept(Y, largest_mu)
+            return None
+        first_spoiled = int(np.argmax(loss > _SMALL_LOSS))
+        self._accept(Y[:, :first_spoiled], largest_mu)
+        return next_shift(np.sort(lower_bounds[first_spoiled:]), self.values, unit)
+
+    def _take_from_cluster(self) -> float | None:
+        """Go on after Lanczos has failed. Return the next shift, if any pairs are left.
+
+        A dense inverse is diagonalised whole. Otherwise eigenvalues are accepted one by one, up to
+        a cluster that a nearer shift would separate.
+        """
+        if self._dense:
+            self._diagonalise_whole = True
+            return self._take()
+        self._clustered = True
+        while len(self.values) < self._wanted:
+            shift = self._nearer_shift()
+            if shift is not None:
+                return shift
+            [mu], Y = self._lanczos(self._apply, 1, _TIGHT, _MANY_RESTARTS)
+            self._accept(Y, max(abs(mu), self._largest_accepted_mu()))
         return None
 
-    def _nearer(self) -> float | None:
-        """A shift at most half as far from the next eigenvalue, unless that one stands alone."""
+    def _nearer_shift(self) -> float | None:
+        """Find a shift at most half as far from the next eigenvalue, unless that stands alone."""
         mu, _ = self._lanczos(self._apply, 2, _LOOSE, _MANY_RESTARTS)
-        shift = closer(self._shift + (1 - 3 * _LOOSE) / mu, self.values, self._unit)
+        shift = next_shift(self._shift + _LOWER_BOUND / mu, self.values, self._space.unit)
         crowded = 0 < mu[0] < _ISOLATED * mu[1]
-        return shift if crowded and (shift - self._shift) * mu[0] > 0.5 else None
+        if crowded and (shift - self._shift) * mu[0] > _WORTHWHILE_MOVE:
+            return shift
+        return None
 
-    def _nearest_found(self) -> float:
+    def _largest_accepted_mu(self) -> float:
+        """Return the largest |μ| of an accepted pair at this shift, or zero if there is none."""
         return 1 / np.abs(self.values - self._shift).min(initial=np.inf)
 
-    def _accept(self, Y: Array, largest: float) -> None:
-        """One more solve gives the nodal values without dividing by the tiny entries of R."""
+    def _accept(self, Y: Array, largest_mu: float) -> None:
+        """Add the pairs whose R u are the columns of Y to the results.
+
+        One more solve gives the nodal values without dividing by the tiny entries of R.
+        """
         for y in Y.T:
             solved = self._system.solve(self._R.T @ y)
-            distance = 1 / (y @ (self._R @ solved.values))
-            error = abs(distance) * (solved.rounding + 16 * EPS * largest * abs(distance))
+            distance = 1 / (y @ (self._R @ solved.values))  # λ - σ
+            relative_error = solved.rounding + _MU_ROUNDING * largest_mu * abs(distance)
+            error = abs(distance) * relative_error + _SHIFT_ROUNDING * abs(self._shift)
             self.values = np.append(self.values, self._shift + distance)
-            self.errors = np.append(self.errors, error + 4 * EPS * abs(self._shift))
+            self.errors = np.append(self.errors, error)
             self.vectors = np.column_stack([self.vectors, solved.values * distance])
-        self._found = np.hstack([self._found, Y])
+        self._accepted = np.hstack([self._accepted, Y])
 
     def _apply(self, y: Array) -> Array:
-        y = _beyond(self._found, y)
-        return _beyond(self._found, self._R @ self._system.inverse(self._R.T @ y))
+        """Apply R (S + V - σM)⁻¹ Rᵀ, with the accepted pairs projected out."""
+        y = _project_out(self._accepted, y)
+        return _project_out(self._accepted, self._R @ self._system.inverse(self._R.T @ y))
 
-    def _all_of(self, count: int) -> Pairs:
+    def _diagonalise(self, count: int) -> Pairs:
+        """Find the `count` largest μ, falling, from the whole matrix of `_apply`."""
         inverse = self._R @ self._system.inverse_matrix() @ self._R.T
-        inverse = _beyond(self._found, _beyond(self._found, inverse).T)
-        mu, highest = np.empty(0), (len(inverse) - count, len(inverse) - 1)
+        inverse = _project_out(self._accepted, inverse)
+        inverse = _project_out(self._accepted, inverse.T)
+        highest = (len(inverse) - count, len(inverse) - 1)
+        # LAPACK's bisection fails on values that are equal to the last bit: it raises an error,
+        # or returns too few.
         with suppress(linalg.LinAlgError):
             mu, Y = linalg.eigh(inverse, subset_by_index=highest)
-        if len(mu) < count:  # LAPACK's bisection fails on values that are equal to the last bit
-            mu, Y = (part[..., -count:] for part in linalg.eigh(inverse, driver="evd"))
-        return mu[::-1], Y[:, ::-1]
+            if len(mu) >= count:
+                return mu[::-1], Y[:, ::-1]
+        mu, Y = linalg.eigh(inverse, driver="evd")
+        return mu[::-1][:count], Y[:, ::-1][:, :count]
 
     def _search(self, count: int) -> Pairs:
-        """One Lanczos run sees one vector of a repeated eigenvalue, as in a potential with equal
-        wells, or on a square, so there what is left is searched again."""
+        """Find the `count` μ of the largest size, falling, by Lanczos.
+
+        One run sees one vector of a repeated eigenvalue, as in a potential with equal wells, or
+        on a square, so there what is left is searched again.
+        """
         mu, Y = self._lanczos(self._apply, count, _TIGHT, _FEW_RESTARTS)
-
-        def rest(y: Array) -> Array:
-            return _beyond(Y, self._apply(_beyond(Y, y)))
-
-        while self._V is not None or self._space.repeats:
-            [value], y = self._lanczos(rest, 1, _TIGHT, _FEW_RESTARTS)
-            if abs(value) <= np.sort(np.abs(mu))[-count] * (1 + 1e-13):
-                break
-            mu, Y = np.append(mu, value), np.hstack([Y, y])
+        if self._V is not None or self._space.repeats:
+            mu, Y = self._with_missed_copies(mu, Y)
         kept = np.argsort(-np.abs(mu))[:count]
         return mu[kept], Y[:, kept]
 
-    def _lanczos(self, apply: Callable, count: int, tolerance: float, restarts: int) -> Pairs:
-        """The μ of the largest size, falling. So one that σ has passed by mistake is found too."""
-        start = self._rng.standard_normal(len(self._found))
+    def _with_missed_copies(self, mu: Array, Y: Array) -> Pairs:
+        """Append pairs from the complement of Y, until the best one there would displace none."""
+        count = len(mu)
+
+        def apply_on_complement(y: Array) -> Array:
+            return _project_out(Y, self._apply(_project_out(Y, y)))
+
+        while True:
+            [value], y = self._lanczos(apply_on_complement, 1, _TIGHT, _FEW_RESTARTS)
+            least_wanted = np.sort(np.abs(mu))[-count]
+            if abs(value) <= least_wanted * (1 + _EQUAL):
+                return mu, Y
+            mu = np.append(mu, value)
+            Y = np.hstack([Y, y])
+
+    def _lanczos(
+        self, apply: Callable[[Array], Array], count: int, tolerance: float, restarts: int
+    ) -> Pairs:
+        """Run ARPACK for the μ of the largest size, falling.
+
+        Going by size also finds an eigenvalue that σ has passed by mistake.
+        """
+        size = self._R.shape[0]
+        start = self._rng.standard_normal(size)
         # ARPACK's tolerance is relative only for eigenvalues that are not tiny.
         scale = 1 / np.linalg.norm(apply(start / np.linalg.norm(start)))
-        operator = LinearOperator((len(start),) * 2, lambda y: scale * apply(y), dtype=float)
+        operator = LinearOperator((size, size), lambda y: scale * apply(y), dtype=float)
         mu, Y = eigsh(operator, count, v0=start, tol=tolerance, maxiter=restarts)
         order = np.argsort(-np.abs(mu))
         return mu[order] / scale, Y[:, order]
 
 
-def _beyond(Y: Array, y: Array) -> Array:
-    return y - Y @ (Y.T @ y) if Y.shape[1] else y
-
-
-def shifted(space: Space, V: LocalMatrix | None, shift: float) -> LocalMatrix | None:
-    if V is None:
-        return space.mass * -shift if shift else None
-    return V + space.mass * -shift
-
-
-def first_shift(space: Space, V: LocalMatrix | None, dense: bool) -> float:
-    def is_below(shift: float) -> bool:
-        return definite_system(space, shifted(space, V, shift), dense) is not None
-
-    if V is None:
-        return 0.0
-    return below_the_spectrum(is_below, least_potential(V, space.mass), space.unit)
-
-
-def least_potential(V: LocalMatrix, M: LocalMatrix) -> Number:
-    """The least mean of V over a hat: about min V."""
-    return midpoints(V.diagonal / M.diagonal).min()
-
-
-def below_the_spectrum(definite: Callable[[Number], bool], least: Number, unit: Number) -> Number:
-    """A σ that is clear of the lowest eigenvalue, and not much further below it than that.
-
-    `least` is about min V, and `unit` the size of the lowest eigenvalue without V. A narrow well
-    holds no state nearly as deep as itself, so the depth is sought by bisection in its exponent.
-    """
-    top = max(least, 0 * least)
-    step = max(unit, top * 2.0**-40)
-    if definite(top + step / 2):
-        return top
-    deepest = math.ceil(log2((abs(least) + step) / step) / 2) + 8
-    power = bisect_left(range(deepest), True, key=lambda k: definite(top - step * 4**k))
-    if power == deepest and not definite(top - step * 4**power):
-        raise AccuracyError("the potential is too negative: no lowest eigenvalue was found")
-    shift, bottom = top - 1.1 * step * 4**power, least - abs(least) / 16 - step
-    return bottom - step if bottom > shift and definite(bottom) else shift
-
-
-def closer(estimates: Array, found: Array, unit: float) -> float:
-    """A σ for the eigenvalues that are next, from rising lower bounds on them. It lies below them
-    by their spread, which separates them best, but by no more than their size, which would
-    cost them digits. It keeps clear of the eigenvalues that are found."""
-    size = max(abs(estimates[0]), unit)
-    distance = np.clip(estimates[-1] - estimates[0], 1e-6 * size, size)
-    candidates = estimates[0] - distance * np.array([1, 0.7, 0.5, 0.35])
-    clearance = np.abs(candidates[:, None] - found).min(axis=1, initial=distance / 4)
-    return candidates[np.argmax(clearance)]
+def _project_out(Y: Array, y: Array) -> Array:
+    """Remove from y its part in the span of the orthonormal columns Y."""
+    if Y.shape[1] == 0:
+        return y
+    return y - Y @ (Y.T @ y)

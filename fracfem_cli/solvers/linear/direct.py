@@ -11,48 +11,60 @@ from scipy import linalg
 from fracfem_cli.errors import IndefiniteError, ResonanceError
 from fracfem_cli.numerics.arithmetic import Array
 
+# Of the power iteration. Few suffice, since a resonance that matters dominates all other modes.
+_POWER_STEPS = 3
+
 
 class ScaledFactor:
-    """The factor of D^(-1/2) A D^(-1/2), which overwrites A.
+    """The factor of D^(-1/2) A D^(-1/2) for a symmetric A, which it overwrites.
 
     Without `sizes` it is Cholesky's, D = diag A, and an indefinite A is an IndefiniteError.
-    With them it is an LU factor, and D holds these sizes that the diagonal has without
-    cancellation.
+    With them it is an LU factor, D holds these sizes that the diagonal has without
+    cancellation, and a singular A is a ResonanceError.
     """
 
     def __init__(self, A: Array, sizes: Array | None = None) -> None:
         self.definite = sizes is None
-        if self.definite and not (np.diagonal(A) > 0).all():
-            raise IndefiniteError
-        self._scale = 1 / np.sqrt(np.diagonal(A) if sizes is None else sizes)
+        if sizes is None:
+            sizes = np.diagonal(A)
+            if not (sizes > 0).all():
+                raise IndefiniteError
+        self._scale = 1 / np.sqrt(sizes)
         A *= self._scale
         A *= self._scale[:, None]
-        columns = A if A.flags.f_contiguous else A.T
+        by_columns = A if A.flags.f_contiguous else A.T  # LAPACK would copy any other order
         if self.definite:
-            *self._factor, failed = linalg.lapack.dpotrf(columns, overwrite_a=True, clean=False)
+            self._factor, failed = linalg.lapack.dpotrf(by_columns, overwrite_a=True, clean=False)
+            if failed:
+                raise IndefiniteError
         else:
-            *self._factor, failed = linalg.lapack.dgetrf(columns, overwrite_a=True)
-        if failed:
-            raise IndefiniteError if self.definite else ResonanceError
+            self._factor, self._pivots, failed = linalg.lapack.dgetrf(by_columns, overwrite_a=True)
+            if failed:
+                raise ResonanceError
 
     def solve(self, b: Array) -> Array:
+        """Return A⁻¹ b, for a vector or for columns."""
         scale = self._scale.reshape((-1,) + (1,) * (b.ndim - 1))
-        if self.definite and b.ndim == 1:  # for one vector, several times faster than LAPACK's
-            half = linalg.blas.dtrsv(*self._factor, scale * b, trans=1)
-            return scale * linalg.blas.dtrsv(*self._factor, half)
-        routine = linalg.lapack.dpotrs if self.definite else linalg.lapack.dgetrs
-        return scale * routine(*self._factor, scale * b)[0]
+        if not self.definite:
+            x, _ = linalg.lapack.dgetrs(self._factor, self._pivots, scale * b)
+        elif b.ndim == 1:  # for one vector, several times faster than LAPACK's
+            halfway = linalg.blas.dtrsv(self._factor, scale * b, trans=1)
+            x = linalg.blas.dtrsv(self._factor, halfway)
+        else:
+            x, _ = linalg.lapack.dpotrs(self._factor, scale * b)
+        return scale * x
 
 
 def amplification(inverse: Callable[[Array], Array], pull: Array) -> float:
-    """The factor by which a resonance magnifies every error of A = S + V: about the largest
-    eigenvalue in size of A⁻¹ W, with the negative part W = diag `pull` of V.
+    """Estimate the factor by which a resonance magnifies every error of A = S + V.
 
-    It is found by power iteration from a random start, since f may leave the resonant mode out.
+    It is about the largest eigenvalue in size of A⁻¹ W, with the negative part W = diag `pull` of
+    V. It is found by power iteration from a random start, since f may leave the resonant mode out.
     """
     root = np.sqrt(pull)
-    v = np.random.default_rng(0).standard_normal(len(pull)) * (pull > 0)
-    for _ in range(3):
+    noise = np.random.default_rng(0).standard_normal(len(pull))
+    v = np.where(pull > 0, noise, 0.0)
+    for _ in range(_POWER_STEPS):
         v = root * inverse(root * v / np.linalg.norm(v))
         if not v.any():
             break

@@ -4,7 +4,6 @@ import operator
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -14,17 +13,25 @@ from fracfem_cli.numerics.threads import slices, spread
 
 from .cluster_tree import ClusterTree
 from .entries import FULL_ACCURACY, Form, Hats
+from .near_field import NearField
 from .theorem1 import certified_stiffness
 
-_LEAF = 32
+_LEAF = 32  # functions
 _RANK = 26  # interpolates the steepest kernel, r^-4, to 1e-12 relative at the least separation
 _TILE = 256  # a tile stays in cache while it is written to both halves
-_WINDOW, _BAND_ACCURACY = 900, 1e-10
-_TASK = 2**19  # entries
+# Rows a power of two apart would evict each other from the cache in a tile's transposition.
+_TILE_PADDING = 8
+_BAND_WINDOW = 900  # columns whose bands are taken from one small matrix
+_BAND_ACCURACY = 1e-10  # the bands only serve a preconditioner
+_ENTRIES_PER_TASK = 2**19
 _PAGE = 512  # entries in the smallest page of memory
+_PAGES_PER_TASK = 2**13
+
+Task = Callable[[], None]
 
 
 def stiffness(grid: LineGrid, s: Fraction) -> Array:
+    """Assemble S in the grid's arithmetic."""
     if not grid.arithmetic.double:
         return certified_stiffness(grid.h, s, grid.arithmetic.bits)
     grid.mesh.require_double_range(float(1 - 2 * s))
@@ -32,32 +39,28 @@ def stiffness(grid: LineGrid, s: Fraction) -> Array:
 
 
 def assemble(h: Array, form: Form) -> Array:
-    """The exactly symmetric matrix of a form on elements of lengths h."""
-    tree = ClusterTree(h, form, min(_LEAF, max(2, len(h))), _RANK)
+    """Assemble the matrix of a form on elements of lengths h. It is exactly symmetric."""
+    leaf = min(_LEAF, max(2, len(h)))
+    tree = ClusterTree(h, form, leaf, _RANK)
     matrix = np.empty((tree.size, tree.size))
-    tasks: list[Callable[[], None]] = []
+    tasks: list[Task] = []
 
     def plan() -> None:
-        bands = tree.bands()
-        tasks.extend(partial(_near, matrix, tree, batch, bands) for batch in tree.near_batches())
-        bases = tree.leaf_bases()
-        for level in range(tree.far_levels):
-            bases = _lift(bases, tree.transfers(level - 1)) if level else bases
-            parts = slices(len(tree.far[level].left), max(1, _TASK // bases.shape[1] ** 2))
-            tasks.extend(partial(_far, matrix, tree, level, bases, part) for part in parts)
+        tasks.extend(_near_tasks(matrix, tree))
+        tasks.extend(_far_tasks(matrix, tree))
 
-    # The system zeroes a page when it is first written. Other cores do that meanwhile.
-    pages = matrix.ravel()[::_PAGE]
-    touch: Any = [partial(pages[part].fill, 0) for part in slices(len(pages), 2**13)]
-    spread(operator.call, [plan, *touch] if len(touch) > 1 else [plan])
-    spread(operator.call, reversed(tasks))
+    spread(operator.call, [plan, *_paging_tasks(matrix)])
+    spread(operator.call, reversed(tasks))  # the largest blocks first
     return matrix
 
 
 def stiffness_bands(h: Array, s: Fraction, count: int) -> Array:
-    """[offset, column]. An entry depends only on the elements from one hat to the other."""
+    """Compute the first `count` diagonals of S, as [offset, column], padded with zeros.
+
+    An entry depends only on the elements from one hat to the other, so windows of the mesh do.
+    """
     bands = np.zeros((count, len(h) - 1))
-    for part in slices(len(h) - 1, _WINDOW):
+    for part in slices(len(h) - 1, _BAND_WINDOW):
         block = assemble(h[part.start : part.stop + count + 1], Hats(s, _BAND_ACCURACY))
         for offset, row in enumerate(bands[:, part]):
             entries = np.diagonal(block, offset)[: len(row)]
@@ -65,50 +68,84 @@ def stiffness_bands(h: Array, s: Fraction, count: int) -> Array:
     return bands
 
 
-def _near(matrix: Array, tree: ClusterTree, batch: Array, bands: Array) -> None:
-    left, right, _ = tree.near.select(batch)
-    _place_all(matrix, tree.near_blocks(batch, bands), left, right)
+def _paging_tasks(matrix: Array) -> list[Task]:
+    """List tasks that write to each page of a large new matrix.
+
+    The system zeroes a page when it is first written. Other cores do that while one plans.
+    """
+    pages = matrix.ravel()[::_PAGE]
+    if len(pages) <= _PAGES_PER_TASK:
+        return []
+    return [partial(pages[part].fill, 0) for part in slices(len(pages), _PAGES_PER_TASK)]
 
 
-def _far(matrix: Array, tree: ClusterTree, level: int, bases: Array, part: slice) -> None:
-    step = tree.leaf << level
+def _near_tasks(matrix: Array, tree: ClusterTree) -> list[Task]:
+    """List the tasks that write the exact blocks."""
+    near_field = NearField(tree)
+
+    def write(batch: Array) -> None:
+        pairs = tree.near.select(batch)
+        _place_all(matrix, near_field.blocks(batch), pairs.left, pairs.right)
+
+    return [partial(write, batch) for batch in near_field.batches()]
+
+
+def _far_tasks(matrix: Array, tree: ClusterTree) -> list[Task]:
+    """List the tasks that write the interpolated blocks, from the leaves upward."""
+    tasks: list[Task] = []
+    bases = tree.leaf_bases()
+    for level in range(tree.far_levels):
+        if level > 0:
+            bases = _parent_bases(bases, tree.transfers(level - 1))
+        blocks_per_task = max(1, _ENTRIES_PER_TASK // tree.cluster_size(level) ** 2)
+        for part in slices(len(tree.far[level].left), blocks_per_task):
+            tasks.append(partial(_write_far, matrix, tree, level, bases, part))
+    return tasks
+
+
+def _parent_bases(bases: Array, transfers: Array) -> Array:
+    """Compute the explicit bases of the next level. A missing last sibling counts as zero."""
+    halves = np.pad(bases @ transfers, ((0, len(bases) % 2), (0, 0), (0, 0)))
+    return halves.reshape(len(halves) // 2, -1, halves.shape[2])
+
+
+def _write_far(matrix: Array, tree: ClusterTree, level: int, bases: Array, part: slice) -> None:
+    """Write U K Vᵀ for some `far` pairs of a level: small blocks at once, large ones in tiles."""
+    size = tree.cluster_size(level)
     left, right, _ = tree.far[level].select(part)
-    UK = bases[left] @ tree.couplings(level, part)
-    if step < _TILE:
-        _place_all(matrix, UK @ bases[right].swapaxes(1, 2), left, right)
+    products = bases[left] @ tree.couplings(level, part)
+    if size < _TILE:
+        _place_all(matrix, products @ bases[right].swapaxes(1, 2), left, right)
         return
-    # Rows a power of two apart would evict each other from the cache in the transposition.
-    tile = np.empty((_TILE, _TILE + 8))[:, :_TILE]
-    for A, i, k in zip(UK, left, right, strict=True):
-        for rows in slices(step, _TILE):
-            for start in range(0, min(step, tree.size - k * step), _TILE):
-                np.matmul(A[rows], bases[k, start : start + _TILE].T, out=tile)
-                _place(matrix, tile, i * step + rows.start, k * step + start)
+    tile = np.empty((_TILE, _TILE + _TILE_PADDING))[:, :_TILE]
+    for UK, i, k in zip(products, left, right, strict=True):
+        columns_inside = min(size, tree.size - k * size)
+        for rows in slices(size, _TILE):
+            for start in range(0, columns_inside, _TILE):
+                np.matmul(UK[rows], bases[k, start : start + _TILE].T, out=tile)
+                _place(matrix, tile, i * size + rows.start, k * size + start)
 
 
 def _place(matrix: Array, block: Array, row: int, column: int) -> None:
     """Write a block and its mirror image, cut off at the matrix's edge."""
     block = block[: len(matrix) - row, : len(matrix) - column]
-    rows, columns = slice(row, row + block.shape[0]), slice(column, column + block.shape[1])
+    rows = slice(row, row + block.shape[0])
+    columns = slice(column, column + block.shape[1])
     matrix[rows, columns] = block
     matrix[columns, rows] = block.T
 
 
 def _place_all(matrix: Array, blocks: Array, rows: Array, columns: Array) -> None:
-    """`_place` for a stack of square blocks, whose positions count in blocks."""
+    """Do as `_place` for a stack of square blocks, whose positions count in blocks."""
     size = blocks.shape[1]
     count = len(matrix) // size
-    cut = columns == count
-    for i in np.flatnonzero(cut):
+    cut_off = columns == count
+    for i in np.flatnonzero(cut_off):
         _place(matrix, blocks[i], rows[i] * size, columns[i] * size)
-    if cut.any():
-        blocks, rows, columns = blocks[~cut], rows[~cut], columns[~cut]
-    grid = matrix[: count * size, : count * size].reshape(count, size, count, size)  # a view
-    grid[rows, :, columns] = blocks
-    grid[columns, :, rows] = blocks.swapaxes(1, 2)
-
-
-def _lift(bases: Array, transfers: Array) -> Array:
-    """The explicit bases of the next level."""
-    lifted = np.pad(bases @ transfers, ((0, len(bases) % 2), (0, 0), (0, 0)))
-    return lifted.reshape(len(lifted) // 2, -1, lifted.shape[2])
+    if cut_off.any():
+        blocks = blocks[~cut_off]
+        rows = rows[~cut_off]
+        columns = columns[~cut_off]
+    by_blocks = matrix[: count * size, : count * size].reshape(count, size, count, size)  # a view
+    by_blocks[rows, :, columns] = blocks
+    by_blocks[columns, :, rows] = blocks.swapaxes(1, 2)

@@ -15,28 +15,40 @@ from .unknowns import Increments, LineBasis
 
 
 class Assembled:
-    """S in a basis, and on that basis's independent coefficients."""
+    """The dense S. `matrix` acts on all of a basis's coefficients, and `reduced` on the
+    independent ones."""
 
     def __init__(self, basis: LineBasis, s: Fraction) -> None:
         self.basis = basis
-        self.matrix = self.reduced = assemble(basis.h, basis.form(s, FULL_ACCURACY))
+        self.matrix = assemble(basis.h, basis.form(s, FULL_ACCURACY))
+        self.reduced = self.matrix
         if isinstance(basis, Increments):
-            self.reduced = basis.drop(basis.normalise(basis.drop(basis.normalise(self.matrix)).T))
+            self.reduced = basis.drop(basis.normalise(self.reduced))  # the rows
+            self.reduced = basis.drop(basis.normalise(self.reduced.T))  # and then the columns
 
 
 class Direct:
-    """The dense operator, and the factor of its matrix."""
+    """The dense `operator` S + V. A call solves with its factor, from functional to coefficients.
+
+    If `definite` proves wrong, the constructor raises an IndefiniteError.
+    """
 
     def __init__(self, S: Assembled, V: Tridiagonal | None, definite: bool) -> None:
-        basis, A = S.basis, S.reduced.copy("K")
+        basis = S.basis
         self.operator = Operator(basis, S.matrix, V)
-        own = np.diagonal(A).copy()
+        A = S.reduced.copy("K")
+        stiffness_diagonal = np.diagonal(A).copy()
         if V is not None and isinstance(basis, Increments):
-            basis.add_potential(A, V.diagonal, V.beside)
+            basis.add_potential(A, V)
         elif V is not None:
             V.add_to(A)
-        self._factor = ScaledFactor(A, None if definite else own + np.abs(np.diagonal(A) - own))
+        if definite:
+            self._factor = ScaledFactor(A)
+        else:
+            potential_diagonal = np.diagonal(A) - stiffness_diagonal
+            self._factor = ScaledFactor(A, stiffness_diagonal + np.abs(potential_diagonal))
 
     def __call__(self, functional: Array) -> Array:
         basis = self.operator.basis
-        return basis.restore(self._factor.solve(basis.drop(basis.normalise(functional))))
+        independent = basis.drop(basis.normalise(functional))
+        return basis.restore(self._factor.solve(independent))

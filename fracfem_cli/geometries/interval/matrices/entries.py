@@ -1,7 +1,8 @@
 """The bilinear form in float64, for two families of functions. No entry cancels.
 
 Hats give the stiffness matrix S. Ramps (0 left of an element, 1 right of it) give the matrix K
-with S = Dᵀ K D, where D takes nodal values to their increments. With t = 1 - 2s,
+with S = Dᵀ K D, where D takes nodal values to their increments. With t = 1 - 2s and
+E_t(r) = (r^t - 1) / t,
 
     S_jk = -C_s ∬ φ_j(x) φ_k(y) |x-y|^(-1-2s)      for |j-k| ≥ 2,
     K_ef = -C_s/2s · mean of E_t(|x-y| / ℓ) ℓ^t    over the elements e ≠ f.
@@ -21,124 +22,160 @@ from flint import arb
 from fracfem_cli.numerics.arithmetic import Array, ball, working
 
 from . import kernel_integrals
-from .kernel_integrals import corner_moment, mean_kernel, power_log
+from .kernel_integrals import corner_moment, mean_kernel, moments, power_log
 
-FULL_ACCURACY = 1e-16
+FULL_ACCURACY = 1e-16  # the tolerance of the kernel's series that leaves only rounding
+_CONSTANT_BITS = 192
+# A hat is split if its outer element is this many times longer than its neighbour's whole
+# support. Up to this ratio, the entry of the two loses only a few bits.
+_LONG_ELEMENT = 4
+
+
+class _Constants(NamedTuple):
+    kappa: float  # κ = (1-2s) Ĉ_s, which has no pole at s = 1/2
+    C_over_2s: float
+    C: float  # the constant C_s of the singular integral
 
 
 @lru_cache(maxsize=32)
-def _constants(s: Fraction) -> tuple[float, float, float]:
-    """κ = (1-2s) Ĉ_s, C_s/2s and C_s, from the exact s."""
-    with working(192):
+def _constants(s: Fraction) -> _Constants:
+    """Compute the constants from the exact s, and round each once."""
+    with working(_CONSTANT_BITS):
         t = ball(1 - 2 * s)
         kappa = 1 / (arb.pi() * ball(4 - 2 * s).gamma() * (t / 2).sinc_pi())
-        A = kappa * ball(3 - 2 * s) * ball(2 - 2 * s)
-        return float(kappa), float(A), float(A * ball(2 * s))
+        C_over_2s = kappa * ball(3 - 2 * s) * ball(2 - 2 * s)
+        return _Constants(float(kappa), float(C_over_2s), float(C_over_2s * ball(2 * s)))
 
 
-def _log_shares(a: Array, b: Array) -> tuple[Array, Array, Array, Array]:
-    """p = a/(a+b), q = b/(a+b) and their logarithms."""
-    return a / (a + b), b / (a + b), -np.log1p(b / a), -np.log1p(a / b)
+def _share(a: Array, b: Array, t: float) -> tuple[Array, Array]:
+    """Return p = a/(a+b) and E_t(p), which keeps its digits as p nears 1."""
+    return a / (a + b), power_log(-np.log1p(b / a), t)
 
 
 def hat_energy(a: Array, b: Array, s: Fraction) -> Array:
-    """S_jj of a hat on elements of lengths a and b: two terms of one sign."""
+    """Compute S_jj of a hat on elements of lengths a and b, from two terms of one sign."""
     t = float(1 - 2 * s)
-    p, q, log_p, log_q = _log_shares(a, b)
-    both = power_log(log_p, t) / q + power_log(log_q, t) / p
-    return -2 * _constants(s)[0] * (a + b) ** t * both
+    p, E_p = _share(a, b, t)
+    q, E_q = _share(b, a, t)
+    return -2 * _constants(s).kappa * (a + b) ** t * (E_p / q + E_q / p)
 
 
 def _ramp_self(a: Array, s: Fraction) -> Array:
-    """K_ee for ℓ = 1."""
-    return _constants(s)[0] * (float(4 - 2 * s) - 2 * kernel_integrals.kernel(a, float(1 - 2 * s)))
+    """Compute K_ee for ℓ = 1."""
+    t = float(1 - 2 * s)
+    return _constants(s).kappa * (float(4 - 2 * s) - 2 * kernel_integrals.kernel(a, t))
 
 
 def _ramp_touching(a: Array, b: Array, s: Fraction) -> Array:
-    """K_ef of neighbouring elements for ℓ = 1."""
+    """Compute K_ef of neighbouring elements for ℓ = 1."""
     t = float(1 - 2 * s)
-    p, q, log_p, log_q = _log_shares(a, b)
-    both = power_log(log_p, t) * p / q + power_log(log_q, t) * q / p
-    return _ramp_self(a + b, s) + _constants(s)[0] * (a + b) ** t * both
+    p, E_p = _share(a, b, t)
+    q, E_q = _share(b, a, t)
+    shape = E_p * p / q + E_q * q / p
+    return _ramp_self(a + b, s) + _constants(s).kappa * (a + b) ** t * shape
 
 
 def _overlapping_hats(a: Array, b: Array, c: Array, s: Fraction) -> Array:
-    """S_(j,j+1) of hats on the elements (a, b) and (b, c), as a second difference of K.
+    """Compute S_(j,j+1) of hats on the elements (a, b) and (b, c), as a second difference of K.
 
     That difference would cancel if c were far longer than a + b. The second hat is then
     the sum of a short one and a multiple of a hat that only touches the first.
     """
-    a, c = np.minimum(a, c), np.maximum(a, c)
-    long = np.flatnonzero(c > 4 * (a + b))
-    near = c.copy()
+    a, c = np.minimum(a, c), np.maximum(a, c)  # a swap, which by symmetry changes no entry
+    long = np.flatnonzero(c > _LONG_ELEMENT * (a + b))
+    near = c.copy()  # the part of c on which the short hat lives
     near[long] = (a + b)[long]
-    scale = a + b + near
-    x, y, z = a / scale, b / scale, near / scale
-    across = -_constants(s)[1] * mean_kernel(y, x, z, s, FULL_ACCURACY)
-    result = (_ramp_touching(x, y, s) - _ramp_self(y, s)) + (_ramp_touching(y, z, s) - across)
-    result *= scale ** float(1 - 2 * s)
+    result = _second_difference(a, b, near, s)
     if len(long):
-        a, b, near, far = a[long], b[long], near[long], (c - near)[long]
-        touching = (
-            corner_moment(b, near, s)
-            + kernel_integrals.moments(b, a, near, s, FULL_ACCURACY)[0, 1]
-            + kernel_integrals.moments(near, b, far, s, FULL_ACCURACY)[1, 0]
-            + kernel_integrals.moments(b + near, a, far, s, FULL_ACCURACY)[0, 0]
-        )
-        result[long] -= _constants(s)[2] * far / c[long] * touching
+        far = (c - near)[long]
+        integral = _touching_hats(a[long], b[long], near[long], far, s)
+        result[long] -= _constants(s).C * far / c[long] * integral
     return result
 
 
-class Couples(NamedTuple):
-    """Positions of elements in two leaves, and a number for each as [pair, block]."""
+def _second_difference(a: Array, b: Array, c: Array, s: Fraction) -> Array:
+    """Compute (K_ab - K_bb) + (K_bc - K_ac) for three consecutive elements, with ℓ = a + b + c."""
+    length = a + b + c
+    x = a / length
+    y = b / length
+    z = c / length
+    K_ac = -_constants(s).C_over_2s * mean_kernel(y, x, z, s, FULL_ACCURACY)
+    result = (_ramp_touching(x, y, s) - _ramp_self(y, s)) + (_ramp_touching(y, z, s) - K_ac)
+    result *= length ** float(1 - 2 * s)
+    return result
+
+
+def _touching_hats(a: Array, b: Array, c: Array, d: Array, s: Fraction) -> Array:
+    """Compute ∬ φ(x) ψ(y) |x-y|^(-1-2s) for hats on the consecutive elements (a, b) and (c, d)."""
+    return (
+        corner_moment(b, c, s)
+        + moments(b, a, c, s, FULL_ACCURACY)[0, 1]
+        + moments(c, b, d, s, FULL_ACCURACY)[1, 0]
+        + moments(b + c, a, d, s, FULL_ACCURACY)[0, 0]
+    )
+
+
+class ElementPairs(NamedTuple):
+    """Pairs of elements, by their positions in a left and a right leaf."""
 
     left: Array
     right: Array
-    data: Array
+    values: Array  # a number for each, as [pair, block]
 
 
 class Form(ABC):
-    """Entries for one family. Function i lives on the elements i, …, i + overlap."""
+    """The entries for one family of functions. Function i lives on the elements i, …, i + overlap.
+
+    Terms of the kernel's series below `tolerance` are dropped.
+    """
 
     overlap: int
 
     def __init__(self, s: Fraction, tolerance: float) -> None:
-        self.s, self.t, self.tolerance = s, float(1 - 2 * s), tolerance
+        self.s = s
+        self.t = float(1 - 2 * s)
+        self.tolerance = tolerance
 
     @abstractmethod
     def diagonal(self, h: Array) -> Array:
-        """Entries (i, i) for the elements `h`."""
+        """Compute the entries (i, i) on elements of lengths h."""
 
     @abstractmethod
     def beside(self, h: Array) -> Array:
-        """Entries (i, i + 1)."""
+        """Compute the entries (i, i + 1)."""
 
     @abstractmethod
     def touching(self, h: Array) -> Array:
-        """What `apart` needs to know of the elements e and e + 1."""
+        """Compute what `apart` needs to know of the elements e and e + 1."""
 
     @abstractmethod
-    def apart(self, separated: Couples, touching: Couples, left: Array, right: Array) -> Array:
-        """A stack of blocks [i, k, block], right where k - i ≥ 2 and zero where k < i.
+    def apart(
+        self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array
+    ) -> Array:
+        """Compute a stack of blocks [i, k, block], correct where k - i ≥ 2 and zero where k < i.
 
         `left` and `right` hold the lengths of the two sides' elements, as [element, block].
-        `separated` carries gaps, and `touching` the results of that method.
+        The values of `separated` are gaps, and those of `touching` the results of that method.
         """
 
     @abstractmethod
     def kernel(self, r: Array, gap: Array, left: Array, right: Array) -> Array:
-        """The kernel at distance r · gap between clusters of these widths, scaled to suit
-        `integrate`. It may overwrite r."""
+        """Evaluate the kernel at distance r · gap between clusters of widths `left` and `right`.
+
+        It is scaled to suit `integrate`. It may overwrite r.
+        """
 
     @abstractmethod
     def integrate(self, samples: Array, nodes: Array, weights: Array, share: Array) -> Array:
-        """Each function's integral against polynomials sampled as [..., element, node].
+        """Integrate each function against polynomials sampled as [..., element, node].
 
         `share` is an element's length as a share of its cluster's width.
         """
 
 
 class Hats(Form):
+    """The entries of S."""
+
     overlap = 1
 
     def diagonal(self, h: Array) -> Array:
@@ -150,37 +187,42 @@ class Hats(Form):
     def touching(self, h: Array) -> Array:
         return corner_moment(h[:-1], h[1:], self.s)
 
-    def apart(self, separated: Couples, touching: Couples, left: Array, right: Array) -> Array:
+    def apart(
+        self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array
+    ) -> Array:
         e, f, gap = separated
-        lengths = gap.ravel(), left[e].ravel(), right[f].ravel()
-        moments = kernel_integrals.moments(*lengths, self.s, self.tolerance)
-        M = np.zeros((2, 2, len(left), *right.shape))
-        M[:, :, e, f] = moments.reshape(2, 2, *gap.shape)
-        M[1, 1, touching.left, touching.right] = touching.data
+        by_pair = moments(gap.ravel(), left[e].ravel(), right[f].ravel(), self.s, self.tolerance)
+        M = np.zeros((2, 2, len(left), *right.shape))  # [p, q, e, f, block]
+        M[:, :, e, f] = by_pair.reshape(2, 2, *gap.shape)
+        M[1, 1, touching.left, touching.right] = touching.values
+        # A hat is N_1 on its element nearer to the other hat, and N_0 on the farther one.
         block = M[0, 1, :-1, :-1] + M[1, 1, 1:, :-1]
         block += M[0, 0, :-1, 1:]
         block += M[1, 0, 1:, 1:]
-        block *= -_constants(self.s)[2]
+        block *= -_constants(self.s).C
         return block
 
     def kernel(self, r: Array, gap: Array, left: Array, right: Array) -> Array:
         r **= float(-1 - 2 * self.s)
-        r *= -_constants(self.s)[2] * gap**self.t * (left / gap) * (right / gap)
+        r *= -_constants(self.s).C * gap**self.t * (left / gap) * (right / gap)
         return r
 
     def integrate(self, samples: Array, nodes: Array, weights: Array, share: Array) -> Array:
-        halves = samples.reshape(-1, len(nodes)) @ (weights * [nodes, nodes[::-1]]).T
+        hat_weights = weights * [nodes, nodes[::-1]]
+        halves = samples.reshape(-1, len(nodes)) @ hat_weights.T
         rising, falling = halves.T.reshape(2, *samples.shape[:-1]) * share
         return rising[..., :-1] + falling[..., 1:]
 
 
 class Ramps(Form):
+    """The entries of K, where ℓ is the interval's `length` rounded up to a power of two."""
+
     overlap = 0
 
     def __init__(self, s: Fraction, tolerance: float, length: float) -> None:
         super().__init__(s, tolerance)
         self._unit = 2.0 ** -math.ceil(math.log2(length))  # 1/ℓ, exact
-        self._scale = self._unit**-self.t
+        self._scale = self._unit**-self.t  # ℓ^t
 
     def diagonal(self, h: Array) -> Array:
         return self._scale * _ramp_self(h * self._unit, self.s)
@@ -191,17 +233,24 @@ class Ramps(Form):
     def touching(self, h: Array) -> Array:
         return np.zeros(len(h) - 1)  # `beside` has the whole entry
 
-    def apart(self, separated: Couples, touching: Couples, left: Array, right: Array) -> Array:
+    def apart(
+        self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array
+    ) -> Array:
         e, f, gap = separated
-        between, a, b = (self._unit * array.ravel() for array in (gap, left[e], right[f]))
-        means = mean_kernel(between, a, b, self.s, self.tolerance)
+        a = self._unit * left[e].ravel()
+        b = self._unit * right[f].ravel()
+        means = mean_kernel(self._unit * gap.ravel(), a, b, self.s, self.tolerance)
         block = np.zeros((len(left), *right.shape))
-        block[e, f] = means.reshape(gap.shape) * (-self._scale * _constants(self.s)[1])
+        block[e, f] = means.reshape(gap.shape) * self._kernel_factor()
         return block
 
     def kernel(self, r: Array, gap: Array, left: Array, right: Array) -> Array:
         r *= gap * self._unit
-        return (-self._scale * _constants(self.s)[1]) * kernel_integrals.kernel(r, self.t)
+        return self._kernel_factor() * kernel_integrals.kernel(r, self.t)
 
     def integrate(self, samples: Array, nodes: Array, weights: Array, share: Array) -> Array:
-        return (samples.reshape(-1, len(nodes)) @ weights).reshape(samples.shape[:-1])
+        means = samples.reshape(-1, len(nodes)) @ weights
+        return means.reshape(samples.shape[:-1])
+
+    def _kernel_factor(self) -> float:
+        return -self._scale * _constants(self.s).C_over_2s

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,38 +11,79 @@ from fracfem_cli.fem.operators import Operator
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.memory import require
 from fracfem_cli.numerics.threads import slices, spread
+from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
 from .cluster_tree import ClusterTree
 from .entries import FULL_ACCURACY
+from .near_field import NearField
 from .toeplitz import Toeplitz, is_uniform
 from .unknowns import LineBasis
 
 _ENTRIES_PER_TASK = 2**20
-_WORTH_MIRRORING = 2**17  # elements
+_COUPLINGS_PER_TASK = 256
+_BYTES_PER_ENTRY = 8
+_WORTH_MIRRORING = 2**17  # elements; empirical
 
 
-def _multiply(blocks: Array, vectors: Array, transposed: bool = False) -> Array:
-    """Each block, or its transpose, times its columns."""
-    result = np.empty((len(blocks), blocks.shape[2 if transposed else 1], vectors.shape[2]))
-    matrices = blocks.swapaxes(1, 2) if transposed else blocks
+class _Resolution(NamedTuple):
+    leaf: int  # functions in a leaf
+    rank: int  # interpolation nodes in a cluster
+    tolerance: float  # of the series in the exact blocks
 
-    def work(part: slice) -> None:
-        np.matmul(matrices[part], vectors[part], out=result[part])
 
-    spread(work, slices(len(blocks), _ENTRIES_PER_TASK // blocks[0].size))
-    return result
+_FULL = _Resolution(leaf=32, rank=20, tolerance=FULL_ACCURACY)
+_ROUGH = _Resolution(leaf=16, rank=6, tolerance=1e-9)
+
+
+def hierarchical(
+    basis: LineBasis, s: Fraction, V: Tridiagonal | None = None, rough: bool = False
+) -> Operator:
+    """Build S + V, with S as an H² matrix.
+
+    A `rough` operator has five digits or more, which is enough inside a preconditioner.
+    """
+    leaf, rank, tolerance = _ROUGH if rough else _FULL
+    tree = ClusterTree(basis.h, basis.form(s, tolerance), leaf, rank)
+    if is_mirrored(basis.h):
+        return Operator(basis, _Mirrored(tree), V)
+    return Operator(basis, Hierarchical(tree), V)
+
+
+def fast_operator(
+    basis: LineBasis, s: Fraction, V: Tridiagonal | None = None, rough: bool = False
+) -> Operator:
+    """Build S + V for a solver: by FFT on a large uniform mesh, and otherwise as `hierarchical`.
+
+    An FFT is accurate in norm, and not in each entry of a product.
+    """
+    if is_uniform(basis.h):
+        return Operator(basis, Toeplitz(basis.h, basis.form(s, FULL_ACCURACY)), V)
+    return hierarchical(basis, s, V, rough)
+
+
+def is_mirrored(h: Array) -> bool:
+    """Tell whether a mesh is exactly symmetric, and so large that half an operator pays."""
+    return len(h) >= _WORTH_MIRRORING and np.array_equal(h, h[::-1])
 
 
 class _BlockPairs:
-    """A symmetric block matrix with nothing on its diagonal, stored by its upper blocks."""
+    """A symmetric block matrix with nothing on its diagonal, stored by its upper blocks.
+
+    Block i lies in the block row `left[i]` and the block column `right[i]`, of `count` each.
+    """
 
     def __init__(self, left: Array, right: Array, blocks: Array, count: int) -> None:
-        self._left, self._right, self._blocks = left, right, blocks
+        self._left = left
+        self._right = right
+        self._blocks = blocks
+        # This sums the products with the blocks, and then with their transposes, into their rows.
         rows = np.concatenate([left, right])
-        ones, columns = np.ones(len(rows)), np.arange(len(rows))
+        ones = np.ones(len(rows))
+        columns = np.arange(len(rows))
         self._gather = sparse.csr_array((ones, (rows, columns)), shape=(count, len(rows)))
 
     def __matmul__(self, x: Array) -> Array:
+        """Multiply vectors that are stored as [block row, position, vector]."""
         count, size, _ = self._blocks.shape
         products = np.empty((2, count, *x.shape[1:]))
 
@@ -56,63 +97,50 @@ class _BlockPairs:
 
 
 class Hierarchical:
+    """The matrix of a tree's form: exact near blocks, and far blocks U K Vᵀ with nested bases."""
+
     def __init__(self, tree: ClusterTree) -> None:
-        self.size, self._leaf, self._rank = tree.size, tree.leaf, tree.rank
-        levels = tree.far_levels
+        _require_memory(tree)
+        self.size = tree.size
+        self._leaf = tree.leaf
+        self._rank = tree.rank
         # The clusters of all levels are numbered in one sequence.
-        self._starts = np.cumsum([0] + [len(widths) for widths in tree.widths[:levels]])
-        far_starts = np.cumsum([0] + [len(far.left) for far in tree.far[:levels]])
-        require(
-            8 * (len(tree.near.left) * tree.leaf**2 + far_starts[-1] * tree.rank**2),
-            "the hierarchical operator on this mesh",
-            "Use a mesh whose lengths vary more gently, or a smaller N.",
-        )
-        near = np.empty((len(tree.near.left), tree.leaf, tree.leaf))
-        far = np.empty((far_starts[-1], tree.rank, tree.rank))
-        bands = tree.bands()
-
-        def fill_near(batch: Array) -> None:
-            near[batch] = tree.near_blocks(batch, bands)
-
-        def fill_far(level: int, part: slice) -> None:
-            far[far_starts[level] : far_starts[level + 1]][part] = tree.couplings(level, part)
-
-        spread(fill_near, tree.near_batches())
-        for level in range(levels):
-            spread(partial(fill_far, level), slices(len(tree.far[level].left), 256))
-        own = int(np.count_nonzero(tree.near.left == tree.near.right))
-        left, right, _ = tree.near.select(slice(own, None))
-        self._diagonal = near[:own]
-        self._near = _BlockPairs(left, right, near[own:], tree.leaves)
-        pairs = zip(self._starts, tree.far, strict=False)
-        left, right = np.concatenate([start + np.array(p[:2]) for start, p in pairs], axis=1)
-        self._far = _BlockPairs(left, right, far, self._starts[-1])
+        counts = [len(widths) for widths in tree.widths[: tree.far_levels]]
+        self._level_starts = np.cumsum([0, *counts])
+        self._diagonal, self._near = _near_blocks(tree)
+        self._far = _far_couplings(tree, self._level_starts)
         self._bases = tree.leaf_bases()
-        self._transfers = [tree.transfers(level) for level in range(levels - 1)]
+        self._transfers = [tree.transfers(level) for level in range(tree.far_levels - 1)]
 
     def __matmul__(self, vector: Array) -> Array:
-        """Or several, as columns."""
+        """Multiply a vector, or several as columns."""
         columns = vector.size // self.size
         x = np.zeros((len(self._bases), self._leaf, columns))
         x.reshape(-1, columns)[: self.size] = vector.reshape(-1, columns)
-        sources = np.empty((self._starts[-1], self._rank, columns))
-        levels = np.split(sources, self._starts[1:-1])
-        levels[0][...] = _multiply(self._bases, x, transposed=True)
-        for level, transfers in enumerate(self._transfers):
-            lifted = _multiply(transfers, levels[level], transposed=True)
-            levels[level + 1][...] = lifted[0::2]
-            levels[level + 1][: len(lifted) // 2] += lifted[1::2]
-        fields = np.split(self._far @ sources, self._starts[1:-1])
-        for level, transfers in reversed(list(enumerate(self._transfers))):
-            fields[level] += _multiply(transfers, fields[level + 1].repeat(2, axis=0))
-        y = _multiply(self._bases, fields[0])
+        y = self._downward(self._far @ self._upward(x))
         y += self._near @ x
         y[: len(self._diagonal)] += _multiply(self._diagonal, x)
         return y.reshape(-1, columns)[: self.size].reshape(vector.shape)
 
+    def _upward(self, x: Array) -> Array:
+        """Compute the sources Vᵀx of every cluster, each from those of its children."""
+        sources = np.empty((self._level_starts[-1], self._rank, x.shape[2]))
+        levels = np.split(sources, self._level_starts[1:-1])  # views
+        levels[0][...] = _multiply(self._bases.swapaxes(1, 2), x)
+        for level, transfers in enumerate(self._transfers):
+            from_children = _multiply(transfers.swapaxes(1, 2), levels[level])
+            parents = levels[level + 1]
+            parents[...] = from_children[0::2]
+            parents[: len(from_children) // 2] += from_children[1::2]
+        return sources
 
-def is_mirrored(h: Array) -> bool:
-    return len(h) >= _WORTH_MIRRORING and np.array_equal(h, h[::-1])
+    def _downward(self, fields: Array) -> Array:
+        """Sum U times the fields of all clusters, by handing each field down to the leaves."""
+        levels = np.split(fields, self._level_starts[1:-1])
+        for level in reversed(range(len(self._transfers))):
+            from_parents = levels[level + 1].repeat(2, axis=0)
+            levels[level] += _multiply(self._transfers[level], from_parents)
+        return _multiply(self._bases, levels[0])
 
 
 class _Mirrored:
@@ -124,19 +152,63 @@ class _Mirrored:
         self._half = Hierarchical(tree)
 
     def __matmul__(self, vector: Array) -> Array:
-        both = self._half @ np.stack([vector, vector[::-1]], axis=1)
-        return np.concatenate([both[: self._rows, 0], both[: len(vector) - self._rows, 1][::-1]])
+        products = self._half @ np.stack([vector, vector[::-1]], axis=1)
+        first_half = products[: self._rows, 0]
+        second_half = products[: len(vector) - self._rows, 1][::-1]
+        return np.concatenate([first_half, second_half])
 
 
-def hierarchical(basis: LineBasis, s: Fraction, V: Any = None, rough: bool = False) -> Operator:
-    """A `rough` operator has five digits or more, which is enough inside a preconditioner."""
-    leaf, rank, tolerance = (16, 6, 1e-9) if rough else (32, 20, FULL_ACCURACY)
-    tree = ClusterTree(basis.h, basis.form(s, tolerance), leaf, rank)
-    return Operator(basis, _Mirrored(tree) if is_mirrored(basis.h) else Hierarchical(tree), V)
+def _require_memory(tree: ClusterTree) -> None:
+    """Refuse a mesh whose blocks would not fit. A steep one has far more than O(N) near blocks."""
+    near_entries = len(tree.near.left) * tree.leaf**2
+    far_entries = sum(len(pairs.left) for pairs in tree.far) * tree.rank**2
+    require(
+        _BYTES_PER_ENTRY * (near_entries + far_entries),
+        "the hierarchical operator on this mesh",
+        "Use a mesh whose lengths vary more gently, or a smaller N.",
+    )
 
 
-def fast_operator(basis: LineBasis, s: Fraction, V: Any = None, rough: bool = False) -> Operator:
-    """For solvers. An FFT is accurate in norm, and not in each entry of a product."""
-    if is_uniform(basis.h):
-        return Operator(basis, Toeplitz(basis.h, basis.form(s, FULL_ACCURACY)), V)
-    return hierarchical(basis, s, V, rough)
+def _near_blocks(tree: ClusterTree) -> tuple[Array, _BlockPairs]:
+    """Compute the exact blocks: those on the diagonal, and the others."""
+    blocks = np.empty((len(tree.near.left), tree.leaf, tree.leaf))
+    near_field = NearField(tree)
+
+    def fill(batch: Array) -> None:
+        blocks[batch] = near_field.blocks(batch)
+
+    spread(fill, near_field.batches())
+    on_diagonal = int(np.count_nonzero(tree.near.left == tree.near.right))  # these come first
+    others = tree.near.select(slice(on_diagonal, None))
+    off_diagonal = _BlockPairs(others.left, others.right, blocks[on_diagonal:], tree.leaves)
+    return blocks[:on_diagonal], off_diagonal
+
+
+def _far_couplings(tree: ClusterTree, level_starts: Array) -> _BlockPairs:
+    """Compute the K of all separated pairs, as one matrix on the clusters of all levels."""
+    far = tree.far[: tree.far_levels]
+    pair_ends = np.cumsum([len(pairs.left) for pairs in far])
+    blocks = np.empty((pair_ends[-1], tree.rank, tree.rank))
+    by_level = np.split(blocks, pair_ends[:-1])  # views
+
+    def fill(level: int, part: slice) -> None:
+        by_level[level][part] = tree.couplings(level, part)
+
+    left = []
+    right = []
+    for level, pairs in enumerate(far):
+        spread(partial(fill, level), slices(len(pairs.left), _COUPLINGS_PER_TASK))
+        left.append(level_starts[level] + pairs.left)
+        right.append(level_starts[level] + pairs.right)
+    return _BlockPairs(np.concatenate(left), np.concatenate(right), blocks, level_starts[-1])
+
+
+def _multiply(blocks: Array, vectors: Array) -> Array:
+    """Multiply each block by its own columns of `vectors`. Any further ones are ignored."""
+    result = np.empty((len(blocks), blocks.shape[1], vectors.shape[2]))
+
+    def work(part: slice) -> None:
+        np.matmul(blocks[part], vectors[part], out=result[part])
+
+    spread(work, slices(len(blocks), _ENTRIES_PER_TASK // blocks[0].size))
+    return result

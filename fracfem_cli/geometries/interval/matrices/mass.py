@@ -8,20 +8,28 @@ from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
 
 def mass(h: Array) -> Tridiagonal:
-    """M_jk = ∫ φ_j φ_k."""
+    """Assemble M_jk = ∫ φ_j φ_k on elements of lengths h."""
     return Tridiagonal((h[:-1] + h[1:]) / 3, h[1:-1] / 6)
 
 
 def interpolation(h: Array, kept: Array, coarse_h: Array) -> csr_array:
-    """Linear interpolation from the inner coarse nodes to the inner fine ones."""
-    split = np.flatnonzero(np.diff(kept) == 2)
+    """Return the matrix P of linear interpolation from the inner coarse nodes to the fine ones.
+
+    `kept` lists the fine nodes that the coarse mesh has, with both end points. A coarse element
+    must consist of one or two fine ones.
+    """
+    split = np.flatnonzero(np.diff(kept) == 2)  # the coarse elements with a fine node inside
     middle = kept[split] + 1
-    weights = [np.ones(len(kept)), h[middle] / coarse_h[split], h[middle - 1] / coarse_h[split]]
-    rows, columns = [kept, middle, middle], [np.arange(len(kept)), split, split + 1]
-    P = csr_array((np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))))
+    left_weights = h[middle] / coarse_h[split]
+    right_weights = h[middle - 1] / coarse_h[split]
+    weights = np.concatenate([np.ones(len(kept)), left_weights, right_weights])
+    rows = np.concatenate([kept, middle, middle])
+    columns = np.concatenate([np.arange(len(kept)), split, split + 1])
+    P = csr_array((weights, (rows, columns)))
     return P[1:-1, 1:-1]
 
 
 def restrict(V: Tridiagonal, P: csr_array) -> Tridiagonal:
+    """Return Pᵀ V P, the matrix of the same form on the coarse mesh."""
     coarse = P.T @ V.sparse() @ P
     return Tridiagonal(coarse.diagonal(), coarse.diagonal(1))

@@ -17,19 +17,39 @@ from .mass import interpolation, restrict
 from .unknowns import Increments, LineBasis
 
 _COARSEST = 256  # elements of the mesh that is solved directly
-# An indefinite problem is not coarsened beyond this phase of its waves on an element, except at
-# a few nodes, each of which costs about an iteration, or where the direct solve would be too large.
-_WAVE_PHASE, _FEW_NODES, _LARGEST_DIRECT = 0.4, 16, 6144
+
+# An indefinite problem is not coarsened beyond this phase of its waves on an element (empirical),
+_WAVE_PHASE = 0.4
+# except at so few nodes, each of which costs about an iteration,
+_FEW_NODES = 16
+# or where the direct solve would have more elements than this.
+_LARGEST_DIRECT = 6144
+
 # A Jacobi sweep cannot move two nodes that a much shorter element ties together. The nodes
-# around such an element stay until it has been merged.
+# around such an element stay until it has been merged. This ratio of lengths is empirical.
 _TIED = 1 / 4
-# p(t) = FIRST t - SECOND t² stays at or below 1, and near it for t in [1/2, 1].
-_FIRST, _SECOND = 8 / 3, 16 / 9
+# If a smaller share of the nodes is free to go, the mesh is so steep that waiting would take N
+# levels, and ties are ignored.
+_LEAST_FREE_SHARE = 1 / 4
+
+# The damping of a sweep at three values of s. The spectrum of the scaled matrix ends near 1.3 for
+# small s, at 2 for s = 1 and at 3 as s → 3/2.
+_DAMPING_ORDERS = (0.4, 1, 1.5)
+_DAMPINGS = (0.85, 0.65, 0.55)
+# Where -V_jj is more than this times S_jj, a sweep has to follow the sign of V. Empirical.
+_OUTWEIGHS = 2
+
+# p(t) = LINEAR t - QUADRATIC t² stays at or below 1, and near it for t in [1/2, 1].
+_CHEBYSHEV_LINEAR = 8 / 3
+_CHEBYSHEV_QUADRATIC = 16 / 9
 
 
 class VCycle:
-    """One damped Jacobi sweep before and after the coarse correction. It is symmetric, and
-    definite if the coarsest matrix is."""
+    """A preconditioner for S + V: one damped Jacobi sweep before and after a coarse correction.
+
+    It is symmetric, and definite if the coarsest matrix is. A call takes a functional to
+    coefficients. `level` counts the finer meshes above this one.
+    """
 
     def __init__(
         self,
@@ -38,71 +58,101 @@ class VCycle:
         definite: bool,
         level: int = 0,
     ) -> None:
-        self._operator, basis, potential = operator, operator.basis, operator.potential
-        h, kept = basis.h, _kept_nodes(basis.h)
-        diagonal = hat_energy(h[:-1], h[1:], s)
-        if potential is not None and definite:
-            diagonal += np.maximum(potential.diagonal, 0)
-        elif potential is not None:  # where V outweighs S, a sweep has to follow its sign
-            sign = np.where(negative_part(potential.diagonal) > 2 * diagonal, -1, 1)
-            diagonal = sign * (diagonal + np.abs(potential.diagonal))
-        # The scaled matrix's spectrum ends near 1.3 for small s, 2 at s = 1 and 3 as s → 3/2.
-        self._weights = np.interp(float(s), [0.4, 1, 1.5], [0.85, 0.65, 0.55]) / diagonal
-        coarse = type(basis)(np.add.reduceat(h, kept[:-1]))
-        self._prolong = _prolongation(basis, kept, coarse.h)
-        if potential is not None:
-            potential = restrict(potential, interpolation(h, kept, coarse.h))
-        self._coarse: Callable[[Array], Array]
-        if len(coarse.h) <= _COARSEST or (not definite and needs_direct(coarse.h, s, potential)):
-            self._coarse = Direct(Assembled(coarse, s), potential, definite)
-        else:
-            cycle = VCycle(fast_operator(coarse, s, potential, rough=True), s, definite, level + 1)
-            self._coarse = cycle.twice if s > 1 and level % 2 else cycle
+        self._operator = operator
+        basis = operator.basis
+        V = operator.potential
+        self._weights = _sweep_weights(basis.h, s, V, definite)
+        kept = _kept_nodes(basis.h)
+        coarse_h = np.add.reduceat(basis.h, kept[:-1])
+        self._prolong = _prolongation(basis, kept, coarse_h)
+        coarse_basis = type(basis)(coarse_h)
+        coarse_V = None if V is None else restrict(V, interpolation(basis.h, kept, coarse_h))
+        self._coarse_solve = _coarse_solver(coarse_basis, s, coarse_V, definite, level)
 
     def _sweep(self, residual: Array) -> Array:
+        """Take a Jacobi step in nodal values, whatever the basis."""
         basis = self._operator.basis
         return basis.coefficients((self._weights * basis.loads(residual).T).T)
 
     def __call__(self, functional: Array) -> Array:
         x = self._sweep(functional)
-        x += self._prolong @ self._coarse(self._prolong.T @ (functional - self._operator @ x))
+        coarse_residual = self._prolong.T @ (functional - self._operator @ x)
+        x += self._prolong @ self._coarse_solve(coarse_residual)
         x += self._sweep(functional - self._operator @ x)
         return x
 
     def twice(self, functional: Array) -> Array:
-        """Two cycles, weighted as a Chebyshev iteration. For s > 1 each level adds to a
-        V-cycle's error; this on every other level stops the growth and keeps the work O(N)."""
+        """Apply two cycles, weighted as a Chebyshev iteration."""
         x = self(functional)
-        return _FIRST * x - _SECOND * self(self._operator @ x)
+        return _CHEBYSHEV_LINEAR * x - _CHEBYSHEV_QUADRATIC * self(self._operator @ x)
+
+
+def _sweep_weights(h: Array, s: Fraction, V: Tridiagonal | None, definite: bool) -> Array:
+    """Return the damping over the diagonal of S + V, in which V is not allowed to cancel S."""
+    diagonal = hat_energy(h[:-1], h[1:], s)
+    if V is not None and definite:
+        diagonal += np.maximum(V.diagonal, 0)
+    elif V is not None:
+        sign = np.where(negative_part(V.diagonal) > _OUTWEIGHS * diagonal, -1, 1)
+        diagonal = sign * (diagonal + np.abs(V.diagonal))
+    return np.interp(float(s), _DAMPING_ORDERS, _DAMPINGS) / diagonal
+
+
+def _coarse_solver(
+    basis: LineBasis, s: Fraction, V: Tridiagonal | None, definite: bool, level: int
+) -> Callable[[Array], Array]:
+    """Build the solver of the coarse problem below `level`: a factor, or further cycles.
+
+    For s > 1 each level adds to a V-cycle's error. Two cycles on every other level stop the growth
+    and keep the work O(N).
+    """
+    if len(basis.h) <= _COARSEST or (not definite and needs_direct(basis.h, s, V)):
+        return Direct(Assembled(basis, s), V, definite)
+    cycle = VCycle(fast_operator(basis, s, V, rough=True), s, definite, level + 1)
+    if s > 1 and level % 2 == 1:
+        return cycle.twice
+    return cycle
 
 
 def needs_direct(h: Array, s: Fraction, potential: Tridiagonal | None) -> bool:
-    """Whether a coarser mesh would lose the waves of a negative V, of number |V|^(1/2s)."""
+    """Tell whether a coarser mesh would lose the waves of a negative V, of number |V|^(1/2s)."""
     if potential is None or len(h) > _LARGEST_DIRECT:
         return False
-    width = h[:-1] + h[1:]
-    strength = 3 * negative_part(potential.diagonal) * width ** float(2 * s - 1)
-    coarse = strength > _WAVE_PHASE ** float(2 * s)
-    return int(coarse.sum()) > _FEW_NODES
+    coarse_h = h[:-1] + h[1:]
+    # V_jj is about V coarse_h / 3, so this is the phase on a coarse element to the power 2s.
+    phase_power = 3 * negative_part(potential.diagonal) * coarse_h ** float(2 * s - 1)
+    unresolved = phase_power > _WAVE_PHASE ** float(2 * s)
+    return int(unresolved.sum()) > _FEW_NODES
 
 
 def _kept_nodes(h: Array) -> Array:
-    """Drop every other node of each run of nodes that may go."""
-    padded = np.concatenate([[np.inf], h, [np.inf]])
-    free = (padded[:-3] >= _TIED * h[:-1]) & (padded[3:] >= _TIED * h[1:])
-    if np.count_nonzero(free) < len(free) / 4:  # so steep that waiting would take N levels
-        free[:] = True
+    """List the nodes of the coarse mesh: every other one goes from each run of free nodes."""
+    free = _free_nodes(h)
     index = np.arange(len(free))
-    last_fixed = np.maximum.accumulate(np.where(free, -1, index))
-    dropped = free & ((index - last_fixed) % 2 == 1)
+    last_tied = np.maximum.accumulate(np.where(free, -1, index))
+    dropped = free & ((index - last_tied) % 2 == 1)
     if len(h) % 2 == 0 and is_mirrored(h):  # the coarse mesh is to be so too
         half = dropped[: len(dropped) // 2]
         dropped = np.concatenate([half, [False], half[::-1]])
     return np.flatnonzero(np.concatenate([[True], ~dropped, [True]]))
 
 
+def _free_nodes(h: Array) -> Array:
+    """Mark the inner nodes that may go: those with no neighbour that a short element ties."""
+    padded = np.concatenate([[np.inf], h, [np.inf]])
+    free_on_the_left = padded[:-3] >= _TIED * h[:-1]
+    free_on_the_right = padded[3:] >= _TIED * h[1:]
+    free = free_on_the_left & free_on_the_right
+    if np.count_nonzero(free) < _LEAST_FREE_SHARE * len(free):
+        free[:] = True
+    return free
+
+
 def _prolongation(basis: LineBasis, kept: Array, coarse_h: Array) -> sparse.csr_array:
+    """Return the matrix that takes a coarse function's coefficients to its fine ones."""
     if not isinstance(basis, Increments):
         return interpolation(basis.h, kept, coarse_h)
+    # Fine elements share the increment of their parent in proportion to their lengths.
     parent = np.repeat(np.arange(len(coarse_h)), np.diff(kept))
-    return sparse.csr_array((basis.h / coarse_h[parent], (np.arange(len(parent)), parent)))
+    shares = basis.h / coarse_h[parent]
+    return sparse.csr_array((shares, (np.arange(len(parent)), parent)))

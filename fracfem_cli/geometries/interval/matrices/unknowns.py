@@ -12,13 +12,18 @@ import numpy as np
 from fracfem_cli.fem.operators import Basis
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
 from fracfem_cli.numerics.arithmetic import Array, running_sum
+from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
 from .entries import Form, Hats, Ramps, hat_energy
 
-# Factors on the rounding unit. Nodal values are kept while they lose no more than the first.
-# Up to the second they are kept if increments would lose more next to the end points, and up to
-# the third if increments would leave hardly a digit there.
-_HARMLESS_LOSS, _NOTABLE_LOSS, _INTOLERABLE_LOSS = 30.0, 3e3, 1e7
+# A loss is a factor on the rounding unit. The limits are empirical.
+# Nodal values are kept while they lose no more than this times what increments would.
+_HARMLESS_LOSS = 30.0
+# Up to this loss they are kept if increments would lose more next to the end points.
+_NOTABLE_LOSS = 3e3
+# Up to this loss they are kept if the loss of increments there would be ruinous.
+_INTOLERABLE_LOSS = 1e7
+# This loss leaves hardly a digit of the values next to the end points.
 _RUINOUS_AT_THE_ENDS = 1e12
 
 
@@ -29,15 +34,16 @@ class LineBasis(Basis):
         self.h = h
 
     def form(self, s: Fraction, tolerance: float) -> Form:
+        """Return the bilinear form on the functions that these unknowns multiply."""
         return Hats(s, tolerance)
 
 
 class Nodal(LineBasis):
-    """The values themselves."""
+    """The unknowns are the values at the inner nodes."""
 
 
 class Increments(LineBasis):
-    """N increments that sum to zero. A functional is defined up to a constant.
+    """The unknowns are N increments that sum to zero. A functional is defined up to a constant.
 
     Sums run between the end points and one long central element, the pivot, whose own
     increment is the dependent one.
@@ -48,53 +54,53 @@ class Increments(LineBasis):
     def __init__(self, h: Array) -> None:
         super().__init__(h)
         share = (h / h.sum()).astype(float)
-        depth = np.minimum(np.cumsum(share), np.cumsum(share[::-1])[::-1])
-        self.pivot = int(np.argmax(share * depth))
+        from_left = np.cumsum(share)
+        from_right = np.cumsum(share[::-1])[::-1]
+        self.pivot = int(np.argmax(share * np.minimum(from_left, from_right)))
 
     def form(self, s: Fraction, tolerance: float) -> Form:
         return Ramps(s, tolerance, self.h.sum())
 
     def values(self, coefficients: Array) -> Array:
-        """Values at the inner nodes."""
-        left, right = coefficients[: self.pivot], coefficients[: self.pivot : -1]
-        return np.concatenate([running_sum(left), -running_sum(right)[::-1]])
+        """Sum the increments from both end points, to the values at the inner nodes."""
+        left = running_sum(coefficients[: self.pivot])
+        right = -running_sum(coefficients[: self.pivot : -1])[::-1]
+        return np.concatenate([left, right])
 
     def coefficients(self, values: Array) -> Array:
         return np.concatenate([values[:1], np.diff(values, axis=0), -values[-1:]])
 
     def functional(self, loads: Array) -> Array:
-        """The transpose of `values`."""
-        left, right = loads[: self.pivot][::-1], loads[self.pivot :]
-        return np.concatenate([running_sum(left)[::-1], 0 * loads[:1], -running_sum(right)])
+        """Apply the transpose of `values`. The result is zero at the pivot."""
+        left = running_sum(loads[: self.pivot][::-1])[::-1]
+        right = -running_sum(loads[self.pivot :])
+        return np.concatenate([left, 0 * loads[:1], right])
 
     def loads(self, functional: Array) -> Array:
-        """The transpose of `coefficients`."""
+        """Apply the transpose of `coefficients`."""
         return functional[:-1] - functional[1:]
 
     def normalise(self, functional: Array) -> Array:
-        """The one representative of a functional that `functional` would give."""
+        """Return the one representative of a functional that `functional` would give."""
         return functional - functional[self.pivot]
 
-    def add_potential(self, A: Array, diagonal: Array, beside: Array) -> None:
-        """Add a tridiagonal matrix on nodal values to one on the independent coefficients. Each of
-        those is a step that reaches to the pivot, so an entry sums the rows from the nearer on."""
+    def add_potential(self, A: Array, V: Tridiagonal) -> None:
+        """Add V, a matrix on nodal values, to A on the independent coefficients, in place.
+
+        Up to rounding this is `A += in_basis(self, V.dense())`. But `in_basis`, which serves full
+        matrices in multiple precision, takes N² compensated sums and several N × N arrays. A
+        tridiagonal V has only O(N) different entries in this basis, and so float64, where N is
+        large, gets them from one running sum on each side, with no further matrix.
+        """
         p = self.pivot
-        if 0 < p < len(diagonal):
-            A[:p, p:] -= beside[p - 1]
-            A[p:, :p] -= beside[p - 1]
-        for block, way in ((np.s_[:p], 1), (np.s_[p:], -1)):
-            own = diagonal[block][::way]
-            links = beside[: max(p - 1, 0)] if way == 1 else beside[p:][::-1]
-            sums = running_sum((own + 2 * np.append(links, 0)[: len(own)])[::-1])[::-1]
-            later = sums + np.append(0, links)[: len(own)]
-            part = A[block, block][::way, ::way]
-            for j, row in enumerate(part):
-                row[:j] += later[j]
-                row[j] += sums[j]
-                row[j + 1 :] += later[j + 1 :]
+        if 0 < p < len(V.diagonal):  # only the pivot element couples the two sides
+            A[:p, p:] -= V.beside[p - 1]
+            A[p:, :p] -= V.beside[p - 1]
+        _add_on_steps(A[:p, :p], V.diagonal[:p], V.beside[: max(p - 1, 0)])
+        _add_on_steps(A[p:, p:][::-1, ::-1], V.diagonal[p:][::-1], V.beside[p:][::-1])
 
     def drop(self, vector: Array) -> Array:
-        """The N - 1 independent entries, from which `restore` gives the coefficients."""
+        """Return the N - 1 independent entries, from which `restore` gives the coefficients."""
         return np.delete(vector, self.pivot, axis=0)
 
     def restore(self, independent: Array) -> Array:
@@ -102,33 +108,57 @@ class Increments(LineBasis):
         return np.concatenate([independent[: self.pivot], dependent, independent[self.pivot :]])
 
 
+def _add_on_steps(A: Array, diagonal: Array, beside: Array) -> None:
+    """Add a tridiagonal V to A on one side of the pivot, numbered from the end point inward.
+
+    Coefficient j stands for a step that is 1 from node j to the pivot. So entry (j, j) sums V over
+    the rows and columns from j on, and an entry (i, j) with i < j also has V_(j-1,j).
+    """
+    size = len(diagonal)
+    to_next = np.append(beside, 0)[:size]
+    to_previous = np.append(0, beside)[:size]
+    on_diagonal = running_sum((diagonal + 2 * to_next)[::-1])[::-1]
+    off_diagonal = on_diagonal + to_previous
+    for j, row in enumerate(A):
+        row[:j] += off_diagonal[j]
+        row[j] += on_diagonal[j]
+        row[j + 1 :] += off_diagonal[j + 1 :]
+
+
 def in_basis(basis: LineBasis, matrix: Array) -> Array:
-    """A symmetric matrix on nodal values, for the basis's independent coefficients."""
-    return basis.drop(basis.functional(basis.drop(basis.functional(matrix)).T))
+    """Transform a full symmetric matrix on nodal values to the basis's independent coefficients."""
+    rows_transformed = basis.drop(basis.functional(matrix))
+    return basis.drop(basis.functional(rows_transformed.T))
 
 
 def envelope(grid: LineGrid, s: Fraction) -> Array:
-    """(4 (x-a) (b-x) / (b-a)²)^s at the inner nodes: how a solution decays at the ends."""
-    left, right = grid.from_left[1:-1], grid.from_right[1:-1]
-    length, power = grid.length, grid.arithmetic.number(s)
-    return (4 * (left / length) * (right / length)) ** power
+    """Return (4 (x-a) (b-x) / (b-a)²)^s at the inner nodes: how a solution decays at the ends."""
+    left = grid.from_left[1:-1] / grid.length
+    right = grid.from_right[1:-1] / grid.length
+    return (4 * left * right) ** grid.arithmetic.number(s)
 
 
 def choose_basis(grid: LineGrid, s: Fraction) -> LineBasis:
-    """The basis that loses fewer digits in float64 on a solution shaped like the `envelope`."""
-    h, order = grid.h / grid.length, float(s)
-    nodal = hat_energy(h[:-1], h[1:], s) @ envelope(grid, s) ** 2 / 4**order
-    absolute = h.min() ** min(0, 2 * order - 1)
-    at_the_ends = _loss_at_the_ends(grid, s)
-    limit = _NOTABLE_LOSS if at_the_ends < _RUINOUS_AT_THE_ENDS else _INTOLERABLE_LOSS
-    bearable = max(_HARMLESS_LOSS * absolute, min(at_the_ends, limit))
-    return Increments(grid.h) if nodal > bearable else Nodal(grid.h)
+    """Choose the basis that loses fewer digits in float64 on a solution like the `envelope`."""
+    h = grid.h / grid.length
+    order = float(s)
+    # The diagonal terms of uᵀ S u, over about the size of that energy.
+    nodal_loss = hat_energy(h[:-1], h[1:], s) @ envelope(grid, s) ** 2 / 4**order
+    increments_loss = h.min() ** min(0, 2 * order - 1)
+    loss_at_the_ends = _loss_at_the_ends(grid, s)
+    limit = _NOTABLE_LOSS if loss_at_the_ends < _RUINOUS_AT_THE_ENDS else _INTOLERABLE_LOSS
+    bearable_loss = max(_HARMLESS_LOSS * increments_loss, min(loss_at_the_ends, limit))
+    if nodal_loss > bearable_loss:
+        return Increments(grid.h)
+    return Nodal(grid.h)
 
 
 def resolves_the_ends(basis: LineBasis, grid: LineGrid, s: Fraction) -> bool:
-    """Whether the tiny values next to the end points have relative accuracy."""
+    """Tell whether the tiny values next to the end points have relative accuracy."""
     return isinstance(basis, Nodal) or _loss_at_the_ends(grid, s) < _RUINOUS_AT_THE_ENDS
 
 
 def _loss_at_the_ends(grid: LineGrid, s: Fraction) -> float:
-    return (min(grid.h[0], grid.h[-1]) / grid.length) ** min(0, float(s) - 1)
+    """Estimate the relative loss of increments in the values next to the end points."""
+    end_share = min(grid.h[0], grid.h[-1]) / grid.length
+    return end_share ** min(0, float(s) - 1)

@@ -11,28 +11,40 @@ from flint import arb
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array, Number, ball, certified, each, working
 from fracfem_cli.numerics.gauss_rules import gauss
 
+_FLOAT_BITS = 64  # proven bits of a ball that is to be rounded to float64
+_SPARE_BITS = 64  # a first guess at what a length loses as the difference of two nodes
+_CONSTANT_BITS = 192  # the working precision of constants that are rounded to float64
+# At least so many elements at each end of a beta mesh lie too near the singularity of its density
+# for a Gauss rule of so many points to reach float64. Both are empirical.
+_END_ELEMENTS = 8
+_DENSITY_POINTS = 8
+
 
 @dataclass(frozen=True)
 class Grading(ABC):
+    """A division of the unit interval into n elements."""
+
     n: int
 
     @abstractmethod
     def enclose(self, elements: Array) -> Array:
-        """Balls at the working precision for the lengths of these elements."""
+        """Return balls at the working precision for the lengths of these elements."""
 
     def balls(self, bits: int, elements: Array | None = None) -> Array:
+        """Return the lengths of these elements, by default all, with `bits` proven bits."""
         chosen = np.arange(self.n) if elements is None else elements
-        return certified(lambda: self.enclose(chosen), bits, spare=64)
+        return certified(lambda: self.enclose(chosen), bits, spare=_SPARE_BITS)
 
     def floats(self) -> Array:
-        return self.balls(64).astype(float)
+        """Return all lengths in float64. Subclasses do so without a ball for each."""
+        return self.balls(_FLOAT_BITS).astype(float)
 
     def smallest(self) -> Number:
-        """The shortest element, as a ball. A graded mesh has it at an end."""
-        return self.balls(64, np.array([0, self.n - 1])).min()
+        """Return the shortest length, as a ball. A graded mesh has it at an end."""
+        return self.balls(_FLOAT_BITS, np.array([0, self.n - 1])).min()
 
     def refined(self) -> "Grading":
-        """Twice the elements, with every node kept."""
+        """Return a grading with twice the elements, which keeps every node."""
         return replace(self, n=2 * self.n)
 
 
@@ -53,9 +65,11 @@ class Bisected(Grading):
 
 
 def every_other_node(n: int) -> Array:
-    """Counted from both ends of n elements. An odd element stays in the middle."""
+    """List every other node of n elements, from both ends. An odd element stays in the middle."""
     middle = n // 4 * 2
-    return np.concatenate([np.arange(0, middle + 1, 2), np.arange(n, middle, -2)[::-1]])
+    from_left = np.arange(0, middle + 1, 2)
+    from_right = np.arange(n, middle, -2)
+    return np.concatenate([from_left, from_right[::-1]])
 
 
 @dataclass(frozen=True)
@@ -66,7 +80,11 @@ class Merged(Grading):
 
     def enclose(self, elements: Array) -> Array:
         kept = every_other_node(self.fine.n).tolist()
-        return each(lambda e: self.fine.enclose(np.arange(kept[e], kept[e + 1])).sum(), elements)
+
+        def length(e: int) -> Number:
+            return self.fine.enclose(np.arange(kept[e], kept[e + 1])).sum()
+
+        return each(length, elements)
 
     def floats(self) -> Array:
         return np.add.reduceat(self.fine.floats(), every_other_node(self.fine.n)[:-1])
@@ -77,57 +95,84 @@ class Merged(Grading):
 
 @dataclass(frozen=True)
 class Beta(Grading):
-    """The paper's map x = I_y(α, β) at y = j/n."""
+    """The paper's map x = I_y(α, β) at y = j/n, with the regularised incomplete beta function."""
 
     alpha: Fraction
     beta: Fraction
 
     def enclose(self, elements: Array) -> Array:
-        def length(e: int) -> Number:
-            alpha, beta = self.alpha, self.beta
-            if (e + 1) * (alpha + beta) > self.n * alpha:  # I_y(α, β) = 1 - I_(1-y)(β, α)
-                e, alpha, beta = self.n - 1 - e, beta, alpha
-            return share(e + 1, alpha, beta) - share(e, alpha, beta)
+        return each(self._length, elements.astype(object))
 
-        def share(j: int, alpha: Fraction, beta: Fraction) -> Number:
-            if j in (0, self.n):
-                return arb(j // self.n)
-            return ball(Fraction(j, self.n)).beta_lower(ball(alpha), ball(beta), regularized=1)
+    def _length(self, e: int) -> Number:
+        """Enclose a length as a difference of two nodes.
 
-        return each(length, elements.astype(object))
+        Beyond the mean of the density, y = α/(α+β), the nodes are near 1 and would cancel. They are
+        measured from the right there, by I_y(α, β) = 1 - I_(1-y)(β, α).
+        """
+        alpha = self.alpha
+        beta = self.beta
+        if (e + 1) * (alpha + beta) > self.n * alpha:
+            e = self.n - 1 - e
+            alpha, beta = beta, alpha
+        return self._node(e + 1, alpha, beta) - self._node(e, alpha, beta)
+
+    def _node(self, j: int, alpha: Fraction, beta: Fraction) -> Number:
+        if j == 0:
+            return arb(0)
+        if j == self.n:
+            return arb(1)
+        return ball(Fraction(j, self.n)).beta_lower(ball(alpha), ball(beta), regularized=1)
 
     def floats(self) -> Array:
-        """Gauss quadrature of the map's density, which over an element varies by a factor
-        of at most e, except on the few elements at each end that use the map itself."""
+        """Integrate the map's density over each element, by a Gauss rule.
+
+        Over an element it varies by a factor of at most e, except on the few elements at each
+        end, which use the map itself. A symmetric mesh is computed by half, and so is exactly
+        symmetric.
+        """
         n = self.n
         count = (n + 1) // 2 if self.alpha == self.beta else n
         e = np.arange(count)
-        steep = (e < max(8, float(self.alpha))) | (n - 1 - e < max(8, float(self.beta)))
+        steep_at_left = e < max(_END_ELEMENTS, float(self.alpha))
+        steep_at_right = n - 1 - e < max(_END_ELEMENTS, float(self.beta))
+        steep = steep_at_left | steep_at_right
         h = np.empty(count)
-        h[steep] = self.balls(64, e[steep]).astype(float)
+        h[steep] = self.balls(_FLOAT_BITS, e[steep]).astype(float)
         if not steep.all():
             h[~steep] = self._integrate_density(e[~steep])
-        return np.concatenate([h, h[: n - count][::-1]])
+        mirrored = h[: n - count][::-1]
+        return np.concatenate([h, mirrored])
 
     def _integrate_density(self, e: Array) -> Array:
-        a, b, n = self.alpha, self.beta, self.n
-        left, right = float(n * a / (a + b)), float(n * b / (a + b))
-        with working(192):
-            peak = (ball(left) / n) ** ball(a - 1) * (ball(right) / n) ** ball(b - 1)
-            scale = float(peak * ball(a + b).gamma() / (ball(a).gamma() * ball(b).gamma() * n))
-        nodes, weights = gauss(8, DOUBLE)
+        """Integrate y^(a-1) (1-y)^(b-1) / B(a, b) over the elements e.
+
+        Each power is taken relative to its value at the mean of y, which keeps it in range.
+        """
+        a = self.alpha
+        b = self.beta
+        n = self.n
+        left = float(n * a / (a + b))  # the distances of the mean from both ends, in elements
+        right = float(n * b / (a + b))
+        with working(_CONSTANT_BITS):
+            at_mean = (ball(left) / n) ** ball(a - 1) * (ball(right) / n) ** ball(b - 1)
+            scale = float(at_mean * ball(a + b).gamma() / (ball(a).gamma() * ball(b).gamma() * n))
+        nodes, weights = gauss(_DENSITY_POINTS, DOUBLE)
         result = np.zeros(len(e))
-        for node, rest, weight in zip(nodes, nodes[::-1], weights, strict=True):
-            density = _power((e + node) / left, a - 1) * _power((n - 1 - e + rest) / right, b - 1)
-            result += weight * density
+        for node, complement, weight in zip(nodes, nodes[::-1], weights, strict=True):
+            left_factor = _power((e + node) / left, a - 1)
+            right_factor = _power((n - 1 - e + complement) / right, b - 1)
+            result += weight * (left_factor * right_factor)
         return scale * result
 
 
 def _power(base: Array, exponent: Fraction) -> Array:
-    """base ** exponent, corrected for the rounding of the exponent."""
-    rest = float(exponent - Fraction(float(exponent)))
-    result = base ** float(exponent)
-    return result + result * (rest * np.log(base)) if rest else result
+    """Compute base ** exponent, corrected for the rounding of the exponent."""
+    rounded = float(exponent)
+    remainder = float(exponent - Fraction(rounded))
+    result = base**rounded
+    if remainder == 0:
+        return result
+    return result + result * (remainder * np.log(base))
 
 
 @dataclass(frozen=True)
@@ -138,21 +183,23 @@ class Symmetric(Grading):
     beta: Fraction
 
     def enclose(self, elements: Array) -> Array:
-        def length(e: int) -> Number:
-            power = ball(self.alpha if 2 * e < self.n else self.beta)
-            j = min(e, self.n - 1 - e)
-            inner = ball(Fraction(2 * j + 2, self.n)) ** power
-            return (inner - ball(Fraction(2 * j, self.n)) ** power) / 2
+        return each(self._length, elements.astype(object))
 
-        return each(length, elements.astype(object))
+    def _length(self, e: int) -> Number:
+        power = ball(self.alpha if 2 * e < self.n else self.beta)
+        j = min(e, self.n - 1 - e)  # counted from the nearer end
+        inner = ball(Fraction(2 * j + 2, self.n)) ** power
+        outer = ball(Fraction(2 * j, self.n)) ** power
+        return (inner - outer) / 2
 
     def floats(self) -> Array:
-        def half(power: Fraction) -> Array:
-            j = np.arange(1, self.n // 2 + 1)
-            rise = np.append(1.0, -np.expm1(float(power) * np.log1p(-1 / j[1:])))
-            return _power(j / j[-1], power) * rise / 2
+        return np.concatenate([self._half(self.alpha), self._half(self.beta)[::-1]])
 
-        return np.concatenate([half(self.alpha), half(self.beta)[::-1]])
+    def _half(self, power: Fraction) -> Array:
+        """Compute h_j = x_j (1 - (1 - 1/j)^power), from an end point to the middle."""
+        j = np.arange(1, self.n // 2 + 1)
+        share_of_x = np.append(1.0, -np.expm1(float(power) * np.log1p(-1 / j[1:])))
+        return _power(j / j[-1], power) * share_of_x / 2
 
 
 @dataclass(frozen=True)
@@ -160,7 +207,8 @@ class Geometric(Grading):
     """Lengths that grow by a constant factor from each end to the middle.
 
     Without a `ratio`, the factor makes the end elements n^(α-1) and n^(β-1) times shorter
-    than the middle, as on a graded mesh.
+    than the middle, as on a graded mesh. An element whose index is d away from the middle
+    has a length in proportion to exp(-rate · d).
     """
 
     alpha: Fraction
@@ -170,34 +218,52 @@ class Geometric(Grading):
     def refined(self) -> Grading:
         return Bisected(2 * self.n, self)
 
-    def _rates(self) -> list[Number]:
+    def _rates(self) -> tuple[Number, Number]:
+        """Enclose the logarithms of the factors on the left and on the right half."""
         if self.ratio is not None:
-            return [ball(self.ratio).log()] * 2
+            rate = ball(self.ratio).log()
+            return rate, rate
         rate = 2 * arb(self.n).log() / (self.n - 1)
-        return [rate * ball(self.alpha - 1), rate * ball(self.beta - 1)]
+        return rate * ball(self.alpha - 1), rate * ball(self.beta - 1)
 
-    def _sum(self) -> Number:
-        result, first = arb(self.n % 2), ball(Fraction(1 + self.n % 2, 2))
+    def _total(self) -> Number:
+        """Enclose the sum of exp(-rate · d) over all elements, by two geometric series."""
+        middle_elements = self.n % 2
+        first_distance = ball(Fraction(1 + middle_elements, 2))
+        terms = self.n // 2
+        total = arb(middle_elements)
         for rate in self._rates():
-            terms = self.n // 2
             series = terms if rate == 0 else (-rate * terms).expm1() / (-rate).expm1()
-            result += (-rate * first).exp() * series
-        return result
+            total += (-rate * first_distance).exp() * series
+        return total
 
     def enclose(self, elements: Array) -> Array:
-        rates, scale = self._rates(), self._sum()
-        offsets = (2 * elements - (self.n - 1)).astype(object)
-        return each(lambda d: (-rates[d > 0] * abs(d) / 2).exp() / scale, offsets)
+        left_rate, right_rate = self._rates()
+        total = self._total()
+
+        def length(twice_offset: int) -> Number:
+            rate = right_rate if twice_offset > 0 else left_rate
+            return (-rate * abs(twice_offset) / 2).exp() / total
+
+        return each(length, (2 * elements - (self.n - 1)).astype(object))
 
     def floats(self) -> Array:
-        # h = 2^k · e^r with r small: the large part of the exponent is never rounded.
+        """Compute h = 2^k · e^r with r small, so that the large part of the exponent is exact."""
+        with working(_CONSTANT_BITS):
+            left_rate, right_rate = self._rates()
+            left_high, left_low = _split(left_rate / arb(2).log())
+            right_high, right_low = _split(right_rate / arb(2).log())
+            total = float(self._total())
         offsets = np.arange(self.n) - (self.n - 1) / 2
-        with working(192):
-            rates, scale = [r / arb(2).log() for r in self._rates()], float(self._sum())
-            high = [float(np.float32(float(r))) for r in rates]
-            low = [float(r - h) for r, h in zip(rates, high, strict=True)]
-        side = (offsets > 0).astype(int)
-        exponent = -np.abs(offsets) * np.take(high, side)
-        whole = np.floor(exponent)
-        rest = (exponent - whole - np.abs(offsets) * np.take(low, side)) * math.log(2)
-        return np.ldexp(np.exp(rest) / scale, whole.astype(int))
+        distances = np.abs(offsets)
+        exact_part = -distances * np.where(offsets > 0, right_high, left_high)
+        small_part = distances * np.where(offsets > 0, right_low, left_low)
+        k = np.floor(exact_part)
+        r = (exact_part - k - small_part) * math.log(2)
+        return np.ldexp(np.exp(r) / total, k.astype(int))
+
+
+def _split(value: Number) -> tuple[float, float]:
+    """Split a ball into 24 leading bits, whose products with an index are exact, and the rest."""
+    high = float(np.float32(float(value)))
+    return high, float(value - high)
