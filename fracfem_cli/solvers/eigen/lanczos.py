@@ -16,7 +16,7 @@ _TIGHT_TOLERANCE = 1e-12
 _LOOSE_TOLERANCE = 2e-7
 _PATIENCE = 1500
 _SLOW = 40  # steps, after which a shortcut is tried
-# Convergence is checked whenever the steps have grown by this fraction, and by at least so many.
+# Convergence is checked whenever the steps have grown by a twelfth, and by at least three.
 _CHECK_DIVISOR = 12
 _LEAST_BETWEEN_CHECKS = 3
 _BREAKDOWN = 1e-15  # a new vector this small, relative to the first Ritz value, is only rounding

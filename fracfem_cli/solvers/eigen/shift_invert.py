@@ -20,6 +20,7 @@ from fracfem_cli.solvers.linear.krylov import IndefiniteSystem, system_for
 
 from .shifts import below_the_spectrum, first_shift, least_potential, next_shift, shifted
 
+# The last four are also offered here, where their callers import them.
 __all__ = ["DoubleModes", "below_the_spectrum", "first_shift", "least_potential", "shifted"]
 
 # Below these numbers of unknowns, the dense inverse is diagonalised whole. Empirical.

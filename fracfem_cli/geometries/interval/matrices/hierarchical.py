@@ -159,7 +159,7 @@ class _Mirrored:
 
 
 def _require_memory(tree: ClusterTree) -> None:
-    """Refuse a mesh whose blocks would not fit. A steep one has far more than O(N) near blocks."""
+    """Refuse a mesh whose blocks would not fit. The steeper it is, the more it has."""
     near_entries = len(tree.near.left) * tree.leaf**2
     far_entries = sum(len(pairs.left) for pairs in tree.far) * tree.rank**2
     require(

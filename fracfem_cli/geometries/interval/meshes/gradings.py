@@ -14,8 +14,8 @@ from fracfem_cli.numerics.gauss_rules import gauss
 _FLOAT_BITS = 64  # proven bits of a ball that is to be rounded to float64
 _SPARE_BITS = 64  # a first guess at what a length loses as the difference of two nodes
 _CONSTANT_BITS = 192  # the working precision of constants that are rounded to float64
-# At least so many elements at each end of a beta mesh lie too near the singularity of its density
-# for a Gauss rule of so many points to reach float64. Both are empirical.
+# At least so many elements at each end of a beta mesh are not integrated, since its density is
+# singular there. On the others a Gauss rule of so many points reaches float64. Both are empirical.
 _END_ELEMENTS = 8
 _DENSITY_POINTS = 8
 
@@ -36,7 +36,7 @@ class Grading(ABC):
         return certified(lambda: self.enclose(chosen), bits, spare=_SPARE_BITS)
 
     def floats(self) -> Array:
-        """Return all lengths in float64. Subclasses do so without a ball for each."""
+        """Return all lengths in float64."""
         return self.balls(_FLOAT_BITS).astype(float)
 
     def smallest(self) -> Number:
