@@ -10,7 +10,7 @@ import pytest
 import fracfem_cli as ff
 from fracfem_cli.cli.catalogue import STUDIES
 from fracfem_cli.report import drawing
-from fracfem_cli.solvers.eigen import eigenpairs, shift_invert
+from fracfem_cli.solvers.eigen import block_iteration, eigenpairs, shift_invert
 from fracfem_cli.solvers.linear import krylov
 from fracfem_cli.solvers.time.time_stepping import Stepper
 from fracfem_cli.sweeps import executors
@@ -224,6 +224,7 @@ def test_a_result_does_not_keep_the_matrix(call):
     assert held < 8 * 700**2 / 2
 
 
+@pytest.mark.guards(block_iteration, "_PROGRESS", float("inf"))
 def test_the_block_iteration_stops_at_the_rounding_of_the_end_values(monkeypatch):
     """With increments, those values have so few digits that no cycle improves them."""
     small, whole = eigenpairs.DoubleModes, []

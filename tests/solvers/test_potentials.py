@@ -10,6 +10,7 @@ import pytest
 from scipy import linalg
 
 import fracfem_cli as ff
+from fracfem_cli.solvers.eigen import shift_invert
 
 METHODS = [{"solver": "dense"}, {"solver": "hierarchical"}, {"precision": 20}]
 
@@ -87,6 +88,7 @@ def test_clusters_and_deep_wells_against_lapack(s, V, solver):
     assert (np.abs(found - spectrum[:3]) <= bound + lapack).all()
 
 
+@pytest.mark.guards(shift_invert, "_BEARABLE_LOSS", np.inf)
 def test_eigenvalues_far_above_a_deep_first_one():
     mesh, V = ff.beta_mesh(24, 30), "-0.01/(1-x^2)"
     found, bound = promises.eigenvalues(mesh, 0.2, 23, V)

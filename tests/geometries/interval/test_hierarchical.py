@@ -74,6 +74,7 @@ def test_compression_does_not_spoil_convergence():
     assert fine < 2e-9
 
 
+@pytest.mark.guards(unknowns, "_HARMLESS_LOSS", np.inf)
 def test_the_rounding_floor_stays_low_at_s_1():
     u = ff.solve(ff.beta_mesh(2**15, 2), 1)  # nodal values are exact here
     assert promises.agree(u, u.mesh.from_left * u.mesh.from_right / 2)

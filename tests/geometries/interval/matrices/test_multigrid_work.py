@@ -1,0 +1,49 @@
+"""The rules that keep the multigrid cycle's work small, which is counted and not timed."""
+
+import math
+
+import numpy as np
+import promises
+import pytest
+
+import fracfem_cli as ff
+from fracfem_cli.geometries.interval.matrices import multigrid
+
+
+def iterations(mesh, s, potential=None):
+    return ff.solve(mesh, s, potential=potential, solver="hierarchical").iterations
+
+
+@pytest.mark.slow
+@pytest.mark.guards(multigrid.VCycle, "twice", multigrid.VCycle.__call__)
+@pytest.mark.guards(multigrid, "_DAMPINGS", (0.85, 0.85, 0.85))
+def test_iterations_stay_few_at_the_highest_promised_order():
+    assert iterations(ff.beta_mesh(16384, 2), 1.45) <= promises.MOST_ITERATIONS
+
+
+@pytest.mark.guards(multigrid, "_LEAST_FREE_SHARE", 0.0)
+def test_a_steep_mesh_has_few_levels(monkeypatch):
+    levels = []
+    build = multigrid.VCycle.__init__
+
+    def counted(cycle, *arguments):
+        levels.append(cycle)
+        build(cycle, *arguments)
+
+    monkeypatch.setattr(multigrid.VCycle, "__init__", counted)
+    mesh = ff.geometric_mesh(320, 5)
+    assert iterations(mesh, 0.4) > 0
+    assert len(levels) <= math.log2(mesh.N)
+
+
+@pytest.mark.guards(multigrid, "_FEW_NODES", np.inf)
+def test_short_waves_cost_no_more_iterations_than_a_definite_problem():
+    assert iterations(ff.uniform_mesh(600), 1, -1e4) <= promises.MOST_ITERATIONS
+
+
+@pytest.mark.guards(multigrid, "_OUTWEIGHS", np.inf)
+def test_a_narrow_deep_well_costs_few_iterations():
+    mesh = ff.uniform_mesh(600)
+    in_the_well = np.count_nonzero(np.abs(mesh.x) < 0.02)
+    with_well = iterations(mesh, 0.5, "-1e5*(abs(x) < 0.02)")
+    assert with_well < iterations(mesh, 0.5) + in_the_well
