@@ -16,7 +16,8 @@ from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
 from .block_iteration import BYTES_PER_VALUE, GUARDS, Eigenpairs, block_modes
 from .eigenpair_refinement import largest_eigenpairs
-from .shift_invert import DoubleModes, below_the_spectrum, first_shift, least_potential, shifted
+from .shift_invert import DoubleModes
+from .shifts import below_the_spectrum, first_shift, least_potential, shifted
 
 _COARSE_START = 200  # unknowns for each eigenpair
 _WORST_DOUBLE_ERROR = 1e-6
