@@ -1,4 +1,4 @@
-"""The layers and the three seams of docs/architecture.md."""
+"""The layers and the seams of docs/architecture.md."""
 
 import ast
 import os
@@ -21,6 +21,7 @@ from fracfem_cli.fem.equations import Equation
 from fracfem_cli.fem.loads import Loads
 from fracfem_cli.fem.operators import Basis, Operator
 from fracfem_cli.fem.space import Preconditioned, Space
+from fracfem_cli.geometries import registry
 from fracfem_cli.inputs.config import Raw
 from fracfem_cli.inputs.run_settings import resolve
 from fracfem_cli.numerics.arithmetic import DOUBLE
@@ -33,23 +34,101 @@ ARCHITECTURE = (PACKAGE.parent / "docs/architecture.md").read_text("utf-8")
 LAYERS = re.findall(r"(?m)^\| `([\w/]+)/` \|", ARCHITECTURE)  # from the top
 
 
-def folders_used_by(path):
-    package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            for name in node.names:
-                target = f"{module}.{name.name}/".replace(".", "/").removeprefix("fracfem_cli/")
-                yield from (layer for layer in LAYERS if target.startswith(layer + "/"))
+SOURCES = {
+    path.relative_to(PACKAGE).as_posix(): ast.parse(path.read_text("utf-8"))
+    for path in PACKAGE.rglob("*.py")
+}
+GEOMETRY_FOLDERS = [
+    type(geometry).__module__.rpartition(".")[0].removeprefix("fracfem_cli.").replace(".", "/")
+    + "/"
+    for geometry in registry.GEOMETRIES
+]
+
+
+def imports_of(source):
+    """Each imported name as a path in the package, such as fem/space/Space/."""
+    package = ".".join(["fracfem_cli", *source.split("/")[:-1]])
+    for node in ast.walk(SOURCES[source]):
+        if isinstance(node, ast.ImportFrom | ast.Import):
+            module = ""
+            if isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), package) + "."
+            for alias in node.names:
+                yield f"{module}{alias.name}/".replace(".", "/").removeprefix("fracfem_cli/")
 
 
 def test_imports_point_downward():
-    folders = {path.parent.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py")}
-    assert folders - {".", "core"} == set(LAYERS)
+    assert {source.split("/")[0] for source in SOURCES if "/" in source} == set(LAYERS)
     for rank, layer in enumerate(LAYERS):
-        used = {name for path in (PACKAGE / layer).glob("*.py") for name in folders_used_by(path)}
-        assert used <= set(LAYERS[rank:]), layer
-        assert used or rank >= len(LAYERS) - 2
+        sources = [source for source in SOURCES if source.startswith(f"{layer}/")]
+        used = {name.split("/")[0] for source in sources for name in imports_of(source)}
+        assert used & set(LAYERS) <= set(LAYERS[rank:]), layer
+        assert used & set(LAYERS) or layer == "_alias"
+
+
+def test_only_the_registry_imports_a_geometry():
+    for source in SOURCES:
+        imported = [name for name in imports_of(source) if name.startswith("geometries/")]
+        if not source.startswith("geometries/"):
+            assert all(name.startswith("geometries/registry/") for name in imported), source
+        elif source != "geometries/registry.py" and not source.startswith(tuple(GEOMETRY_FOLDERS)):
+            assert not any(name.startswith(tuple(GEOMETRY_FOLDERS)) for name in imported), source
+        elif source.startswith("geometries/interval/"):
+            assert not any(name.startswith("geometries/boxes/") for name in imported), source
+
+
+def test_no_code_outside_names_a_geometry():
+    """Not even through the registry. The library only passes its public meshes on."""
+    geometries = [
+        tree for name, tree in SOURCES.items() if name.startswith(tuple(GEOMETRY_FOLDERS))
+    ]
+    classes = {node.name for tree in geometries for node in tree.body if type(node) is ast.ClassDef}
+    forbidden = classes | {"INTERVAL", "BOXES", "GEOMETRIES", "registry"}
+    forbidden.remove("TimeFunction")  # which is the same whatever the domain is
+    for source in SOURCES:
+        if not source.startswith("geometries/") and source != "api/__init__.py":
+            imported = [name for name in imports_of(source) if name.startswith("geometries/")]
+            assert not {name.split("/")[-2] for name in imported} & forbidden, source
+
+
+def test_only_the_settings_tell_domain_from_interval():
+    """A study asks for `settings.region`, since `settings.domain` is None on an interval."""
+    for source, tree in SOURCES.items():
+        if not source.startswith("inputs/") and source != "sweeps/study.py":
+            assert not re.search(r"settings\.domain\b", ast.unparse(tree)), source
+
+
+def test_no_decision_reads_a_message():
+    text = r"(str\(\w*(error|failure|reason)\w*\)|\.(cause|remedy|failure|note|reason))"
+    for source, tree in SOURCES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Compare) and isinstance(node.left, ast.Constant):
+                assert not re.search(rf" in \S*{text}$", ast.unparse(node)), source
+            if isinstance(node, ast.Call):
+                searching = rf"{text}\.(startswith|endswith|find|partition|split)$"
+                assert not re.search(searching, ast.unparse(node.func)), source
+
+
+def test_no_line_is_kept_from_the_formatter():
+    for source in SOURCES:
+        assert "fmt:" not in (PACKAGE / source).read_text("utf-8"), source
+
+
+def test_the_manual_names_code_that_exists():
+    """A file is written as `folder/file.py`, and a definition in it as `file.py: name`."""
+    mentions = re.findall(r"`([\w/]+\.py)(?:: (\w+))?`", ARCHITECTURE)
+    tests = [
+        path.relative_to(PACKAGE.parent).as_posix() for path in PACKAGE.parent.glob("tests/**/*.py")
+    ]
+    assert len(mentions) > 50
+    for file, name in mentions:
+        trees = [tree for source, tree in SOURCES.items() if f"/{source}".endswith(f"/{file}")]
+        assert trees or file in tests or file == "trace.py", file
+        if name:
+            nodes = [node for tree in trees for node in ast.walk(tree)]
+            assert name in {getattr(node, "name", getattr(node, "id", None)) for node in nodes}, (
+                name
+            )
 
 
 @pytest.mark.parametrize("layer", ["sweeps", "report"])

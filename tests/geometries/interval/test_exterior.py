@@ -13,6 +13,7 @@ import fracfem_cli as ff
 from fracfem_cli.formulas import parser
 from fracfem_cli.formulas.derivative import derivative
 from fracfem_cli.formulas.evaluation import plain_floats
+from fracfem_cli.geometries.interval.exterior import measure, octaves, reading
 
 GAUSSIAN = "4^s*gamma(s + 1/2)/sqrt(pi)*hyp1f1(s + 1/2, 1/2, -x^2)"
 
@@ -54,6 +55,7 @@ def test_a_tolerance_is_met_by_the_poisson_kernel(s, g, function, pieces):
     assert u(0.5) == pytest.approx(truth, abs=1e-5 * np.abs(u.values).max())
 
 
+@pytest.mark.guards(reading, "_waves_apart", lambda tree: [tree])
 def test_waves_do_not_hide_another_term():
     mesh, far = graded(0.25, 32), "(1000 < x < 2000) + abs(x)^0.3"
     data = (f"cos(20*x) + {far}", "cos(20*x)", far)
@@ -129,6 +131,8 @@ def test_derivatives_match_differences(text):
     assert derivative(tree, {"u": u}, "u") == pytest.approx((above - below) / 2e-6, abs=1e-7)
 
 
+@pytest.mark.guards(octaves, "_POLE", np.inf)
+@pytest.mark.guards(measure._Octaves, "unresolved", lambda self: 0.0)
 def test_a_pole_outside_is_integrated_within_the_floor_or_refused():
     def kernel(z):  # Poisson's at x = 0, with y = 2.3 + z|z|
         y = mp.mpf("2.3") + z * abs(z)

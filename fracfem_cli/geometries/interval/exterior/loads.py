@@ -8,13 +8,11 @@ inside, where w vanishes outside and has the further load
 
 import math
 import pickle
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, partial
-from itertools import product
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -32,27 +30,18 @@ from fracfem_cli.numerics.gauss_rules import gauss
 from fracfem_cli.numerics.outlines import Outline
 from fracfem_cli.numerics.threads import slices
 
-from .measure import NODES, Measure, measure
+from .measure import Measure, measure
+from .octaves import NODES
+from .outside import Outside
 
-_OCTAVES, _DEGREE = 4, 20  # of each polynomial in the logarithm of the distance
-_ACCURACY = 1e-13
+# The pull is a polynomial of this degree in the logarithm of the distance, on so many octaves each.
+_OCTAVES = 4
+_DEGREE = 20
+_ACCURACY = 1e-13  # of a load, relative to its size
+_GAUSS_POINTS = 6
+_PANELS_PER_STEP = 2**14
 _SPAN = 1500  # octaves between the nearest and the farthest r
 _CHEBYSHEV = np.cos(np.pi * (np.arange(_DEGREE) + 0.5) / _DEGREE)
-
-
-class Outside(ABC):
-    """g at the distance r from the left (0) or right (1) end point, in lengths of the interval."""
-
-    @abstractmethod
-    def beyond(self, side: int, r: Array) -> Array: ...
-
-    def at(self, side: int, r: Array) -> Array:
-        """At points that a user names. An integral's may be moved off a pole, and these not."""
-        return self.beyond(side, r)
-
-    @abstractmethod
-    def cuts(self, side: int) -> Array:
-        """Values of r around narrow features."""
 
 
 class LineOuterValues(OuterValues):
@@ -106,79 +95,87 @@ def _kernels(s: float) -> Array:
 
 
 class _Pull:
-    """∫ (g - ℓ) (d + r)^(-1-2s) dr on one side, at the distance d inside."""
+    """∫ (g - ℓ) (d + r)^(-1-2s) dr over one side, as a function of the distance d inside."""
 
-    def __init__(self, found: Measure, s: float) -> None:
-        starts = _SPAN + found.first + np.arange(0, -found.first, _OCTAVES)
-        tables = (_kernels(s)[start : start + len(found.weights)] for start in starts)
-        self._s, self._nearest = s, 2.0**found.first
-        self._series = np.array([np.tensordot(found.weights, table) for table in tables]).T
+    def __init__(self, data: Measure, s: float) -> None:
+        self._s = s
+        self._nearest = 2.0**data.first
+        starts = _SPAN + data.first + np.arange(0, -data.first, _OCTAVES)
+        tables = (_kernels(s)[start : start + len(data.weights)] for start in starts)
+        self._series = np.array([np.tensordot(data.weights, table) for table in tables]).T
 
     def __call__(self, d: Array) -> Array:
-        held = np.maximum(d, self._nearest)
-        depth = -np.log2(held) / _OCTAVES
+        tabulated = np.maximum(d, self._nearest)
+        depth = -np.log2(tabulated) / _OCTAVES
         panel = np.clip(depth.astype(int), 0, self._series.shape[1] - 1)
         scaled = chebyshev.chebval(1 - 2 * (depth - panel), self._series[:, panel], tensor=False)
         power = min(2 * self._s, 1)  # how it goes on where g has reached its limit
-        return scaled * held**-power * d ** (power - 2 * self._s)
+        return scaled * tabulated**-power * d ** (power - 2 * self._s)
 
 
 class LineExterior(Exterior):
     def __init__(self, values: LineOuterValues, s: Fraction) -> None:
         self.values = values
+        self.limits = np.zeros(2)
+        self.data_error = 0.0
         self._s = float(s)
-        a, b = values.interval
-        parts = [g for _, g in values.terms]
-        self.limits, self.data_error = np.zeros(2), 0.0
         self._pulls: list[list[_Pull]] = [[], []]  # by side
-        for g, (side, origin) in product(parts, enumerate((-a / (b - a), b / (b - a)))):
-            found = measure(partial(g.beyond, side), self._s, g.cuts(side), float(origin))
-            self.limits[side] += found.limit
-            self.data_error += found.data_error
-            self._pulls[side].append(_Pull(found, self._s))
+        a, b = values.interval
+        offsets = (-a / (b - a), b / (b - a))
+        for _, g in values.terms:
+            for side, offset in enumerate(offsets):
+                data = measure(partial(g.beyond, side), self._s, g.cuts(side), float(offset))
+                self.limits[side] += data.limit
+                self.data_error += data.data_error
+                self._pulls[side].append(_Pull(data, self._s))
         gammas = special.gamma(self._s + 0.5) * special.rgamma(float(1 - s)) / math.sqrt(math.pi)
         self._constant = self._s * gammas * (2 / float(b - a)) ** (2 * self._s)
 
     def loads(self, grid: LineGrid) -> Loads:
-        """Without -V ℓ. It is a sum of two parts, each singular at one end point alone."""
-        (left, first), (right, second) = (self._one_side(grid, side) for side in (0, 1))
+        """The further load without -V ℓ: a sum of two parts, each singular at one end point."""
+        left, left_sizes = self._from_one_end(0, grid.h, grid.from_left, grid.length)
+        right, right_sizes = self._from_one_end(1, grid.h[::-1], grid.from_right[::-1], grid.length)
         scale = self._constant * grid.length
-        values, sizes = scale * (left + right[::-1]), scale * (first + second[::-1])
-        return Loads(values, sizes, _ACCURACY * sizes)
+        sizes = scale * (left_sizes + right_sizes[::-1])
+        return Loads(scale * (left + right[::-1]), sizes, _ACCURACY * sizes)
 
-    def _one_side(self, grid: LineGrid, side: int) -> Array:
-        """Its integrals against the hats and their sizes, counted from that end. Gauss's rule is
-        applied in the logarithm of the distance d, to panels over which d at most doubles."""
-        way, power = 1 - 2 * side, 1 - 2 * self._s
-        distances = grid.from_right[::-1] if side else grid.from_left
-        h, start = grid.h[::way] / grid.length, distances[:-1] / grid.length
+    def _from_one_end(self, side: int, lengths: Array, distances: Array, length: float) -> Array:
+        """One part's integrals against the hats, and their sizes. All are counted from that end.
+
+        Gauss's rule is applied in the logarithm of the distance d, to panels over which d at most
+        doubles.
+        """
+        h = lengths / length
+        start = distances[:-1] / length
         start[0] = max(h[0] * 2.0**-50, 1e-300)
         span = np.log1p(h / start)
         counts = np.ceil(span / math.log(2)).astype(int)
-        element, (nodes, weights) = np.repeat(np.arange(len(h)), counts), gauss(6)
-        position = np.arange(len(element)) - (np.cumsum(counts) - counts)[element]
-        slope, sums = (
-            way * (self.limits[1] - self.limits[0]) / (2 * self._s),
-            np.zeros((2, 2, len(h))),
-        )
-        for part in slices(len(element), 2**14):
-            e = element[part]
+        elements = np.repeat(np.arange(len(h)), counts)
+        numbers = np.arange(len(elements)) - (np.cumsum(counts) - counts)[elements]
+        nodes, weights = gauss(_GAUSS_POINTS)
+        sums = np.zeros((2, 2, len(h)))  # [value or size, nearer or further hat, element]
+        for panels in slices(len(elements), _PANELS_PER_STEP):
+            e = elements[panels]
             width = span[e] / counts[e]
-            rise = start[e] * np.expm1((position[part] + nodes[:, None]) * width)
+            rise = start[e] * np.expm1((numbers[panels] + nodes[:, None]) * width)
             d = start[e] + rise
-            pull = sum(own(d) for own in self._pulls[side])
-            ramp = slope * np.log(d) * special.exprel(power * np.log(d))
             hats = np.array([1 - rise / h[e], rise / h[e]]) * weights[:, None] * width * d
-            terms = np.array([pull - ramp, np.abs(pull) + np.abs(ramp)])
-            np.add.at(sums.T, e, np.einsum("kqn,aqn->nak", terms, hats))
+            np.add.at(sums.T, e, np.einsum("kqn,aqn->nak", self._density(side, d), hats))
         return sums[:, 1, :-1] + sums[:, 0, 1:]
+
+    def _density(self, side: int, d: Array) -> Array:
+        """One part of the load at the distances d from its end point, and its size."""
+        pull = sum(part(d) for part in self._pulls[side])
+        slope = (self.limits[1 - side] - self.limits[side]) / (2 * self._s)
+        # (-Δ)^s ℓ has a part (d^(1-2s) - 1)/(1 - 2s) from the kink of ℓ at each end point.
+        kink = slope * np.log(d) * special.exprel((1 - 2 * self._s) * np.log(d))
+        return np.array([pull - kink, np.abs(pull) + np.abs(kink)])
 
 
 def linear_lift(limits: Array, grid: LineGrid) -> Array:
     """ℓ at all nodes, from its values at the two end points."""
     left, right = limits
-    shares = grid.from_right / grid.length, grid.from_left / grid.length
-    return left * shares[0] + right * shares[1]
+    return left * (grid.from_right / grid.length) + right * (grid.from_left / grid.length)
 
 
 @dataclass(frozen=True)

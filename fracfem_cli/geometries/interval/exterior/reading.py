@@ -2,7 +2,6 @@
 
 import copy
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -18,18 +17,24 @@ from fracfem_cli.numerics.arithmetic import DOUBLE, Array
 from fracfem_cli.problem.coefficients import Coefficient, Expression, PythonCallable
 from fracfem_cli.problem.user_function import UserFunction
 
-from .loads import LineOuterValues, Outside
-from .measure import too_fast
+from .loads import LineOuterValues
+from .octaves import too_fast
+from .outside import Outside
 
-_SEARCHED = {False: 60, True: 6}  # the last octave searched for narrow features, if data oscillate
+# The octaves of r that are searched for narrow features. Further out, each of the waves of data
+# that oscillate would count as one.
+_FIRST_SEARCHED = -24
+_LAST_SEARCHED = 60
+_LAST_SEARCHED_IN_WAVES = 6
 _WAVES = ("sin", "cos", "besselj", "bessely")
-_MOST_LEEWAY = 2**12
+_MOST_LEEWAY = 2**12  # with the `noise`, that lets a value be wrong by 1e-7, the most we accept
 _PROBES = np.linspace(0.03, 2, 32)
 
 
-def _outside(interval: Ends, side: Any, r: Array) -> Points:
-    """Shares of the whole interval that lie beyond 0 or 1."""
-    xi, eta = np.where(side, 1 + r, -r), np.where(side, -r, 1 + r)
+def _outside(interval: Ends, side: int | Array, r: Array) -> Points:
+    """The points at the distances r, as shares of the whole interval beyond 0 or 1."""
+    xi = np.where(side, 1 + r, -r)
+    eta = np.where(side, -r, 1 + r)
     return Points(whole_interval(interval, DOUBLE), np.zeros(r.shape, dtype=int), xi, eta)
 
 
@@ -42,7 +47,7 @@ class _OutsideFormula(Formula, Outside):
         super().__init__(tree, "exterior", interval, s, probes=probes)
         self._size = float(np.median(np.abs(self.samples)))
 
-    def _leeway(self, points: Points) -> Any:
+    def _leeway(self, points: Points) -> Array | int:
         """The error of a wave's phase grows with the distance, where only the mean counts."""
         return np.clip(np.abs(points.xi), 1, _MOST_LEEWAY) if self._oscillates else 1
 
@@ -61,9 +66,11 @@ class _OutsideFormula(Formula, Outside):
 
     def cuts(self, side: int) -> Array:
         a, b = self._interval
-        x = ("+", (a, b)[side], ("*", (b - a) * (2 * side - 1), "x"))
+        # The formula is rewritten in r, which takes the name x.
+        x = ("+", b, ("*", b - a, "x")) if side else ("+", a, ("*", a - b, "x"))
         places = {"x": x, "from_left": trees.minus(x, a), "from_right": trees.minus(b, x)}
-        octaves = range(-24, _SEARCHED[_oscillates(self._tree, "floor", "ceil")], 2)
+        repeats = _oscillates(self._tree, "floor", "ceil")
+        octaves = range(_FIRST_SEARCHED, _LAST_SEARCHED_IN_WAVES if repeats else _LAST_SEARCHED, 2)
         ranges = np.array([[[2.0**k, 2.0 ** (k + 2)]] for k in octaves])
         [cuts] = feature_cuts(trees.substituted(self._tree, places), ranges, "exterior")
         return cuts
@@ -75,14 +82,17 @@ class _OutsideFunction(CallableField, Outside):
         self._interval = interval
 
     def beyond(self, side: int, r: Array) -> Array:
-        points, end = _outside(self._interval, side, r), float(self._interval[side])
-        x = np.where(points.x == end, np.nextafter(end, (-np.inf, np.inf)[side]), points.x)
+        points = _outside(self._interval, side, r)
+        end = float(self._interval[side])
+        just_outside = np.nextafter(end, np.inf if side else -np.inf)
+        x = np.where(points.x == end, just_outside, points.x)
         values = self._function(self._variables(points, x))
         if np.isinf(values[r.ravel() > 1]).any():
             raise too_fast(float(self._s))
         return self._finite(values, points)
 
     def cuts(self, side: int) -> Array:
+        """A callable cannot be searched, so it is sampled densely."""
         return np.r_[np.linspace(0, 2, 129)[:-1], 2 ** np.arange(1, 12, 1 / 64)]
 
 
@@ -92,9 +102,10 @@ def _oscillates(tree: trees.Tree, *further: str) -> bool:
 
 
 def _waves_apart(tree: trees.Tree) -> list[trees.Tree]:
-    """Each term that oscillates by itself, so that none hides another or the rest."""
+    """Split off each term that oscillates, so that none hides another or the rest."""
     terms = list(trees.terms(tree))
-    waves, rest = list(filter(_oscillates, terms)), [t for t in terms if not _oscillates(t)]
+    waves = [term for term in terms if _oscillates(term)]
+    rest = [term for term in terms if not _oscillates(term)]
     if not waves:
         return [tree]
     return [*waves, ("+", trees.ZERO, *rest)] if rest else waves
