@@ -1,19 +1,20 @@
 """A formula's derivative in one variable, carried forward through its operations in float64."""
 
 from collections.abc import Callable
-from typing import Any
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from fracfem_cli.numerics.arithmetic import Array
 
-from .evaluation import float_leaf
+from .evaluation import float_constant, shifted_result
 from .operations import OPERATIONS
 from .trees import Tree, fold
 
-_ROOT = 2 / np.sqrt(np.pi)
-# From an operation's value and arguments, its slope in each argument.
+_ERF_SLOPE_AT_ZERO = 2 / np.sqrt(np.pi)
+# Each entry maps an operation's result r and its arguments to its slope in each argument.
 _SLOPES: dict[str, Callable[..., tuple]] = {
     "+": lambda r, a, b: (1, 1),
     "*": lambda r, a, b: (b, a),
@@ -32,38 +33,59 @@ _SLOPES: dict[str, Callable[..., tuple]] = {
     "cosh": lambda r, a: (np.sinh(a),),
     "tanh": lambda r, a: (1 - r * r,),
     "atan": lambda r, a: (1 / (1 + a * a),),
-    "erf": lambda r, a: (_ROOT * np.exp(-a * a),),
+    "erf": lambda r, a: (_ERF_SLOPE_AT_ZERO * np.exp(-a * a),),
     "gamma": lambda r, a: (r * special.digamma(a),),
     "abs": lambda r, a: (np.sign(a),),
     "min": lambda r, a, b: (a <= b, a > b),
     "max": lambda r, a, b: (a >= b, a < b),
 }
-_STEP = 6e-6  # of a central difference, which serves the rarer functions
+# A central difference serves the rarer functions. Its relative step is about the cube root of
+# float64's rounding, which balances truncation against cancellation.
+_RELATIVE_STEP = 6e-6
+_SMALLEST_SCALE = 1e-3  # keeps the step from vanishing with the argument; empirical
 
 
-def _difference(name: str, values: list[Array], i: int) -> Array:
-    step = _STEP * np.maximum(np.abs(values[i]), 1e-3)
-    ends = ([*values[:i], values[i] + side * step, *values[i + 1 :]] for side in (1, -1))
-    return np.subtract(*(OPERATIONS[name].floats(*end) for end in ends)) / (2 * step)
+class _Dual(NamedTuple):
+    """A part of the formula and its derivative, which is None if it does not hold the variable."""
+
+    value: Array
+    derivative: Array | float | None
 
 
-def _apply(name: str, *arguments: tuple[Array, Any]) -> tuple[Array, Any]:
-    """A derivative is None where the part does not hold the variable."""
-    values, inner = [a[0] for a in arguments], [a[1] for a in arguments]
-    result = OPERATIONS[name].floats(*values)
-    if OPERATIONS[name].step or all(d is None for d in inner):
-        return result, None
+def _central_difference(name: str, values: list[Array], index: int) -> Array:
+    """Approximate an operation's slope in the argument with this index."""
+    step = _RELATIVE_STEP * np.maximum(np.abs(values[index]), _SMALLEST_SCALE)
+    above = shifted_result(OPERATIONS[name], values, index, step)
+    below = shifted_result(OPERATIONS[name], values, index, -step)
+    return np.subtract(above, below) / (2 * step)
+
+
+def _chain_rule(name: str, *arguments: _Dual) -> _Dual:
+    operation = OPERATIONS[name]
+    values = [argument.value for argument in arguments]
+    inner_derivatives = [argument.derivative for argument in arguments]
+    result = operation.floats(*values)
+    if operation.step or all(inner is None for inner in inner_derivatives):
+        return _Dual(result, None)
     if name == "where":
-        return result, np.where(values[0], *(0 if d is None else d for d in inner[1:]))
+        _, if_true, if_false = (0 if inner is None else inner for inner in inner_derivatives)
+        return _Dual(result, np.where(values[0], if_true, if_false))
     slopes = _SLOPES[name](result, *values) if name in _SLOPES else None
-    used = ((i, d) for i, d in enumerate(inner) if d is not None)
-    return result, sum(d * (slopes[i] if slopes else _difference(name, values, i)) for i, d in used)
+    total: Array | float = 0
+    for index, inner in enumerate(inner_derivatives):
+        if inner is not None:
+            slope = slopes[index] if slopes else _central_difference(name, values, index)
+            total = total + inner * slope
+    return _Dual(result, total)
 
 
 def derivative(tree: Tree, variables: dict[str, Array], name: str) -> Array:
-    def leaf(part: Tree) -> tuple[Array, Any]:
-        value = variables[part] if isinstance(part, str) else float_leaf(part, None)[0]
-        return value, 1.0 if part == name else None
+    """Evaluate the derivative in the variable `name`. That of a step counts as zero."""
 
-    slope = fold(tree, leaf, _apply)[1]
+    def leaf(part: Fraction | str) -> _Dual:
+        if isinstance(part, Fraction):
+            return _Dual(float_constant(part), None)
+        return _Dual(variables[part], 1.0 if part == name else None)
+
+    slope = fold(tree, leaf, _chain_rule).derivative
     return np.asarray(0.0 if slope is None else slope)

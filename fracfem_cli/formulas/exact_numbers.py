@@ -13,6 +13,7 @@ from fracfem_cli.text import plain_signs, quoted
 
 UNSIGNED = r"(?:[0-9]+(?:_[0-9]+)*(?:\.[0-9]*)?|\.[0-9]+)(?:(?:[eEdD]|\*\^)[-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"([-+]?)\s*({UNSIGNED})(?:\s*/\s*({UNSIGNED}))?")
+_MAX_EXPONENT_LENGTH = 8  # a longer exponent is refused before it is converted
 
 
 class Irrational(Fraction):
@@ -20,10 +21,10 @@ class Irrational(Fraction):
 
     text = ""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Irrational, self.as_integer_ratio(), vars(self)
 
-    def __deepcopy__(self, memo: Any) -> "Irrational":
+    def __deepcopy__(self, memo: object) -> "Irrational":
         return self
 
     def __str__(self) -> str:
@@ -31,7 +32,7 @@ class Irrational(Fraction):
 
 
 def read_number(text: str) -> Fraction | None:
-    """A decimal or a ratio of two, or None if the text is neither."""
+    """Read a decimal or a ratio of two. Return None if the text is neither."""
     match = _NUMBER.fullmatch(plain_signs(text).strip())
     if not match:
         return None
@@ -47,7 +48,11 @@ def read_number(text: str) -> Fraction | None:
 def _decimal(text: str) -> Fraction:
     plain = text.lower().replace("d", "e").replace("*^", "e").replace("_", "")
     digits, _, exponent = plain.partition("e")
-    if len(exponent) > 8 or max(len(digits), abs(int(exponent or 0))) > MAX_NUMBER_DIGITS:
+    if (
+        len(digits) > MAX_NUMBER_DIGITS
+        or len(exponent) > _MAX_EXPONENT_LENGTH
+        or abs(int(exponent or 0)) > MAX_NUMBER_DIGITS
+    ):
         raise LimitError(
             f"{quoted(text)} exceeds the limit of {MAX_NUMBER_DIGITS} for a number's digits "
             "and for its exponent"
@@ -56,7 +61,7 @@ def _decimal(text: str) -> Fraction:
 
 
 def binary_value(value: Any) -> Fraction:
-    """Exactly the number that a float, Decimal or mpmath number holds."""
+    """Return exactly the number that a float, Decimal or mpmath number holds."""
     if isinstance(value, Irrational):
         return value
     if isinstance(value, Rational):
@@ -71,15 +76,17 @@ def binary_value(value: Any) -> Fraction:
 
 
 def as_decimal(value: Fraction, digits: int) -> str:
-    """All the digits of a finite decimal, and this many of any other number."""
-    top, bottom = Decimal(value.numerator), Decimal(value.denominator)
+    """Write all the digits of a finite decimal, and this many of any other number."""
+    top = Decimal(value.numerator)
+    bottom = Decimal(value.denominator)
     if _terminates(value):
+        # A digit holds over 3 bits, and each factor 2 or 5 of the denominator adds at most one.
         digits = value.numerator.bit_length() // 3 + value.denominator.bit_length() + 2
     return str(Context(prec=digits).divide(top, bottom)).lower()
 
 
 def as_text(value: Fraction) -> str:
-    """Text that is read as this very number."""
+    """Return text that is read as this very number."""
     if isinstance(value, Irrational):
         return value.text
     if _terminates(value):
@@ -88,6 +95,7 @@ def as_text(value: Fraction) -> str:
 
 
 def _terminates(value: Fraction) -> bool:
+    """Tell whether it is a finite decimal: whether its denominator divides a power of ten."""
     if isinstance(value, Irrational):
         return False
     return pow(10, value.denominator.bit_length(), value.denominator) == 0

@@ -22,27 +22,31 @@ _MEANINGS = {
     "u_?0": "give u at t = 0 as `initial`, and write out its formula",
 }
 _FILE = re.compile(r"(?i)[\w./\\:~ -]*\w\.(csv|tsv|txt|dat|np[yz]|mat|xlsx?|json|h5|vt[ku])")
-_CLOSE = 0.75  # a lower similarity suggests sin for inf
+# How similar a name has to be to a function's for that to be suggested.
+_SIMILARITY = 0.75  # a lower one suggests sin for inf
+_SIMILARITY_IF_CALLED = 0.6  # difflib's default
 
 
 def about_files(text: str) -> str:
-    """Empty unless the whole text is the name of a data file."""
+    """Return a hint if the whole text is the name of a data file, and otherwise ""."""
     if not _FILE.fullmatch(text.strip()):
         return ""
     return "a formula is expected, and data files are not read. The library takes arrays of values"
 
 
 def capitals(text: str) -> list[str]:
-    """The capital letters that a formula reads as t, s, e or u, and that often mean a constant."""
+    """List the capitals that a formula reads as t, s, e or u, and that often mean a constant."""
     return sorted(set(re.findall(r"(?<![\w.])[TSEU](?!\w)", text)))
 
 
 def about_name(name: str, called: bool, functions: Collection[str]) -> str:
-    """`called` says whether a parenthesis follows it."""
+    """Return a hint on an unknown name. `called` says whether a parenthesis follows it."""
     for pattern, hint in _MEANINGS.items():
         if re.fullmatch(pattern, name):
             return hint
-    if close := difflib.get_close_matches(name, functions, 1, 0.6 if called else _CLOSE):
+    cutoff = _SIMILARITY_IF_CALLED if called else _SIMILARITY
+    close = difflib.get_close_matches(name, functions, n=1, cutoff=cutoff)
+    if close:
         return f"did you mean {close[0]}?"
     if len(name) > 1 and re.fullmatch("(pi|[xyztus])+", name):
         return "write a product with *, as in pi*x"

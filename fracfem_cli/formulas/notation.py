@@ -9,13 +9,35 @@ from .trees import ONE, ZERO, Tree, inverse, minus, over
 MODULE_PREFIX = r"(?i:np|numpy|math|mp|mpmath|sp|sc|scipy|special|sympy|jnp|torch)\."
 _INVERSES = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
 _SPELLINGS = {
-    "ln": "log", "sgn": "sign", "π": "pi", "γ": "gamma", "power": "pow", "fabs": "abs",
-    "absolute": "abs", "minimum": "min", "maximum": "max", "fmin": "min", "fmax": "max",
-    "ceiling": "ceil", "gammaln": "lgamma", "loggamma": "lgamma", "ifelse": "where",
-    "jv": "besselj", "jn": "besselj", "yv": "bessely", "yn": "bessely", "iv": "besseli",
-    "kv": "besselk", "kn": "besselk", "ones_like": "ones", "zeros_like": "zeros", "comb": "binom",
-    "binomial": "binom", "nchoosek": "binom",
-} | {"arc" + name[1:]: name for name in _INVERSES}  # fmt: skip
+    "ln": "log",
+    "sgn": "sign",
+    "π": "pi",
+    "γ": "gamma",
+    "power": "pow",
+    "fabs": "abs",
+    "absolute": "abs",
+    "minimum": "min",
+    "maximum": "max",
+    "fmin": "min",
+    "fmax": "max",
+    "ceiling": "ceil",
+    "gammaln": "lgamma",
+    "loggamma": "lgamma",
+    "ifelse": "where",
+    "jv": "besselj",
+    "jn": "besselj",
+    "yv": "bessely",
+    "yn": "bessely",
+    "iv": "besseli",
+    "kv": "besselk",
+    "kn": "besselk",
+    "ones_like": "ones",
+    "zeros_like": "zeros",
+    "comb": "binom",
+    "binomial": "binom",
+    "nchoosek": "binom",
+    **{"arc" + name.removeprefix("a"): name for name in _INVERSES},
+}
 
 
 def standard_name(token: str) -> str:
@@ -28,7 +50,7 @@ def negation(condition: Tree) -> Tree:
 
 
 def truth(condition: Tree) -> Tree:
-    """1 where the condition is not zero, else 0."""
+    """Return a tree that is 1 where the condition is not zero, else 0."""
     return ("positive", ("abs", condition))
 
 
@@ -45,7 +67,7 @@ COMPARISONS: dict[str, Callable[[Tree, Tree], Tree]] = {
     "!=": lambda a, b: truth(minus(a, b)),
     "~=": lambda a, b: truth(minus(a, b)),
 }
-# By name and number of arguments.
+# Functions that are written with others, by their name and their number of arguments.
 DEFINITIONS: dict[tuple[str, int], Callable[..., Tree]] = {
     ("pow", 2): lambda a, b: ("^", a, b),
     ("square", 1): lambda a: ("^", a, Fraction(2)),

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,26 @@ from scipy import special
 from fracfem_cli.limits import MAX_PARAMETER
 from fracfem_cli.numerics.arithmetic import Array, Number
 
-Function = Callable[..., Any]
+FloatFunction = Callable[..., Any]  # NumPy and SciPy return arrays or scalars, untyped
+BallFunction = Callable[..., Number]
+
+RING = ("+", "*", "neg")  # the operations that are linear in each argument
+CHOICES = ("min", "max", "where")  # those whose result is one of their arguments
+
+# With |a| + |b| below the first number and z < -MAX_PARAMETER, the terms of the asymptotic series
+# of 1F1(a; b; z) fall so fast that the second number of them reaches float64's rounding.
+_ASYMPTOTIC_PARAMETERS = 15
+_ASYMPTOTIC_TERMS = 20
 
 
 class Operation(NamedTuple):
-    """Unless it is `wavy`, an operation is monotone in each argument on either side of zero."""
+    """An operation in both arithmetics, and what is known of its shape.
 
-    floats: Function
-    balls: Function
+    Unless it is `wavy`, it is monotone in each argument on either side of zero.
+    """
+
+    floats: FloatFunction
+    balls: BallFunction
     arity: int = 1
     cost: float = 2  # about the microseconds that one ball takes
     wavy: bool = False
@@ -28,27 +41,35 @@ class Operation(NamedTuple):
 
 
 def _power(base: Number, exponent: Number) -> Number:
+    """Raise a ball to a power. A ball around zero has only whole positive powers."""
     if base.contains(0) and not base.is_exact() and exponent > 0:
         return arb(0, base.abs_upper() ** exponent) if exponent.is_integer() else arb.nan()
     return base**exponent
 
 
 def _hyp2f1(a: Number, b: Number, c: Number, z: Number) -> Number:
-    """FLINT has to be told which of the rounded parameters differ by an integer."""
+    """Evaluate 2F1. FLINT has to be told which of the rounded parameters differ by an integer."""
     differences = {"ab": a - b, "ac": a - c, "bc": b - c, "abc": a + b - c}
-    return z.hypgeom_2f1(a, b, c, **{k: d.contains_integer() for k, d in differences.items()})
+    is_integer = {flag: value.contains_integer() for flag, value in differences.items()}
+    return z.hypgeom_2f1(a, b, c, **is_integer)
 
 
 def _hyp1f1_floats(a: Array, b: Array, z: Array) -> Array:
-    """SciPy's time grows with |z|, without a bound. Far to the left the asymptotic series takes
-    over, and elsewhere balls do."""
+    """Evaluate 1F1, or return NaN to leave it to balls.
+
+    SciPy's time grows with |z|, without a bound, so it gets only moderate z. Far to the left the
+    asymptotic series takes over.
+    """
     result = special.hyp1f1(a, b, np.where(np.abs(z) <= MAX_PARAMETER, z, np.nan))
-    if (far := (z < -MAX_PARAMETER) & (np.abs(a) + np.abs(b) < 15)).any():
-        r, series = -np.minimum(z, -MAX_PARAMETER), 1.0
-        for n in range(20, 0, -1):
-            series = 1 + series * (a + n - 1) * (a - b + n) / (n * r)
-        result = np.where(far, special.gamma(b) * special.rgamma(b - a) * r**-a * series, result)
-    return result
+    is_asymptotic = (z < -MAX_PARAMETER) & (np.abs(a) + np.abs(b) < _ASYMPTOTIC_PARAMETERS)
+    if not is_asymptotic.any():
+        return result
+    r = -np.minimum(z, -MAX_PARAMETER)
+    series = 1.0
+    for n in range(_ASYMPTOTIC_TERMS, 0, -1):
+        series = 1 + series * (a + n - 1) * (a - b + n) / (n * r)
+    asymptotic = special.gamma(b) * special.rgamma(b - a) * r**-a * series
+    return np.where(is_asymptotic, asymptotic, result)
 
 
 def _where_floats(condition: Array, a: Array, b: Array) -> Array:
@@ -61,14 +82,30 @@ def _where_balls(condition: Number, a: Number, b: Number) -> Number:
     return arb.nan() if condition.contains(0) else a
 
 
-def _step(floats: Function, balls: Function) -> Operation:
-    """FLINT gives even an undefined number a sign between -1 and 1."""
+def _min_balls(a: Number, b: Number) -> Number:
+    if a < b:
+        return a
+    return b if b < a else a.union(b)
+
+
+def _max_balls(a: Number, b: Number) -> Number:
+    if a > b:
+        return a
+    return b if b > a else a.union(b)
+
+
+def _step(floats: FloatFunction, balls: BallFunction) -> Operation:
+    """Make a step function that keeps NaN, to which FLINT would give a sign between -1 and 1."""
     return Operation(floats, lambda v: balls(v) if v.is_finite() else arb.nan(), cost=1, step=True)
 
 
-def _special(floats: Function, balls: Function, arity: int, wavy: bool = True) -> Operation:
-    """A function of parameters and a last argument. One value at huge parameters can take
-    minutes, so there it is left undefined."""
+def _special(
+    floats: FloatFunction, balls: BallFunction, arity: int, wavy: bool = True
+) -> Operation:
+    """Make a special function of some parameters and a last argument.
+
+    One value at huge parameters can take minutes, so there it is left undefined.
+    """
 
     def in_floats(*arguments: Array) -> Array:
         bounded = [np.where(np.abs(p) <= MAX_PARAMETER, p, np.nan) for p in arguments[:-1]]
@@ -81,21 +118,28 @@ def _special(floats: Function, balls: Function, arity: int, wavy: bool = True) -
     return Operation(in_floats, in_balls, arity, cost=25 * arity, wavy=wavy, doubtful=True)
 
 
-def _alike(names: str, module: Any, **traits: Any) -> dict[str, Operation]:
-    """Functions that FLINT and NumPy or SciPy both have."""
-    theirs = {name: "arc" + name[1:] if name[0] == "a" else name for name in names.split()}
-    return {n: Operation(getattr(module, t), getattr(arb, n), **traits) for n, t in theirs.items()}
+def _alike(
+    names: str, module: ModuleType, cost: float = 2, wavy: bool = False, kinked: bool = False
+) -> dict[str, Operation]:
+    """Make the functions that both FLINT and `module` have. NumPy spells asin as arcsin."""
+    operations = {}
+    for name in names.split():
+        name_in_module = "arc" + name.removeprefix("a") if name.startswith("a") else name
+        floats = getattr(module, name_in_module)
+        balls = getattr(arb, name)
+        operations[name] = Operation(floats, balls, cost=cost, wavy=wavy, kinked=kinked)
+    return operations
 
 
 # What the parser makes of signs, constants, comparisons and 1/gamma.
 _UNNAMED = {
-    "+": Operation(operator.add, operator.add, 2, 0.5),
-    "*": Operation(operator.mul, operator.mul, 2, 0.5),
-    "neg": Operation(operator.neg, operator.neg, 1, 0.5),
-    "inv": Operation(lambda v: 1 / v, lambda v: 1 / v, 1, 1),
-    "^": Operation(np.power, _power, 2, 3, kinked=True),
-    "pi": Operation(lambda: np.float64(np.pi), arb.pi, 0, 0),
-    "e": Operation(lambda: np.float64(np.e), arb.const_e, 0, 0),
+    "+": Operation(operator.add, operator.add, arity=2, cost=0.5),
+    "*": Operation(operator.mul, operator.mul, arity=2, cost=0.5),
+    "neg": Operation(operator.neg, operator.neg, arity=1, cost=0.5),
+    "inv": Operation(lambda v: 1 / v, lambda v: 1 / v, arity=1, cost=1),
+    "^": Operation(np.power, _power, arity=2, cost=3, kinked=True),
+    "pi": Operation(lambda: np.float64(np.pi), arb.pi, arity=0, cost=0),
+    "e": Operation(lambda: np.float64(np.e), arb.const_e, arity=0, cost=0),
     "positive": _step(lambda v: np.heaviside(v, 0), lambda v: (v.sgn() + abs(v.sgn())) / 2),
     "rgamma": Operation(special.rgamma, arb.rgamma, cost=5, wavy=True),
 }
@@ -114,17 +158,17 @@ FUNCTIONS = {
     "heaviside": _step(lambda v: np.heaviside(v, 0.5), lambda v: (v.sgn() + 1) / 2),
     "floor": _step(np.floor, arb.floor),
     "ceil": _step(np.ceil, arb.ceil),
-    "min": Operation(np.minimum, lambda a, b: a if a < b else b if b < a else a.union(b), 2),
-    "max": Operation(np.maximum, lambda a, b: a if a > b else b if b > a else a.union(b), 2),
-    "where": Operation(_where_floats, _where_balls, 3),
-    "hyp1f1": _special(_hyp1f1_floats, lambda a, b, z: z.hypgeom_1f1(a, b), 3),
-    "hyp2f1": _special(special.hyp2f1, _hyp2f1, 4),
-    "besselj": _special(special.jv, lambda n, z: z.bessel_j(n), 2),
-    "bessely": _special(special.yv, lambda n, z: z.bessel_y(n), 2),
-    "besseli": _special(special.iv, lambda n, z: z.bessel_i(n), 2, wavy=False),
-    "besselk": _special(special.kv, lambda n, z: z.bessel_k(n), 2, wavy=False),
+    "min": Operation(np.minimum, _min_balls, arity=2),
+    "max": Operation(np.maximum, _max_balls, arity=2),
+    "where": Operation(_where_floats, _where_balls, arity=3),
+    "hyp1f1": _special(_hyp1f1_floats, lambda a, b, z: z.hypgeom_1f1(a, b), arity=3),
+    "hyp2f1": _special(special.hyp2f1, _hyp2f1, arity=4),
+    "besselj": _special(special.jv, lambda n, z: z.bessel_j(n), arity=2),
+    "bessely": _special(special.yv, lambda n, z: z.bessel_y(n), arity=2),
+    "besseli": _special(special.iv, lambda n, z: z.bessel_i(n), arity=2, wavy=False),
+    "besselk": _special(special.kv, lambda n, z: z.bessel_k(n), arity=2, wavy=False),
     "betainc": _special(
-        special.betainc, lambda a, b, z: z.beta_lower(a, b, regularized=1), 3, wavy=False
+        special.betainc, lambda a, b, z: z.beta_lower(a, b, regularized=1), arity=3, wavy=False
     ),
     # Written with the degree alone; the parser adds s and the mapped x.
     "jacobi": Operation(

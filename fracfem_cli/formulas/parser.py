@@ -14,10 +14,22 @@ from .operations import FUNCTIONS
 from .trees import VARIABLES, Tree, inverse, is_call, minus, over, simplify, subtrees, uses
 
 _CONSTANTS = ("pi", "e")
-ARITY = dict(notation.DEFINITIONS.keys()) | {name: f.arity for name, f in FUNCTIONS.items()}
+# The number of arguments of each function.
+ARITY = dict(notation.DEFINITIONS.keys())
+ARITY.update({name: function.arity for name, function in FUNCTIONS.items()})
+_END = ""  # the token after the last
 _NAME = rf"(?:{notation.MODULE_PREFIX})*[^\W\d]\w*"
 _TOKEN = re.compile(rf"\s*({UNSIGNED}|{_NAME}|\*\*|\.[*/^]|[<>=!~]=|&&|\S)")
-_SAME = {".*": "*", "./": "/", "**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "&&": "&", "and": "&"}
+_SYNONYMS = {
+    ".*": "*",
+    "./": "/",
+    "**": "^",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+    "&&": "&",
+    "and": "&",
+}
 _ARGUMENTS = r"x\s*(,\s*y\s*(,\s*z\s*)?)?"
 _FUNCTION_HEAD = re.compile(rf"^\s*(@\s*\(\s*{_ARGUMENTS}\)|lambda\s+{_ARGUMENTS}:)")
 _LIKE_X = re.compile(r"\b(ones|zeros)\(\s*size\(\s*x\s*\)")
@@ -27,33 +39,63 @@ _LOWERED = str.maketrans(_RAISED, "0123456789-")
 
 
 def parse(text: str) -> Tree:
-    """The tree of a formula. ^ binds tighter than a sign and groups from the right."""
+    """Return the tree of a formula. ^ binds tighter than a sign and groups from the right."""
     if len(text) > limits.MAX_FORMULA_LENGTH:
         raise LimitError(f"the formula exceeds the limit of {limits.MAX_FORMULA_LENGTH} characters")
     if hint := hints.about_files(text):
         raise InputError(f"cannot read {quoted(text)}: {hint}")
+    _refuse_mixed_case(text)
+    parser = _Parser(text, _tokens(text))
+    tree = parser.expression(0)
+    parser.expect(_END)
+    return simplify(tree)
+
+
+def _refuse_mixed_case(text: str) -> None:
+    """Refuse a formula such as t/T, whose two letters would be the same variable."""
     for letter in hints.capitals(text):
         if re.search(rf"(?<![\w.]){letter.lower()}(?!\w)", text):
             raise InputError(
                 f"cannot read {quoted(text)}: names ignore case, so {letter} would be "
-                f"{letter.lower()}. Write a constant as its number"
+                f"{letter.lower()}",
+                "Write a constant as its number",
             )
-    plain = re.sub(f"[{_RAISED}]+", lambda m: f"^({m[0].translate(_LOWERED)})", plain_signs(text))
-    plain = _LIKE_X.sub(r"\1(x", plain).replace(".^", " .^")  # the point is not that of 2.
-    tokens = _TOKEN.findall(_FUNCTION_HEAD.sub("", plain).rstrip())
-    parser = _Parser(text, [_SAME.get(token, token) for token in tokens])
-    tree = parser.expression(0)
-    parser.expect("")
-    return simplify(tree)
+
+
+def _tokens(text: str) -> list[str]:
+    """Split a formula into tokens, with other systems' notation made plain."""
+    plain = plain_signs(text)
+    plain = re.sub(f"[{_RAISED}]+", lambda raised: f"^({raised[0].translate(_LOWERED)})", plain)
+    plain = _LIKE_X.sub(r"\1(x", plain)
+    plain = plain.replace(".^", " .^")  # so that in 2.^x the point is no part of the number
+    plain = _FUNCTION_HEAD.sub("", plain).rstrip()
+    return [_SYNONYMS.get(token, token) for token in _TOKEN.findall(plain)]
+
+
+def _hint_on_unexpected(token: str) -> str:
+    if token.lower() in ("i", "j", "im"):
+        return f"; {hints.NOT_COMPLEX}"
+    if token[0].isalnum() or token == "(":
+        return "; write a product with *, as in 2*x"
+    if token == ",":
+        return "; write decimals with a point, as in 0.5"
+    if token == "=":
+        return "; give the right-hand side alone, and compare with =="
+    return ""
 
 
 class _Parser:
-    """Each method reads one level of precedence, from the loosest to the tightest."""
+    """A recursive-descent parser. `depth` counts the levels of nesting around what is read.
+
+    From `expression` on, each method reads one level of precedence, from loosest to tightest.
+    """
 
     def __init__(self, text: str, tokens: list[str]) -> None:
-        self._text, self._tokens = text, ["", *reversed(tokens)]
+        self._text = text
+        self._tokens = [_END, *reversed(tokens)]  # a stack, with the next token on top
 
     def _take(self, *options: str) -> str | None:
+        """Remove and return the next token if it is one of these."""
         return self._tokens.pop() if self._tokens[-1] in options else None
 
     def _fail(self, problem: str, kind: type[InputError] = InputError) -> InputError:
@@ -67,29 +109,21 @@ class _Parser:
         return depth + 1
 
     def _bounded(self, tree: Tree) -> Tree:
-        """A definition may use its argument twice, which nesting would double and redouble."""
-        if next(islice(subtrees(tree), limits.MAX_FORMULA_PARTS, None), None) is not None:
+        """Refuse a tree that is too large. A definition may double its argument at each level."""
+        parts_beyond_limit = islice(subtrees(tree), limits.MAX_FORMULA_PARTS, None)
+        if next(parts_beyond_limit, None) is not None:
             raise self._fail(
                 f"it expands beyond the limit of {limits.MAX_FORMULA_PARTS} parts", LimitError
             )
         return tree
 
     def expect(self, wanted: str) -> None:
-        found = self._tokens[-1]
         if self._take(wanted) is not None:
             return
-        if not found:
+        token = self._tokens[-1]
+        if token == _END:
             raise self._fail(f"a {wanted!r} is missing")
-        hint = ""
-        if found.lower() in ("i", "j", "im"):
-            hint = f"; {hints.NOT_COMPLEX}"
-        elif found[0].isalnum() or found == "(":
-            hint = "; write a product with *, as in 2*x"
-        elif found == ",":
-            hint = "; write decimals with a point, as in 0.5"
-        elif found == "=":
-            hint = "; give the right-hand side alone, and compare with =="
-        raise self._fail(f"unexpected {quoted(found)}{hint}")
+        raise self._fail(f"unexpected {quoted(token)}{_hint_on_unexpected(token)}")
 
     def expression(self, depth: int) -> Tree:
         value = self._either(depth)
@@ -100,9 +134,11 @@ class _Parser:
         return ("where", condition, value, self.expression(self._deeper(depth)))
 
     def _either(self, depth: int) -> Tree:
-        first, options = self._both(depth), list[Tree]()
+        first = self._both(depth)
+        options: list[Tree] = []
         while sign := self._take("|", "or"):
-            options = options or [self._condition(first)]
+            if not options:
+                options.append(self._condition(first))
             if sign == "|":  # or ||
                 self._take("|")
             options.append(self._condition(self._both(depth)))
@@ -115,16 +151,17 @@ class _Parser:
         return parts[0] if len(parts) == 1 else ("*", *map(self._condition, parts))
 
     def _condition(self, tree: Tree) -> Tree:
-        """So that a stray bar, as in 2|x|, is no silent `or`."""
+        """Require a comparison, so that a stray bar, as in 2|x|, is no silent `or`."""
         if not any(is_call(part, "positive") for part in subtrees(tree)):
             raise self._fail("& and | join comparisons; write a product with *, as in 2*|x|")
         return notation.truth(tree)
 
     def _comparison(self, depth: int) -> Tree:
-        """a < x < b means both, as in mathematics."""
+        """Read a chain of comparisons: a < x < b means both, as in mathematics."""
         if self._take("not"):
             return notation.negation(self._comparison(self._deeper(depth)))
-        left, links = self._sum(depth), []
+        left = self._sum(depth)
+        links = []
         while sign := self._take(*notation.COMPARISONS):
             right = self._sum(depth)
             links.append(notation.COMPARISONS[sign](left, right))
@@ -152,11 +189,13 @@ class _Parser:
             operand = self._signed(self._deeper(depth), in_matlab_power)
             return operand if sign == "+" else ("neg", operand)
         base = self._atom(depth)
-        if not (sign := self._take("^", ".^")):
+        sign = self._take("^", ".^")
+        if sign is None:
             return base
         if in_matlab_power:
             raise self._fail("MATLAB groups a.^b.^c from the left; add parentheses")
-        return ("^", base, self._signed(self._deeper(depth), sign == ".^"))
+        exponent = self._signed(self._deeper(depth), in_matlab_power=sign == ".^")
+        return ("^", base, exponent)
 
     def _atom(self, depth: int) -> Tree:
         token = self._tokens.pop()
@@ -170,8 +209,13 @@ class _Parser:
             return ("abs", inner)
         if token == "~":
             return notation.negation(self._atom(self._deeper(depth)))
-        if (number := read_number(token)) is not None:
+        number = read_number(token)
+        if number is not None:
             return number
+        return self._named(token, depth)
+
+    def _named(self, token: str, depth: int) -> Tree:
+        """Read a variable, a constant or a call, or say why the token is none of them."""
         name = notation.standard_name(token)
         if name in ("s", *VARIABLES):
             return name
@@ -201,9 +245,12 @@ class _Parser:
             raise self._fail(f"{name} takes {ARITY[name]} argument(s), not {len(arguments)}")
         if name == "betainc" and (uses(arguments[0], VARIABLES) or _MPMATH.search(self._text)):
             raise self._fail("write betainc(a, b, x) as in SciPy; MATLAB's and mpmath's differ")
-        return self._jacobi(simplify(arguments[0])) if name == "jacobi" else (name, *arguments)
+        if name == "jacobi":
+            return self._jacobi(simplify(arguments[0]))
+        return (name, *arguments)
 
     def _jacobi(self, n: Tree) -> Tree:
+        """Return the Jacobi polynomial P_n^(s,s) of x, with the interval mapped to [-1, 1]."""
         if not isinstance(n, Fraction) or n not in range(limits.MAX_JACOBI_DEGREE + 1):
             raise self._fail(f"jacobi(n) needs a whole n from 0 to {limits.MAX_JACOBI_DEGREE}")
         mapped = over(minus("from_left", "from_right"), ("+", "from_left", "from_right"))

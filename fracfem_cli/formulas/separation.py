@@ -1,8 +1,9 @@
 """A formula's terms, each as a function of t times the rest."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
 from . import trees
@@ -21,16 +22,22 @@ def in_time_alone(tree: Tree) -> bool:
     return trees.uses(tree, ("t",)) and not trees.uses(tree, _OTHERS)
 
 
-def joined(name: str, parts: list[Tree]) -> Tree:
-    """A sum or a product of any number of parts."""
+def joined(name: str, parts: Sequence[Tree]) -> Tree:
+    """Return the sum ("+") or the product ("*") of any number of parts."""
     if len(parts) > 1:
         return trees.simplify((name, *parts))
-    return parts[0] if parts else {"+": ZERO, "*": ONE}[name]
+    if parts:
+        return parts[0]
+    return ZERO if name == "+" else ONE
 
 
 def separated(tree: Tree) -> list[Term]:
-    """Terms in t with the same rest are joined, since each alone may be singular."""
-    steady, factors = [], dict[Tree, list[Tree]]()
+    """Write a formula as a sum of terms factor * rest, of which those without t come first.
+
+    Terms in t with the same rest are joined, since each alone may be singular.
+    """
+    steady = []
+    factors_by_rest: dict[Tree, list[Tree]] = {}
     for term in trees.terms(tree):
         if not trees.uses(term, ("t",)):
             steady.append(Term(ONE, term))
@@ -38,8 +45,9 @@ def separated(tree: Tree) -> list[Term]:
         for parts in _expanded(_factors(term)):
             timed = [part for part in parts if in_time_alone(part) or isinstance(part, Fraction)]
             rest = joined("*", [part for part in parts if part not in timed])
-            factors.setdefault(rest, []).append(joined("*", timed))
-    return steady + [Term(joined("+", own), rest) for rest, own in factors.items()]
+            factors_by_rest.setdefault(rest, []).append(joined("*", timed))
+    changing = [Term(joined("+", factors), rest) for rest, factors in factors_by_rest.items()]
+    return steady + changing
 
 
 def _factors(tree: Tree) -> list[Tree]:
@@ -53,38 +61,43 @@ def _factors(tree: Tree) -> list[Tree]:
 
 
 def _expanded(factors: list[Tree]) -> list[list[Tree]]:
-    """The same product as a sum of products, by the addition theorems for travelling waves."""
-    options = [_wave(factor) or [[factor]] for factor in factors]
-    parts = (part for own in options for part in own[0])
-    mixed = any(trees.uses(part, ("t",)) and not in_time_alone(part) for part in parts)
-    if mixed or math.prod(map(len, options)) > _MOST_PRODUCTS:
+    """Write a product as a sum of products, by the addition theorems for travelling waves.
+
+    It stays as it is if t would still be mixed with other variables, or if the sum is too long.
+    """
+    sums = [_addition_theorem(factor) for factor in factors]
+    first_product = chain.from_iterable(products[0] for products in sums)
+    is_mixed = any(trees.uses(part, ("t",)) and not in_time_alone(part) for part in first_product)
+    if is_mixed or math.prod(map(len, sums)) > _MOST_PRODUCTS:
         return [factors]
-    return [[part for own in choice for part in own] for choice in product(*options)]
+    return [list(chain.from_iterable(choice)) for choice in product(*sums)]
 
 
-def _wave(tree: Tree) -> list[list[Tree]] | None:
-    if not (trees.is_call(tree, "sin") or trees.is_call(tree, "cos")):
-        return None
+def _addition_theorem(tree: Tree) -> list[list[Tree]]:
+    """Write sin or cos of a(t) + b(x) as a sum of two products, and anything else as itself."""
+    if not isinstance(tree, tuple) or tree[0] not in ("sin", "cos"):
+        return [[tree]]
     phases = _summands(tree[1])
     timed = [phase for phase in phases if in_time_alone(phase)]
     others = [phase for phase in phases if phase not in timed]
-    if not timed or not trees.uses(("+", *others), _OTHERS):
-        return None
-    a, b = joined("+", timed), joined("+", others)
+    if not timed or not any(trees.uses(phase, _OTHERS) for phase in others):
+        return [[tree]]
+    a = joined("+", timed)
+    b = joined("+", others)
     if tree[0] == "sin":
         return [[("sin", a), ("cos", b)], [("cos", a), ("sin", b)]]
     return [[("cos", a), ("cos", b)], [-ONE, ("sin", a), ("sin", b)]]
 
 
 def _summands(tree: Tree) -> list[Tree]:
-    """The terms of a sum, with constant factors multiplied in."""
-    found = []
+    """List the terms of a sum, with constant factors multiplied in."""
+    summands = []
     for term in trees.terms(tree):
         factors = _factors(term)
         varying = [factor for factor in factors if trees.uses(factor, trees.VARIABLES)]
         if len(varying) == 1 and trees.is_call(varying[0], "+"):
             constants = [factor for factor in factors if factor not in varying]
-            found += [joined("*", [*constants, part]) for part in _summands(varying[0])]
+            summands += [joined("*", [*constants, part]) for part in _summands(varying[0])]
         else:
-            found.append(term)
-    return found
+            summands.append(term)
+    return summands
