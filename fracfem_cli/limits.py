@@ -1,9 +1,11 @@
 """The limits on input, far above real use. docs/commands.md lists them."""
 
 MAX_N = 2**24
-MAX_ADAPTED_N, MAX_PRECISE_ADAPTED_N = 2**20, 2**11  # that `tol` chooses; with many digits
+MAX_ADAPTED_N = 2**20  # of a mesh that `tol` chooses
+MAX_PRECISE_ADAPTED_N = 2**11  # the same, in multiple precision
 MAX_ADAPTED_NODES = 2**21  # on boxes
-MAX_BOXES, MAX_BLOCKS = 200, 10_000
+MAX_BOXES = 200
+MAX_BLOCKS = 10_000  # into which the boxes' sides cut their bounding box
 MAX_DIGITS = 1000
 MAX_GRADING = 10**4
 MAX_MODES = 500

@@ -5,12 +5,17 @@ from pathlib import Path
 
 from .errors import InputError
 
-_MARKS = (
+# UTF-32's come first, since the little-endian one begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_DOCUMENT_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf")  # zip, old Office, RTF
+_SNIFFED_BYTES = 64  # in which UTF-16 without a mark shows by its zero bytes
+_LONGEST_QUOTE = 60
+# Unusual spaces become plain ones, and invisible characters are dropped.
 _BLANKS = {
     **dict.fromkeys(map(ord, "\xa0\u2002\u2003\u2007\u2009\u202f\u3000\x0c\x85\u2028\u2029"), " "),
     **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a")),
@@ -24,6 +29,7 @@ _SIGNS = {
 
 
 def read_bytes(path: Path, what: str, limit: int) -> bytes:
+    """Read a file of at most `limit` bytes. `what` names its kind, for messages."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -36,16 +42,14 @@ def read_bytes(path: Path, what: str, limit: int) -> bytes:
 
 
 def decode(data: bytes, path: Path) -> str:
-    """The text, with plain spaces and line feeds.
+    """Return the text, with plain spaces and line feeds.
 
     What is not Unicode is read as Windows-1252. Numbers and keys are ASCII in every code
     page, so a wrong guess can change only comments and titles.
     """
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf")):
+    if data.startswith(_DOCUMENT_STARTS):
         raise InputError(f"{path} is a spreadsheet or document; save it as CSV or plain text")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:64].rstrip(b"\0"):
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    encoding = _encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
@@ -57,6 +61,17 @@ def decode(data: bytes, path: Path) -> str:
     return text.rstrip("\0").translate(_BLANKS)
 
 
+def _encoding(data: bytes) -> str:
+    """Tell the encoding by its mark, or else by the zero byte that ASCII has in UTF-16."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    if b"\0" not in data[:_SNIFFED_BYTES].rstrip(b"\0"):
+        return "utf-8"
+    zeros_come_second = data[1::2].count(0) > data[::2].count(0)
+    return "utf-16-le" if zeros_come_second else "utf-16-be"
+
+
 def _decode_line(line: bytes) -> str:
     try:
         return line.decode()
@@ -65,10 +80,12 @@ def _decode_line(line: bytes) -> str:
 
 
 def plain_signs(text: str) -> str:
-    """Typographic minus, times and division signs as ASCII."""
+    """Replace typographic minus, times and division signs by ASCII."""
     return text if text.isascii() else text.translate(_BLANKS).translate(_SIGNS)
 
 
 def quoted(text: str) -> str:
-    """A user's text, short and on one line, for a message."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    """Quote a user's text for a message, short and on one line."""
+    if len(text) > _LONGEST_QUOTE:
+        text = text[: _LONGEST_QUOTE - len("...")] + "..."
+    return repr(text)

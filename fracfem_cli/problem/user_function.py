@@ -11,19 +11,23 @@ from typing import Any, NoReturn
 import numpy as np
 
 from fracfem_cli.errors import InputError
-from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import Array, Number
 
 from .signatures import bind
 
 # Values from an array that are compared with calls for one point: in all at first, so that they
 # cover the domain as densely as quadrature does, and later in each array.
-_FIRST_CHECKS, _SPOT_CHECKS = 4096, 16
-_CHECKED_CALLS, _LATER_STRIDE = 256, 16  # after so many arrays, only every so many is checked
+_FIRST_CHECKS = 4096
+_SPOT_CHECKS = 16
+# After the first number of arrays, only one in every second number is checked.
+_CHECKED_CALLS = 256
+_LATER_STRIDE = 16
 _AGREEMENT = 1e-6  # far above rounding, even in float32
+# What a callable raises at a point where it has no value, and for an argument it cannot take.
 _NO_VALUE = (ZeroDivisionError, OverflowError, ValueError)
 _WRONG_FORM = (TypeError, IndexError, AttributeError, *_NO_VALUE)
 
-Variables = Mapping[str, Any]
+Variables = Mapping[str, Array | Number]
 
 
 @dataclass
@@ -32,80 +36,97 @@ class _Audit:
 
     checks_left: int = _FIRST_CHECKS
     calls: int = 0
-    largest: float = 0.0
+    largest: float = 0.0  # of the values so far, by which a difference is judged
 
 
 class _Unreadable:
     """An argument that fails on any use. A call that returns has not depended on it."""
 
-    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+    def _refuse(self, *arguments: object, **keywords: object) -> NoReturn:
         raise TypeError
 
     __eq__ = __ne__ = __bool__ = __array__ = __getattr__ = _refuse
 
 
 class UserFunction:
-    """What it returns for one point defines it. An array is the fast way to the same values, and
-    is believed only if it gives one value for each point, and some of them prove the same."""
+    """A user's callable as a function of named variables.
+
+    What it returns for one point defines it. An array is the fast way to the same values, and
+    is believed only if it gives one value for each point, and some of them prove the same.
+    """
 
     def __init__(
-        self, function: Callable[..., Any], name: str, positions: tuple[str, ...],
+        self,
+        function: Callable[..., Any],
+        name: str,
+        positions: tuple[str, ...],
         further: tuple[str, ...],
-    ) -> None:  # fmt: skip
-        self._function, self.name = function, name
-        self._arguments, self.note = bind(function, name, positions, further)
+    ) -> None:
+        binding = bind(function, name, positions, further)
+        self.name = name
+        self.note = binding.note
+        self._function = function
+        self._arguments = binding.arguments
         self._fixed: dict[str, float] = {}
         self._renamed: dict[str, str] = {}
         self._audit = _Audit()
 
     @property
     def variables(self) -> list[str]:
-        """Those that it still needs."""
+        """The variables that it still needs."""
         free = (a.variable for a in self._arguments if a.variable not in self._fixed)
         return [self._renamed.get(variable, variable) for variable in free]
 
     def fixed(self, values: Mapping[str, float]) -> "UserFunction":
-        """With numbers in place of some variables."""
+        """Return a copy with numbers in place of some variables."""
         other = copy.copy(self)
         other._fixed = {**values, **self._fixed}  # noqa: SLF001
         return other
 
     def renamed(self, old: str, new: str) -> "UserFunction":
-        """With the variable `old` taken from `new`."""
+        """Return a copy that takes the variable `old` from `new`."""
         other = copy.copy(self)
         other._renamed = {old: new}  # noqa: SLF001
         return other
 
-    def _values(self, variables: Variables) -> list[Any]:
-        """For the arguments, in order."""
-        known = {**variables, **{old: variables[new] for old, new in self._renamed.items()}}
+    def _argument_values(self, variables: Mapping[str, object]) -> list[object]:
+        """List the value of each argument, in order."""
+        known = dict(variables)
+        for old, new in self._renamed.items():
+            known[old] = variables[new]
         known |= self._fixed
         return [known[argument.variable] for argument in self._arguments]
 
-    def _with(self, *values: Any) -> Any:
+    def _call_with(self, *values: object) -> Any:
+        """Call the function with a value for each argument, by position or by keyword."""
         pairs = list(zip(self._arguments, values, strict=True))
         ordered = [value for argument, value in pairs if not argument.keyword]
         keywords = {argument.keyword: value for argument, value in pairs if argument.keyword}
         return self._function(*ordered, **keywords)
 
-    def _call(self, variables: Variables) -> Any:
-        return self._with(*self._values(variables))
+    def _call(self, variables: Mapping[str, object]) -> Any:
+        return self._call_with(*self._argument_values(variables))
 
     def _for_one_point(self, point: Variables) -> Any:
-        """The point is given as numbers, or failing that as arrays of one."""
+        """Call the function with numbers, or failing that with arrays of one."""
         try:
             return self._call(point)
         except _WRONG_FORM as error:
-            names = [argument.variable for argument in self._arguments]
-            scalars = ("s", "t") if set(names) - {"s", "t"} else ("s",)
-            pairs = zip(names, self._values(point), strict=True)
+            values = self._argument_values(point)
             try:
-                return self._with(*(v if name in scalars else np.array([v]) for name, v in pairs))
+                return self._call_with(*self._as_arrays_of_one(values))
             except Exception:
                 raise error from None
 
+    def _as_arrays_of_one(self, values: list[object]) -> list[object]:
+        """Wrap the arguments' values in arrays, but not s, nor t beside another variable."""
+        names = [argument.variable for argument in self._arguments]
+        scalars = ("s", "t") if set(names) - {"s", "t"} else ("s",)
+        pairs = zip(names, values, strict=True)
+        return [value if name in scalars else np.array([value]) for name, value in pairs]
+
     def at_point(self, point: Variables) -> Any:
-        """A number of any type; NaN where it has no value."""
+        """Return the value as a number of the user's type, or NaN where there is none."""
         try:
             value = self._for_one_point(point)
         except _NO_VALUE:
@@ -113,12 +134,12 @@ class UserFunction:
         if isinstance(value, float | int):
             return value
         if np.size(value) != 1 or value is None:
-            found = "None" if value is None else f"{np.size(value)} values"
-            raise InputError(f"{self.name} returned {found} for one point")
+            returned = "None" if value is None else f"{np.size(value)} values"
+            raise InputError(f"{self.name} returned {returned} for one point")
         return np.asarray(value).item()
 
     def without_value(self, point: Variables, place: str) -> InputError:
-        """The error for a point at which it has no finite value."""
+        """Return the error for a point at which it has no finite value."""
         try:
             with np.errstate(all="ignore", over="raise"):
                 self._for_one_point(point)
@@ -133,7 +154,7 @@ class UserFunction:
         return InputError(f"{self.name} is not finite and real at {place}")
 
     def __call__(self, variables: Variables) -> Array:
-        """Floats in the common shape of the variables, with NaN for what is not real."""
+        """Return floats in the common shape of the variables, with NaN for what is not real."""
         shape = np.broadcast_shapes(*map(np.shape, variables.values()))
         needed = {name: variables[name] for name in self.variables}
         numbers = {name: float(value) for name, value in needed.items() if not np.ndim(value)}
@@ -148,14 +169,16 @@ class UserFunction:
             return self._for_arrays(arrays, numbers).reshape(shape)
 
     def _for_arrays(self, arrays: dict[str, Array], numbers: dict[str, float]) -> Array:
+        """Evaluate at flat arrays of points: in one call if that works, else one by one."""
         count = len(next(iter(arrays.values())))
         if count <= _SPOT_CHECKS:
             return self._one_by_one(arrays, numbers)
         try:
             result = self._call(numbers | {name: array.copy() for name, array in arrays.items()})
             if np.size(result) == 1 and result is not None:
-                unread = self._call(numbers | {name: _Unreadable() for name in arrays})
-                return np.full(count, self._floats(unread).item())
+                # One value stands for all points only if it does not depend on them.
+                constant = self._call(numbers | {name: _Unreadable() for name in arrays})
+                return np.full(count, self._floats(constant).item())
         except _WRONG_FORM:
             return self._one_by_one(arrays, numbers)
         if np.size(result) != count:
@@ -168,11 +191,13 @@ class UserFunction:
         lists = {name: array.tolist() for name, array in arrays.items()}
         # Many times faster, where each call simply gives a number.
         with suppress(*_WRONG_FORM):
-            columns = (
-                v if isinstance(v, list) else repeat(v) for v in self._values(numbers | lists)
-            )
-            named = any(argument.keyword for argument in self._arguments)
-            values = np.array(list(map(self._with if named else self._function, *columns)))
+            columns = [
+                value if isinstance(value, list) else repeat(value)
+                for value in self._argument_values(numbers | lists)
+            ]
+            has_keywords = any(argument.keyword for argument in self._arguments)
+            call = self._call_with if has_keywords else self._function
+            values = np.array(list(map(call, *columns)))
             if values.ndim == 1 and values.dtype.kind in "fiub":
                 return values.astype(float)
         rows = zip(*lists.values(), strict=True)
@@ -180,6 +205,7 @@ class UserFunction:
         return self._floats([self.at_point(point) for point in points])
 
     def _check(self, values: Array, arrays: dict[str, Array], numbers: dict[str, float]) -> None:
+        """Refuse the values of an array if some of them differ from those of single points."""
         audit = self._audit
         audit.calls += 1
         if audit.calls > _CHECKED_CALLS and audit.calls % _LATER_STRIDE:
@@ -197,11 +223,12 @@ class UserFunction:
             )
 
     def _floats(self, values: Any) -> Array:
+        """Convert what the function returned, with NaN for what is masked or not real."""
         try:
-            values = np.ma.filled(values, np.nan) if np.ma.is_masked(values) else np.asarray(values)
-            if values.dtype.kind not in "cO":
-                return values.astype(float)
-            values = values.astype(complex)
+            array = np.ma.filled(values, np.nan) if np.ma.is_masked(values) else np.asarray(values)
+            if array.dtype.kind not in "cO":  # neither complex nor Python objects
+                return array.astype(float)
+            array = array.astype(complex)
         except (TypeError, ValueError):
             raise InputError(f"{self.name} returned something that is not a number") from None
-        return np.where(values.imag == 0, values.real, np.nan)
+        return np.where(array.imag == 0, array.real, np.nan)

@@ -26,80 +26,118 @@ from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, to_fraction, wor
 from fracfem_cli.text import plain_signs, quoted
 
 _COMMA_HINT = "A comma separates values: write decimals with a point, and no thousands separator."
+_LONGEST_BRIEF = 24  # characters of a number in a message
+_MAX_RATIO = 10**6
+# A range reaches its stop if it comes within this share of a step. Both the step and the stop of
+# 0:pi/4:pi are rounded, but far beyond any digit that counts.
+_RANGE_ROUNDING = Fraction(1, 10**30)
+_SPARE_DECIMALS = 200  # that a constant has beyond the highest precision
+_MAX_RATIONAL_DENOMINATOR = 10**50  # up to which a constant is recognised as rational
 
 
 def _brief(value: Fraction) -> str:
     text = as_decimal(value, 8)
-    return text if len(text) < 25 else text[:22] + "..."
+    if len(text) <= _LONGEST_BRIEF:
+        return text
+    return text[: _LONGEST_BRIEF - 2] + "..."
 
 
-def number(value: Any) -> Fraction:
-    """The number meant: the float 0.1, like the text 0.1, is 1/10. Text may be as in 2*pi."""
+def number(value: object) -> Fraction:
+    """Return the number meant: the float 0.1, like the text 0.1, is 1/10. Text may be 2*pi."""
     if isinstance(value, float | np.floating):
         value = str(value)
     if not isinstance(value, str):
         return binary_value(value)
-    if (result := read_number(value)) is not None:
-        return result
-    if re.fullmatch(r"[^:]*\d\s*:[^:]*(:[^:]*)?", value):
+    plain_number = read_number(value)
+    if plain_number is not None:
+        return plain_number
+    _refuse_common_mistakes(value)
+    tree = _constant_formula(value)
+    if tree is None:
+        hint = _COMMA_HINT if "," in value else "Write it as in 0.25, 1/4, 2.5e-1 or 2*pi."
+        raise InputError(f"{quoted(value)} is not a number", hint)
+    if isinstance(tree, Fraction):
+        return tree
+    return _constant(tree, " ".join(value.split()))
+
+
+def _refuse_common_mistakes(text: str) -> None:
+    """Refuse a range, a list without commas, and infinity, each with its own advice."""
+    if re.fullmatch(r"[^:]*\d\s*:[^:]*(:[^:]*)?", text):
         raise InputError(
-            f"{quoted(value)} is not one number. Write a list with commas, as in 0.1,0.2,0.3, or "
-            "a range of N that doubles, as in 16..512."
+            f"{quoted(text)} is not one number",
+            "Write a list with commas, as in 0.1,0.2,0.3, or a range of N that doubles, as in "
+            "16..512.",
         )
-    if re.search(r"\d\s+\.?\d", value):
+    if re.search(r"\d\s+\.?\d", text):
         raise InputError(
-            f"{quoted(value)} is not one number. Write a list with commas, as in 16,32."
+            f"{quoted(text)} is not one number", "Write a list with commas, as in 16,32."
         )
-    if re.fullmatch(r"(?i)\s*[-+]?\.?(inf(inity|ty)?|∞)\s*", plain_signs(value)):
-        raise InputError(f"{quoted(value)} is not a number here: {hints.NOT_FINITE}")
+    if re.fullmatch(r"(?i)\s*[-+]?\.?(inf(inity|ty)?|∞)\s*", plain_signs(text)):
+        raise InputError(f"{quoted(text)} is not a number here: {hints.NOT_FINITE}")
+
+
+def _constant_formula(text: str) -> trees.Tree | None:
+    """Parse a formula without variables. Return None if the text is no such formula."""
     try:
-        tree = parser.parse(value)
+        tree = parser.parse(text)
     except LimitError:
         raise
     except InputError:
-        tree = "x"
-    if trees.uses(tree, ("s", *trees.VARIABLES)):
-        hint = _COMMA_HINT if "," in value else "Write it as in 0.25, 1/4, 2.5e-1 or 2*pi."
-        raise InputError(f"{quoted(value)} is not a number. {hint}")
-    return tree if isinstance(tree, Fraction) else _constant(tree, " ".join(value.split()))
-
-
-def numbers(given: Any) -> list[Fraction]:
-    """From one number or many, of which each may be a range."""
-    found: list[Fraction] = []
-    for item in [given] if isinstance(given, str | Real) else given:
-        found += _range(item) if isinstance(item, str) and ":" in item else [number(item)]
-    return found
-
-
-def _range(text: str) -> list[Fraction]:
-    """As MATLAB writes it: start:step:stop, or start:stop in steps of 1."""
-    parts = [number(part) for part in text.split(":", 2)]
-    start, step, stop = parts if len(parts) == 3 else (parts[0], Fraction(1), parts[1])
-    # Both of 0:pi/4:pi are rounded, far beyond any digit that counts.
-    steps = math.floor((stop - start) / step + Fraction(1, 10**30)) if step else 0
-    if steps < 1:
-        raise InputError(f"{quoted(text)} is no range. Write start:step:stop, as in 0:0.25:1.")
-    if steps > limits.MAX_RANGE:
-        raise InputError(f"{quoted(text)} exceeds the limit of {limits.MAX_RANGE:,} steps")
-    points = [start + k * step for k in range(steps + 1)]
-    return [*points[:-1], stop] if abs(points[-1] - stop) * 10**30 < abs(step) else points
+        return None
+    return None if trees.uses(tree, ("s", *trees.VARIABLES)) else tree
 
 
 def _constant(tree: trees.Tree, text: str) -> Fraction:
-    """To more decimals than any precision uses. If the last of them are zeros, it is rational."""
-    scale = 10 ** (limits.MAX_DIGITS + 200)
-    with working(4 * scale.bit_length()):
+    """Evaluate a constant to more decimals than any precision uses.
+
+    If all of them are those of a far shorter fraction, the constant is that fraction.
+    """
+    scale = 10 ** (limits.MAX_DIGITS + _SPARE_DECIMALS)
+    with working(4 * scale.bit_length()):  # leaves room for cancellation and for ties
         value = with_ties(tree, {}).item()
         if not (value.is_finite() and value.rad() * scale < 1):
             raise fault(tree, {}).error(f"{quoted(text)} is not a number")
-        negligible = abs(value) * scale < 1
-        rounded = Irrational(0 if negligible else round(to_fraction(value) * scale), scale)
-    rounded.text, simple = text, Fraction(rounded).limit_denominator(10**50)
+        is_negligible = abs(value) * scale < 1
+        numerator = 0 if is_negligible else round(to_fraction(value) * scale)
+    rounded = Irrational(numerator, scale)
+    rounded.text = text
+    simple = Fraction(rounded).limit_denominator(_MAX_RATIONAL_DENOMINATOR)
+    # The ball's radius and the rounding each make less than one unit of the last decimal.
     return simple if abs(simple - rounded) * scale < 2 else rounded
 
 
-def whole(value: Any, name: str, low: int, high: int) -> int:
+def numbers(value: Any) -> list[Fraction]:
+    """Read one number or many, of which each may be a range."""
+    items = [value] if isinstance(value, str | Real) else value
+    result: list[Fraction] = []
+    for item in items:
+        if isinstance(item, str) and ":" in item:
+            result += _range(item)
+        else:
+            result.append(number(item))
+    return result
+
+
+def _range(text: str) -> list[Fraction]:
+    """Read a range as MATLAB writes it: start:step:stop, or start:stop in steps of 1."""
+    parts = [number(part) for part in text.split(":", 2)]
+    start = parts[0]
+    stop = parts[-1]
+    step = parts[1] if len(parts) == 3 else Fraction(1)
+    steps = math.floor((stop - start) / step + _RANGE_ROUNDING) if step else 0
+    if steps < 1:
+        raise InputError(f"{quoted(text)} is no range", "Write start:step:stop, as in 0:0.25:1.")
+    if steps > limits.MAX_RANGE:
+        raise InputError(f"{quoted(text)} exceeds the limit of {limits.MAX_RANGE:,} steps")
+    points = [start + k * step for k in range(steps + 1)]
+    if abs(points[-1] - stop) < _RANGE_ROUNDING * abs(step):
+        points[-1] = stop
+    return points
+
+
+def whole(value: object, name: str, low: int, high: int) -> int:
+    """Read a whole number from `low` to `high`. Text such as 2.000 is refused as ambiguous."""
     if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", value.strip()):
         raise InputError(f"{name} = {value} is ambiguous: is the point a thousands separator?")
     result = number(value)
@@ -110,24 +148,25 @@ def whole(value: Any, name: str, low: int, high: int) -> int:
     return int(result)
 
 
-def order(value: Any) -> Fraction:
+def order(value: object) -> Fraction:
+    """Read the order s of the operator."""
     s = number(value)
     if not 0 < s < Fraction(3, 2):
         hint = ""
         if Fraction(3, 2) <= s < 3:
-            hint = f". Authors who write (-Δ)^(α/2) with α = {_brief(s)} mean s = {_brief(s / 2)}"
-        raise InputError(f"s must satisfy 0 < s < 3/2, not {_brief(s)}{hint}")
+            hint = f"Authors who write (-Δ)^(α/2) with α = {_brief(s)} mean s = {_brief(s / 2)}"
+        raise InputError(f"s must satisfy 0 < s < 3/2, not {_brief(s)}", hint)
     if s < Fraction(10) ** limits.SMALLEST_S_EXPONENT:
         raise InputError(f"s is below the limit of 1e{limits.SMALLEST_S_EXPONENT}")
     return s
 
 
-def element_count(value: Any) -> int:
+def element_count(value: object) -> int:
     return whole(value, "N (the number of elements)", 2, limits.MAX_N)
 
 
 def element_counts(text: str) -> list[int]:
-    """One N, or a range such as 16..512, which doubles."""
+    """Read one N, or a range such as 16..512, which doubles."""
     ends = re.split(r"\.{2,3}|…", text)
     if len(ends) == 1 and re.fullmatch(r"\d+\s*-\s*\d+", plain_signs(text)):
         raise InputError(f"{quoted(text)} is ambiguous: write a range of N as in 16..512")
@@ -135,13 +174,13 @@ def element_counts(text: str) -> list[int]:
         return [element_count(text)]
     low, high = map(element_count, ends)
     counts = [low << i for i in range((high // low).bit_length())]
-    if counts[-1:] != [high]:
+    if high not in counts:
         raise InputError(f"doubling {low} never gives {high}; list the values of N instead")
     return counts
 
 
-def exponent(value: Any, name: str) -> Fraction:
-    """A grading exponent."""
+def exponent(value: object, name: str) -> Fraction:
+    """Read a grading exponent."""
     result = number(value)
     if result < 1:
         raise InputError(
@@ -162,14 +201,16 @@ class GradingRule:
 
     @classmethod
     def read(cls, text: str, name: str) -> "GradingRule":
+        """Read a number, a rule such as 2/s, or auto, which is 2/s."""
         plain = plain_signs(text).strip().lower()
-        if match := re.fullmatch(r"(.+?)\s*/\s*s", "2/s" if plain == "auto" else plain):
-            top = match[1][1:-1] if re.fullmatch(r"\([^()]*\)", match[1]) else match[1]
-            if (value := read_number(top)) is not None:
-                return cls(value, True)
-        if re.search("[a-df-z]", re.sub(r"pi|\w+\(", "", plain)) and read_number(plain) is None:
+        numerator = _numerator_over_s("2/s" if plain == "auto" else plain)
+        if numerator is not None:
+            return cls(numerator, over_s=True)
+        # A constant has no letters but e, pi and the names of functions.
+        has_other_letters = re.search("[a-df-z]", re.sub(r"pi|\w+\(", "", plain))
+        if has_other_letters and read_number(plain) is None:
             raise InputError(f"{name} must be a number, auto, or as in 2/s, not {quoted(text)}")
-        return cls(exponent(text, name), False)
+        return cls(exponent(text, name), over_s=False)
 
     def at(self, s: Fraction, name: str) -> Fraction:
         return exponent(self.value / s, f"{name} = {self}") if self.over_s else self.value
@@ -178,9 +219,20 @@ class GradingRule:
         return as_text(self.value) + ("/s" if self.over_s else "")
 
 
-def ratio(value: Any) -> Fraction:
+def _numerator_over_s(text: str) -> Fraction | None:
+    """Return the number c of c/s or (c)/s, or None for any other text."""
+    match = re.fullmatch(r"(.+?)\s*/\s*s", text)
+    if not match:
+        return None
+    numerator = match[1]
+    if re.fullmatch(r"\([^()]*\)", numerator):
+        numerator = numerator[1:-1]
+    return read_number(numerator)
+
+
+def ratio(value: object) -> Fraction:
     result = number(value)
-    if not 1 <= result <= 10**6:
+    if not 1 <= result <= _MAX_RATIO:
         raise InputError(
             "ratio is the factor by which elements grow toward the middle, from 1 to 1e6, "
             f"not {_brief(result)}"
@@ -188,7 +240,7 @@ def ratio(value: Any) -> Fraction:
     return result
 
 
-def tolerance(value: Any) -> Fraction:
+def tolerance(value: object) -> Fraction:
     result = number(value)
     if not Fraction(10) ** limits.SMALLEST_TOL_EXPONENT <= result < 1:
         raise InputError(
@@ -198,8 +250,9 @@ def tolerance(value: Any) -> Fraction:
     return result
 
 
-def duration(value: Any) -> Fraction:
-    result, bound = number(value), 10**limits.INTERVAL_EXPONENT
+def duration(value: object) -> Fraction:
+    result = number(value)
+    bound = 10**limits.INTERVAL_EXPONENT
     if not Fraction(1, bound) <= result <= bound:
         raise InputError(f"until must be positive, and within 1e±{limits.INTERVAL_EXPONENT}")
     return result
@@ -207,7 +260,7 @@ def duration(value: Any) -> Fraction:
 
 def interval(ends: Any) -> tuple[Fraction, Fraction]:
     if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
-        raise InputError(f"interval needs two numbers, as in [-1, 1]. {_COMMA_HINT}")
+        raise InputError("interval needs two numbers, as in [-1, 1]", _COMMA_HINT)
     a, b = map(number, ends)
     if a >= b:
         raise InputError(f"interval needs a < b, not [{_brief(a)}, {_brief(b)}]")
@@ -217,25 +270,26 @@ def interval(ends: Any) -> tuple[Fraction, Fraction]:
     return a, b
 
 
-def precision(value: Any) -> Arithmetic:
+def precision(value: object) -> Arithmetic:
     if isinstance(value, str) and re.match(r"\s*[a-zA-Z]", value):
         if value.strip().lower() not in ("double", "float64"):
             raise InputError(f"precision must be double or a count of digits, not {quoted(value)}")
         return DOUBLE
-    return DOUBLE if value is None else Arithmetic(whole(value, "precision", 1, limits.MAX_DIGITS))
+    if value is None:
+        return DOUBLE
+    return Arithmetic(whole(value, "precision", 1, limits.MAX_DIGITS))
 
 
 def suggestion(word: str, options: Sequence[str]) -> str:
-    close = difflib.get_close_matches(word.lower(), options, 1)
-    return (
-        f"Did you mean {close[0]}?"
-        if close
-        else f"Use one of: {', '.join(dict.fromkeys(options))}."
-    )
+    """Return a sentence that names the option closest to the word, or else lists them all."""
+    close = difflib.get_close_matches(word.lower(), options, n=1)
+    if close:
+        return f"Did you mean {close[0]}?"
+    return f"Use one of: {', '.join(dict.fromkeys(options))}."
 
 
-def choice(value: Any, name: str, options: Sequence[str]) -> str:
+def choice(value: object, name: str, options: Sequence[str]) -> str:
     word = str(value).strip().lower()
     if word not in options:
-        raise InputError(f"unknown {name} {quoted(str(value))}. {suggestion(word, options)}")
+        raise InputError(f"unknown {name} {quoted(str(value))}", suggestion(word, options))
     return word
