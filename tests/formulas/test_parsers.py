@@ -136,6 +136,7 @@ def test_a_constant_serves_every_precision(text, value):
     assert values.number(as_text(number)) == number
 
 
+@pytest.mark.guards(values, "_MAX_RATIONAL_DENOMINATOR", 1)
 def test_a_constant_that_is_rational_is_exact():
     assert [values.number(text) for text in ("sqrt(4)/3", "cos(pi/2)")] == [F(2, 3), 0]
 

@@ -8,6 +8,7 @@ import promises
 import pytest
 
 import fracfem_cli as ff
+from fracfem_cli.problem import user_function
 
 MESH, SQUARE = ff.beta_mesh(12, 2), ff.box_mesh("square", ff.uniform_mesh(4))
 TOL = 1e-4
@@ -99,6 +100,7 @@ def test_a_parameter_that_may_be_meant_otherwise_gets_a_note(function, words):
     assert found == pytest.approx(final(MESH, f="x"), abs=TOL)
 
 
+@pytest.mark.guards(user_function, "_SPOT_CHECKS", 10**9)
 def test_a_callable_that_ignores_x_is_not_called_for_each_point():
     calls = []
     ff.load_vector(ff.uniform_mesh(4096), lambda x: calls.append(1) or 2.0)

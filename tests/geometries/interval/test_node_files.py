@@ -1,5 +1,6 @@
 import contextlib
 import random
+import re
 from fractions import Fraction as F
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import io
 import fracfem_cli as ff
 from fracfem_cli.api.meshes import partition_of
 from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.geometries.interval.files import node_files, node_tables
 from fracfem_cli.geometries.interval.files.node_files import parse_nodes
 from fracfem_cli.numerics.arithmetic import DOUBLE
 
@@ -112,6 +114,7 @@ def test_a_guess_is_noted(tmp_path, text, nodes, words):
         assert ff.read_mesh(tmp_path / "nodes.csv").x.tolist() == nodes
 
 
+@pytest.mark.guards(node_files, "_with_ends", lambda nodes, *_: nodes)
 @pytest.mark.parametrize(("ends", "last"), [("-1,1", 1), ("-1,pi/2", np.pi / 2)])
 def test_inner_nodes_get_the_ends_of_the_interval(fracfem, tmp_path, ends, last):
     (tmp_path / "inner.txt").write_text("-0.5\n0.25")
@@ -159,6 +162,7 @@ def test_a_format_that_is_not_read_is_named(tmp_path, start, name):
         ff.read_mesh(tmp_path / "mesh")
 
 
+@pytest.mark.guards(node_tables, "_POSITION_NAME", re.compile("(?!)"))
 @pytest.mark.parametrize("header", ["x (m),u", "position,weight"])
 def test_a_column_of_whole_positions_is_no_count(header):
     assert parse_nodes(f"{header}\n0,0.0\n1,0.1\n2,0.4", []).nodes == (0, 1, 2)
