@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from fracfem_cli.errors import AccuracyError
 
 Array = NDArray[Any]
-Number = Any  # a float or an arb
+Number = Any  # a float or an arb; FLINT ships no types that hold for every supported version
 
 EPS = 2.0**-52
 # Digits carried beyond those promised. They absorb the rounding of sums and what a small
@@ -28,6 +28,13 @@ EPS = 2.0**-52
 GUARD_DIGITS = 24
 MAX_BITS = 2**18
 WORST_DOUBLE_ERROR = 1e-7
+
+_DOUBLE_BITS = 53
+# Bits beyond those of an arithmetic: while its numbers are combined, and for a constant, which
+# is to be rounded only once.
+_WORKING_SPARE_BITS = 32
+CONSTANT_SPARE_BITS = 64
+_RETRY_SPARE_BITS = 32  # beyond those that a first attempt lacked
 
 # FLINT has one precision for the whole process, so threads take turns.
 _PRECISION_LOCK = threading.RLock()
@@ -37,7 +44,8 @@ _PRECISION_LOCK = threading.RLock()
 def working(bits: int) -> Iterator[None]:
     """Compute with balls of this many bits."""
     with _PRECISION_LOCK:
-        previous, ctx.prec = ctx.prec, bits
+        previous = ctx.prec
+        ctx.prec = bits
         try:
             yield
         finally:
@@ -45,7 +53,7 @@ def working(bits: int) -> Iterator[None]:
 
 
 def ball(value: Fraction | Number) -> Number:
-    """A ball at the working precision that contains `value`."""
+    """Return a ball at the working precision that contains `value`."""
     if isinstance(value, Fraction):
         return arb(fmpq(value.numerator, value.denominator))
     return arb(value)
@@ -55,42 +63,54 @@ def _ball_from(mantissa: int, exponent: int) -> Number:
     return arb((mantissa, exponent))
 
 
+def _reduce_ball(value: arb) -> tuple[Callable[[int, int], Number], tuple[int, int]]:
+    mantissa, exponent = value.mid().man_exp()
+    return _ball_from, (int(mantissa), int(exponent))
+
+
 # FLINT's balls do not pickle. Ours are midpoints wherever they are stored.
-copyreg.pickle(arb, lambda v: (_ball_from, tuple(map(int, v.mid().man_exp()))))
+copyreg.pickle(arb, _reduce_ball)
 
 
-def each(function: Callable[..., Any], *arrays: Any) -> Array:
+def each(function: Callable[..., object], *arrays: Array | Number) -> Array:
     """Apply a scalar function to every element, giving an object array."""
     with np.errstate(all="ignore"):  # FLINT may leave the processor's status flags set
         return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
 
 
 def midpoints(values: Array) -> Array:
-    """Balls without their radii; floats as they are."""
+    """Return balls without their radii, and floats as they are."""
     return each(arb.mid, values) if values.dtype == object else values
 
 
 def finite(values: Array) -> Array:
+    """Tell for each value whether it is finite."""
     if values.dtype != object:
         return np.isfinite(values)
     return each(lambda v: arb(v).is_finite(), values).astype(bool)
 
 
 def certified(compute: Callable[[], Array], bits: int, spare: int = 32) -> Array:
-    """The result of `compute`, at a precision raised until each ball proves `bits` bits."""
+    """Return the midpoints of `compute()`, at a precision where each ball proves `bits` bits.
+
+    The first attempt has `spare` bits more than that.
+    """
     precision = bits + spare
     while precision <= MAX_BITS:
         with working(precision):
             balls = compute()
-            reached = min(b.rel_accuracy_bits() for b in balls.flat)
-        if reached >= bits:
+            proved_bits = min(b.rel_accuracy_bits() for b in balls.flat)
+        if proved_bits >= bits:
             return midpoints(balls)
-        precision += bits - reached + 32 if reached > 0 else precision
+        if proved_bits > 0:
+            precision += bits - proved_bits + _RETRY_SPARE_BITS
+        else:  # nothing shows how many bits were lost
+            precision *= 2
     raise AccuracyError(f"{MAX_BITS} bits of working precision do not suffice; lower the grading")
 
 
 def to_fraction(value: Number) -> Fraction:
-    """The exact value of a float, or of a ball's midpoint."""
+    """Return the exact value of a float, or of a ball's midpoint."""
     if not isinstance(value, arb):
         return Fraction(value)
     mantissa, exponent = value.mid().man_exp()
@@ -98,7 +118,7 @@ def to_fraction(value: Number) -> Fraction:
 
 
 def to_mpf(value: Number) -> mpmath.mpf:
-    """A ball's midpoint with all its bits, whatever mpmath's own precision is."""
+    """Return a ball's midpoint with all its bits, whatever mpmath's own precision is."""
     mantissa, exponent = value.mid().man_exp()
     return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent)))
 
@@ -106,29 +126,33 @@ def to_mpf(value: Number) -> mpmath.mpf:
 def from_mpf(value: mpmath.mpf) -> Number:
     if not mpmath.isfinite(value):
         return arb.nan()
-    sign, mantissa, exponent, _ = value._mpf_
-    return arb((-int(mantissa) if sign else int(mantissa), int(exponent)))
+    negative, mantissa, exponent, _ = value._mpf_
+    signed_mantissa = -int(mantissa) if negative else int(mantissa)
+    return arb((signed_mantissa, int(exponent)))
 
 
 def log2(value: Number) -> float:
-    """The logarithm of a positive number that may lie outside the range of float64."""
-    return float(value.log()) / math.log(2) if isinstance(value, arb) else math.log2(value)
+    """Return the logarithm of a positive number, which may lie outside the range of float64."""
+    if isinstance(value, arb):
+        return float(value.log()) / math.log(2)
+    return math.log2(value)
 
 
 def largest(values: Array) -> Number:
-    """max |values|."""
+    """Return max |values|."""
     return np.abs(midpoints(values)).max()
 
 
 def negative_part(values: Array) -> Array:
-    """As sizes."""
+    """Return max(-values, 0), in the arithmetic of the values."""
     return np.where(values < 0, -values, 0 * values)
 
 
 def running_sum(values: Array) -> Array:
-    """Cumulative sums along the first axis, compensated so that rounding does not pile up."""
+    """Return cumulative sums along the first axis, compensated so that errors do not pile up."""
     sums = np.cumsum(values, axis=0)
     if values.dtype != object and len(values) > 2:
+        # Knuth's two-sum gives exactly what each addition has lost.
         added = sums[1:] - sums[:-1]
         lost = (sums[:-1] - (sums[1:] - added)) + (values[1:] - added)
         sums[1:] += np.cumsum(lost, axis=0)
@@ -136,12 +160,13 @@ def running_sum(values: Array) -> Array:
 
 
 def total(values: Array) -> Number:
+    """Sum a vector. A sum of floats is rounded only once."""
     return values.sum() if values.dtype == object else math.fsum(values)
 
 
 @dataclass(frozen=True)
 class Arithmetic:
-    """float64 if `digits` is None, else enough bits to deliver that many decimal digits."""
+    """A kind of number: float64 if `digits` is None, else balls that deliver so many digits."""
 
     digits: int | None = None
 
@@ -155,11 +180,12 @@ class Arithmetic:
     @property
     def bits(self) -> int:
         if self.digits is None:
-            return 53
+            return _DOUBLE_BITS
         return math.ceil((self.digits + GUARD_DIGITS) * math.log2(10))
 
     @property
     def eps(self) -> Number:
+        """The distance from 1 to the next larger number."""
         return EPS if self.double else arb((1, 1 - self.bits))
 
     @property
@@ -168,16 +194,18 @@ class Arithmetic:
         return WORST_DOUBLE_ERROR if self.digits is None else arb(10) ** -(self.digits + 1)
 
     def active(self) -> AbstractContextManager[None]:
-        """The context in which this arithmetic's numbers are combined."""
-        return nullcontext() if self.double else working(self.bits + 32)
+        """Return the context in which this arithmetic's numbers are combined."""
+        return nullcontext() if self.double else working(self.bits + _WORKING_SPARE_BITS)
 
     def number(self, value: Fraction | Number) -> Number:
+        """Round a value to this arithmetic."""
         if self.double:
             return float(value)
         with self.active():
             return ball(value).mid()
 
-    def array(self, values: Any) -> Array:
+    def array(self, values: object) -> Array:
+        """Round an array, or nested sequences of numbers, to this arithmetic."""
         if self.double:
             return np.asarray(values, dtype=float)
         return each(self.number, np.asarray(values, dtype=object))
@@ -186,8 +214,8 @@ class Arithmetic:
         return np.zeros(shape) if self.double else np.full(shape, arb(0), dtype=object)
 
     def constant(self, compute: Callable[[], Number]) -> Number:
-        """A scalar that `compute` defines in ball arithmetic, rounded once."""
-        with working(self.bits + 64):
+        """Evaluate a scalar that `compute` defines in ball arithmetic, and round it once."""
+        with working(self.bits + CONSTANT_SPARE_BITS):
             return self.number(compute())
 
 

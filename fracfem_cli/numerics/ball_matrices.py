@@ -8,6 +8,8 @@ from fracfem_cli.errors import IndefiniteError
 from .arithmetic import Array, each, midpoints, working
 from .tridiagonal import Tridiagonal
 
+_BITS_FOR_FLOATS = 64  # enough for a product that is then rounded to float64
+
 
 class BallMatrix:
     """A symmetric matrix of balls, with fast products."""
@@ -17,8 +19,11 @@ class BallMatrix:
         self._packed = arb_mat(*entries.shape, entries.ravel().tolist())
 
     def __matmul__(self, v: Array) -> Array:
-        columns = arb_mat(len(v), v.size // len(v), midpoints(v).ravel().tolist())
-        return np.array((self._packed * columns).mid().entries(), dtype=object).reshape(v.shape)
+        """Apply the matrix to a vector, or to columns. The result holds midpoints."""
+        column_count = v.size // len(v)
+        columns = arb_mat(len(v), column_count, midpoints(v).ravel().tolist())
+        product = (self._packed * columns).mid()
+        return np.array(product.entries(), dtype=object).reshape(v.shape)
 
     @property
     def diagonal(self) -> Array:
@@ -26,18 +31,22 @@ class BallMatrix:
 
 
 def scaled_floats(A: BallMatrix | Tridiagonal, scale: Array) -> Array:
-    """diag(scale) A diag(scale) in float64; A itself may lie outside that range."""
+    """Return diag(scale) A diag(scale) in float64. A itself may lie outside that range."""
     if isinstance(A, Tridiagonal):
-        diagonal, beside = A.diagonal * scale * scale, A.beside * scale[1:] * scale[:-1]
+        diagonal = A.diagonal * scale * scale
+        beside = A.beside * scale[1:] * scale[:-1]
         return Tridiagonal(diagonal.astype(float), beside.astype(float)).dense()
     j, k = np.triu_indices(len(scale))
+    with working(_BITS_FOR_FLOATS):
+        upper_triangle = each(float, A.entries[j, k] * scale[j] * scale[k])
     result = np.empty(A.entries.shape)
-    with working(64):
-        result[j, k] = result[k, j] = each(float, A.entries[j, k] * scale[j] * scale[k])
+    result[j, k] = upper_triangle
+    result[k, j] = upper_triangle
     return result
 
 
 def inverse_roots(diagonal: Array) -> Array:
+    """Return 1/sqrt(diagonal), which scales a definite matrix to a unit diagonal."""
     if not (midpoints(diagonal) > 0).all():
         raise IndefiniteError
     return midpoints(each(arb.rsqrt, diagonal))

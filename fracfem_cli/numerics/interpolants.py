@@ -16,90 +16,133 @@ from .arithmetic import Array
 
 _DEGREES = (8, 16, 32)  # each reuses the samples of the one before
 _WIDEST = 16  # times the shortest smooth panel inside: wider pieces could miss what that one holds
-# Of the whole range. If no such piece fits, the function is too rough or too noisy for any.
-_NARROWEST, _NARROWEST_AT_A_BREAK = 2**-9, 2**-24
+# The narrowest pieces, as shares of the whole range. If no such piece fits, the function is too
+# rough or too noisy for any. Toward a breakpoint it may be singular, and pieces shrink further.
+_NARROWEST = 2**-9
+_NARROWEST_AT_A_BREAKPOINT = 2**-24
+# Once a piece at a breakpoint is narrower than this share and still does not fit, the function is
+# taken to be singular there. No samples are then spent on the parts that touch the breakpoint.
+_SINGULAR_WIDTH = 1 / 4
 _FAINT = 1e-6  # of the peak. Below it, as in the tails of a pulse, errors are absolute
 _INSET = 1e-13  # of the outer samples, since the function may jump there, or be 0/0
+_PEAK_SAMPLES = 8
+_PEAK_SAMPLE_OFFSET = 0.382  # the golden section, which keeps them off round numbers
 
 
 @dataclass
 class _Piece:
     start: float
     end: float
-    tried: bool = False
-    series: Array | None = None
+    tried: bool = False  # whether a fit has been attempted, or ruled out
+    series: Array | None = None  # the Chebyshev coefficients, if it has been fitted
 
 
 class Interpolated:
-    """Pieces are fitted when they are first asked for. Where none fits, the function is called.
+    """A function that is fitted piece by piece, as its values are asked for.
 
-    It is smooth between the `breaks`, and samples on the `panels` see all that it does. `norm`
-    measures its values and their errors.
+    A piece that does not fit is halved. Where even the narrowest does not, the function is called.
+
+    The function must be smooth between the `breakpoints`, which include the two ends, and samples
+    on the `panels` must see all that it does. `norm` measures its values and their errors, and
+    `tolerance` is relative to its size on a piece.
     """
 
     def __init__(
-        self, function: Callable[[float], Array], breaks: Array, panels: Array,
-        norm: Callable[[Array], float], tolerance: float,
-    ) -> None:  # fmt: skip
-        self._function, self._panels = function, panels
-        self._norm, self._tolerance = norm, tolerance
-        self._pieces = [_Piece(start, end) for start, end in pairwise(breaks.tolist())]
-        self._inner_breaks, self._range = set(breaks[1:-1].tolist()), breaks[-1] - breaks[0]
+        self,
+        function: Callable[[float], Array],
+        breakpoints: Array,
+        panels: Array,
+        norm: Callable[[Array], float],
+        tolerance: float,
+    ) -> None:
+        self._function = function
+        self._panels = panels
+        self._norm = norm
+        self._tolerance = tolerance
+        self._pieces = [_Piece(start, end) for start, end in pairwise(breakpoints.tolist())]
+        self._inner_breakpoints = set(breakpoints[1:-1].tolist())
+        self._range = breakpoints[-1] - breakpoints[0]
 
     def __call__(self, t: float) -> Array:
         while True:
-            last = len(self._pieces) - 1
-            index = min(bisect_left(self._pieces, t, key=lambda piece: piece.end), last)
+            index = self._index_of(t)
             piece = self._pieces[index]
-            start, end = piece.start, piece.end
-            # Toward a break the function may be singular. Pieces shrink in proportion.
-            at_break = start in self._inner_breaks or end in self._inner_breaks
             if not piece.tried:
                 piece.tried = True
                 with suppress(InputError, AccuracyError):  # it may fail only at later times
-                    piece.series = self._fitted(start, end)
+                    piece.series = self._fit(piece.start, piece.end)
+            width = piece.end - piece.start
             if piece.series is not None:
-                place = (2 * t - start - end) / (end - start)
+                place = (2 * t - piece.start - piece.end) / width
                 return np.asarray(chebyshev.chebval(place, piece.series))
-            if end - start <= self._range * (_NARROWEST_AT_A_BREAK if at_break else _NARROWEST):
-                return self._function(max(t, start + _INSET * (end - start)))
-            middle, tried = (start + end) / 2, at_break and end - start < self._range / 4
-            self._pieces[index : index + 1] = [
-                _Piece(start, middle, tried and start in self._inner_breaks),
-                _Piece(middle, end, tried and end in self._inner_breaks),
-            ]
+            if width <= self._narrowest_width(piece):
+                return self._function(max(t, piece.start + _INSET * width))
+            self._pieces[index : index + 1] = self._halves(piece)
+
+    def _index_of(self, t: float) -> int:
+        """Find the piece that holds t. An end that two pieces share belongs to the earlier."""
+        index = bisect_left(self._pieces, t, key=lambda piece: piece.end)
+        return min(index, len(self._pieces) - 1)
+
+    def _narrowest_width(self, piece: _Piece) -> float:
+        if piece.start in self._inner_breakpoints or piece.end in self._inner_breakpoints:
+            return self._range * _NARROWEST_AT_A_BREAKPOINT
+        return self._range * _NARROWEST
+
+    def _halves(self, piece: _Piece) -> list[_Piece]:
+        middle = (piece.start + piece.end) / 2
+        left = _Piece(piece.start, middle)
+        right = _Piece(middle, piece.end)
+        if piece.end - piece.start < _SINGULAR_WIDTH * self._range:
+            left.tried = piece.start in self._inner_breakpoints
+            right.tried = piece.end in self._inner_breakpoints
+        return [left, right]
 
     @cached_property
     def _peak(self) -> float:
-        """About the largest value, from samples that lie as densely as the panels do."""
-        times = np.quantile(self._panels, (np.arange(_DEGREES[0]) + 0.382) / _DEGREES[0])
-        size = 0.0
-        for t in times.tolist():
+        """An estimate of the largest value, from samples that lie as densely as the panels do."""
+        shares = (np.arange(_PEAK_SAMPLES) + _PEAK_SAMPLE_OFFSET) / _PEAK_SAMPLES
+        peak = 0.0
+        for t in np.quantile(self._panels, shares).tolist():
             with suppress(InputError, AccuracyError):
-                size = max(size, self._norm(self._function(t)))
-        return size
+                peak = max(peak, self._norm(self._function(t)))
+        return peak
 
-    def _fitted(self, start: float, end: float) -> Array | None:
+    def _shortest_panel(self, start: float, end: float) -> float:
         overlapping = (self._panels[1:] > start) & (self._panels[:-1] < end)
-        if end - start > _WIDEST * np.diff(self._panels)[overlapping].min():
+        return np.diff(self._panels)[overlapping].min()
+
+    def _fit(self, start: float, end: float) -> Array | None:
+        """Return the coefficients of the first degree that meets the tolerance, or None."""
+        if end - start > _WIDEST * self._shortest_panel(start, end):
             return None
         inset = _INSET * max(end - start, start)
 
         @cache
         def sample(share: float) -> Array:
+            """Evaluate the function at the Chebyshev point of the angle π · share."""
             t = start + (end - start) * np.sin(np.pi / 2 * share) ** 2
             return self._function(min(max(t, start + inset), end - inset))
 
         for degree in _DEGREES:
             shares = np.arange(degree + 1) / degree
             values = np.array([sample(share) for share in shares.tolist()])
-            series = np.linalg.solve(chebyshev.chebvander(-np.cos(np.pi * shares), degree), values)
-            size, tail = max(map(self._norm, values)), max(map(self._norm, series[-2:]))
-            if tail > self._tolerance * size:
+            vandermonde = chebyshev.chebvander(-np.cos(np.pi * shares), degree)
+            series = np.linalg.solve(vandermonde, values)
+            size = max(map(self._norm, values))
+            tail = max(map(self._norm, series[-2:]))
+            if tail > self._tolerance * size:  # only then is the peak worth its samples
                 size = max(size, _FAINT * self._peak)
             if tail <= self._tolerance * size:
                 return series
-            # A smooth function's tail is about squared by each doubling.
-            if tail > self._tolerance ** (degree / _DEGREES[-1]) * size:
+            if _is_out_of_reach(tail, size, degree, self._tolerance):
                 break
         return None
+
+
+def _is_out_of_reach(tail: float, size: float, degree: int, tolerance: float) -> bool:
+    """Predict whether even the highest degree will miss the tolerance.
+
+    A smooth function's relative tail is about squared by each doubling of the degree.
+    """
+    return tail > tolerance ** (degree / _DEGREES[-1]) * size

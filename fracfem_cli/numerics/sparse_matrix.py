@@ -10,6 +10,8 @@ from .arithmetic import Array
 
 @dataclass(frozen=True, eq=False)
 class Sparse:
+    """Wraps one of SciPy's matrices, in float64, to stand where a `Tridiagonal` does."""
+
     matrix: sparse.csr_array
 
     @cached_property

@@ -10,13 +10,19 @@ from .arithmetic import Array
 
 
 def outer(vectors: Sequence[Array]) -> Array:
+    """Return the outer product, which has one axis for each vector."""
     return reduce(np.multiply.outer, vectors)
 
 
 def along(matrices: Sequence[Array], values: Array) -> Array:
-    """One matrix, dense or sparse, applied along each axis."""
+    """Apply the first matrix along the first axis, the second along the second, and so on.
+
+    The matrices may be dense or sparse, and there must be one for each axis.
+    """
     for matrix in matrices:
-        values = (matrix @ values.reshape(len(values), -1)).T.reshape(*values.shape[1:], -1)
+        other_axes = values.shape[1:]
+        applied = matrix @ values.reshape(len(values), -1)
+        values = applied.T.reshape(*other_axes, -1)  # that axis goes last, and the next comes first
     return values
 
 

@@ -12,11 +12,13 @@ from .arithmetic import Array, Number
 @dataclass(frozen=True, eq=False)
 class Tridiagonal:
     diagonal: Array
-    beside: Array
+    beside: Array  # the entries just above the diagonal, and so those just below it
 
     def __matmul__(self, v: Array) -> Array:
-        shape = (-1,) + (1,) * (v.ndim - 1)
-        result, beside = self.diagonal.reshape(shape) * v, self.beside.reshape(shape)
+        """Apply the matrix along the first axis of v."""
+        along_first_axis = (-1,) + (1,) * (v.ndim - 1)
+        beside = self.beside.reshape(along_first_axis)
+        result = self.diagonal.reshape(along_first_axis) * v
         result[1:] += beside * v[:-1]
         result[:-1] += beside * v[1:]
         return result
@@ -36,15 +38,18 @@ class Tridiagonal:
         return matrix
 
     def sparse(self) -> csr_array:
-        bands, shape = [self.beside, self.diagonal, self.beside], (len(self.diagonal),) * 2
-        return diags_array(bands, offsets=[-1, 0, 1], shape=shape, format="csr")
+        n = len(self.diagonal)
+        bands = [self.beside, self.diagonal, self.beside]
+        return diags_array(bands, offsets=[-1, 0, 1], shape=(n, n), format="csr")
 
     def root(self) -> csr_array:
-        """Cholesky's factor R, of RᵀR."""
-        beside, diagonal = cholesky_banded([np.append(0, self.beside), self.diagonal])
-        shape = (len(diagonal),) * 2
-        return diags_array([diagonal, beside[1:]], offsets=[0, 1], shape=shape, format="csr")
+        """Return Cholesky's upper triangular factor R, so that this matrix is RᵀR."""
+        n = len(self.diagonal)
+        # LAPACK pads the upper band at its start.
+        padded_above, diagonal = cholesky_banded([np.append(0, self.beside), self.diagonal])
+        return diags_array([diagonal, padded_above[1:]], offsets=[0, 1], shape=(n, n), format="csr")
 
     def dense(self) -> Array:
-        zeros = np.full((len(self.diagonal),) * 2, self.diagonal[0] * 0, dtype=self.diagonal.dtype)
-        return self.add_to(zeros)
+        n = len(self.diagonal)
+        zero = self.diagonal[0] * 0  # in the arithmetic of the entries
+        return self.add_to(np.full((n, n), zero, dtype=self.diagonal.dtype))
