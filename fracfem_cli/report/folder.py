@@ -8,11 +8,11 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from filelock import FileLock, Timeout
 
@@ -23,17 +23,27 @@ RECORD = "run.json"
 RECORD_FORMAT = 1
 
 
+class _File(NamedTuple):
+    name: str
+    sha256: str
+
+
 def _sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def writer(data: str | bytes) -> Writer:
-    return lambda file: file.write(data.encode() if isinstance(data, str) else data)
+    """Make a writer of these bytes, or of this text as UTF-8."""
+
+    def write(file: BinaryIO) -> None:
+        file.write(data.encode() if isinstance(data, str) else data)
+
+    return write
 
 
 def write_to_disk(path: Path, write: Writer) -> None:
-    """Return only once the disk has the data, so that a full one shows here."""
+    """Write a file, and return only once the disk has it, so that a full disk shows here."""
     with path.open("wb") as file:
         write(file)
         file.flush()
@@ -51,41 +61,29 @@ def write_whole(path: Path, data: bytes) -> None:
 
 
 class Folder:
+    """An output folder. Get one from `opened`, which holds its lock."""
+
     def __init__(self, path: Path) -> None:
-        self.path, self.private = path, path / ".fracfem"
+        self.path = path
+        self.private = path / ".fracfem"
+        # It lists old and new files while they are exchanged, in case the run is cut off then.
         self._journal = self.private / "journal.json"
-        self._inputs: set[str] = set()
-
-    def _listed(self) -> set[tuple[str, str]]:
-        """(name, hash) of the files of the last run, and of one that was cut off."""
-        listed = set()
-        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-            record = json.loads((self.path / RECORD).read_bytes())
-            if "fracfem" in record["versions"]:
-                listed |= {*record["files"].items(), (RECORD, _sha256(self.path / RECORD))}
-        with suppress(OSError, ValueError, TypeError):
-            listed |= {(name, digest) for name, digest in json.loads(self._journal.read_bytes())}
-        return listed
-
-    def _own_files(self) -> set[tuple[str, str]]:
-        """Those of the listed files that are still here, unchanged."""
-        listed = self._listed()
-        names = {name for name, _ in listed}
-        here = (path for path in self.path.iterdir() if path.name in names and path.is_file())
-        return listed & {(path.name, _sha256(path)) for path in here}
+        self._inputs: set[str] = set()  # the names of this run's input files that lie here
 
     def protect(self, sources: tuple[Path, ...], outputs: tuple[str, ...]) -> None:
         """Keep the run's inputs, and refuse it if one of `outputs` would replace the user's."""
-        listed = {name for name, _ in self._listed()}
-        for source in (path for path in sources if path.resolve().parent == self.path.resolve()):
+        listed_names = {file.name for file in self._listed_files()}
+        for source in sources:
+            if source.resolve().parent != self.path.resolve():
+                continue
             self._inputs.add(source.name)
-            if source.name in outputs and source.name not in listed:
+            if source.name in outputs and source.name not in listed_names:
                 raise InputError(
                     f"{source} has the name of an output file in the same folder; rename it, "
                     "or choose another --out"
                 )
 
-    def publish(self, files: dict[str, Writer], record: dict[str, Any]) -> list[str]:
+    def publish(self, files: dict[str, Writer], record: Mapping[str, object]) -> list[str]:
         """Replace the last run's files by these, and return notes on any that went.
 
         Everything is written before anything is removed, and the old files go before the new
@@ -95,39 +93,84 @@ class Folder:
         shutil.rmtree(stage, ignore_errors=True)
         stage.mkdir()
         try:
-            hashes = {name: _stage(stage / name, write) for name, write in files.items()}
-            text = json.dumps({"format": RECORD_FORMAT, **record, "files": hashes}, indent=2)
-            hashes[RECORD] = _stage(stage / RECORD, writer(text + "\n"))
-            kept = self._inputs - hashes.keys()
-            old = {(name, digest) for name, digest in self._own_files() if name not in kept}
-            write_whole(self._journal, json.dumps([*old, *hashes.items()]).encode())
-            for name, _ in sorted(old, key=lambda item: item[0] != RECORD):
-                (self.path / name).unlink()
-            notes = [self._set_aside(name) for name in hashes if os.path.lexists(self.path / name)]
-            if stale := sorted({name for name, _ in old} - hashes.keys()):
-                notes.append(f"Removed from the last run in this folder: {', '.join(stale)}.")
-            for name in hashes:
-                (stage / name).replace(self.path / name)
-            self._journal.unlink()
-            return notes
+            hashes = _write_with_record(stage, files, record)
+            return self._exchange(stage, hashes)
         finally:
             shutil.rmtree(stage, ignore_errors=True)
 
+    def _exchange(self, stage: Path, hashes: dict[str, str]) -> list[str]:
+        """Remove the last run's files, move the staged ones in, and return notes."""
+        kept_inputs = self._inputs - hashes.keys()
+        old_files = [file for file in self._unchanged_files() if file.name not in kept_inputs]
+        write_whole(self._journal, json.dumps([*old_files, *hashes.items()]).encode())
+
+        # The record goes first and comes last, so it never lists a file that is missing.
+        old_names = {file.name for file in old_files}
+        if RECORD in old_names:
+            (self.path / RECORD).unlink()
+        for name in old_names - {RECORD}:
+            (self.path / name).unlink()
+        notes = []
+        for name in hashes:
+            if os.path.lexists(self.path / name):
+                notes.append(self._set_aside(name))
+        for name in hashes:
+            (stage / name).replace(self.path / name)
+        self._journal.unlink()
+
+        stale = sorted(old_names - hashes.keys())
+        if stale:
+            notes.append(f"Removed from the last run in this folder: {', '.join(stale)}.")
+        return notes
+
+    def _listed_files(self) -> set[_File]:
+        """Return the files of the last run, and of one that was cut off.
+
+        A list that is missing, damaged or not fracfem's counts as empty.
+        """
+        listed = set()
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            record = json.loads((self.path / RECORD).read_bytes())
+            if "fracfem" in record["versions"]:
+                recorded = {_File(name, digest) for name, digest in record["files"].items()}
+                listed |= recorded | {_File(RECORD, _sha256(self.path / RECORD))}
+        with suppress(OSError, ValueError, TypeError):
+            journal = json.loads(self._journal.read_bytes())
+            listed |= {_File(name, digest) for name, digest in journal}
+        return listed
+
+    def _unchanged_files(self) -> set[_File]:
+        """Return those of the listed files that are still here as they were written."""
+        listed = self._listed_files()
+        names = {file.name for file in listed}
+        present = [path for path in self.path.iterdir() if path.name in names and path.is_file()]
+        return listed & {_File(path.name, _sha256(path)) for path in present}
+
     def _set_aside(self, name: str) -> str:
-        copies = (self.path / f"{name}.{i}.bak" for i in count(1))
-        copy = next(path for path in copies if not os.path.lexists(path))
-        (self.path / name).rename(copy)
-        return f"{name} was edited or was not fracfem's; it is kept as {copy.name}."
+        """Give a user's file the first free name of a backup, and return a note that says so."""
+        backups = (self.path / f"{name}.{number}.bak" for number in count(1))
+        backup = next(path for path in backups if not os.path.lexists(path))
+        (self.path / name).rename(backup)
+        return f"{name} was edited or was not fracfem's; it is kept as {backup.name}."
 
 
-def _stage(path: Path, write: Writer) -> str:
-    write_to_disk(path, write)
-    return _sha256(path)
+def _write_with_record(
+    stage: Path, files: dict[str, Writer], record: Mapping[str, object]
+) -> dict[str, str]:
+    """Write the files, and last the record that lists them. Return their hashes by name."""
+    hashes = {}
+    for name, write in files.items():
+        write_to_disk(stage / name, write)
+        hashes[name] = _sha256(stage / name)
+    text = json.dumps({"format": RECORD_FORMAT, **record, "files": hashes}, indent=2)
+    write_to_disk(stage / RECORD, writer(text + "\n"))
+    hashes[RECORD] = _sha256(stage / RECORD)
+    return hashes
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Folder]:
-    """The folder, made, tested and locked. The system frees the lock of a killed run."""
+    """Make the folder, test it and lock it. The system frees the lock of a killed run."""
     folder = Folder(path)
     lock = FileLock(folder.private / "lock", timeout=0)
     try:

@@ -4,46 +4,68 @@ Each panel's size is fixed first, so its ticks and labels are known. The page is
 around them. Matplotlib's own layouts work the other way round, and shrink each panel differently.
 """
 
+import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from fracfem_cli.numerics.arithmetic import Array
 
-_BAR_WIDTH, _BAR_GAP, _SHORTEST_BAR = 0.13, 0.13, 1.2
-_GAP, _MARGIN = 0.22, 0.06  # between the labels of two panels, and around the page
+_BAR_WIDTH = 0.13
+_BAR_GAP = 0.13  # between a panel and its colour bar
+_SHORTEST_BAR = 1.2
+_GAP = 0.22  # between the labels of two panels
+_MARGIN = 0.06  # around the page
+
+
+class Size(NamedTuple):
+    width: float
+    height: float
 
 
 class Cell(NamedTuple):
-    axes: Any
-    size: tuple[float, float]
-    bar: Any = None  # the axes of its colour bar
+    """A panel that has been drawn, but not yet placed."""
+
+    axes: Axes
+    size: Size
+    bar: Axes | None = None  # its colour bar
 
 
-def arrange(figure: Any, cells: Sequence[Cell], columns: int) -> None:
-    """In rows of so many. Left edges line up in a column, and upper edges in a row."""
+def arrange(figure: Figure, cells: Sequence[Cell], columns: int) -> None:
+    """Place the cells in rows of so many, and size the page to hold them.
+
+    Left edges line up in a column, and upper edges in a row.
+    """
     for cell in cells:
-        _place(figure, cell, 0, 0)
-    rows = -(-len(cells) // columns)
-    reach = np.zeros((rows * columns, 4))
-    reach[: len(cells)] = [_reach(figure, cell) for cell in cells]
-    left, below, right, above = reach.T.reshape(4, rows, columns)
-    x, width = _origins(left.max(axis=0), right.max(axis=0))
-    y, height = _origins(above.max(axis=1), below.max(axis=1))
-    figure.set_size_inches(width, height)
+        _place(figure, cell, left=0, top=0)
+    rows = math.ceil(len(cells) / columns)
+    reaches = np.zeros((rows * columns, 4))  # the last row may have empty places
+    reaches[: len(cells)] = [_reach(figure, cell) for cell in cells]
+    left, below, right, above = reaches.T.reshape(4, rows, columns)
+    from_left, page_width = _line_up(left.max(axis=0), right.max(axis=0))
+    from_top, page_height = _line_up(above.max(axis=1), below.max(axis=1))
+    figure.set_size_inches(page_width, page_height)
     for index, cell in enumerate(cells):
-        _place(figure, cell, x[index % columns], height - y[index // columns])
+        row, column = divmod(index, columns)
+        _place(figure, cell, left=from_left[column], top=page_height - from_top[row])
 
 
-def _origins(before: Array, after: Array) -> tuple[Array, float]:
-    """Of items in a line, which reach so far to either side of theirs; and the length of all."""
+def _line_up(before: Array, after: Array) -> tuple[Array, float]:
+    """Return the origins of items in a line, and the line's length with its margins.
+
+    Each item reaches so far `before` and `after` its origin.
+    """
     ends = _MARGIN + np.cumsum(before + after + _GAP) - _GAP
     return ends - after, ends[-1] + _MARGIN
 
 
-def _place(figure: Any, cell: Cell, left: float, top: float) -> None:
-    (width, height), page = cell.size, np.tile(figure.get_size_inches(), 2)
+def _place(figure: Figure, cell: Cell, left: float, top: float) -> None:
+    """Put a cell's upper left corner at this point, measured from the page's lower left."""
+    width, height = cell.size
+    page = np.tile(figure.get_size_inches(), 2)  # Matplotlib takes boxes as shares of the page
     cell.axes.set_position(np.array([left, top - height, width, height]) / page)
     if cell.bar is not None:
         length = max(height, _SHORTEST_BAR)
@@ -51,8 +73,11 @@ def _place(figure: Any, cell: Cell, left: float, top: float) -> None:
         cell.bar.set_position(np.array(box) / page)
 
 
-def _reach(figure: Any, cell: Cell) -> Array:
-    """How far all that a cell draws goes left, down, right and up from its upper left corner."""
+def _reach(figure: Figure, cell: Cell) -> Array:
+    """Measure how far a cell draws to the left of, below, to the right of and above (0, 0)."""
     renderer = figure.canvas.get_renderer()
-    boxes = np.array([own.get_tightbbox(renderer).extents for own in (cell.axes, cell.bar) if own])
-    return np.append(-boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)) / figure.dpi
+    parts = [cell.axes] if cell.bar is None else [cell.axes, cell.bar]
+    boxes = [axes.get_tightbbox(renderer) for axes in parts]
+    lower_left = np.min([box.p0 for box in boxes], axis=0)
+    upper_right = np.max([box.p1 for box in boxes], axis=0)
+    return np.append(-lower_left, upper_right) / figure.dpi
