@@ -11,10 +11,18 @@ from typer.core import TyperCommand, TyperGroup
 
 from fracfem_cli import __version__
 
-_LISTS = "s, α, β and N take lists, as in 0.1,0.2 or 16..512 (doubling). A case is one of each."
+_LISTS_HELP = (
+    "s, α, β and N take lists, as in 0.1,0.2 or 16..512 (doubling). A case is one of each."
+)
+# Imports make many objects and no garbage, so the collector waits for this many new ones.
+_OBJECTS_PER_COLLECTION = 20_000
 
 
+# The overrides below take and return Click's classes. They are typed `Any`, since some supported
+# versions of Typer import Click and others carry a private copy.
 class _PlainHelp:
+    """Shows --help without a type beside it."""
+
     def get_help_option(self, ctx: Any) -> Any:
         option = super().get_help_option(ctx)  # type: ignore[misc]
         option.metavar = " "  # or Typer shows <bool>
@@ -26,12 +34,13 @@ class _Group(_PlainHelp, TyperGroup):
 
 
 class _Command(_PlainHelp, TyperCommand):
-    """Takes its flags from the declared settings, once it is the command that was asked for."""
+    """A command that takes its flags from the declared settings, once it has been chosen."""
 
     def get_params(self, ctx: Any) -> list[Any]:
         from .options import options_of
 
-        self.params = self.params or options_of(self.name or "")
+        if not self.params:
+            self.params = list(options_of(self.name or ""))
         return super().get_params(ctx)
 
 
@@ -79,7 +88,8 @@ def _root(version: bool = _VERSION) -> None:
 def _run(context: typer.Context) -> None:
     from .dispatch import run_command
 
-    raise typer.Exit(run_command(context.command.name or "", context.obj))
+    status = run_command(context.command.name or "", flags=context.obj)
+    raise typer.Exit(status)
 
 
 @app.command(cls=_Command)
@@ -105,7 +115,7 @@ def solve(context: typer.Context) -> None:
     _run(context)
 
 
-@app.command(cls=_Command, epilog=_LISTS)
+@app.command(cls=_Command, epilog=_LISTS_HELP)
 def cond(context: typer.Context) -> None:
     """Extreme eigenvalues and condition number of the stiffness matrix S against N.
 
@@ -117,7 +127,7 @@ def cond(context: typer.Context) -> None:
     _run(context)
 
 
-@app.command(cls=_Command, epilog=_LISTS)
+@app.command(cls=_Command, epilog=_LISTS_HELP)
 def converge(context: typer.Context) -> None:
     """Errors against N, with fitted and predicted rates.
 
@@ -128,7 +138,7 @@ def converge(context: typer.Context) -> None:
     _run(context)
 
 
-@app.command(cls=_Command, epilog=_LISTS)
+@app.command(cls=_Command, epilog=_LISTS_HELP)
 def eig(context: typer.Context) -> None:
     """Lowest eigenvalues of the operator (-Δ)^s + V, with a potential V.
 
@@ -168,11 +178,11 @@ def reproduce(context: typer.Context) -> None:
 def main() -> None:
     # threadpoolctl cannot reach Apple's Accelerate, which reads this when NumPy is loaded.
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
-    gc.set_threshold(20_000)  # imports make many objects and no garbage
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Greek letters must not stop an ASCII terminal
             stream.reconfigure(errors="replace")
     try:
         app(prog_name="fracfem")
     finally:
-        gc.freeze()  # or the interpreter would search them all again as it ends
+        gc.freeze()  # or the interpreter would search all objects again as it ends

@@ -11,17 +11,31 @@ from fracfem_cli.inputs.settings import RUNNING, SHARED, Setting
 from fracfem_cli.problem import values
 from fracfem_cli.sweeps.study import Study
 
-_FOUND = [f"{p.__name__}.{m.name}" for p in (studies, paper) for m in iter_modules(p.__path__)]
-_MODULES = list(map(import_module, _FOUND))
-STUDIES: dict[str, Study] = {m.STUDY.name: m.STUDY for m in _MODULES if hasattr(m, "STUDY")}
-_PANELS = [name for study in STUDIES.values() for name in study.panel_names]
+
+def _discover_studies() -> dict[str, Study]:
+    by_name = {}
+    for package in (studies, paper):
+        for entry in iter_modules(package.__path__):
+            module = import_module(f"{package.__name__}.{entry.name}")
+            if hasattr(module, "STUDY"):
+                by_name[module.STUDY.name] = module.STUDY
+    return by_name
+
+
+def _read_panel_names(raw: Raw) -> tuple[str, ...]:
+    choices = [name for study in STUDIES.values() for name in study.panel_names]
+    return tuple(values.choice(item, "panel", choices) for item in readers.items(raw))
+
+
+STUDIES = _discover_studies()
 SHOW = Setting(
-    "show", "PANELS", RUNNING, "Panels to plot", default=(), decides=False,
-    read=lambda raw: tuple(values.choice(item, "panel", _PANELS) for item in readers.items(raw)),
-)  # fmt: skip
-_USED = [setting for study in STUDIES.values() for setting in study.uses]
-SETTINGS = list(dict.fromkeys([*SHARED, *_USED, SHOW]))
+    "show", "PANELS", RUNNING, "Panels to plot", default=(), decides=False, read=_read_panel_names
+)
+_USED_BY_STUDIES = [setting for study in STUDIES.values() for setting in study.uses]
+SETTINGS = list(dict.fromkeys([*SHARED, *_USED_BY_STUDIES, SHOW]))  # each once, in this order
 
 
 def config_at(path: Path) -> dict[str, Raw]:
-    return read_config(path, [*(setting.name for setting in SETTINGS), "study"])
+    """Read a config, which may hold any study's settings and the name of a study."""
+    keys = [setting.name for setting in SETTINGS]
+    return read_config(path, [*keys, "study"])

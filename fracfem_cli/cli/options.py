@@ -1,12 +1,14 @@
 """Each command's flags. Settings arrive as text, and are read by the same code as a config's."""
 
 from dataclasses import replace
-from typing import Any
 
 import typer
+from typer.core import TyperOption
 
 from fracfem_cli.inputs.settings import OUT, PRECISION, RUNNING, SHARED, Flag
+from fracfem_cli.sweeps.study import Study
 
+from .arguments import FlagValue
 from .catalogue import SETTINGS, SHOW, STUDIES
 
 _CONFIG = Flag("config", "FILE", RUNNING, "YAML file of settings. A flag overrides it.", ("-c",))
@@ -22,35 +24,56 @@ _OUTPUT = [
 ]
 
 
-def options_of(command: str) -> list[Any]:
-    """Those that it uses, and hidden behind them the shared ones that it only accepts."""
-    if (study := STUDIES.get(command)) is None:
+def options_of(command: str) -> list[TyperOption]:
+    """List the options that a command uses, and hidden behind them those that it only accepts."""
+    study = STUDIES.get(command)
+    if study is None:  # the command is `reproduce`
         return [_option(flag) for flag in [_CONFIG, PRECISION, _ONLY, OUT, *_SWEEP, *_OUTPUT]]
-    used: list[Flag] = [_CONFIG, *(setting for setting in SETTINGS if setting in study.uses)]
+    used = _flags_used_by(study)
+    only_accepted = [flag for flag in [*SHARED, *_SWEEP] if flag not in used]
+    listed = [_option(flag) for flag in used]
+    hidden = [_option(flag, hidden=True) for flag in only_accepted]
+    return listed + hidden
+
+
+def _flags_used_by(study: Study) -> list[Flag]:
+    flags = [_CONFIG]
+    flags += [setting for setting in SETTINGS if setting in study.uses]
     if study.panel_names:
-        used.append(replace(SHOW, help=f"{SHOW.help}: {', '.join(study.panel_names)}."))
-    used += [*_SWEEP, *_OUTPUT] if study.sweep else _OUTPUT
-    unused = [flag for flag in [*SHARED, *_SWEEP] if flag not in used]
-    return [_option(flag, hidden=flag in unused) for flag in used + unused]
+        flags.append(replace(SHOW, help=f"{SHOW.help}: {', '.join(study.panel_names)}."))
+    if study.sweep:
+        flags += _SWEEP
+    return flags + _OUTPUT
 
 
-def _option(flag: Flag, hidden: bool = False) -> Any:
-    """Typer makes options only from a function's parameters, so each gets a function of its own."""
+def _option(flag: Flag, hidden: bool = False) -> TyperOption:
+    """Make an option that stores its value in the context's `obj`, under the flag's name.
 
-    def keep(context: typer.Context, value: Any) -> None:
+    Typer makes options only from a function's parameters, so each gets a function of its own.
+    """
+
+    def store(context: typer.Context, value: FlagValue) -> None:
         context.ensure_object(dict)[flag.name] = value
 
     declared = typer.Option(
-        None, f"--{flag.name}", *flag.aliases, metavar=flag.metavar or " ", help=flag.help,
-        rich_help_panel=flag.group, hidden=hidden, show_default=False, callback=keep,
+        None,
+        f"--{flag.name}",
+        *flag.aliases,
+        metavar=flag.metavar or " ",
+        help=flag.help,
+        rich_help_panel=flag.group,
+        hidden=hidden,
+        show_default=False,
+        callback=store,
         expose_value=False,
-    )  # fmt: skip
+    )
 
-    def text(value: str = declared) -> None: ...
-    def switch(value: bool = declared) -> None: ...
+    def takes_text(value: str = declared) -> None: ...
+    def takes_switch(value: bool = declared) -> None: ...
 
     holder = typer.Typer(add_completion=False)
-    holder.command()(text if flag.metavar else switch)
+    holder.command()(takes_text if flag.metavar else takes_switch)
     [option] = typer.main.get_command(holder).params
+    assert isinstance(option, TyperOption)
     option.name = flag.name.replace("-", "_")
     return option
