@@ -7,20 +7,30 @@ from benchmarks.harness import OUT, Line, isolated, lines_of
 from fracfem_cli.report.tables import markdown_table
 
 _ALL = (
-    *(release.against_release, commands.boxes, commands.evolutions, assembly.dense),
-    *(scaling.solvers, scaling.iterations, commands.conditioning, assembly.multiple_precision),
-    *(commands.eigenvalues, commands.jobs, commands.number_output),
+    release.against_release,
+    commands.boxes,
+    commands.evolutions,
+    assembly.dense,
+    scaling.solvers,
+    scaling.iterations,
+    commands.conditioning,
+    assembly.multiple_precision,
+    commands.eigenvalues,
+    commands.jobs,
+    commands.number_output,
 )
 
 
 def main() -> None:
-    known = {benchmark.__name__: benchmark for benchmark in _ALL}
-    if unknown := set(sys.argv[1:]) - known.keys():
-        raise SystemExit(f"unknown: {', '.join(unknown)}. Choose from {', '.join(known)}.")
+    by_name = {benchmark.__name__: benchmark for benchmark in _ALL}
+    names = sys.argv[1:] or list(by_name)
+    unknown = set(names) - by_name.keys()
+    if unknown:
+        raise SystemExit(f"unknown: {', '.join(unknown)}. Choose from {', '.join(by_name)}.")
     OUT.mkdir(exist_ok=True)
     lines = []
-    for name in sys.argv[1:] or known:
-        for line in isolated(lines_of, known[name]):
+    for name in names:
+        for line in isolated(lines_of, by_name[name]):
             print(f"{line.what}\n    {line.measured}\n    {line.accuracy}".rstrip(), flush=True)
             lines.append(line)
     (OUT / "results.md").write_text(markdown_table(Line._fields, lines), encoding="utf-8")
