@@ -109,6 +109,7 @@ def test_the_limit_of_the_processs_own_control_group(tmp_path, groups, limits):
     assert min(group_limits(tmp_path)) == 5
 
 
+@pytest.mark.guards(executors, "_WINDOWS_WORKERS", 1000)
 def test_windows_gets_no_more_workers_than_it_can_wait_on(monkeypatch):
     class Case:
         seconds, memory = 100, 1

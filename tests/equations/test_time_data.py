@@ -18,6 +18,7 @@ from fracfem_cli.formulas.evaluation import MendedFloats, plain_floats
 from fracfem_cli.geometries.interval.exterior.loads import Exterior
 from fracfem_cli.geometries.interval.fields.formula_field import Formula
 from fracfem_cli.geometries.products.sampled_terms import SampledTerm
+from fracfem_cli.numerics import interpolants
 from fracfem_cli.numerics.arithmetic import DOUBLE
 from fracfem_cli.numerics.interpolants import Interpolated
 from fracfem_cli.problem import coefficients as given
@@ -182,6 +183,7 @@ def test_interpolated_exterior_data_agree_with_those_of_each_time(g):
     assert_within(run, LINE, Q @ (total - Q.T @ moments) + lift)
 
 
+@pytest.mark.guards(interpolants, "_NARROWEST_AT_A_BREAKPOINT", 2**-9)
 def test_an_interpolant_closes_in_on_a_break_with_few_calls():
     calls = []
 
@@ -252,6 +254,7 @@ def test_a_pulse_that_no_search_has_seen_gives_u_its_scale(monkeypatch):
     assert_within(run, LINE, truth)
 
 
+@pytest.mark.guards(interpolants, "_FAINT", 0)
 def test_an_interpolant_does_not_follow_the_far_tails_of_a_pulse():
     calls = []
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from fracfem_cli.geometries.interval.matrices import entries
-from fracfem_cli.paper import claims
+from fracfem_cli.paper import claims, judges
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -29,6 +29,7 @@ def test_each_config_runs_alone_as_its_comment_says(fracfem, tmp_path, path):
     assert {".csv", ".png", ".pdf"} <= written
 
 
+@pytest.mark.guards(judges, "_is_known_difference", lambda row: False)
 def test_table_1(fracfem):
     run = fracfem("reproduce --only table1")
     assert verdicts(run) == ["differs"] + ["confirmed"] * 7

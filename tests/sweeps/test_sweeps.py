@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from fracfem_cli.report import folder
-from fracfem_cli.sweeps import store
+from fracfem_cli.sweeps import executors, store
 
 SLOW = "cond --s 0.2,0.3,0.4,0.6 -N 32,160,200 --precision 30"
 
@@ -136,6 +136,7 @@ def test_an_unreachable_scheduler(fracfem, monkeypatch):
     assert "tcp://host:8786" in fracfem("cond --s 0.3 --scheduler foo://", status=2).text
 
 
+@pytest.mark.guards(executors, "_WORKER_START_SECONDS", 0)
 def test_small_runs_start_no_workers(fracfem, monkeypatch):
     monkeypatch.setattr("fracfem_cli.sweeps.executors._start_worker", None)
     assert counts(fracfem("cond --s 0.3 --jobs 2")) == (6, 0)
