@@ -20,6 +20,7 @@ from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.exterior.loads import LineExterior
 from fracfem_cli.geometries.interval.fields.formula_field import Formula
 from fracfem_cli.geometries.interval.space import IntervalSpace
+from fracfem_cli.numerics import interpolants
 from fracfem_cli.numerics.interpolants import Interpolated
 from fracfem_cli.problem.coefficients import read_coefficient
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
@@ -183,6 +184,7 @@ def test_interpolated_exterior_data_agree_with_those_of_each_time(g):
     assert_within(run, LINE, Q @ (total - Q.T @ moments) + lift)
 
 
+@pytest.mark.guards(interpolants, "_NARROWEST_AT_A_BREAKPOINT", 2**-9)
 def test_an_interpolant_closes_in_on_a_break_with_few_calls():
     calls = []
 
@@ -253,6 +255,7 @@ def test_a_pulse_that_no_search_has_seen_gives_u_its_scale(monkeypatch):
     assert_within(run, LINE, truth)
 
 
+@pytest.mark.guards(interpolants, "_FAINT", 0)
 def test_an_interpolant_does_not_follow_the_far_tails_of_a_pulse():
     calls = []
 
