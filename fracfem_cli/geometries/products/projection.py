@@ -9,15 +9,22 @@ from fracfem_cli.numerics.threads import slices
 from .product_mesh import ProductMesh
 
 # A jump of this share of the data's range makes the L² projection overshoot by some 3% of it.
-_ROUGH = 0.1
+_NOTABLE_JUMP = 0.1
+_ROUNDING = 1e-12  # a smaller share of the data's size is no jump, even if they have no range
 _SAMPLES = np.linspace(1e-9, 1 - 1e-9, 5)  # shares of an element; a jump may lie at a node
-_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])  # at least the height of a jump among them
-_CELLS_PER_STEP = 2**12
-_SWEEPS = 1000
+_END_SAMPLES = slice(None, None, len(_SAMPLES) - 1)  # the first and the last
+_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])  # at least the height of a jump among the samples
+_ELEMENTS_PER_CHUNK = 2**12
+
+# The partly lumped mass matrix, divided by the hats' integrals, has its spectrum in (3^-d, 1].
+# So Jacobi's iteration converges with any factor below 2, and this one is the best for d = 1.
+_RELAXATION = 1.5
+_TOLERANCE = 1e-14
+_MOST_SWEEPS = 1000  # for d = 3, that tolerance takes some 560 at worst
 
 
 def projected(mesh: ProductMesh, field: Field, moments: Array, hats: Array, lift: Array) -> Array:
-    """Values near the field, which are those of `lift` on the boundary.
+    """Return nodal values near the field, which are those of `lift` on the boundary.
 
     `moments` are ∫ field φ_j, and `hats` ∫ φ_j. The field is projected in L², but with the mass
     lumped where it is rough. That gives its means over the hats there, which do not ring.
@@ -25,51 +32,82 @@ def projected(mesh: ProductMesh, field: Field, moments: Array, hats: Array, lift
     inner = mesh.grid.inner
     u = lift.copy()
     u[inner] = moments / hats
-    smooth = 1.0 - _rough_nodes(mesh, field, u)
+    smooth = np.where(_rough_nodes(mesh, field, u), 0.0, 1.0)
     # Only the links between two smooth nodes keep their mass. Every row keeps its sum.
-    linked = mesh.moments(smooth)
-    for _ in range(_SWEEPS):  # that matrix over the hats' integrals has its spectrum in (3^-d, 1]
-        product = hats * u[inner] + smooth[inner] * (mesh.moments(smooth * u) - linked * u[inner])
-        change = 1.5 * (moments - product) / hats
+    linked_mass = mesh.moments(smooth)
+    for _ in range(_MOST_SWEEPS):
+        through_links = mesh.moments(smooth * u) - linked_mass * u[inner]
+        mass_times_u = hats * u[inner] + smooth[inner] * through_links
+        change = _RELAXATION * (moments - mass_times_u) / hats
         u[inner] += change
-        if largest(change) <= 1e-14 * largest(u):
+        if largest(change) <= _TOLERANCE * largest(u):
             break
     return u
 
 
 def _rough_nodes(mesh: ProductMesh, field: Field, means: Array) -> Array:
-    """Those at or beside a jump, or a spike that no element can follow. `means` are those over the
-    hats, with the boundary values, so a mismatch with those is a jump too."""
-    height, cells = _ROUGH * np.ptp(means) + 1e-12 * largest(means), mesh.whole_elements()
-    rough = np.zeros(len(means), dtype=bool)
-    boundary = np.ones(len(means), dtype=bool)
-    boundary[mesh.grid.inner] = False
-    at_node, around = _Range(np.where(boundary, means, np.nan)), _Range(means * np.nan)
-    for part in slices(cells.width.shape[1], _CELLS_PER_STEP):
-        own = cells.select(part)
-        corners, samples = mesh.corners(own), mesh.sample(field, own.located(_SAMPLES))
-        within = tuple(range(mesh.dimension))
-        for axis in within:
-            steps = np.abs(np.tensordot(_FOURTH_DIFFERENCE, samples, (0, axis)))
-            rough[corners[..., steps.max(axis=within[:-1]) > height]] = True
-        at_node.include(corners, samples[(np.s_[::4],) * mesh.dimension])
-        around.include(corners, samples.min(axis=within))
-        around.include(corners, samples.max(axis=within))
-    unseen = (means < around.low - height) | (means > around.high + height)
-    unseen[mesh.grid.inner] |= mesh.moments(unseen) > 0  # it lies in some element around
-    return rough | unseen | (at_node.high - at_node.low > height)
+    """Mark the nodes at or beside a jump, or a spike that no element can follow.
+
+    `means` are the field's means over the hats, with the boundary values at the boundary. So a
+    mismatch between the field and those is a jump too.
+    """
+    height = _NOTABLE_JUMP * np.ptp(means) + _ROUNDING * largest(means)
+    boundary_values = means.copy()
+    boundary_values[mesh.grid.inner] = np.nan
+    at_node = _Range(boundary_values)  # of the field's limits at each node, from all sides
+    around_node = _Range(np.full(len(means), np.nan))  # of its samples in the elements around
+    beside_jump = np.zeros(len(means), dtype=bool)
+    sample_axes = tuple(range(mesh.dimension))
+    elements = mesh.whole_elements()
+    for chunk in slices(elements.size, _ELEMENTS_PER_CHUNK):
+        cells = elements.select(chunk)
+        corners = mesh.corners(cells)
+        samples = mesh.sample(field, cells.located(_SAMPLES))
+        beside_jump[corners[..., _jumps_inside(samples, height)]] = True
+        at_node.include(corners, samples[(_END_SAMPLES,) * mesh.dimension])
+        around_node.include(corners, samples.min(axis=sample_axes))
+        around_node.include(corners, samples.max(axis=sample_axes))
+    on_jump = _jumps_at_nodes(at_node, height)
+    return beside_jump | on_jump | _beside_spikes(mesh, means, around_node, height)
 
 
 class _Range:
-    """Of the values seen at each node; NaN while there are none."""
+    """The least and the largest value seen at each node. They are NaN while there is none."""
 
-    def __init__(self, first: Array) -> None:
-        self.low, self.high = first, first.copy()
+    def __init__(self, first_values: Array) -> None:
+        self.low = first_values
+        self.high = first_values.copy()
 
-    def include(self, nodes: Array, values: Array) -> None:
-        """`nodes` has a row of distinct ones for each corner."""
-        count = nodes.shape[-1]
-        rows = np.broadcast_to(values, nodes.shape).reshape(-1, count)
-        for own, row in zip(nodes.reshape(-1, count), rows, strict=True):
-            self.low[own] = np.fmin(self.low[own], row)
-            self.high[own] = np.fmax(self.high[own], row)
+    def include(self, corners: Array, values: Array) -> None:
+        """Take in values at the nodes `corners`, given as [left or right, …, element]."""
+        count = corners.shape[-1]
+        values_by_corner = np.broadcast_to(values, corners.shape).reshape(-1, count)
+        # For any one corner the elements' nodes are distinct, so no assignment hides another.
+        for nodes, row in zip(corners.reshape(-1, count), values_by_corner, strict=True):
+            self.low[nodes] = np.fmin(self.low[nodes], row)
+            self.high[nodes] = np.fmax(self.high[nodes], row)
+
+
+def _jumps_inside(samples: Array, height: float) -> Array:
+    """Mark the elements whose samples have a fourth difference above `height` on some line."""
+    count = samples.shape[-1]
+    jumps = np.zeros(count, dtype=bool)
+    for axis in range(samples.ndim - 1):
+        differences = np.abs(np.tensordot(_FOURTH_DIFFERENCE, samples, (0, axis)))
+        jumps |= differences.reshape(-1, count).max(axis=0) > height
+    return jumps
+
+
+def _jumps_at_nodes(limits: _Range, height: float) -> Array:
+    """Mark the nodes at which the limits from different sides differ by more than `height`."""
+    return limits.high - limits.low > height
+
+
+def _beside_spikes(mesh: ProductMesh, means: Array, sampled: _Range, height: float) -> Array:
+    """Mark the nodes whose mean shows a spike that the samples have missed, and their neighbours.
+
+    The spike may lie in any element around such a node.
+    """
+    marked = (means < sampled.low - height) | (means > sampled.high + height)
+    marked[mesh.grid.inner] |= mesh.moments(marked) > 0
+    return marked

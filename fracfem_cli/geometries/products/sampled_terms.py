@@ -1,12 +1,12 @@
 """Loads and Jacobians of a term that changes with u or t, by one Gauss rule in any dimension.
 
-Its panels are cut where the term's dependence on x is rough. What error remains falls as the mesh
+Its panels are cut where the term's dependence on x is rough. What error remains shrinks as the mesh
 is refined, and so counts as discretisation error. Features that move are followed at each time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -19,35 +19,61 @@ from fracfem_cli.numerics.gauss_rules import gauss
 from fracfem_cli.numerics.tensors import along, outer
 
 from .moving_features import FeatureFollower, Followed
-from .product_mesh import ProductMesh
+from .product_mesh import AxisPanels, ProductMesh
 
-_AT_A_POLE = 1e-9  # in a narrower share of an element, a point may round onto one
+# In a cell narrower than this share of an element, a point may round onto a pole, and is left out.
+_POLE_WIDTH = 1e-9
+_HAT_PRODUCTS = 3  # on an element of an axis: left², left right and right²
+
+_Variables = dict[str, Array]
 
 
-class _Line(NamedTuple):
-    """The points of one axis."""
+class _AxisRule:
+    """So many Gauss `points` on each panel of one axis, whose elements have the lengths h."""
 
-    element: Array
-    share: Array
-    weights: Array
+    def __init__(self, h: Array, panels: AxisPanels, points: int) -> None:
+        element, before, width = panels
+        nodes, weights = gauss(points)
+        self._element_count = len(h)
+        self.element = element.repeat(points)
+        self.share = (before[:, None] + width[:, None] * nodes).ravel()
+        self._weights = np.outer(h[element] * width, weights).ravel()
 
-    @classmethod
-    def of(cls, h: Array, panels: tuple[Array, ...], count: int) -> "_Line":
-        (element, before, width), (nodes, weights) = (a[:, None] for a in panels[:3]), gauss(count)
-        share, sizes = before + width * nodes, h[element] * width * weights
-        return cls(element.repeat(count), share.ravel(), sizes.ravel())
+    def interpolation(self) -> sparse.csr_array:
+        """Build the matrix from values at the nodes to values at the points."""
+        return self._by_node(1 - self.share, self.share).T.tocsr()
 
-    def matrix(self, entries: Any, rows: Array, count: int) -> sparse.csr_array:
-        columns = np.tile(np.arange(len(self.share)), len(rows))
-        return sparse.csr_array(
-            (np.ravel(entries), (rows.ravel(), columns)), (count, len(self.share))
-        )
+    def hat_integration(self) -> sparse.csr_array:
+        """Build the matrix from g at the points to ∫ g φ_j at all nodes."""
+        return self._by_node((1 - self.share) * self._weights, self.share * self._weights)
+
+    def product_integration(self) -> sparse.csr_array:
+        """Build the matrix from g at the points to ∫ g times hats, by [product, element]."""
+        left = 1 - self.share
+        right = self.share
+        entries = np.array([left * left, left * right, right * right]) * self._weights
+        rows = self.element + self._element_count * np.arange(_HAT_PRODUCTS)[:, None]
+        return self._matrix(entries, rows, _HAT_PRODUCTS * self._element_count)
+
+    def _by_node(self, left: Array, right: Array) -> sparse.csr_array:
+        """Build the matrix [node, point] with these entries at the ends of each point's element."""
+        rows = np.array([self.element, self.element + 1])
+        return self._matrix(np.array([left, right]), rows, self._element_count + 1)
+
+    def _matrix(self, entries: Array, rows: Array, row_count: int) -> sparse.csr_array:
+        """Build the matrix that has entries[k, point] in row rows[k, point] of each column."""
+        point_count = len(self.share)
+        columns = np.tile(np.arange(point_count), len(rows))
+        shape = (row_count, point_count)
+        return sparse.csr_array((entries.ravel(), (rows.ravel(), columns)), shape)
 
 
 class SampledTerm:
-    """Functions are given by their values at all nodes. Moving features are integrated to the
-    `tolerance`, and sought on `density` times the usual number of panels. Those are cut at the
-    features of the `shapes`."""
+    """The integrals of a term f(x, t, u), where u is given by its values at all nodes.
+
+    Moving features are integrated to the `tolerance`, and sought on `density` times the usual
+    number of panels. Those are cut at the features of the `shapes`.
+    """
 
     def __init__(
         self,
@@ -60,100 +86,111 @@ class SampledTerm:
     ) -> None:
         self._term = term
         self._mesh = mesh
-        self._grid = mesh.grid
-        self._shape = mesh.shape
-        self._points = mesh.gauss_points
         panels = mesh.panels(shapes, s, density, term.moves)
-        lines = [
-            _Line.of(*own, self._points) for own in zip(self._mesh.lengths, panels, strict=True)
+        rules = [
+            _AxisRule(h, axis_panels, mesh.gauss_points)
+            for h, axis_panels in zip(mesh.lengths, panels, strict=True)
         ]
-        elements = np.ix_(*(line.element for line in lines))
-        shares = np.ix_(*(line.share for line in lines))
-        self._places = self._mesh.positions(list(zip(elements, shares, strict=True)))
-        self._inside = self._mesh.elements[elements]
+        elements = np.ix_(*(rule.element for rule in rules))
+        shares = np.ix_(*(rule.share for rule in rules))
+        self._positions = mesh.positions(list(zip(elements, shares, strict=True)))
+        self._in_domain = mesh.elements[elements]
+        self._interpolations = [rule.interpolation() for rule in rules]
+        self._hat_integrations = [rule.hat_integration() for rule in rules]
+        self._product_integrations = [rule.product_integration() for rule in rules]
+
         self._follower: FeatureFollower | None = None
         if term.moves:
-            self._follower = FeatureFollower(self._mesh, panels, self._points, tolerance)
-        self._followed: tuple[float, Followed] | None = None
-        self._hats, self._tests, self._products = [], [], []
-        for line, nodes in zip(lines, self._shape, strict=True):
-            (element, right, weights), left, steps = line, 1 - line.share, np.arange(3)[:, None]
-            self._hats.append(line.matrix([left, right], element + steps[:2], nodes).T.tocsr())
-            self._tests.append(line.matrix([left, right] * weights, element + steps[:2], nodes))
-            products = [left * left, left * right, right * right] * weights
-            self._products.append(
-                line.matrix(products, element + steps * (nodes - 1), 3 * nodes - 3)
-            )
-
-    def _sampled(self, function: Any, t: float, u: Array) -> Array:
-        values = along(self._hats, u.reshape(self._shape))
-        with np.errstate(all="ignore"):
-            found = function(self._places | {"t": np.array(t), "u": values})
-        return np.where(self._inside, np.broadcast_to(found, values.shape), 0.0)
+            self._follower = FeatureFollower(mesh, panels, mesh.gauss_points, tolerance)
+        # The features are kept for the last time that was asked for.
+        self._followed: Followed | None = None
+        self._followed_time: float | None = None
 
     def loads(self, t: float, u: Array) -> Array:
-        """They are not finite where the term has no value."""
-        values, followed = self._sampled(self._term.values, t, u), self._follow(t)
+        """Integrate ∫ f φ_j. The result is not finite where the term has no value."""
+        inner = self._mesh.grid.inner
+        values = self._sampled(self._term.values, t, u)
+        followed = self._follow(t)
         with np.errstate(all="ignore"):
             if followed is None:
-                return along(self._tests, values).ravel()[self._grid.inner]
+                return along(self._hat_integrations, values).ravel()[inner]
             replaced = followed.replaced
-            for axis in range(replaced.ndim):
-                replaced = replaced.repeat(self._points, axis)
-            loads = along(self._tests, np.where(replaced, 0, values)).ravel()
-            return (loads + self._on_cells(followed.cells, t, u))[self._grid.inner]
+            for axis in range(replaced.ndim):  # from panels to their points
+                replaced = replaced.repeat(self._mesh.gauss_points, axis)
+            on_panels = along(self._hat_integrations, np.where(replaced, 0, values)).ravel()
+            return (on_panels + self._loads_on_cells(followed.cells, t, u))[inner]
 
     def errors(self, t: float) -> Array | None:
-        """Of the loads, at moving features. None if there are none."""
-        if (followed := self._follow(t)) is None:
+        """Estimate the loads' errors at moving features. Return None if there are no such."""
+        followed = self._follow(t)
+        if followed is None:
             return None
-        cells = followed.cells
-        errors = followed.errors * self._mesh.volumes(cells)
-        corners = self._mesh.corners(cells).reshape(-1, len(errors))
-        # Those of different cells have random signs, and a hat's mean square is 1/3 on each axis.
-        squares = np.tile(errors**2 / 3**self._mesh.dimension, len(corners))
-        sums = np.bincount(corners.ravel(), squares, np.prod(self._shape))
-        return np.sqrt(sums[self._grid.inner])
-
-    def _follow(self, t: float) -> Followed | None:
-        """None if nothing needs following at this time."""
-        if self._follower is None:
-            return None
-
-        def sample(located: Located) -> Array:
-            shape = np.broadcast_shapes(*(share.shape for _, share in located))
-            variables = self._mesh.positions(located) | {"t": np.array(t), "u": np.array(SOME_U)}
-            values = self._term.values(variables)
-            return np.broadcast_to(np.where(np.isfinite(values), values, 0.0), shape)
-
-        if self._followed is None or self._followed[0] != t:
-            with np.errstate(all="ignore"):
-                self._followed = t, self._follower.follow(sample)
-        return self._followed[1] if len(self._followed[1].errors) else None
-
-    def _on_cells(self, cells: Cells, t: float, u: Array) -> Array:
-        """Their part of the loads, at all nodes."""
-        nodes, weights = gauss(self._points)
-        located, corners = cells.located(nodes), self._mesh.corners(cells)
-        shares = [share.reshape(len(nodes), -1) for _, share in located]
-        hats = [np.array([1 - share, share]) for share in shares]
-        variables = self._mesh.positions(located) | {"t": np.array(t), "u": np.array(SOME_U)}
-        if self._term.in_u:
-            variables["u"] = u[corners]
-            for own in hats:
-                variables["u"] = np.einsum("aqn,a...n->...qn", own, variables["u"])
-        sizes = outer([weights] * len(hats))[..., None] * self._mesh.volumes(cells)
-        values = self._term.values(variables)
-        on_a_pole = ~np.isfinite(values) & (cells.width.min(axis=0) < _AT_A_POLE)
-        sums = np.where(on_a_pole, 0, values) * sizes
-        for own in hats:
-            sums = np.einsum("aqn,q...n->...an", own, sums)
-        return np.bincount(corners.ravel(), sums.ravel(), len(u))
+        cell_errors = followed.errors * self._mesh.volumes(followed.cells)
+        corners = self._mesh.corners(followed.cells).reshape(-1, len(cell_errors))
+        # The cells' errors have random signs, and a hat's mean square is 1/3 on each axis.
+        squares = np.tile(cell_errors**2 / 3**self._mesh.dimension, len(corners))
+        sums = np.bincount(corners.ravel(), squares, np.prod(self._mesh.shape))
+        return np.sqrt(sums[self._mesh.grid.inner])
 
     def jacobian(self, t: float, u: Array) -> LocalMatrix:
-        """The matrix of -∂f/∂u as a potential. Where there is no slope, as of √u at 0, it is 0."""
+        """Assemble -∂f/∂u as the matrix of a potential."""
         slopes = self._sampled(self._term.slopes, t, u)
-        sums = along(self._products, np.nan_to_num(-slopes, posinf=0, neginf=0))
-        return self._mesh.assembled(
-            sums.reshape([n for nodes in self._shape for n in (3, nodes - 1)])
-        )
+        sums = along(self._product_integrations, _finite_slopes(-slopes))
+        shape = []
+        for h in self._mesh.lengths:
+            shape += [_HAT_PRODUCTS, len(h)]
+        return self._mesh.assembled(sums.reshape(shape))
+
+    def _sampled(self, function: Callable[[_Variables], Array], t: float, u: Array) -> Array:
+        """Evaluate a function at the panels' points. Outside the domain it is taken as 0."""
+        u_at_points = along(self._interpolations, u.reshape(self._mesh.shape))
+        with np.errstate(all="ignore"):
+            values = function(self._positions | {"t": np.array(t), "u": u_at_points})
+        return np.where(self._in_domain, np.broadcast_to(values, u_at_points.shape), 0.0)
+
+    def _follow(self, t: float) -> Followed | None:
+        """Return the cells that follow the features at this time, or None if none are needed."""
+        if self._follower is None:
+            return None
+        if self._followed is None or self._followed_time != t:
+            with np.errstate(all="ignore"):
+                self._followed = self._follower.follow(partial(self._profile, t))
+            self._followed_time = t
+        if self._followed.cells.size == 0:
+            return None
+        return self._followed
+
+    def _profile(self, t: float, located: Located) -> Array:
+        """Sample the term's dependence on x, at a fixed u. Where it has no value, take 0."""
+        shape = np.broadcast_shapes(*(share.shape for _, share in located))
+        values = self._term.values(self._variables(located, t, np.array(SOME_U)))
+        return np.broadcast_to(np.where(np.isfinite(values), values, 0.0), shape)
+
+    def _variables(self, located: Located, t: float, u: Array) -> _Variables:
+        return self._mesh.positions(located) | {"t": np.array(t), "u": u}
+
+    def _loads_on_cells(self, cells: Cells, t: float, u: Array) -> Array:
+        """Integrate ∫ f φ_j over these cells alone, for all nodes."""
+        nodes, weights = gauss(self._mesh.gauss_points)
+        located = cells.located(nodes)
+        corners = self._mesh.corners(cells)
+        shares = [share.reshape(len(nodes), -1) for _, share in located]
+        # For each axis, the two hats as [corner a, point q, cell n].
+        hats = [np.array([1 - share, share]) for share in shares]
+        u_at_points = np.array(SOME_U)
+        if self._term.in_u:
+            u_at_points = u[corners]
+            for axis_hats in hats:
+                u_at_points = np.einsum("aqn,a...n->...qn", axis_hats, u_at_points)
+        values = self._term.values(self._variables(located, t, u_at_points))
+        on_a_pole = ~np.isfinite(values) & (cells.width.min(axis=0) < _POLE_WIDTH)
+        point_weights = outer([weights] * len(hats))[..., None] * self._mesh.volumes(cells)
+        sums = np.where(on_a_pole, 0, values) * point_weights
+        for axis_hats in hats:
+            sums = np.einsum("aqn,q...n->...an", axis_hats, sums)
+        return np.bincount(corners.ravel(), sums.ravel(), len(u))
+
+
+def _finite_slopes(slopes: Array) -> Array:
+    """Take 0 where there is no slope, as for √u at u = 0."""
+    return np.nan_to_num(slopes, posinf=0, neginf=0)
