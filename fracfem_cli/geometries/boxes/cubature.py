@@ -5,246 +5,194 @@ samples are rough. So a jump along a line x = c is followed to rounding. A curve
 as far as the work allows, and what is left of its error is reported.
 """
 
-import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from functools import cache, cached_property
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from fracfem_cli.fem.fields import Field
-from fracfem_cli.numerics.arithmetic import DOUBLE, Array
+from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Cells
-from fracfem_cli.numerics.gauss_rules import gauss, lobatto
-from fracfem_cli.numerics.tensors import outer
 from fracfem_cli.numerics.threads import slices
 
-from .grids import Axis, BoxGrid
+from .box_field import BoxConstant, BoxField
+from .cell_rule import CellIntegrals, CellRule, Integrand
+from .grids import BoxGrid
+from .panels import first_cells
 
-_PANELS = {2: 64, 3: 16}  # along an axis, at the least
-_ORDERS, _UP_TO = (6, 4, 3), (3e4, 4e5)  # Gauss points along an axis, by the number of cells
-_CHUNK, _WORK = 2**18, 1e7  # samples at a time, and beyond the first ones
-_INSET = 1e-11  # of Lobatto's outer points, since a jump may lie on a mesh line
-# Shares of an element. Around a point, a narrower cell's samples could round onto a pole there.
-_NARROWEST, _NARROWEST_AT_A_POINT, _POINT = 2.0**-50, 2.0**-45, 2.0**-30
-_ROUNDS_LEFT = 12  # a round spends at most one such part of the work that is left
-_FEW = 100  # cells that go on being cut for a while after that, toward a pole
-_OVERTIME = 300 * _FEW  # cells, in all
-_POLE, _SCALES = 1e3, 64
-_SLIVER = 1e-2  # of the error that an element may have, what any one cell of it may take
-TOLERANCE = 2e-11
+__all__ = ["TOLERANCE", "BoxConstant", "BoxField", "Integrals", "integrate"]
 
+TOLERANCE = 2e-11  # relative; a fifth of what docs/boxes.md promises for loads
 
-class CellPoints:
-    """For each axis, an element and a share of it. All arrays broadcast against each other."""
+# Gauss points along an axis, and the most first cells for which they are used (empirical). Many
+# cells are small ones, on which fewer points do.
+_GAUSS_ORDERS = ((6, 3e4), (4, 4e5))
+_LOWEST_GAUSS_ORDER = 3
+_SAMPLES_PER_CHUNK = 2**18
+_PROBED_CELLS = 499  # at most about so many give the integrand's typical size
+_SCALES = 64  # the powers of two by which the sides of cells are told apart
 
-    def __init__(self, grid: BoxGrid, located: Sequence[tuple[Array, Array]]) -> None:
-        self.grid, self.located = grid, located
-        self.shape = np.broadcast_shapes(*(share.shape for _, share in located))
+# What a cell's error may be (both empirical). Of the error that its element may have, any one cell
+# may take this share, however small it is. Otherwise no cell on a jump would ever pass.
+_SHARE_OF_ELEMENT = 1e-2
+_DATA_ERROR_MARGIN = 4  # the two rules may differ by so many times the integrand's rounding error
 
-    @cached_property
-    def coordinates(self) -> list[Array]:
-        """They stay inside their piece, where a tiny element would round onto its end."""
-        return [
-            np.clip(axis.x[e] + share * axis.h[e], axis.least[e], axis.most[e])
-            for axis, (e, share) in zip(self.grid.axes, self.located, strict=True)
-        ]
-
-
-class BoxField(Field, ABC):
-    """A function of the coordinates."""
-
-    data_error = 0.0  # the absolute rounding error of a value
-    cost = 1  # of a value, relative to an elementary formula's
-
-    @abstractmethod
-    def at(self, coordinates: Sequence[Array]) -> Array: ...
-
-    def cuts(self, axis: int) -> Array:
-        """Where cells have to be cut, so that samples see its narrow features."""
-        return np.empty(0)
-
-    def __call__(self, points: CellPoints) -> Array:
-        return np.broadcast_to(self.at(points.coordinates), points.shape)
+# The bounds on the work (all empirical).
+_EXTRA_SAMPLES = 1e7  # of an elementary formula, beyond those of the first cells
+_LOOSE_SAVING = 4  # an integral with a looser tolerance gets this many times fewer
+_ROUNDS_AHEAD = 12  # a round spends at most one such part of the work that is left
+# When the work is spent, a few cells go on being cut for a while, to close in on a pole.
+_OVERTIME_CELLS_PER_ROUND = 100
+_OVERTIME_CELLS = 300 * _OVERTIME_CELLS_PER_ROUND
 
 
-class BoxConstant(BoxField):
-    def __init__(self, value: float, note: str = "") -> None:
-        self._value = value
-        self.note = note
+class Integrals:
+    """Sums over cells, as flat arrays over the elements of the bounding box."""
 
-    @property
-    def constant(self) -> float:
-        return self._value
+    def __init__(self, grid: BoxGrid, degree: int) -> None:
+        self._grid = grid
+        count = grid.elements.size
+        products = (degree + 1,) * len(grid.axes)
+        self.values = np.zeros((*products, count))  # [product along x, along y, …, element]
+        self.sizes = np.zeros(count)  # ∫ |integrand|
+        self.errors = np.zeros(count)  # of the cells that meet the tolerance
+        self.unresolved = np.zeros(count)  # the errors of the other cells
+        # The extremes of the integrand's mean over a cell. These two are not indexed by element,
+        # but by the scale log2(length of the grid / shortest side of the cell).
+        self.least_means = np.full(_SCALES, np.inf)
+        self.largest_means = np.full(_SCALES, -np.inf)
 
-    def at(self, coordinates: Sequence[Array]) -> Array:
-        return np.full(np.broadcast_shapes(*(x.shape for x in coordinates)), self._value)
+    def add_resolved(self, part: CellIntegrals) -> None:
+        self._add(part, self.errors)
 
+    def add_unresolved(self, part: CellIntegrals) -> None:
+        self._add(part, self.unresolved)
 
-def _panels(axis: Axis, count: int, cuts: Array) -> tuple[Array, Array, Array]:
-    parts = np.ceil(axis.h * count / axis.h.sum() - 1e-9).clip(1).astype(int)
-    element = np.repeat(np.arange(len(parts)), parts)
-    before = (np.arange(len(element)) - (np.cumsum(parts) - parts)[element]) / parts[element]
-    element, before = map(np.concatenate, zip((element, before), axis.locate(cuts), strict=True))
-    order = np.lexsort((before, element))
-    element, before = element[order], before[order]
-    width = np.where(np.diff(element, append=-1) == 0, np.roll(before, -1), 1) - before
-    return element[width > 0], before[width > 0], width[width > 0]
+    def _add(self, part: CellIntegrals, errors: Array) -> None:
+        elements = _flat_elements(part.cells, self._grid)
+        for product in np.ndindex(self.values.shape[:-1]):
+            np.add.at(self.values[product], elements, part.values[product])
+        np.add.at(self.sizes, elements, part.sizes)
+        np.add.at(errors, elements, part.errors)
 
-
-def axis_panels(
-    grid: BoxGrid, fields: Sequence[BoxField], density: float = 1
-) -> list[tuple[Array, Array, Array]]:
-    """For each axis, at least `density` times the usual number."""
-    panels, count = [], round(density * _PANELS[len(grid.axes)])
-    for a, axis in enumerate(grid.axes):
-        cuts = [field.cuts(a) for field in fields]
-        panels.append(_panels(axis, count, np.concatenate([[], *cuts])))
-    return panels
-
-
-def first_cells(grid: BoxGrid, fields: Sequence[BoxField]) -> Cells:
-    panels = axis_panels(grid, fields)
-    inside = np.nonzero(grid.elements[np.ix_(*(element for element, _, _ in panels))])
-    parts = [[array[index] for array in own] for own, index in zip(panels, inside, strict=True)]
-    return Cells(*map(np.array, zip(*parts, strict=True)))
-
-
-class Integrals(NamedTuple):
-    """Flat arrays over the elements of the bounding box."""
-
-    values: Array  # [product along x, along y, …, element]
-    sizes: Array  # ∫ |integrand|
-    errors: Array  # where the tolerance is met
-    unresolved: Array  # and where it is not
-    extremes: Array  # the least and the largest mean over a cell, by log2(length / its side)
-
-
-class _Sampled(NamedTuple):
-    """Arrays whose last axis runs over cells."""
-
-    element: Array
-    before: Array
-    width: Array
-    values: Array
-    means: Array
-    sizes: Array
-    errors: Array
-    rough: Array  # [axis, cell]
-
-    def select(self, chosen: Array) -> "_Sampled":
-        return _Sampled(*(array[..., chosen] for array in self))
-
-
-@cache
-def _null_rule(order: int) -> Array:
-    """It gives the two highest Legendre coefficients from values at Lobatto's points."""
-    nodes = lobatto(order, DOUBLE).nodes
-    return np.linalg.inv(np.polynomial.legendre.legvander(2 * nodes - 1, order))[-2:]
-
-
-class _Integrator:
-    def __init__(self, grid: BoxGrid, integrand: Callable, degree: int, order: int) -> None:
-        self._grid, self._integrand, self._degree, self._order = grid, integrand, degree, order
-        self.cost = order ** len(grid.axes) + (order + 1) ** len(grid.axes)
-
-    def _moments(self, cells: Cells, nodes: Array, weights: Array) -> tuple[Array, Array]:
-        """Means of the integrand times the products of hats, and its samples."""
-        points = CellPoints(self._grid, cells.located(nodes))
-        samples = means = self._integrand(points)
-        powers = np.arange(self._degree + 1)[:, None, None]
-        for _, share in points.located:
-            right = share.reshape(len(nodes), -1)
-            products = weights[:, None] * right**powers * (1 - right) ** powers[::-1]
-            means = np.einsum("pqn,q...n->...pn", products, means)
-        return means, samples
-
-    def sampled(self, cells: Cells) -> _Sampled:
-        (nodes, weights), (wider, others) = gauss(self._order), lobatto(self._order, DOUBLE)
-        means, samples = self._moments(cells, nodes, weights)
-        checks, edges = self._moments(cells, wider.clip(_INSET, 1 - _INSET), others)
-        count, tensor = cells.width.shape[1], outer([weights] * len(cells.width)).ravel()
-        mean, sizes = (tensor @ array.reshape(-1, count) for array in (samples, np.abs(samples)))
-        errors = np.abs(means - checks).reshape(-1, count).sum(axis=0)
-        # On a pole, Lobatto's outer point says nothing of the error's size.
-        errors = np.where((errors > _POLE * sizes) & (sizes > 0), _POLE * sizes, errors)
-        tails = (
-            np.tensordot(_null_rule(self._order), edges, (1, a)) for a in range(len(cells.width))
-        )
-        rough = np.array([np.abs(tail).reshape(-1, count).max(axis=0) for tail in tails])
-        least = np.where(cells.width.max(axis=0) < _POINT, _NARROWEST_AT_A_POINT, _NARROWEST)
-        rough = (rough >= rough.max(axis=0) / 8) & (cells.width > least)
-        volume = cells.sides(self._grid.lengths).prod(axis=0)
-        return _Sampled(*cells, means * volume, mean, sizes * volume, errors * volume, rough)
+    def record_means(self, means: Array, shortest_sides: Array) -> None:
+        exponents = np.log2(shortest_sides / self._grid.length).astype(int)
+        scales = -exponents.clip(1 - _SCALES, 0)
+        np.minimum.at(self.least_means, scales, means)
+        np.maximum.at(self.largest_means, scales, means)
 
 
 def integrate(
     grid: BoxGrid,
-    integrand: Callable[[CellPoints], Array],
+    integrand: Integrand,
     fields: Sequence[BoxField],
     degree: int,
     tolerance: float = TOLERANCE,
-    noise: float = 0,
+    data_error: float = 0,
 ) -> Integrals:
-    """∫ integrand times the products of `degree` hats along each axis, over each element.
-    `noise` is the absolute rounding error of the integrand."""
-    cells, count = first_cells(grid, fields), grid.elements.size
-    order = _ORDERS[np.searchsorted(_UP_TO, cells.width.shape[1])]
-    rule = _Integrator(grid, integrand, degree, order)
-    shape = (degree + 1,) * len(grid.axes)
-    zeros, extremes = np.zeros((3, count)), np.full((2, _SCALES), np.inf) * [[1], [-1]]
-    total = Integrals(np.zeros((*shape, count)), zeros[0], zeros[1], zeros[2], extremes)
-    probe = rule.sampled(cells.select(slice(None, None, 1 + cells.width.shape[1] // 499 | 1)))
-    typical = float(np.median(np.abs(probe.means)))
+    """Integrate the integrand times the products of `degree` hats on each axis, over each element.
 
-    def settle(part: _Sampled, errors: Array) -> None:
-        where = _flat(part, grid)
-        sums = (*total.values.reshape(-1, count), total.sizes, errors)
-        terms = (*part.values.reshape(math.prod(shape), -1), part.sizes, part.errors)
-        for array, term in zip(sums, terms, strict=True):
-            np.add.at(array, where, term)
+    `fields` are those that the integrand is made of, and `data_error` is its absolute rounding
+    error. What misses the relative `tolerance` is reported as `unresolved`, and never refused.
+    """
+    cells = first_cells(grid, fields)
+    rule = CellRule(grid, integrand, degree, _gauss_order(cells.size))
+    total = Integrals(grid, degree)
+    criterion = _Criterion(grid, tolerance, _typical_size(rule, cells), data_error)
+    samples_left = _sample_budget(rule.samples_per_cell * cells.size, fields, tolerance)
+    waiting: list[CellIntegrals] = []  # cells that miss the tolerance and have not been cut
+    while cells.size:
+        for chunk in slices(cells.size, _SAMPLES_PER_CHUNK // rule.samples_per_cell):
+            part = rule.apply(cells.select(chunk))
+            sides = part.cells.sides(grid.lengths)
+            resolved = criterion.is_met(part, sides.prod(axis=0))
+            total.add_resolved(part.select(resolved))
+            total.record_means(part.means, sides.min(axis=0))
+            waiting.append(part.select(~resolved))
+        samples_left -= rule.samples_per_cell * cells.size
 
-    # Work is counted in samples, and a rough integral gets less of it.
-    first = rule.cost * cells.width.shape[1]
-    cost = max(field.cost for field in fields) * (1 if tolerance <= TOLERANCE else 4)
-    pool, work = [], first + max(_WORK / cost, first)
-    whole = np.zeros(count)  # ∫ |integrand| over each element, as far as it is known
-    while cells.width.size:
-        for chunk in slices(cells.width.shape[1], _CHUNK // rule.cost):
-            part = rule.sampled(own := cells.select(chunk))
-            sides = own.sides(grid.lengths)
-            volume, where = sides.prod(axis=0), _flat(part, grid)
-            allowed = tolerance * (part.sizes + typical * volume + _SLIVER * whole[where])
-            good = part.errors <= allowed + 4 * noise * volume
-            settle(part.select(good), total.errors)
-            pool.append(part.select(~good))
-            scale = -np.log2(sides.min(axis=0) / grid.length).astype(int).clip(-_SCALES + 1, 0)
-            np.minimum.at(total.extremes[0], scale, part.means)
-            np.maximum.at(total.extremes[1], scale, part.means)
-        work -= rule.cost * cells.width.shape[1]
-        left = _Sampled(*(np.concatenate(arrays, axis=-1) for arrays in zip(*pool, strict=True)))
-        whole = total.sizes + np.bincount(_flat(left, grid), left.sizes, count)
-        chosen, hopeless = _most_urgent(left, grid, work / rule.cost)
-        settle(left.select(hopeless), total.unresolved)
-        cells = Cells(*left[:3]).select(chosen).halved(left.rough[:, chosen])
-        pool = [left.select(~chosen & ~hopeless)]
-    settle(pool[0], total.unresolved)
+        unmet = CellIntegrals.joined(waiting)
+        criterion.update_sizes(total, unmet)
+        cut_now, never_cut = _triage(unmet, grid, samples_left / rule.samples_per_cell)
+        total.add_unresolved(unmet.select(never_cut))
+        waiting = [unmet.select(~cut_now & ~never_cut)]
+        cells = unmet.cells.select(cut_now).halved(unmet.axes_to_cut[:, cut_now])
+    total.add_unresolved(waiting[0])
     return total
 
 
-def _flat(part: _Sampled, grid: BoxGrid) -> Array:
-    return np.asarray(np.ravel_multi_index(tuple(part.element), grid.elements.shape))
+class _Criterion:
+    """It decides whether a cell's error is small enough.
+
+    The tolerance is relative to the sum of three sizes: the cell's own, that of a typical cell of
+    its volume, and a share of its element's. The integrand's rounding is allowed on top.
+    """
+
+    def __init__(
+        self, grid: BoxGrid, tolerance: float, typical_size: float, data_error: float
+    ) -> None:
+        self._grid = grid
+        self._tolerance = tolerance
+        self._typical_size = typical_size
+        self._data_error = data_error
+        self._element_sizes = np.zeros(grid.elements.size)  # ∫ |integrand|, as of the last round
+
+    def is_met(self, part: CellIntegrals, volumes: Array) -> Array:
+        element_sizes = self._element_sizes[_flat_elements(part.cells, self._grid)]
+        sizes = part.sizes + self._typical_size * volumes + _SHARE_OF_ELEMENT * element_sizes
+        rounding_error = _DATA_ERROR_MARGIN * self._data_error * volumes
+        return part.errors <= self._tolerance * sizes + rounding_error
+
+    def update_sizes(self, total: Integrals, unmet: CellIntegrals) -> None:
+        """Take the elements' sizes from the finished cells and from those that are left."""
+        elements = _flat_elements(unmet.cells, self._grid)
+        self._element_sizes = total.sizes + np.bincount(elements, unmet.sizes, len(total.sizes))
 
 
-def _most_urgent(left: _Sampled, grid: BoxGrid, room: float) -> tuple[Array, Array]:
-    """The cells to cut next, if there is work left for this many more, and those whose turn will
-    never come."""
-    cells = Cells(*left[:3])
-    volume = cells.sides(grid.lengths).prod(axis=0) / cells.width.prod(axis=0)
-    urgency = left.errors / np.sqrt(volume) * left.rough.any(axis=0)
+def _flat_elements(cells: Cells, grid: BoxGrid) -> Array:
+    """Return the flat index of each cell's element in the bounding box."""
+    return np.asarray(np.ravel_multi_index(tuple(cells.element), grid.elements.shape))
+
+
+def _gauss_order(cell_count: int) -> int:
+    for order, most_cells in _GAUSS_ORDERS:
+        if cell_count <= most_cells:
+            return order
+    return _LOWEST_GAUSS_ORDER
+
+
+def _typical_size(rule: CellRule, cells: Cells) -> float:
+    """Return the median of |mean of the integrand| over a selection of the cells."""
+    stride = 1 + cells.size // _PROBED_CELLS
+    if stride % 2 == 0:  # rows often hold 2^k cells, and an even stride would skip whole columns
+        stride += 1
+    probe = rule.apply(cells.select(slice(None, None, stride)))
+    return float(np.median(np.abs(probe.means)))
+
+
+def _sample_budget(first_samples: int, fields: Sequence[BoxField], tolerance: float) -> float:
+    """Return how many samples an integral may take: at least twice those of its first cells."""
+    cost = max(field.cost for field in fields)
+    if tolerance > TOLERANCE:
+        cost *= _LOOSE_SAVING
+    return first_samples + max(_EXTRA_SAMPLES / cost, first_samples)
+
+
+def _triage(unmet: CellIntegrals, grid: BoxGrid, cells_left: float) -> tuple[Array, Array]:
+    """Mark the cells to cut in this round, and those whose turn will never come.
+
+    The budget allows for `cells_left` more cells, a number that is negative in overtime.
+    """
+    cells = unmet.cells
+    element_volumes = cells.sides(grid.lengths).prod(axis=0) / cells.width.prod(axis=0)
+    can_be_cut = unmet.axes_to_cut.any(axis=0)
+    urgency = np.where(can_be_cut, unmet.errors / np.sqrt(element_volumes), 0)
     order = np.argsort(-urgency, kind="stable")
-    work = np.empty(len(order))  # for each cell and all that are more urgent
-    work[order] = np.cumsum(2 ** left.rough[:, order].sum(axis=0))
-    share = max(room / _ROUNDS_LEFT, _FEW * (room > -_OVERTIME))
-    return (work <= share) & (urgency > 0), work > room + _OVERTIME + _FEW
+    # The children that come from cutting each cell and all the more urgent ones.
+    children = np.empty(cells.size)
+    children[order] = np.cumsum(2 ** unmet.axes_to_cut[:, order].sum(axis=0))
+
+    this_round = cells_left / _ROUNDS_AHEAD
+    if cells_left > -_OVERTIME_CELLS:
+        this_round = max(this_round, _OVERTIME_CELLS_PER_ROUND)
+    cut_now = (children <= this_round) & (urgency > 0)
+    never_cut = children > cells_left + _OVERTIME_CELLS + _OVERTIME_CELLS_PER_ROUND
+    return cut_now, never_cut

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,13 @@ from fracfem_cli.formulas.trees import COORDINATES
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.problem.user_function import UserFunction
 
-from .cubature import BoxField
+from .box_field import BoxField
 from .grids import BoxGrid
+
+# A point without a value may have hit a pole. It is tried again two rounding units nearer to 0,
+_NUDGE_FACTOR = 1 - 4e-16
+# and 0 itself is moved by this much, whose square does not underflow.
+_NUDGE_OF_ZERO = 1e-150
 
 
 class BoxFunction(BoxField):
@@ -23,38 +27,53 @@ class BoxFunction(BoxField):
     may_change = True
 
     def __init__(self, function: UserFunction, s: Fraction | None) -> None:
-        self._function, self.name, self._s = function, function.name, float(s or 0)
-
-    def _variables(self, positions: Array) -> dict[str, Any]:
-        return dict(zip(COORDINATES, positions, strict=False), s=self._s)
+        self.name = function.name
+        self._function = function
+        self._s = 0.0 if s is None else float(s)
 
     def at(self, coordinates: Sequence[Array]) -> Array:
-        spread = np.array(np.broadcast_arrays(*coordinates))
-        positions = spread.reshape(len(spread), -1)
+        stacked = np.array(np.broadcast_arrays(*coordinates))
+        positions = stacked.reshape(len(stacked), -1)  # [axis, point]
         values = self._function(self._variables(positions))
-        if (hit := ~np.isfinite(values)).any():  # perhaps on a pole
-            values[hit] = self._function(self._variables(positions[:, hit] * (1 - 4e-16) + 1e-150))
-        if not (good := np.isfinite(values)).all():
-            point = positions[:, np.argmin(good)].tolist()
+        failed = ~np.isfinite(values)
+        if failed.any():
+            values[failed] = self._beside(positions[:, failed])
+        return values.reshape(stacked.shape[1:])
+
+    def _beside(self, positions: Array) -> Array:
+        """Evaluate the callable just beside these points. Refuse it if it has no value there."""
+        values = self._function(self._variables(_nudged(positions)))
+        defined = np.isfinite(values)
+        if not defined.all():
+            point = positions[:, np.argmin(defined)].tolist()
             place = ", ".join(f"{x:.6g}" for x in point)
             raise self._function.without_value(self._variables(point), f"({place})")
-        return values.reshape(spread.shape[1:])
+        return values
+
+    def _variables(self, positions: Array | list[float]) -> dict[str, Array | float]:
+        return dict(zip(COORDINATES, positions, strict=False), s=self._s)
+
+
+def _nudged(positions: Array) -> Array:
+    return positions * _NUDGE_FACTOR + _NUDGE_OF_ZERO
 
 
 @dataclass(frozen=True, eq=False)
 class _Multilinear(BoxField):
+    """The finite element function with these values at all nodes of the grid."""
+
     grid: BoxGrid
     values: Array
 
     def at(self, coordinates: Sequence[Array]) -> Array:
-        axes = zip(self.grid.axes, coordinates, strict=True)
-        return self.grid.interpolate(self.values, [axis.locate(x) for axis, x in axes])
+        return self.grid.interpolate(self.values, self.grid.locate(coordinates))
 
     def nodal_values(self, grid: Grid) -> Array | None:
         return self.values if grid.mesh.same_as(self.grid.mesh) else None
 
 
 def nodal_field(values: Array, name: str, grid: BoxGrid) -> BoxField:
+    """Check a user's array of nodal values, and make it a field. It is 0 at nodes outside."""
     if values.shape != grid.shape or values.dtype.kind not in "fiub":
         raise InputError(
             f"{name} as an array needs real values at all nodes, in the shape {grid.shape}"

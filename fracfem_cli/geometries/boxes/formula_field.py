@@ -16,84 +16,116 @@ from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.limits import FUNCTION_EXPONENT
 from fracfem_cli.numerics.arithmetic import EPS, Array, ball, each, finite, working
 
-from .cubature import BoxField
+from .box_field import BoxField
 from .domain import Boxes
 
-_PROBES = 97
-_MOST_REPAIRS = 50_000  # values that float64 leaves undefined, and that balls supply
-_BITS = 256
-_SPECIAL = 8  # the cost of a Bessel or hypergeometric function
+_PROBES = 97  # points at which float64 is compared with balls
+_BITS = 256  # of the balls
+_MOST_REPAIRS = 50_000  # values that float64 leaves undefined, and that slow balls have to supply
+_SPECIAL_FUNCTION_COST = 8  # of a Bessel or hypergeometric function, in elementary formulas
+# An error up to this share of the value is relative rounding, which every integral allows for.
+_RELATIVE_ROUNDING = 1e3 * EPS
+_DATA_ERROR_MARGIN = 4  # the probes may have missed the largest error (empirical)
+# Balls take each coordinate moved by this share of itself, which is less than its rounding. The
+# shares differ, so that a point also leaves a line such as x = y.
+_NUDGES = (EPS / 3, EPS / 5, EPS / 7)
+_SIZE_OF_ZERO = 1e-9  # this share of the axis is added to a coordinate's size, so that 0 moves too
 
 
 class BoxFormula(BoxField):
     def __init__(self, tree: Tree, name: str, domain: Boxes, s: Fraction | None) -> None:
-        self._written, self.name, self._domain, self._s = tree, name, domain, s
+        self.name = name
+        self._tree_as_written = tree
+        self._domain = domain
+        self._s = s
         with blaming(name):
             self._tree = trees.simplify(tree, s)
-        calls = (part[0] for part in trees.subtrees(self._tree) if isinstance(part, tuple))
-        self._repairs, self.cost = 0, 1 + _SPECIAL * sum(OPERATIONS[c].doubtful for c in calls)
+        self._repair_count = 0
+        self.cost = _cost(self._tree)
+
         probes = domain.scattered(_PROBES)
-        values, truth = self.at(probes), self._precise(probes)
-        if np.abs(truth).mean() > 10**FUNCTION_EXPONENT:
+        values = self.at(probes)
+        precise_values = self._precise(probes)
+        if np.abs(precise_values).mean() > 10**FUNCTION_EXPONENT:
             raise InputError(f"the size of {name} lies beyond the limit of 1e±{FUNCTION_EXPONENT}")
-        # What grows with the value is relative rounding, which every integral allows for.
-        self.data_error = 4 * float(
-            np.maximum(np.abs(values - truth) - 1e3 * EPS * np.abs(truth), 0).max()
-        )
+        self.data_error = _data_error(values, precise_values)
 
     def at(self, coordinates: Sequence[Array]) -> Array:
+        positions = dict(zip(self._domain.coordinates, coordinates, strict=True))
         with np.errstate(all="ignore"):
-            values = plain_floats(
-                self._tree, dict(zip(self._domain.coordinates, coordinates, strict=True))
-            )
+            values = plain_floats(self._tree, positions)
         shape = np.broadcast_shapes(*(x.shape for x in coordinates))
         if np.isfinite(values).all():
             return np.broadcast_to(values, shape)
-        values = values + np.zeros(shape)
+        values = values + np.zeros(shape)  # a copy in the full shape
         failed = ~np.isfinite(values)
-        places = [np.broadcast_to(x, shape)[failed] for x in coordinates]
-        self._precise([x[:1] for x in places])  # a hopeless formula shows at once
-        self._repairs += len(places[0])
-        if self._repairs > _MOST_REPAIRS:
-            raise InputError(
-                f"{self.name} is beyond float64 at too many points",
-                "Simplify it.",
-            )
-        values[failed] = self._precise(places)
+        values[failed] = self._repaired([np.broadcast_to(x, shape)[failed] for x in coordinates])
         return values
-
-    def _precise(self, coordinates: Sequence[Array]) -> Array:
-        """A point is moved by less than its rounding, in case it has hit a pole or a 0/0."""
-        with working(_BITS):
-            positions = {
-                name: each(arb, x)
-                + (each(arb, np.abs(x)) + 1e-9 * float(cuts[-1] - cuts[0])) * (EPS / k)
-                for name, x, cuts, k in zip(
-                    self._domain.coordinates,
-                    coordinates,
-                    self._domain.cuts,
-                    (3, 5, 7),
-                    strict=False,
-                )
-            }
-            balls = np.broadcast_to(in_balls(self._tree, positions), len(coordinates[0]))
-            if not finite(balls).all():
-                balls = np.broadcast_to(with_ties(self._tree, positions), len(balls))
-            values = balls.astype(float)
-            good = finite(balls) & np.isfinite(values)
-            if good.all():
-                return values
-            j = int(np.argmin(good))
-            one = {name: x[j : j + 1] for name, x in positions.items()}
-            cause = fault(self._written, one | {"s": np.array(ball(self._s or 0), dtype=object)})
-        place = ", ".join(f"{x[j]:.6g}" for x in coordinates)
-        raise cause.error(f"{self.name} is not finite and real at ({place})")
-
-    @cached_property
-    def _cuts(self) -> list[Array]:
-        return feature_cuts(
-            self._tree, np.array(self._domain.boxes, dtype=float), self.name, self.cost
-        )
 
     def cuts(self, axis: int) -> Array:
         return self._cuts[axis]
+
+    @cached_property
+    def _cuts(self) -> list[Array]:
+        boxes = np.array(self._domain.boxes, dtype=float)
+        return feature_cuts(self._tree, boxes, self.name, self.cost)
+
+    def _repaired(self, coordinates: Sequence[Array]) -> Array:
+        """Supply the values that float64 has left undefined, unless they become too many."""
+        # A formula that has no value there is refused for that reason, and at once.
+        self._precise([x[:1] for x in coordinates])
+        self._repair_count += len(coordinates[0])
+        if self._repair_count > _MOST_REPAIRS:
+            raise InputError(f"{self.name} is beyond float64 at too many points", "Simplify it.")
+        return self._precise(coordinates)
+
+    def _precise(self, coordinates: Sequence[Array]) -> Array:
+        """Evaluate the formula in balls, just beside these points. Refuse it if it has no value.
+
+        Cubature needs a finite sample even on an integrable pole, and so this cannot be
+        `formulas.evaluation._mended`, which takes only limits and leaves a pole undefined.
+        """
+        count = len(coordinates[0])
+        with working(_BITS):
+            positions = self._nudged(coordinates)
+            balls = np.broadcast_to(in_balls(self._tree, positions), count)
+            if not finite(balls).all():
+                balls = np.broadcast_to(with_ties(self._tree, positions), count)
+            values = balls.astype(float)
+            defined = finite(balls) & np.isfinite(values)
+            if not defined.all():
+                raise self._undefined_at(int(np.argmin(defined)), coordinates, positions)
+        return values
+
+    def _nudged(self, coordinates: Sequence[Array]) -> dict[str, Array]:
+        """Move each point by less than its rounding, in case it has hit a pole or a 0/0."""
+        positions = {}
+        for axis, name in enumerate(self._domain.coordinates):
+            x = coordinates[axis]
+            cuts = self._domain.cuts[axis]
+            size = each(arb, np.abs(x)) + _SIZE_OF_ZERO * float(cuts[-1] - cuts[0])
+            positions[name] = each(arb, x) + size * _NUDGES[axis]
+        return positions
+
+    def _undefined_at(
+        self, j: int, coordinates: Sequence[Array], positions: dict[str, Array]
+    ) -> InputError:
+        """Make the error for point j. It names the part of the formula that has no value."""
+        variables = {name: x[j : j + 1] for name, x in positions.items()}
+        variables["s"] = np.array(ball(0 if self._s is None else self._s), dtype=object)
+        cause = fault(self._tree_as_written, variables)
+        place = ", ".join(f"{x[j]:.6g}" for x in coordinates)
+        return cause.error(f"{self.name} is not finite and real at ({place})")
+
+
+def _cost(tree: Tree) -> int:
+    """Estimate the cost of a value, relative to an elementary formula's."""
+    operations = [part[0] for part in trees.subtrees(tree) if isinstance(part, tuple)]
+    special_functions = [name for name in operations if OPERATIONS[name].doubtful]
+    return 1 + _SPECIAL_FUNCTION_COST * len(special_functions)
+
+
+def _data_error(values: Array, precise_values: Array) -> float:
+    """Estimate the absolute error of float64 beyond relative rounding, as from cancellation."""
+    excess = np.abs(values - precise_values) - _RELATIVE_ROUNDING * np.abs(precise_values)
+    return _DATA_ERROR_MARGIN * float(np.maximum(excess, 0).max())

@@ -14,12 +14,18 @@ from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.numerics.sparse_matrix import Sparse
 from fracfem_cli.numerics.tensors import kronecker_product, outer
 
-from .cubature import BoxField, Integrals, integrate
+from .box_field import BoxField
+from .cubature import Integrals, integrate
 from .grids import BoxGrid
 
-_HOPELESS = 0.05  # of an integral's size
-_NOTABLE, _ROUGHLY = 1e-10, 1e-6
-_STRONG = 0.05  # a spike's height times its width^2s
+# Unresolved errors, as shares of ∫ |field| over the domain.
+_NOTED_ABOVE = 1e-10  # the accuracy that docs/boxes.md promises
+_REFUSED_ABOVE = 0.05  # hardly one digit is left (empirical)
+_ROUNDING = 8 * EPS  # of a sum over cells, relative to its size (empirical)
+# A spike shapes u if its height times its width^2s exceeds this (empirical). That product
+# compares V with (-Δ)^s on the spike's own scale.
+_STRONG_SPIKE = 0.05
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,118 +36,120 @@ class SparsePotential(Sparse):
     spiked: bool = False  # whether it has a feature that the mesh is far too coarse for
 
 
-def tensor_mass(grid: BoxGrid) -> Sparse:
-    whole, kept = (
-        kronecker_product([mass(axis.h).sparse() for axis in grid.axes]),
-        grid.unknown.ravel(),
+def box_load_vector(f: BoxField, grid: BoxGrid) -> Loads:
+    """Integrate ∫ f φ_j. Errors beyond the promise come with a note, or are refused if large."""
+    if f.constant is not None:
+        hats_by_axis = [np.convolve(h, [0.5, 0.5]) for h in grid.lengths]
+        hats = outer(hats_by_axis).ravel()[grid.inner]
+        return Loads(values=hats * f.constant, sizes=hats * abs(f.constant), errors=0 * hats)
+    integrals = integrate(grid, f, [f], degree=1, data_error=f.data_error)
+    note = _note_or_refuse(integrals, grid, f.name)
+    return Loads(
+        values=_summed_at_unknowns(grid, integrals.values),
+        sizes=shared_among_corners(grid, integrals.sizes),
+        errors=_errors(integrals, f, grid),
+        note=note,
+        unresolved=shared_among_corners(grid, integrals.unresolved) if note else None,
     )
-    return Sparse(whole if kept.all() else whole[kept][:, kept])
 
 
-def at_unknowns(grid: BoxGrid, corners: Array) -> Array:
-    """Sums of [left or right along each axis, element]. With one entry an element, each corner
-    gets it whole."""
-    shape, total = grid.elements.shape, np.zeros(grid.shape)
-    corners = np.broadcast_to(corners, (*[2] * len(shape), corners.shape[-1]))
+def box_weighted_mass(V: BoxField, grid: BoxGrid, s: Fraction | None = None) -> SparsePotential:
+    """Assemble ∫ V φ_j φ_k, checked as loads are. Given s, also look for spikes of V."""
+    if V.constant is not None:
+        M = tensor_mass(grid)
+        return SparsePotential(M.matrix * V.constant, np.zeros(len(M.diagonal)))
+    integrals = integrate(grid, V, [V], degree=2, data_error=V.data_error)
+    note = _note_or_refuse(integrals, grid, "the potential")
+    return SparsePotential(
+        assembled_potential(integrals.values, grid).matrix,
+        errors=_errors(integrals, V, grid),
+        note=note,
+        unresolved=shared_among_corners(grid, integrals.unresolved) if note else None,
+        spiked=s is not None and _has_spikes(integrals, grid, s),
+    )
+
+
+def tensor_mass(grid: BoxGrid) -> Sparse:
+    """Assemble ∫ φ_j φ_k, as the unknowns' part of the product of the axes' mass matrices."""
+    on_bounding_box = kronecker_product([mass(h).sparse() for h in grid.lengths])
+    unknown = grid.unknown.ravel()
+    if unknown.all():
+        return Sparse(on_bounding_box)
+    return Sparse(on_bounding_box[unknown][:, unknown])
+
+
+def assembled_potential(products: Array, grid: BoxGrid) -> Sparse:
+    """Assemble ∫ V φ_j φ_k from each element's integrals of V times products of hats.
+
+    They are given as [product along x, product along y, …, element]. On each axis, the index of a
+    product is the number of right-hand hats in it.
+    """
+    nodes = np.arange(grid.inner.size, dtype=np.int32).reshape(grid.shape)
+    corners = list(product((0, 1), repeat=len(grid.axes)))
+    # The node at corner c of each element is first_nodes + nodes[c].
+    first_nodes = nodes[(slice(-1),) * len(grid.axes)].ravel()
+    matrix = sparse.csr_array((nodes.size, nodes.size))
+    for row_corner in corners:
+        values = np.concatenate([products[tuple(np.add(row_corner, c))] for c in corners])
+        columns = np.concatenate([first_nodes + nodes[c] for c in corners])
+        rows = np.tile(first_nodes + nodes[row_corner], len(corners))
+        matrix = matrix + sparse.csr_array((values, (rows, columns)), matrix.shape)
+    return Sparse(matrix[grid.inner][:, grid.inner])
+
+
+def shared_among_corners(grid: BoxGrid, amounts: Array) -> Array:
+    """Share each element's amount equally among its corners, and return the unknowns' sums."""
+    dimension = len(grid.axes)
+    at_each_corner = np.broadcast_to(amounts, (2,) * dimension + amounts.shape)
+    return _summed_at_unknowns(grid, at_each_corner) / 2**dimension
+
+
+def _summed_at_unknowns(grid: BoxGrid, at_corners: Array) -> Array:
+    """Add up at each unknown the values [left or right along x, along y, …, element]."""
+    shape = grid.elements.shape
+    total = np.zeros(grid.shape)
     for corner in product((0, 1), repeat=len(shape)):
         window = tuple(slice(side, side + n) for side, n in zip(corner, shape, strict=True))
-        total[window] += corners[corner].reshape(shape)
+        total[window] += at_corners[corner].reshape(shape)
     return total.ravel()[grid.inner]
 
 
-def _integrals(field: BoxField, grid: BoxGrid, degree: int, name: str) -> tuple[Integrals, str]:
-    found = integrate(grid, field, [field], degree, noise=field.data_error)
-    share = found.unresolved.sum() / (found.sizes.sum() + found.unresolved.sum() + 1e-300)
-    if share <= _NOTABLE:
-        return found, ""
-    element = np.unravel_index(found.unresolved.argmax(), grid.elements.shape)
-    place = ", ".join(
-        f"{axis.x[e] + axis.h[e] / 2:.3g}" for axis, e in zip(grid.axes, element, strict=True)
-    )
-    if share > _HOPELESS:
+def _errors(integrals: Integrals, field: BoxField, grid: BoxGrid) -> Array:
+    """Estimate at each unknown the error from the resolved cells, from rounding and from data."""
+    errors = integrals.errors + _ROUNDING * integrals.sizes
+    errors += field.data_error * grid.element_volumes()
+    return shared_among_corners(grid, errors)
+
+
+def _note_or_refuse(integrals: Integrals, grid: BoxGrid, name: str) -> str:
+    """Return the note on unresolved errors, or "" if they are negligible. Refuse large ones."""
+    unresolved = integrals.unresolved.sum()
+    share = unresolved / (integrals.sizes.sum() + unresolved + _TINY)
+    if share <= _NOTED_ABOVE:
+        return ""
+    worst_element = np.unravel_index(integrals.unresolved.argmax(), grid.elements.shape)
+    centre = [axis.x[e] + axis.h[e] / 2 for axis, e in zip(grid.axes, worst_element, strict=True)]
+    place = ", ".join(f"{x:.3g}" for x in centre)
+    if share > _REFUSED_ABOVE:
         raise AccuracyError(f"{name} is too singular or too wild near ({place}) to be integrated")
-    return found, (
+    return (
         f"{name} jumps or varies fast inside elements, as near ({place}), and its integrals may be "
         f"off by {share:.0e} of their size."
     )
 
 
-def _errors(found: Integrals, field: BoxField, grid: BoxGrid) -> tuple[Array, Array]:
-    """Those of an element are shared among its corners."""
-    rounding = found.errors + 8 * EPS * found.sizes
-    rounding += field.data_error * outer([axis.h for axis in grid.axes]).ravel()
-    first, second = (
-        at_unknowns(grid, e) / 2 ** len(grid.axes) for e in (rounding, found.unresolved)
-    )
-    return first, second
+def _has_spikes(integrals: Integrals, grid: BoxGrid, s: Fraction) -> bool:
+    """Tell whether V has a strong well or wall that the elements' means hardly show.
 
-
-def box_load_vector(f: BoxField, grid: BoxGrid) -> Loads:
-    if (value := f.constant) is not None:
-        hats = outer([np.convolve(axis.h, [0.5, 0.5]) for axis in grid.axes]).ravel()[grid.inner]
-        return Loads(hats * value, hats * abs(value), 0 * hats)
-    found, note = _integrals(f, grid, 1, f.name)
-    sizes, (errors, unresolved) = at_unknowns(grid, found.sizes), _errors(found, f, grid)
-    values = at_unknowns(grid, found.values)
-    return Loads(values, sizes / 2 ** len(grid.axes), errors, note, unresolved if note else None)
-
-
-def box_weighted_mass(V: BoxField, grid: BoxGrid, s: Fraction | None = None) -> SparsePotential:
-    if V.constant is not None:
-        M = tensor_mass(grid)
-        return SparsePotential(M.matrix * V.constant, np.zeros(len(M.diagonal)))
-    found, note = _integrals(V, grid, 2, "the potential")
-    errors, unresolved = _errors(found, V, grid)
-    spiked = s is not None and _has_spikes(found, grid, s)
-    return SparsePotential(
-        assembled_potential(found.values, grid).matrix,
-        errors,
-        note,
-        unresolved if note else None,
-        spiked,
-    )
-
-
-def assembled_potential(products: Array, grid: BoxGrid) -> Sparse:
-    """From the integrals of V times products of hats, as [along x, along y, …, element]."""
-    nodes = np.arange(grid.inner.size, dtype=np.int32).reshape(grid.shape)
-    corners = list(product((0, 1), repeat=len(grid.axes)))
-    first = nodes[(slice(-1),) * len(grid.axes)].ravel()
-    matrix = sparse.csr_array((nodes.size, nodes.size))
-    for a in corners:
-        values = np.concatenate([products[tuple(np.add(a, b))] for b in corners])
-        columns = np.concatenate([first + nodes[b] for b in corners])
-        rows = np.tile(first + nodes[a], len(corners))
-        matrix = matrix + sparse.csr_array((values, (rows, columns)), matrix.shape)
-    return Sparse(matrix[grid.inner][:, grid.inner])
-
-
-def _has_spikes(found: Integrals, grid: BoxGrid, s: Fraction) -> bool:
-    """Whether V has a well or a wall that the elements' means hardly show, and that is strong
-    enough to shape u on its own scale."""
-    sums = found.values
-    for _ in grid.axes:
-        sums = np.tensordot([1, 2, 1], sums, 1)
-    means = (sums / outer([axis.h for axis in grid.axes]).ravel())[grid.elements.ravel()]
-    beyond = np.maximum(means.min() - found.extremes[0], found.extremes[1] - means.max())
-    sides = grid.length / 2.0 ** np.arange(len(beyond))
-    return bool(((beyond > np.ptp(means)) & (beyond * sides ** float(2 * s) > _STRONG)).any())
-
-
-def fluctuation(V: BoxField, grid: BoxGrid) -> tuple[Array, Array]:
-    """For each element: the root mean square of V less its best multilinear fit, and the side along
-    which V varies most. Where they are alike, that is the longest."""
-    volume = outer([axis.h for axis in grid.axes]).ravel()
-    moments = integrate(grid, V, [V], 1, _ROUGHLY, V.data_error).values / volume
-    square = (
-        integrate(grid, lambda points: V(points) ** 2, [V], 0, _ROUGHLY).values.ravel() / volume
-    )
-    for axis in range(len(grid.axes)):  # to an orthonormal basis
-        moments = np.moveaxis(
-            np.tensordot([[1, 1], [-(3**0.5), 3**0.5]], moments, (1, axis)), 0, axis
-        )
-    left = square * (1 - 100 * _ROUGHLY) - (moments**2).reshape(-1, len(volume)).sum(axis=0)
-    sides = np.array([h.ravel() for h in np.meshgrid(*(a.h for a in grid.axes), indexing="ij")])
-    slopes = np.abs([moments[tuple(unit)] for unit in np.eye(len(sides), dtype=int)])
-    side = np.where(slopes >= slopes.max(axis=0) / 10, sides, 0).max(axis=0)
-    return np.sqrt(left.clip(0)), side
+    It is strong if it can shape u on its own scale.
+    """
+    over_elements = integrals.values
+    for _ in grid.axes:  # left² + 2 left right + right² = 1
+        over_elements = np.tensordot([1, 2, 1], over_elements, 1)
+    means = (over_elements / grid.element_volumes())[grid.elements.ravel()]
+    # For each scale of cells, how far their means reach beyond those of the elements.
+    heights = np.maximum(means.min() - integrals.least_means, integrals.largest_means - means.max())
+    widths = grid.length / 2.0 ** np.arange(len(heights))
+    hidden = heights > np.ptp(means)
+    strong = heights * widths ** float(2 * s) > _STRONG_SPIKE
+    return bool((hidden & strong).any())

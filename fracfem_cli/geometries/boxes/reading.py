@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from fracfem_cli.errors import InputError, blaming
@@ -14,65 +15,89 @@ from .domain import Box, Boxes
 
 NAMED = {"square": "[-1,1]^2", "cube": "[-1,1]^3", "L": "[-1,0]x[-1,1] + [-1,1]x[-1,0]"}
 _FORMS = 'Write boxes as in "[0,1]x[0,3]", joined by +, or use square, cube or L.'
-_INSIDE = r"(?:[^][()]|\([^()]*\))*"
-_SIDE = rf"[\[(]({_INSIDE})[\])](?:\s*(?:\^|\*\*)\s*(\d))?"
+_ENDS = r"(?:[^][()]|\([^()]*\))*"  # they may hold parentheses one deep, as in 0,sqrt(2)
+_SIDE = rf"[\[(]({_ENDS})[\])](?:\s*(?:\^|\*\*)\s*(\d))?"  # its groups are the ends and a power
 _BOX = rf"{_SIDE}(?:\s*[xX*]\s*{_SIDE})*"
+_UNION = rf"{_BOX}(?:\s*[+∪uU]\s*{_BOX})*"
+# Shapes that a user may well ask for, and that get a refusal of their own.
 _CURVED = r"(?i).*(dis[ck]|circ|ball|spher|ellip|annul|ring|triang|polygon|cylind).*"
 
+_Sides = Sequence[object]  # of one box, not yet checked to be pairs of numbers
 
-def read_boxes(given: Any) -> Boxes:
-    """From text, or from a list of boxes, each a list of (low, high). One box needs no list."""
-    if not isinstance(given, str):
-        return _checked(_listed(given), None)
-    text = " ".join(plain_signs(given.replace("²", "^2").replace("³", "^3")).split())
-    word = re.sub(r"[-_ ]?shaped?$", "", text.lower())
-    name = next((name for name in NAMED if name.lower() == word), None)
+
+def read_boxes(description: object) -> Boxes:
+    """Read text, or a list of boxes, each a list of (low, high). One box needs no outer list."""
+    if not isinstance(description, str):
+        return _checked(_boxes_in_list(description), name=None)
+    text = plain_signs(description.replace("²", "^2").replace("³", "^3"))
+    text = " ".join(text.split())
     if re.fullmatch(_CURVED, text):
         raise InputError(
-            f"{quoted(text)} is not supported: a domain is a union of axis-parallel boxes. {_FORMS}"
+            f"{quoted(text)} is not supported: a domain is a union of axis-parallel boxes", _FORMS
         )
-    text = NAMED.get(name or "", text)
-    if not re.fullmatch(rf"{_BOX}(?:\s*[+∪uU]\s*{_BOX})*", text):
-        raise InputError(f"cannot read the domain {quoted(text)}. {_FORMS}")
-    boxes = []
-    for box in re.finditer(_BOX, text):
-        sides = re.findall(_SIDE, box[0])
-        boxes.append(
-            [
-                ends.split(";" if ";" in ends else ",")
-                for ends, power in sides
-                for _ in range(int(power or 1))
-            ]
-        )
-    return _checked(boxes, name)
+    name = _known_name(text)
+    if name is not None:
+        text = NAMED[name]
+    if not re.fullmatch(_UNION, text):
+        raise InputError(f"cannot read the domain {quoted(text)}", _FORMS)
+    return _checked([_sides_in_text(box[0]) for box in re.finditer(_BOX, text)], name)
 
 
-def _listed(given: Any) -> list[Any]:
+def _known_name(text: str) -> str | None:
+    """Return the key of NAMED that the text means, as "l-shaped" means "L"."""
+    word = re.sub(r"[-_ ]?shaped?$", "", text.lower())
+    for name in NAMED:
+        if name.lower() == word:
+            return name
+    return None
+
+
+def _sides_in_text(box: str) -> _Sides:
+    """Split the text of one box into the ends of its sides. A power repeats a side."""
+    sides = []
+    for ends, power in re.findall(_SIDE, box):
+        separator = ";" if ";" in ends else ","
+        repeats = int(power) if power else 1
+        sides += [ends.split(separator)] * repeats
+    return sides
+
+
+def _boxes_in_list(description: Any) -> list[_Sides]:
+    """Take a user's nested lists, of any type, as one box or as several."""
     try:
-        single = isinstance(given[0][0], str) or not hasattr(given[0][0], "__len__")
-        return [list(given)] if single else list(map(list, given))
+        first = description[0][0]  # an end if there is one box, and else a side
+        if isinstance(first, str) or not hasattr(first, "__len__"):
+            return [list(description)]
+        return [list(box) for box in description]
     except (TypeError, IndexError, KeyError):
         raise InputError(
-            f"a domain is text, or a list of boxes such as [(0, 1), (0, 3)]. {_FORMS}"
+            "a domain is text, or a list of boxes such as [(0, 1), (0, 3)]", _FORMS
         ) from None
 
 
-def _checked(listed: list[Any], name: str | None) -> Boxes:
-    if len(listed) > MAX_BOXES:
+def _checked(unchecked: list[_Sides], name: str | None) -> Boxes:
+    """Make the domain, or refuse boxes that are malformed or beyond the limits."""
+    if len(unchecked) > MAX_BOXES:
         raise InputError(f"the domain exceeds the limit of {MAX_BOXES} boxes")
     boxes: list[Box] = []
-    for number, sides in enumerate(listed, 1):
-        if len(sides) not in (2, 3) or len(sides) != len(listed[0]):
+    for number, sides in enumerate(unchecked, 1):
+        if len(sides) not in (2, 3) or len(sides) != len(unchecked[0]):
             raise InputError(
-                f"box {number} has {len(sides)} side(s). All boxes need two, or all three; for one "
-                "dimension, give `interval` in place of `domain`."
+                f"box {number} has {len(sides)} side(s)",
+                "All boxes need two, or all three; for one dimension, give `interval` in place of "
+                "`domain`.",
             )
         with blaming(f"box {number} is empty or malformed"):
             boxes.append(tuple(map(values.interval, sides)))
-    text = " + ".join("x".join(f"[{as_text(a)},{as_text(b)}]" for a, b in box) for box in boxes)
-    result = Boxes(tuple(boxes), name or text)
-    if math.prod(len(cuts) - 1 for cuts in result.cuts) > MAX_BLOCKS:
+    if name is None:
+        name = " + ".join(map(_written, boxes))
+    domain = Boxes(tuple(boxes), name)
+    if math.prod(len(cuts) - 1 for cuts in domain.cuts) > MAX_BLOCKS:
         raise InputError(
             f"these boxes cut their bounding box into more than the limit of {MAX_BLOCKS:,} blocks"
         )
-    return result
+    return domain
+
+
+def _written(box: Box) -> str:
+    return "x".join(f"[{as_text(low)},{as_text(high)}]" for low, high in box)

@@ -8,9 +8,10 @@ from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Located
 from fracfem_cli.numerics.sparse_matrix import Sparse
 
-from .cubature import BoxField, CellPoints, axis_panels
+from .box_field import BoxField, CellPoints
 from .grids import BoxGrid
 from .loads import assembled_potential
+from .panels import axis_panels
 
 
 class SampledBoxes(ProductMesh[BoxField]):
@@ -33,6 +34,9 @@ class SampledBoxes(ProductMesh[BoxField]):
         return axis_panels(self.grid, shapes, density)
 
     def assembled(self, sums: Array) -> Sparse:
-        products_first = [*range(0, sums.ndim, 2), *range(1, sums.ndim, 2)]
-        products = sums.transpose(products_first).reshape(*sums.shape[::2], -1)
-        return assembled_potential(products, self.grid)
+        # The axes of `sums` alternate between products and elements.
+        product_axes = range(0, sums.ndim, 2)
+        element_axes = range(1, sums.ndim, 2)
+        products_first = sums.transpose([*product_axes, *element_axes])
+        product_shape = [sums.shape[axis] for axis in product_axes]
+        return assembled_potential(products_first.reshape(*product_shape, -1), self.grid)

@@ -20,35 +20,46 @@ from fracfem_cli.geometries.products.space import ProductSpace
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.sparse_matrix import Sparse
 from fracfem_cli.numerics.tensors import kronecker_product
+from fracfem_cli.numerics.threads import slices
 from fracfem_cli.solvers.linear.direct import ScaledFactor
 
 from . import norms
-from .cubature import BoxConstant, BoxField
+from .box_field import BoxConstant, BoxField
 from .fast_diagonalisation import FastDiagonalisation
 from .grids import BoxGrid, TensorMesh
 from .kronecker import ACCURACY, ROUGH_STEP, KroneckerSum
 from .loads import SparsePotential, box_load_vector, box_weighted_mass, tensor_mass
 from .sampling import SampledBoxes
 
-_BATCH = 2**16  # values that go through a product together
-_PROBES = 64
+_VALUES_PER_BATCH = 2**16  # that go through a product together
+_PROBES = 64  # points at which `probe` evaluates a field
 
 
 class OnUnknowns:
-    """A map of stacked arrays over the bounding box, for vectors of the unknowns or columns."""
+    """A linear map on the bounding box, restricted to the unknowns.
+
+    `apply` maps a stack of arrays that each have the shape of the mask `unknown`.
+    """
 
     def __init__(self, apply: Callable[[Array], Array], unknown: Array) -> None:
-        self._apply, self._unknown = apply, unknown
+        self._apply = apply
+        self._unknown = unknown
 
     def __matmul__(self, vectors: Array) -> Array:
-        rows, kept = np.atleast_2d(vectors.T), self._unknown.ravel()
-        result, step = np.empty(rows.shape), max(1, _BATCH // kept.size)
-        for start in range(0, len(rows), step):
-            stack = np.zeros((len(rows[start : start + step]), kept.size))
-            stack[:, kept] = rows[start : start + step]
-            stack = self._apply(stack.reshape(-1, *self._unknown.shape))
-            result[start : start + step] = stack.reshape(-1, kept.size)[:, kept]
+        """Apply the map to a vector of the unknowns, or to each column of a matrix."""
+        rows = np.atleast_2d(vectors.T)
+        result = np.empty(rows.shape)
+        rows_per_batch = max(1, _VALUES_PER_BATCH // self._unknown.size)
+        for batch in slices(len(rows), rows_per_batch):
+            result[batch] = self._on_rows(rows[batch])
         return result.T.reshape(vectors.shape)
+
+    def _on_rows(self, rows: Array) -> Array:
+        unknown = self._unknown.ravel()
+        padded = np.zeros((len(rows), unknown.size))
+        padded[:, unknown] = rows
+        images = self._apply(padded.reshape(-1, *self._unknown.shape))
+        return images.reshape(-1, unknown.size)[:, unknown]
 
     __call__ = __matmul__
 
@@ -57,7 +68,7 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
     grid: BoxGrid
     mass: Sparse
     repeats = True
-    _large = ("_sum", "_rough", "_plain_inverse", "_sampling")
+    _large = ("_kronecker_sum", "_rough_stiffness", "_plain_inverse", "_sampling")
     _one = BoxConstant(1.0)
 
     def __init__(self, mesh: TensorMesh, s: Fraction, method: Method) -> None:
@@ -70,58 +81,80 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
     # The operator
 
     @cached_property
-    def _sum(self) -> KroneckerSum:
+    def _kronecker_sum(self) -> KroneckerSum:
         return KroneckerSum(self.grid.lengths, self.s)
 
     @cached_property
-    def _rough(self) -> OnUnknowns:
+    def _rough_stiffness(self) -> OnUnknowns:
+        """A cheaper S with three digits, from a longer step in its integral over time."""
         rough = KroneckerSum(self.grid.lengths, self.s, ROUGH_STEP)
         return OnUnknowns(rough.times, self.grid.unknown)
 
     @cached_property
     def _diagonal(self) -> Array:
-        return self._sum.diagonal()[self.grid.unknown.ravel()]
+        return self._kronecker_sum.diagonal()[self.grid.unknown.ravel()]
 
     def diagonal(self) -> Array:
         return self._diagonal
 
     def matrix(self) -> Array:
-        return self._sum.dense(self.grid.unknown.ravel())
+        return self._kronecker_sum.dense(self.grid.unknown.ravel())
 
     def stiffness(self) -> Operator:
-        return Operator(Basis(), OnUnknowns(self._sum.times, self.grid.unknown), None)
+        return Operator(Basis(), OnUnknowns(self._kronecker_sum.times, self.grid.unknown), None)
 
     def mass_root(self) -> csr_array:
         roots = [mass(h).root() for h in self.grid.lengths]
         return kronecker_product(roots)[:, self.grid.unknown.ravel()]
 
     def _inverse(self, V: Sparse | None) -> OnUnknowns:
-        unknown, mesh = self.grid.unknown, self.grid.mesh
-        means, N = np.zeros(unknown.shape), mesh.N
+        """Approximate (S + V)⁻¹ by fast diagonalisation on boxes that cover the domain."""
+        unknown = self.grid.unknown
+        potential_means = np.zeros(unknown.shape)
         if V is not None:
-            means[unknown] = V.diagonal / self.mass.diagonal
-        spans = [tuple(slice(p.start * N, p.stop * N - 1) for p in b) for b in mesh.domain.covering]
-        return OnUnknowns(
-            FastDiagonalisation(self._sum.factors, spans, float(self.s), means), unknown
+            potential_means[unknown] = V.diagonal / self.mass.diagonal
+        N = self.grid.mesh.N
+        # The nodes inside each of those boxes, among the inner nodes of the bounding box.
+        node_ranges = [
+            tuple(slice(pieces.start * N, pieces.stop * N - 1) for pieces in box)
+            for box in self.grid.mesh.domain.covering
+        ]
+        inverse = FastDiagonalisation(
+            self._kronecker_sum.factors, node_ranges, float(self.s), potential_means
         )
+        return OnUnknowns(inverse, unknown)
 
     @cached_property
     def _plain_inverse(self) -> OnUnknowns:
         return self._inverse(None)
 
     def preconditioned(self, V: Sparse | None, definite: bool, dense: bool) -> Preconditioned:
-        energies = self.diagonal()
         if dense:
-            S = self.matrix()
-            sizes = None if definite or V is None else energies + np.abs(V.diagonal)
-            factor = ScaledFactor(S.copy() if V is None else S + V.matrix, sizes)
-            return Preconditioned(Operator(Basis(), S, V), factor.solve, energies, None, ACCURACY)
+            return self._factored(V, definite)
+        energies = self.diagonal()
         return Preconditioned(
             operator=Operator(Basis(), self.stiffness().matrix, V),
             precondition=self._plain_inverse if V is None else self._inverse(V),
             energies=energies,
             accuracy=ACCURACY,
-            rough=lambda: Operator(Basis(), self._rough, V),
+            rough=lambda: Operator(Basis(), self._rough_stiffness, V),
+        )
+
+    def _factored(self, V: Sparse | None, definite: bool) -> Preconditioned:
+        """Precondition S + V by a factorisation of its dense matrix."""
+        energies = self.diagonal()
+        S = self.matrix()
+        if V is None:
+            factor = ScaledFactor(S.copy(), None)
+        elif definite:
+            factor = ScaledFactor(S + V.matrix, None)
+        else:  # LU, scaled by the size that the diagonal has without cancellation
+            factor = ScaledFactor(S + V.matrix, energies + np.abs(V.diagonal))
+        return Preconditioned(
+            operator=Operator(Basis(), S, V),
+            precondition=factor.solve,
+            energies=energies,
+            accuracy=ACCURACY,
         )
 
     # Data
@@ -149,8 +182,7 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
         return values
 
     def evaluate(self, values: Array, points: Array) -> Array:
-        axes = zip(self.grid.axes, points.T, strict=True)
-        return self.grid.interpolate(values, [axis.locate(x) for axis, x in axes])
+        return self.grid.interpolate(values, self.grid.locate(points.T))
 
     def interpolated(self, grid: Grid, values: Array) -> Array:
         assert isinstance(grid, BoxGrid)
@@ -172,8 +204,8 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
     # Nested spaces
 
     def _interpolation_to(self, finer: Self) -> csr_array:
-        whole = kronecker_product(finer.grid.interpolations(self.grid))
-        return whole[finer.grid.inner][:, self.grid.inner]
+        on_bounding_box = kronecker_product(finer.grid.interpolations(self.grid))
+        return on_bounding_box[finer.grid.inner][:, self.grid.inner]
 
     def _restricted(self, V: SparsePotential, P: csr_array) -> SparsePotential:
         return SparsePotential(csr_array(P.T @ V.matrix @ P), P.T @ V.errors)

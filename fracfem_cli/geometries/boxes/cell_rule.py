@@ -1,0 +1,142 @@
+"""A tensor Gauss rule on cells, with an estimate of its error and of the axes that cause it."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fracfem_cli.numerics.arithmetic import DOUBLE, Array
+from fracfem_cli.numerics.cells import Cells
+from fracfem_cli.numerics.gauss_rules import gauss, lobatto
+from fracfem_cli.numerics.tensors import outer
+
+from .box_field import CellPoints
+from .grids import BoxGrid
+
+Integrand = Callable[[CellPoints], Array]
+
+# Lobatto's outer points lie this share inside their cell, since a jump may lie on a mesh line.
+_INSET = 1e-11
+# On a pole, Lobatto's outer point says nothing of the error's size. So a cell's error counts as
+# at most this many times its ∫ |integrand| (empirical).
+_LARGEST_RELATIVE_ERROR = 1e3
+# An axis is rough if its roughness is at least this share of the roughest one's (empirical).
+_ROUGH_SHARE = 1 / 8
+
+# The next three are shares of an element. A side is cut only while it exceeds a few rounding units.
+_NARROWEST = 2.0**-50
+# A cell with all its sides below this is closing in on a point,
+_POINT_WIDTH = 2.0**-30
+# and there it stops sooner, since a narrower cell's samples could round onto a pole.
+_NARROWEST_AT_A_POINT = 2.0**-45
+
+
+class CellIntegrals(NamedTuple):
+    """What the rule gives on some cells. The last axis of each array runs over them."""
+
+    cells: Cells
+    values: Array  # ∫ integrand times hats, as [product along x, product along y, …, cell]
+    means: Array  # of the integrand
+    sizes: Array  # ∫ |integrand|
+    errors: Array  # estimates, summed over a cell's `values`
+    axes_to_cut: Array  # a mask, as [axis, cell]
+
+    @classmethod
+    def joined(cls, groups: Sequence["CellIntegrals"]) -> "CellIntegrals":
+        return cls(
+            cells=Cells.joined([group.cells for group in groups]),
+            values=np.concatenate([group.values for group in groups], axis=-1),
+            means=np.concatenate([group.means for group in groups]),
+            sizes=np.concatenate([group.sizes for group in groups]),
+            errors=np.concatenate([group.errors for group in groups]),
+            axes_to_cut=np.concatenate([group.axes_to_cut for group in groups], axis=-1),
+        )
+
+    def select(self, chosen: Array) -> "CellIntegrals":
+        return CellIntegrals(
+            cells=self.cells.select(chosen),
+            values=self.values[..., chosen],
+            means=self.means[chosen],
+            sizes=self.sizes[chosen],
+            errors=self.errors[chosen],
+            axes_to_cut=self.axes_to_cut[:, chosen],
+        )
+
+
+class CellRule:
+    """Gauss's rule with `order` points on each axis, checked by Lobatto's of the same degree.
+
+    It integrates the integrand times each product of `degree` hats along each axis. With r the
+    share of the element, product p is r^p (1 - r)^(degree - p).
+    """
+
+    def __init__(self, grid: BoxGrid, integrand: Integrand, degree: int, order: int) -> None:
+        self._grid = grid
+        self._integrand = integrand
+        self._degree = degree
+        self._order = order
+        self._dimension = len(grid.axes)
+        self.samples_per_cell = order**self._dimension + (order + 1) ** self._dimension
+
+    def apply(self, cells: Cells) -> CellIntegrals:
+        nodes, weights = gauss(self._order)
+        moments, samples = self._moments(cells, nodes, weights)
+        check_nodes, check_weights = lobatto(self._order, DOUBLE)
+        check_nodes = check_nodes.clip(_INSET, 1 - _INSET)
+        check_moments, check_samples = self._moments(cells, check_nodes, check_weights)
+
+        tensor_weights = outer([weights] * self._dimension).ravel()
+        means = tensor_weights @ samples.reshape(-1, cells.size)
+        mean_sizes = tensor_weights @ np.abs(samples).reshape(-1, cells.size)
+        differences = np.abs(moments - check_moments).reshape(-1, cells.size).sum(axis=0)
+        volumes = cells.sides(self._grid.lengths).prod(axis=0)
+        return CellIntegrals(
+            cells=cells,
+            values=moments * volumes,
+            means=means,
+            sizes=mean_sizes * volumes,
+            errors=_capped(differences, mean_sizes) * volumes,
+            axes_to_cut=self._rough_axes(check_samples) & _wide_enough(cells),
+        )
+
+    def _moments(self, cells: Cells, nodes: Array, weights: Array) -> tuple[Array, Array]:
+        """Return the means of the integrand times the products of hats, and its samples."""
+        points = CellPoints(self._grid, cells.located(nodes))
+        samples = self._integrand(points)
+        powers = np.arange(self._degree + 1)[:, None, None]
+        moments = samples
+        for _, share in points.located:
+            right = share.reshape(len(nodes), -1)
+            products = weights[:, None] * right**powers * (1 - right) ** powers[::-1]
+            # Sum over this axis's node q, for each product p and cell n.
+            moments = np.einsum("pqn,q...n->...pn", products, moments)
+        return moments, samples
+
+    def _rough_axes(self, lobatto_samples: Array) -> Array:
+        """Mark, as [axis, cell], where the highest Legendre coefficients are among the largest."""
+        count = lobatto_samples.shape[-1]
+        roughness = np.empty((self._dimension, count))
+        for axis in range(self._dimension):
+            coefficients = np.tensordot(_null_rules(self._order), lobatto_samples, (1, axis))
+            roughness[axis] = np.abs(coefficients).reshape(-1, count).max(axis=0)
+        return roughness >= _ROUGH_SHARE * roughness.max(axis=0)
+
+
+@cache
+def _null_rules(order: int) -> Array:
+    """Return the rows that give the two highest Legendre coefficients from Lobatto's samples."""
+    nodes = lobatto(order, DOUBLE).nodes
+    return np.linalg.inv(np.polynomial.legendre.legvander(2 * nodes - 1, order))[-2:]
+
+
+def _capped(errors: Array, sizes: Array) -> Array:
+    """Limit each error to a multiple of the cell's size, unless Gauss's samples all vanish."""
+    cap = _LARGEST_RELATIVE_ERROR * sizes
+    return np.where((errors > cap) & (sizes > 0), cap, errors)
+
+
+def _wide_enough(cells: Cells) -> Array:
+    """Mark, as [axis, cell], the sides that can still be halved."""
+    at_a_point = cells.width.max(axis=0) < _POINT_WIDTH
+    return cells.width > np.where(at_a_point, _NARROWEST_AT_A_POINT, _NARROWEST)
