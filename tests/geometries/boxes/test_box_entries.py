@@ -12,6 +12,7 @@ from scipy import integrate, special
 
 import fracfem_cli as ff
 from fracfem_cli.geometries.base import unwrapped
+from fracfem_cli.geometries.boxes import loads
 from fracfem_cli.numerics.arithmetic import DOUBLE, working
 
 ENTRIES = 1e-10  # of sqrt(S_jj S_kk)
@@ -141,6 +142,7 @@ def test_a_load_in_three_dimensions():
     assert b == pytest.approx(truth, rel=1e-10)
 
 
+@pytest.mark.guards(loads, "_NOTED_ABOVE", 1)
 @pytest.mark.parametrize("radius", [0.5, 1e-3])
 def test_a_disc_is_integrated_as_well_as_is_said(radius):
     mesh = ff.box_mesh("square", ff.uniform_mesh(8))

@@ -10,6 +10,9 @@ import pytest
 from scipy import linalg
 
 import fracfem_cli as ff
+from fracfem_cli.geometries.boxes import fine_structure
+from fracfem_cli.geometries.boxes import loads as box_loads
+from fracfem_cli.geometries.boxes.formula_field import BoxFormula
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error is (about|as large)")
 
@@ -127,6 +130,7 @@ def test_separate_parts_feel_each_other():
     assert u(0.5, 0.5) > 50 * u(2.5, 0.5) > 0 == u(1.5, 0.5) == u(9, 9)
 
 
+@pytest.mark.guards(box_loads, "_has_spikes", lambda *_: False)
 def test_a_narrow_well_is_flagged():
     V = "-1e6*exp(-1e10*((x - 0.3)^2 + y^2))"
     _, [mode] = ff.eigenpairs(mesh_of("square", 32, 4), 0.5, 1, potential=V)
@@ -134,6 +138,7 @@ def test_a_narrow_well_is_flagged():
         assert mode.error_estimate == np.inf
 
 
+@pytest.mark.guards(fine_structure, "_IGNORED_SHARE", 1)
 @pytest.mark.filterwarnings("ignore:the (error estimate is itself|potential jumps)")
 @pytest.mark.parametrize(("V", "truth"), [("1e6*(x > 0.2)", 9.3099), ("300*cos(150*x)", 2.9347)])
 def test_walls_and_ripples_inside_elements_are_in_the_estimate(V, truth):
@@ -237,6 +242,7 @@ def test_the_library_takes_callables_and_arrays_and_pickles():
         ff.solve(mesh, 0.4, lambda x: x)
 
 
+@pytest.mark.guards(BoxFormula, "cuts", lambda *_: np.empty(0))
 @pytest.mark.parametrize(
     ("f", "area"),
     [
