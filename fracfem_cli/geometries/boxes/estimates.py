@@ -20,7 +20,7 @@ from fracfem_cli.estimation.waves import wave_demand
 from fracfem_cli.geometries.interval.refinement.levels import steep_elements
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array, largest
 
-from .cubature import BoxField
+from .box_field import BoxField
 from .fine_structure import fine_structure
 from .grids import BoxGrid, TensorMesh
 from .space import BoxSpace

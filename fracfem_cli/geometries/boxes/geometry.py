@@ -17,7 +17,7 @@ from fracfem_cli.numerics.arithmetic import Arithmetic, Array
 from fracfem_cli.numerics.memory import require
 from fracfem_cli.problem.user_function import UserFunction
 
-from .cubature import BoxConstant, BoxField
+from .box_field import BoxConstant, BoxField
 from .data_fields import BoxFunction, nodal_field
 from .domain import Boxes
 from .estimates import difference, estimate
