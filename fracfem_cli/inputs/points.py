@@ -1,51 +1,78 @@
-"""The points of the setting `at`, from text."""
+"""Reading the points of the setting `at`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.problem import values
 from fracfem_cli.text import plain_signs
 
-_INSIDE = r"(?:[^][()]|\([^()]*\))*"  # of brackets, with one level of parentheses
+Coordinates = tuple[Fraction, ...]
+
+_INSIDE = r"(?:[^][()]|\([^()]*\))*"  # what brackets may hold: at most one level of parentheses
+_POINT = rf"[\[(]({_INSIDE},{_INSIDE})[\])]"  # its group is the text between the brackets
+_POINTS = rf"\s*{_POINT}(\s*[;,]?\s*{_POINT})*\s*"
+_EXAMPLES = {  # by dimension
+    1: "--at=-0.5,0,0.9",
+    2: '--at "(0,0);(0.5,0.25)"',
+    3: '--at "(0,0,0);(0.5,0,0)"',
+}
 
 
 @dataclass(frozen=True)
 class Point:
-    coordinates: tuple[Fraction, ...]
+    coordinates: Coordinates
 
     def __str__(self) -> str:
         return f"({','.join(map(as_text, self.coordinates))})"
 
 
 def listed_points(text: str) -> tuple[Point, ...] | None:
-    """Those of "(0,0);(0.5,0.25)" or "0,0;0.5,0.25". None for text that lists single numbers."""
-    text = plain_signs(text).strip().rstrip(";,")
-    group = rf"[\[(]({_INSIDE},{_INSIDE})[\])]"
-    for inner in (text, text[1:-1] if text[:1] in "[(" else ""):
-        if re.fullmatch(rf"\s*{group}(\s*[;,]?\s*{group})*\s*", inner):
-            rows = re.findall(group, inner)
-            return tuple(Point(tuple(map(values.number, row.split(",")))) for row in rows)
-    if ";" in text and all("," in row for row in text.split(";")):
-        return tuple(Point(tuple(map(values.number, row.split(",")))) for row in text.split(";"))
+    """Read points as in "(0,0);(0.5,0.25)" or "0,0;0.5,0.25".
+
+    Return None for text that lists single numbers.
+    """
+    parts = _split_into_points(plain_signs(text).strip().rstrip(";,"))
+    if parts is None:
+        return None
+    return tuple(_read_point(part) for part in parts)
+
+
+def _split_into_points(text: str) -> list[str] | None:
+    if re.fullmatch(_POINTS, text):
+        return re.findall(_POINT, text)
+    if text.startswith(("[", "(")):  # the whole list may stand in brackets too
+        inner = text[1:-1]
+        if re.fullmatch(_POINTS, inner):
+            return re.findall(_POINT, inner)
+    parts = text.split(";")
+    if len(parts) > 1 and all("," in part for part in parts):
+        return parts
     return None
 
 
-def points_in(given: tuple[Any, ...], dimension: int) -> list[tuple[Fraction, ...]]:
-    """On an interval, a pair in brackets is a list. On boxes, a list may be one point."""
-    rows = [item.coordinates for item in given if isinstance(item, Point)] or [given]
+def _read_point(text: str) -> Point:
+    return Point(tuple(values.number(coordinate) for coordinate in text.split(",")))
+
+
+def points_in(at: Sequence[Fraction | Point], dimension: int) -> list[Coordinates]:
+    """Interpret the setting `at` for a domain of this dimension.
+
+    Only the dimension tells what a single row of numbers means, with or without brackets: in one
+    dimension it is a list of points, and otherwise the coordinates of one point.
+    """
+    if not at:
+        return []
+    rows = [item.coordinates for item in at if isinstance(item, Point)]
+    if not rows:
+        rows = [tuple(item for item in at if not isinstance(item, Point))]
     if dimension == 1 and len(rows) == 1:
         return [(x,) for x in rows[0]]
-    if given and any(len(row) != dimension for row in rows):
-        example = {
-            1: "--at=-0.5,0,0.9",
-            2: '--at "(0,0);(0.5,0.25)"',
-            3: '--at "(0,0,0);(0.5,0,0)"',
-        }
+    if any(len(row) != dimension for row in rows):
         raise InputError(
-            f"at: each point needs {dimension} coordinate(s) here, as in {example[dimension]}"
+            f"at: each point needs {dimension} coordinate(s) here, as in {_EXAMPLES[dimension]}"
         )
-    return rows if given else []
+    return rows

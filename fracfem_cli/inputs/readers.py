@@ -1,11 +1,11 @@
-"""From a setting as it was written, in a config or a flag, to its value."""
+"""Readers, which turn a setting as it was written, in a config or a flag, into its value."""
 
 import os
 import re
 from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.domains import Domain
@@ -17,10 +17,21 @@ from fracfem_cli.text import plain_signs, quoted
 from .config import Raw
 from .points import Point, listed_points
 
-_DECIMAL_COMMA = r"[-+]?\d+,\d+([eE][-+]?\d+)?(/s)?|(?=.*, )[^.]*\d,\d[^.]*"
+ValueT = TypeVar("ValueT")
+
+# Text in which a comma may belong to a number, and not separate the items of a list.
+_DECIMAL_COMMA = (
+    r"[-+]?\d+,\d+([eE][-+]?\d+)?(/s)?"  # one number, as in 0,3
+    r"|(?=.*, )[^.]*\d,\d[^.]*"  # commas with and without a space, and no point: 1,5, 2,5
+)
+_THOUSANDS_COMMA = r"\d{1,3}(,\d{3})+|\d+,0+"  # as in 16,384 or 16,0
+# A list in square brackets, or in parentheses that hold at most one further level of them.
+_BRACKETED = r"\[.*\]|\(([^()]|\([^()]*\))*\)"
+# Evenly spaced values as other languages write them. They get a hint at our notation.
+_FOREIGN_RANGE = r"linspace|range|\d\.\.+-?\d"
 
 
-def one(raw: Raw) -> str:
+def _only_item(raw: Raw) -> str:
     if isinstance(raw.value, str):
         return raw.value
     if len(raw.value) > 1:
@@ -28,97 +39,145 @@ def one(raw: Raw) -> str:
     return raw.value[0]
 
 
+def _joined(raw: Raw, separator: str) -> str:
+    """Return the setting as one text, with `separator` between the items of a YAML list."""
+    return raw.value if isinstance(raw.value, str) else separator.join(raw.value)
+
+
+def is_from_config(raw: Raw) -> bool:
+    return raw.folder is not None
+
+
 def items(raw: Raw) -> list[str]:
-    """A list, also when it is written as one text with commas."""
+    """Split a list into its items, also when it is one text with commas or semicolons."""
     if isinstance(raw.value, list):
         return raw.value
     text = plain_signs(raw.value).strip()
-    if re.fullmatch(r"\[.*\]|\(([^()]|\([^()]*\))*\)", text):
+    if re.fullmatch(_BRACKETED, text):
         text = text[1:-1]
-    return [item.strip() for item in text.rstrip(",").split(";" if ";" in text else ",")]
+    separator = ";" if ";" in text else ","
+    return [item.strip() for item in text.rstrip(",").split(separator)]
 
 
-def each(read: Callable[[str], Any], ambiguous: str = _DECIMAL_COMMA) -> Callable[[Raw], Any]:
-    """A reader of lists. In a config, text that matches `ambiguous` could be one number."""
+def single(read: Callable[..., ValueT], *arguments: object) -> Callable[[Raw], ValueT]:
+    """Make a reader of one value, which calls read(text, *arguments)."""
+    return lambda raw: read(_only_item(raw), *arguments)
 
-    def read_all(raw: Raw) -> tuple[Any, ...]:
-        suspect = isinstance(raw.value, str) and re.fullmatch(ambiguous, plain_signs(raw.value))
-        try:
-            if suspect and (raw.folder is not None or re.search(",0", str(raw.value))):
-                raise InputError
-            return tuple(dict.fromkeys(map(read, items(raw))))
-        except InputError as error:
-            if not (suspect or (len(items(raw)) > 1 and "0" in items(raw))):
-                raise
-            shown = raw.value if isinstance(raw.value, str) else ", ".join(raw.value)
-            raise InputError(
-                f"{str(error) + '. ' if str(error) else ''}{quoted(shown)} is ambiguous: "
-                "a list, or a number with a decimal comma or thousands separator? Write a "
-                "number as in 0.3 or 1024, and a list as in [1, 2]."
-            ) from None
 
-    return read_all
+def each(read: Callable[[str], ValueT]) -> Callable[[Raw], tuple[ValueT, ...]]:
+    """Make a reader of lists, which calls `read` on each item and drops repeated values."""
+    return lambda raw: _read_list(raw, read, _DECIMAL_COMMA)
+
+
+def _read_list(raw: Raw, read: Callable[[str], ValueT], one_number: str) -> tuple[ValueT, ...]:
+    """Read each item, and drop repeated values.
+
+    Text that matches the pattern `one_number` could also be a single number with a comma. A config
+    may not hold such text. In a flag it is a list, unless an item begins with a zero.
+    """
+    ambiguous = isinstance(raw.value, str) and re.fullmatch(one_number, plain_signs(raw.value))
+    if ambiguous and (is_from_config(raw) or _has_zero_after_comma(raw)):
+        raise InputError(_on_an_ambiguous_comma(raw))
+    try:
+        return tuple(dict.fromkeys(read(item) for item in items(raw)))
+    except InputError as error:
+        if ambiguous or _has_lone_zero(raw):
+            raise InputError(str(error), _on_an_ambiguous_comma(raw)) from None
+        raise
+
+
+def _has_zero_after_comma(raw: Raw) -> bool:
+    """Tell whether the text is as 2,05 or 1,024, which nobody writes for a list."""
+    return ",0" in raw.value
+
+
+def _has_lone_zero(raw: Raw) -> bool:
+    """Tell whether a list has the item 0, as when YAML has split [0,3] at a decimal comma."""
+    texts = items(raw)
+    return len(texts) > 1 and "0" in texts
+
+
+def _on_an_ambiguous_comma(raw: Raw) -> str:
+    return (
+        f"{quoted(_joined(raw, ', '))} is ambiguous: a list, or a number with a decimal comma or "
+        "thousands separator? Write a number as in 0.3 or 1024, and a list as in [1, 2]."
+    )
 
 
 def counts(raw: Raw) -> tuple[int, ...]:
-    ranges = each(lambda text: tuple(values.element_counts(text)), r"\d{1,3}(,\d{3})+|\d+,0+")(raw)
-    return tuple(sorted({N for counts in ranges for N in counts}))
+    """Read a list of N and of ranges of N. The result rises, and has no repeats."""
+    ranges = _read_list(raw, lambda text: tuple(values.element_counts(text)), _THOUSANDS_COMMA)
+    return tuple(sorted({N for doubling in ranges for N in doubling}))
 
 
 def numbers(raw: Raw) -> tuple[Fraction, ...]:
-    """In the order given, repeats included."""
-    if re.search(r"linspace|range|\d\.\.+-?\d", "".join(raw.value)):
+    """Read a list of numbers and of ranges. The result keeps their order and their repeats."""
+    if re.search(_FOREIGN_RANGE, _joined(raw, "")):
         raise InputError("write evenly spaced values as start:step:stop, as in 0:0.25:1")
-    if raw.folder is not None:
-        each(lambda text: tuple(values.numbers(text)))(raw)  # which refuses a decimal comma
+    if is_from_config(raw):
+        _refuse_decimal_commas(raw)
     return tuple(values.numbers(items(raw)))
 
 
-def points(raw: Raw) -> tuple[Fraction | Point, ...]:
-    text = raw.value if isinstance(raw.value, str) else ",".join(raw.value)
-    return listed_points(text) or numbers(raw)
+def _refuse_decimal_commas(raw: Raw) -> None:
+    _read_list(raw, lambda text: tuple(values.numbers(text)), _DECIMAL_COMMA)
+
+
+def points(raw: Raw) -> tuple[Fraction, ...] | tuple[Point, ...]:
+    """Read points with several coordinates, or else plain numbers."""
+    return listed_points(_joined(raw, ",")) or numbers(raw)
 
 
 def domain(raw: Raw) -> Domain | None:
-    text = raw.value if isinstance(raw.value, str) else " + ".join(raw.value)
-    return read_domain(text)
+    """Read a domain. A YAML list stands for the union of its items."""
+    return read_domain(_joined(raw, " + "))
 
 
 def interval(raw: Raw) -> tuple[Fraction, Fraction]:
-    if ":" in "".join(raw.value):
+    text = _joined(raw, "")
+    if ":" in text:
         raise InputError(
-            f"interval {quoted(''.join(raw.value))} is ambiguous (YAML reads 1:3 as the base-60 "
+            f"interval {quoted(text)} is ambiguous (YAML reads 1:3 as the base-60 "
             "number 63); write the two ends as in [1, 3]"
         )
     return values.interval(items(raw))
 
 
 def formula(raw: Raw) -> str:
-    parser.parse(one(raw))
-    return " ".join(one(raw).split())
+    """Check that a formula parses, and return its text with single spaces."""
+    text = _only_item(raw)
+    parser.parse(text)
+    return " ".join(text.split())
 
 
 def path(raw: Raw) -> Path:
-    text = one(raw)
+    """Read a path. One in a config is relative to that config's folder."""
+    text = _only_item(raw)
     if not text.strip() or "\0" in text:
         raise InputError(f"{quoted(text)} is not a path")
-    if raw.folder is not None:
-        text = text.replace("\\", "/")  # a config written on Windows
-    return (raw.folder or Path()) / os.path.expanduser(text)
+    if raw.folder is None:
+        return Path(os.path.expanduser(text))
+    return raw.folder / os.path.expanduser(_with_forward_slashes(text))
 
 
-def single(read: Callable[..., Any], *more: Any) -> Callable[[Raw], Any]:
-    """A reader of one value, by read(text, *more)."""
-    return lambda raw: read(one(raw), *more)
+def _with_forward_slashes(text: str) -> str:
+    """Let a config that was written on Windows work anywhere."""
+    return text.replace("\\", "/")
 
 
 def mesh(raw: Raw) -> str | Path:
-    """A kind of mesh, or the path of a node file."""
-    word = one(raw).strip().lower()
+    """Read a kind of mesh, or the path of a node file."""
+    word = _only_item(raw).strip().lower()
     if word in KINDS:
         return word
-    if word.isalpha() and not os.path.exists(path(raw)):
+    file = path(raw)
+    if _is_misspelt_kind(word, file):
         raise InputError(
-            f"mesh {quoted(word)} is neither a kind nor a file. {values.suggestion(word, KINDS)}"
+            f"mesh {quoted(word)} is neither a kind nor a file", values.suggestion(word, KINDS)
         )
-    return path(raw)
+    return file
+
+
+def _is_misspelt_kind(word: str, file: Path) -> bool:
+    """Tell whether a word of letters alone names no file, and so was meant as a kind."""
+    return word.isalpha() and not os.path.exists(file)

@@ -1,12 +1,8 @@
-"""The values of a run, from a config and the flags that override it."""
+"""Resolving a config, and the flags that override it, into the settings of one run."""
 
-import hashlib
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import permutations
 from pathlib import Path
-from typing import Any
 
 from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.formulas import hints
@@ -14,7 +10,14 @@ from fracfem_cli.geometries.registry import read_mesh_file, require_ends
 
 from . import readers
 from .config import Raw
-from .settings import SHARED, Setting, Settings
+from .folder_names import folder_name
+from .settings import SHARED, Setting, Settings, Values
+
+_LIST_SETTINGS = ("s", "alpha", "beta", "N")  # a sweep runs over these
+
+
+def _usual_defaults(settings: Settings) -> Values:
+    return {}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,115 +28,163 @@ class Usage:
     uses: tuple[Setting, ...]  # which its help lists; the other shared ones are accepted too
     refines: bool = False  # whether its `tol` is a tolerance for the mesh
     sweep: bool = True  # whether s, α, β and N may be lists
-    defaults: Callable[[dict[str, Any]], dict[str, Any]] = lambda found: {}  # other than the usual
+    # The defaults that differ from the usual ones. It is shown the settings with the usual ones.
+    defaults: Callable[[Settings], Values] = _usual_defaults
     panel_names: tuple[str, ...] = ()  # in order, for `show` to choose from
 
 
 def resolve(study: Usage, raw: dict[str, Raw], known: list[Setting], file: Path | None) -> Settings:
-    """A config may serve several studies, so it may hold any `known` setting. One that this study
-    does not use gets a note."""
-    declared, found, notes = {setting.name: setting for setting in known}, {}, list[str]()
-    for key, item in raw.items():
-        if key in declared and not (key == "beta" and str(item.value).lower() == "alpha"):
-            found[key] = _read(declared[key], item, study)
-    notes += _remarks(study, found, raw, declared)
-    sources = [path for path in (file, found.get("mesh")) if isinstance(path, Path)]
-    if found.get("domain") and "interval" in found:
-        if not any(raw[a].overrides(raw[b]) for a, b in permutations(("domain", "interval"))):
-            raise InputError(f"{raw['domain'].origin}: give domain or interval, not both")
-        lost = "interval" if raw["domain"].overrides(raw["interval"]) else "domain"
-        raw = {key: item for key, item in raw.items() if key != lost}
-        del found[lost]
-    if isinstance(found.get("mesh"), Path):
-        _take_from_nodes(found, raw, notes)
-    if "s" not in found:
-        hint = " alpha is the mesh grading, not the order." if "alpha" in found else ""
-        raise InputError(f"s is required: the order of (-Δ)^s, as in --s 0.3 or `s: 0.3`.{hint}")
-    if "ratio" in found and found.get("mesh") != "geometric":
-        if not ("mesh" in raw and raw["mesh"].overrides(raw["ratio"])):
-            raise InputError(f"{raw['ratio'].origin}: ratio applies to mesh: geometric only")
-        del found["ratio"]
-    for key in () if study.sweep else ("s", "alpha", "beta", "N"):
-        if len(found.get(key, ())) > 1:
-            raise InputError(
-                f"{raw[key].origin}: {study.name} takes one value of {key}, not a list; "
-                "`cond`, `converge` and `eig` take lists"
-            )
-    kept = [s for s in known if s in SHARED or s in study.uses or not s.decides]
-    usual = {setting.name: setting.default for setting in kept}
-    values = usual | study.defaults(usual | found) | {k: v for k, v in found.items() if k in usual}
-    harmless = frozenset(setting.name for setting in kept if not setting.decides)
-    settings = Settings(
-        study=study.name,
-        values=values,
-        used=frozenset(setting.name for setting in study.uses),
-        refines=study.refines,
-        harmless=harmless,
-        sources=tuple(sources),
-        notes=tuple(notes),
-    )
-    if found.keys() & {"alpha", "beta"} and not settings.graded:
-        note = "alpha and beta do not apply to this mesh."
-        settings = replace(settings, notes=(*settings.notes, note))
-    name = file.stem if file else _folder_name(settings, settings.changed(**usual), study.sweep)
-    return settings.changed(out=settings.out or Path("results", name))
+    """Read the `raw` settings, check them against each other, and add the defaults.
+
+    A config may serve several studies, so it may hold any `known` setting. One that this study
+    does not use gets a note. `file` is the config, if there is one.
+    """
+    declared = {setting.name: setting for setting in known}
+    chosen = _read_all(study, raw, declared)
+    notes: list[str] = []
+    for name, value in chosen.items():
+        notes += _notes_on(declared[name], value, raw[name], study)
+    sources = tuple(path for path in (file, chosen.get("mesh")) if isinstance(path, Path))
+
+    _keep_domain_or_interval(chosen, raw)
+    if isinstance(chosen.get("mesh"), Path):
+        _apply_node_file(chosen, raw, notes)
+    _require_order(chosen)
+    _keep_ratio_if_geometric(chosen, raw)
+    if not study.sweep:
+        _refuse_lists(study, chosen, raw)
+
+    usual = _usual_settings(study, known)
+    settings = _with_defaults(study, chosen, usual)
+    if ("alpha" in chosen or "beta" in chosen) and not settings.graded:
+        notes.append("alpha and beta do not apply to this mesh.")
+    settings = replace(settings, sources=sources, notes=tuple(notes))
+    folder = file.stem if file else folder_name(settings, usual, study.sweep)
+    return settings.changed(out=settings.out or Path("results", folder))
 
 
-def _read(setting: Setting, item: Raw, study: Usage) -> Any:
+def _read_all(study: Usage, raw: Mapping[str, Raw], declared: Mapping[str, Setting]) -> Values:
+    """Read the values that the user chose, by name."""
+    chosen = {}
+    for name, item in raw.items():
+        if name in declared and not _says_beta_is_alpha(name, item):
+            chosen[name] = _read(declared[name], item, study)
+    return chosen
+
+
+def _says_beta_is_alpha(name: str, item: Raw) -> bool:
+    """Tell whether this is `beta: alpha`, which only spells out the default."""
+    return name == "beta" and str(item.value).lower() == "alpha"
+
+
+def _read(setting: Setting, item: Raw, study: Usage) -> object:
     try:
         return setting.read(item)
     except InputError as error:
-        aside = "" if setting in study.uses or not setting.aside else f". {setting.aside}"
-        raise InputError(f"{item.place(setting.name)}: {error}{aside}") from None
+        advice = [error.remedy]
+        if setting not in study.uses:
+            advice.append(setting.aside)
+        cause = f"{item.place(setting.name)}: {error.cause}"
+        raise InputError(cause, ". ".join(filter(None, advice))) from None
 
 
-def _remarks(
-    study: Usage, found: dict[str, Any], raw: dict[str, Raw], declared: dict[str, Setting]
-) -> Iterator[str]:
-    """On what is not used, or may be meant otherwise. A run writes every shared setting into its
-    config, so there a default needs no note."""
-    used = {setting.name for setting in study.uses}
-    for key, value in found.items():
-        setting, place = declared[key], raw[key].place(key)
-        written = setting in SHARED and raw[key].folder is not None and value == setting.default
-        if key == "show" and (lost := [name for name in value if name not in study.panel_names]):
-            yield f"{place}: {study.name} has no panel {', '.join(lost)} to choose."
-        elif key not in (*used, "show") and not written:
-            note = f"{place} is not used by {study.name}, and changes nothing."
-            yield f"{note} {setting.aside}".strip()
-        elif setting.read is readers.formula:
-            for letter in hints.capitals(value):
-                yield f"{place}: {letter} is read as {letter.lower()}, since names ignore case."
+def _notes_on(setting: Setting, value: object, item: Raw, study: Usage) -> Iterator[str]:
+    """Yield notes on a setting that is not used, or that may be meant otherwise."""
+    place = item.place(setting.name)
+    is_used = any(used.name == setting.name for used in study.uses)
+    if setting.name == "show":
+        assert isinstance(value, tuple)
+        missing = [panel for panel in value if panel not in study.panel_names]
+        if missing:
+            yield f"{place}: {study.name} has no panel {', '.join(missing)} to choose."
+    elif not is_used and not _is_written_default(setting, value, item):
+        yield f"{place} is not used by {study.name}, and changes nothing. {setting.aside}".strip()
+    elif setting.read is readers.formula:
+        for letter in hints.capitals(str(value)):
+            yield f"{place}: {letter} is read as {letter.lower()}, since names ignore case."
 
 
-def _take_from_nodes(found: dict[str, Any], raw: dict[str, Raw], notes: list[str]) -> None:
-    """A node file fixes N and the interval. As a flag, it overrides a config's."""
-    mesh = raw["mesh"]
-    given = {k: found[k] for k in ("N", "interval") if k in raw and not mesh.overrides(raw[k])}
-    with blaming(raw["mesh"].place("mesh")):
-        nodes, ends = read_mesh_file(found["mesh"], notes, given.get("interval"))
-    if given.get("N", (nodes.N,)) != (nodes.N,):
-        raise InputError(f"{raw['N'].origin}: the node file has {nodes.N} elements; leave N out")
-    if "interval" in given:
-        with blaming(raw["interval"].origin):
-            require_ends(nodes, given["interval"])
-    found |= {"mesh": nodes, "N": (nodes.N,), "interval": ends}
+def _is_written_default(setting: Setting, value: object, item: Raw) -> bool:
+    """Tell whether a run may have written this: it puts every shared setting into its config."""
+    return setting in SHARED and readers.is_from_config(item) and value == setting.default
 
 
-def _folder_name(settings: Settings, usual: Settings, sweep: bool) -> str:
-    """The study, and its unusual settings. A sweep's name leaves out N, so that a longer list of
-    N finds the cases already saved."""
-    config, default = settings.as_config("file"), usual.as_config("file")
-    named = [key for key in config if key not in settings.harmless]
-    changed = {key: config[key] for key in named if config[key] != default.get(key)}
-    if sweep:
-        changed.pop("N", None)
+def _keep_domain_or_interval(chosen: Values, raw: Mapping[str, Raw]) -> None:
+    """If both were chosen, keep the flag and drop the config's. Refuse both from one source."""
+    if not chosen.get("domain") or "interval" not in chosen:
+        return
+    if raw["domain"].overrides(raw["interval"]):
+        del chosen["interval"]
+    elif raw["interval"].overrides(raw["domain"]):
+        del chosen["domain"]
     else:
-        changed["N"] = config["N"]
-    words = [f"{key}_{'_'.join(v) if isinstance(v, list) else v}" for key, v in changed.items()]
-    name = "-".join([settings.study, *words])
-    safe = re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII)[:60]
-    if safe != name or settings.nodes:
-        source = name + "".join(str(path.resolve()) for path in settings.sources)
-        safe += "-" + hashlib.sha256(source.encode(errors="replace")).hexdigest()[:6]
-    return safe
+        raise InputError(f"{raw['domain'].origin}: give domain or interval, not both")
+
+
+def _apply_node_file(chosen: Values, raw: Mapping[str, Raw], notes: list[str]) -> None:
+    """Replace the path in `mesh` by the file's mesh, which also fixes N and the interval.
+
+    As a flag, the file overrides a config's N and interval. Otherwise they have to agree with it.
+    """
+    for name in ("N", "interval"):
+        if name in chosen and raw["mesh"].overrides(raw[name]):
+            del chosen[name]
+    with blaming(raw["mesh"].place("mesh")):
+        mesh, ends = read_mesh_file(chosen["mesh"], notes, chosen.get("interval"))
+    if "N" in chosen and chosen["N"] != (mesh.N,):
+        raise InputError(f"{raw['N'].origin}: the node file has {mesh.N} elements; leave N out")
+    if "interval" in chosen:
+        with blaming(raw["interval"].origin):
+            require_ends(mesh, chosen["interval"])
+    chosen.update(mesh=mesh, N=(mesh.N,), interval=ends)
+
+
+def _require_order(chosen: Values) -> None:
+    if "s" in chosen:
+        return
+    cause = "s is required: the order of (-Δ)^s, as in --s 0.3 or `s: 0.3`"
+    if "alpha" in chosen:
+        raise InputError(cause, "alpha is the mesh grading, not the order.")
+    raise InputError(f"{cause}.")
+
+
+def _keep_ratio_if_geometric(chosen: Values, raw: Mapping[str, Raw]) -> None:
+    """Drop a config's ratio if a flag chose another mesh. Refuse any other stray ratio."""
+    if "ratio" not in chosen or chosen.get("mesh") == "geometric":
+        return
+    if "mesh" in raw and raw["mesh"].overrides(raw["ratio"]):
+        del chosen["ratio"]
+    else:
+        raise InputError(f"{raw['ratio'].origin}: ratio applies to mesh: geometric only")
+
+
+def _refuse_lists(study: Usage, chosen: Values, raw: Mapping[str, Raw]) -> None:
+    for name in _LIST_SETTINGS:
+        if len(chosen.get(name, ())) > 1:
+            raise InputError(
+                f"{raw[name].origin}: {study.name} takes one value of {name}, not a list; "
+                "`cond`, `converge` and `eig` take lists"
+            )
+
+
+def _usual_settings(study: Usage, known: list[Setting]) -> Settings:
+    """Return every setting that a run of this study keeps, at the default it was declared with."""
+    kept = [
+        setting
+        for setting in known
+        if setting in SHARED or setting in study.uses or not setting.decides
+    ]
+    return Settings(
+        study=study.name,
+        values={setting.name: setting.default for setting in kept},
+        used=frozenset(setting.name for setting in study.uses),
+        refines=study.refines,
+        harmless=frozenset(setting.name for setting in kept if not setting.decides),
+    )
+
+
+def _with_defaults(study: Usage, chosen: Values, usual: Settings) -> Settings:
+    """Take each value from the user, else from the study's defaults, else from the usual ones."""
+    kept = {name: value for name, value in chosen.items() if name in usual.values}
+    defaults = study.defaults(usual.changed(**kept))
+    return usual.changed(**(defaults | kept))

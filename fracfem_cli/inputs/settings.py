@@ -23,11 +23,18 @@ from fracfem_cli.problem.values import GradingRule
 from . import readers
 from .config import Raw
 
-OPERATOR, PROBLEM, RUNNING = "Operator and mesh", "Problem", "Running and output"  # help groups
+# The groups of flags in a command's help.
+OPERATOR = "Operator and mesh"
+PROBLEM = "Problem"
+RUNNING = "Running and output"
+
+Values = dict[str, Any]  # of settings, by name; each has the type that its reader returns
 
 
 @dataclass(frozen=True)
 class Flag:
+    """An option of a command, as its help shows it."""
+
     name: str
     metavar: str | None  # None for a switch
     group: str
@@ -37,8 +44,10 @@ class Flag:
 
 @dataclass(frozen=True, kw_only=True)
 class Setting(Flag):
-    read: Callable[[Raw], Any]
-    default: Any = None
+    """A flag that is also a key of a config."""
+
+    read: Callable[[Raw], object]
+    default: object = None
     decides: bool = True  # whether it can change a result
     aside: str = ""  # for a user who gives it to a study that has no use for it
 
@@ -47,76 +56,145 @@ S = Setting(
     "s", "s", OPERATOR, "Order of (-Δ)^s, 0 < s < 3/2. Required.", read=readers.each(values.order)
 )
 ALPHA = Setting(
-    "alpha", "α", OPERATOR,
+    "alpha",
+    "α",
+    OPERATOR,
     "Mesh grading at the left end: the first element is about N^-α long. At least 1, or auto "
     "(2/s), the default.",
     read=readers.each(partial(GradingRule.read, name="alpha")),
-    default=(GradingRule(Fraction(2), True),),
-)  # fmt: skip
+    default=(GradingRule(Fraction(2), over_s=True),),
+)
 BETA = Setting(
-    "beta", "β", OPERATOR, "Mesh grading at the right end. Default: α.",
-    read=readers.each(partial(GradingRule.read, name="beta")), default=(),
-)  # fmt: skip
+    "beta",
+    "β",
+    OPERATOR,
+    "Mesh grading at the right end. Default: α.",
+    read=readers.each(partial(GradingRule.read, name="beta")),
+    default=(),
+)
 N = Setting(
-    "N", "N", OPERATOR,
+    "N",
+    "N",
+    OPERATOR,
     "Number of elements (N - 1 unknowns). Default: 16..512 for cond and converge, else 128; "
     "less on boxes.",
-    ("--n", "-N"), read=readers.counts, default=(128,),
-)  # fmt: skip
+    aliases=("--n", "-N"),
+    read=readers.counts,
+    default=(128,),
+)
 PRECISION = Setting(
-    "precision", "DIGITS", OPERATOR, "double (the default), or the number of correct digits.",
-    read=readers.single(values.precision), default=DOUBLE,
-)  # fmt: skip
+    "precision",
+    "DIGITS",
+    OPERATOR,
+    "double (the default), or the number of correct digits.",
+    read=readers.single(values.precision),
+    default=DOUBLE,
+)
 MESH = Setting(
-    "mesh", "KIND|FILE", OPERATOR,
+    "mesh",
+    "KIND|FILE",
+    OPERATOR,
     "beta (the default: the paper's Beta-function map), symmetric, uniform, geometric, or a file.",
-    read=readers.mesh, default="beta",
-)  # fmt: skip
+    read=readers.mesh,
+    default="beta",
+)
 RATIO = Setting(
-    "ratio", "Q", OPERATOR, "Growth factor of a geometric mesh. Default: from α and β.",
+    "ratio",
+    "Q",
+    OPERATOR,
+    "Growth factor of a geometric mesh. Default: from α and β.",
     read=readers.single(values.ratio),
-)  # fmt: skip
+)
 INTERVAL = Setting(
-    "interval", "A,B", OPERATOR, "As in --interval=0,1. Default: -1,1.",
-    read=readers.interval, default=(Fraction(-1), Fraction(1)),
-)  # fmt: skip
+    "interval",
+    "A,B",
+    OPERATOR,
+    "As in --interval=0,1. Default: -1,1.",
+    read=readers.interval,
+    default=(Fraction(-1), Fraction(1)),
+)
 DOMAIN = Setting(
-    "domain", "BOXES", OPERATOR,
+    "domain",
+    "BOXES",
+    OPERATOR,
     'In place of the interval: square, cube, L, or boxes as in "[0,1]x[0,3] + [1,2]x[0,1]". N and '
-    "the mesh then describe each piece of an axis.", read=readers.domain,
-)  # fmt: skip
+    "the mesh then describe each piece of an axis.",
+    read=readers.domain,
+)
 F = Setting(
-    "f", "FORMULA", PROBLEM,
+    "f",
+    "FORMULA",
+    PROBLEM,
     "Right-hand side in x, s, from_left (x - a) and from_right (b - x); on boxes in x, y, z "
     "and s. It may contain u, and in evolve t. Default: 1; in evolve 0.",
-    read=readers.formula, default="1",
-)  # fmt: skip
+    read=readers.formula,
+    default="1",
+)
 EXACT = Setting(
-    "exact", "FORMULA", PROBLEM, "Exact solution. Known if f is constant, or the Jacobi "
-    "polynomial jacobi(n).", read=readers.formula,
-)  # fmt: skip
+    "exact",
+    "FORMULA",
+    PROBLEM,
+    "Exact solution. Known if f is constant, or the Jacobi polynomial jacobi(n).",
+    read=readers.formula,
+)
 POTENTIAL = Setting(
-    "potential", "FORMULA", PROBLEM, "V in (-Δ)^s u + V u. Default: 0.",
-    read=readers.formula, default="0",
-)  # fmt: skip
+    "potential",
+    "FORMULA",
+    PROBLEM,
+    "V in (-Δ)^s u + V u. Default: 0.",
+    read=readers.formula,
+    default="0",
+)
 SOLVER = Setting(
-    "solver", "SOLVER", RUNNING, "auto (the default), dense, or hierarchical (double only).",
-    read=readers.single(values.choice, "solver", SOLVERS), default="auto",
-)  # fmt: skip
+    "solver",
+    "SOLVER",
+    RUNNING,
+    "auto (the default), dense, or hierarchical (double only).",
+    read=readers.single(values.choice, "solver", SOLVERS),
+    default="auto",
+)
 OUT = Setting(
-    "out", "FOLDER", RUNNING, "Output folder. Default: under results/.",
-    read=readers.path, decides=False,
-)  # fmt: skip
-SHARED = tuple(value for value in list(globals().values()) if isinstance(value, Setting))
+    "out",
+    "FOLDER",
+    RUNNING,
+    "Output folder. Default: under results/.",
+    read=readers.path,
+    decides=False,
+)
 EXTERIOR = Setting(
-    "exterior", "FORMULA", PROBLEM, "u outside the interval, for s ≤ 1. Default: 0.",
+    "exterior",
+    "FORMULA",
+    PROBLEM,
+    "u outside the interval, for s ≤ 1. Default: 0.",
     read=readers.formula,
-)  # fmt: skip
+)
 INITIAL = Setting(
-    "initial", "FORMULA", PROBLEM, "u at t = 0; or if f contains u, the first guess. Default: 0.",
+    "initial",
+    "FORMULA",
+    PROBLEM,
+    "u at t = 0; or if f contains u, the first guess. Default: 0.",
     read=readers.formula,
-)  # fmt: skip
-MESH_SETTINGS = (S, ALPHA, BETA, N, PRECISION, MESH, RATIO, INTERVAL, DOMAIN, OUT)  # of every study
+)
+
+# Every study uses these.
+MESH_SETTINGS = (S, ALPHA, BETA, N, PRECISION, MESH, RATIO, INTERVAL, DOMAIN, OUT)
+# Every study accepts these. Their order is that of the help, and of a written config.
+SHARED = (
+    S,
+    ALPHA,
+    BETA,
+    N,
+    PRECISION,
+    MESH,
+    RATIO,
+    INTERVAL,
+    DOMAIN,
+    F,
+    EXACT,
+    POTENTIAL,
+    SOLVER,
+    OUT,
+)
 
 
 @dataclass(frozen=True)
@@ -132,15 +210,17 @@ class Settings:
     notes: tuple[str, ...] = ()  # on how they were read
 
     def __getattr__(self, name: str) -> Any:
+        # While a copy is being unpickled it has no `values`, and asking for them would recurse.
         if name not in vars(self).get("values", ()):
             raise AttributeError(name)
         return self.values[name]
 
-    def changed(self, **changes: Any) -> "Settings":
+    def changed(self, **changes: object) -> "Settings":
         return replace(self, values={**self.values, **changes})
 
     @property
     def digits(self) -> int | None:
+        """The number of correct digits that is asked for; None in double precision."""
         return self.precision.digits
 
     @property
@@ -156,24 +236,38 @@ class Settings:
     @property
     def remeshes(self) -> bool:
         """Whether `tol` replaces the mesh by one that has no kind, α or β."""
-        return bool(self.refines and self.tol) and self.region.offers(Capability.ADAPTED_MESHES)
+        if not self.refines or not self.tol:
+            return False
+        return self.region.offers(Capability.ADAPTED_MESHES)
 
     @property
     def graded(self) -> bool:
         """Whether alpha and beta shape the mesh."""
         return not self.nodes and self.mesh != "uniform" and self.ratio is None
 
-    def as_config(self, node_file: str) -> dict[str, Any]:
-        """Every setting but `out`, as text that is read back to the same value."""
+    def as_config(self, node_file: str) -> dict[str, str | list[str]]:
+        """Write every setting but `out` as text that is read back to the same value.
 
-        def text(value: Any) -> Any:
-            if isinstance(value, tuple):
-                return text(value[0]) if len(value) == 1 else list(map(text, value))
-            if isinstance(value, AnyMesh):
-                return node_file
-            return as_text(value) if isinstance(value, Fraction) else str(value)
+        A mesh that came from a file is written as `node_file`.
+        """
+        left_out = {"out"}
+        if not self.graded:
+            left_out |= {"alpha", "beta"}
+        if self.domain:
+            left_out.add("interval")
+        config: dict[str, str | list[str]] = {"study": self.study}
+        for name, value in self.values.items():
+            if name in left_out or value in (None, ()):
+                continue
+            items = value if isinstance(value, tuple) else (value,)
+            texts = [_item_text(item, node_file) for item in items]
+            config[name] = texts[0] if len(texts) == 1 else texts
+        return config
 
-        left_out: tuple[str, ...] = ("out",) if self.graded else ("out", "alpha", "beta")
-        left_out += ("interval",) if self.domain else ()
-        given = {k: v for k, v in self.values.items() if k not in left_out and v not in (None, ())}
-        return {"study": self.study} | {name: text(value) for name, value in given.items()}
+
+def _item_text(item: object, node_file: str) -> str:
+    if isinstance(item, AnyMesh):
+        return node_file
+    if isinstance(item, Fraction):
+        return as_text(item)
+    return str(item)

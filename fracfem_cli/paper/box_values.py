@@ -20,93 +20,161 @@ from fracfem_cli.problem.problem import read_problem
 from fracfem_cli.report.decimals import fitted
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel
-from fracfem_cli.report.tables import Column, Table
+from fracfem_cli.report.tables import Column, Row, Table
 from fracfem_cli.studies.against_n import column_values
-from fracfem_cli.sweeps.cases import Case, Result
+from fracfem_cli.sweeps.cases import Case, SweepResult
 from fracfem_cli.sweeps.study import Done, Study, rows_of
 
-_GAUSSIAN = "4^s*gamma(s + 1)*hyp1f1(s + 1, 1, -x^2 - y^2)"
-_WALKS, _PLATES = "walk on spheres with 2e6 paths", "DNVGL-RP-N103 Table A-2 as transcribed"
+_GAUSSIAN_LOAD = "4^s*gamma(s + 1)*hyp1f1(s + 1, 1, -x^2 - y^2)"  # (-Δ)^s exp(-r²) in the plane
+_WALKS = "walk on spheres with 2e6 paths"
+_PLATES = "DNVGL-RP-N103 Table A-2 as transcribed"
+_UNIFORM = Fraction(1)  # as a grading
+_DECIMALS = 7
 
 
 def _driver(
-    task: Task, case: Case, text: str, N: int, alpha: Fraction | None = None, f: str = "1"
+    task: Task, case: Case, domain_text: str, N: int, alpha: Fraction | None = None, f: str = "1"
 ) -> Driver:
-    """For the domain with this `text`, on the paper's mesh. By default α = 2/s."""
-    domain = read_domain(text)
+    """Pose a problem with the case's s on the paper's mesh. By default α = 2/s."""
+    domain = read_domain(domain_text)
     assert domain
     grading = alpha or 2 / case.s
     mesh = geometry_of(domain).mesh(domain, MeshRecipe("beta", N, grading, grading))
     return Driver(read_problem(domain, case.s, f=f), mesh, Method(task))
 
 
-def _solved(case: Case, domain: str, N: int, alpha: Fraction | None = None, f: str = "1") -> Answer:
+def _solve(case: Case, domain: str, N: int, alpha: Fraction | None = None, f: str = "1") -> Answer:
     return _driver(SOLUTION, case, domain, N, alpha, f).solve()
 
 
-def _value(answer: Answer, point: tuple[float, ...]) -> float:
+def _value_at(answer: Answer, point: tuple[float, ...]) -> float:
     return answer.space.evaluate(answer.result.values, np.array([point]))[0]
 
 
-def _limit(domain: str, point: tuple[float, ...], case: Case) -> float:
-    """u at a point, extrapolated with the rate 2."""
-    coarse, fine = (_value(_solved(case, domain, N), point) for N in (case.N // 2, case.N))
-    return richardson.limit(fine, coarse, contraction=1 / 4)
-
-
-def _added_mass(ratio: float, case: Case) -> float:
-    answer = _solved(case, f"[0,1]x[0,{ratio}]", case.N)
-    return answer.space.integral(answer.result.values) / (math.pi / 8 * ratio)
-
-
-def _uniform_integral(case: Case) -> float:
-    answer = _solved(case, "square", 64, Fraction(1))
+def _integral(answer: Answer) -> float:
     return answer.space.integral(answer.result.values)
 
 
-def _first_of_l(case: Case) -> float:
-    return _driver(EIGENPAIRS, case, "L", 2 * case.N).eigenpairs(1).estimate.limits[0]
+def _extrapolated_value(domain: str, point: tuple[float, ...], case: Case) -> float:
+    """Extrapolate u at a point from N/2 and N, with the rate 2."""
+    coarse = _value_at(_solve(case, domain, case.N // 2), point)
+    fine = _value_at(_solve(case, domain, case.N), point)
+    return richardson.limit(fine, coarse, contraction=1 / 4)
+
+
+def _added_mass(length: float, case: Case) -> float:
+    """Compute the coefficient of added mass of a 1 × `length` plate, which is ∫u / (π length/8)."""
+    answer = _solve(case, f"[0,1]x[0,{length}]", case.N)
+    return _integral(answer) / (math.pi / 8 * length)
+
+
+def _integral_on_uniform_square(case: Case) -> float:
+    return _integral(_solve(case, "square", N=64, alpha=_UNIFORM))
+
+
+def _lowest_eigenvalue_of_l(case: Case) -> float:
+    answer = _driver(EIGENPAIRS, case, "L", 2 * case.N).eigenpairs(1)
+    return answer.estimate.limits[0]
 
 
 def _gaussian_peak(case: Case) -> float:
-    return _value(_solved(case, "[-6,6]^2", 128, Fraction(1), _GAUSSIAN), (0, 0))
+    answer = _solve(case, "[-6,6]^2", N=128, alpha=_UNIFORM, f=_GAUSSIAN_LOAD)
+    return _value_at(answer, (0, 0))
 
 
-class _Known(NamedTuple):
+class _Comparison(NamedTuple):
     s: str
     what: str
     source: str
-    value: float
+    theirs: float
     allowed: float  # three standard deviations, or a unit of the last digit, and our own error
     ours: Callable[[Case], float]
 
 
-_KNOWN = (
-    _Known("0.25", "u(0) on the square", _WALKS, 0.90555, 6e-4, partial(_limit, "square", (0, 0))),
-    _Known("0.5", "u(0) on the square", _WALKS, 0.69998, 6e-4, partial(_limit, "square", (0, 0))),
-    _Known("0.75", "u(0) on the square", _WALKS, 0.47760, 5e-4, partial(_limit, "square", (0, 0))),
-    _Known("0.5", "u at x = y = -½ on L", _WALKS, 0.48663, 8e-4,
-           partial(_limit, "L", (-0.5, -0.5))),
-    _Known("0.5", "u(0) on the cube", _WALKS, 0.59199, 7e-4, partial(_limit, "cube", (0, 0, 0))),
-    _Known("0.5", "added mass of a 1 × 1 plate", _PLATES, 0.579, 1e-3, partial(_added_mass, 1)),
-    _Known("0.5", "added mass of a 1 × 1.5 plate", _PLATES, 0.690, 1e-3, partial(_added_mass, 1.5)),
-    _Known("0.5", "added mass of a 1 × 2 plate", _PLATES, 0.757, 1e-3, partial(_added_mass, 2)),
-    _Known("0.5", "∫u on a uniform 64 × 64 square", "PyNucleus with triangles", 1.79904, 1e-4,
-           _uniform_integral),
-    # The interpolation error there is h²|Δu|/8.
-    _Known("0.75", "the peak of u = exp(-r²)", "closed form", 1, 4.4e-3, _gaussian_peak),
-    _Known("1", "λ₁ of L", "the classical value", 9.63972, 1e-3, _first_of_l),
-)  # fmt: skip
-_COLUMNS = [Column(n, n, str) for n in ("s", "what", "source", "theirs", "ours", "allowed")]
+def _square_centre(s: str, theirs: float, allowed: float) -> _Comparison:
+    ours = partial(_extrapolated_value, "square", (0, 0))
+    return _Comparison(s, "u(0) on the square", _WALKS, theirs, allowed, ours)
 
 
-def measure(case: Case) -> Result:
-    rows = []
-    for known in (known for known in _KNOWN if Fraction(known.s) == case.s):
-        numbers = {"theirs": known.value, "ours": known.ours(case), "allowed": known.allowed}
-        words = {"s": known.s, "what": known.what, "source": known.source}
-        rows.append(words | {name: fitted(round(value, 7)) for name, value in numbers.items()})
-    return {"rows": rows}
+def _plate(length: float, theirs: float) -> _Comparison:
+    what = f"added mass of a 1 × {length} plate"
+    return _Comparison(
+        "0.5", what, _PLATES, theirs, allowed=1e-3, ours=partial(_added_mass, length)
+    )
+
+
+_COMPARISONS = (
+    _square_centre(s="0.25", theirs=0.90555, allowed=6e-4),
+    _square_centre(s="0.5", theirs=0.69998, allowed=6e-4),
+    _square_centre(s="0.75", theirs=0.47760, allowed=5e-4),
+    _Comparison(
+        s="0.5",
+        what="u at x = y = -½ on L",
+        source=_WALKS,
+        theirs=0.48663,
+        allowed=8e-4,
+        ours=partial(_extrapolated_value, "L", (-0.5, -0.5)),
+    ),
+    _Comparison(
+        s="0.5",
+        what="u(0) on the cube",
+        source=_WALKS,
+        theirs=0.59199,
+        allowed=7e-4,
+        ours=partial(_extrapolated_value, "cube", (0, 0, 0)),
+    ),
+    _plate(length=1, theirs=0.579),
+    _plate(length=1.5, theirs=0.690),
+    _plate(length=2, theirs=0.757),
+    _Comparison(
+        s="0.5",
+        what="∫u on a uniform 64 × 64 square",
+        source="PyNucleus with triangles",
+        theirs=1.79904,
+        allowed=1e-4,
+        ours=_integral_on_uniform_square,
+    ),
+    _Comparison(
+        s="0.75",
+        what="the peak of u = exp(-r²)",
+        source="closed form",
+        theirs=1,
+        allowed=4.4e-3,  # the interpolation error there is h²|Δu|/8
+        ours=_gaussian_peak,
+    ),
+    _Comparison(
+        s="1",
+        what="λ₁ of L",
+        source="the classical value",
+        theirs=9.63972,
+        allowed=1e-3,
+        ours=_lowest_eigenvalue_of_l,
+    ),
+)
+_COLUMNS = [
+    Column(name, name, str) for name in ("s", "what", "source", "theirs", "ours", "allowed")
+]
+
+
+def measure(case: Case) -> SweepResult:
+    """Make the comparisons that belong to the case's s."""
+    comparisons = [item for item in _COMPARISONS if Fraction(item.s) == case.s]
+    return {"rows": [_row(comparison, case) for comparison in comparisons]}
+
+
+def _row(comparison: _Comparison, case: Case) -> Row:
+    return {
+        "s": comparison.s,
+        "what": comparison.what,
+        "source": comparison.source,
+        "theirs": _number_cell(comparison.theirs),
+        "ours": _number_cell(comparison.ours(case)),
+        "allowed": _number_cell(comparison.allowed),
+    }
+
+
+def _number_cell(value: float) -> str:
+    return fitted(round(value, _DECIMALS))
 
 
 def tabulate(done: Done, outcome: Outcome) -> None:
@@ -114,12 +182,19 @@ def tabulate(done: Done, outcome: Outcome) -> None:
 
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
-    theirs, ours, allowed = (column_values(outcome["box_values"], c.name) for c in _COLUMNS[3:])
-    curve = Curve(1 + np.arange(len(ours)), (ours - theirs) / allowed, line="")
+    rows = outcome["box_values"]
+    differences = column_values(rows, "ours") - column_values(rows, "theirs")
+    curve = Curve(1 + np.arange(len(rows)), differences / column_values(rows, "allowed"), line="")
     yield Panel("row", "difference / allowed", [curve], xlog=False, ylog=False)
 
 
 STUDY = Study(
-    name="box_values", equation="(-Δ)^s u", uses=MESH_SETTINGS, task=SOLUTION, takes_domain=False,
-    measure=measure, tabulate=tabulate, panels=panels,
-)  # fmt: skip
+    name="box_values",
+    equation="(-Δ)^s u",
+    uses=MESH_SETTINGS,
+    task=SOLUTION,
+    takes_domain=False,
+    measure=measure,
+    tabulate=tabulate,
+    panels=panels,
+)

@@ -1,8 +1,7 @@
 """What the studies share that compare S with another matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -14,39 +13,58 @@ from fracfem_cli.inputs.settings import MESH_SETTINGS
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array, largest
 from fracfem_cli.report.decimals import cell
 from fracfem_cli.report.outcome import Outcome
-from fracfem_cli.report.panels import Curve
+from fracfem_cli.report.panels import Curve, Panel
 from fracfem_cli.report.tables import CASE_COLUMNS, Column, Row, Table
 from fracfem_cli.studies.against_n import column_logs
 from fracfem_cli.studies.default_sizes import doubling
+from fracfem_cli.sweeps.cases import Case, SweepResult
 from fracfem_cli.sweeps.study import Done, Study, rows_of
 
-REFERENCE = Arithmetic(40)
+REFERENCE = Arithmetic(40)  # of the matrices that count as exact
 DISTANCE = r"$\max\,|\Delta S_{jk}| \,/\, \sqrt{S_{jj} S_{kk}}$"
+_DISTANCE_DIGITS = 4
+# A distance counts if it is so many times the reference's rounding. The factor is empirical.
+_CLEAR_OF_ROUNDING = 100
 
 
 def distance(A: Array, reference: Array) -> str:
-    """max |A_jk - R_jk| / sqrt(R_jj R_kk), to four digits; 0 below the reference's accuracy."""
+    """Write max |A_jk - R_jk| / sqrt(R_jj R_kk) as a cell, or 0 below the accuracy of R."""
     with REFERENCE.active():
-        A, reference = REFERENCE.array(A), REFERENCE.array(reference)
-        root = np.sqrt(np.diagonal(reference))
-        distance = largest((A - reference) / root / root[:, None])
-        return cell(distance, 4) if distance > 100 * REFERENCE.eps else "0"
+        A = REFERENCE.array(A)
+        R = REFERENCE.array(reference)
+        root = np.sqrt(np.diagonal(R))
+        worst = largest((A - R) / root / root[:, None])
+        if worst > _CLEAR_OF_ROUNDING * REFERENCE.eps:
+            return cell(worst, _DISTANCE_DIGITS)
+        return "0"
 
 
-def distance_study(name: str, headings: dict[str, str], measure: Any, panels: Any) -> Study:
-    """A study of one table, which has these columns of distances."""
-    columns = (*CASE_COLUMNS, *(Column(*pair) for pair in headings.items()))
+def distance_study(
+    name: str,
+    headings: dict[str, str],
+    measure: Callable[[Case], SweepResult],
+    panels: Callable[[Outcome], Iterator[Panel]],
+) -> Study:
+    """Make a study of one table, whose columns of distances have these `headings`."""
+    columns = (*CASE_COLUMNS, *(Column(column, heading) for column, heading in headings.items()))
 
     def tabulate(done: Done, outcome: Outcome) -> None:
         outcome.tables.append(Table(name, "distances of the entries", columns, rows_of(done)))
 
     return Study(
-        name=name, takes_domain=False, uses=MESH_SETTINGS, defaults=doubling, task=MATRIX,
-        measure=measure, tabulate=tabulate, panels=panels,
-    )  # fmt: skip
+        name=name,
+        takes_domain=False,
+        uses=MESH_SETTINGS,
+        defaults=doubling,
+        task=MATRIX,
+        measure=measure,
+        tabulate=tabulate,
+        panels=panels,
+    )
 
 
 def curves_of(rows: Sequence[Row], x: str, labels: dict[str, str]) -> list[Curve]:
+    """Draw each column that has a label against the column `x`, on logarithmic axes."""
     return [
         Curve(column_logs(rows, x), column_logs(rows, column), label, colour)
         for colour, (column, label) in enumerate(labels.items())
@@ -54,5 +72,5 @@ def curves_of(rows: Sequence[Row], x: str, labels: dict[str, str]) -> list[Curve
 
 
 def matrix_on(mesh: AnyMesh, s: Fraction, arithmetic: Arithmetic) -> Array:
-    """S, for another s or arithmetic than a case's own."""
+    """Assemble S for another s or arithmetic than a case's own."""
     return geometry_of(mesh.domain).space(mesh, s, Method(MATRIX, arithmetic)).matrix()

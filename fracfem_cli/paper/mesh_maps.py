@@ -11,30 +11,39 @@ from fracfem_cli.studies.against_n import against_n, predicted
 from fracfem_cli.studies.error_columns import error_table
 from fracfem_cli.sweeps.study import Done, by_family
 
+_MESH = Column("mesh", "mesh", str)
+_COLUMNS = (_MESH, *converge.COLUMNS)
+_FIT_COLUMNS = (_MESH, *FAMILY_COLUMNS, *converge.RATES)
+
 
 def tabulate(done: Done, outcome: Outcome) -> None:
-    table, rates, kind = [], [], Column("mesh", "mesh", str)
+    errors = []
+    rates = []
     for case, rows, _ in by_family(done):
         family = case.family() | {"mesh": case.settings.mesh}
-        table += [family | row for row in rows]
+        errors += [family | row for row in rows]
         rates.append(family | converge.rate_cells(case, rows, "max"))
-    outcome.tables.append(error_table("maps", (kind, *converge.COLUMNS), table))
-    outcome.tables.append(fits.fit_table((kind, *FAMILY_COLUMNS, *converge.RATES), rates, "rate"))
+    outcome.tables.append(error_table("maps", _COLUMNS, errors))
+    outcome.tables.append(fits.fit_table(_FIT_COLUMNS, rates, "rate"))
 
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
-    slope = predicted(outcome, "rate_predicted", -1)
-    beta, *others = (
+    """Draw all in the panel of the first map. The curves of the other are dashed."""
+    slope = predicted(outcome, "rate_predicted", sign=-1)
+    first, *others = [
         against_n(outcome, rows, converge.LABELS["max"], {"error_max": rows[0]["mesh"]}, slope)
         for rows in families(outcome["maps"], ("mesh",))
-    )
-    for curve in (curve for panel in others for curve in panel.curves):
-        curve.line, curve.hollow = "--", True
-        beta.curves.append(curve)
-    yield beta
+    ]
+    for panel in others:
+        first.curves += [replace(curve, line="--", hollow=True) for curve in panel.curves]
+    yield first
 
 
 STUDY = replace(
-    converge.STUDY, name="maps", variants=({"mesh": "beta"}, {"mesh": "symmetric"}),
-    tabulate=tabulate, panels=panels, panel_names=(),
-)  # fmt: skip
+    converge.STUDY,
+    name="maps",
+    variants=({"mesh": "beta"}, {"mesh": "symmetric"}),
+    tabulate=tabulate,
+    panels=panels,
+    panel_names=(),
+)

@@ -2,7 +2,6 @@
 
 import platform
 from importlib.metadata import version
-from typing import Any
 
 import yaml
 
@@ -15,31 +14,36 @@ from .outcome import Outcome
 from .tables import Table
 
 NUMERICAL_LIBRARIES = ("numpy", "scipy", "mpmath", "python-flint", "orjson")
-CONFIG, NODE_FILE = "config.yaml", "nodes.txt"
+CONFIG = "config.yaml"
+NODE_FILE = "nodes.txt"
 
 
-def _csv(table: Table) -> str:
-    """Cells are numbers and our own words, so none needs quoting."""
+def _csv_text(table: Table) -> str:
+    """Write a table as CSV. Cells are numbers and our own words, so none needs quoting."""
     names = [column.name for column in table.columns]
-    lines = [names, *([row[name] for name in names] for row in table.rows)]
-    return "".join(",".join(cells) + "\n" for cells in lines)
+    lines = [",".join(names)]
+    lines += [",".join(row[name] for name in names) for row in table.rows]
+    return "\n".join(lines) + "\n"
 
 
-def _config(settings: Settings) -> str:
-    """Values are written bare where our reader, which types nothing, gets the same text back."""
+class _TextDumper(yaml.SafeDumper):
+    """Writes numbers without quotes, since our reader takes every value as text."""
+
+    yaml_implicit_resolvers: dict[str, list[object]] = {}  # noqa: RUF012
+
+
+def _config_text(settings: Settings) -> str:
+    """Write the config that repeats the run in the folder where it lies."""
     config = settings.as_config(NODE_FILE) | {"out": "."}
     return yaml.dump(
         config, Dumper=_TextDumper, sort_keys=False, default_flow_style=None, allow_unicode=True
     )
 
 
-class _TextDumper(yaml.SafeDumper):
-    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
-
-
 def data_files(outcome: Outcome) -> dict[str, Writer]:
-    texts = {f"{table.name}.csv": _csv(table) for table in outcome.tables if table.name}
-    texts[CONFIG] = _config(outcome.settings)
+    """Return a writer for each file of a run but its plots and its record, by name."""
+    texts = {f"{table.name}.csv": _csv_text(table) for table in outcome.tables if table.name}
+    texts[CONFIG] = _config_text(outcome.settings)
     if outcome.settings.nodes:
         texts[NODE_FILE] = mesh_file_text(outcome.settings.nodes)
     return {name: writer(text) for name, text in texts.items()} | outcome.files
@@ -50,7 +54,8 @@ def versions() -> dict[str, str]:
     return {"fracfem": __version__, "python": platform.python_version(), **libraries}
 
 
-def record(outcome: Outcome) -> dict[str, Any]:
+def record(outcome: Outcome) -> dict[str, object]:
+    """Return what run.json says of the run."""
     return {
         "versions": versions(),
         "study": outcome.settings.study,

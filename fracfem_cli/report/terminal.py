@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from rich import box
 from rich import table as rich_table
@@ -14,9 +13,10 @@ from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.inputs.settings import Settings
 
 from .outcome import Outcome
-from .tables import Column, Table, clipped, mesh_name, precision_name, printable
+from .tables import Column, Row, Table, clipped, mesh_name, precision_name, printable
 
-_PLAIN: dict[str, Any] = {"box": box.SIMPLE_HEAD, "pad_edge": False}
+_FORMULA_WIDTH = 200  # characters of a user's text in the heading of a run
+_UNLIMITED_WIDTH = 1000  # more characters than any table has in a line
 
 
 class _Console(Console):
@@ -30,9 +30,13 @@ class _Console(Console):
 
 
 class Terminal:
+    """Results go to standard output unless it is `quiet`. Notes always go to standard error."""
+
     def __init__(self, quiet: bool) -> None:
-        self._out, self._errors, self._quiet = _Console(), _Console(stderr=True), quiet
+        self._quiet = quiet
+        self._out = _Console()
         self._out.quiet = quiet
+        self._errors = _Console(stderr=True)
 
     def say(self, text: str, style: str | None = None) -> None:
         self._out.print(printable(text), style=style, soft_wrap=True)
@@ -42,75 +46,106 @@ class Terminal:
 
     @contextmanager
     def progress(self, label: str) -> Iterator[Callable[[float], None]]:
-        """A bar on a terminal. It pulses until it is told a finished share."""
-        parts = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+        """Show a bar, if this is a terminal. It pulses until it is told a finished share."""
         if self._quiet or not self._errors.is_terminal:
             yield lambda share: None
             return
-        with Progress(*parts, TimeElapsedColumn(), console=self._errors, transient=True) as bar:
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+        )
+        with Progress(*columns, console=self._errors, transient=True) as bar:
             task = bar.add_task(printable(label), total=None)
             yield lambda share: bar.update(task, total=1, completed=share)
 
     def operator(self, equation: str, settings: Settings) -> None:
-        """`equation` may have places for {V} and {f}."""
-        V = "" if settings.potential == "0" else f" + ({clipped(settings.potential, 200)}) u"
-        filled = equation.format(V=V, f=clipped(settings.f, 200))
-        region = clipped(str(settings.region), 200)
-        g = clipped(settings.values.get("exterior") or "0", 200)
-        self.say(f"{filled} on {region}, u = {g} outside: the integral (Riesz) operator", "bold")
-        mesh, digits = mesh_name(settings), precision_name(settings.digits)
-        self.say(f"s = {', '.join(map(as_text, settings.s))}; {mesh}; {digits}")
+        """Print the heading of a run. `equation` may have places for {V} and {f}."""
+        potential_term = ""
+        if settings.potential != "0":
+            potential_term = f" + ({clipped(settings.potential, _FORMULA_WIDTH)}) u"
+        filled = equation.format(V=potential_term, f=clipped(settings.f, _FORMULA_WIDTH))
+        region = clipped(str(settings.region), _FORMULA_WIDTH)
+        exterior = clipped(settings.values.get("exterior") or "0", _FORMULA_WIDTH)
+        self.say(
+            f"{filled} on {region}, u = {exterior} outside: the integral (Riesz) operator", "bold"
+        )
+        orders = ", ".join(map(as_text, settings.s))
+        self.say(f"s = {orders}; {mesh_name(settings)}; {precision_name(settings.digits)}")
 
     def tables(self, tables: Sequence[Table]) -> None:
+        """Print the tables that are meant for the terminal, and then their footnotes."""
         for table in tables:
             if table.title is not None:
                 self._table(table)
-        for table in filter(_has_stars, tables):
-            self.say(f"* {table.footnote}")
+        for table in tables:
+            if _has_stars(table):
+                self.say(f"* {table.footnote}")
 
     def _table(self, table: Table) -> None:
         columns = [column for column in table.columns if _is_shown(column, table)]
-        stars = ("*", " ") if _has_stars(table) else ("", "")
+        has_stars = _has_stars(table)
         if table.title:  # Rich would wrap it at the width of the table
             self.say(table.title, "italic")
-        grid = rich_table.Table(**_PLAIN)
+        grid = _plain_grid()
         grid.collapse_padding = True
         for column in columns:
             grid.add_column(column.heading or "", justify="right", no_wrap=True)
         for row in table.rows:
-            cells = [row[c.name] and c.format(row[c.name]) for c in columns]
-            marks = [stars[not c.starred(row)] if c.starred else "" for c in columns]
-            grid.add_row(*map(str.__add__, cells, marks))
+            grid.add_row(*(_cell_text(column, row, has_stars) for column in columns))
         # A narrow terminal must never cut digits off.
-        grid.width = self._out.measure(grid, options=self._out.options.update_width(1000)).maximum
+        unlimited = self._out.options.update_width(_UNLIMITED_WIDTH)
+        grid.width = self._out.measure(grid, options=unlimited).maximum
         self._out.print(grid, crop=False)
 
     def prose_table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        """Its first and last columns are single words, and the others wrap."""
-        grid = rich_table.Table(*headings, **_PLAIN)
-        grid.columns[0].no_wrap = grid.columns[-1].no_wrap = True
+        """Print a table whose first and last columns are single words, and whose others wrap."""
+        grid = _plain_grid(*headings)
+        grid.columns[0].no_wrap = True
+        grid.columns[-1].no_wrap = True
         for row in rows:
             grid.add_row(*row)
         self._out.print(grid)
 
     def problems(self, outcome: Outcome) -> None:
+        """Print each distinct note, and each failure."""
         for note in dict.fromkeys(outcome.notes):
             self.warn(f"Note: {note}")
         for failure in outcome.failures:
             self.warn(f"Failed at {failure.case}: {failure.reason}", "red")
 
     def written(self, outcome: Outcome) -> None:
-        counts = f" ({outcome.computed} computed, {outcome.reused} reused)"
-        if outcome.tables:
-            swept = outcome.computed or outcome.reused
-            self.say(f"Wrote {outcome.settings.out}{counts if swept else ''}")
+        """Say where the results are, if there are any."""
+        if not outcome.tables:
+            return
+        line = f"Wrote {outcome.settings.out}"
+        if outcome.computed or outcome.reused:
+            line += f" ({outcome.computed} computed, {outcome.reused} reused)"
+        self.say(line)
+
+
+def _plain_grid(*headings: str) -> rich_table.Table:
+    return rich_table.Table(*headings, box=box.SIMPLE_HEAD, pad_edge=False)
 
 
 def _is_shown(column: Column, table: Table) -> bool:
     if column.heading is None:
         return False
-    return column.shown(table.rows) if column.shown else any(r[column.name] for r in table.rows)
+    if column.shown:
+        return column.shown(table.rows)
+    return any(row[column.name] for row in table.rows)
 
 
 def _has_stars(table: Table) -> bool:
-    return any(c.starred(row) for c in table.columns if c.starred for row in table.rows)
+    tests = [column.starred for column in table.columns if column.starred]
+    return any(is_starred(row) for is_starred in tests for row in table.rows)
+
+
+def _cell_text(column: Column, row: Row, table_has_stars: bool) -> str:
+    """Format a cell. Where others have a star, a space keeps its digits in line with theirs."""
+    cell = row[column.name]
+    text = column.format(cell) if cell else ""
+    if table_has_stars and column.starred:
+        text += "*" if column.starred(row) else " "
+    return text

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from decimal import Context, Decimal
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -22,16 +22,33 @@ from fracfem_cli.report.panels import Curve, Panel
 from fracfem_cli.report.tables import Column, Row
 from fracfem_cli.sweeps.cases import Case
 
-from .curve_panels import lengths_panel
-from .mesh_file import mesh_cells, mesh_text
+from .curve_panels import GUIDE_COLOUR, lengths_panel
+from .mesh_file import lengths_in, mesh_cells, mesh_text
 
 TOL = Setting(
-    "tol", "ERROR", OPERATOR,
+    "tol",
+    "ERROR",
+    OPERATOR,
     "Refine the mesh until the relative error is at most this, as in 1e-6. N is then the start.",
     read=readers.single(values.tolerance),
-)  # fmt: skip
+)
+
 _MOST_DIGITS = 12  # on the terminal
-Record = dict[str, Any]  # plain data
+# A unit of the last digit shown is at least this many times the error. The error and the rounding
+# to that digit then take half a unit each.
+_ERRORS_PER_UNIT = 2
+_LARGEST_UNIT = 1e308  # stands in for an infinite one, which has no logarithm
+
+
+class AccuracyRecord(TypedDict):
+    """What `report` and `panels` need of an answer, as plain data that a sweep can save."""
+
+    advice: str
+    shortfall: str  # why the tolerance was not met
+    # The others are there only with a tolerance.
+    history: NotRequired[list[list[float]]]  # N and the relative error, for each settled step
+    method: NotRequired[str]  # on the chosen mesh
+    mesh: NotRequired[str]  # the text of mesh.csv, unless N says all about the chosen mesh
 
 
 def require_one_start(case: Case) -> None:
@@ -40,9 +57,11 @@ def require_one_start(case: Case) -> None:
 
 
 def mesh_row(case: Case, answer: Answer) -> Row:
-    """The case's cells, for the mesh of the answer."""
+    """Return the cells that name the case, with the mesh that the answer ended on."""
     row = case.row() | {"N": str(answer.mesh.N)}
-    return row | {"alpha": "", "beta": ""} if case.settings.remeshes else row
+    if case.settings.remeshes:
+        row |= {"alpha": "", "beta": ""}
+    return row
 
 
 def estimate_cell(error: float, digits: int = 3) -> str:
@@ -50,64 +69,85 @@ def estimate_cell(error: float, digits: int = 3) -> str:
 
 
 def estimate_column(heading: str) -> Column:
-    return Column("error_estimate", heading, lambda t: "unsettled" if t == "inf" else _two(t))
+    return Column("error_estimate", heading, _format_estimate)
 
 
-def _two(text: str) -> str:
-    return f"{Decimal(text):.1e}" if Decimal(text) else "0"
+def _format_estimate(text: str) -> str:
+    if text == "inf":
+        return "unsettled"
+    value = Decimal(text)
+    return f"{value:.1e}" if value else "0"
 
 
 def supported(text: str, error: float, most: int = _MOST_DIGITS) -> str:
-    """A cell, rounded so that its last digit is wrong by at most one. If that leaves no digit,
-    not even a decimal zero, a ~ marks the first."""
-    if not (value := Decimal(text or 0)):
-        return text and "0"
-    count = min(len(value.as_tuple().digits), most)
+    """Round a cell with this absolute error so that its last digit is wrong by at most one.
+
+    If that leaves no digit, not even a zero after the point, show the first one behind a ~.
+    """
+    if not text:
+        return ""
+    value = Decimal(text)
+    if not value:
+        return "0"
+    digits = min(len(value.as_tuple().digits), most)
     if error > 0:
-        place = math.ceil(math.log10(min(2 * error, 1e308)))
-        count = min(count, value.adjusted() + 1 - place)
-        if count < 1 and place < 0:
-            return f"{round(value, -place) + 0:g}"
-    return "~" * (count < 1) + f"{Context(prec=max(count, 1)).plus(value):g}"
+        last_place = math.ceil(math.log10(min(_ERRORS_PER_UNIT * error, _LARGEST_UNIT)))
+        digits = min(digits, value.adjusted() + 1 - last_place)
+        if digits < 1 and last_place < 0:
+            rounded = round(value, -last_place) + 0  # the sum drops the sign of -0.00
+            return f"{rounded:g}"
+    if digits < 1:
+        return f"~{Context(prec=1).plus(value):g}"
+    return f"{Context(prec=digits).plus(value):g}"
 
 
-def record(case: Case, answer: Answer) -> Record:
-    """What `report` and `panels` need."""
-    facts: Record = {"advice": advice_on(answer), "shortfall": shortfall_of(answer)}
+def record_of(case: Case, answer: Answer) -> AccuracyRecord:
+    record = AccuracyRecord(advice=advice_on(answer), shortfall=shortfall_of(answer))
     if case.settings.tol:
-        facts["history"] = [[N, float(errors.max())] for N, errors in answer.history]
-        facts["method"] = case.method.name(answer.mesh)
-        if table := view_of(answer.space.grid).adapted_mesh_table():
-            facts["mesh"] = mesh_text(mesh_cells(table, case.settings.digits))
-    return facts
+        record["history"] = [[N, float(errors.max())] for N, errors in answer.history]
+        record["method"] = case.method.name(answer.mesh)
+        table = view_of(answer.space.grid).adapted_mesh_table()
+        if table:
+            record["mesh"] = mesh_text(mesh_cells(table, case.settings.digits))
+    return record
 
 
 def numbered(stem: str, number: int, suffix: str) -> str:
+    """Name one of several files. They carry their number from the second on."""
     return f"{stem}.{suffix}" if number == 1 else f"{stem}_{number}.{suffix}"
 
 
-def report(outcome: Outcome, records: Sequence[tuple[Case, Record]]) -> None:
-    """Notes, failures, and the chosen meshes, which are numbered from the second on."""
-    for number, (case, facts) in enumerate(records, 1):
+def report(outcome: Outcome, records: Sequence[tuple[Case, AccuracyRecord]]) -> None:
+    """Add to the outcome each case's failure or advice, and the mesh that `tol` chose for it."""
+    for number, (case, record) in enumerate(records, 1):
         place = f"s = {as_text(case.s)}" if case.settings.tol else str(case)
-        if facts["shortfall"]:
-            outcome.failures.append(Failure(place, facts["shortfall"]))
-        elif facts["advice"]:
-            outcome.notes.append(f"At {place}: {facts['advice']}")
-        if "method" in facts:
-            outcome.methods.add(facts["method"])
-        if "mesh" in facts:
-            outcome.files[numbered("mesh", number, "csv")] = writer(facts["mesh"])
+        if record["shortfall"]:
+            outcome.failures.append(Failure(place, record["shortfall"]))
+        elif record["advice"]:
+            outcome.notes.append(f"At {place}: {record['advice']}")
+        if "method" in record:
+            outcome.methods.add(record["method"])
+        if "mesh" in record:
+            outcome.files[numbered("mesh", number, "csv")] = writer(record["mesh"])
 
 
-def panels(facts: Record, tolerance: float) -> Iterator[Panel]:
-    """The chosen mesh, and the way to it."""
-    if "mesh" in facts:
-        yield lengths_panel([line.rpartition(",")[2] for line in facts["mesh"].splitlines()[2:]])
-    if not facts["history"]:
-        return
-    steps = np.array(facts["history"])
-    N, errors = np.log10(np.where(steps > 0, steps, np.nan)).T
-    span = np.array([N.min(), N.max()]) if np.ptp(N) else N[0] + np.log10([0.5, 2])
-    limit = Curve(span, np.full(2, math.log10(tolerance)), "tol", 6, ":", marked=False)
-    yield Panel("$N$", "relative error", [Curve(N, errors, "estimate"), limit], "refinement")
+def panels(record: AccuracyRecord, tolerance: float) -> Iterator[Panel]:
+    """Draw the mesh that a tolerance chose, and the estimates on the way to it."""
+    if "mesh" in record:
+        yield lengths_panel(lengths_in(record["mesh"]))
+    if record["history"]:
+        yield _history_panel(record["history"], tolerance)
+
+
+def _history_panel(history: list[list[float]], tolerance: float) -> Panel:
+    steps = np.array(history)
+    log_N, log_errors = np.log10(np.where(steps > 0, steps, np.nan)).T
+    span = np.array([log_N.min(), log_N.max()])
+    if span[0] == span[1]:  # a line needs some length: take N/2 to 2N
+        span = log_N[0] + np.log10([0.5, 2])
+    heights = np.full(2, math.log10(tolerance))
+    curves = [
+        Curve(log_N, log_errors, "estimate"),
+        Curve(span, heights, "tol", GUIDE_COLOUR, line=":", marked=False),
+    ]
+    return Panel("$N$", "relative error", curves, title="refinement")

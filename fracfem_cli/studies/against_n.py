@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report.decimals import log10
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel
@@ -13,56 +15,94 @@ from fracfem_cli.report.tables import FAMILY, Row, clipped, families, mesh_name,
 
 from .error_columns import unresolved
 
+# It gives the slope of a reference line for the family of a row, or None for no such line.
+SlopeOf = Callable[[Row], float | None]
+
 _SYMBOLS = {"s": "s", "alpha": "α", "beta": "β"}
+_LINES = ("-", "--", "-.")  # for the columns of one family, in order
+_DOMAIN_WIDTH = 24  # characters in a title
 
 
-def naming(outcome: Outcome, rows: Sequence[Row]) -> tuple[Callable[[Row], str], str]:
-    """What tells the curves apart, for the legend, and what they share, for the title."""
+class Naming(NamedTuple):
+    label: Callable[[Row], str]  # says what tells a row's curve from the others
+    title: str  # says what all curves share
+
+
+def naming(outcome: Outcome, rows: Sequence[Row]) -> Naming:
+    """Divide s, α and β between the legend and the title, by whether they vary in these rows."""
     settings = outcome.settings
-    rules = {"s": [short(row["s"]) for row in rows], "alpha": settings.alpha, "beta": settings.beta}
-    keys = [key for key in FAMILY if rules[key] and (key == "s" or settings.graded)]
-    varying = [key for key in keys if len(set(rules[key])) > 1]
-    shared = [f"{_SYMBOLS[key]} = {rules[key][0]}" for key in keys if key not in varying]
+    shared = []
+    varying = []
     if settings.region.dimension > 1:
-        shared.insert(0, clipped(str(settings.region), 24))
+        shared.append(clipped(str(settings.region), _DOMAIN_WIDTH))
+    for key, choices in _choices(settings, rows).items():
+        if len(set(choices)) > 1:
+            varying.append(key)
+        elif choices:
+            shared.append(f"{_SYMBOLS[key]} = {choices[0]}")
     if settings.mesh != "beta":
         shared.append(mesh_name(settings))
 
     def label(row: Row) -> str:
         return ", ".join(f"{_SYMBOLS[key]} = {short(row[key])}" for key in varying)
 
-    return label, ", ".join(shared)
+    return Naming(label, ", ".join(shared))
 
 
-def column_values(rows: Sequence[Row], column: str) -> np.ndarray:
+def _choices(settings: Settings, rows: Sequence[Row]) -> dict[str, Sequence[object]]:
+    """List the values of s and the rules for α and β. A rule such as 2/s is one choice."""
+    orders = [short(row["s"]) for row in rows]
+    if not settings.graded:
+        return {"s": orders}
+    return {"s": orders, "alpha": settings.alpha, "beta": settings.beta}
+
+
+def column_values(rows: Sequence[Row], column: str) -> Array:
+    """Return a column as numbers, with NaN for an empty cell."""
     return np.array([float(row[column] or "nan") for row in rows])
 
 
-def column_logs(rows: Sequence[Row], column: str) -> np.ndarray:
-    hidden = [unresolved(row, column) for row in rows]
-    return np.where(hidden, math.nan, [log10(row[column]) for row in rows])
+def column_logs(rows: Sequence[Row], column: str) -> Array:
+    """Return log10 of a column, with NaN for a cell that is empty, zero or not resolved."""
+    return np.array([math.nan if unresolved(row, column) else log10(row[column]) for row in rows])
 
 
 def against_n(
-    outcome: Outcome, rows: Sequence[Row], ylabel: str, columns: dict[str, str], slope: Any = None
+    outcome: Outcome,
+    rows: Sequence[Row],
+    ylabel: str,
+    columns: dict[str, str],
+    slope: SlopeOf | None = None,
 ) -> Panel:
-    """A curve for each family and column. `columns` names them; the first has the `slope`."""
+    """Draw a curve for each family and column, on logarithmic axes.
+
+    `columns` maps up to three columns to their words in the legend. The first is drawn solid, and
+    gets a reference line of this `slope`.
+    """
     label, title = naming(outcome, rows)
     panel = Panel("$N$", ylabel, title=title)
-    for colour, group in enumerate(families(rows)):
-        for (column, kind), line in zip(columns.items(), ("-", "--", "-."), strict=False):
-            words = ", ".join(filter(None, [label(group[0]), kind]))
-            first = line == "-"
-            curve = Curve(column_logs(group, "N"), column_logs(group, column), words, colour, line)
-            curve.hollow, curve.slope = not first, slope(group[0]) if first and slope else None
+    for colour, family in enumerate(families(rows)):
+        log_N = column_logs(family, "N")
+        for line, (column, words) in zip(_LINES, columns.items(), strict=False):
+            legend = ", ".join(filter(None, [label(family[0]), words]))
+            curve = Curve(log_N, column_logs(family, column), legend, colour, line)
+            if line != _LINES[0]:
+                curve.hollow = True
+            elif slope:
+                curve.slope = slope(family[0])
             panel.curves.append(curve)
     return panel
 
 
-def predicted(outcome: Outcome, column: str, sign: int = 1, **only: str) -> Callable[[Row], Any]:
+def predicted(outcome: Outcome, column: str, sign: int = 1, **only: str) -> SlopeOf:
+    """Take slopes from a column of the table "fits", among the rows that have the cells `only`.
+
+    A rate needs the `sign` -1 to become a slope.
+    """
+
     def look_up(row: Row) -> float | None:
-        wanted = ({key: row[key] for key in FAMILY} | only).items()
-        text = next(fit[column] for fit in outcome["fits"] if wanted <= fit.items())
-        return sign * float(text) if text else None
+        wanted = {key: row[key] for key in FAMILY} | only
+        fit = next(fit for fit in outcome["fits"] if wanted.items() <= fit.items())
+        return sign * float(fit[column]) if fit[column] else None
 
     return look_up

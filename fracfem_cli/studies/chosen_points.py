@@ -1,7 +1,5 @@
 """`at`: the values of u at points that a user names."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from fracfem_cli.errors import InputError
@@ -9,41 +7,60 @@ from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.fem.space import Space
 from fracfem_cli.formulas.exact_numbers import as_decimal, as_text
 from fracfem_cli.inputs import readers
-from fracfem_cli.inputs.points import points_in
+from fracfem_cli.inputs.points import Coordinates, points_in
 from fracfem_cli.inputs.settings import PROBLEM, Setting
-from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import Array, Number
 from fracfem_cli.report.decimals import DOUBLE_DIGITS, cell
 from fracfem_cli.report.tables import Row
 from fracfem_cli.sweeps.cases import Case
 
 AT = Setting(
-    "at", "POINTS", PROBLEM,
+    "at",
+    "POINTS",
+    PROBLEM,
     'Report u at these points, as in --at=-0.5,0,0.9 or on boxes --at "(0,0);(0.5,0.25)".',
-    read=readers.points, default=(),
-)  # fmt: skip
+    read=readers.points,
+    default=(),
+)
 
 
-def points_of(case: Case) -> list[tuple[Fraction, ...]]:
+def points_of(case: Case) -> list[Coordinates]:
+    """Return the chosen points. Refuse those that do not fit the domain's dimension."""
     return points_in(case.settings.at, case.domain.dimension)
 
 
 def value_rows(
     case: Case, space: Space, values: Array, exterior: OuterValues | None, notes: list[str]
 ) -> list[Row]:
-    """The coordinates, u, and the point as it was written. Where exterior data have no value, u
-    is empty, and `notes` gets the reason."""
-    points, digits, rows = points_of(case), case.settings.digits, []
+    """Make a row for each point, with its coordinates, u, and under "at" the point as written.
+
+    Where exterior data have no value, u is empty, and `notes` gets the reason.
+    """
+    points = points_of(case)
     places = np.array(points, dtype=object)
-    found = list(space.evaluate(values, places))
-    if exterior:
-        for k, place in enumerate(places):
-            try:
-                found[k] = exterior.completed(np.array([found[k]]), place[None])[0]
-            except InputError as error:
-                found[k] = None
-                notes.append(f"at: {error}.")
-    for point, u in zip(points, found, strict=True):
-        texts = (as_decimal(x, digits or DOUBLE_DIGITS) for x in point)
-        cells = {"u": cell(u, digits), "at": ", ".join(map(as_text, point))}
-        rows.append(dict(zip(case.domain.coordinates, texts, strict=True)) | cells)
+    rows = []
+    for point, place, u in zip(points, places, space.evaluate(values, places), strict=True):
+        if exterior:
+            u = _with_exterior_data(u, place, exterior, notes)
+        rows.append(_row(case, point, u))
     return rows
+
+
+def _with_exterior_data(
+    u: Number, place: Array, exterior: OuterValues, notes: list[str]
+) -> Number | None:
+    """Complete u at one point. Each is taken alone, so that one with no value spoils no other."""
+    try:
+        return exterior.completed(np.array([u]), place[None])[0]
+    except InputError as error:
+        notes.append(f"at: {error}.")
+        return None
+
+
+def _row(case: Case, point: Coordinates, u: Number | None) -> Row:
+    digits = case.settings.digits
+    row = {
+        name: as_decimal(x, digits or DOUBLE_DIGITS)
+        for name, x in zip(case.domain.coordinates, point, strict=True)
+    }
+    return row | {"u": cell(u, digits), "at": ", ".join(map(as_text, point))}

@@ -6,7 +6,9 @@ from fracfem_cli.fem.views import RegionView, Section
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.report.panels import Panel
 
-_FAINT = 0.15  # of the scale: a snapshot that hardly shows on it gets its size in its title
+# A snapshot that stays below this share of the common scale hardly shows on it, so its title gives
+# its size. The share is empirical.
+_FAINT = 0.15
 
 
 def mesh_panel(view: RegionView) -> Panel:
@@ -17,25 +19,33 @@ def mesh_panel(view: RegionView) -> Panel:
 def function_panels(
     view: RegionView, values: Array, title: str, scale: str = ""
 ) -> Iterator[Panel]:
-    """One panel in the plane. In space, three sections through the largest value, on one scale."""
+    """Draw a function: in the plane as one panel, in space as three sections on one scale.
+
+    The sections pass through its largest value, and only the first has the title.
+    """
     group = object()
     for section in view.sections(values, through_peak_of=values):
-        yield _panel(section, title, scale, group)
+        yield _section_panel(section, title, scale, group)
         title = ""
 
 
 def snapshot_panels(view: RegionView, functions: dict[str, Array], scale: str) -> Iterator[Panel]:
-    """One for each title, on one scale. In space, all pass through the last one's largest value."""
-    *_, last = functions.values()
-    group = object()
+    """Draw one panel for each title and function, all on one scale.
+
+    In space, all show the same section, which passes through the last function's largest value.
+    """
+    last = list(functions.values())[-1]
     highest = max(map(largest, functions.values()))
+    group = object()
     for title, values in functions.items():
-        if largest(values) < _FAINT * highest:
-            title += f", max |u| = {largest(values):.2g}"
-        yield _panel(next(view.sections(values, through_peak_of=last)), title, scale, group)
+        size = largest(values)
+        if size < _FAINT * highest:
+            title += f", max |u| = {size:.2g}"
+        section = next(view.sections(values, through_peak_of=last))
+        yield _section_panel(section, title, scale, group)
 
 
-def _panel(section: Section, title: str, scale: str, group: object) -> Panel:
+def _section_panel(section: Section, title: str, scale: str, group: object) -> Panel:
     across, up = section.coordinates
     return Panel(
         f"${across}$",

@@ -5,7 +5,6 @@ from functools import partial
 from itertools import pairwise
 
 from fracfem_cli.errors import OTHER_OPERATORS
-from fracfem_cli.fem.equations import Equation
 from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.inputs.settings import (
     EXACT,
@@ -27,83 +26,112 @@ from fracfem_cli.report.tables import (
     Row,
     four_decimals,
 )
-from fracfem_cli.sweeps.cases import Case, Result
+from fracfem_cli.sweeps.cases import Case, SweepResult
 from fracfem_cli.sweeps.study import Done, Study, by_family, rows_of
 
 from . import fits
 from .against_n import against_n, predicted
 from .default_sizes import doubling
-from .error_columns import ERROR_COLUMNS, ITERATIONS, error_cells, error_table, notes_of, unresolved
+from .error_columns import (
+    ERROR_COLUMNS,
+    ITERATIONS,
+    error_cells,
+    error_table,
+    is_estimated,
+    notes_of,
+    unresolved,
+)
 
 LABELS = {
-    "nodal": "nodal error", "max": "maximum error", "l2": "$L^2$ error", "energy": "energy error",
-}  # fmt: skip
+    "nodal": "nodal error",
+    "max": "maximum error",
+    "l2": "$L^2$ error",
+    "energy": "energy error",
+}
 COLUMNS = (
-    *CASE_COLUMNS, *ERROR_COLUMNS.values(), ROUNDING, Column("unresolved", None),
-    Column("reference", None), ITERATIONS,
-)  # fmt: skip
-RATES = fits.RATE, Column("rate_predicted", "predicted", four_decimals)
-_STALLED = 0.2  # a rate
+    *CASE_COLUMNS,
+    *ERROR_COLUMNS,
+    ROUNDING,
+    Column("unresolved", None),
+    Column("reference", None),
+    ITERATIONS,
+)
+RATES = (fits.RATE, Column("rate_predicted", "predicted", four_decimals))
+_DEFAULT_NODES = 2**12
+# A true solution's L² error falls at least like N^-1/2. Below this rate it has stopped falling;
+# the margin is empirical.
+_STALLED_RATE = 0.2
 
 
 def refinements(case: Case) -> int:
-    """Without an exact solution, the errors come from meshes with 2N and 4N elements."""
+    """Count the halvings: without an exact solution, meshes with 2N and 4N give the errors."""
     return 2 if case.driver().equation.exact is None else 0
 
 
-def measure(case: Case) -> Result:
+def measure(case: Case) -> SweepResult:
     solution, errors = case.driver().solve_with_errors()
-    source = "estimate" if solution.equation.exact is None else "exact"
-    extra = {"reference": source, "iterations": str(solution.iterations)}
-    row = case.row() | error_cells(errors, case.settings.digits) | extra
+    row = case.row() | error_cells(errors, case.settings.digits)
+    row["reference"] = "estimate" if solution.equation.exact is None else "exact"
+    row["iterations"] = str(solution.iterations)
     return {"rows": [row], "note": " ".join(notes_of(solution, errors))}
 
 
-def constant_load(equation: Equation) -> bool:
-    return not (equation.potential or equation.reaction) and equation.f.constant is not None
-
-
 def rate_cells(case: Case, rows: Sequence[Row], norm: str, column: str = "") -> Row:
-    m = min(fits.gradings(case), default=None)
-    # The laws are those of the solutions known in closed form; another u may be smoother.
-    usual = case.settings.exact is None and not case.refinements
-    if case.domain.dimension > 1:
-        usual = (
-            case.settings.exact is None
-            and constant_load(case.driver().equation)
-            and norm != "nodal"
-        )
-    law = fits.error_rate(norm, case.s, m) if m and usual else None
+    """Fill the columns RATES for one family. `column` is by default the error in this norm."""
     rate = fits.rate(rows, column or f"error_{norm}")
+    gradings = fits.gradings(case)
+    law = None
+    if gradings and _follows_the_laws(case, norm):
+        law = fits.error_rate(norm, case.s, min(gradings))
     return {"rate": fitted(rate), "rate_predicted": fitted(law)}
 
 
+def _follows_the_laws(case: Case, norm: str) -> bool:
+    """Tell whether the problem is one for which the rates were observed. Another u may be smoother.
+
+    In one dimension, these are the solutions that we know in closed form. In more, it is the one
+    for a constant f, and there is no law for its nodal error.
+    """
+    if case.settings.exact is not None:
+        return False
+    if case.domain.dimension == 1:
+        return not case.refinements
+    equation = case.driver().equation
+    if equation.potential or equation.reaction:
+        return False
+    return equation.f.constant is not None and norm != "nodal"
+
+
 def _flag_rising_estimates(rows: Sequence[Row]) -> None:
-    """Two estimates that rise with N have not settled, whatever their own meshes showed."""
-    rising = {
-        (row["N"], norm)
-        for a, b in pairwise(row for row in rows if row["reference"] == "estimate")
-        for norm in LABELS
-        for row in (a, b)
-        if log10(a[f"error_{norm}"]) < log10(b[f"error_{norm}"])
-    }
+    """Flag as unresolved any two estimates that rise from one N to the next.
+
+    They have not settled, whatever their own finer meshes showed.
+    """
+    rising = set()
+    for coarse, fine in pairwise(filter(is_estimated, rows)):
+        for norm in LABELS:
+            if log10(coarse[f"error_{norm}"]) < log10(fine[f"error_{norm}"]):
+                rising.add((coarse["N"], norm))
+                rising.add((fine["N"], norm))
     for row in rows:
-        flagged = (norm for norm in LABELS if unresolved(row, norm) or (row["N"], norm) in rising)
+        flagged = [norm for norm in LABELS if unresolved(row, norm) or (row["N"], norm) in rising]
         row["unresolved"] = " ".join(flagged)
 
 
-def _stalls(rows: Sequence[Row]) -> bool:
-    """Between the two finest N. A true solution's L² error falls at least like N^-1/2."""
+def _has_stalled(rows: Sequence[Row]) -> bool:
+    """Tell whether the L² error has stopped falling between the two finest N, above rounding."""
     finest = rows[-2:]
-    rate = None if any(unresolved(row, "l2") for row in finest) else fits.rate(finest, "error_l2")
-    return rate is not None and rate < _STALLED
+    if any(unresolved(row, "l2") for row in finest):
+        return False
+    rate = fits.rate(finest, "error_l2")
+    return rate is not None and rate < _STALLED_RATE
 
 
 def tabulate(done: Done, outcome: Outcome) -> None:
     rates = []
     for case, rows, _ in by_family(done):
         _flag_rising_estimates(rows)
-        if case.settings.exact and _stalls(rows):
+        if case.settings.exact and _has_stalled(rows):
             outcome.notes.append(
                 f"At {case}: the error has stopped falling, so `exact` may not be the solution of "
                 f"this problem. {OTHER_OPERATORS}"
@@ -111,8 +139,8 @@ def tabulate(done: Done, outcome: Outcome) -> None:
         for norm in LABELS:
             rates.append(case.family() | {"norm": norm} | rate_cells(case, rows, norm))
     outcome.tables.append(error_table("converge", COLUMNS, rows_of(done)))
-    columns = (*FAMILY_COLUMNS, Column("norm", "norm", str), *RATES)
-    outcome.tables.append(fits.fit_table(columns, rates, "rate"))
+    rate_columns = (*FAMILY_COLUMNS, Column("norm", "norm", str), *RATES)
+    outcome.tables.append(fits.fit_table(rate_columns, rates, "rate"))
     if any(case.refinements for case, _ in done):
         outcome.notes.append(
             "No exact solution is known: the errors are estimates, from meshes with 2N and 4N "
@@ -122,15 +150,20 @@ def tabulate(done: Done, outcome: Outcome) -> None:
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
     rows = outcome["converge"]
-    prefix = "estimated " if rows[0]["reference"] == "estimate" else ""
+    prefix = "estimated " if is_estimated(rows[0]) else ""
     for norm, label in LABELS.items():
-        slope = predicted(outcome, "rate_predicted", -1, norm=norm)
+        slope = predicted(outcome, "rate_predicted", sign=-1, norm=norm)
         yield against_n(outcome, rows, prefix + label, {f"error_{norm}": ""}, slope)
 
 
 STUDY = Study(
-    name="converge", uses=(*MESH_SETTINGS, F, EXACT, POTENTIAL, EXTERIOR, INITIAL, SOLVER),
-    defaults=partial(doubling, nodes=2**12),
-    task=SOLUTION, refinements=refinements, measure=measure, tabulate=tabulate, panels=panels,
+    name="converge",
+    uses=(*MESH_SETTINGS, F, EXACT, POTENTIAL, EXTERIOR, INITIAL, SOLVER),
+    defaults=partial(doubling, nodes=_DEFAULT_NODES),
+    task=SOLUTION,
+    refinements=refinements,
+    measure=measure,
+    tabulate=tabulate,
+    panels=panels,
     panel_names=tuple(LABELS),
-)  # fmt: skip
+)

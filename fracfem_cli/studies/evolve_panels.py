@@ -1,67 +1,101 @@
 """The pictures of an evolution: profiles or snapshots, u in space and time, and its history."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.views import CurveView, RegionView
 from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.report.decimals import DOUBLE_DIGITS
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel, profile
-from fracfem_cli.report.tables import spread
+from fracfem_cli.report.tables import Row, evenly_chosen
 from fracfem_cli.solvers.time.time_stepping import State
 
+from .against_n import column_values
 from .colour_panels import snapshot_panels
 from .curve_panels import outer_curves
 
-HEADINGS = {"t": "t", "integral": "∫u", "l2": "√∫u²", "u_max": "max |u|"}
-_PROFILES, _SNAPSHOTS, _PIXELS = 6, 5, 600
+HEADINGS = {"t": "t", "integral": "∫u", "l2": "√∫u²", "u_max": "max |u|"}  # of the history
+_MOST_PROFILES = 6
+_MOST_SNAPSHOTS = 5
+_MOST_PIXELS = 600  # along x, in the picture of space and time
+_LABEL_DIGITS = range(4, DOUBLE_DIGITS + 1)  # of a time; tried in turn
+
+
+class PanelData(NamedTuple):
+    grid: Grid
+    states: list[State]
+    title: str
+
+
+def panels(outcome: Outcome) -> Iterator[Panel]:
+    data = outcome.data_of_type(PanelData)
+    view = view_of(data.grid)
+    if isinstance(view, RegionView):
+        yield from _snapshots(view, data)
+    else:
+        assert isinstance(view, CurveView)
+        yield _profiles_panel(view, data)
+        if len(data.states) > 1:
+            yield _space_time_panel(data.grid.positions["x"], data.states)
+    yield _history_panel(outcome["history"], data.states)
 
 
 def _by_label(states: list[State]) -> dict[str, State]:
-    """Labels have four digits, or as many more as tell the times apart."""
-    for digits in range(4, 18):
+    """Label the states by their times, with four digits or as many more as tell them apart."""
+    for digits in _LABEL_DIGITS:
         labelled = {f"t = {state.t:.{digits}g}": state for state in states}
         if len(labelled) == len(states):
             break
     return labelled
 
 
-def panels(outcome: Outcome) -> Iterator[Panel]:
-    grid, states, title = outcome.data
-    view = view_of(grid)
-    if isinstance(view, RegionView):
-        shown = _by_label(spread(states, _SNAPSHOTS))
-        chosen = {label: u[grid.closed] for label, (_, u, _) in shown.items()}
-        yield from snapshot_panels(view, chosen, "$u$")
-    else:
-        assert isinstance(view, CurveView)
-        x = grid.positions["x"]
-        panel = Panel("$x$", "$u$", title=title, xlog=False, ylog=False)
-        shown = _by_label(spread(states, _PROFILES))
-        for k, (label, (_, u, exterior)) in enumerate(shown.items()):
-            panel.curves.append(replace(profile(x, u, label, k), marked=False))
-            panel.curves += outer_curves(view, exterior, k)
-        yield panel
-        if len(states) > 1:
-            yield _space_time(x, states)
-    times = np.array([state.t for state in states])
-    curves = [
-        Curve(times, np.array([float(row[name]) for row in outcome["history"]]), HEADINGS[name], k)
-        for k, name in enumerate(("u_max", "l2", "integral"))
-    ]
-    yield Panel("$t$", "", curves, "history", xlog=False, ylog=False)
+def _snapshots(view: RegionView, data: PanelData) -> Iterator[Panel]:
+    shown = _by_label(evenly_chosen(data.states, _MOST_SNAPSHOTS))
+    functions = {label: state.values[data.grid.closed] for label, state in shown.items()}
+    return snapshot_panels(view, functions, "$u$")
 
 
-def _space_time(x: Array, states: list[State]) -> Panel:
-    kept, times = spread(range(len(x)), _PIXELS), np.array([state.t for state in states])
-    corners = np.array([[x[0], times[0]], [x[-1], times[0]], [x[-1], times[-1]], [x[0], times[-1]]])
+def _profiles_panel(view: CurveView, data: PanelData) -> Panel:
+    x = data.grid.positions["x"]
+    shown = _by_label(evenly_chosen(data.states, _MOST_PROFILES))
+    curves = []
+    for colour, (label, state) in enumerate(shown.items()):
+        curves.append(replace(profile(x, state.values, label, colour), marked=False))
+        curves += outer_curves(view, state.exterior, colour)
+    return Panel("$x$", "$u$", curves, data.title, xlog=False, ylog=False)
+
+
+def _space_time_panel(x: Array, states: list[State]) -> Panel:
+    kept = evenly_chosen(range(len(x)), _MOST_PIXELS)
+    times = _times(states)
     values = np.array([state.values[kept] for state in states]).T
+    corners = np.array([[x[0], times[0]], [x[-1], times[0]], [x[-1], times[-1]], [x[0], times[-1]]])
     frame = np.stack([corners, np.roll(corners, 1, axis=0)], axis=1)
-    contours = (x[kept], times, values)
     return Panel(
-        "$x$", "$t$", title="u in space and time", scale="$u$", contours=contours, segments=frame,
+        "$x$",
+        "$t$",
+        title="u in space and time",
+        scale="$u$",
+        contours=(x[kept], times, values),
+        segments=frame,
         to_scale=False,
-    )  # fmt: skip
+    )
+
+
+def _history_panel(history: Sequence[Row], states: list[State]) -> Panel:
+    times = _times(states)
+    curves = [
+        Curve(times, column_values(history, name), HEADINGS[name], colour)
+        for colour, name in enumerate(("u_max", "l2", "integral"))
+    ]
+    return Panel("$t$", "", curves, title="history", xlog=False, ylog=False)
+
+
+def _times(states: list[State]) -> Array:
+    return np.array([state.t for state in states])

@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 from fracfem_cli.estimation.answers import SolutionAnswer
-from fracfem_cli.fem.equations import Galerkin
 from fracfem_cli.fem.tasks import SOLUTION
-from fracfem_cli.fem.views import CurveView, RegionView
+from fracfem_cli.fem.views import RegionView
 from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.inputs.settings import (
     EXACT,
@@ -22,15 +21,15 @@ from fracfem_cli.inputs.settings import (
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.report.decimals import cell, write_columns
 from fracfem_cli.report.outcome import Outcome
-from fracfem_cli.report.panels import Panel, logs, profile
 from fracfem_cli.report.tables import (
     CASE_COLUMNS,
     ROUNDING,
     Column,
+    Row,
     Table,
-    case_title,
     clipped,
-    unseen,
+    file_table,
+    terminal_table,
 )
 from fracfem_cli.report.vtk import write_vtu
 from fracfem_cli.sweeps.cases import Case
@@ -39,15 +38,19 @@ from fracfem_cli.sweeps.study import Done, Study
 from . import accuracy
 from .accuracy import TOL, supported
 from .chosen_points import AT, points_of, value_rows
-from .colour_panels import function_panels, mesh_panel
-from .curve_panels import outer_curves
 from .default_sizes import starting_mesh
 from .error_columns import ERROR_COLUMNS, ITERATIONS, error_cells, error_table, notes_of
+from .solve_panels import PanelData, panels
 
-_SUMMARY = ("s", "N", "unknowns", "u_max", "integral", "error_estimate", "floor")
+_DEFAULT_NODES = 2**15
+_SUMMARY_NAMES = ("s", "N", "unknowns", "u_max", "integral", "error_estimate", "floor")
+_TRUE_ERROR_DIGITS = 6
+_ESTIMATE_DIGITS = 3
+_POINT_WIDTH = 40  # characters of a point on the terminal
 
 
 def check(case: Case) -> None:
+    """Read the data and the points, to raise their errors."""
     _ = case.driver().equation
     points_of(case)
 
@@ -58,110 +61,108 @@ def measure(case: Case) -> SolutionAnswer:
 
 def tabulate(done: Done, outcome: Outcome) -> None:
     [(case, answer)] = done
-    solution, digits, errors = answer.result, case.settings.digits, answer.true_errors
-    _summarise(case, answer, outcome)
-    grid = solution.grid
-    functions = {"u": solution.values[grid.closed]}
+    solution = answer.result
+    errors = answer.true_errors
+    digits = case.settings.digits
+    outcome.tables += _summary_tables(case, answer)
     if errors:
         row = error_cells(errors, digits)
-        outcome.tables.append(error_table(None, [*ERROR_COLUMNS.values(), ROUNDING], [row]))
-        exact = solution.values.copy()  # on the boundary both are the same
-        exact[grid.inner] = answer.space.exact_values(solution.equation.exact)[grid.inner]
-        functions["u_exact"] = exact[grid.closed]
-        functions["error"] = np.abs(functions["u"] - functions["u_exact"])
-    columns = {**grid.positions, **functions}
-    if isinstance(view := view_of(grid), RegionView):
-        outcome.files["solution.vtu"] = partial(write_vtu, view, functions)
+        outcome.tables.append(error_table(None, [*ERROR_COLUMNS, ROUNDING], [row]))
     if case.settings.at:
-        outcome.tables.append(_values(case, answer, outcome))
+        outcome.tables += _value_tables(case, answer, outcome.notes)
     outcome.notes += notes_of(solution, errors)
-    accuracy.report(outcome, [(case, facts := accuracy.record(case, answer))])
+
+    functions = _nodal_functions(answer)
+    columns = solution.grid.positions | functions
+    view = view_of(solution.grid)
+    if isinstance(view, RegionView):
+        outcome.files["solution.vtu"] = partial(write_vtu, view, functions)
+    record = accuracy.record_of(case, answer)
+    accuracy.report(outcome, [(case, record)])
     outcome.files["solution.csv"] = partial(write_columns, columns, digits)
-    outcome.data = solution, columns, facts
+    outcome.data = PanelData(solution, columns, accuracy.mesh_row(case, answer), record)
 
 
-def _summarise(case: Case, answer: SolutionAnswer, outcome: Outcome) -> None:
-    space, solution, digits = answer.space, answer.result, case.settings.digits
-    error, known = answer.estimate.errors[0], bool(answer.true_errors)
-    integral_error = min(answer.estimate.integral_error, error * float(space.grid.volume))
-    row = accuracy.mesh_row(case, answer) | {
+def _nodal_functions(answer: SolutionAnswer) -> dict[str, Array]:
+    """Return u at the nodes, and if an exact solution is known, that and the error too."""
+    solution = answer.result
+    grid = solution.grid
+    u = solution.values[grid.closed]
+    if not answer.true_errors:
+        return {"u": u}
+    exact = solution.values.copy()  # on the boundary both are the same
+    exact[grid.inner] = answer.space.exact_values(solution.equation.exact)[grid.inner]
+    u_exact = exact[grid.closed]
+    return {"u": u, "u_exact": u_exact, "error": np.abs(u - u_exact)}
+
+
+def _summary_tables(case: Case, answer: SolutionAnswer) -> Iterator[Table]:
+    """Tabulate max |u|, ∫u and the error. The terminal shows only the digits that are supported."""
+    columns = [
+        *CASE_COLUMNS,
+        Column("u_max", "max |u|", partial(supported, error=answer.estimate.errors[0])),
+        Column("integral", "∫u", partial(supported, error=_integral_error(answer))),
+    ]
+    if answer.true_errors:  # their own table has the rounding error
+        columns += [accuracy.estimate_column("error"), ITERATIONS]
+    else:
+        columns += [accuracy.estimate_column("error estimate"), ROUNDING, ITERATIONS]
+    row = accuracy.mesh_row(case, answer) | _summary_cells(answer, case.settings.digits)
+    yield terminal_table(columns, [row])
+    yield file_table("summary", _SUMMARY_NAMES, [row])
+
+
+def _summary_cells(answer: SolutionAnswer, digits: int | None) -> Row:
+    space = answer.space
+    solution = answer.result
+    error_digits = _TRUE_ERROR_DIGITS if answer.true_errors else _ESTIMATE_DIGITS
+    return {
         "unknowns": str(len(space.mass.diagonal)),
         "u_max": cell(largest(solution.values), digits),
         "integral": cell(space.integral(solution.values), digits),
-        "error_estimate": accuracy.estimate_cell(error, 6 if known else 3),
+        "error_estimate": accuracy.estimate_cell(answer.estimate.errors[0], error_digits),
         "floor": cell(solution.rounding_error, digits, most=2),
         "iterations": str(solution.iterations),
     }
-    shown = [
-        *CASE_COLUMNS,
-        Column("u_max", "max |u|", partial(supported, error=error)),
-        Column("integral", "∫u", partial(supported, error=integral_error)),
-        accuracy.estimate_column("error" if known else "error estimate"),
-        *([] if known else [ROUNDING]),
-        ITERATIONS,
+
+
+def _integral_error(answer: SolutionAnswer) -> float:
+    """Estimate the error of ∫u. It is at most the maximum error times the domain's volume."""
+    bound = answer.estimate.errors[0] * float(answer.space.grid.volume)
+    return min(answer.estimate.integral_error, bound)
+
+
+def _value_tables(case: Case, answer: SolutionAnswer, notes: list[str]) -> Iterator[Table]:
+    """Tabulate u at the chosen points."""
+    exterior = answer.result.outer_values
+    rows = value_rows(case, answer.space, answer.result.values, exterior, notes)
+    heading = ", ".join(case.domain.coordinates)
+    outside = [
+        row["at"]
+        for row, point in zip(rows, points_of(case), strict=True)
+        if not case.domain.contains(point)
     ]
-    outcome.tables.append(Table(None, "", shown, [row]))
-    outcome.tables.append(Table("summary", None, unseen(_SUMMARY), [row]))
-
-
-def _values(case: Case, answer: SolutionAnswer, outcome: Outcome) -> Table:
-    region, exterior = case.domain, answer.result.outer_values
-    rows = value_rows(case, answer.space, answer.result.values, exterior, outcome.notes)
-    place = ", ".join(region.coordinates)
-    outside = [row for row, p in zip(rows, points_of(case), strict=True) if not region.contains(p)]
     if outside and not exterior:
-        first = clipped(outside[0]["at"], 40)
-        outcome.notes.append(f"u is 0 outside the domain, as at {place} = {first}.")
-    cut = partial(supported, error=answer.estimate.errors[0])
-    shown = [Column("at", place, partial(clipped, width=40)), Column("u", "u", cut)]
-    outcome.tables.append(Table(None, "", shown, rows))
-    return Table("values", None, unseen([*region.coordinates, "u"]), rows)
-
-
-def panels(outcome: Outcome) -> Iterator[Panel]:
-    solution, columns, facts = outcome.data
-    title = f"{case_title(outcome[None][0])}, f = {clipped(outcome.settings.f, 20)}"
-    view = view_of(solution.grid)
-    if isinstance(view, RegionView):
-        yield from function_panels(view, columns["u"], title, "$u_h$")
-        if "error" in columns:
-            yield next(function_panels(view, columns["error"], "error at the nodes"))
-        yield mesh_panel(view)
-    else:
-        assert isinstance(view, CurveView)
-        yield from _profiles(view, solution, columns, title)
-    if outcome.settings.tol:
-        yield from accuracy.panels(facts, outcome.settings.tol)
-
-
-def _profiles(
-    view: CurveView, solution: Galerkin, columns: dict[str, Array], title: str
-) -> Iterator[Panel]:
-    x, u = columns["x"].astype(float), columns["u"].astype(float)
-    first = Panel("$x$", "$u$", [profile(x, u, "$u_h$")], title, xlog=False, ylog=False)
-    first.curves += outer_curves(view, solution.outer_values)
-    yield first
-    name, values = "$|u_h|$", columns["u"]
-    if solution.equation.exterior:
-        name = "$|u_h|$ less its value at the end"
-        values = values - np.where(columns["from_left"] <= columns["from_right"], u[0], u[-1])
-    if solution.equation.exact:
-        fine_x, fine_u = view.curve(solution.equation.exact, u)
-        first.curves.append(profile(fine_x, fine_u, "exact $u$", 1, "--"))
-        name, values = "$|u - u_h|$ at the nodes", columns["error"]
-        yield Panel("$x$", name, [profile(x, logs(values))], xlog=False)
-    left = columns["from_left"] <= columns["from_right"]
-    right = columns["from_right"] <= columns["from_left"]
-    sides = [
-        profile(logs(columns["from_left"][left]), logs(values[left]), "left half"),
-        profile(logs(columns["from_right"][right]), logs(values[right]), "right half", 1, "--"),
+        first = clipped(outside[0], _POINT_WIDTH)
+        notes.append(f"u is 0 outside the domain, as at {heading} = {first}.")
+    columns = [
+        Column("at", heading, partial(clipped, width=_POINT_WIDTH)),
+        Column("u", "u", partial(supported, error=answer.estimate.errors[0])),
     ]
-    yield Panel("distance to the end point", name, sides)
+    yield terminal_table(columns, rows)
+    yield file_table("values", [*case.domain.coordinates, "u"], rows)
 
 
 STUDY = Study(
-    name="solve", uses=(*MESH_SETTINGS, TOL, F, EXACT, POTENTIAL, EXTERIOR, INITIAL, AT, SOLVER),
+    name="solve",
+    uses=(*MESH_SETTINGS, TOL, F, EXACT, POTENTIAL, EXTERIOR, INITIAL, AT, SOLVER),
     sweep=False,
-    defaults=partial(starting_mesh, nodes=2**15), readable=("mesh.csv",),
-    refines=True, task=SOLUTION, check=check, measure=measure, tabulate=tabulate, panels=panels,
-)  # fmt: skip
+    defaults=partial(starting_mesh, nodes=_DEFAULT_NODES),
+    readable=("mesh.csv",),
+    refines=True,
+    task=SOLUTION,
+    check=check,
+    measure=measure,
+    tabulate=tabulate,
+    panels=panels,
+)

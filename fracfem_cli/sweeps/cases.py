@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 from fracfem_cli.api.driver import Driver
 from fracfem_cli.fem.domains import Domain
@@ -20,8 +20,16 @@ from fracfem_cli.problem.schedule import read_schedule
 from fracfem_cli.report.decimals import cell
 from fracfem_cli.report.tables import Row
 
-# Of a sweep's case, plain JSON data: its "rows", perhaps a "note", and what else the study needs.
+# What a study's `measure` returns, which only that study's `tabulate` can interpret. In a sweep it
+# is saved and read back as JSON, and has at least the keys of a SweepResult.
 Result = Any
+
+
+class SweepResult(TypedDict):
+    """The result of a case in a sweep. A study may add further plain data."""
+
+    rows: list[Row]
+    note: NotRequired[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +54,7 @@ class Case:
         return geometry_of(self.domain).mesh(self.domain, recipe)
 
     def problem(self) -> Problem:
-        """The problem of the settings that the study uses."""
+        """Read the problem from those settings that the study uses."""
         settings = self.settings
         schedule = None
         if "until" in settings.used:
@@ -67,38 +75,52 @@ class Case:
         return mesh
 
     def family(self) -> Row:
+        """Return the cells s, alpha and beta, which the cases of one curve against N share."""
         numbers = {"s": self.s, "alpha": self.alpha, "beta": self.beta}
-        return {key: cell(value, self.settings.digits) for key, value in numbers.items()}
+        return {name: cell(value, self.settings.digits) for name, value in numbers.items()}
 
     def row(self) -> Row:
-        return {**self.family(), "N": str(self.N)}
+        """Return the cells that name this case in a table."""
+        return self.family() | {"N": str(self.N)}
 
     def __str__(self) -> str:
-        beta = None if self.beta == self.alpha else self.beta
-        numbers = {"s": self.s, "alpha": self.alpha, "beta": beta, "N": Fraction(self.N)}
-        return ", ".join(f"{key} = {as_text(v)}" for key, v in numbers.items() if v is not None)
+        parts = [f"s = {as_text(self.s)}"]
+        if self.alpha is not None:
+            parts.append(f"alpha = {as_text(self.alpha)}")
+        if self.beta is not None and self.beta != self.alpha:
+            parts.append(f"beta = {as_text(self.beta)}")
+        parts.append(f"N = {as_text(Fraction(self.N))}")
+        return ", ".join(parts)
 
-    def key(self) -> dict[str, Any]:
-        """All that determines the result, apart from the code. A setting is part of it unless it
-        is declared harmless, so forgetting one can cost time but never reuse a stale result."""
-        given, digest = self.settings, hashlib.sha256()
-        for length in self.mesh().file_numbers:
-            digest.update(b"%x/%x " % length.as_integer_ratio())
-        own = given.changed(s=self.s, alpha=self.alpha, beta=self.beta, N=self.N)
-        config = own.as_config(digest.hexdigest())
+    def key(self) -> dict[str, str | list[str]]:
+        """Collect all that determines the result, apart from the code.
+
+        A setting is part of the key unless it is declared harmless, so forgetting to declare one
+        can cost time but never reuses a stale result.
+        """
+        settings = self.settings.changed(s=self.s, alpha=self.alpha, beta=self.beta, N=self.N)
+        config = settings.as_config(self._node_file_digest())
         config["study"] = f"{self.measure.__module__}.{self.measure.__qualname__}"
-        return {name: text for name, text in config.items() if name not in given.harmless}
+        return {name: text for name, text in config.items() if name not in settings.harmless}
+
+    def _node_file_digest(self) -> str:
+        digest = hashlib.sha256()
+        for number in self.mesh().file_numbers:
+            digest.update(b"%x/%x " % number.as_integer_ratio())
+        return digest.hexdigest()
 
     @cached_property
     def memory(self) -> float:
+        """The expected peak, in bytes."""
         return self.method.memory(self.finest_mesh())
 
     @cached_property
     def seconds(self) -> float:
+        """A rough cost, to order cases and to show progress."""
         return self.method.seconds(self.finest_mesh())
 
 
 @lru_cache(maxsize=1)
 def _driver_of(case: Case) -> Driver:
-    """The last one is kept, so that a case's check and its measure read the data once."""
+    """Make a case's driver. The last is kept, so that a check and a measure read the data once."""
     return Driver(case.problem(), case.mesh(), case.method, case.settings.values.get("tol"))

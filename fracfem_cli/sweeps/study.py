@@ -6,15 +6,16 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.tasks import Task
 from fracfem_cli.inputs.run_settings import Usage
-from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.inputs.settings import Settings, Values
 from fracfem_cli.limits import MAX_CASES
 from fracfem_cli.numerics.threads import serial_blas
+from fracfem_cli.problem.values import GradingRule
 from fracfem_cli.report.outcome import Failure, Outcome
 from fracfem_cli.report.panels import Panel
 from fracfem_cli.report.tables import Row
@@ -23,7 +24,7 @@ from .cases import Case, Result
 from .executors import Finished
 from .store import Store
 
-Done = list[tuple[Case, Result]]
+Done = list[tuple[Case, Result]]  # the cases that succeeded, each with its result
 
 
 class SweepInterrupt(KeyboardInterrupt):
@@ -32,21 +33,44 @@ class SweepInterrupt(KeyboardInterrupt):
 
 @dataclass(frozen=True)
 class Sweep:
+    """Where cases run, and where their results are saved."""
+
     store: Store
     execute: Callable[[list[Case]], Finished]
-    fresh: bool
+    fresh: bool  # whether saved results are ignored
     progress: Callable[[float], None]  # told the finished share of the work
 
     def run(self, cases: list[Case], outcome: Outcome) -> Done:
-        """The results in the order of `cases`. Failures and counts go into `outcome`."""
-        results: dict[Case, Result | Failure] = {}
-        for case in [] if self.fresh else cases:
-            if (saved := self.store.load(case)) is not None:
-                results[case] = saved
-        missing = [case for case in cases if case not in results]
+        """Return the results in the order of `cases`. Failures and counts go into `outcome`."""
+        results = self._load(cases)
         outcome.reused += len(results)
-        work, done, unsaved = sum(case.seconds for case in missing), 0.0, None
-        with closing(self.execute(missing)) as finished:
+        missing = [case for case in cases if case not in results]
+        results |= self._compute(missing, outcome)
+
+        done: Done = []
+        for case in cases:
+            result = results[case]
+            if isinstance(result, Failure):
+                outcome.failures.append(result)
+                continue
+            done.append((case, result))
+            if result.get("note"):
+                outcome.notes.append(f"At {case}: {result['note']}")
+        return done
+
+    def _load(self, cases: list[Case]) -> dict[Case, Result]:
+        if self.fresh:
+            return {}
+        saved = {case: self.store.load(case) for case in cases}
+        return {case: result for case, result in saved.items() if result is not None}
+
+    def _compute(self, cases: list[Case], outcome: Outcome) -> dict[Case, Result | Failure]:
+        """Run the cases, and save each result at once. One that cannot be saved is still used."""
+        results: dict[Case, Result | Failure] = {}
+        total_seconds = sum(case.seconds for case in cases)
+        finished_seconds = 0.0
+        why_unsaved = None
+        with closing(self.execute(cases)) as finished:
             for case, result in finished:
                 results[case] = result
                 if not isinstance(result, Failure):
@@ -54,92 +78,123 @@ class Sweep:
                     try:
                         self.store.save(case, result)
                     except OSError as error:
-                        unsaved = error.strerror
-                done += case.seconds
-                self.progress(done / work)
-        if unsaved:
-            outcome.notes.append(f"Some cases could not be saved for reuse: {unsaved}.")
-        good: Done = []
-        for case in cases:
-            if isinstance(result := results[case], Failure):
-                outcome.failures.append(result)
-            else:
-                good.append((case, result))
-                if result.get("note"):
-                    outcome.notes.append(f"At {case}: {result['note']}")
-        return good
+                        why_unsaved = error.strerror
+                finished_seconds += case.seconds
+                self.progress(finished_seconds / total_seconds)
+        if why_unsaved:
+            outcome.notes.append(f"Some cases could not be saved for reuse: {why_unsaved}.")
+        return results
 
 
 def rows_of(done: Done) -> list[Row]:
     return [row for _, result in done for row in result["rows"]]
 
 
-def by_family(done: Done) -> Iterator[tuple[Case, list[Row], Done]]:
-    """For each s, α, β and kind of mesh: its finest case, its rows, and its results."""
-    groups: dict[tuple, Done] = {}
+class Family(NamedTuple):
+    """The cases that differ only in N."""
+
+    finest: Case
+    rows: list[Row]
+    done: Done
+
+
+def by_family(done: Done) -> Iterator[Family]:
+    """Group the results by s, α, β and kind of mesh, in order of first appearance."""
+    groups: dict[tuple[object, ...], Done] = {}
     for case, result in done:
         key = (case.s, case.alpha, case.beta, case.settings.mesh)
         groups.setdefault(key, []).append((case, result))
-    return ((group[-1][0], rows_of(group), group) for group in groups.values())
+    for group in groups.values():
+        finest, _ = group[-1]
+        yield Family(finest, rows_of(group), group)
+
+
+def _no_refinements(case: Case) -> int:
+    return 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Study(Usage):
+    """What a study computes for each case, and how it turns the results into tables and panels."""
+
     task: Task  # which decides the solver, and the memory that a case needs
-    measure: Callable[[Case], Result]  # a module's own function, so that workers find it
+    measure: Callable[[Case], Result]  # a module-level function, so that workers find it
     tabulate: Callable[[Done, Outcome], None]  # adds tables, files and notes to the outcome
     panels: Callable[[Outcome], Iterator[Panel]]
     equation: str = "(-Δ)^s u{V} = {f}"
     check: Callable[[Case], object] = Case.mesh  # raises the errors that need no long work to find
-    refinements: Callable[[Case], int] = lambda case: 0  # how often `measure` halves the elements
-    variants: tuple[dict[str, Any], ...] = ({},)  # changes of the settings, to be compared
+    refinements: Callable[[Case], int] = _no_refinements  # how often `measure` halves the elements
+    variants: tuple[Values, ...] = ({},)  # changes of the settings, to be compared
     command: str | None = None  # another study's command, which runs this one if a config names it
     readable: tuple[str, ...] = ()  # its files that can also be its input
     takes_domain: bool = True  # whether the setting `domain` may be given
 
     def plan(self, settings: Settings) -> list[Case]:
-        """Every combination of s, α, β and N, checked. β follows α unless it is given."""
+        """Make and check a case for every variant and every combination of s, α, β and N."""
         lists = (settings.s, settings.alpha, settings.beta or (None,), settings.N)
         if math.prod(map(len, lists)) > MAX_CASES:
             raise InputError(f"these lists give more cases than the limit of {MAX_CASES}")
-        method, found = Method(self.task, settings.precision, settings.solver), {}
-        for (i, changes), s, left, right, N in product(enumerate(self.variants), *lists):
-            given = settings.changed(**changes)
-            alpha = beta = Fraction(1) if given.mesh == "uniform" else None
-            if given.graded:
-                alpha = left.at(s, "alpha")
-                beta = right.at(s, "beta") if right else alpha
-            found[i, s, alpha, beta, N] = Case(self.measure, method, given, s, alpha, beta, N)
+        method = Method(self.task, settings.precision, settings.solver)
+        cases: list[Case] = []
+        for changes in self.variants:
+            variant = settings.changed(**changes)
+            distinct = {}  # different rules, such as 4 and 2/s, can give the same case
+            for s, alpha_rule, beta_rule, N in product(*lists):
+                alpha, beta = _exponents(variant, s, alpha_rule, beta_rule)
+                distinct[s, alpha, beta, N] = Case(self.measure, method, variant, s, alpha, beta, N)
+            cases += distinct.values()
         if settings.domain and not self.takes_domain:
             raise InputError(f"the study {self.name} is for an interval, and takes no domain")
         with serial_blas(), settings.precision.active():  # as when they run
-            return [self._checked(case) for case in found.values()]
+            return [self._checked(case) for case in cases]
 
     def _checked(self, case: Case) -> Case:
+        """Raise the errors that are quick to find, and return the case with its `refinements`."""
         case.method.require_feasible(case.mesh())
-        if refinements := self.refinements(case):
+        refinements = self.refinements(case)
+        if refinements:
             case = replace(case, refinements=refinements)
             case.method.require_feasible(case.finest_mesh())
         self.check(case)
         return case
 
     def run(self, settings: Settings, cases: list[Case], sweep: Sweep) -> Outcome:
+        """Measure the cases and tabulate their results."""
         outcome = Outcome(settings, notes=list(settings.notes), progress=sweep.progress)
-        try:
-            done = sweep.run(cases, outcome) if self.sweep else []
-        except KeyboardInterrupt:
-            if outcome.computed or outcome.reused:
-                raise SweepInterrupt from None
-            raise
+        done: Done = []
+        if self.sweep:
+            try:
+                done = sweep.run(cases, outcome)
+            except KeyboardInterrupt:
+                if outcome.computed or outcome.reused:
+                    raise SweepInterrupt from None
+                raise
         with serial_blas(), settings.precision.active():
             if not self.sweep:  # its result stays in memory, and so need not be plain data
                 done = [(case, self.measure(case)) for case in cases]
             if done:
                 self.tabulate(done, outcome)
-        outcome.methods = outcome.methods or {case.method.name(case.mesh()) for case, _ in done}
+        if not outcome.methods:  # `tabulate` names them itself where a tolerance chose the mesh
+            outcome.methods = {case.method.name(case.mesh()) for case, _ in done}
         return outcome
 
     def shown(self, outcome: Outcome) -> list[Panel]:
-        drawn = list(self.panels(outcome))
-        named = dict(zip(self.panel_names, drawn, strict=False))
-        return [named[name] for name in outcome.settings.show if name in named] or drawn
+        """Return the panels that the setting `show` names, or all if it names none of them."""
+        panels = list(self.panels(outcome))
+        by_name = dict(zip(self.panel_names, panels, strict=False))
+        chosen = [by_name[name] for name in outcome.settings.show if name in by_name]
+        return chosen or panels
+
+
+def _exponents(
+    settings: Settings, s: Fraction, alpha_rule: GradingRule, beta_rule: GradingRule | None
+) -> tuple[Fraction, Fraction] | tuple[None, None]:
+    """Return α and β, or None for a mesh that has none. β follows α unless it has a rule."""
+    if settings.mesh == "uniform":
+        return Fraction(1), Fraction(1)
+    if not settings.graded:
+        return None, None
+    alpha = alpha_rule.at(s, "alpha")
+    if beta_rule is None:
+        return alpha, alpha
+    return alpha, beta_rule.at(s, "beta")
