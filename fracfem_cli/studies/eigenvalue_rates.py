@@ -6,7 +6,7 @@ from decimal import Decimal
 from fracfem_cli.report.tables import Row
 
 # A difference of eigenvalues counts if it is so many times their rounding error. The factor is
-# empirical; it keeps the effect of rounding on a rate to about a tenth.
+# empirical.
 _CLEAR_OF_ROUNDING = 30
 # The root is sought between these. Outside them, no rate is reported.
 _LEAST_RATE = 0.01

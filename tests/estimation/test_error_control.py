@@ -12,6 +12,7 @@ from known import LOADS, graded, irregular, true_error, uniform
 from scipy import optimize, special
 
 import fracfem_cli as ff
+from fracfem_cli.studies import accuracy
 from fracfem_cli.studies.accuracy import supported
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error is (about|as large)")
@@ -245,6 +246,7 @@ def test_a_zero_solution_has_no_error():
         assert ff.solve(ff.uniform_mesh(4), 0.3, "0*x", tol=1e-9).error_estimate == 0
 
 
+@pytest.mark.guards(accuracy, "_ERRORS_PER_UNIT", 1)
 def test_shown_digits_are_wrong_by_at_most_one_unit():
     rng = np.random.default_rng(0)
     for value, error in zip(*(10 ** rng.uniform(-9, 4, (2, 2000))), strict=True):

@@ -13,6 +13,7 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli.geometries.interval.fields import formula_field
+from fracfem_cli.studies import converge
 
 MESH = ff.uniform_mesh(16)  # its hats sum to 1 on |x| ≤ 7/8
 PRECISIONS = [("double", promises.LOADS), (20, 1e-20)]
@@ -271,6 +272,7 @@ def test_the_energy_error_beside_a_singular_load():
     assert abs(u.errors()["energy"] - math.sqrt(square)) <= promises.energy(floor, 7, 0.14)
 
 
+@pytest.mark.guards(converge, "_flag_rising_estimates", lambda rows: None)
 def test_an_unbounded_solution_has_no_maximum_error(fracfem):
     run = fracfem("converge --s 0.25 --f '(1-x^2)^(-0.6)' -N 32..128")
     assert {row["unresolved"] for row in run.table("converge")} == {"nodal max"}

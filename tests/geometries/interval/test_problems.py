@@ -10,6 +10,7 @@ import pytest
 from scipy import integrate, linalg, special
 
 import fracfem_cli as ff
+from fracfem_cli.studies import fits
 
 PRECISIONS = [("double", promises.LOADS), (30, 1e-30)]
 
@@ -140,6 +141,7 @@ def test_estimates_are_labelled_and_close(fracfem, extra):
         assert 0.7 < float(estimate[f"error_{norm}"]) / float(true[f"error_{norm}"]) < 1.4
 
 
+@pytest.mark.guards(fits, "unresolved", lambda row, column: False)
 def test_rounding_is_flagged_and_left_out_of_fits(fracfem):
     run = fracfem("converge --s 1 -N 16..64")
     assert {row["unresolved"] for row in run.table("converge")} == {"nodal"}
