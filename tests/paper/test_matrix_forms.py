@@ -11,7 +11,7 @@ ENTRY = 1e-12  # the promised accuracy of an entry, relative to sqrt(S_jj S_kk)
 
 @pytest.fixture
 def first_row(fracfem, tmp_path):
-    """Run a study on a mesh whose end elements are too short for float64 to tell their nodes apart."""
+    """Run a study on a mesh whose nodes near the ends coincide in float64."""
 
     def run(study):
         (tmp_path / "c.yaml").write_text(f"study: {study}\ns: 0.1\nalpha: 100\nN: 8")
