@@ -13,7 +13,7 @@ from fracfem_cli.numerics.threads import cores
 from fracfem_cli.problem import values
 from fracfem_cli.report import files
 from fracfem_cli.report.folder import Folder, Writer, opened
-from fracfem_cli.report.outcome import Failure, Outcome, unheard
+from fracfem_cli.report.outcome import Failure, Outcome
 from fracfem_cli.report.terminal import Terminal
 from fracfem_cli.sweeps import executors
 from fracfem_cli.sweeps.cases import Case
