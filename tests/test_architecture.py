@@ -268,6 +268,7 @@ def test_the_solvers_serve_another_geometry(dense, V):
     assert u.definite == (V > 0)
     modes = lowest_modes(space, Constant(V), 3)
     assert modes.values == pytest.approx(linalg.eigvalsh(space.S, M)[:3] + V, rel=1e-6)
+    # PYTHONPATH=tests/truth python -m remake l_shape
     assert 0 < modes.values[0] - V - 9.63972 < 0.3  # the classical λ₁, from above
 
 

@@ -1,4 +1,7 @@
-"""The manual's examples run."""
+"""The manual's examples run.
+
+The output that a page shows is a regression value: the package printed it, for the `$` line above.
+"""
 
 import re
 import shutil

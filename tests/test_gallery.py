@@ -1,4 +1,8 @@
-"""Every example runs by the command in its comment, and gives what the gallery says."""
+"""Every example runs by the command in its comment, and gives what the gallery says.
+
+The numbers after "Ours:" in docs/gallery.md are regression values. The package printed them, by the
+command that follows each one there.
+"""
 
 import re
 from pathlib import Path
@@ -8,7 +12,10 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 GALLERY = (ROOT / "docs/gallery.md").read_text("utf-8")
-# Where the number stands, its true value, and the error that the config allows it.
+# Where the number stands, its true value, and the error that the config allows it. The closed
+# forms are in docs/gallery.md, and that of exit_time is √(1 - x²). For the two eigenvalues:
+#   PYTHONPATH=tests/truth python -m remake spectra  (oscillator)
+#   PYTHONPATH=tests/truth python -m remake l_shape  (l_modes)
 KNOWN = {
     "exit_time": ("values", "u", 0, 0.8, 1e-5),
     "exit_probability": ("values", "u", 0, 2 / 3, 1e-5),

@@ -1,4 +1,7 @@
-"""What users wrote for each release, and what it wrote for them, gives the same results."""
+"""What users wrote for each release, and what it wrote for them, gives the same results.
+
+The stored numbers are regression values, which only those releases can make: see data/README.md.
+"""
 
 import csv
 import json

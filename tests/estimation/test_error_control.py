@@ -31,7 +31,9 @@ def square_well(depth):
     return [optimize.brentq(mismatch, 1, (np.pi / 0.6) ** 2 - 1e-9, xtol=1e-14)]
 
 
-# s, V, the interval, and the lowest eigenvalues. The first two are from a Jacobi-Galerkin method.
+# s, V, the interval, and the lowest eigenvalues. The first two are from a Jacobi-Galerkin method:
+#   PYTHONPATH=tests/truth python -m remake spectra
+# Those of "harmonic" are 2k - 1, as on the line.
 SPECTRA = {
     "free 1/4": (0.25, None, 1, lambda: [0.970165419, 1.601537732, 2.028821054]),
     "free 1/2": (0.5, None, 1, lambda: [1.1577738837, 2.7547547422, 4.3168010666]),
@@ -136,6 +138,7 @@ def test_a_jump_with_values_and_a_mesh_that_is_read_back(fracfem):
     assert list(summary) == ["s", "N", "unknowns", "u_max", "integral", "error_estimate", "floor"]
     assert int(summary["unknowns"]) + 1 == int(summary["N"]) <= 12_000
     assert run.column("values", "x") == [0.31, 0, 0.3, 0, 7]
+    # PYTHONPATH=tests/truth python -m remake jump
     truth = [-0.1138119786, -0.6245637204, -0.1717897956, -0.6245637204, 0]  # by Green's function
     assert run.column("values", "u") == pytest.approx(truth, abs=1e-6 * float(summary["u_max"]))
     again = fracfem(f"{line} --mesh out/mesh.csv", out="again")
@@ -155,6 +158,7 @@ def test_the_oscillator_is_flagged_and_then_resolved(fracfem):
     run = fracfem(line)
     assert "--tol" in run.text
     assert "4.04" not in run.text
+    # The discrete λ₂ of the default mesh: PYTHONPATH=tests/truth python -m remake potentials
     assert run.table("eigenvalues")[1]["eigenvalue"].startswith("4.04980296")
     run = fracfem(f"{line} --tol 1e-6", plot=True)
     assert "Note" not in run.text
@@ -194,6 +198,7 @@ def test_a_tolerance_out_of_reach_keeps_what_was_reached(fracfem):
 
 @pytest.mark.parametrize("precision", ["double", "20"])
 def test_the_mean_exit_time(fracfem, precision):
+    """The solution is √(1 - x²)."""
     run = fracfem(f"solve --s 0.5 --tol 1e-3 --at=-0.6 --precision {precision}")
     [summary] = run.table("summary")
     error = float(summary["error_estimate"])
@@ -214,6 +219,7 @@ def test_multiple_precision_has_the_same_estimates():
         u = ff.solve(mesh, 0.4, JUMP, precision=precision)
         assert 0.5 <= u.error_estimate / true_error(ff.solve(mesh, 0.4, JUMP), 0.4, JUMP) <= 5
         [value], [mode] = ff.eigenpairs(mesh, 0.5, 1, precision=precision)
+        # λ₁ of "free 1/2": PYTHONPATH=tests/truth python -m remake spectra
         assert 0.5 <= mode.error_estimate / (float(value) - 1.1577738837) <= 5
 
 

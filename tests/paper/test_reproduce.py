@@ -30,6 +30,7 @@ def test_each_config_runs_alone_as_its_comment_says(fracfem, tmp_path, path):
 
 
 def test_table_1(fracfem):
+    """The numbers are Table 1 of Chen, Sheng and Wang (arXiv:2009.04886), for s = 0.1 to 0.45."""
     run = fracfem("reproduce --only table1")
     assert verdicts(run) == ["differs"] + ["confirmed"] * 7
     mu = run.column("table1/table1", "mu")

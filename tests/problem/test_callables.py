@@ -19,6 +19,7 @@ def final(mesh, **data):
 
 
 def test_a_lone_u_or_t_has_the_values_of_independent_codes():
+    """The values on this mesh are from `PYTHONPATH=tests/truth python -m remake sources`."""
     mesh = ff.beta_mesh(64, alpha=4)
     assert ff.solve(mesh, 0.5, lambda u: 0.3 * np.exp(u))(0) == pytest.approx(0.44816, abs=1e-5)
     state = ff.evolve(mesh, 0.5, 1, f=lambda t: np.exp(-t), times=[1]).states[0]

@@ -59,6 +59,7 @@ def test_a_short_pulse_is_not_stepped_over(f):
 
 
 def test_a_moving_source_is_not_stepped_over():
+    """The semi-discrete value is from `PYTHONPATH=tests/truth python -m remake sources`."""
     f = "1 + 10*exp(-10*(x - 10*(t - 47))^2)"
     [state] = ff.evolve(ff.uniform_mesh(32), 0.5, 48, f=f, times=[48], tol=1e-4).states
     assert state(0) == pytest.approx(1.205689, abs=1.3e-4)  # by LSODA

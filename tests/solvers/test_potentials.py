@@ -102,7 +102,7 @@ def test_eigenvalues_far_above_a_deep_first_one():
 
 
 def test_the_eigenvalues_above_sixty_deep_ones(fracfem):
-    """The values are from the project's list of faults."""
+    """The discrete values, for α = 10: `PYTHONPATH=tests/truth python -m remake potentials`."""
     run = fracfem("eig --s 0.2 -N 256 --k 70 --potential '-0.01/(1-x^2)'")
     found = run.column("eigenvalues", "eigenvalue")
     assert found == sorted(found)

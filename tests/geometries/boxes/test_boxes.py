@@ -20,7 +20,8 @@ def mesh_of(domain, N, alpha):
     return ff.box_mesh(domain, ff.beta_mesh(N, alpha))
 
 
-# From a separate implementation of the same discrete problems, with f = 1.
+# From a separate implementation of the same discrete problems, with f = 1. To remake them:
+#   PYTHONPATH=tests/truth python -m remake boxes
 @pytest.mark.parametrize(
     ("domain", "s", "alpha", "N", "point", "integral", "value", "eigenvalues"),
     [
@@ -41,6 +42,8 @@ def test_discrete_values(domain, s, alpha, N, point, integral, value, eigenvalue
 
 
 # Limits of that implementation under refinement. Walk on spheres confirms u to 3e-4.
+#   PYTHONPATH=tests/truth python -m remake limits
+#   PYTHONPATH=tests/truth python -m remake walks
 @pytest.mark.parametrize(
     ("domain", "s", "N", "point", "value", "first"),
     [
@@ -137,7 +140,7 @@ def test_a_narrow_well_is_flagged():
 @pytest.mark.filterwarnings("ignore:the (error estimate is itself|potential jumps)")
 @pytest.mark.parametrize(("V", "truth"), [("1e6*(x > 0.2)", 9.3099), ("300*cos(150*x)", 2.9347)])
 def test_walls_and_ripples_inside_elements_are_in_the_estimate(V, truth):
-    """The truth is by separation of variables."""
+    """The truth is by separation of variables: `PYTHONPATH=tests/truth python -m remake spectra`."""
     [value], [mode] = ff.eigenpairs(mesh_of("square", 32, 2), 1, 1, potential=V)
     assert 0.5 <= mode.error_estimate / (value - truth) <= 5
 
@@ -153,6 +156,7 @@ def test_the_files_of_a_solution(fracfem):
     [summary] = run.table("summary")
     assert (summary["N"], summary["unknowns"]) == ("16", str(31**2 - 16**2))
     assert list(run.table("values")[0]) == list(run.table("solution")[0]) == ["x", "y", "u"]
+    # As in test_discrete_values: PYTHONPATH=tests/truth python -m remake boxes
     assert run.column("values", "u") == pytest.approx([0.4893863066, 0], abs=1e-10)
     again = fracfem("solve --config out/config.yaml", out="again")
     assert again.table("values") == run.table("values")
@@ -177,6 +181,10 @@ def test_a_sweep_in_three_dimensions_resumes(fracfem):
 
 
 def test_a_tolerance_raises_n(fracfem):
+    """λ₁ is a limit under refinement: `PYTHONPATH=tests/truth python -m remake limits`.
+
+    N is a regression value: the package's own choice, which `fracfem` prints for the line below.
+    """
     run = fracfem("eig --domain square --s 0.5 --k 1 --tol 3e-5", plot=True)
     assert run.column("eigenvalues", "eigenvalue") == pytest.approx([1.8343083], rel=3e-5)
     assert run.column("eigenvalues", "N") == [64]

@@ -255,7 +255,7 @@ def test_no_entry_point_trusts_a_callable_that_x_cannot_resolve():
 
 
 def test_what_those_callables_meant():
-    """The values are from the project's list of faults, computed from formulas."""
+    """The values on these meshes: `PYTHONPATH=tests/truth python -m remake potentials`."""
     with pytest.warns(RuntimeWarning, match="mixture"):
         [lowest], _ = ff.eigenpairs(ff.beta_mesh(128, 20), 0.1, 1, potential="-0.01*(1-x^2)^-0.3")
     assert lowest == pytest.approx(-389593.5, abs=0.05)

@@ -1,7 +1,9 @@
 """Values from outside the package.
 
 data/studies.csv is the project's reference table: f = 1 on (-1, 1), α = β = 2/s, from
-Theorem 1 evaluated in 250 digits by an independent prototype.
+Theorem 1 evaluated in 250 digits by an independent prototype. To remake it (see data/README.md):
+
+    PYTHONPATH=tests/truth python -m remake studies
 """
 
 import csv
@@ -45,7 +47,14 @@ def test_studies_match_the_reference(fracfem, s, method):
     [(0.25, 0.0961124370, 0.0466422160), (0.75, 0.0418429629, 0.0009870492)],
 )
 def test_pynucleus(s, energy, nodal, precision):
-    """The values that PyNucleus (Sandia) keeps in its own tests."""
+    """The values that PyNucleus (Sandia) keeps in its own tests.
+
+    They are "Hs error" and "Linf error interpolated" in github.com/sandialabs/PyNucleus, in
+    tests/cache_runFractional.py--domaininterval--sconst(S)--problemconstant--elementP1--*.
+    The nodal ones are those of the dense matrix at commits 6bf0a7c9 (s = 0.25) and 7f2c60d1 (0.75).
+    "Hs error" has another size there; the revision that gave these two was not recorded.
+    `PYTHONPATH=tests/truth python -m remake uniform` confirms all four to 3e-6 of their size.
+    """
     errors = ff.solve(ff.uniform_mesh(128), s, precision=precision).errors()
     assert float(errors["energy"]) == pytest.approx(energy, rel=1e-5)
     assert float(errors["nodal"]) == pytest.approx(nodal, rel=1e-5)
@@ -60,6 +69,9 @@ def test_pynucleus(s, energy, nodal, precision):
     ],
 )
 def test_eigenvalues_lie_just_above_the_spectral_ones(s, expected, solver):
-    """From a Jacobi–Galerkin method with 400 modes, computed for the project."""
+    """From a Jacobi–Galerkin method with 400 modes, computed for the project:
+
+    PYTHONPATH=tests/truth python -m remake spectra
+    """
     found, _ = ff.eigenpairs(ff.beta_mesh(1024, 2 / s), s, 3, solver=solver)
     assert all(-1e-9 < excess < 2e-7 for excess in found - expected)
