@@ -42,7 +42,7 @@ def test_discrete_values(domain, s, alpha, N, point, integral, value, eigenvalue
 
 
 # Limits of that implementation under refinement. Walk on spheres confirms u to 3e-4.
-#   PYTHONPATH=tests/truth python -m remake limits
+#   PYTHONPATH=tests/truth python -m remake limits  (the last digit may differ by one)
 #   PYTHONPATH=tests/truth python -m remake walks
 @pytest.mark.parametrize(
     ("domain", "s", "N", "point", "value", "first"),
@@ -140,7 +140,7 @@ def test_a_narrow_well_is_flagged():
 @pytest.mark.filterwarnings("ignore:the (error estimate is itself|potential jumps)")
 @pytest.mark.parametrize(("V", "truth"), [("1e6*(x > 0.2)", 9.3099), ("300*cos(150*x)", 2.9347)])
 def test_walls_and_ripples_inside_elements_are_in_the_estimate(V, truth):
-    """The truth is by separation of variables: `PYTHONPATH=tests/truth python -m remake spectra`."""
+    """By separation of variables: `PYTHONPATH=tests/truth python -m remake spectra`."""
     [value], [mode] = ff.eigenpairs(mesh_of("square", 32, 2), 1, 1, potential=V)
     assert 0.5 <= mode.error_estimate / (value - truth) <= 5
 
@@ -183,7 +183,8 @@ def test_a_sweep_in_three_dimensions_resumes(fracfem):
 def test_a_tolerance_raises_n(fracfem):
     """λ₁ is a limit under refinement: `PYTHONPATH=tests/truth python -m remake limits`.
 
-    N is a regression value: the package's own choice, which `fracfem` prints for the line below.
+    That gives its last digit to within one. N is a regression value: the package's own choice,
+    which `fracfem` prints for the line below.
     """
     run = fracfem("eig --domain square --s 0.5 --k 1 --tol 3e-5", plot=True)
     assert run.column("eigenvalues", "eigenvalue") == pytest.approx([1.8343083], rel=3e-5)
