@@ -13,7 +13,7 @@ from fracfem_cli.numerics.threads import cores
 from fracfem_cli.problem import values
 from fracfem_cli.report import files
 from fracfem_cli.report.folder import Folder, Writer, opened
-from fracfem_cli.report.outcome import Failure, Outcome
+from fracfem_cli.report.outcome import Failure, Outcome, ignore_progress
 from fracfem_cli.report.terminal import Terminal
 from fracfem_cli.sweeps import executors
 from fracfem_cli.sweeps.cases import Case
@@ -52,7 +52,7 @@ class Runner:
     plots: bool
     processes: int = 1  # local ones
 
-    def sweep(self, folder: Folder, progress: Callable[[float], None] = unheard) -> Sweep:
+    def sweep(self, folder: Folder, progress: Callable[[float], None] = ignore_progress) -> Sweep:
         """Make a sweep that saves its cases in this folder."""
         execute = partial(executors.run_cases, self.executor)
         return Sweep(Store(folder.private / "cases"), execute, self.fresh, progress)

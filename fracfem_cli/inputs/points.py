@@ -42,12 +42,11 @@ def listed_points(text: str) -> tuple[Point, ...] | None:
 
 
 def _split_into_points(text: str) -> list[str] | None:
+    # The whole list may stand in brackets too, and would then look like one point itself.
+    if text.startswith(("[", "(")) and re.fullmatch(_POINTS, text[1:-1]):
+        return re.findall(_POINT, text[1:-1])
     if re.fullmatch(_POINTS, text):
         return re.findall(_POINT, text)
-    if text.startswith(("[", "(")):  # the whole list may stand in brackets too
-        inner = text[1:-1]
-        if re.fullmatch(_POINTS, inner):
-            return re.findall(_POINT, inner)
     parts = text.split(";")
     if len(parts) > 1 and all("," in part for part in parts):
         return parts

@@ -5,12 +5,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.tasks import MATRIX
 from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.inputs.settings import MESH_SETTINGS
-from fracfem_cli.numerics.arithmetic import Arithmetic, Array, largest
+from fracfem_cli.numerics.arithmetic import Arithmetic, Array, finite, largest
 from fracfem_cli.report.decimals import cell
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel
@@ -33,7 +34,10 @@ def distance(A: Array, reference: Array) -> str:
         A = REFERENCE.array(A)
         R = REFERENCE.array(reference)
         root = np.sqrt(np.diagonal(R))
-        worst = largest((A - R) / root / root[:, None])
+        differences = (A - R) / root / root[:, None]
+        if not finite(differences).all():
+            raise AccuracyError("a matrix that is compared has an entry that is not finite")
+        worst = largest(differences)
         if worst > _CLEAR_OF_ROUNDING * REFERENCE.eps:
             return cell(worst, _DISTANCE_DIGITS)
         return "0"

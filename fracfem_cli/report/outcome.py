@@ -20,7 +20,7 @@ class Failure(NamedTuple):
     bad_input: bool = False
 
 
-def _ignore_progress(share: float) -> None:
+def ignore_progress(share: float) -> None:
     pass
 
 
@@ -37,7 +37,7 @@ class Outcome:
     methods: set[str] = field(default_factory=set)
     computed: int = 0  # cases of a sweep
     reused: int = 0
-    progress: Callable[[float], None] = _ignore_progress
+    progress: Callable[[float], None] = ignore_progress
     interrupted: bool = False
 
     def data_of_type(self, kind: type[DataT]) -> DataT:
@@ -48,7 +48,7 @@ class Outcome:
     def as_data(self) -> "Outcome":
         """Return a copy without writers and formats, which can cross between processes."""
         tables = [table._replace(columns=()) for table in self.tables]
-        return replace(self, tables=tables, files={}, progress=_ignore_progress)
+        return replace(self, tables=tables, files={}, progress=ignore_progress)
 
     def __getitem__(self, name: str | None) -> Sequence[Row]:
         """Return the rows of the first table with this name, or none if there is no such table."""

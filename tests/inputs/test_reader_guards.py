@@ -9,6 +9,7 @@ from fracfem_cli.cli.catalogue import SETTINGS, STUDIES
 from fracfem_cli.errors import InputError
 from fracfem_cli.inputs import folder_names, readers, run_settings
 from fracfem_cli.inputs.config import Raw
+from fracfem_cli.inputs.points import listed_points
 
 NO_MATCH = "(?!)"
 
@@ -114,3 +115,8 @@ def test_settings_that_differ_only_in_signs_get_different_folders():
 def test_a_long_formula_gives_a_name_that_file_systems_take():
     long_formula = "+".join(["sin(x)"] * 60)
     assert len(resolved("solve", f=flag(long_formula)).out.name) <= 255
+
+
+@pytest.mark.parametrize("text", ["(0,0);(1,2)", "[(0,0),(1,2)]", "[[0, 0], [1, 2]]", "0,0;1,2"])
+def test_points_may_be_listed_as_python_writes_them(text):
+    assert [point.coordinates for point in listed_points(text)] == [(0, 0), (1, 2)]

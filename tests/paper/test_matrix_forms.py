@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from flint import arb
 
+from fracfem_cli.errors import AccuracyError
 from fracfem_cli.paper import literal_rounding, matrix_distance, toeplitz_form
 
 ENTRY = 1e-12  # the promised accuracy of an entry, relative to sqrt(S_jj S_kk)
@@ -41,3 +42,9 @@ def test_a_distance_within_the_rounding_of_the_reference_is_zero():
             == "0"
         )
     assert float(matrix_distance.distance(np.array([[1.5]]), reference)) == 0.5
+
+
+def test_a_reference_without_a_value_confirms_nothing():
+    reference = np.array([[arb(1), arb.nan()], [arb.nan(), arb(1)]])
+    with pytest.raises(AccuracyError, match="not finite"):
+        matrix_distance.distance(np.eye(2), reference)
