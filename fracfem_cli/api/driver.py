@@ -23,8 +23,8 @@ from fracfem_cli.problem.problem import Problem
 from fracfem_cli.solvers import galerkin
 from fracfem_cli.solvers.eigen.conditioning import Extremes, extremes
 from fracfem_cli.solvers.eigen.eigenpairs import Modes, require_modes
+from fracfem_cli.solvers.time.controller import Controller, State
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
-from fracfem_cli.solvers.time.time_stepping import State, Stepper
 
 USUAL_TIME_TOLERANCE = Fraction(1, 10**6)
 
@@ -126,22 +126,22 @@ class Driver:
         space = self.space()
         tolerance = float(self._tolerance or USUAL_TIME_TOLERANCE)
         equations = SemiDiscrete(space, self.evolution, tolerance)
-        stepper = Stepper(equations)
+        controller = Controller(equations)
         states: list[State] = []
         failure: InputError | AccuracyError | KeyboardInterrupt | None = None
         try:
-            states.extend(stepper.run(list(map(float, self.problem.schedule.times)), progress))
+            states.extend(controller.run(list(map(float, self.problem.schedule.times)), progress))
         except (InputError, AccuracyError, KeyboardInterrupt) as error:
             failure = error
         space.release()
         return Run(
             space=space,
             states=states,
-            t=stepper.t,
-            last=states[-1] if states else stepper.state(),
-            steps=stepper.steps,
+            t=controller.t,
+            last=states[-1] if states else controller.state(),
+            steps=controller.steps,
             notes_on_data=equations.notes,
-            notes_on_steps=stepper.notes,
+            notes_on_steps=controller.notes,
             failure=failure,
         )
 

@@ -32,7 +32,7 @@ from fracfem_cli.problem import values
 from fracfem_cli.report.decimals import cell, csv_lines
 from fracfem_cli.report.outcome import Failure, Outcome
 from fracfem_cli.report.tables import Column, Row, Table, case_title, clipped, spread, unseen
-from fracfem_cli.solvers.time.time_stepping import State
+from fracfem_cli.solvers.time.controller import State
 from fracfem_cli.sweeps.cases import Case
 from fracfem_cli.sweeps.study import Done, Study
 

@@ -11,7 +11,7 @@ from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel, profile
 from fracfem_cli.report.tables import spread
-from fracfem_cli.solvers.time.time_stepping import State
+from fracfem_cli.solvers.time.controller import State
 
 from .colour_panels import snapshot_panels
 from .curve_panels import outer_curves

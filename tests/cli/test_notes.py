@@ -12,7 +12,7 @@ from fracfem_cli.cli.catalogue import STUDIES
 from fracfem_cli.report import drawing
 from fracfem_cli.solvers.eigen import eigenpairs, shift_invert
 from fracfem_cli.solvers.linear import krylov
-from fracfem_cli.solvers.time.time_stepping import Stepper
+from fracfem_cli.solvers.time.controller import Controller
 from fracfem_cli.sweeps import executors
 
 SMALL = "--s 0.5 -N 8"
@@ -166,7 +166,7 @@ def interrupt(*arguments):
 
 
 def test_only_a_sweep_claims_saved_cases(fracfem, monkeypatch):
-    monkeypatch.setattr(Stepper, "__init__", interrupt)
+    monkeypatch.setattr(Controller, "__init__", interrupt)
     compute = executors.compute
     monkeypatch.setattr(
         executors, "compute", lambda case: compute(case) if case.N < 8 else interrupt()

@@ -9,7 +9,7 @@ from semi_discrete import inner, modes
 
 import fracfem_cli as ff
 from fracfem_cli.solvers.time import butcher_tables
-from fracfem_cli.solvers.time.time_stepping import Stepper
+from fracfem_cli.solvers.time.scheme import RungeKutta
 
 
 @pytest.mark.parametrize("table", [butcher_tables.STARTING, butcher_tables.RUNNING])
@@ -137,14 +137,14 @@ def test_a_blow_up_keeps_what_was_reached(fracfem):
 
 
 def test_an_interrupt_keeps_what_was_reached(fracfem, monkeypatch):
-    step = Stepper._step
+    step = RungeKutta.step
 
-    def interrupted(self, h):
-        if self.t > 0.11:
+    def interrupted(self, t, h):
+        if t > 0.11:
             raise KeyboardInterrupt
-        return step(self, h)
+        return step(self, t, h)
 
-    monkeypatch.setattr(Stepper, "_step", interrupted)
+    monkeypatch.setattr(RungeKutta, "step", interrupted)
     run = fracfem("evolve --s 0.5 --domain square -N 8 --initial 1 --until 1", 130, plot=True)
     assert run.column("history", "t") == [0, 0.05, 0.1]
     assert list(run.table("evolution")[0]) == ["t", "x", "y", "u"]

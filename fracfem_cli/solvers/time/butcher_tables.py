@@ -5,37 +5,52 @@ Both are L-stable and stiffly accurate, and have five implicit stages with the s
 
 from typing import NamedTuple
 
-GAMMA = 1 / 4
+GAMMA = 1 / 4  # the diagonal entry of every implicit stage
 
 
 class Table(NamedTuple):
     rows: tuple[tuple[float, ...], ...]  # of the implicit stages, without the diagonal
-    embedded: tuple[float, ...]
+    embedded: tuple[float, ...]  # the weights of the method of order three
 
     @property
-    def error(self) -> list[float]:
-        return [a - b for a, b in zip((*self.rows[-1], GAMMA), self.embedded, strict=True)]
+    def error_weights(self) -> list[float]:
+        """Subtract the embedded weights from the method's own, which are its last row."""
+        weights = (*self.rows[-1], GAMMA)
+        return [a - b for a, b in zip(weights, self.embedded, strict=True)]
 
 
 # Hairer and Wanner's SDIRK4. It needs no derivative at the start, which rough data do not have.
 STARTING = Table(
-    (
-        (), (1 / 2,), (17 / 50, -1 / 25), (371 / 1360, -137 / 2720, 15 / 544),
+    rows=(
+        (),
+        (1 / 2,),
+        (17 / 50, -1 / 25),
+        (371 / 1360, -137 / 2720, 15 / 544),
         (25 / 24, -49 / 48, 125 / 16, -85 / 12),
     ),
-    (59 / 48, -17 / 96, 225 / 32, -85 / 12, 0),
-)  # fmt: skip
+    embedded=(59 / 48, -17 / 96, 225 / 32, -85 / 12, 0),
+)
 # The implicit part of Kennedy and Carpenter's ARK4(3)6L[2]SA. Its first stage is the last one of
 # the step before. Its stages have order two, so it loses less where data drive stiff modes.
 RUNNING = Table(
-    (
+    rows=(
         (1 / 4,),
         (8611 / 62500, -1743 / 31250),
         (5012029 / 34652500, -654441 / 2922500, 174375 / 388108),
-        (15267082809 / 155376265600, -71443401 / 120774400, 730878875 / 902184768,
-         2285395 / 8070912),
+        (
+            15267082809 / 155376265600,
+            -71443401 / 120774400,
+            730878875 / 902184768,
+            2285395 / 8070912,
+        ),
         (82889 / 524892, 0, 15625 / 83664, 69875 / 102672, -2260 / 8211),
     ),
-    (4586570599 / 29645900160, 0, 178811875 / 945068544, 814220225 / 1159782912,
-     -3700637 / 11593932, 61727 / 225920),
-)  # fmt: skip
+    embedded=(
+        4586570599 / 29645900160,
+        0,
+        178811875 / 945068544,
+        814220225 / 1159782912,
+        -3700637 / 11593932,
+        61727 / 225920,
+    ),
+)

@@ -1,0 +1,224 @@
+"""Adaptive steps in time: how long they are, which are accepted, and when to put out u or stop.
+
+A `Scheme` takes the steps. Nothing here depends on how it does.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.fem.equations import Evolution
+from fracfem_cli.fem.exterior import OuterValues
+from fracfem_cli.numerics.arithmetic import Array, largest
+
+from .damping import ErrorDamping
+from .scale import Scale
+from .scheme import RungeKutta, Scheme, Trial
+from .semi_discrete import Data, SemiDiscrete
+
+# The share of tol for one step (empirical). The embedded method is almost as accurate as the method
+# itself, so the estimates add up.
+_STEP_SHARE = 0.015
+_LEAST_SIZE = 1e-290  # stands for the size of a u that is zero
+
+# The lengths of steps. All these are empirical.
+_FIRST_STEPS = 100  # of the first length would reach the first output
+_SAFETY = 0.9  # times the length whose error would just be allowed
+_LEAST_ERROR = 1e-9  # stands for an error of zero
+_LEAST_GROWTH = 0.2
+_MOST_GROWTH = 5
+_WORTH_SHRINKING = 0.95  # a new length needs a new factorisation, so small changes are not made
+_WORTH_GROWING = 1.3
+_TRANSIENT_GROWTH = 2  # steps may grow this fast only while a transient dies away
+_SHRINK_ON_FAILURE = 3
+_SHORTEST_PANEL = 1e-9  # of the run: no panel makes steps shorter than this
+_PANEL_ROUNDING = 1e-12  # a time within this share of a panel's end belongs to the next panel
+_COUNT_ROUNDING = 1e-9  # of a step: so small an excess does not call for one more
+
+# A run stops if its steps fall below any of these shares.
+_SHORTEST_SINCE_JUMP = 1e-11  # of the time since the last jump of the data
+_SHORTEST_OF_TIME = 1e-15  # of t, which such a step hardly changes
+_SHORTEST_OF_RUN = 1e-90  # tiny, since data may be singular at t = 0
+_LARGEST_SIZE = 1e120  # it also stops beyond this max |u|, whose square is still in range
+_BLOW_UP_GROWTH = 3  # only a u that has grown so many times is said to blow up (empirical)
+
+_FADED_NOTE = "u fell so far below its peak that it is accurate only relative to that peak."
+
+# Its arguments are those of `RungeKutta`.
+SchemeMaker = Callable[[SemiDiscrete, Data, Array, Scale, float], Scheme]
+
+
+class State(NamedTuple):
+    t: float
+    values: Array  # at all nodes
+    exterior: OuterValues | None
+
+
+class StopReason(Enum):
+    """Why a run cannot go on."""
+
+    BLOW_UP = auto()
+    SHORT_STEPS = auto()
+
+
+class Controller:
+    """Drives a scheme through a run. `t` is the time reached, and `steps` counts those accepted."""
+
+    def __init__(self, equations: SemiDiscrete, make_scheme: SchemeMaker = RungeKutta) -> None:
+        self.t = 0.0
+        self.steps = 0
+        self._evolution = equations.evolution
+        self._nonlinear = equations.nonlinear
+        self._tolerance = equations.tolerance
+        self._step_tolerance = _STEP_SHARE * equations.tolerance
+        self._squared_data_errors = 0.0  # summed over the accepted steps
+        data = equations.at(0.0)
+        w = equations.start(data)
+        self._scale = Scale(equations, largest(equations.nodal(data, w)))
+        if equations.nonlinear and not np.isfinite(equations.reaction(0, data, w)).all():
+            raise InputError("f is not finite and real at the initial values")
+        self._damping = ErrorDamping(equations)
+        self._scheme = make_scheme(equations, data, w, self._scale, self._step_tolerance)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of the accuracy of the steps so far."""
+        notes = [_FADED_NOTE] if self._scale.has_faded else []
+        share = math.sqrt(self._squared_data_errors) / (self._scale.peak or 1)
+        if share > self._tolerance:
+            notes.append(
+                "f or the potential has a pole or a curved jump that moves. Its integrals limit "
+                f"the accuracy in time to about {share:.0e} of max |u|, which is more than tol."
+            )
+        return notes
+
+    def state(self) -> State:
+        exterior = self._evolution.exterior
+        return State(self.t, self._scheme.values(), exterior.values(self.t) if exterior else None)
+
+    def run(
+        self, times: Sequence[float], progress: Callable[[float], None] | None = None
+    ) -> Iterator[State]:
+        """Yield the states at these rising times. An AccuracyError ends them if u blows up.
+
+        Steps end exactly at each of the times and at each jump of the data. After every attempt,
+        `progress` is told the share of the run that is done.
+        """
+        until = self._evolution.until
+        jumps = self._evolution.jumps
+        outputs = set(times)
+        wanted = min(t for t in (*times, until) if t > 0) / _FIRST_STEPS
+        for target in sorted({*times, until, *jumps}):
+            next_output = min(t for t in (*times, until) if t >= target)
+            while self.t < target:
+                wanted = self._attempt(wanted, target, next_output)
+                if progress:
+                    progress(self.t / until)
+                stop_reason = self._stop_reason(wanted)
+                if stop_reason is not None:
+                    raise _explained(stop_reason, self.t, self._scale.size)
+            if target in jumps:
+                self._scale.record_jump(target)
+                self._scheme.restart()
+            if target in outputs:
+                yield self.state()
+
+    def _attempt(self, wanted: float, target: float, next_output: float) -> float:
+        """Try one step toward the target, and keep it if it is accurate.
+
+        It is the first of equal steps, none longer than `wanted`. Return the length wanted next.
+        """
+        longest = min(wanted, _longest_step(self._evolution, self.t))
+        count = math.ceil((target - self.t) / longest - _COUNT_ROUNDING)
+        h = (target - self.t) / count
+        trial = self._scheme.step(self.t, h)
+        if trial is None:
+            return h / _SHRINK_ON_FAILURE
+        size = largest(trial.values)
+        error = self._relative_error(trial, size, h, next_output)
+        growth = _growth(error, self._scheme.error_order)
+        if error > 1:
+            return h * growth
+        self._scheme.accept(transient=growth >= _TRANSIENT_GROWTH)
+        self.t = target if count == 1 else self.t + h
+        self.steps += 1
+        self._scale.record_step(self.t, h, size)
+        self._squared_data_errors += trial.data_error**2
+        return _next_length(h, growth, wanted)
+
+    def _relative_error(self, trial: Trial, size: float, h: float, next_output: float) -> float:
+        """Divide the error that lasts until the next output by the error that is allowed."""
+        allowed = self._step_tolerance * max(size, self._scale.reference(self.t, h), _LEAST_SIZE)
+        time_left = next_output - self.t - h
+        lasting = self._damping.lasting(trial.error, h, time_left, trial.reaction_rate)
+        return lasting / _with_data_error(allowed, trial)
+
+    def _stop_reason(self, wanted: float) -> StopReason | None:
+        """Decide whether the run must stop, given the length that its next step would have."""
+        scale = self._scale
+        shortest = max(
+            _SHORTEST_SINCE_JUMP * scale.time_since_jump(self.t),
+            _SHORTEST_OF_TIME * self.t,
+            _SHORTEST_OF_RUN * self._evolution.until,
+        )
+        too_large = scale.size > _LARGEST_SIZE
+        if not (wanted < shortest or too_large):
+            return None
+        grown = scale.size == scale.peak and scale.size > _BLOW_UP_GROWTH * scale.initial_size
+        # A linear problem grows without bound only exponentially.
+        if grown and (self._nonlinear or too_large):
+            return StopReason.BLOW_UP
+        return StopReason.SHORT_STEPS
+
+
+def _explained(stop_reason: StopReason, t: float, size: float) -> AccuracyError:
+    """Put a stop reason into words."""
+    reached = f"the run reached t = {t:.8g}, where max |u| = {size:.3g}"
+    if stop_reason is StopReason.BLOW_UP:
+        return AccuracyError(f"u blows up: {reached}", "That time depends on the mesh.")
+    return AccuracyError(
+        f"the steps have become too short: {reached}",
+        "The data may be singular there or have no value, or jump as u changes.",
+    )
+
+
+def _longest_step(evolution: Evolution, t: float) -> float:
+    """Return the longest step from t whose stages see all that the data do.
+
+    It may pass the end of its panel, but not far into a shorter one.
+    """
+    panel = np.searchsorted(evolution.panels, t * (1 + _PANEL_ROUNDING), "right")
+    ends = evolution.panels[panel - 1 : panel + 2]  # of this panel, and of the next if there is one
+    widths = np.diff(ends)
+    longest = min(widths[0], ends[1] - t + widths[-1] / 2)
+    return max(longest, _SHORTEST_PANEL * evolution.until)
+
+
+def _with_data_error(allowed: float, trial: Trial) -> float:
+    """Allow for the errors of the loads: no shorter step would bring back what they have lost."""
+    return allowed + trial.data_error
+
+
+def _growth(error: float, order: int) -> float:
+    """Return the factor by which a step with this relative error should be longer."""
+    ideal = _SAFETY * max(error, _LEAST_ERROR) ** (-1 / order)
+    return min(_MOST_GROWTH, max(_LEAST_GROWTH, ideal))
+
+
+def _next_length(h: float, growth: float, wanted: float) -> float:
+    """Choose the length after an accepted step of length h.
+
+    A target may have made that step shorter than was `wanted`, which should not slow the next.
+    """
+    ideal = h * growth
+    if growth < _WORTH_SHRINKING:
+        return ideal
+    if growth <= _WORTH_GROWING:
+        return max(h, min(wanted, ideal))
+    if growth == _MOST_GROWTH:
+        return max(ideal, wanted)
+    return ideal

@@ -1,0 +1,61 @@
+"""The size of u to which errors in time are relative."""
+
+from fracfem_cli.numerics.arithmetic import Array
+
+from .semi_discrete import SemiDiscrete
+
+# All these shares are empirical.
+# As u decays, it is followed to relative accuracy down to this share of its peak.
+_FADED = 1e-30
+# While u rises from nothing, it is followed from this share of what the data can make it.
+_FAINT = 1e-8
+# Steps below this share of the time since the last jump are very short, as when u dies out.
+# Then only the peak counts.
+_VERY_SHORT = 1e-6
+_FAR_BELOW_PEAK = 1e-4  # above this share of its peak, u never counts as faded
+
+
+class Scale:
+    """Keeps the books on max |u|. Errors are relative to it, unless u is negligible."""
+
+    def __init__(self, equations: SemiDiscrete, initial_size: float) -> None:
+        self.size = initial_size  # after the last accepted step
+        self.peak = initial_size
+        self.initial_size = initial_size
+        self.has_faded = False  # whether u was ever accurate only relative to its peak
+        self._is_faded = False  # whether it is now
+        self._last_jump = 0.0
+        self._equations = equations
+        self._reach = equations.reach()  # about how large the data alone can make u
+
+    def reference(self, t: float, h: float) -> float:
+        """Return the size to which the errors of a step of length h from t are relative."""
+        return max(self.size, self._least_size(t, h))
+
+    def time_since_jump(self, t: float) -> float:
+        """Return the time from the last jump of the data, or else from the start, up to t."""
+        return t - self._last_jump
+
+    def record_jump(self, t: float) -> None:
+        self._last_jump = t
+
+    def record_loads(self, loads: Array, h: float) -> None:
+        """Let a pulse that the search of the data has missed give u its scale too."""
+        if not self._reach:
+            self._reach = self._equations.response(loads, h)
+
+    def record_step(self, t: float, h: float, size: float) -> None:
+        """Enter max |u| after an accepted step of length h that has ended at t."""
+        self._is_faded = size < min(self._least_size(t, h), _FAR_BELOW_PEAK * self.peak)
+        if self._is_faded:
+            self.has_faded = True
+        self.size = size
+        self.peak = max(self.peak, size)
+
+    def _least_size(self, t: float, h: float) -> float:
+        """Return the size of u below which errors are no longer relative to it."""
+        if self._is_faded or h < _VERY_SHORT * self.time_since_jump(t):
+            return max(self.peak, self._reach)
+        if self.peak < _FAINT * self._reach:
+            return _FAINT * self._reach
+        return _FADED * self.peak

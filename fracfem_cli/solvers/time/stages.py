@@ -1,0 +1,140 @@
+"""The implicit stages of a Runge-Kutta step. Each is a solve with a constant added to V:
+
+(S + V + M/(γh)) w = loads + N(t, w).
+"""
+
+import math
+from typing import NamedTuple
+
+from fracfem_cli.errors import AccuracyError
+from fracfem_cli.fem.operators import LocalMatrix, with_potential
+from fracfem_cli.numerics.arithmetic import Array, largest
+from fracfem_cli.solvers.linear.krylov import DoubleSystem
+
+from .butcher_tables import GAMMA
+from .semi_discrete import Data, SemiDiscrete
+
+_SAME_LENGTH = 1e-11  # steps whose lengths differ by this share, through rounding, share a matrix
+_LARGEST_LOAD = 1e250  # beyond which a solve could overflow
+# The rest are empirical. A contraction is the ratio of a correction to the one before.
+_MAX_ITERATIONS = 8
+_USUAL_ITERATIONS = 3  # a stage that needs more shows that the Jacobian is stale
+_FIRST_CONTRACTION = 0.1  # assumed until there are two corrections
+_BEST_CONTRACTION = 1e-3  # a correction itself has only three digits
+_WORST_CONTRACTION = 0.8  # beyond which the iteration is given up
+
+
+class StageDivergedError(Exception):
+    """A stage was not solved. That of a shorter step may be."""
+
+
+class StageTolerance(NamedTuple):
+    """A stage may have the larger of these errors."""
+
+    absolute: float
+    relative: float  # to max |w|
+
+
+class StageMatrix(NamedTuple):
+    """S + V + M/(γh) + J, which all stages of a step share."""
+
+    h: float
+    system: DoubleSystem
+    jacobian: LocalMatrix | None  # J = -∂N/∂w, or None for a linear equation
+    reaction_rate: float  # about max |∂f/∂u|
+
+
+class StageSolver:
+    """Solves stages, and keeps their matrix from step to step for as long as it serves."""
+
+    def __init__(self, equations: SemiDiscrete) -> None:
+        self._equations = equations
+        self._matrix: StageMatrix | None = None
+        self._stale = False  # whether the next step needs a new Jacobian
+
+    def begin_step(self, h: float) -> None:
+        """Let go of the matrix unless it serves a step of this length."""
+        if self._matrix is not None and (self._stale or abs(self._matrix.h / h - 1) > _SAME_LENGTH):
+            self._matrix = None
+        self._stale = False
+
+    def matrix(self, t: float, h: float, data: Data, w: Array) -> StageMatrix:
+        """Return the matrix of the step from w at time t, and build it if there is none."""
+        if self._matrix is None:
+            try:
+                self._matrix = self._built(t, h, data, w)
+            except AccuracyError as error:  # a long step can make the system indefinite
+                raise StageDivergedError from error
+        return self._matrix
+
+    def _built(self, t: float, h: float, data: Data, w: Array) -> StageMatrix:
+        equations = self._equations
+        space = equations.space
+        M = space.mass
+        local = with_potential(equations.V, M * (1 / (GAMMA * h)))
+        if not equations.nonlinear:
+            return StageMatrix(h, DoubleSystem(space, local, space.dense), None, 0.0)
+        J = equations.jacobian(t + h / 2, data, w)
+        reaction_rate = largest(J.diagonal / M.diagonal)
+        return StageMatrix(h, DoubleSystem(space, local + J, space.dense), J, reaction_rate)
+
+    def solve(
+        self,
+        matrix: StageMatrix,
+        t: float,
+        data: Data,
+        loads: Array,
+        guess: Array,
+        tolerance: StageTolerance,
+    ) -> Array:
+        """Solve the stage at time t, or raise a StageDivergedError."""
+        try:
+            w = self._iterate(matrix, t, data, loads, guess, tolerance)
+        except AccuracyError as error:  # an iterative solve finds only now that it is indefinite
+            self._stale = True
+            raise StageDivergedError from error
+        if w is None:
+            self._stale = True
+            raise StageDivergedError
+        return w
+
+    def _iterate(
+        self,
+        matrix: StageMatrix,
+        t: float,
+        data: Data,
+        loads: Array,
+        w: Array,
+        tolerance: StageTolerance,
+    ) -> Array | None:
+        """Run Newton's method with the step's one Jacobian. Return None if it diverges."""
+        J = matrix.jacobian
+        previous_length = math.inf
+        for iteration in range(1, _MAX_ITERATIONS + 1):
+            remainder = 0 if J is None else self._equations.reaction(t, data, w) + J @ w
+            right_side = loads + remainder
+            if not largest(right_side) < _LARGEST_LOAD:
+                return None
+            correction = matrix.system.correction(w, right_side, tolerance.absolute)
+            w = w + correction
+            if _one_correction_solves(matrix):
+                return w
+            length = largest(correction)
+            contraction = _FIRST_CONTRACTION
+            if iteration > 1:
+                contraction = max(length / previous_length, _BEST_CONTRACTION)
+            # The corrections still to come are a geometric series.
+            allowed = max(tolerance.absolute, tolerance.relative * largest(w))
+            if length * contraction <= allowed * (1 - min(contraction, _WORST_CONTRACTION)):
+                if J is not None and iteration > _USUAL_ITERATIONS:
+                    self._stale = True
+                return w
+            if contraction > _WORST_CONTRACTION:
+                return None
+            previous_length = length
+        return None
+
+
+def _one_correction_solves(matrix: StageMatrix) -> bool:
+    """Tell whether the stage is linear and factored. For s > 1 the factor loses too many digits."""
+    return matrix.jacobian is None and matrix.system.dense and matrix.system.s <= 1
