@@ -51,7 +51,7 @@ _NEAR = Fraction(1, 10**120)  # of the run: so near that a pole exceeds the limi
 
 
 def evolution_of(problem: Problem, mesh: AnyMesh) -> Evolution:
-    """The problem's data as fields and functions of t, in float64."""
+    """Turn the problem's data into fields and functions of t, in float64."""
     reader = _Reader(problem, mesh)
     count = len(reader.schedule.times)
     size = _BYTES_PER_VALUE * count * mesh.unknowns
@@ -89,7 +89,7 @@ def evolution_of(problem: Problem, mesh: AnyMesh) -> Evolution:
 
 
 def exact_at(problem: Problem, mesh: AnyMesh, t: float) -> Field:
-    """The exact solution at one time."""
+    """Make the field of the exact solution at one time."""
     assert problem.exact
     reader = _Reader(problem, mesh)
     return reader.at_time(lambda exact: reader.field(exact, "exact"), problem.exact, t)
@@ -129,7 +129,8 @@ class _Reader:
         except InputError:
             step = _NEAR * self.schedule.until
             with suppress(InputError, AccuracyError):
-                return build(coefficient.fixed(t=number(t) - step if t else step))
+                nearby = number(t) - step if t else step
+                return build(coefficient.fixed(t=nearby))
             raise
 
     def _search(self, coefficient: Varying, outside: bool = False) -> list[Marks]:
@@ -160,7 +161,7 @@ class _Reader:
         return combination
 
     def _factor_apart(self, term: Term, name: str) -> tuple[Factor | None, Varying]:
-        """A factor that has no value by itself, as 1/t in sin(x t)/t, stays with its rest."""
+        """Split off the factor, unless it has no value by itself, as 1/t in sin(x t)/t."""
         if term.factor is None:
             return None, term.rest
         try:
@@ -171,7 +172,7 @@ class _Reader:
             return None, summed([term])
 
     def snapshots(self, f: list[Term], V: list[Term]) -> list[tuple[float, Field]]:
-        """f - V u at some times, if it is a formula with moving features."""
+        """Make fields of f - V u at some times, if it is a formula with moving features."""
         if not any(moves(term.rest) for term in (*f, *V)):
             return []
         load = summed(f) if f else ZERO_DATUM
@@ -186,7 +187,7 @@ class _Reader:
         return snapshots
 
     def _snapshot_times(self) -> list[float]:
-        """Some lie between any two jumps, where a source may be switched on alone."""
+        """Choose some times between any two jumps too, where a source may be on alone."""
         times = [self._until * share for share in _SNAPSHOT_TIMES]
         spans = list(pairwise([0, *self.jumps(), self._until]))
         for start, end in spans[:_MOST_SPANS]:
@@ -222,7 +223,7 @@ class _Reader:
         return factor
 
     def jumps(self) -> list[float]:
-        """The times inside the run at which the data read so far are not smooth."""
+        """List the times inside the run at which the data read so far are not smooth."""
         times = {float(jump) for marks in self._marks for jump in marks.jumps}
         for factor in self.factors:
             for window in factor.windows:
@@ -230,7 +231,7 @@ class _Reader:
         return sorted(t for t in times if 0 < t < self._until)
 
     def panels(self) -> Array:
-        """Times between which samples see all that the data read so far do."""
+        """List times between which samples see all that the data read so far do."""
         return self._panels_of(self._marks, _LEAST_STEPS if self._only_sampled else 1)
 
     def _panels_of(self, all_marks: list[Marks], least: int = 1) -> Array:

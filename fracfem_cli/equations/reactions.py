@@ -15,12 +15,17 @@ from fracfem_cli.problem.coefficients import Expression, Varying
 from fracfem_cli.problem.splitting import moves
 from fracfem_cli.problem.user_function import UserFunction
 
-_STEP = 6e-6  # of a central difference
+_STEP = 6e-6  # of a central difference, relative to |u|: about the cube root of ε
+# This share of max |u|, or of 1 if u is zero, is added to |u| so that no step vanishes.
+_LEAST_SIZE = 1e-3
 
 
 class _FormulaReaction(Reaction):
+    """A formula. Its slopes are exact."""
+
     def __init__(self, tree: trees.Tree) -> None:
-        self._tree, self._evaluate = tree, MendedFloats(tree)
+        self._tree = tree
+        self._evaluate = MendedFloats(tree)
 
     def values(self, variables: dict[str, Array]) -> Array:
         return self._evaluate(variables)
@@ -30,6 +35,8 @@ class _FormulaReaction(Reaction):
 
 
 class _CallableReaction(Reaction):
+    """A user's function. Its slopes are central differences."""
+
     def __init__(self, function: UserFunction, s: Fraction) -> None:
         self._function = function.fixed({"s": float(s)})
 
@@ -38,8 +45,12 @@ class _CallableReaction(Reaction):
 
     def slopes(self, variables: dict[str, Array]) -> Array:
         u = variables["u"]
-        step = _STEP * (np.abs(u) + (1e-3 * np.abs(u).max() or 1e-3))
-        above, below = (self.values(variables | {"u": u + side * step}) for side in (1, -1))
+        least_size = _LEAST_SIZE * np.abs(u).max()
+        if least_size == 0:
+            least_size = _LEAST_SIZE
+        step = _STEP * (np.abs(u) + least_size)
+        above = self.values(variables | {"u": u + step})
+        below = self.values(variables | {"u": u - step})
         return (above - below) / (2 * step)
 
 
@@ -47,7 +58,8 @@ class _Absorption(Reaction):
     """-V u, for a V that depends on t."""
 
     def __init__(self, V: Reaction) -> None:
-        self._V, self.moves = V, V.moves
+        self._V = V
+        self.moves = V.moves
 
     def values(self, variables: dict[str, Array]) -> Array:
         return -self._V.values(variables) * variables["u"]
@@ -60,24 +72,26 @@ class Combination(Reaction):
     """A sum of reactions, each perhaps times a function of t."""
 
     def __init__(self, terms: Sequence[tuple[Factor | None, Reaction]]) -> None:
-        self._terms, self.shapes = terms, []
+        self._terms = terms
+        self.shapes = []
         self.in_u = any(term.in_u for _, term in terms)
         self.moves = any(term.moves for _, term in terms)
 
-    def _factors(self, variables: dict[str, Array]) -> list[tuple[float, Reaction]]:
+    def _weighted(self, variables: dict[str, Array]) -> list[tuple[float, Reaction]]:
+        """Pair each term with the value of its factor at the time in `variables`."""
         return [(a(float(variables["t"])) if a else 1.0, term) for a, term in self._terms]
 
     def values(self, variables: dict[str, Array]) -> Array:
-        parts = [a * term.values(variables) for a, term in self._factors(variables)]
+        parts = [a * term.values(variables) for a, term in self._weighted(variables)]
         return reduce(np.add, parts)
 
     def slopes(self, variables: dict[str, Array]) -> Array:
-        terms = ((a, term) for a, term in self._factors(variables) if term.in_u)
+        terms = ((a, term) for a, term in self._weighted(variables) if term.in_u)
         return np.asarray(sum(a * term.slopes(variables) for a, term in terms))
 
 
 def reaction(coefficient: Varying, s: Fraction, as_potential: bool = False) -> Reaction:
-    """The reaction that adds this coefficient to f, or `as_potential` takes it times u away."""
+    """Make the reaction that adds this coefficient to f, or `as_potential` subtracts it times u."""
     result: Reaction
     if isinstance(coefficient, Expression):
         result = _FormulaReaction(trees.simplify(coefficient.tree, s))

@@ -23,7 +23,7 @@ from . import reactions
 def potential_of(
     coefficient: Coefficient, s: Fraction, mesh: AnyMesh, arithmetic: Arithmetic
 ) -> Field | None:
-    """The field of a potential, or None if it is zero."""
+    """Make the field of a potential, or return None if it is zero."""
     if coefficient.is_zero:
         return None
     V = geometry_of(mesh.domain).field(coefficient, "potential", s, mesh, arithmetic)
@@ -40,17 +40,19 @@ def require_exterior(problem: Problem, arithmetic: Arithmetic) -> None:
 
 
 def shapes_of(term: Coefficient, s: Fraction, mesh: AnyMesh, times: Sequence[float]) -> list[Field]:
-    """Fields that show where a term in u or t is rough in x: the term at these times."""
+    """Make fields that show where a term in u or t is rough in x: the term at these times."""
     geometry = geometry_of(mesh.domain)
     shapes = []
-    for t in times if term.uses("t") else times[:1]:
+    if not term.uses("t"):
+        times = times[:1]
+    for t in times:
         with suppress(InputError, AccuracyError):  # the term need not have a value at SOME_U
             shapes.append(geometry.field(term.fixed(t=t, u=SOME_U), "f", s, mesh, DOUBLE))
     return shapes
 
 
 def equation_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> Equation:
-    """The problem's data as fields, with the exact solution also where it is known in closed form.
+    """Turn the problem's data into fields, and add the exact solution if it has a closed form.
 
     Only samples depend on the `mesh`, so the equation serves every mesh of the domain.
     """

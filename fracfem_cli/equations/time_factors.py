@@ -19,11 +19,14 @@ _BACKGROUND = Fraction("1e-6")  # beside which the far tails of a pulse do not c
 # That keeps what it adds to u, and changes only modes that have died out by then.
 _WINDOW = Fraction("1e-9")
 _UNBOUNDED = 1.05  # the growth over three decades of distance that shows a pole or a logarithm
+_DISTANCE_RATIO = 1000  # the ratio of those distances
 _TRAIL = 2e-3  # of the run: about the spacing of a callable's samples
 _JUST_INSIDE = 1e-100  # a share of the run: a factor that has no value at its ends has its limits
 
 
 class Marks(NamedTuple):
+    """When a function of t jumps or varies fast."""
+
     jumps: list[Fraction]  # the times at which a function is not smooth, inside the run
     panels: Array  # and times between which it is
     singular: list[Fraction]  # those of the jumps and the ends that are no narrow smooth feature
@@ -60,7 +63,7 @@ def _callable_marks(function: TimeFunction, until: float, exactly: bool) -> Mark
 
 
 class TimeFactor:
-    """It is bounded: in the `windows` beside its poles, it is replaced by its mean."""
+    """A bounded function of t: in the `windows` beside its poles, it is replaced by its mean."""
 
     def __init__(self, coefficient: Varying, name: str, s: Fraction, schedule: Schedule) -> None:
         self.marks = marks_of(coefficient, name, s, schedule.until)
@@ -88,6 +91,7 @@ class TimeFactor:
             self._prepared = dict(zip(times, values, strict=True))
 
     def _value(self, t: float) -> float:
+        """Evaluate the function at t, or just inside the run if it has no value there."""
         try:
             return float(self._function.at(np.array([t]))[0])
         except InputError:
@@ -102,6 +106,6 @@ class TimeFactor:
                     yield min(pole, pole + step), max(pole, pole + step)
 
     def _grows_toward(self, pole: Fraction, step: Fraction) -> bool:
-        near = abs(self._value(float(pole + step / 1000)))
+        near = abs(self._value(float(pole + step / _DISTANCE_RATIO)))
         far = abs(self._value(float(pole + step)))
         return near > _UNBOUNDED * far

@@ -25,6 +25,7 @@ _TIMES = 1024
 _POINTS = 509
 _MOST_EVENTS = 4
 _ABRUPT = 1e-4  # a fourth difference in time, relative to the largest value at that point
+_OFFSET = 0.382  # of those times, in their spacing: no round number, at which a term could jump
 _FARTHEST = 10  # octaves outside, in lengths of the domain
 
 
@@ -37,15 +38,23 @@ def mixed_marks(term: Varying, problem: Problem, until: Fraction, outside: bool)
     for function in _decisive_parts(term, problem.domain, eventful, outside):
         with suppress(InputError, AccuracyError):
             yield marks_of(function, "f", problem.s, until)
-    if isinstance(term, PythonCallable):
-        return
-    # A front that passes one inner point makes no load jump, so these only limit the steps.
-    places = [*_places(problem.domain, _SHARES, outside), *eventful]
+    if isinstance(term, Expression):
+        places = [*_places(problem.domain, _SHARES, outside), *eventful]
+        yield from _panels_at(places, term, problem.s, until)
+
+
+def _panels_at(
+    places: list[Place], term: Expression, s: Fraction, until: Fraction
+) -> Iterator[Marks]:
+    """Search each summand of a formula at these places.
+
+    A front that passes one inner point makes no load jump, so these marks only limit the steps.
+    """
     for summand in trees.terms(term.tree):
         probes = (Expression(summand).fixed(u=SOME_U, **place) for place in places)
         for probe in dict.fromkeys(probes):
             with suppress(InputError, AccuracyError):
-                marks = marks_of(probe, "f", problem.s, until, exactly=False)
+                marks = marks_of(probe, "f", s, until, exactly=False)
                 panels = np.array([0, *marks.jumps, until], float)
                 yield Marks([], panels if marks.singular else marks.panels, [])
 
@@ -53,7 +62,7 @@ def mixed_marks(term: Varying, problem: Problem, until: Fraction, outside: bool)
 def _decisive_parts(
     term: Varying, domain: Domain, eventful: list[Place], outside: bool
 ) -> list[Varying]:
-    """The functions of t whose jumps are taken for jumps of the loads."""
+    """List the functions of t whose jumps are taken for jumps of the loads."""
     parts: list[Varying] = []
     if isinstance(term, Expression):
         parts += map(Expression, set(_parts_in_time(term.tree)) - {"t"})
@@ -81,7 +90,7 @@ def _places(domain: Domain, shares: list[Fraction], outside: bool) -> list[Place
 def _eventful_places(
     term: Varying, problem: Problem, until: Fraction, outside: bool
 ) -> list[Place]:
-    """A few points that see the term's abrupt changes, each at times that the others do not."""
+    """Choose a few points that see the term's abrupt changes, each at times of its own."""
     shares = (np.arange(_POINTS) + 0.5) / _POINTS
     if outside:
         shares = np.expm1(shares * _FARTHEST * np.log(2))
@@ -99,8 +108,8 @@ def _eventful_places(
 
 
 def _table(term: Varying, s: Fraction, places: list[Place], until: Fraction) -> Array:
-    """The term's values as [time, place], with 0 where it has none."""
-    times = float(until) * (np.arange(_TIMES) + 0.382) / _TIMES
+    """Tabulate the term as [time, place], with 0 where it has none."""
+    times = float(until) * (np.arange(_TIMES) + _OFFSET) / _TIMES
     variables = {name: np.array([place[name] for place in places], float) for name in places[0]}
     variables |= {"s": np.array(float(s)), "u": np.array(SOME_U)}
     with np.errstate(all="ignore"):

@@ -10,14 +10,18 @@ from fracfem_cli.fem.space import Solved, Space
 from fracfem_cli.numerics.arithmetic import EPS, Array, Number, largest
 from fracfem_cli.solvers.linear.krylov import system_for
 
-from .newton import Linearised, newton
+from .newton import Linearised, NonlinearSystem, newton
 
 _RESONANT = 1e3  # an amplification of errors that is named as the cause of a refusal
-_ZERO = "the solution found is zero. Another `initial` may lead to another, if there is one."
+_ESTIMATE_TOLERANCE = 1e-3  # of a solve that only estimates an error
+_ZERO_NOTE = "the solution found is zero. Another `initial` may lead to another, if there is one."
 
 
 def solve(space: Space, equation: Equation, near: Galerkin | None = None) -> Galerkin:
-    """A nonlinear equation starts from a solution `near` on another mesh, if there is one."""
+    """Solve the equation, and estimate the rounding error. Refuse if that error is too large.
+
+    A nonlinear equation starts from a solution `near` on another mesh, if there is one.
+    """
     with space.arithmetic.active():
         loads = space.loads(equation.f)
         V = None if equation.potential is None else space.potential(equation.potential)
@@ -29,8 +33,7 @@ def solve(space: Space, equation: Equation, near: Galerkin | None = None) -> Gal
         last_step = None
         if equation.reaction:  # Newton's last step is solved here, like a linear equation
             last_step = _linearised(space, equation, loads.values, V, lift, near)
-            added = last_step.loads
-            loads = loads._replace(values=loads.values + added, sizes=loads.sizes + np.abs(added))
+            loads = _with_added(loads, last_step.loads)
             matrix = with_potential(V, last_step.jacobian)
         solved, unresolved_error = _solve_linear(space, matrix, loads, V)
         rounding_error = _rounding_error(space, solved, loads, V, lift) + unresolved_error
@@ -41,7 +44,7 @@ def solve(space: Space, equation: Equation, near: Galerkin | None = None) -> Gal
         rounding_error += (1 + amplification) * (equation.exterior.data_error + EPS * largest(lift))
     notes = [*equation.notes, *_notes_on_integrals(loads, V)]
     if last_step and not values.any():
-        notes.append(_ZERO)
+        notes.append(_ZERO_NOTE)
     return Galerkin(
         grid=space.grid,
         equation=equation,
@@ -54,6 +57,10 @@ def solve(space: Space, equation: Equation, near: Galerkin | None = None) -> Gal
         amplification=amplification,
         notes=notes,
     )
+
+
+def _with_added(loads: Loads, added: Array) -> Loads:
+    return loads._replace(values=loads.values + added, sizes=loads.sizes + np.abs(added))
 
 
 def _solve_linear(
@@ -69,10 +76,11 @@ def _solve_linear(
         unresolved.append(V.unresolved * np.abs(solved.values))
     if not unresolved:
         return solved, 0
-    return solved, largest(system.inverse(np.sum(unresolved, axis=0), 1e-3))
+    return solved, largest(system.inverse(np.sum(unresolved, axis=0), _ESTIMATE_TOLERANCE))
 
 
 def _notes_on_integrals(loads: Loads, V: PotentialMatrix | None) -> list[str]:
+    """Collect the notes, and say so if the error estimate includes what they speak of."""
     parts: list[Loads | PotentialMatrix] = [loads] if V is None else [loads, V]
     notes = [part.note for part in parts if part.note]
     if any(part.unresolved is not None for part in parts):
@@ -88,16 +96,16 @@ def _rounding_error(
     # The share of the loads' usual effect that a potential leaves.
     damping = size / space.influence(np.abs(loads.values)) if size > 0 else 1
     # Errors of the loads and of V act as further loads.
-    errors = loads.errors
-    gain = max(1.0, solved.amplification)
-    if V is not None:
-        errors = errors + V.errors * np.abs(solved.values)
+    if V is None:
+        load_errors = loads.errors
+        gain = max(1.0, solved.amplification)
+    else:
+        load_errors = loads.errors + V.errors * np.abs(solved.values)
         gain = max(damping, solved.amplification)
-    error = solved.rounding * size + gain * space.influence(errors)
-    # Where the loads cancel, accuracy is relative to what u would be if f had one sign.
-    one_signed = min(1, damping) * space.influence(loads.sizes)
-    on_the_boundary = 0 if lift is None else largest(lift)
-    if error <= space.arithmetic.worst_error * max(size, one_signed, on_the_boundary):
+    error = solved.rounding * size + gain * space.influence(load_errors)
+    uncancelled = _size_without_cancellation(space, loads, damping)
+    lift_size = 0 if lift is None else largest(lift)
+    if error <= space.arithmetic.worst_error * max(size, uncancelled, lift_size):
         return error
     if solved.amplification > _RESONANT:
         raise ResonanceError
@@ -106,6 +114,11 @@ def _rounding_error(
         "Use a milder grading, or on an interval more digits (--precision 30 or higher), and a "
         "formula in place of any callable.",
     )
+
+
+def _size_without_cancellation(space: Space, loads: Loads, damping: Number) -> Number:
+    """Estimate max |u| if f had one sign. Where the loads cancel, accuracy is relative to that."""
+    return min(1, damping) * space.influence(loads.sizes)
 
 
 def _linearised(
@@ -131,4 +144,4 @@ def _linearised(
     def jacobian(w: Array) -> LocalMatrix:
         return rule.jacobian(0, base + space.with_boundary(w))
 
-    return newton(space, V, loads, start, largest(base), term, jacobian)
+    return newton(NonlinearSystem(space, V, loads, term, jacobian), start, largest(base))

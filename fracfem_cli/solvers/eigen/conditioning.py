@@ -1,8 +1,8 @@
 """The extreme eigenvalues of the matrix S, and its condition number before and after scaling."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
@@ -20,11 +20,18 @@ from .spectrum_edges import BANDS, edge
 
 # Below this condition number λ_min comes from products with S, above it from solves.
 _WELL_CONDITIONED = 20
-_DENSE_ERROR = 1e-13
+_DENSE_ERROR = 1e-13  # relative, of the largest eigenvalue of a dense matrix
+_LARGEST_CONDITION = 1e305  # just within the range of float64
+_SOLVE_TOLERANCE = 1e-11  # of the solves inside Lanczos's method
+# These two are empirical.
+_SOLVE_SAFETY = 10  # times Lanczos's estimate, which does not see the errors of those solves
+_FACTOR_SAFETY = 4  # times the error that the inverse shows on one smooth vector
 
 
 @dataclass(frozen=True)
 class Extremes:
+    """The least and the largest eigenvalue of a matrix."""
+
     low: Number
     high: Number
     low_error: float = 0.0  # estimated, relative; zero in multiple precision
@@ -32,7 +39,7 @@ class Extremes:
 
 
 def extremes(space: Space) -> Iterator[Extremes]:
-    """The ends of the spectrum of S, and then of D^(-1/2) S D^(-1/2), D = diag S.
+    """Yield the ends of the spectrum of S, and then those of D^(-1/2) S D^(-1/2), D = diag S.
 
     λ_min is found as 1/λ_max(S⁻¹): an eigensolver on S itself errs by ε λ_max, which on a
     graded mesh exceeds λ_min.
@@ -41,65 +48,93 @@ def extremes(space: Space) -> Iterator[Extremes]:
         yield from _precise(space)
         return
     system = DoubleSystem(space, None, space.dense)
-    bands = cache(partial(space.bands, BANDS))
-    find = _direct(space, system) if system.dense else partial(_iterative, system, bands)
+    method: _Direct | _Iterative
+    method = _Direct(space, system) if system.dense else _Iterative(space, system)
     for d in (np.ones(len(system.diagonal)), np.sqrt(system.diagonal)):
-        ends = find(d)
-        if not 0 < ends.high < float(ends.low) * 1e305:
-            raise AccuracyError(
-                "the spectrum leaves the range of float64",
-                "Use --precision 30.",
-            )
+        ends = method.scaled_by(d)
+        if not 0 < ends.high < float(ends.low) * _LARGEST_CONDITION:
+            raise AccuracyError("the spectrum leaves the range of float64", "Use --precision 30.")
         yield ends
 
 
-def _direct(space: Space, system: DoubleSystem) -> Callable[[Array], Extremes]:
-    operator, inverse = system.operator, system.inverse_matrix()
-    # In the nodal basis the system already holds S.
-    S = operator.matrix if operator.basis.nodal else space.matrix()
-    # The solution for a constant f shows how much the factor loses on smooth vectors.
-    loads = 2 * space.hat_integrals()
-    solved = system.solve(loads)
-    error = _DENSE_ERROR + solved.rounding
-    error += 4 * abs(loads @ inverse @ loads / (loads @ solved.values) - 1)
-    return lambda d: Extremes(
-        1 / _top(inverse * d * d[:, None]), _top(S / d / d[:, None]), error, _DENSE_ERROR
-    )
+class _Direct:
+    """Finds the extremes from S and S⁻¹ as dense matrices."""
+
+    def __init__(self, space: Space, system: DoubleSystem) -> None:
+        operator = system.operator
+        self._inverse = system.inverse_matrix()
+        # In the nodal basis the system already holds S.
+        self._S = operator.matrix if operator.basis.nodal else space.matrix()
+        # The solution for a constant f shows how much the factor loses on smooth vectors.
+        loads = 2 * space.hat_integrals()
+        solved = system.solve(loads)
+        loss = abs(loads @ self._inverse @ loads / (loads @ solved.values) - 1)
+        self._low_error = _DENSE_ERROR + solved.rounding + _FACTOR_SAFETY * loss
+
+    def scaled_by(self, d: Array) -> Extremes:
+        """Find the extremes of the matrix S_jk / (d_j d_k)."""
+        low = 1 / _largest_eigenvalue(self._inverse * d * d[:, None])
+        high = _largest_eigenvalue(self._S / d / d[:, None])
+        return Extremes(low, high, self._low_error, _DENSE_ERROR)
 
 
-def _top(A: Array) -> float:
+def _largest_eigenvalue(A: Array) -> float:
     unit = np.diagonal(A).max()
     return unit * linalg.eigvalsh(A / unit, overwrite_a=True, check_finite=False, driver="ev")[-1]
 
 
-def _iterative(system: DoubleSystem, bands: Callable[[], Array | None], d: Array) -> Extremes:
-    def apply(v: Array) -> Array:
-        return system.operator.on_values(v / d) / d
+class _Iterative:
+    """Finds the extremes by Lanczos's method, from products with S and from solves."""
 
-    def shortcut(inside: float, top: bool) -> tuple[float, float] | None:
-        if (own := bands()) is None:
+    def __init__(self, space: Space, system: DoubleSystem) -> None:
+        self._space = space
+        self._system = system
+
+    @cached_property
+    def _bands(self) -> Array | None:
+        return self._space.bands(BANDS)
+
+    def scaled_by(self, d: Array) -> Extremes:
+        """Find the extremes of the matrix S_jk / (d_j d_k)."""
+        products = Lanczos(partial(self._product, d), len(d), self._system.remedy())
+        shortcut = partial(self._edge_by_bands, d)
+        high, high_error = products.extreme(top=True, shortcut=shortcut)
+        if products.ritz(top=False) > high / _WELL_CONDITIONED:
+            low, low_error = products.extreme(top=False, shortcut=shortcut)
+            if low > high / _WELL_CONDITIONED:
+                return Extremes(low, high, low_error, high_error)
+        solves = Lanczos(partial(self._solve, d), len(d), self._system.remedy())
+        inverse, low_error = solves.extreme(top=True)
+        return Extremes(1 / inverse, high, _SOLVE_SAFETY * low_error, high_error)
+
+    def _product(self, d: Array, v: Array) -> Array:
+        return self._system.operator.on_values(v / d) / d
+
+    def _solve(self, d: Array, v: Array) -> Array:
+        return d * self._system.inverse(d * v, _SOLVE_TOLERANCE)
+
+    def _edge_by_bands(self, d: Array, inside: float, top: bool) -> tuple[float, float] | None:
+        """Find an extreme and its error from a Ritz value `inside` the spectrum, if bands help."""
+        bands = self._bands
+        if bands is None:
             return None
-        below = np.array([np.roll(d, -offset) for offset in range(len(own))])
-        return edge(apply, own / d / below, inside, top)
-
-    products = Lanczos(apply, len(d), system.remedy())
-    high, high_error = products.extreme(True, shortcut)
-    if products.ritz(top=False) > high / _WELL_CONDITIONED:
-        low, low_error = products.extreme(False, shortcut)
-        if low > high / _WELL_CONDITIONED:
-            return Extremes(low, high, low_error, high_error)
-    solves = Lanczos(lambda v: d * system.inverse(d * v, 1e-11), len(d), system.remedy())
-    inverse, low_error = solves.extreme(top=True)
-    return Extremes(1 / inverse, high, 10 * low_error, high_error)
+        d_below = np.array([np.roll(d, -offset) for offset in range(len(bands))])
+        return edge(partial(self._product, d), bands / d / d_below, inside, top)
 
 
 def _precise(space: Space) -> list[Extremes]:
-    system, found = space.precise(), []
+    """Find both pairs of extremes in multiple precision."""
+    system = space.precise()
+    both = []
     with system.active():
-        # An eigenvalue's error is the square of its vector's.
-        accuracy = (1, system.bits, space.arithmetic.eps.sqrt())
-        S, A = BallMatrix(system.S), system.with_potential(None)
-        for D in (Tridiagonal(d, d[1:] * 0) for d in (S.diagonal * 0 + 1, S.diagonal)):
-            low = 1 / largest_eigenpairs(system.in_basis(D), A, *accuracy)[0][0]
-            found.append(Extremes(low, largest_eigenpairs(S, D, *accuracy)[0][0]))
-    return found
+        tolerance = space.arithmetic.eps.sqrt()  # an eigenvalue's error is its vector's, squared
+        nodal_S = BallMatrix(system.S)
+        S_in_basis = system.with_potential(None)
+        for diagonal in (nodal_S.diagonal * 0 + 1, nodal_S.diagonal):
+            D = Tridiagonal(diagonal, diagonal[1:] * 0)
+            inverses, _ = largest_eigenpairs(
+                system.in_basis(D), S_in_basis, 1, system.bits, tolerance
+            )
+            highs, _ = largest_eigenpairs(nodal_S, D, 1, system.bits, tolerance)
+            both.append(Extremes(1 / inverses[0], highs[0]))
+    return both
