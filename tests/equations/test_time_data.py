@@ -11,7 +11,7 @@ import pytest
 from semi_discrete import box_loads, disc_loads, driven, inner, modes
 
 import fracfem_cli as ff
-from fracfem_cli.equations import evolving, reactions
+from fracfem_cli.equations import evolving, reactions, time_marks
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.formulas import parser, separation, trees
@@ -22,6 +22,7 @@ from fracfem_cli.geometries.interval.fields.formula_field import Formula
 from fracfem_cli.geometries.interval.space import IntervalSpace
 from fracfem_cli.numerics.interpolants import Interpolated
 from fracfem_cli.problem.coefficients import read_coefficient
+from fracfem_cli.solvers.time import controller, moving_features, scale
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
 LINE, TOL = ff.beta_mesh(8, 2), 1e-5
@@ -78,6 +79,7 @@ def test_a_nonlinear_source_that_starts_from_nothing():
     assert_within(evolved(f="sqrt(t)*(1 + 0*u)"), LINE, truth)
 
 
+@pytest.mark.guards(time_marks, "_MOST_EVENTS", 0)
 def test_a_callables_pulse_in_a_small_region_is_found():
     def f(x, t):
         return (np.abs(x - 0.6) < 0.03) * (0.314 < t < 0.316)
@@ -117,11 +119,14 @@ def test_a_moving_source_is_met_in_few_steps(f, half):
     assert run.steps < 400  # under a fixed rule, the source passes a thousand of its points
 
 
+@pytest.mark.guards(moving_features, "_differ", lambda *_: False)
+@pytest.mark.guards(evolving, "moves", lambda _: False)
 def test_a_moving_feature_that_is_too_narrow_is_refused():
     with pytest.raises(ff.AccuracyError, match="too narrow"):
         evolved(f="abs(x - t + 0.5) < 1e-8")
 
 
+@pytest.mark.guards(controller, "_with_data_error", lambda allowed, _: allowed)
 def test_a_moving_disc_says_how_accurate_it_is():
     line = ff.uniform_mesh(6)
     mesh = ff.box_mesh("square", line)
@@ -229,6 +234,7 @@ def test_a_mixed_term_has_the_values_that_float64_alone_loses(text, x, value):
     )
 
 
+@pytest.mark.guards(evolving, "_MOST_SPANS", 0)
 def test_a_narrow_source_that_moves_only_for_a_while():
     def loads(t):
         return box_loads(LINE.x, t - 5e-4, t + 5e-4) * (0.6 < t < 0.7)
@@ -245,6 +251,7 @@ def test_a_callables_brief_event_far_outside_is_found(integrations):
     assert_within(run, LINE, inner(LINE, truth), 2e-4)
 
 
+@pytest.mark.guards(scale.Scale, "record_loads", lambda *_: None)
 def test_a_pulse_that_no_search_has_seen_gives_u_its_scale(monkeypatch):
     monkeypatch.setattr(SemiDiscrete, "reach", lambda *_: 0.0)
     monkeypatch.setattr(evolving, "mixed_marks", lambda *_: [])

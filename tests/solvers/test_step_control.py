@@ -1,0 +1,169 @@
+"""The rules by which steps in time are chosen, against exact solutions and by counting work."""
+
+import math
+from collections import Counter
+from functools import partialmethod
+
+import numpy as np
+import pytest
+from semi_discrete import driven, inner, modes
+
+import fracfem_cli as ff
+from fracfem_cli.solvers.linear.krylov import DoubleSystem
+from fracfem_cli.solvers.time import controller, damping, scale, scheme, stages
+
+LINE = ff.beta_mesh(8, 2)
+MOST_ATTEMPTS = 400  # twice what any run here needs, so that one that is lost ends soon
+
+
+@pytest.fixture(autouse=True)
+def work(monkeypatch):
+    """Count attempted steps, the matrices of stages, and their corrections."""
+    counts = Counter()
+
+    def count(owner, name, key):
+        method = getattr(owner, name)
+
+        def counted(*arguments):
+            counts[key] += 1
+            assert counts["attempts"] <= MOST_ATTEMPTS
+            return method(*arguments)
+
+        monkeypatch.setattr(owner, name, counted)
+
+    count(scheme.RungeKutta, "step", "attempts")
+    count(stages.StageSolver, "_built", "matrices")
+    count(DoubleSystem, "correction", "corrections")
+    return counts
+
+
+def final_values(until, tol, mesh=LINE, **data):
+    [state] = ff.evolve(mesh, 0.5, until, times=[until], tol=tol, **data).states
+    return inner(mesh, state)
+
+
+def assert_within(values, truth, tol):
+    assert np.abs(values - truth).max() <= tol * np.abs(truth).max()
+
+
+def decayed_from_one(t, mesh=LINE):
+    """u(t) without f, from 1 at all inner nodes."""
+    rates, Q, M = modes(mesh, 0.5)
+    return Q @ (np.exp(-rates * t) * (Q.T @ M.sum(axis=1)))
+
+
+def ones(mesh=LINE):
+    return np.pad(np.ones(mesh.N - 1), 1)
+
+
+@pytest.mark.guards(controller, "_STEP_SHARE", 1)
+@pytest.mark.guards(scale, "_FADED", 1)
+def test_a_decay_over_ten_decades_keeps_its_relative_accuracy():
+    assert_within(final_values(20, 1e-4, initial=ones()), decayed_from_one(20), 1e-4)
+
+
+@pytest.mark.guards(controller, "_WORTH_GROWING", 1)
+def test_a_matrix_serves_many_steps(work):
+    final_values(20, 1e-4, initial=1)
+    assert work["matrices"] < work["attempts"] / 7
+
+
+@pytest.mark.guards(stages, "_one_correction_solves", lambda matrix: False)
+def test_a_linear_stage_takes_one_solve(work):
+    final_values(1, 1e-4, initial=1)
+    assert work["corrections"] == 5 * work["attempts"]
+
+
+@pytest.mark.guards(scale, "_FADED", 0)
+def test_a_decay_is_not_followed_for_ever():
+    with pytest.warns(RuntimeWarning, match="only relative to that peak"):
+        values = final_values(500, 1e-2, initial=ones())
+    assert values == pytest.approx(decayed_from_one(500), abs=1e-2)
+
+
+@pytest.mark.guards(scale, "_FAINT", 0)
+def test_a_slow_rise_from_nothing_is_not_followed_through_every_decade():
+    loads = ff.load_vector(LINE, 1)
+    truth = driven(LINE, 0.5, lambda t: t**8 * loads, 1, panels=10)
+    assert_within(final_values(1, 1e-4, f="t^8"), truth, 1e-4)
+
+
+@pytest.mark.guards(scale, "_VERY_SHORT", 0)
+@pytest.mark.guards(scale, "_FAR_BELOW_PEAK", 0)
+def test_a_solution_may_die_out():
+    """Even without diffusion, u' = -√u from 1 ends at t = 2."""
+    with pytest.warns(RuntimeWarning, match="only relative to that peak"):
+        values = final_values(2, 1e-2, f="-sign(u)*sqrt(abs(u))", initial=1)
+    assert values == pytest.approx(0, abs=1e-2)
+
+
+@pytest.mark.guards(damping, "_LEAST_STEPS", math.inf)
+def test_rough_data_are_not_followed_through_every_scale_of_the_mesh(work):
+    mesh = ff.beta_mesh(32, 6)
+    assert_within(final_values(1, 1e-4, mesh, initial=ones(mesh)), decayed_from_one(1, mesh), 1e-4)
+    assert work["attempts"] < 45
+
+
+@pytest.mark.guards(scheme, "_JUST_BEFORE", 0)
+@pytest.mark.guards(scheme.RungeKutta, "restart", lambda self: None)
+def test_no_stage_sees_the_other_side_of_a_jump(work):
+    rates, Q, _ = modes(LINE, 0.5)
+    truth = Q @ (-np.expm1(-rates / 2) / rates * (Q.T @ ff.load_vector(LINE, 1)))
+    assert_within(final_values(1, 1e-4, f="t >= 0.5"), truth, 1e-4)
+    assert work["attempts"] < 35
+
+
+@pytest.mark.guards(controller, "_longest_step", lambda evolution, t: math.inf)
+def test_steps_shorten_ahead_of_a_smooth_pulse():
+    rates, Q, _ = modes(LINE, 0.5)
+    weights = math.sqrt(math.pi) / 1e3 * np.exp(-0.7 * rates + (rates / 2e3) ** 2)
+    truth = Q @ (weights * (Q.T @ ff.load_vector(LINE, 1)))
+    assert_within(final_values(1, 1e-4, f="exp(-1e6*(t - 0.3)^2)"), truth, 1e-4)
+
+
+@pytest.mark.guards(controller, "_LARGEST_SIZE", math.inf)
+def test_exponential_growth_is_named_before_it_overflows():
+    with pytest.raises(ff.AccuracyError, match="blows up"):
+        final_values(1, 0.1, potential=-900, initial=1e49)
+
+
+@pytest.mark.guards(controller, "_BLOW_UP_GROWTH", 0)
+def test_a_bounded_solution_is_not_said_to_blow_up():
+    """u rises to 2, beyond which f has no value."""
+    with pytest.raises(ff.AccuracyError, match="too short"):
+        final_values(1, 0.1, f="100 + sqrt(2 - u)", initial=ones())
+
+
+class Doubling:
+    """Implicit Euler steps for M w' + S w = 0, each checked against two of half the length."""
+
+    error_order = 2
+
+    def __init__(self, equations, data, w, scale, tolerance):
+        self.S = ff.stiffness_matrix(LINE, 0.5)
+        self.M = ff.mass_matrix(LINE)
+        self.w = w
+
+    def euler(self, w, h):
+        return np.linalg.solve(self.M + h * self.S, self.M @ w)
+
+    def values(self):
+        return np.pad(self.w, 1)
+
+    def step(self, t, h):
+        self.next_w = self.euler(self.euler(self.w, h / 2), h / 2)
+        error = self.next_w - self.euler(self.w, h)
+        return scheme.Trial(np.pad(self.next_w, 1), error, data_error=0.0, reaction_rate=0.0)
+
+    def accept(self, transient):
+        self.w = self.next_w
+
+    def restart(self):
+        pass
+
+
+def test_the_controller_drives_another_scheme(monkeypatch, work):
+    with_doubling = partialmethod(controller.Controller.__init__, make_scheme=Doubling)
+    monkeypatch.setattr(controller.Controller, "__init__", with_doubling)
+    assert_within(final_values(1, 0.05, initial=ones()), decayed_from_one(1), 0.05)
+    assert not work
