@@ -64,14 +64,21 @@ def test_a_callable_takes_its_limit_at_the_start():
 def test_an_event_that_the_search_cannot_see_is_sampled():
     """The search looks at u = 0.618 alone."""
 
-    def f(x, t, u):
-        return (u < 0.5) * np.exp(-1e4 * (t - 0.6) ** 2)
+    def bump(t):
+        return max(0, 1 - ((t - 0.615) / 0.015) ** 2) ** 4
 
+    loads = ff.load_vector(LINE, 1)
+    truth = driven(LINE, 0.5, lambda t: bump(t) * loads, 1, [0.6, 0.63])
+    assert_within(evolved(f=lambda x, t, u: (u < 0.5) * bump(t)), truth)
+
+
+@pytest.mark.guards(time_marks, "_MOST_EVENTS", 0)
+def test_a_callables_event_between_the_stages_of_a_step_is_found():
     def weight(r):
-        return np.sqrt(np.pi) / 100 * np.exp(-0.4 * r + (r / 200) ** 2)
+        return (np.exp(-0.2885 * r) - np.exp(-0.2899 * r)) / r
 
-    truth = response(ff.load_vector(LINE, 1), weight)
-    assert_within(evolved(f=f), truth)
+    run = evolved(f=lambda x, t: (np.abs(x - 0.6) < 0.03) * (0.7101 < t < 0.7115))
+    assert_within(run, response(box_loads(LINE.x, 0.57, 0.63), weight))
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ import pytest
 from semi_discrete import box_loads, disc_loads, driven, inner, modes
 
 import fracfem_cli as ff
-from fracfem_cli.equations import evolving, reactions, time_marks
+from fracfem_cli.equations import evolving, reactions
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.formulas import parser, separation, trees
@@ -22,7 +22,7 @@ from fracfem_cli.geometries.interval.fields.formula_field import Formula
 from fracfem_cli.geometries.interval.space import IntervalSpace
 from fracfem_cli.numerics.interpolants import Interpolated
 from fracfem_cli.problem.coefficients import read_coefficient
-from fracfem_cli.solvers.time import controller, moving_features, scale
+from fracfem_cli.solvers.time import moving_features, scale
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
 LINE, TOL = ff.beta_mesh(8, 2), 1e-5
@@ -79,7 +79,6 @@ def test_a_nonlinear_source_that_starts_from_nothing():
     assert_within(evolved(f="sqrt(t)*(1 + 0*u)"), LINE, truth)
 
 
-@pytest.mark.guards(time_marks, "_MOST_EVENTS", 0)
 def test_a_callables_pulse_in_a_small_region_is_found():
     def f(x, t):
         return (np.abs(x - 0.6) < 0.03) * (0.314 < t < 0.316)
@@ -126,7 +125,6 @@ def test_a_moving_feature_that_is_too_narrow_is_refused():
         evolved(f="abs(x - t + 0.5) < 1e-8")
 
 
-@pytest.mark.guards(controller, "_with_data_error", lambda allowed, _: allowed)
 def test_a_moving_disc_says_how_accurate_it_is():
     line = ff.uniform_mesh(6)
     mesh = ff.box_mesh("square", line)

@@ -85,7 +85,7 @@ def test_a_resonance_that_the_load_does_not_excite_is_named():
     mesh = ff.uniform_mesh(16)
     second = linalg.eigvalsh(ff.stiffness_matrix(mesh, 0.5), ff.mass_matrix(mesh))[1]
     with pytest.raises(ff.AccuracyError, match="resonance"):
-        ff.solve(mesh, 0.5, potential=-second * (1 + 1e-13))
+        ff.solve(mesh, 0.5, potential=-second * (1 + 1e-10))
 
 
 @pytest.mark.guards(krylov, "_ratio_of_sizes", lambda *_: 0.0)

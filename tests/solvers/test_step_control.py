@@ -13,7 +13,7 @@ from fracfem_cli.solvers.linear.krylov import DoubleSystem
 from fracfem_cli.solvers.time import controller, damping, scale, scheme, stages
 
 LINE = ff.beta_mesh(8, 2)
-MOST_ATTEMPTS = 400  # twice what any run here needs, so that one that is lost ends soon
+MOST_ATTEMPTS = 400  # well above what any run here needs, so that one that is lost ends soon
 
 
 @pytest.fixture(autouse=True)
@@ -132,6 +132,14 @@ def test_a_bounded_solution_is_not_said_to_blow_up():
     """u rises to 2, beyond which f has no value."""
     with pytest.raises(ff.AccuracyError, match="too short"):
         final_values(1, 0.1, f="100 + sqrt(2 - u)", initial=ones())
+
+
+@pytest.mark.slow
+@pytest.mark.guards(controller, "_with_data_error", lambda allowed, trial: allowed)
+def test_steps_do_not_shrink_to_mend_the_errors_of_the_loads():
+    square = ff.box_mesh("square", ff.uniform_mesh(2))
+    with pytest.warns(RuntimeWarning, match="limit the accuracy in time"):
+        final_values(0.1, 1e-8, square, f="(x - t + 0.5)^2 + y^2 < 0.09")
 
 
 class Doubling:
