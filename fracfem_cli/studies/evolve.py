@@ -42,7 +42,7 @@ from fracfem_cli.report.tables import (
     file_table,
     terminal_table,
 )
-from fracfem_cli.solvers.time.time_stepping import State
+from fracfem_cli.solvers.time.controller import State
 from fracfem_cli.sweeps.cases import Case
 from fracfem_cli.sweeps.study import Done, Study
 

@@ -14,7 +14,7 @@ from fracfem_cli.report.decimals import DOUBLE_DIGITS
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel, profile
 from fracfem_cli.report.tables import Row, evenly_chosen
-from fracfem_cli.solvers.time.time_stepping import State
+from fracfem_cli.solvers.time.controller import State
 
 from .against_n import column_values
 from .colour_panels import snapshot_panels

@@ -24,6 +24,7 @@ from fracfem_cli.geometries.products import sampled_terms
 from fracfem_cli.numerics import interpolants
 from fracfem_cli.numerics.interpolants import Interpolated
 from fracfem_cli.problem.coefficients import read_coefficient
+from fracfem_cli.solvers.time import moving_features, scale
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
 LINE, TOL = ff.beta_mesh(8, 2), 1e-5
@@ -119,6 +120,8 @@ def test_a_moving_source_is_met_in_few_steps(f, half):
     assert run.steps < 400  # under a fixed rule, the source passes a thousand of its points
 
 
+@pytest.mark.guards(moving_features, "_differ", lambda *_: False)
+@pytest.mark.guards(evolving, "moves", lambda _: False)
 def test_a_moving_feature_that_is_too_narrow_is_refused():
     with pytest.raises(ff.AccuracyError, match="too narrow"):
         evolved(f="abs(x - t + 0.5) < 1e-8")
@@ -232,6 +235,7 @@ def test_a_mixed_term_has_the_values_that_float64_alone_loses(text, x, value):
     )
 
 
+@pytest.mark.guards(evolving, "_MOST_SPANS", 0)
 def test_a_narrow_source_that_moves_only_for_a_while():
     def loads(t):
         return box_loads(LINE.x, t - 5e-4, t + 5e-4) * (0.6 < t < 0.7)
@@ -248,6 +252,7 @@ def test_a_callables_brief_event_far_outside_is_found(integrations):
     assert_within(run, LINE, inner(LINE, truth), 2e-4)
 
 
+@pytest.mark.guards(scale.Scale, "record_loads", lambda *_: None)
 def test_a_pulse_that_no_search_has_seen_gives_u_its_scale(monkeypatch):
     monkeypatch.setattr(SemiDiscrete, "reach", lambda *_: 0.0)
     monkeypatch.setattr(evolving, "mixed_marks", lambda *_: [])
