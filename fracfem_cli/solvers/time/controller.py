@@ -38,6 +38,7 @@ _SHRINK_ON_FAILURE = 3
 _SHORTEST_PANEL = 1e-9  # of the run: no panel makes steps shorter than this
 _PANEL_ROUNDING = 1e-12  # a time within this share of a panel's end belongs to the next panel
 _COUNT_ROUNDING = 1e-9  # of a step: so small an excess does not call for one more
+_SAME_TIME = 1e-13  # of t: the stages of a shorter step could not be placed inside it
 
 # A run stops if its steps fall below any of these shares.
 _SHORTEST_SINCE_JUMP = 1e-11  # of the time since the last jump of the data
@@ -114,6 +115,7 @@ class Controller:
         wanted = min(t for t in (*times, until) if t > 0) / _FIRST_STEPS
         for target in sorted({*times, until, *jumps}):
             next_output = min(t for t in (*times, until) if t >= target)
+            self._pass_rounding_gap(target)
             while self.t < target:
                 wanted = self._attempt(wanted, target, next_output)
                 if progress:
@@ -127,13 +129,21 @@ class Controller:
             if target in outputs:
                 yield self.state()
 
+    def _pass_rounding_gap(self, target: float) -> None:
+        """Move to a target that only rounding keeps from t, as 0.1*3 from 0.3, without a step."""
+        if not 0 < target - self.t <= _SAME_TIME * target:
+            return
+        if {self.t, target} <= set(self._evolution.jumps):  # a pulse between them would be lost
+            raise _explained(StopReason.SHORT_STEPS, self.t, self._scale.size)
+        self.t = target
+
     def _attempt(self, wanted: float, target: float, next_output: float) -> float:
         """Try one step toward the target, and keep it if it is accurate.
 
         It is the first of equal steps, none longer than `wanted`. Return the length wanted next.
         """
         longest = min(wanted, _longest_step(self._evolution, self.t))
-        count = math.ceil((target - self.t) / longest - _COUNT_ROUNDING)
+        count = max(1, math.ceil((target - self.t) / longest - _COUNT_ROUNDING))
         h = (target - self.t) / count
         trial = self._scheme.step(self.t, h)
         if trial is None:
@@ -141,7 +151,7 @@ class Controller:
         size = largest(trial.values)
         error = self._relative_error(trial, size, h, next_output)
         growth = _growth(error, self._scheme.error_order)
-        if error > 1:
+        if not error <= 1:
             return h * growth
         self._scheme.accept(transient=growth >= _TRANSIENT_GROWTH)
         self.t = target if count == 1 else self.t + h
@@ -219,6 +229,6 @@ def _next_length(h: float, growth: float, wanted: float) -> float:
         return ideal
     if growth <= _WORTH_GROWING:
         return max(h, min(wanted, ideal))
-    if growth == _MOST_GROWTH:
+    if growth == _MOST_GROWTH or h < _COUNT_ROUNDING * wanted:  # rounding limits so tiny a step
         return max(ideal, wanted)
     return ideal

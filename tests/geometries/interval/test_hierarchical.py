@@ -129,7 +129,7 @@ def test_potentials_agree_with_dense(s):
 def test_auto_switches_solver_with_size():
     limit = partition._DENSE_UP_TO[SOLUTION]
     method, meshes = Method(SOLUTION), (limit, limit + 1)
-    assert [method.name(ff.uniform_mesh(N)) for N in meshes] == ["dense", "hierarchical"]
+    assert [method.name(unwrapped(ff.uniform_mesh(N))) for N in meshes] == ["dense", "hierarchical"]
 
 
 def test_no_convergence_is_a_failure(fracfem, monkeypatch):
