@@ -1,285 +1,73 @@
-"""A formula as a field: evaluated to the accuracy of the arithmetic, with bounded work."""
+"""A formula as a field: evaluated to the accuracy of the arithmetic, with bounded work.
 
-import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+This is the first stage on the way from a formula to a load vector (see `integrals/loads.py`).
+It takes the parsed formula, and gives quadrature a function that it can trust at any point.
+
+When the field is made, by `formula_field`:
+
+1. Put in s, and simplify the formula.
+2. Probe it in ball arithmetic, which bounds each value's error. The probes give its size, and show
+   whether float64 can be trusted with it at all.
+3. If it has no value at this s, try its limit in s instead (`LimitInS`).
+
+When it is asked for values, by `Formula.__call__`:
+
+4. Evaluate all points in float64, with a running bound on the error.
+5. Evaluate again in balls those points whose bound is too large (`formula_in_balls.py`). So
+   (1 - x^2)^s is right even where x has rounded to an end point. In multiple precision, all points
+   take this path.
+
+`Formula.outline` takes the same two paths to tell what the formula does between its samples, which
+`narrow_features.py` needs. During an integral, `Formula.rationed` limits the work of both.
+"""
+
+from contextlib import AbstractContextManager
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from flint import arb
 
-from fracfem_cli.errors import AccuracyError, InputError, TooLargeError, blaming
+from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.fem.domains import Ends
 from fracfem_cli.formulas import trees
-from fracfem_cli.formulas.enclosures import INNER_SAMPLE, outline_in_balls, outline_in_floats
-from fracfem_cli.formulas.evaluation import fault, in_balls, in_floats, with_ties
+from fracfem_cli.formulas.enclosures import outline_in_floats
+from fracfem_cli.formulas.evaluation import in_floats
 from fracfem_cli.formulas.operations import OPERATIONS
 from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.geometries.interval.integrals.loads import harmless_potential
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
-from fracfem_cli.geometries.interval.meshes.points import Points, at_shares, holding_bits
-from fracfem_cli.limits import FUNCTION_EXPONENT, MAX_PARAMETER
-from fracfem_cli.numerics.arithmetic import (
-    Arithmetic,
-    Array,
-    Number,
-    ball,
-    each,
-    finite,
-    midpoints,
-    working,
-)
+from fracfem_cli.geometries.interval.meshes.points import Points, at_shares
+from fracfem_cli.limits import FUNCTION_EXPONENT
+from fracfem_cli.numerics.arithmetic import DOUBLE, EPS, Arithmetic, Array, Number, midpoints
 from fracfem_cli.numerics.outlines import Outline
-from fracfem_cli.numerics.threads import slices
 
-from .line_field import LineField
+from .formula_in_balls import UNDERFLOW, FormulaInBalls, overwrite_rows
 
-_DOUBLE = Arithmetic()
-_MOST_PRECISION = 16  # times the bits that hold x
-_BATCH = 256  # points whose precision rises together, so that a hopeless one shows early
-_SPOT_CHECKS = 24  # values of a doubtful function that each batch compares with balls
-# The work of one integral, in the microseconds of `Operation.cost`, up to 30 digits. It is counted
-# and not timed, so that every machine refuses the same formulas.
-_WORK, _WORK_PER_ELEMENT, _THIRTY_DIGITS = 1e7, 4e3, Arithmetic(30).bits
-_PLACING_COST = 5  # of one point in balls
-_FLOAT_COST = 0.02  # of one value in float64, relative to one ball
+# The probes, as shares of the interval. The even ones avoid round shares, where a zero or a pole is
+# likely. Those near the ends test float64 where x loses digits, and do not count for the size.
+_EVEN_PROBES = (np.arange(29) + 0.382) / 29
+_END_PROBES = np.array([1e-3, 1 - 1e-3, 1 - 1e-2])
+_ASSUMED_SIZE = 1e-50  # stands in for the size of a formula that is zero at every probe
+_POTENTIALS = ("potential", "weight")  # the names of the fields that multiply u
 
+_SPOT_CHECKS = 24  # so many float64 values of a doubtful function are compared with balls per call
+_OUTLINE_DISCOUNT = 1e-3  # on error bounds: a shape shows in far fewer digits than values need
+_FLOAT_OUTLINE_COST = 2  # the work of a sample in an outline, relative to that of a plain value
 
-def _cost(call: Tree) -> float:
-    """Of one operation on balls, without its arguments. Large parameters mean long series."""
-    operation, arguments = OPERATIONS[call[0]], call[1:]
-    if not operation.doubtful:
-        return operation.cost * max(1, len(arguments) - 1)
-    size = max((abs(p) for p in arguments[:-1] if isinstance(p, Fraction)), default=0)
-    return operation.cost * (1 + min(int(size), MAX_PARAMETER) / 50)
+# The work that one integral may take up to 30 digits, in the microseconds of `work_meter.py`.
+_WORK = 1e7
+_WORK_PER_ELEMENT = 4e3
+_THIRTY_DIGITS = Arithmetic(30).bits
 
-
-class Formula(LineField):
-    """Evaluated in float64 where that is accurate, and in balls elsewhere. So (1 - x^2)^s is
-    right even where x has rounded to an end point."""
-
-    noise = 256
-    outlined = True
-    needs_limits = False  # whether a point with no value has to show a limit even inside an element
-
-    def __init__(
-        self, tree: Tree, name: str, interval: Ends, s: Any, extra_bits: int = 0,
-        probes: Points | None = None,
-    ) -> None:  # fmt: skip
-        self._written, self._s, self.name, self._interval = tree, s, name, interval
-        with blaming(name):
-            self._tree = trees.simplify(tree, s)
-        calls = [part for part in trees.subtrees(self._tree) if isinstance(part, tuple)]
-        self._cost = sum(map(_cost, calls))
-        self._steep_cost = sum(_cost(call) for call in calls if OPERATIONS[call[0]].cost > 1)
-        self._doubtful = any(OPERATIONS[call[0]].doubtful for call in calls)
-        self._allowance, self._extra_bits = _WORK, extra_bits
-        self._size = self._scale = 0.0
-        shares = np.concatenate([(np.arange(29) + 0.382) / 29, [1e-3, 1 - 1e-3, 1 - 1e-2]])
-        probes = probes or at_shares(interval, shares, _DOUBLE)
-        self.samples = self._precise(probes)
-        sizes = np.abs(self.samples[:-3])
-        # Where values pass through zero, only accuracy relative to this size is asked for.
-        self._size = float(sizes.min())
-        if name in ("potential", "weight"):
-            self._size = min(self._size, harmless_potential(float(probes.grid.length)))
-        # Where it is zero throughout, only accuracy far below its least other value is.
-        self._scale = min(1, sizes[sizes > 0].min(initial=1 if sizes.any() else 1e-50))
-        constant = abs(self._tree) if isinstance(self._tree, Fraction) else 0
-        too_small = 0 < constant * 10**FUNCTION_EXPONENT < 1
-        if too_small or sizes.mean() > 10**FUNCTION_EXPONENT:
-            raise InputError(f"the size of {name} lies beyond the limit of 1e±{FUNCTION_EXPONENT}")
-        # A library function may be less accurate than the running bound assumes.
-        values, trusted = self._quick(probes)
-        self._floats_hold = all(self._acceptable(values, np.abs(values - self.samples))[trusted])
-        self._allowance = math.inf
-
-    def value(self, arithmetic: Arithmetic) -> Number:
-        """The value of a formula without x."""
-        with arithmetic.active():
-            return self._precise(at_shares(self._interval, np.array([0.5]), arithmetic)).item()
-
-    @contextmanager
-    def rationed(self, grid: LineGrid) -> Iterator[None]:
-        longer = max(1, grid.arithmetic.bits / _THIRTY_DIGITS) ** 3
-        self._allowance = (_WORK + _WORK_PER_ELEMENT * len(grid.h)) * longer
-        try:
-            yield
-        finally:
-            self._allowance = math.inf
-
-    def _charge(self, count: int, bits: int | None = None) -> None:
-        """Count the work for this many values before it is done. Without `bits`, in float64."""
-        if bits is None:
-            self._allowance -= count * self._cost * _FLOAT_COST
-        else:
-            growth = max(0, bits / 256 - 1) ** 1.5 * (self._steep_cost + self._cost / 20)
-            self._allowance -= count * (_PLACING_COST + self._cost + growth)
-        if self._allowance < 0:
-            raise AccuracyError(
-                f"{self.name} takes too much work to integrate: it oscillates or jumps too often "
-                "for this mesh, or its terms cancel and each value needs many digits",
-                "Use a larger N, or simplify it.",
-            )
-
-    def _acceptable(self, values: Array, errors: Array) -> Array:
-        allowed = self.noise * _DOUBLE.eps * np.maximum(np.abs(values), self._size)
-        return np.isfinite(values) & (errors <= allowed + 1e-300)
-
-    def _quick(self, points: Points) -> tuple[Array, Array]:
-        self._charge(math.prod(points.shape))
-        with np.errstate(all="ignore"):
-            values, errors = in_floats(self._tree, points)
-            values = values + np.zeros(points.shape)
-            return values, self._acceptable(values, errors / self._leeway(points))
-
-    def _leeway(self, points: Points) -> Any:
-        """A factor on the error that values at these points may have."""
-        return 1
-
-    def _tight(self, balls: Array, arithmetic: Arithmetic) -> Array:
-        eps = arithmetic.eps
-        size = self._size + arb(self._scale) * eps * eps + (1e-300 if arithmetic.double else 0)
-        tight = each(lambda v: v.is_finite() and v.rad() <= (abs(v.mid()) + size) * eps, balls)
-        return tight.astype(bool)
-
-    def _balls(self, points: Points, bits: int, evaluate: Callable[..., Array] = in_balls) -> Array:
-        self._charge(len(points.element), bits)
-        with working(bits):
-            return np.broadcast_to(evaluate(self._tree, points.exact()), points.shape).copy()
-
-    def _precise(self, points: Points) -> Array:
-        """Values at a flat set of points, each at a precision that makes its ball tight."""
-        arithmetic, bits = points.grid.arithmetic, holding_bits(points.grid)
-        result = self._balls(points, bits + self._extra_bits)
-        loose = np.flatnonzero(~self._tight(result, arithmetic))
-        for part in [slice(1), *slices(len(loose), _BATCH)] if len(loose) else []:
-            result[loose[part]] = self._escalated(points.select(loose[part]), bits)
-        values = each(lambda v: arb(0) if v.contains(0) else v.mid(), result)
-        if arithmetic.double and not (good := np.isfinite(values := values.astype(float))).all():
-            place = points.place(int(np.argmin(good)))
-            raise TooLargeError(f"{self.name} is not finite in float64 at {place}: it is too large")
-        return values
-
-    def _escalated(self, points: Points, bits: int) -> Array:
-        arithmetic = points.grid.arithmetic
-        most = _MOST_PRECISION * bits + 2 * self._extra_bits + 2 * points.depth
-        result, todo = np.empty(points.shape, dtype=object), np.ones(points.shape, dtype=bool)
-        while todo.any() and bits < most:
-            bits = min(2 * bits, most)
-            result[todo] = self._balls(points.select(todo), bits)
-            todo[todo] = ~self._tight(result[todo], arithmetic)
-        if todo.any():
-            result[todo] = self._balls(points.select(todo), most, with_ties)
-            todo[todo] = ~self._tight(result[todo], arithmetic)
-        for i in np.flatnonzero(todo):
-            result[i] = self._from_both_sides(points.select(np.array([i])), most)
-        return result
-
-    def _from_both_sides(self, point: Points, bits: int) -> Any:
-        """A value where there is none, as for sin(x)/x at 0. Inside an element, a point's place
-        is only known to rounding anyway; at a node, each side has to show a limit."""
-        arithmetic = point.grid.arithmetic
-        self._charge(8, bits)
-        with working(bits):
-            at = point.exact()
-            share = min(point.xi[0], point.eta[0]) or 1
-            step = arb(arithmetic.eps) * share * point.grid.h[point.element[0]] / 16
-            shift = step * np.array([1, -1, 2**-10, -(2**-10)], dtype=object)
-            beside = {key: v + (-shift if key == "from_right" else shift) for key, v in at.items()}
-            values = np.broadcast_to(in_balls(self._tree, beside), 4)
-            if not self._tight(values, arithmetic).all():
-                values = np.broadcast_to(with_ties(self._tree, beside), 4)
-            far, near = values[:2], values[2:]
-            allowed = (np.abs(near) + max(self._size, self._scale)) * self.noise * arithmetic.eps
-            movable = point.xi[0] != 0 and not self.needs_limits
-            limited = movable or (np.abs(far - near) <= allowed).all()
-            if limited and self._tight(values, arithmetic).all():
-                return far.sum() / 2
-            cause = fault(self._written, at | {"s": np.array(ball(self._s or 0), dtype=object)})
-        raise cause.error(f"{self.name} is not finite and real at {point.place()}")
-
-    def __call__(self, points: Points) -> Array:
-        arithmetic = points.grid.arithmetic
-        if arithmetic.double and self._floats_hold:
-            values, trusted = self._quick(points)
-            if self._doubtful and trusted.any() and not self._spot_check(points, values, trusted):
-                self._floats_hold = trusted[...] = False
-        else:
-            values, trusted = arithmetic.zeros(points.shape), np.zeros(points.shape, dtype=bool)
-        if not trusted.all():
-            values[~trusted] = self._precise(points.select(~trusted))
-        return values
-
-    def _spot_check(self, points: Points, values: Array, trusted: Array) -> bool:
-        candidates = np.argwhere(trusted)
-        chosen = tuple(candidates[np.linspace(0, len(candidates) - 1, _SPOT_CHECKS, dtype=int)].T)
-        truth = self._precise(points.select(chosen))
-        return bool(self._acceptable(truth, np.abs(values[chosen] - truth)).all())
-
-    def outline(self, points: Points) -> Outline:
-        arithmetic = points.grid.arithmetic
-        if not arithmetic.double:
-            return self._precise_outline(points)
-        self._charge(2 * math.prod(points.shape))
-        outline, (values, errors) = outline_in_floats(self._tree, points)
-        with np.errstate(all="ignore"):
-            # The shape of a formula shows in far fewer digits than its values need.
-            trusted = self._acceptable(values, errors * 1e-3).all(axis=1) & outline.known
-        if not trusted.all():
-            precise = self._precise_outline(points.select(~trusted))
-            for array, exact in zip(outline, precise, strict=True):
-                array[~trusted] = exact
-        return outline
-
-    def _precise_outline(self, points: Points, bits: int = 0) -> Outline:
-        grid = points.grid
-        least = holding_bits(grid) + self._extra_bits + points.depth
-        bits = bits or least
-        self._charge(3 * math.prod(points.shape), bits)
-        with working(bits):
-            flat = points.select(np.ones(points.shape, dtype=bool)).exact()
-            positions = {key: array.reshape(points.shape) for key, array in flat.items()}
-            outline, balls = outline_in_balls(self._tree, positions)
-        inner = balls[:, INNER_SAMPLE]
-        if not (defined := finite(inner)).all():  # raises, unless precision alone was lacking
-            self._precise(points.select(np.s_[np.flatnonzero(~defined), INNER_SAMPLE]))
-        loose = ~self._tight(inner, grid.arithmetic)
-        if loose.any() and 2 * bits < _MOST_PRECISION * least:
-            finer = self._precise_outline(points.select(loose), 2 * bits)
-            for array, exact in zip(outline, finer, strict=True):
-                array[loose] = exact
-        return outline
-
-
-class LimitInS(Formula):
-    """A formula that is 0/0 at its s, as the usual Riesz loads are at s = 1/2, taken at an s so
-    near that no digit changes. Another s on the other side has to give the same values."""
-
-    def __init__(
-        self, tree: Tree, name: str, interval: Ends, s: Fraction, bits: int, failure: InputError
-    ) -> None:
-        bits += 40
-        super().__init__(tree, name, interval, s + Fraction(1, 2**bits), 2 * bits)
-        self._other = Formula(tree, name, interval, s - Fraction(3, 2**bits), 2 * bits)
-        self._largest, self._failure = np.abs(self.samples).max(), str(failure)
-        if not np.abs(self.samples - self._other.samples).max() < 1e-12 * self._largest:
-            raise failure
-        self.note = f"{name} has no value at this s, so its limit in s is used."
-
-    def __call__(self, points: Points) -> Array:
-        values = super().__call__(points)
-        if (large := midpoints(np.abs(values)) > 1e3 * self._largest).any():
-            ratio = self._other(points.select(large)) / values[large]
-            if not (midpoints(np.abs(ratio - 1)) < 1e-12).all():
-                raise InputError(self._failure)
-        return values
+# For a limit in s. All three are empirical.
+_LIMIT_MARGIN_BITS = 40  # s is moved by this many bits less than a rounding unit
+_LIMIT_AGREEMENT = 1e-12  # the relative difference that is allowed between the two sides
+_SUSPECT_GROWTH = 1e3  # a value this many times the largest probe may belong to a pole in s
 
 
 def formula_field(
     tree: Tree, name: str, interval: Ends, s: Fraction | None, arithmetic: Arithmetic
-) -> Formula:
+) -> "Formula":
+    """Make the field of a parsed formula, or of its limit in s if it has no value at this s."""
     try:
         return Formula(tree, name, interval, s)
     except InputError as failure:
@@ -289,3 +77,157 @@ def formula_field(
             return LimitInS(tree, name, interval, s, arithmetic.bits, failure)
         except (InputError, AccuracyError):
             raise failure from None
+
+
+class Formula(FormulaInBalls):
+    """A formula that is evaluated in float64 where that is accurate, and in balls elsewhere.
+
+    Each value is right to `noise` rounding units: of itself, or of the formula's least size at the
+    probes if that is larger.
+    """
+
+    def __init__(
+        self,
+        tree: Tree,
+        name: str,
+        interval: Ends,
+        s: Fraction | None,
+        extra_bits: int = 0,
+        probes: Points | None = None,
+    ) -> None:
+        super().__init__(tree, name, s, extra_bits)
+        self._interval = interval
+        # Whether it calls a special function that may lose more digits than the bound allows for.
+        self._doubtful = any(OPERATIONS[call[0]].doubtful for call in self._calls)
+        if probes is None:
+            probes = at_shares(interval, np.concatenate([_EVEN_PROBES, _END_PROBES]), DOUBLE)
+        with self._work.limited_to(_WORK):
+            self.samples = self._precise(probes)
+            sizes = np.abs(self.samples[: -len(_END_PROBES)])
+            self._require_size_in_range(sizes)
+            self._set_sizes(sizes, float(probes.grid.length))
+            self._floats_hold = self._floats_match_samples(probes)
+
+    def _require_size_in_range(self, sizes: Array) -> None:
+        limit = 10**FUNCTION_EXPONENT
+        tiny_constant = isinstance(self._tree, Fraction) and 0 < abs(self._tree) * limit < 1
+        if tiny_constant or sizes.mean() > limit:
+            raise InputError(
+                f"the size of {self.name} lies beyond the limit of 1e±{FUNCTION_EXPONENT}"
+            )
+
+    def _set_sizes(self, sizes: Array, length: float) -> None:
+        """Set the two sizes that errors near a zero are measured by, from |samples|."""
+        self._size = float(sizes.min())
+        if self.name in _POTENTIALS:
+            # Every probe may lie on a high wall, while u lives in a well between them.
+            self._size = min(self._size, harmless_potential(length))
+        if sizes.any():
+            self._nonzero_size = min(1, sizes[sizes > 0].min())
+        else:
+            self._nonzero_size = _ASSUMED_SIZE
+
+    def _floats_match_samples(self, probes: Points) -> bool:
+        """Test float64, since a library function may be less accurate than the bound assumes."""
+        values, trusted = self._in_floats(probes)
+        accurate = self._acceptable(values, np.abs(values - self.samples))
+        return bool(accurate[trusted].all())
+
+    def __call__(self, points: Points) -> Array:
+        arithmetic = points.grid.arithmetic
+        if not (arithmetic.double and self._floats_hold):
+            return super().__call__(points)
+        values, trusted = self._in_floats(points)
+        if self._doubtful and not self._passes_spot_check(points, values, trusted):
+            self._floats_hold = False
+            return super().__call__(points)
+        if not trusted.all():
+            values[~trusted] = self._precise(points.select(~trusted))
+        return values
+
+    def _in_floats(self, points: Points) -> tuple[Array, Array]:
+        """Return the values in float64, and a mask of those whose error bound is small enough."""
+        self._work.charge_floats(points.count)
+        with np.errstate(all="ignore"):
+            values, errors = in_floats(self._tree, points)
+            values = values + np.zeros(points.shape)  # a constant has no shape of its own
+            trusted = self._acceptable(values, errors / self._leeway(points))
+        return values, trusted
+
+    def _acceptable(self, values: Array, errors: Array) -> Array:
+        """Return a mask of the values that keep the class's promise in spite of these errors."""
+        allowed = self.noise * EPS * np.maximum(np.abs(values), self._size)
+        return np.isfinite(values) & (errors <= allowed + UNDERFLOW)
+
+    def _leeway(self, points: Points) -> Array | float:
+        """Return a factor on the error that is allowed at these points. Exterior data raise it."""
+        return 1
+
+    def _passes_spot_check(self, points: Points, values: Array, trusted: Array) -> bool:
+        """Compare a few of the trusted values, evenly spread, with balls."""
+        if not trusted.any():
+            return True
+        candidates = np.argwhere(trusted)
+        evenly = np.linspace(0, len(candidates) - 1, _SPOT_CHECKS, dtype=int)
+        chosen = tuple(candidates[evenly].T)
+        truth = self._precise(points.select(chosen))
+        return bool(self._acceptable(truth, np.abs(values[chosen] - truth)).all())
+
+    def outline(self, points: Points) -> Outline:
+        """Bound the formula on each panel, also between its samples, operation by operation."""
+        if not points.grid.arithmetic.double:
+            return super().outline(points)
+        self._work.charge_floats(_FLOAT_OUTLINE_COST * points.count)
+        outline, (values, errors) = outline_in_floats(self._tree, points)
+        with np.errstate(all="ignore"):
+            accurate = self._acceptable(values, errors * _OUTLINE_DISCOUNT).all(axis=1)
+        trusted = accurate & outline.known
+        if not trusted.all():
+            overwrite_rows(outline, ~trusted, super().outline(points.select(~trusted)))
+        return outline
+
+    def rationed(self, grid: LineGrid) -> AbstractContextManager[None]:
+        """Limit the work of one integral. More elements and more digits are allowed more."""
+        for_the_digits = max(1, grid.arithmetic.bits / _THIRTY_DIGITS) ** 3
+        return self._work.limited_to((_WORK + _WORK_PER_ELEMENT * len(grid.h)) * for_the_digits)
+
+    def value(self, arithmetic: Arithmetic) -> Number:
+        """Return the value of a formula that does not depend on x."""
+        with arithmetic.active():
+            middle = at_shares(self._interval, np.array([0.5]), arithmetic)
+            return self._precise(middle).item()
+
+
+class LimitInS(Formula):
+    """A formula that is 0/0 at its s, as the usual Riesz loads are at s = 1/2.
+
+    It is taken at an s just above, so near that no digit changes. An s just below has to give the
+    same values; otherwise there is no limit, and the original `failure` is raised.
+    """
+
+    def __init__(
+        self, tree: Tree, name: str, interval: Ends, s: Fraction, bits: int, failure: InputError
+    ) -> None:
+        shift_bits = bits + _LIMIT_MARGIN_BITS
+        shift = Fraction(1, 2**shift_bits)
+        extra_bits = 2 * shift_bits  # for the cancellation in 0/0
+        super().__init__(tree, name, interval, s + shift, extra_bits)
+        # With equal shifts, the two sides of an even pole would agree.
+        self._below = Formula(tree, name, interval, s - 3 * shift, extra_bits)
+        self._largest_sample = np.abs(self.samples).max()
+        self._cause = failure.cause
+        self._remedy = failure.remedy
+        difference = np.abs(self.samples - self._below.samples).max()
+        if not difference < _LIMIT_AGREEMENT * self._largest_sample:
+            raise failure
+        self.note = f"{name} has no value at this s, so its limit in s is used."
+
+    def __call__(self, points: Points) -> Array:
+        values = super().__call__(points)
+        # The limit may fail on a part of the interval that no probe has met.
+        suspect = midpoints(np.abs(values)) > _SUSPECT_GROWTH * self._largest_sample
+        if suspect.any():
+            ratios = self._below(points.select(suspect)) / values[suspect]
+            if not (midpoints(np.abs(ratios - 1)) < _LIMIT_AGREEMENT).all():
+                raise InputError(self._cause, self._remedy)
+        return values

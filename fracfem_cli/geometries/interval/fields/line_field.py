@@ -18,77 +18,98 @@ from fracfem_cli.numerics.arithmetic import EPS, Arithmetic, Array, Number, ball
 from fracfem_cli.numerics.outlines import OUTLINE_NODES, Outline, polynomial_fit
 
 _INSIDE = 1e-9  # the share of a panel by which samples keep off its ends, where a pole may be
+_FIT_MARGIN = 64  # from the rounding of one sample to the misfit that it may cause (empirical)
+_MEDIAN_MARGIN = 4  # from the median of a row's argument rounding to a bound for most (empirical)
 
 
 class LineField(Field, ABC):
-    """A field on an interval."""
+    """A field on an interval. It is called with `Points`, and returns values of their shape."""
 
     # The rounding units by which a value may be wrong: of itself, or of the `least_size`.
     noise = 8
     outlined = False  # whether its `outline` knows more than its samples
-    rounds_argument = False  # whether it has a `blur`
+    rounds_argument = False  # whether its `argument_rounding` may be other than zero
     serves_balls = True  # whether a field for float64 also takes points in balls
 
     @abstractmethod
     def __call__(self, points: Points) -> Array: ...
 
     def outline(self, points: Points) -> Outline:
-        """From rows of points at the OUTLINE_NODES of panels."""
-        first, last = points.select(np.s_[:, :1]), points.select(np.s_[:, -1:])
-        width = np.where(first.xi < last.eta, last.xi - first.xi, first.eta - last.eta)
-        step = _INSIDE * (1 - 2 * OUTLINE_NODES) * width
-        inner = Points(points.grid, points.element, points.xi + step, points.eta - step)
+        """Describe the field on panels, from a row of points at the OUTLINE_NODES of each.
+
+        By default only samples are known, and a panel is smooth if a polynomial fits them.
+        """
+        inner = _off_the_ends(points)
         samples = self(inner)
-        swing, size = np.ptp(samples, axis=1), np.abs(samples).mean(axis=1)
-        noise = 64 * (size * EPS * self.noise + self.typical_argument_rounding(inner))
-        return Outline(polynomial_fit(samples, swing, noise)[0], np.isfinite(swing), swing, size)
+        swing = np.ptp(samples, axis=1)
+        size = np.abs(samples).mean(axis=1)
+        rounding_error = size * EPS * self.noise + self.typical_argument_rounding(inner)
+        smooth, _ = polynomial_fit(samples, swing, _FIT_MARGIN * rounding_error)
+        return Outline(smooth, np.isfinite(swing), swing, size)
 
     def rationed(self, grid: LineGrid) -> AbstractContextManager[None]:
-        """The context of one integral, in which a field may refuse to work for too long."""
+        """Return the context of one integral, in which a field may refuse to work for too long."""
         return nullcontext()
 
     def argument_rounding(self, points: Points) -> Array:
-        """How much the rounding of x changes each value, for a field that cannot avoid it."""
+        """Return how much the rounding of x changes each value, if the field cannot avoid that."""
         return points.grid.arithmetic.zeros(points.shape)
 
     def typical_argument_rounding(self, points: Points) -> Number:
-        """The `blur` that is typical of each row of points."""
-        typical = self.rounds_argument and points.grid.arithmetic.double
-        return 4 * np.median(self.argument_rounding(points), axis=1) if typical else 0
+        """Return the `argument_rounding` that is typical of each row of points, or just 0."""
+        if not (self.rounds_argument and points.grid.arithmetic.double):
+            return 0
+        return _MEDIAN_MARGIN * np.median(self.argument_rounding(points), axis=1)
+
+
+def _off_the_ends(points: Points) -> Points:
+    """Draw each row of points at the OUTLINE_NODES slightly toward its panel's middle."""
+    first = points.select(np.s_[:, :1])
+    last = points.select(np.s_[:, -1:])
+    # The shares from the nearer node are the more accurate ones.
+    width = np.where(first.xi < last.eta, last.xi - first.xi, first.eta - last.eta)
+    step = _INSIDE * (1 - 2 * OUTLINE_NODES) * width
+    return Points(points.grid, points.element, points.xi + step, points.eta - step)
 
 
 @dataclass(frozen=True, eq=False)
 class PiecewiseLinear(LineField):
+    """A function that is given by its values at the nodes of a grid."""
+
     grid: LineGrid
     values: Array  # at all its N + 1 nodes
     serves_balls = False
 
     def __call__(self, points: Points) -> Array:
-        own = self.grid
-        if points.grid.mesh is own.mesh:
+        grid = self.grid
+        if points.grid.mesh is grid.mesh:
             return points.interpolate(self.values)
-        if not own.arithmetic.double:
+        if not grid.arithmetic.double:
             raise InputError("with tol and multiple precision, give a formula in place of an array")
-        left = np.interp(points.from_left, own.from_left, self.values)
-        right = np.interp(points.from_right, own.from_right[::-1], self.values[::-1])
-        return np.where(points.from_left < points.from_right, left, right)
+        by_left_end = np.interp(points.from_left, grid.from_left, self.values)
+        by_right_end = np.interp(points.from_right, grid.from_right[::-1], self.values[::-1])
+        return np.where(points.from_left < points.from_right, by_left_end, by_right_end)
 
     def nodal_values(self, grid: Grid) -> Array | None:
         return self.values if grid.mesh.same_as(self.grid.mesh) else None
 
 
 def jacobi_polynomial(n: int, s: Fraction, y: Array, arithmetic: Arithmetic) -> Array:
-    """P_n^(s,s)(y): by its three-term recurrence in float64, and by FLINT in balls."""
+    """Evaluate P_n^(s,s)(y): by its three-term recurrence in float64, and by FLINT in balls."""
     if not arithmetic.double:  # a recurrence would inflate the balls' radii
         with working(arithmetic.bits + 3 * n + 32):  # FLINT's sum cancels up to 3 bits a degree
             order = ball(s)
             return each(lambda z: z.mid().jacobi_p(n, order, order).mid(), y)
-    previous, current = 0 * y + 1, float(1 + s) * y
+    previous = 0 * y + 1
+    if n == 0:
+        return previous
+    current = float(1 + s) * y
     for k in range(2, n + 1):
         common = (k + s) / (k * (k + 2 * s))
-        a, b = float(common * (2 * k + 2 * s - 1)), float(common * (k + s - 1))
+        a = float(common * (2 * k + 2 * s - 1))
+        b = float(common * (k + s - 1))
         previous, current = current, a * y * current - b * previous
-    return current if n else previous
+    return current
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +127,7 @@ class Jacobi(LineField):
 
     @property
     def noise(self) -> int:  # type: ignore[override]
-        return 8 + self.n**2
+        return LineField.noise + self.n**2  # the slope of P_n magnifies the rounding of y by n²
 
     def __call__(self, points: Points) -> Array:
         if self.n == 0:
@@ -122,21 +143,28 @@ class JacobiSolution(LineField):
     closed_form = True
 
     def __init__(self, f: Jacobi, interval: Ends, arithmetic: Arithmetic) -> None:
-        self._f, self.noise = f, f.noise
-        n, s, (a, b) = f.n, f.s, interval
+        self._f = f
+        self.noise = f.noise
+        n = f.n
+        s = f.s
+        a, b = interval
 
         def gain() -> Number:
-            return arb(n + 1).gamma() / ball(n + 2 * s + 1).gamma()
+            """Return u/f, divided by ((x-a) (b-x) / (b-a))^s."""
+            gammas = arb(n + 1).gamma() / ball(n + 2 * s + 1).gamma()
+            return gammas * ball(b - a) ** ball(s)
 
         def work() -> Number:
+            """Return ∫ f u."""
             weight = ball(b - a) ** ball(2 * s + 1) / ball(2 * n + 2 * s + 1)
-            return weight * (ball(n + s + 1).gamma() / ball(n + 2 * s + 1).gamma() * f.factor) ** 2
+            gammas = ball(n + s + 1).gamma() / ball(n + 2 * s + 1).gamma()
+            return weight * (gammas * f.factor) ** 2
 
-        self._gain = arithmetic.constant(lambda: gain() * ball(b - a) ** ball(s))
+        self._gain = arithmetic.constant(gain)
         self._power = arithmetic.number(s)
-        self.work = arithmetic.constant(work) if f.factor != 0 else f.factor  # ∫ f u
+        self.work = arithmetic.constant(work) if f.factor != 0 else f.factor
 
     def __call__(self, points: Points) -> Array:
         weight = points.from_left * (points.from_right / points.grid.length)
-        f = self._f(points) if self._f.n else self._f.factor
+        f = self._f.factor if self._f.n == 0 else self._f(points)
         return weight**self._power * (f * self._gain)

@@ -1,4 +1,8 @@
-"""The errors of a solution against an exact one, each with the level at which rounding shows."""
+"""The errors of a solution against an exact one, each with the level at which rounding shows.
+
+The nodal error is read off. The L² error is integrated, and the samples of that integral also start
+the search for the maximum error. The energy error needs only ∫ f u, which `exact_work` gives.
+"""
 
 import numpy as np
 
@@ -6,114 +10,153 @@ from fracfem_cli.fem.equations import Galerkin
 from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.geometries.interval.fields.line_field import JacobiSolution, LineField
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
-from fracfem_cli.geometries.interval.meshes.points import Panels, Points, inner_nodes
+from fracfem_cli.geometries.interval.meshes.points import Panels, Points, inner_nodes, joined
 from fracfem_cli.numerics.arithmetic import Array, Number, largest, midpoints, total
 
 from .loads import least_size, quadrature_digits
-from .quadrature import Integrand, Sampled, integrate
+from .panel_rules import Sampled
+from .quadrature import Integrand, integrate
 
 _MAX_DIGITS = 6  # written for the supremum, whose search is good for well over three
-_L2_DIGITS = {True: 12, False: 20}  # in float64, and in multiple precision
-_CANDIDATES = 24
-_TINY_PANEL = 1e-9
+_L2_DIGITS_IN_FLOATS = 12  # asked of the integral of the square
+_L2_DIGITS_IN_BALLS = 20
+_L2_SPARE_DIGITS = 2  # so many fewer are written
+
+_CANDIDATES = 24  # the panels in which the supremum is sought
+_ZOOMS = 5
+_ZOOM_PARTS = 16  # each zoom cuts a panel in so many parts, and keeps two
+
+# The test for a pole. All are empirical.
+_TINY_PANEL = 1e-9  # quadrature makes a narrower panel only at a point that is not smooth
+_LEAST_STEP = 64  # in rounding units, so that the test's points are distinct
+_POLE_STEPS = np.array([2, 2**4, 2**7])  # in equal ratios, over which a logarithm drops equally
+_STEADY_DROP = 0.99  # a pole's nearer drop is at least this share of its farther one
+_REAL_DROP = 1e-6  # a smaller drop, relative to the value, may be rounding or a smooth slope
 
 
 def exact_values(grid: LineGrid, exact: LineField, ends: Array | None = None) -> Array:
-    """At the end points they are 0, or those of the exterior data."""
-    ends = grid.arithmetic.zeros(2) if ends is None else ends
+    """Return the exact solution at all nodes.
+
+    At the end points it is 0, or for exterior data the first and the last of `ends`.
+    """
+    if ends is None:
+        ends = grid.arithmetic.zeros(2)
     return np.concatenate([ends[:1], exact(inner_nodes(grid)), ends[-1:]])
 
 
 def pointwise_errors(solution: Galerkin, grid: LineGrid, exact: LineField) -> dict[str, Error]:
-    """The norms that do not rely on `solution` being a Galerkin solution."""
-    arithmetic = grid.arithmetic
-    with arithmetic.active():
+    """Measure the error in the norms that do not rely on Galerkin orthogonality."""
+    with grid.arithmetic.active():
         at_nodes = exact_values(grid, exact, solution.values)
-        noise = largest(at_nodes) * arithmetic.eps * exact.noise
-        rounding_error = (
-            solution.rounding_error + noise + exact.argument_rounding(inner_nodes(grid)).max()
-        )
+        size = largest(at_nodes)
+        noise = size * grid.arithmetic.eps * exact.noise
+        argument_rounding = exact.argument_rounding(inner_nodes(grid)).max()
+        rounding_error = solution.rounding_error + noise + argument_rounding
+
         nodal = largest(at_nodes - solution.values)
-        search = _Supremum(grid, solution.values, exact)
-
-        def squares(points: Points) -> Sampled:
-            difference, peak = search.sample(points)
-            doubt = noise + exact.typical_argument_rounding(points)
-            return Sampled((difference * difference)[None], 4 * doubt * (peak + doubt))
-
-        digits = _L2_DIGITS[arithmetic.double]
-        fields = [(exact, largest(at_nodes))]
-        integrals = integrate(grid, Integrand("(exact - u)²", squares, fields, digits), False)
-        l2, peak = np.sqrt(integrals.values.sum()), max(nodal, search.zoom())
-        l2_floor = rounding_error * np.sqrt(grid.length) + (
-            integrals.errors.sum() / l2 if l2 > 0 else 0
-        )
-        highest = Error(peak, rounding_error, _MAX_DIGITS)
-        if not search.bounded:
-            highest = Error(
-                None, rounding_error, note="`exact` is unbounded, so there is no maximum error."
-            )
-        return {
-            "nodal": Error(nodal, rounding_error),
-            "max": highest,
-            "l2": Error(l2, l2_floor, digits - 2),
-        }
+        difference = _Difference(grid, solution.values, exact)
+        l2 = _l2_error(difference, size, noise, rounding_error)
+        supremum = difference.supremum()
+        if supremum is None:
+            note = "`exact` is unbounded, so there is no maximum error."
+            maximum = Error(None, rounding_error, note=note)
+        else:
+            maximum = Error(max(nodal, supremum), rounding_error, _MAX_DIGITS)
+        return {"nodal": Error(nodal, rounding_error), "max": maximum, "l2": l2}
 
 
-class _Supremum:
-    """Remembers the panels with the largest sampled |u - u_h|, then zooms in on them."""
+class _Difference:
+    """u - u_h. It remembers the panels in which its samples were largest, to search them later."""
 
     def __init__(self, grid: LineGrid, values: Array, exact: LineField) -> None:
-        self._grid = grid
+        self.grid = grid
+        self.exact = exact
         self._values = values
-        self._exact = exact
-        self._best: list[tuple[Array, ...]] = []
-        self.bounded = True
+        self._candidates: list[Panels] = []
+        self._peaks: list[Array] = []  # the largest |u - u_h| that was sampled in each candidate
 
-    def _difference(self, points: Points) -> Array:
-        return midpoints(self._exact(points) - points.interpolate(self._values))
+    def _at(self, points: Points) -> Array:
+        return midpoints(self.exact(points) - points.interpolate(self._values))
 
     def sample(self, points: Points) -> tuple[Array, Array]:
-        difference = self._difference(points)
-        peak = np.abs(difference).max(axis=1)
-        rows = _top(peak)
-        before, after = points.xi[rows].min(axis=1), points.eta[rows].min(axis=1)
+        """Return the values at rows of points, and the largest size in each row."""
+        values = self._at(points)
+        peaks = np.abs(values).max(axis=1)
+        rows = _highest(peaks)
+        before = points.xi[rows].min(axis=1)
         width = points.xi[rows].max(axis=1) - before
-        self._best.append((peak[rows], points.element[rows, 0], before, width, after))
-        return difference, peak
+        after = points.eta[rows].min(axis=1)
+        self._candidates.append(Panels(points.element[rows, 0], before, width, after))
+        self._peaks.append(peaks[rows])
+        return values, peaks
 
-    def zoom(self) -> Number:
-        grid = self._grid
-        peak, *fields = map(np.concatenate, zip(*self._best, strict=True))
-        panels = Panels(*fields).select(_top(peak))
-        if not _bounded(self._exact, grid, panels.select(np.argsort(-peak[_top(peak)])[:1])):
-            self.bounded = False
-            return peak.max()
-        shares = grid.arithmetic.array(np.linspace(0, 1, 17))
-        for _ in range(5):
-            sizes = np.abs(self._difference(panels.points(grid, shares, shares[::-1])))
-            start = np.clip(np.argmax(sizes, axis=1) - 1, 0, 14)
-            element, before, width, after = panels
-            before, after = before + width * shares[start], after + width * shares[14 - start]
-            panels = Panels(element, before, width / 8, after)
-        return max(sizes.max(), peak.max())
+    def supremum(self) -> Number | None:
+        """Search for max |u - u_h| around the highest samples. Return None if u is unbounded."""
+        peaks = np.concatenate(self._peaks)
+        chosen = _highest(peaks)
+        panels = joined(self._candidates).select(chosen)
+        highest_panel = panels.select(np.argsort(-peaks[chosen])[:1])
+        if _has_pole_in(self.exact, self.grid, highest_panel):
+            return None
+        return max(self._zoomed_maximum(panels), peaks.max())
 
-
-def _bounded(exact: LineField, grid: LineGrid, highest: Panels) -> bool:
-    """False if the highest samples lie in a tiny panel, and the field falls away from there at
-    every scale, as from a pole or a logarithm. Beside a jump or a cusp it levels off."""
-    if not highest.width[0] < _TINY_PANEL:
-        return True
-    least = max(highest.width[0], grid.arithmetic.eps * 64)
-    distance = min(highest.before[0], highest.after[0]) + least * np.array([2, 2**4, 2**7])
-    shares = (distance, 1 - distance)[:: 1 if highest.before[0] <= highest.after[0] else -1]
-    points = Points(grid, highest.element.repeat(3), *shares)
-    near, middle, far = midpoints(np.abs(exact(points)))
-    return not (near - middle > 0.99 * (middle - far) > 1e-6 * near)
+    def _zoomed_maximum(self, panels: Panels) -> Number:
+        """Narrow each panel, again and again, to the two parts beside its highest sample."""
+        shares = self.grid.arithmetic.array(np.linspace(0, 1, _ZOOM_PARTS + 1))
+        dropped = _ZOOM_PARTS - 2
+        for _ in range(_ZOOMS):
+            sizes = np.abs(self._at(panels.points(self.grid, shares, shares[::-1])))
+            dropped_left = np.clip(np.argmax(sizes, axis=1) - 1, 0, dropped)
+            before = panels.before + panels.width * shares[dropped_left]
+            after = panels.after + panels.width * shares[dropped - dropped_left]
+            panels = Panels(panels.element, before, panels.width / (_ZOOM_PARTS // 2), after)
+        return sizes.max()
 
 
-def _top(values: Array) -> Array:
+def _highest(values: Array) -> Array:
+    """Return the indices of the `_CANDIDATES` largest values, in no order."""
     return np.argpartition(-values, min(_CANDIDATES, len(values) - 1))[:_CANDIDATES]
+
+
+def _has_pole_in(exact: LineField, grid: LineGrid, panel: Panels) -> bool:
+    """Tell whether one panel is tiny, and the field drops away from it at every scale.
+
+    It does so from a pole or a logarithm. Beside a jump or a cusp it levels off.
+    """
+    _, before, width, after = (array[0] for array in panel)
+    if not width < _TINY_PANEL:
+        return False
+    step = max(width, grid.arithmetic.eps * _LEAST_STEP)
+    distances = min(before, after) + step * _POLE_STEPS
+    elements = panel.element.repeat(len(distances))
+    if before <= after:
+        points = Points(grid, elements, distances, 1 - distances)
+    else:
+        points = Points(grid, elements, 1 - distances, distances)
+    near, middle, far = midpoints(np.abs(exact(points)))
+    return bool(near - middle > _STEADY_DROP * (middle - far) > _REAL_DROP * near)
+
+
+def _l2_error(
+    difference: _Difference, size: Number, noise: Number, rounding_error: Number
+) -> Error:
+    """Integrate (u - u_h)². `size` is that of u, and `noise` the rounding of its values."""
+    grid = difference.grid
+    exact = difference.exact
+
+    def squares(points: Points) -> Sampled:
+        values, peaks = difference.sample(points)
+        data_error = noise + exact.typical_argument_rounding(points)
+        # An error e in a value d moves d² by about 2 e (d + e). Each of the two rules has that.
+        return Sampled((values * values)[None], 4 * data_error * (peaks + data_error))
+
+    digits = _L2_DIGITS_IN_FLOATS if grid.arithmetic.double else _L2_DIGITS_IN_BALLS
+    integrand = Integrand("(exact - u)²", squares, [(exact, size)], digits)
+    integrals = integrate(grid, integrand, retry=False)
+    norm = np.sqrt(integrals.values.sum())
+    quadrature_error = integrals.errors.sum() / norm if norm > 0 else 0
+    uncertainty = rounding_error * np.sqrt(grid.length) + quadrature_error
+    return Error(norm, uncertainty, digits - _L2_SPARE_DIGITS)
 
 
 def exact_work(solution: Galerkin, grid: LineGrid, f: LineField, exact: LineField) -> ExactWork:
@@ -121,19 +164,18 @@ def exact_work(solution: Galerkin, grid: LineGrid, f: LineField, exact: LineFiel
     if isinstance(exact, JacobiSolution):
         return ExactWork(exact.work)
     u_size = largest(solution.values)
-    rounding = grid.arithmetic.eps * (f.noise + exact.noise)
-    least = least_size(f, grid)
+    f_size = least_size(f, grid)
+    relative_noise = grid.arithmetic.eps * (f.noise + exact.noise)
 
     def product(points: Points) -> Sampled:
-        loads, values = f(points), exact(points)
-        argument_rounding = f.typical_argument_rounding(points) * np.abs(values).min(axis=1)
-        argument_rounding = argument_rounding + exact.typical_argument_rounding(points) * np.abs(
-            loads
-        ).min(axis=1)
-        return Sampled((loads * values)[None], least * rounding * u_size, argument_rounding)
+        f_values = f(points)
+        u_values = exact(points)
+        from_f = f.typical_argument_rounding(points) * np.abs(u_values).min(axis=1)
+        from_u = exact.typical_argument_rounding(points) * np.abs(f_values).min(axis=1)
+        noise = f_size * relative_noise * u_size
+        return Sampled((f_values * u_values)[None], noise, from_f + from_u)
 
-    fields = [(f, least), (exact, u_size)]
-    integrand = Integrand("f · exact", product, fields, quadrature_digits(grid))
-    values, spread, _ = integrate(grid, integrand)
-    slack = rounding * u_size * np.abs(solution.loads.values).sum()
-    return ExactWork(total(values[0]), spread.sum(), slack)
+    fields = [(f, f_size), (exact, u_size)]
+    integrals = integrate(grid, Integrand("f · exact", product, fields, quadrature_digits(grid)))
+    slack = relative_noise * u_size * np.abs(solution.loads.values).sum()
+    return ExactWork(total(integrals.values[0]), integrals.errors.sum(), slack)

@@ -1,19 +1,34 @@
-"""Adaptive integration over every element of a mesh, in either arithmetic."""
+"""Adaptive integration over every element of a mesh, in either arithmetic.
+
+This is the third stage on the way from a formula to a load vector (see `loads.py`). The integrand
+g may have several components, such as f times each hat of an element. A panel is a part of an
+element. `integrate` takes these steps, on all panels at once:
+
+1. Cut the elements into first panels, so that even a coarse mesh is sampled densely.
+2. Cut those again around whatever could hide between samples (`fields/narrow_features.py`).
+3. Apply a Gauss and a Lobatto rule to each panel (`panel_rules.py`). Gauss's gives the value, and
+   their difference estimates its error.
+4. Accept a panel whose error is small beside ∫|g| over its element. Abandon one that cutting cannot
+   improve: its value counts too, and its error is remembered. Cut all others in two, and go back
+   to step 3.
+5. In float64, if abandoned panels leave an element with too large an error, repeat steps 1 to 4 for
+   that element in ball arithmetic.
+6. If such an error is still far too large, refuse the integral and name the place (`refusals.py`).
+"""
 
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.geometries.interval.fields.line_field import LineField, PiecewiseLinear
-from fracfem_cli.geometries.interval.fields.narrow_features import outline_of, survey
-from fracfem_cli.geometries.interval.meshes.partition import LineGrid, in_balls_on
+from fracfem_cli.geometries.interval.fields.narrow_features import survey
+from fracfem_cli.geometries.interval.meshes.excerpts import in_balls_on
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid
 from fracfem_cli.geometries.interval.meshes.points import (
-    DEEP,
     Panels,
     Points,
     cut_at,
@@ -21,261 +36,253 @@ from fracfem_cli.geometries.interval.meshes.points import (
     joined,
 )
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array, Number, midpoints
-from fracfem_cli.numerics.gauss_rules import gauss, lobatto
-from fracfem_cli.numerics.threads import slices
+
+from .panel_rules import Sampled, Sums, apply_rules, split
+from .refusals import NeedsNodes, not_integrable, place_of, too_many_panels
+
+__all__ = ["Integrals", "Integrand", "NeedsNodes", "Sampled", "integrate"]
 
 # However coarse the mesh, the interval is sampled at this many points. In a callable, a narrower
 # feature can pass unseen.
 _MIN_SAMPLES = 2048
-_SAMPLES_PER_STEP = 2**17
-_FINE_MESH = 4096  # from here on, four Gauss points nearly always settle an element in float64
-_EXTRA_PANELS = {True: 200_000, False: 20_000}  # the budget in float64, and in multiple precision
-_UNSEEN = 1000  # ∫ x^-p over the last panel is at most this times its Gauss sum, up to p = 0.9998
+_PAIRS_PER_DIGIT = 0.35  # pairs of Gauss points for each digit that is asked for (empirical)
+_FINE_MESH = 4096  # from this N on, a quick rule nearly always settles an element in float64
+_QUICK_ORDER = 4  # the Gauss points of that rule
+
+# The budget of panels that cutting may make is the sum of three parts. All are empirical.
+_PANELS_PER_ELEMENT = 4
+_PANELS_PER_DIGIT = 64
+_EXTRA_PANELS_IN_FLOATS = 200_000
+_EXTRA_PANELS_IN_BALLS = 20_000
+
+# ∫ x^-p over the panel at x = 0 is at most this times its Gauss sum, up to p = 0.9998.
+_UNSEEN = 1000
+_PLACE_ROUNDING = 8  # the rounding units by which a point's share of its element may be off
+
 # float64 rounds a point's place, and has a limited range. An element that either leaves with a
 # larger relative error than this is integrated again in balls.
-_RETRY_ERROR, _RETRY = 1e-12, Arithmetic(16)
-
-
-class NeedsNodes:
-    """Marks an error whose remedy is to place nodes, which only a mesh in space allows."""
-
-
-class _TooNarrowError(NeedsNodes, AccuracyError):
-    pass
-
-
-class _PoleInsideError(NeedsNodes, InputError):
-    pass
-
-
-class Sampled(NamedTuple):
-    values: Array  # [component, panel, point]
-    noise: Number = 0  # an absolute error below which no accuracy is asked for
-    argument_rounding: Number = (
-        0  # an error that the values are known to have, by component and panel
-    )
-
-
-class Integrals(NamedTuple):
-    values: Array  # [component, element]
-    errors: Array
-    sizes: Array  # the integrals of |g|
+_RETRY_ERROR = 1e-12
+_RETRY_ARITHMETIC = Arithmetic(16)
+_RETRY_WIDTH = 1e-60  # if a retry can follow, float64 closes in on a node only down to this share
 
 
 @dataclass(frozen=True)
 class Integrand:
-    name: str
+    name: str  # for messages
     sample: Callable[[Points], Sampled]
     fields: Sequence[tuple[LineField, Number]]  # those it is made of, each with a negligible size
     digits: int
 
 
-def integrate(grid: LineGrid, integrand: Integrand, retry: bool = True) -> Integrals:
-    """The integrals over each element, to 10^-digits of ∫|g| there. `errors` says where they fall
-    short; if they fall far short, or the integrand has a pole, an error names the place.
+class Integrals(NamedTuple):
+    """Each array is [component, element]."""
 
-    `retry` is for an integrand that also takes points in balls."""
+    values: Array  # ∫ g
+    errors: Array  # estimates of the errors of `values`
+    sizes: Array  # ∫ |g|
+
+
+def integrate(grid: LineGrid, integrand: Integrand, retry: bool = True) -> Integrals:
+    """Integrate over each element, to 10^-digits of ∫|g| there.
+
+    The result's `errors` say where it falls short of that. If it falls far short, or the integrand
+    has a pole, an error names the place. Pass `retry=False` to leave out step 5, if the integrand
+    cannot take points in balls.
+    """
     fields = [field for field, _ in integrand.fields]
-    retry = retry and grid.arithmetic.double and all(field.serves_balls for field in fields)
-    with ExitStack() as stack:
+    can_retry = retry and grid.arithmetic.double and all(field.serves_balls for field in fields)
+    worst_error = grid.arithmetic.worst_error
+    with ExitStack() as work_limits:
         for field in fields:
-            stack.enter_context(field.rationed(grid))
-        run = _Integration(grid, integrand, None, shallow=retry)
-        totals = run.totals * grid.h
-        if retry and len(elements := run.worse_than(_RETRY_ERROR)):
-            with _RETRY.active():
-                precise = in_balls_on(grid, elements, _RETRY)
-                run = _Integration(precise, integrand, elements, shallow=False)
-                totals[..., elements] = run.totals[..., elements] * precise.h[elements]
-                run.require(grid.arithmetic.worst_error)
+            work_limits.enter_context(field.rationed(grid))
+        integration = _Integration(grid, integrand, retry_follows=can_retry)
+        totals = Sums(*(by_shares * grid.h for by_shares in integration.totals))
+        inaccurate = integration.elements_worse_than(_RETRY_ERROR) if can_retry else np.empty(0)
+        if len(inaccurate):
+            _retry_in_balls(grid, integrand, inaccurate, totals)
         else:
-            run.require(grid.arithmetic.worst_error)
-    values, errors, sizes, _, argument_rounding = totals
-    return Integrals(values, errors + argument_rounding, sizes)
+            integration.refuse_if_worse_than(worst_error)
+    return Integrals(totals.value, totals.error + totals.argument_rounding, totals.size)
+
+
+def _retry_in_balls(grid: LineGrid, integrand: Integrand, elements: Array, totals: Sums) -> None:
+    """Take steps 5 and 6: integrate these elements in balls, and overwrite their `totals`."""
+    with _RETRY_ARITHMETIC.active():
+        precise = in_balls_on(grid, elements, _RETRY_ARITHMETIC)
+        integration = _Integration(precise, integrand, elements)
+        for total, by_shares in zip(totals, integration.totals, strict=True):
+            total[:, elements] = by_shares[:, elements] * precise.h[elements]
+        integration.refuse_if_worse_than(grid.arithmetic.worst_error)
 
 
 class _Integration:
-    """Bisects each panel until a Gauss and a Lobatto rule agree on it. Lobatto's points next to
-    the panel's ends see a jump that Gauss's would miss.
+    """Steps 1 to 4 in one arithmetic, on all elements or on some. Making it runs them.
 
-    `totals` holds [integral, error, integral of |g|, noise, blur] by component and element, as
-    integrals over shares of the element. `only` may name some elements, and with `shallow` a
-    singular node is given up early.
+    The result is `totals`, by component and element. Those are integrals over shares of the
+    element, and so have yet to be multiplied by h.
     """
 
-    def __init__(self, grid: LineGrid, integrand: Integrand, only: Any, shallow: bool) -> None:
-        self.grid, self._integrand = grid, integrand
-        arithmetic, digits = grid.arithmetic, integrand.digits
-        self._tolerance = arithmetic.number(10) ** -digits
-        self._budget = 4 * len(grid.h) + _EXTRA_PANELS[arithmetic.double] + 64 * digits
-        self._shallow = shallow
-        self._strained: list[tuple[Panels, Array]] = []  # left with these errors
-        n = 2 * math.ceil(0.35 * digits)
-        panels = first_panels(grid, _MIN_SAMPLES // (2 * n + 1), only)
-        panels, hidden = self._surveyed(panels)
-        fine = arithmetic.double and len(grid.h) >= _FINE_MESH
-        self.totals = self._refined(panels, 4 if fine else n, n)
-        # What a field may hide in a panel counts as if the integrand were that field.
-        self.totals[1] += hidden
+    def __init__(
+        self,
+        grid: LineGrid,
+        integrand: Integrand,
+        elements: Array | None = None,
+        retry_follows: bool = False,
+    ) -> None:
+        self._grid = grid
+        self._integrand = integrand
+        self._retry_follows = retry_follows
+        self._tolerance = grid.arithmetic.number(10) ** -integrand.digits
+        self._order = 2 * math.ceil(_PAIRS_PER_DIGIT * integrand.digits)  # the Gauss points
+        self._budget = _panel_budget(grid, integrand.digits)
+        self._abandoned: list[tuple[Panels, Array]] = []  # panels, and the errors left in them
 
-    def _surveyed(self, panels: Panels) -> tuple[Panels, Array]:
-        hidden = self.grid.arithmetic.zeros(len(self.grid.h))
-        for field, size in self._integrand.fields:
-            if isinstance(field, PiecewiseLinear) and field.grid.mesh is not self.grid.mesh:
-                panels = cut_at(self.grid, panels, field.grid)
+        samples_per_panel = 2 * self._order + 1
+        panels = first_panels(grid, _MIN_SAMPLES // samples_per_panel, elements)
+        panels, hidden = self._cut_around_features(panels)
+        self.totals = self._sum_adaptively(panels)
+        # What a field may hide in a panel counts as if the integrand were that field.
+        self.totals.error[:] += hidden
+
+    def _cut_around_features(self, panels: Panels) -> tuple[Panels, Array]:
+        """Take step 2. Return the new panels, and what may still hide in each element."""
+        grid = self._grid
+        hidden = grid.arithmetic.zeros(len(grid.h))
+        for field, negligible_size in self._integrand.fields:
+            if isinstance(field, PiecewiseLinear) and field.grid.mesh is not grid.mesh:
+                panels = cut_at(grid, panels, field.grid)  # at its kinks
             if not field.outlined:
                 continue
-            noise = size * self.grid.arithmetic.eps * field.noise
-            found = survey(self.grid, field, panels, self._tolerance, noise, self._budget)
-            if found is None:
-                raise self._too_many("")
-            panels, doubt = found
-            left = doubt > 0
-            np.add.at(hidden, panels.element[left], doubt[left])
-            self._strained.append((panels.select(left), doubt[left]))
+            noise = negligible_size * grid.arithmetic.eps * field.noise
+            surveyed = survey(grid, field, panels, self._tolerance, noise, self._budget)
+            if surveyed is None:
+                raise too_many_panels(self._integrand.name, self._integrand.digits)
+            panels = surveyed.panels
+            hiding = surveyed.hidden > 0
+            np.add.at(hidden, panels.element[hiding], surveyed.hidden[hiding])
+            self._abandoned.append((panels.select(hiding), surveyed.hidden[hiding]))
         return panels, hidden
 
-    def _refined(self, panels: Panels, order: int, n: int) -> Array:
-        grid, arithmetic, totals = self.grid, self.grid.arithmetic, None
-        while len(panels.element):
-            sums = self._apply_rules(panels, order)
-            _, error, size, noise, argument_rounding = sums
-            if totals is None:
-                totals = arithmetic.zeros((5, len(size), len(grid.h)))
-            # At a singular node Lobatto's last point says nothing, and the size bounds the error.
-            tip = panels.tips & (panels.width < arithmetic.eps / _UNSEEN)
-            error[:, tip] = np.minimum(error[:, tip], _UNSEEN * size[:, tip])
-            elements, which = np.unique(panels.element, return_inverse=True)
-            reference = totals[2][:, elements]
-            _accumulate(reference, which, size)
-            excess = midpoints(
-                error - self._tolerance * reference[:, which] - noise - argument_rounding
-            )
-            agreed: Any = np.all(excess <= 0, axis=0)
-            # A point's place is rounded too, which moves an integral by that much times |g|.
-            slip = 8 * arithmetic.eps * np.minimum(panels.before, panels.after) / panels.width
-            slip = midpoints(slip * np.maximum(size, error))
-            stuck = panels.unresolvable(grid)
-            if self._shallow:
-                stuck |= panels.tips & (panels.width < 1e-60)
-            strained = ~agreed & (np.all(excess <= slip, axis=0) | stuck) & (order == n)
-            error[:, strained] += slip[:, strained]
-            self._strained.append((panels.select(strained), error[:, strained].sum(axis=0)))
-            settled = agreed | strained
-            _accumulate(totals, panels.element[settled], sums[..., settled])
+    def _sum_adaptively(self, panels: Panels) -> Sums:
+        """Repeat steps 3 and 4 until no panel is left, and return the sums over each element."""
+        grid = self._grid
+        order = self._order
+        if grid.arithmetic.double and len(grid.h) >= _FINE_MESH:
+            order = _QUICK_ORDER
+        sums = apply_rules(grid, self._integrand.sample, panels, order)
+        totals = Sums(*grid.arithmetic.zeros((len(sums), len(sums.value), len(grid.h))))
+        while True:
+            # A panel that fails the quick rule is neither abandoned nor cut, but gets the full one.
+            full_rule = order == self._order
+            settled = self._settle(panels, sums, totals, may_abandon=full_rule)
             panels = panels.select(~settled)
-            self._budget -= 2 * len(panels.element)
-            if self._budget < 0:
-                raise self._too_many(f" near {self._middles(panels).place()}")
-            panels, order = (self._split(panels) if order == n else panels), n
-        assert totals is not None
-        return totals
+            if not len(panels.element):
+                return totals
+            self._charge_for_halves(panels)
+            if full_rule:
+                panels = split(panels, grid.arithmetic)
+            order = self._order
+            sums = apply_rules(grid, self._integrand.sample, panels, order)
 
-    def _split(self, panels: Panels) -> Panels:
-        near, width = np.minimum(panels.before, panels.after), panels.width
-        inner, deep = width / 2, width < DEEP
-        shrunk = width * (np.maximum(width, 2.0**-64) if self.grid.arithmetic.double else width)
-        inner = np.where(deep & panels.tips, shrunk, inner)
-        inner = np.where(_logarithmic(panels), np.sqrt(near) * np.sqrt(near + width) - near, inner)
-        inner, leftward = midpoints(inner), panels.before <= panels.after
-        outer = midpoints(width - inner)
-        return panels.cut(np.where(leftward, inner, outer), np.where(leftward, outer, inner))
+    def _settle(self, panels: Panels, sums: Sums, totals: Sums, may_abandon: bool) -> Array:
+        """Add the panels that are accepted or abandoned to `totals`, and return a mask of them."""
+        _cap_errors_at_nodes(panels, sums, self._grid.arithmetic)
+        allowed = self._tolerance * _element_sizes(panels, sums, totals)
+        excess = midpoints(sums.error - allowed - sums.noise - sums.argument_rounding)
+        settled = np.all(excess <= 0, axis=0)
+        if may_abandon:
+            settled = settled | self._abandon_hopeless(panels, sums, excess, ~settled)
+        elements = panels.element[settled]
+        for total, by_panel in zip(totals, sums, strict=True):
+            _add_at(total, elements, by_panel[:, settled])
+        return settled
 
-    def _apply_rules(self, panels: Panels, n: int) -> Array:
-        inner, outer = gauss(n, self.grid.arithmetic), lobatto(n, self.grid.arithmetic)
-        nodes = np.concatenate([inner.nodes, outer.nodes])
-        rest = np.concatenate([inner.nodes[::-1], outer.nodes[::-1]])
-        parts = []
-        for chosen in slices(len(panels.element), _SAMPLES_PER_STEP // len(nodes)):
-            part = panels.select(chosen)
-            points, stretch = _placed(self.grid, part, nodes, rest)
-            samples, noise, argument_rounding = self._integrand.sample(points)
-            samples = samples * stretch
-            value = samples[..., :n] @ inner.weights
-            error = np.abs(value - samples[..., n:] @ outer.weights)
-            size = np.abs(samples[..., :n]) @ inner.weights
-            nothing = self.grid.arithmetic.zeros(size.shape)
-            noise, argument_rounding = (
-                (nothing + noise) * part.width,
-                (nothing + argument_rounding) * part.width,
-            )
-            parts.append([value, error, size, noise, argument_rounding])
-        return midpoints(np.concatenate(parts, axis=-1))
+    def _abandon_hopeless(self, panels: Panels, sums: Sums, excess: Array, failed: Array) -> Array:
+        """Record the `failed` panels that cutting cannot improve, and return a mask of them.
 
-    def worse_than(self, share: Number) -> Array:
-        """The elements whose relative error exceeds this. A jump at a rounded node leaves a sliver
-        in the element beside it, so a neighbour's size counts as well."""
-        strained = np.unique(np.concatenate([panels.element for panels, _ in self._strained]))
-        around = np.clip(strained + np.array([[-1], [0], [1]]), 0, len(self.grid.h) - 1)
-        _, error, size, noise, argument_rounding = self.totals[..., around].sum(axis=1)
-        allowed = share * size.max(axis=0, initial=0) + noise[1] + argument_rounding[1]
-        return strained[~(midpoints(error[1] - allowed) <= 0)]
+        Either the rounding of their points explains the `excess` of their error, or they are too
+        narrow to cut. That rounding is added to their errors in `sums`.
+        """
+        rounding_error = _place_rounding_error(panels, sums, self._grid.arithmetic)
+        too_narrow = panels.unresolvable(self._grid)
+        if self._retry_follows:
+            too_narrow |= panels.tips & (panels.width < _RETRY_WIDTH)
+        hopeless = failed & (np.all(excess <= rounding_error, axis=0) | too_narrow)
+        sums.error[:, hopeless] += rounding_error[:, hopeless]
+        self._abandoned.append((panels.select(hopeless), sums.error[:, hopeless].sum(axis=0)))
+        return hopeless
 
-    def require(self, share: Number) -> None:
-        """A pole is bad input; anything else is a limit of the arithmetic."""
-        if not len(elements := self.worse_than(share)):
+    def _charge_for_halves(self, panels: Panels) -> None:
+        self._budget -= 2 * len(panels.element)
+        if self._budget < 0:
+            place = place_of(self._grid, panels)
+            raise too_many_panels(self._integrand.name, self._integrand.digits, place)
+
+    def elements_worse_than(self, relative_error: Number) -> Array:
+        """Return the elements that have an abandoned panel, and a larger error than this."""
+        if not self._abandoned:
+            return np.empty(0, dtype=int)
+        elements = np.unique(np.concatenate([panels.element for panels, _ in self._abandoned]))
+        totals = self.totals
+        error = totals.error[:, elements].sum(axis=0)
+        noise = totals.noise[:, elements].sum(axis=0)
+        argument_rounding = totals.argument_rounding[:, elements].sum(axis=0)
+        allowed = relative_error * _sizes_around(totals.size, elements) + noise + argument_rounding
+        accurate = midpoints(error - allowed) <= 0  # which a NaN is not
+        return elements[~accurate]
+
+    def refuse_if_worse_than(self, relative_error: Number) -> None:
+        """Take step 6. The error names the worst abandoned panel of the first bad element."""
+        elements = self.elements_worse_than(relative_error)
+        if not len(elements):
             return
-        parts, errors = zip(*self._strained, strict=True)
-        panels = joined(parts)
-        inside = np.flatnonzero(panels.element == elements[0])
-        worst = panels.select(inside[[np.argmax(np.concatenate(errors)[inside])]])
-        name, place = self._integrand.name, self._middles(worst).place()
-        outlined = [field for field, _ in self._integrand.fields if field.outlined]
-        if outlined and all(_bounded(self.grid, field, worst) for field in outlined):
-            raise _TooNarrowError(
-                f"{name} has a feature at {place} that is too narrow to integrate in this "
-                "precision",
-                "Put nodes around it, or use more digits (--precision).",
-            )
-        cause = (
-            f"{name} is not finite at {place}, or nearly so, and its integral there is infinite or "
-            "converges too slowly to compute"
-        )
-        if worst.tips[0]:
-            raise InputError(f"{cause}.")
-        raise _PoleInsideError(cause, "A node there lets a finite integral be found.")
-
-    def _middles(self, panels: Panels) -> Points:
-        middle = self.grid.arithmetic.array([0.5])
-        return panels.select(slice(1)).points(self.grid, middle, middle)
-
-    def _too_many(self, place: str) -> AccuracyError:
-        return AccuracyError(
-            f"quadrature cannot integrate {self._integrand.name} to {self._integrand.digits} "
-            f"digits{place}: it oscillates or jumps too often",
-            "Use a larger N.",
-        )
+        abandoned = joined(panels for panels, _ in self._abandoned)
+        errors = np.concatenate([errors for _, errors in self._abandoned])
+        in_element = np.flatnonzero(abandoned.element == elements[0])
+        worst = in_element[np.argmax(errors[in_element])]
+        fields = [field for field, _ in self._integrand.fields]
+        panel = abandoned.select(np.array([worst]))
+        raise not_integrable(self._integrand.name, fields, self._grid, panel)
 
 
-def _bounded(grid: LineGrid, field: LineField, panel: Panels) -> bool:
-    """Whether the field is known to be bounded on a panel and as far again on each side."""
-    element, before, width, after = panel
-    left, right = np.minimum(before, 4 * width), np.minimum(after, 4 * width)
-    wider = Panels(element, before - left, width + left + right, after - right)
-    return bool(outline_of(grid, field, wider).known.all())
+def _panel_budget(grid: LineGrid, digits: int) -> int:
+    extra = _EXTRA_PANELS_IN_FLOATS if grid.arithmetic.double else _EXTRA_PANELS_IN_BALLS
+    return _PANELS_PER_ELEMENT * len(grid.h) + _PANELS_PER_DIGIT * digits + extra
 
 
-def _logarithmic(panels: Panels) -> Array:
-    near = np.minimum(panels.before, panels.after)
-    return (panels.width < DEEP) & (near > 0) & (panels.width > 4 * near)
+def _cap_errors_at_nodes(panels: Panels, sums: Sums, arithmetic: Arithmetic) -> None:
+    """Bound the error of a tiny panel at a node by its size.
+
+    If the node is singular, Lobatto's point next to it says nothing of the integral.
+    """
+    tiny = panels.tips & (panels.width < arithmetic.eps / _UNSEEN)
+    sums.error[:, tiny] = np.minimum(sums.error[:, tiny], _UNSEEN * sums.size[:, tiny])
 
 
-def _placed(grid: LineGrid, panels: Panels, nodes: Array, rest: Array) -> tuple[Points, Array]:
-    """A rule's points in each panel, and the factors on its weights."""
-    points, stretch = panels.points(grid, nodes, rest), panels.width[:, None]
-    if not (chosen := _logarithmic(panels)).any():
-        return points, stretch
-    _, before, width, after = (array[:, None] for array in panels.select(chosen))
-    near = np.minimum(before, after)
-    span = np.log(1 + width / near)
-    distance = midpoints(near * np.exp(span * nodes))
-    stretch = np.repeat(stretch, len(nodes), axis=1)
-    stretch[chosen] = distance * span
-    points.xi[chosen] = np.where(before <= after, distance, 1 - distance)
-    points.eta[chosen] = np.where(before <= after, 1 - distance, distance)
-    return points, stretch
+def _element_sizes(panels: Panels, sums: Sums, totals: Sums) -> Array:
+    """Return ∫|g| over each panel's element, from its settled panels and its current ones."""
+    elements, index = np.unique(panels.element, return_inverse=True)
+    sizes = totals.size[:, elements]  # a copy
+    _add_at(sizes, index, sums.size)
+    return sizes[:, index]
 
 
-def _accumulate(totals: Array, elements: Array, values: Array) -> None:
-    for index in np.ndindex(totals.shape[:-1]):
-        np.add.at(totals[index], elements, values[index])
+def _place_rounding_error(panels: Panels, sums: Sums, arithmetic: Arithmetic) -> Array:
+    """Estimate how far the rounding of its points moves each integral: that far times |g|."""
+    share_of_panel = _PLACE_ROUNDING * arithmetic.eps * panels.distance / panels.width
+    return midpoints(share_of_panel * np.maximum(sums.size, sums.error))
+
+
+def _sizes_around(sizes: Array, elements: Array) -> Array:
+    """Return the largest size, over all components together, of each element and its neighbours.
+
+    A jump at a rounded node leaves a sliver in the element beside it, which may hold nothing else.
+    """
+    around = np.clip(elements + np.array([[-1], [0], [1]]), 0, sizes.shape[1] - 1)
+    return sizes[:, around].sum(axis=0).max(axis=0, initial=0)
+
+
+def _add_at(totals: Array, indices: Array, values: Array) -> None:
+    """Do totals[:, indices] += values, where an index may occur several times."""
+    for total, component in zip(totals, values, strict=True):
+        np.add.at(total, indices, component)

@@ -16,29 +16,37 @@ from fracfem_cli.numerics.arithmetic import DOUBLE, Array
 from fracfem_cli.numerics.cells import Located
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
-_LEAST_PANELS = 256
+_LEAST_PANELS = 256  # however coarse the mesh (empirical)
+_MOVING_PANELS_PER_ELEMENT = 2  # for a term whose features move, and so cannot be cut around
 
 
 class SampledLine(ProductMesh[LineField]):
+    """A grid on an interval, as the rules of `geometries/products/` see it."""
+
     grid: LineGrid
     gauss_points = 5
 
     def __init__(self, grid: LineGrid) -> None:
         super().__init__(grid, [grid.h], np.ones(len(grid.h), dtype=bool))
         # The outermost floats inside the interval.
-        self._first, self._last = np.nextafter(grid.x[[0, -1]], grid.x[[-1, 0]])
+        self._first = np.nextafter(grid.x[0], grid.x[-1])
+        self._last = np.nextafter(grid.x[-1], grid.x[0])
 
     def sample(self, field: LineField, located: Located) -> Array:
         [(element, share)] = located
         return field(Points(self.grid, element, share, 1 - share))
 
     def positions(self, located: Located) -> dict[str, Array]:
-        """Cheaper than `Points`, which keeps more digits near a node than a sampled term needs."""
+        """Return x and the distances to the end points.
+
+        This is cheaper than `Points`, which keeps more digits near a node than such a term needs.
+        """
         [(element, share)] = located
         h = self.grid.h[element]
         passed = share * h
+        x = self.grid.x[element] + passed
         return {
-            "x": np.minimum(np.maximum(self.grid.x[element] + passed, self._first), self._last),
+            "x": np.minimum(np.maximum(x, self._first), self._last),
             "from_left": self.grid.from_left[element] + passed,
             "from_right": self.grid.from_right[element + 1] + (h - passed),
         }
@@ -46,11 +54,13 @@ class SampledLine(ProductMesh[LineField]):
     def panels(
         self, shapes: Sequence[LineField], s: Fraction, density: float, moving: bool
     ) -> list[AxisPanels]:
-        usual = max(_LEAST_PANELS, 2 * len(self.grid.h)) if moving else _LEAST_PANELS
+        usual = _LEAST_PANELS
+        if moving:
+            usual = max(usual, _MOVING_PANELS_PER_ELEMENT * len(self.grid.h))
         panels = first_panels(self.grid, round(density * usual))
         with suppress(InputError, AccuracyError):  # what cannot be searched is only sampled
-            marks = find_breakpoints(shapes, self.grid.mesh.interval, s, exactly=False)
-            panels = cut_at(self.grid, panels, marks.panels.grid(DOUBLE))
+            breakpoints = find_breakpoints(shapes, self.grid.mesh.interval, s, exactly=False)
+            panels = cut_at(self.grid, panels, breakpoints.panels.grid(DOUBLE))
         return [(panels.element, panels.before, panels.width)]
 
     def assembled(self, sums: Array) -> Tridiagonal:

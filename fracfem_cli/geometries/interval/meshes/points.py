@@ -1,4 +1,8 @@
-"""Points and panels inside elements, placed so that no distance to a node is lost."""
+"""Points and panels inside elements, placed so that no distance to a node is lost.
+
+On a graded mesh, x cannot tell the points of a tiny element apart. So a point is its element and
+its shares of that element from both ends, and a panel, which is a part of an element, likewise.
+"""
 
 import math
 from bisect import bisect_right
@@ -18,8 +22,15 @@ from .partition import LineGrid, whole_interval
 # Toward a singular node, panels below this share of their element shrink faster than by halves,
 # and are integrated in the logarithm of the distance.
 DEEP = 2.0**-20
-_BLURRED = 1e-9  # of |x|: the rounding of x shows in an element that is shorter
+_LEAST_WIDTH = 8  # of a panel that can be cut, in rounding units of its distance to the node
+_SHORTEST_IN_FLOATS = 1e-270  # a shorter panel's rounding unit nears the end of float64's range
 _DEEPEST = 48  # in balls, the power of eps down to which panels close in on a singular node
+_SLIVER = 1e-9  # no cut is made within this share of an element from its nodes
+_SPARE_BITS = 64  # for x within the shortest element, and for what a formula loses
+_SHORT_ELEMENT = 1e-9  # the rounding of x shows in an element below this share of |x|
+# Messages give nine digits, and treat these shares of the interval as nothing.
+_SHOWN_AS_END = 1e-9
+_SHOWN_AS_ZERO = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +46,10 @@ class Points:
     def shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(self.element.shape, self.xi.shape)
 
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape)
+
     @cached_property
     def from_left(self) -> Array:
         return self.grid.from_left[self.element] + self.xi * self.grid.h[self.element]
@@ -45,51 +60,83 @@ class Points:
 
     @cached_property
     def x(self) -> Array:
-        x, h = self.grid.x, self.grid.h[self.element]
-        rising, falling = x[self.element] + self.xi * h, x[self.element + 1] - self.eta * h
-        return np.where(self.xi <= self.eta, rising, falling)
+        h = self.grid.h[self.element]
+        by_left_node = self.grid.x[self.element] + self.xi * h
+        by_right_node = self.grid.x[self.element + 1] - self.eta * h
+        return np.where(self.xi <= self.eta, by_left_node, by_right_node)
 
     @property
     def depth(self) -> int:
         """The further bits that x needs to tell these points from the nodes."""
-        nearest = midpoints(np.abs(np.minimum(self.xi, self.eta)))
-        return math.ceil(-log2(nearest[nearest > 0].min(initial=1)))
+        shares = midpoints(np.abs(np.minimum(self.xi, self.eta)))
+        return math.ceil(-log2(shares[shares > 0].min(initial=1)))
 
     def interpolate(self, values: Array) -> Array:
+        """Evaluate the piecewise linear function that has these values at the grid's nodes."""
         return values[self.element] * self.eta + values[self.element + 1] * self.xi
 
     def select(self, chosen: Array | tuple) -> "Points":
-        arrays = np.broadcast_arrays(self.element, self.xi, self.eta)
-        return Points(self.grid, *(array[chosen] for array in arrays))
+        element, xi, eta = np.broadcast_arrays(self.element, self.xi, self.eta)
+        return Points(self.grid, element[chosen], xi[chosen], eta[chosen])
+
+    def flattened(self) -> "Points":
+        return self.select(np.ones(self.shape, dtype=bool))
 
     def exact(self) -> dict[str, Array]:
-        """A flat set of points as balls at the working precision, measured from exact nodes."""
-        grid, rising = self.grid, self.xi <= self.eta
-        offset = np.where(rising, self.xi, -self.eta)
-        offset = np.array([ball(v).mid() for v in offset], dtype=object) * grid.h[self.element]
-        nodes, which = np.unique(self.element + ~rising, return_inverse=True)
+        """Return the positions of a flat set of points as balls, at the working precision.
+
+        Each is measured from the exact place of its nearer node.
+        """
+        grid = self.grid
+        left_is_nearer = self.xi <= self.eta
+        shares = np.where(left_is_nearer, self.xi, -self.eta)
+        exact_shares = np.array([ball(share).mid() for share in shares], dtype=object)
+        offset = exact_shares * grid.h[self.element]
+
+        nearer_node = np.where(left_is_nearer, self.element, self.element + 1)
+        distinct, index = np.unique(nearer_node, return_inverse=True)
         a, b = grid.mesh.interval
-        exact = [grid.exact_node(j) for j in nodes.tolist()]
-        balls = [(ball(node), ball(node - a), ball(b - node)) for node in exact]
-        x, left, right = np.array(balls, dtype=object)[which].T
-        return {"x": x + offset, "from_left": left + offset, "from_right": right - offset}
+        nodes = [grid.exact_node(j) for j in distinct.tolist()]
+        balls = [(ball(node), ball(node - a), ball(b - node)) for node in nodes]
+        x, from_left, from_right = np.array(balls, dtype=object)[index].T
+        return {"x": x + offset, "from_left": from_left + offset, "from_right": from_right - offset}
 
     def place(self, index: int = 0) -> str:
-        """Words for one point, by its flat index."""
-        x, left, right = (float(v.flat[index]) for v in (self.x, self.from_left, self.from_right))
-        if abs(min(left, right)) < 1e-9 * (left + right):
+        """Return words for one point, chosen by its flat index."""
+        x = float(self.x.flat[index])
+        from_left = float(self.from_left.flat[index])
+        from_right = float(self.from_right.flat[index])
+        length = from_left + from_right
+        if abs(min(from_left, from_right)) < _SHOWN_AS_END * length:
             a, b = self.grid.mesh.interval
-            return f"x = {float(a if left < right else b):.9g} (an end point)"
-        return f"x = {x if abs(x) > 1e-12 * (left + right) else 0:.9g}"
+            end = a if from_left < from_right else b
+            return f"x = {float(end):.9g} (an end point)"
+        shown = x if abs(x) > _SHOWN_AS_ZERO * length else 0
+        return f"x = {shown:.9g}"
 
 
 def inner_nodes(grid: LineGrid) -> Points:
-    element, zero = np.arange(1, len(grid.h)), grid.arithmetic.zeros(1)
-    return Points(grid, element, zero, zero + 1)
+    """Return the inner nodes, each as the left end of its element."""
+    zero = grid.arithmetic.zeros(1)
+    return Points(grid, np.arange(1, len(grid.h)), zero, zero + 1)
+
+
+def at_shares(interval: Ends, shares: Array, arithmetic: Arithmetic) -> Points:
+    """Return the points at these shares of the interval."""
+    xi = arithmetic.array(shares)
+    eta = arithmetic.array(1 - shares)
+    return Points(whole_interval(interval, arithmetic), np.zeros(len(shares), dtype=int), xi, eta)
+
+
+def holding_bits(grid: LineGrid) -> int:
+    """Return enough bits for x itself to resolve the shortest element."""
+    a, b = grid.mesh.interval
+    offset_bits = math.log2(max(abs(a), abs(b)) / (b - a))
+    return grid.arithmetic.bits + _SPARE_BITS + math.ceil(offset_bits - grid.mesh.log2_smallest)
 
 
 class Panels(NamedTuple):
-    """Parts of elements: the shares before, within and after each."""
+    """Parts of elements: the shares of its element before, within and after each."""
 
     element: Array
     before: Array
@@ -100,24 +147,31 @@ class Panels(NamedTuple):
         return Panels(*(array[chosen] for array in self))
 
     def shares(self, grid: LineGrid) -> Array:
-        """Each panel's share of the interval, in float64."""
+        """Return each panel's share of the interval, in float64."""
         return (self.width * grid.h[self.element] / grid.length).astype(float)
 
     @property
+    def distance(self) -> Array:
+        """The share of its element between each panel and the nearer node."""
+        return np.minimum(self.before, self.after)
+
+    @property
     def tips(self) -> Array:
-        """Those that touch a node."""
+        """A mask of the panels that touch a node."""
         return (self.before == 0) | (self.after == 0)
 
     def unresolvable(self, grid: LineGrid) -> Array:
-        """Those whose points the arithmetic can hardly tell apart."""
+        """Return a mask of the panels whose points the arithmetic can hardly tell apart."""
         arithmetic = grid.arithmetic
-        blurred = self.width < np.minimum(self.before, self.after) * arithmetic.eps * 8
+        lost_in_rounding = self.width < self.distance * arithmetic.eps * _LEAST_WIDTH
         if arithmetic.double:
-            return blurred | (self.width * np.minimum(grid.h[self.element], 1) < 1e-270)
-        return blurred | (self.width < arithmetic.eps**_DEEPEST)
+            too_deep = self.width * np.minimum(grid.h[self.element], 1) < _SHORTEST_IN_FLOATS
+        else:
+            too_deep = self.width < arithmetic.eps**_DEEPEST
+        return lost_in_rounding | too_deep
 
     def cut(self, left: Array, right: Array) -> "Panels":
-        """Each in two parts of these widths: first all the left parts, then the right ones."""
+        """Cut each in two parts of these widths. All the left parts come first."""
         before = midpoints(np.concatenate([self.before, self.before + left]))
         after = midpoints(np.concatenate([self.after + right, self.after]))
         return Panels(np.tile(self.element, 2), before, np.concatenate([left, right]), after)
@@ -126,78 +180,97 @@ class Panels(NamedTuple):
         return self.cut(self.width / 2, self.width / 2)
 
     def points(self, grid: LineGrid, nodes: Array, rest: Array) -> Points:
+        """Return a row of points for each panel, at the shares `nodes`. `rest` is 1 - nodes."""
         element, before, width, after = (array[:, None] for array in self)
         return Points(grid, element, before + width * nodes, after + width * rest)
 
 
 def joined(parts: Iterable[Panels]) -> Panels:
+    """Concatenate sets of panels."""
     return Panels(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def first_panels(grid: LineGrid, count: int, elements: Array | None = None) -> Panels:
-    """The elements, or these of them, halved until `count` panels would span the interval."""
-    elements = np.arange(len(grid.h)) if elements is None else elements
+    """Halve the elements, or these of them, until no panel is over 1/count of the interval."""
+    if elements is None:
+        elements = np.arange(len(grid.h))
     shares = (grid.h[elements] / grid.length).astype(float)
-    parts = 2 ** np.ceil(np.log2(np.maximum(shares * count, 1))).astype(int)
-    owner = np.repeat(np.arange(len(parts)), parts)
-    position = np.arange(len(owner)) - (np.cumsum(parts) - parts)[owner]
+    halvings = np.ceil(np.log2(np.maximum(shares * count, 1))).astype(int)
+    parts = 2**halvings
+    owner = np.repeat(np.arange(len(parts)), parts)  # for each panel, an index into `elements`
+    first_of_element = np.cumsum(parts) - parts
+    position = np.arange(len(owner)) - first_of_element[owner]
     width = 1 / parts[owner]
-    shape = (position * width, width, 1 - (position + 1) * width)
-    return Panels(elements[owner], *map(grid.arithmetic.array, shape))
+    return Panels(
+        element=elements[owner],
+        before=grid.arithmetic.array(position * width),
+        width=grid.arithmetic.array(width),
+        after=grid.arithmetic.array(1 - (position + 1) * width),
+    )
 
 
 def cut_at(grid: LineGrid, panels: Panels, other: LineGrid) -> Panels:
-    """Panels that cover the mesh, cut again at another mesh's nodes. In float64."""
-    holder = np.searchsorted(grid.from_left[1:-1], other.from_left)
+    """Cut panels that cover the mesh again at another mesh's nodes. This is for float64 only."""
+    holder = np.searchsorted(grid.from_left[1:-1], other.from_left)  # the element of each node
     share = (other.from_left - grid.from_left[holder]) / grid.h[holder]
-    inside = (share > 1e-9) & (share < 1 - 1e-9)
+    inside = (share > _SLIVER) & (share < 1 - _SLIVER)
+
     element = np.append(panels.element, holder[inside])
-    before = np.append(panels.before, share[inside])
-    order = np.lexsort((before, element))
-    element, before = element[order], before[order]
-    end = np.where(np.diff(element, append=-1) == 0, np.roll(before, -1), 1)
-    return Panels(element, before, end - before, 1 - end).select(end > before)
-
-
-def holding_bits(grid: LineGrid) -> int:
-    """Enough bits for x itself to resolve the shortest element."""
-    a, b = grid.mesh.interval
-    offset = math.log2(max(abs(a), abs(b)) / (b - a))
-    return grid.arithmetic.bits + 64 + math.ceil(offset - grid.mesh.log2_smallest)
+    start = np.append(panels.before, share[inside])
+    order = np.lexsort((start, element))
+    element = element[order]
+    start = start[order]
+    # Each panel ends where the next one starts, or else with its element.
+    has_next = np.diff(element, append=-1) == 0
+    end = np.where(has_next, np.roll(start, -1), 1)
+    return Panels(element, start, end - start, 1 - end).select(end > start)
 
 
 def interpolate(grid: LineGrid, values: Array, x: Array) -> Array:
-    """The function at Fractions, or in double precision also at floats. It is zero outside."""
+    """Evaluate the function with these nodal values at Fractions, or in float64 also at floats.
+
+    Outside the interval it has its value at the end points, which is zero.
+    """
     if x.dtype == object:
         with grid.arithmetic.active():
-            return each(lambda point: _at(grid, values, point), x).astype(values.dtype)
+            return each(lambda point: _value_at(grid, values, point), x).astype(values.dtype)
     result = np.interp(x, grid.x, values)
-    # Where the rounded nodes almost coincide, a float means the decimal that it prints as.
-    inner = grid.x[1:-1]
-    h = np.minimum(grid.h[inner.searchsorted(x)], grid.h[inner.searchsorted(x, "right")])
-    blurred = (h < _BLURRED * np.abs(x)) & bool(grid.mesh.nodes)
-    # Near an end point, the distance to it is exact.
-    left, right = x - grid.x[0], grid.x[-1] - x
-    from_the_right = (right, grid.from_right[::-1], values[::-1])
-    for distance, nodes, known in ((left, grid.from_left, values), from_the_right):
-        near = distance < np.minimum(np.abs(x), grid.length / 4)
-        result[near] = np.interp(distance[near], nodes, known)
-        blurred &= distance > grid.length * _BLURRED**0.5
-    result[blurred] = [_at(grid, values, Fraction(repr(p))) for p in x[blurred].tolist()]
+
+    # Near an end point the distance to it is exact, and resolves elements that x cannot.
+    from_left = x - grid.x[0]
+    near = _is_near_its_end(from_left, x, grid)
+    result[near] = np.interp(from_left[near], grid.from_left, values)
+    from_right = grid.x[-1] - x
+    near = _is_near_its_end(from_right, x, grid)
+    result[near] = np.interp(from_right[near], grid.from_right[::-1], values[::-1])
+
+    # Elsewhere, where the rounded nodes almost coincide, a float means the decimal it prints as.
+    if grid.mesh.nodes is not None:
+        away_from_ends = np.minimum(from_left, from_right) > grid.length * _SHORT_ELEMENT**0.5
+        as_decimal = away_from_ends & _touches_short_element(x, grid)
+        decimals = [Fraction(repr(point)) for point in x[as_decimal].tolist()]
+        result[as_decimal] = [_value_at(grid, values, point) for point in decimals]
     return result
 
 
-def _at(grid: LineGrid, values: Array, x: Fraction) -> Number:
+def _is_near_its_end(distance: Array, x: Array, grid: LineGrid) -> Array:
+    return distance < np.minimum(np.abs(x), grid.length / 4)
+
+
+def _touches_short_element(x: Array, grid: LineGrid) -> Array:
+    inner = grid.x[1:-1]
+    on_the_left = grid.h[inner.searchsorted(x, "left")]
+    on_the_right = grid.h[inner.searchsorted(x, "right")]
+    return np.minimum(on_the_left, on_the_right) < _SHORT_ELEMENT * np.abs(x)
+
+
+def _value_at(grid: LineGrid, values: Array, x: Fraction) -> Number:
+    """Interpolate at one point, between the exact nodes."""
     j = bisect_right(range(len(values)), x, key=grid.exact_node)
     if j in (0, len(values)):
         return values[0]
-    low, high = grid.exact_node(j - 1), grid.exact_node(j)
-    share, number = (x - low) / (high - low), grid.arithmetic.number
+    left = grid.exact_node(j - 1)
+    right = grid.exact_node(j)
+    share = (x - left) / (right - left)
+    number = grid.arithmetic.number
     return values[j - 1] * number(1 - share) + values[j] * number(share)
-
-
-def at_shares(interval: Ends, shares: Array, arithmetic: Arithmetic) -> Points:
-    """The points at these shares of the interval."""
-    xi = arithmetic.array(shares)
-    eta = arithmetic.array(1 - shares)
-    return Points(whole_interval(interval, arithmetic), np.zeros(len(shares), dtype=int), xi, eta)

@@ -1,6 +1,9 @@
-"""Meshes that are graded toward several points. Each point anchors a zone on either side.
+"""Meshes that are graded toward several breakpoints.
 
-Inside a zone a node is its distance to the anchor, which float64 holds however small it is.
+Each breakpoint is the origin of a zone on either side, which reaches halfway to the next one.
+Inside a zone a node is its distance to the origin, which float64 holds however small it is.
+A mesh is made in three steps: `zones_between` the breakpoints, `divided` into elements as densely
+as is asked for, and `assembled` from those.
 """
 
 import math
@@ -16,95 +19,150 @@ from fracfem_cli.numerics.arithmetic import Array, largest, running_sum
 
 from .partition import LineGrid, Partition, from_nodes
 
-_MULTIPLE, _FEWEST = 4, 8  # of a zone's elements: it can be coarsened twice, and keep two
-_GENTLE, _OCTAVES = 2.2, 200  # the ratio of neighbouring elements; the most halvings to reach it
+_MULTIPLE = 4  # a zone's elements are a multiple of this, so that it can be coarsened twice
+_FEWEST = 8  # it has at least this many, so that it then keeps two
+_COUNT_ROUNDING = 1e-6  # a count that exceeds a multiple by rounding alone is not raised
+_GENTLE_RATIO = 2.2  # the most between neighbouring elements; above 2, so that halving reaches it
+_MOST_HALVINGS = 200  # the rounds of halving that are spent on reaching it
 
 
 class Density(NamedTuple):
-    """How many elements, not always a whole number, lie between these distances to an anchor."""
+    """How many elements, not always a whole number, lie between these distances to an origin."""
 
     distances: Array
     counts: Array | float
 
 
 class Zone(NamedTuple):
-    origin: Fraction
-    edge: Fraction  # halfway to the next anchor
+    origin: Fraction  # a breakpoint
+    edge: Fraction  # halfway to the next breakpoint, on either side
 
     @property
     def reach(self) -> float:
         return float(abs(self.edge - self.origin))
 
     def nodes_in(self, grid: LineGrid) -> tuple[Array, Array]:
-        """The indices of the nodes that cover the zone, from its anchor on, and their distances."""
-        every, (low, high) = range(len(grid.h) + 1), sorted(self)
-        first = bisect_right(every, low, key=grid.exact_node) - 1
-        last = bisect_left(every, high, key=grid.exact_node)
-        side = 1 if self.origin < self.edge else -1
-        nodes, h = np.arange(first, last + 1)[::side], grid.h[first:last][::side].astype(float)
-        start = float(side * (grid.exact_node(int(nodes[0])) - self.origin))
-        return nodes, running_sum(np.append(start, h))
+        """Return the indices of the nodes that cover the zone, and their distances to its origin.
+
+        They begin at the origin. If that is no node, the first distance is negative.
+        """
+        all_nodes = range(len(grid.h) + 1)
+        first = bisect_right(all_nodes, min(self.origin, self.edge), key=grid.exact_node) - 1
+        last = bisect_left(all_nodes, max(self.origin, self.edge), key=grid.exact_node)
+        direction = 1 if self.origin < self.edge else -1
+        nodes = np.arange(first, last + 1)[::direction]
+        h = grid.h[first:last][::direction].astype(float)
+        first_distance = float(direction * (grid.exact_node(int(nodes[0])) - self.origin))
+        return nodes, running_sum(np.append(first_distance, h))
 
     def divided(self, densities: Sequence[Density], power: float) -> Array:
-        """The distances of nodes that are at least as dense as each of these. In the coordinate
-        distance^power their spacing changes gently, since an abrupt change hides errors."""
-        y = _evenly([(np.clip(d / self.reach, 0, 1) ** power, counts) for d, counts in densities])
-        for _ in range(_OCTAVES):
-            spacing = np.pad(np.diff(y), 1, "edge")
-            steep = spacing[1:-1] > _GENTLE * np.minimum(spacing[:-2], spacing[2:])
-            if not steep.any():
-                break
-            y = np.union1d(y, (y[:-1] + y[1:])[steep] / 2)
-        # The first elements follow the power exactly, so that coarser meshes have their shape.
-        first = np.array([0, _FEWEST * np.diff(y[: _FEWEST + 1]).min()])
-        return self.reach * _evenly([(y, 1), (first, _FEWEST)]) ** (1 / power)
+        """Return the distances of nodes that are at least as dense as each of these densities.
 
-
-def divided(zones: Sequence[Zone], densities: list[list[Density]], powers: Array) -> list[Array]:
-    """Each zone divided, with like elements where two of them meet."""
-    parts = list(zip(zones, densities, powers, strict=True))
-    last = np.array([np.diff(zone.divided(own, power)[-2:]) for zone, own, power in parts])
-    shared = _GENTLE * last.reshape(-1, 2).min(axis=1).repeat(2)
-    return [
-        zone.divided([*own, Density(zone.reach - np.array([h, 0]), 1)], power)
-        for (zone, own, power), h in zip(parts, shared, strict=True)
-    ]
-
-
-def _evenly(densities: Sequence[tuple[Array, Array | float]]) -> Array:
-    """Nodes from 0 to 1, with the same share of the largest density between any two."""
-    y = np.unique(np.concatenate([[0, 1], *(np.minimum(breaks, 1) for breaks, _ in densities)]))
-    counts = np.zeros(len(y) - 1)
-    for breaks, own in densities:
-        before = np.append(0, np.cumsum(np.broadcast_to(own, len(breaks) - 1)))
-        counts = np.maximum(counts, np.diff(np.interp(y, breaks, before)))
-    total = np.append(0, np.cumsum(counts))
-    n = max(_FEWEST, _MULTIPLE * math.ceil(total[-1] / _MULTIPLE - 1e-6))
-    return np.interp(np.linspace(0, total[-1], n + 1), total, y)
+        The nodes are placed in the coordinate y = (distance/reach)^power.
+        """
+        in_y = [
+            Density(np.clip(density.distances / self.reach, 0, 1) ** power, density.counts)
+            for density in densities
+        ]
+        y = _without_abrupt_changes(_equidistributed(in_y))
+        y = _equidistributed([Density(y, 1), _even_start(y)])
+        return self.reach * y ** (1 / power)
 
 
 def zones_between(breakpoints: Sequence[Fraction]) -> list[Zone]:
-    return [Zone(end, (a + b) / 2) for a, b in pairwise(breakpoints) for end in (a, b)]
+    """Return the zones from left to right. Zones 2k and 2k + 1 share their edge."""
+    zones = []
+    for left, right in pairwise(breakpoints):
+        middle = (left + right) / 2
+        zones += [Zone(left, middle), Zone(right, middle)]
+    return zones
+
+
+def divided(zones: Sequence[Zone], densities: list[list[Density]], powers: Array) -> list[Array]:
+    """Return the distances of each zone's nodes, with like elements where two zones meet."""
+    requests = list(zip(zones, densities, powers, strict=True))
+    separately = [zone.divided(wanted, power) for zone, wanted, power in requests]
+    distances = []
+    for (zone, wanted, power), h in zip(requests, _longest_at_edges(separately), strict=True):
+        at_the_edge = Density(zone.reach - np.array([h, 0]), 1)
+        distances.append(zone.divided([*wanted, at_the_edge], power))
+    return distances
+
+
+def _longest_at_edges(distances: Sequence[Array]) -> Array:
+    """Return how long each zone's last element may be, beside that of the zone which it meets."""
+    last_lengths = np.array([nodes[-1] - nodes[-2] for nodes in distances])
+    shorter_of_pair = last_lengths.reshape(-1, 2).min(axis=1)
+    return _GENTLE_RATIO * shorter_of_pair.repeat(2)
+
+
+def _equidistributed(densities: Sequence[Density]) -> Array:
+    """Return nodes from 0 to 1, with the same share of the largest density between any two."""
+    steps = [np.minimum(density.distances, 1) for density in densities]
+    y = np.unique(np.concatenate([[0, 1], *steps]))
+    counts = np.zeros(len(y) - 1)  # the most that any density asks for between neighbours in y
+    for density in densities:
+        asked = np.broadcast_to(density.counts, len(density.distances) - 1)
+        asked_up_to = np.append(0, np.cumsum(asked))
+        counts = np.maximum(counts, np.diff(np.interp(y, density.distances, asked_up_to)))
+    counts_up_to = np.append(0, np.cumsum(counts))
+    total = counts_up_to[-1]
+    n = max(_FEWEST, _MULTIPLE * math.ceil(total / _MULTIPLE - _COUNT_ROUNDING))
+    return np.interp(np.linspace(0, total, n + 1), counts_up_to, y)
+
+
+def _without_abrupt_changes(y: Array) -> Array:
+    """Halve elements until none is much longer than a neighbour, since that would hide errors."""
+    for _ in range(_MOST_HALVINGS):
+        spacing = np.diff(y)
+        padded = np.pad(spacing, 1, "edge")
+        too_long = spacing > _GENTLE_RATIO * np.minimum(padded[:-2], padded[2:])
+        if not too_long.any():
+            break
+        middles = (y[:-1] + y[1:]) / 2
+        y = np.union1d(y, middles[too_long])
+    return y
+
+
+def _even_start(y: Array) -> Density:
+    """Return a density that makes the first elements equal in y.
+
+    They then follow the power exactly, and so the coarser nested meshes have the same shape.
+    """
+    shortest = np.diff(y[: _FEWEST + 1]).min()
+    return Density(np.array([0, _FEWEST * shortest]), _FEWEST)
 
 
 def assembled(zones: Sequence[Zone], distances: Iterable[Array]) -> Partition:
-    """Distances are taken as the decimals that they print as, so that a file can hold the mesh."""
+    """Make the mesh whose nodes lie at these distances in each zone.
+
+    Distances are taken as the decimals that they print as, so that a file can hold the mesh.
+    """
     nodes = [zones[0].origin]
-    for (origin, edge), own in zip(zones, distances, strict=True):
-        inner = [Fraction(repr(distance)) for distance in own[1:-1].tolist()]
-        if origin < edge:
-            nodes += [*(origin + distance for distance in inner), edge]
+    for zone, in_zone in zip(zones, distances, strict=True):
+        inner = [Fraction(repr(distance)) for distance in in_zone[1:-1].tolist()]
+        if zone.origin < zone.edge:
+            nodes.extend(zone.origin + distance for distance in inner)
+            nodes.append(zone.edge)
         else:
-            nodes += [*(origin - distance for distance in reversed(inner)), origin]
+            nodes.extend(zone.origin - distance for distance in reversed(inner))
+            nodes.append(zone.origin)
     return from_nodes(nodes)
 
 
 def largest_difference(zones: Sequence[Zone], *functions: tuple[LineGrid, Array]) -> float:
-    """max |u - v| of two piecewise linear functions, each given by its mesh and nodal values."""
-    result, unit = 0.0, max(float(largest(values)) for _, values in functions) or 1
+    """Return max |u - v| of two piecewise linear functions, each a grid and its nodal values."""
+    (u_grid, u), (v_grid, v) = functions
+    # In this unit, the slopes on tiny elements do not overflow.
+    unit = max(float(largest(u)), float(largest(v)))
+    if unit == 0:
+        unit = 1
+    difference = 0.0
     for zone in zones:
-        located = [(zone.nodes_in(grid), values) for grid, values in functions]
-        at = np.clip(np.concatenate([distances for (_, distances), _ in located]), 0, zone.reach)
-        u, v = (np.interp(at, d, values[nodes] / unit) for (nodes, d), values in located)
-        result = max(result, np.abs(u - v).max())
-    return result * unit
+        u_nodes, u_distances = zone.nodes_in(u_grid)
+        v_nodes, v_distances = zone.nodes_in(v_grid)
+        distances = np.clip(np.concatenate([u_distances, v_distances]), 0, zone.reach)
+        u_values = np.interp(distances, u_distances, u[u_nodes] / unit)
+        v_values = np.interp(distances, v_distances, v[v_nodes] / unit)
+        difference = max(difference, np.abs(u_values - v_values).max())
+    return difference * unit
