@@ -200,7 +200,9 @@ def _midpoint_or_zero(value: Number) -> Number:
 def _rounding_step(point: Points) -> Number:
     """Return a sixteenth of the rounding unit of one point's distance to its nearer node."""
     share = min(point.xi[0], point.eta[0])
-    if not share:  # it is a node, so the element's length sets the scale
+    # At a node, the element's length sets the scale. A ball is true even if it is zero, so in
+    # multiple precision a node gets no step, and a formula without a value there is refused.
+    if not share:
         share = 1
     return arb(point.grid.arithmetic.eps) * share * point.grid.h[point.element[0]] / 16
 
