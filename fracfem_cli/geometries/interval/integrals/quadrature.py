@@ -194,7 +194,7 @@ class _Integration:
             settled = settled | self._abandon_hopeless(panels, sums, excess, ~settled)
         elements = panels.element[settled]
         for total, by_panel in zip(totals, sums, strict=True):
-            _add_at(total, elements, by_panel[:, settled])
+            _add_at(total, elements, by_panel.compress(settled, axis=1))
         return settled
 
     def _abandon_hopeless(self, panels: Panels, sums: Sums, excess: Array, failed: Array) -> Array:
