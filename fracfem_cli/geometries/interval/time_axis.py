@@ -12,12 +12,9 @@ from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.fem.domains import Ends
 from fracfem_cli.geometries.interval.fields.breakpoints import find_breakpoints
 from fracfem_cli.geometries.interval.integrals.loads import least_size
-from fracfem_cli.geometries.interval.integrals.quadrature import (
-    Integrand,
-    NeedsNodes,
-    Sampled,
-    integrate,
-)
+from fracfem_cli.geometries.interval.integrals.panel_rules import Sampled
+from fracfem_cli.geometries.interval.integrals.quadrature import Integrand, integrate
+from fracfem_cli.geometries.interval.integrals.refusals import NeedsNodes
 from fracfem_cli.geometries.interval.meshes.partition import from_nodes, whole_interval
 from fracfem_cli.geometries.interval.meshes.points import Points
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array
