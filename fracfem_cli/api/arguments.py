@@ -26,15 +26,15 @@ def driver_for(
     **data: Function | None,
 ) -> Driver:
     """Check the arguments. `data` are the problem's, by name."""
-    own_mesh = unwrapped(mesh)
+    exact_mesh = unwrapped(mesh)
     method = Method(task, values.precision(precision), values.choice(solver, "solver", SOLVERS))
     order = values.order(s)
     tolerance = None if tol is None else values.tolerance(tol)
-    given: dict[str, object] = dict(data)
+    readable: dict[str, object] = dict(data)
     if isinstance(initial := data.get("initial"), MeshFunction):
-        given["initial"] = _as_samples(initial, own_mesh.domain)
-    problem = read_problem(own_mesh.domain, order, schedule, **given)
-    return Driver(problem, own_mesh, method, tolerance)
+        readable["initial"] = _as_samples(initial, exact_mesh.domain)
+    problem = read_problem(exact_mesh.domain, order, schedule, **readable)
+    return Driver(problem, exact_mesh, method, tolerance)
 
 
 def _as_samples(function: MeshFunction, domain: Domain) -> Samples | MeshFunction:

@@ -141,15 +141,15 @@ def mass_matrix(
     >>> mass_matrix(uniform_mesh(3, (0, 3)), weight=6).round(9).tolist()
     [[4.0, 1.0], [1.0, 4.0]]
     """
-    own_mesh = unwrapped(mesh)
+    exact_mesh = unwrapped(mesh)
     arithmetic = values.precision(precision)
     if not sparse:
-        Method(MATRIX, arithmetic).require_feasible(own_mesh)
+        Method(MATRIX, arithmetic).require_feasible(exact_mesh)
     elif not arithmetic.double:
         raise InputError("a sparse matrix holds double precision only")
     with arithmetic.active():
-        field = _field(weight, "weight", None, own_mesh, arithmetic)
-        M = geometry_of(own_mesh.domain).weighted_mass(field, own_mesh, arithmetic)
+        field = _field(weight, "weight", None, exact_mesh, arithmetic)
+        M = geometry_of(exact_mesh.domain).weighted_mass(field, exact_mesh, arithmetic)
         warn([M.note])
         return M.sparse() if sparse else public(M.dense(), arithmetic)
 
@@ -192,14 +192,14 @@ def load_vector(
     >>> load_vector(uniform_mesh(3, (0, 3)), "x").round(9).tolist()
     [1.0, 2.0]
     """
-    own_mesh = unwrapped(mesh)
+    exact_mesh = unwrapped(mesh)
     arithmetic = values.precision(precision)
     order = None if s is None else values.order(s)
     if not arithmetic.double:
-        own_mesh.domain.require(Capability.MULTIPLE_PRECISION)
+        exact_mesh.domain.require(Capability.MULTIPLE_PRECISION)
     with arithmetic.active():
-        field = _field(f, "f", order, own_mesh, arithmetic)
-        loads = geometry_of(own_mesh.domain).load_vector(field, own_mesh, arithmetic)
+        field = _field(f, "f", order, exact_mesh, arithmetic)
+        loads = geometry_of(exact_mesh.domain).load_vector(field, exact_mesh, arithmetic)
     warn([field.note, loads.note])
     return public(loads.values, arithmetic)
 

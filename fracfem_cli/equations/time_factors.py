@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +63,12 @@ def _callable_marks(function: TimeFunction, until: float, exactly: bool) -> Mark
     return Marks(jumps, np.unique([0, *panels, until]), singular)
 
 
+def _without_overlaps(spans: list[Ends]) -> list[Ends]:
+    """Cut the spans at each other's ends. Those beside a very short pulse overlap."""
+    ends = sorted({end for span in spans for end in span})
+    return [(a, b) for a, b in pairwise(ends) if any(low <= a < high for low, high in spans)]
+
+
 class TimeFactor:
     """A bounded function of t: in the `windows` beside its poles, it is replaced by its mean."""
 
@@ -70,7 +77,7 @@ class TimeFactor:
         self._function = TimeFunction(coefficient, name, s, schedule.until)
         self._prepared: dict[float, float] = {}
         self.note = self._function.note
-        spans = list(self._spans_beside_poles(schedule))
+        spans = _without_overlaps(list(self._spans_beside_poles(schedule)))
         means = self._function.means(spans) if spans else []
         self.windows = [
             Window(float(start), float(end), mean)

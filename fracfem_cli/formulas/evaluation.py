@@ -38,8 +38,10 @@ _SCALE_AT_ZERO = 1e-100  # so that a relative move also moves the point 0
 
 
 def float_constant(number: Fraction) -> Array:
-    """Round a constant to float64. A huge one of either sign becomes +inf."""
-    return np.array(float(number) if abs(number) < HUGE else np.inf)
+    """Round a constant to float64. A huge one becomes infinite."""
+    if abs(number) < HUGE:
+        return np.array(float(number))
+    return np.array(np.inf if number > 0 else -np.inf)
 
 
 def float_leaf(leaf: Fraction | str, positions: object) -> Rounded:
@@ -265,7 +267,7 @@ def fault(tree: Tree, positions: dict[str, Array]) -> Fault:
             return fault(part, positions)
     if name in ("inv", "^") and values[0] == 0:
         return Fault(f"it divides by {written(parts[0])}, which is zero")
-    if OPERATIONS[name].doubtful and any(abs(v) > MAX_PARAMETER for v in values[:-1]):
+    if OPERATIONS[name].may_lose_digits and any(abs(v) > MAX_PARAMETER for v in values[:-1]):
         return Fault(f"a parameter of {name} exceeds the limit of {MAX_PARAMETER}")
     if ball_step(name, *(np.array(v, dtype=object) for v in values)).item().is_finite():
         return Fault(

@@ -37,7 +37,7 @@ class Operation(NamedTuple):
     wavy: bool = False
     step: bool = False  # piecewise constant, so free of rounding
     kinked: bool = False  # not smooth where its first argument is zero
-    doubtful: bool = False  # SciPy's may lose more digits than its arguments' errors explain
+    may_lose_digits: bool = False  # SciPy's may lose more digits than its arguments' errors explain
 
 
 def _power(base: Number, exponent: Number) -> Number:
@@ -115,7 +115,7 @@ def _special(
         bounded = all(abs(p) <= MAX_PARAMETER for p in arguments[:-1])
         return balls(*arguments) if bounded else arb.nan()
 
-    return Operation(in_floats, in_balls, arity, cost=25 * arity, wavy=wavy, doubtful=True)
+    return Operation(in_floats, in_balls, arity, cost=25 * arity, wavy=wavy, may_lose_digits=True)
 
 
 def _alike(

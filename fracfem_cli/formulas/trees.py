@@ -11,8 +11,8 @@ from fracfem_cli.errors import LimitError
 
 # An operation's name, followed by its arguments as trees: 1 + x is ("+", Fraction(1), "x").
 Call: TypeAlias = tuple[Any, ...]
-# A Fraction, a variable's name, or a Call. It is no union since callers index a Tree as a Call.
-Tree: TypeAlias = Any
+# A Fraction, a variable's name, or a Call.
+Tree: TypeAlias = Fraction | str | Call
 Value = TypeVar("Value")
 
 COORDINATES = ("x", "y", "z")

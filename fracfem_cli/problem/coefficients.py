@@ -14,7 +14,7 @@ from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.formulas import parser, trees
 from fracfem_cli.numerics.arithmetic import Array
 
-from .signatures import BELONGS
+from .signatures import WHERE_ALLOWED
 from .user_function import UserFunction
 from .values import number
 
@@ -115,7 +115,7 @@ def read_coefficient(
 def _require_known(expression: Expression, allowed: tuple[str, ...]) -> None:
     for variable in trees.VARIABLES:
         if variable not in allowed and expression.uses(variable):
-            hint = BELONGS.get(
+            hint = WHERE_ALLOWED.get(
                 variable, "from_left, from_right and jacobi(n) belong to an interval"
             )
             raise InputError(

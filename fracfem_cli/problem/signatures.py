@@ -11,7 +11,7 @@ from fracfem_cli.errors import InputError
 from fracfem_cli.formulas.trees import COORDINATES
 
 # Where each variable may be used, for the message to a user who has it elsewhere.
-BELONGS = {
+WHERE_ALLOWED = {
     "y": "y needs a `domain` of 2 dimensions",
     "z": "z needs a `domain` of 3 dimensions",
     "t": "t belongs to f, potential, exterior and exact in `evolve`",
@@ -96,9 +96,9 @@ def _refuse_stray_name(
         return
     if not (_has_any(names, further) or _misplaced(names, name, positions)):
         return
-    misplaced = [word for word in unknown if word in BELONGS]
+    misplaced = [word for word in unknown if word in WHERE_ALLOWED]
     stray = misplaced[0] if misplaced else unknown[0]
-    hint = f"; {BELONGS[stray]}" if misplaced else ""
+    hint = f"; {WHERE_ALLOWED[stray]}" if misplaced else ""
     raise InputError(
         f"{name} has the parameter {stray}", f"Name them from {', '.join(variables)}{hint}"
     )

@@ -138,7 +138,7 @@ class UserFunction:
             raise InputError(f"{self.name} returned {returned} for one point")
         return np.asarray(value).item()
 
-    def without_value(self, point: Variables, place: str) -> InputError:
+    def no_value_error(self, point: Variables, place: str) -> InputError:
         """Return the error for a point at which it has no finite value."""
         try:
             with np.errstate(all="ignore", over="raise"):

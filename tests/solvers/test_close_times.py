@@ -3,7 +3,7 @@
 import pytest
 
 import fracfem_cli as ff
-from fracfem_cli.solvers.time import controller
+from fracfem_cli.equations import time_factors
 
 MESH = ff.uniform_mesh(4)
 
@@ -20,12 +20,7 @@ def test_further_output_times_change_nothing(times, tol):
     assert final("t > 0.3", times, tol) == pytest.approx(final("t > 0.3", [], tol), abs=2 * tol)
 
 
+@pytest.mark.guards(time_factors, "_without_overlaps", lambda spans: spans)
 def test_a_very_short_pulse_is_integrated():
     short, longer = (final(f"(0.5 < t < 0.5 + 2^-{k})*2^{k}", []) for k in (36, 26))
     assert short == pytest.approx(longer, abs=2e-6)
-
-
-@pytest.mark.guards(controller, "_SAME_TIME", 0)
-def test_a_pulse_that_t_cannot_resolve_is_refused():
-    with pytest.raises(ff.AccuracyError, match="too short"):
-        final("(0.5 < t < 0.5 + 2^-51)*2^51", [])

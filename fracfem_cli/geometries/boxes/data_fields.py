@@ -47,7 +47,7 @@ class BoxFunction(BoxField):
         if not defined.all():
             point = positions[:, np.argmin(defined)].tolist()
             place = ", ".join(f"{x:.6g}" for x in point)
-            raise self._function.without_value(self._variables(point), f"({place})")
+            raise self._function.no_value_error(self._variables(point), f"({place})")
         return values
 
     def _variables(self, positions: Array | list[float]) -> dict[str, Array | float]:

@@ -143,7 +143,7 @@ def _extrapolated(goal: Goal, level: Level) -> Estimate:
 
 def _has_spikes(goal: Goal, level: Level) -> bool:
     V = goal.potential
-    return isinstance(V, BoxField) and space_of(level).potential(V).spiked
+    return isinstance(V, BoxField) and space_of(level).potential(V).has_spikes
 
 
 def _least_across_axes(grid: BoxGrid, V: Array) -> Iterator[tuple[Array, Array]]:

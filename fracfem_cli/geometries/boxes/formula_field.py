@@ -121,7 +121,7 @@ class BoxFormula(BoxField):
 def _cost(tree: Tree) -> int:
     """Estimate the cost of a value, relative to an elementary formula's."""
     operations = [part[0] for part in trees.subtrees(tree) if isinstance(part, tuple)]
-    special_functions = [name for name in operations if OPERATIONS[name].doubtful]
+    special_functions = [name for name in operations if OPERATIONS[name].may_lose_digits]
     return 1 + _SPECIAL_FUNCTION_COST * len(special_functions)
 
 

@@ -33,7 +33,7 @@ class SparsePotential(Sparse):
     errors: Array  # estimates for the diagonal
     note: str = ""
     unresolved: Array | None = None  # further errors, which are reported and not refused
-    spiked: bool = False  # whether it has a feature that the mesh is far too coarse for
+    has_spikes: bool = False  # whether it has a feature that the mesh is far too coarse for
 
 
 def box_load_vector(f: BoxField, grid: BoxGrid) -> Loads:
@@ -65,7 +65,7 @@ def box_weighted_mass(V: BoxField, grid: BoxGrid, s: Fraction | None = None) -> 
         errors=_errors(integrals, V, grid),
         note=note,
         unresolved=shared_among_corners(grid, integrals.unresolved) if note else None,
-        spiked=s is not None and _has_spikes(integrals, grid, s),
+        has_spikes=s is not None and _has_spikes(integrals, grid, s),
     )
 
 

@@ -20,7 +20,7 @@ from fracfem_cli.geometries.interval.fields.line_field import Jacobi, LineField,
 from fracfem_cli.geometries.interval.integrals.loads import WeightedMass
 from fracfem_cli.geometries.interval.integrals.sampling import SampledLine
 from fracfem_cli.geometries.interval.matrices.dense import stiffness, stiffness_bands
-from fracfem_cli.geometries.interval.matrices.direct import Assembled, Direct
+from fracfem_cli.geometries.interval.matrices.direct import DenseSolver, DenseStiffness
 from fracfem_cli.geometries.interval.matrices.entries import FULL_ACCURACY, hat_energy
 from fracfem_cli.geometries.interval.matrices.hierarchical import fast_operator, hierarchical
 from fracfem_cli.geometries.interval.matrices.iterative_refinement import PreciseStiffness
@@ -82,8 +82,8 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
         return self.mass.root()
 
     @cached_property
-    def _assembled(self) -> Assembled:
-        return Assembled(choose_basis(self.grid, self.s), self.s)
+    def _assembled(self) -> DenseStiffness:
+        return DenseStiffness(choose_basis(self.grid, self.s), self.s)
 
     def preconditioned(self, V: Tridiagonal | None, definite: bool, dense: bool) -> Preconditioned:
         """A dense factor for a small mesh, or one whose waves no coarser mesh holds; or a cycle."""
@@ -94,8 +94,8 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
         waves = not definite and needs_direct(basis.h, s, V)
         if dense or waves or len(basis.h) < _SMALLEST_CYCLE:
             # The matrix is kept only for a task that solves with many shifts.
-            S = self._assembled if self.method.task.many_solves else Assembled(basis, s)
-            direct = Direct(S, V, definite)
+            S = self._assembled if self.method.task.many_solves else DenseStiffness(basis, s)
+            direct = DenseSolver(S, V, definite)
             operator = direct.operator if dense else fast_operator(basis, s, V)
             return Preconditioned(operator, direct, energies, decay)
         operator = fast_operator(basis, s, V)

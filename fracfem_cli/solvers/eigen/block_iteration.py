@@ -17,7 +17,7 @@ from fracfem_cli.fem.operators import LocalMatrix
 from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
-GUARDS = 2  # further vectors, which speed up the last wanted ones
+EXTRA_VECTORS = 2  # further vectors, which speed up the last wanted ones
 BYTES_PER_VALUE = 240  # the peak, for each entry of the block
 
 _TOLERANCE = 1e-9  # of a correction, in the energy norm

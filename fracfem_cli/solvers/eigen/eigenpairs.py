@@ -15,7 +15,7 @@ from fracfem_cli.numerics.arithmetic import EPS, Arithmetic, Array, Number, larg
 from fracfem_cli.numerics.memory import require
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
-from .block_iteration import BYTES_PER_VALUE, GUARDS, Eigenpairs, block_modes
+from .block_iteration import BYTES_PER_VALUE, EXTRA_VECTORS, Eigenpairs, block_modes
 from .eigenpair_refinement import largest_eigenpairs
 from .shift_invert import DoubleModes
 from .shifts import below_the_spectrum, first_shift, least_potential, shifted
@@ -149,7 +149,7 @@ def _double_modes(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenpair
     Shifts and solves take over if that is slow, as for a cluster, or above a deep first eigenvalue.
     """
     unknowns = len(space.mass.diagonal)
-    block_size = wanted + GUARDS
+    block_size = wanted + EXTRA_VECTORS
     if space.iterates and _BLOCK_UNKNOWNS * block_size < unknowns:
         require(
             BYTES_PER_VALUE * block_size * unknowns, f"k = {wanted - 1}", "Use a smaller k or N."
@@ -200,7 +200,7 @@ def _random_start(space: Space, system: DoubleSystem, wanted: int) -> Array:
     """Draw a block of vectors, and smooth them by the preconditioner."""
     M = space.mass
     basis = system.operator.basis
-    noise = np.random.default_rng(0).standard_normal((len(M.diagonal), wanted + GUARDS))
+    noise = np.random.default_rng(0).standard_normal((len(M.diagonal), wanted + EXTRA_VECTORS))
     return basis.values(system.precondition(basis.functional(M @ noise)))
 
 

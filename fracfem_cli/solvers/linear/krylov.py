@@ -118,9 +118,9 @@ class DoubleSystem:
         if size == 0 or self.dense:
             return estimate
         tolerance = min(_WORST_ROUGH_TOLERANCE, max(_BEST_ROUGH_TOLERANCE, allowed / size))
-        return self.roughly(self._basis.loads(residual), tolerance)
+        return self.rough_inverse(self._basis.loads(residual), tolerance)
 
-    def roughly(self, loads: Array, tolerance: float) -> Array:
+    def rough_inverse(self, loads: Array, tolerance: float) -> Array:
         """Compute `inverse` to three digits at most, by a cheaper operator where there is one."""
         return self._rough.inverse(loads, tolerance)
 

@@ -38,7 +38,6 @@ _SHRINK_ON_FAILURE = 3
 _SHORTEST_PANEL = 1e-9  # of the run: no panel makes steps shorter than this
 _PANEL_ROUNDING = 1e-12  # a time within this share of a panel's end belongs to the next panel
 _COUNT_ROUNDING = 1e-9  # of a step: so small an excess does not call for one more
-_SAME_TIME = 1e-13  # of t: the stages of a shorter step could not be placed inside it
 
 # A run stops if its steps fall below any of these shares.
 _SHORTEST_SINCE_JUMP = 1e-11  # of the time since the last jump of the data
@@ -115,7 +114,6 @@ class Controller:
         wanted = min(t for t in (*times, until) if t > 0) / _FIRST_STEPS
         for target in sorted({*times, until, *jumps}):
             next_output = min(t for t in (*times, until) if t >= target)
-            self._pass_rounding_gap(target)
             while self.t < target:
                 wanted = self._attempt(wanted, target, next_output)
                 if progress:
@@ -128,14 +126,6 @@ class Controller:
                 self._scheme.restart()
             if target in outputs:
                 yield self.state()
-
-    def _pass_rounding_gap(self, target: float) -> None:
-        """Move to a target that only rounding keeps from t, as 0.1*3 from 0.3, without a step."""
-        if not 0 < target - self.t <= _SAME_TIME * target:
-            return
-        if {self.t, target} <= set(self._evolution.jumps):  # a pulse between them would be lost
-            raise _explained(StopReason.SHORT_STEPS, self.t, self._scale.size)
-        self.t = target
 
     def _attempt(self, wanted: float, target: float, next_output: float) -> float:
         """Try one step toward the target, and keep it if it is accurate.
@@ -229,6 +219,6 @@ def _next_length(h: float, growth: float, wanted: float) -> float:
         return ideal
     if growth <= _WORTH_GROWING:
         return max(h, min(wanted, ideal))
-    if growth == _MOST_GROWTH or h < _COUNT_ROUNDING * wanted:  # rounding limits so tiny a step
+    if growth == _MOST_GROWTH:
         return max(ideal, wanted)
     return ideal

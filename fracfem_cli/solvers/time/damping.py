@@ -47,5 +47,5 @@ class ErrorDamping:
             self._system = DoubleSystem(self._space, M * (1 / length), self._space.dense)
             self._euler_length = length
         for _ in range(2):
-            error = self._system.roughly(M @ error / length, _SOLVE_TOLERANCE)
+            error = self._system.rough_inverse(M @ error / length, _SOLVE_TOLERANCE)
         return error

@@ -108,7 +108,7 @@ class RungeKutta:
             return None
         # The solve keeps the estimate bounded in stiff modes.
         difference = np.dot(table.error_weights, stages.changes)
-        error = stages.matrix.system.roughly(difference / (GAMMA * h), _ERROR_TOLERANCE)
+        error = stages.matrix.system.rough_inverse(difference / (GAMMA * h), _ERROR_TOLERANCE)
         data_error = self._data_error(stages)
         self._trial_position = _Position(
             w=stages.w,
@@ -169,7 +169,9 @@ class RungeKutta:
         load_errors = term.errors(stages.t) if term else None
         if load_errors is None:
             return 0.0
-        return largest(stages.matrix.system.roughly(load_errors / GAMMA, _DATA_ERROR_TOLERANCE))
+        return largest(
+            stages.matrix.system.rough_inverse(load_errors / GAMMA, _DATA_ERROR_TOLERANCE)
+        )
 
 
 def _first_guess(line: Array, last_bend: Array, h: float) -> Array:

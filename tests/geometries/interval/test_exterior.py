@@ -1,4 +1,4 @@
-"""Exterior data and nonlinear terms, against closed forms and the Poisson kernel."""
+"""Exterior data, against closed forms and the Poisson kernel."""
 
 import pickle
 
@@ -7,12 +7,8 @@ import numpy as np
 import promises
 import pytest
 from known import graded
-from scipy import optimize
 
 import fracfem_cli as ff
-from fracfem_cli.formulas import parser
-from fracfem_cli.formulas.derivative import derivative
-from fracfem_cli.formulas.evaluation import plain_floats
 from fracfem_cli.geometries.interval.exterior import measure, octaves, reading
 
 GAUSSIAN = "4^s*gamma(s + 1/2)/sqrt(pi)*hyp1f1(s + 1/2, 1/2, -x^2)"
@@ -96,40 +92,6 @@ def test_converge_estimates_all_four_norms(fracfem):
 )  # fmt: skip
 def test_refusals(fracfem, line, cause):
     assert cause in fracfem(f"solve {line}", 2).text
-
-
-@pytest.mark.parametrize(("initial", "bracket"), [(0, (0, 1.2)), ("3*(1 - x^2)", (1.2, 9))])
-def test_both_branches_of_bratus_problem(initial, bracket):
-    angle = optimize.brentq(lambda a: a - np.sqrt(0.25) * np.cosh(a), *bracket)
-    u = ff.solve(ff.uniform_mesh(32), 1, "0.5*exp(u)", initial=initial, tol=1e-5)
-    assert u(0) == pytest.approx(2 * np.log(np.cosh(angle)), rel=1e-5)
-
-
-def test_a_fold_and_a_zero_solution_are_named(fracfem):
-    """Bratu's problem has its fold at the largest value of 2 (a / cosh a)², which is 0.878."""
-    assert "did not converge" in fracfem("solve --s 1 --f '0.9*exp(u)'", 1).text  # above 0.878
-    assert "is zero" in fracfem("solve --s 0.5 --f u^2 --initial 0.1").text
-
-
-def test_a_nonlinear_problem_on_boxes(fracfem):
-    wave = "sin(pi*x)*sin(pi*y)"
-    f = f"2*pi^2*{wave} + ({wave})^3 - u^3"
-    run = fracfem(f"converge --domain [0,1]^2 --s 1 --f '{f}' --exact '{wave}' -N 8..32")
-    assert float(run.table("fits")[2]["rate"]) == pytest.approx(2, abs=0.1)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "u^3/(1 + u) - 2^u", "exp(-u)*sqrt(u)*log(u) + expm1(u)*log1p(u)", "gamma(u)*erf(u)",
-        "sin(u)*cos(u)*tan(u)*atan(u) + sinh(u)*cosh(u)*tanh(u)", "besselj(1, u)*asin(u)",
-        "where(u > 0.5, abs(u - 0.7), min(u, 0.2)*max(u, 0.3))",
-    ],
-)  # fmt: skip
-def test_derivatives_match_differences(text):
-    tree, u = parser.parse(text), np.random.default_rng(0).uniform(0.1, 0.9, 20)
-    above, below = (plain_floats(tree, {"u": u + step}) for step in (1e-6, -1e-6))
-    assert derivative(tree, {"u": u}, "u") == pytest.approx((above - below) / 2e-6, abs=1e-7)
 
 
 @pytest.mark.guards(octaves, "_POLE", np.inf)

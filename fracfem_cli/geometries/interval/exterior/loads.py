@@ -186,7 +186,7 @@ class Tilted(LineField):
     side: int
 
     def __post_init__(self) -> None:
-        for name in ("noise", "outlined", "serves_balls"):
+        for name in ("noise", "has_enclosures", "takes_balls"):
             object.__setattr__(self, name, getattr(self.field, name))
 
     def __call__(self, points: Points) -> Array:
@@ -196,5 +196,5 @@ class Tilted(LineField):
     def outline(self, points: Points) -> Outline:
         return self.field.outline(points)
 
-    def rationed(self, grid: LineGrid) -> AbstractContextManager[None]:
-        return self.field.rationed(grid)
+    def work_limit(self, grid: LineGrid) -> AbstractContextManager[None]:
+        return self.field.work_limit(grid)

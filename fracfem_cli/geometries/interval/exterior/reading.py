@@ -47,7 +47,7 @@ class _OutsideFormula(Formula, Outside):
         super().__init__(tree, "exterior", interval, s, probes=probes)
         self._size = float(np.median(np.abs(self.samples)))
 
-    def _leeway(self, points: Points) -> Array | int:
+    def _error_factor(self, points: Points) -> Array | int:
         """The error of a wave's phase grows with the distance, where only the mean counts."""
         return np.clip(np.abs(points.xi), 1, _MOST_LEEWAY) if self._oscillates else 1
 

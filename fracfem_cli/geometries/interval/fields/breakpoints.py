@@ -79,7 +79,7 @@ def find_breakpoints(
             panels = _smooth_panels(field, whole)
             panel_ends.update(end for panel in panels for end in panel.ends)
             points = _points_among(panels, interval)
-            accuracy = _needed_accuracy(b - a, s) if exactly and field.outlined else None
+            accuracy = _needed_accuracy(b - a, s) if exactly and field.has_enclosures else None
             _add_points(breakpoints, points, field, accuracy)
             singular |= _add_narrow_features(breakpoints, panels, points)
     nodes = sorted(end for end in panel_ends if a <= end <= b)
@@ -91,7 +91,7 @@ def _smooth_panels(field: LineField, whole: LineGrid) -> list[_Extent]:
     a, b = whole.mesh.interval
     noise = least_size(field, whole) * EPS * field.noise
     panels = _surveyed(field, whole, first_panels(whole, 1), noise)
-    if field.outlined:
+    if field.has_enclosures:
         return panels
     # Only its samples are known, and few of them may miss a feature. So start again with more, and
     # keep the panels that the survey had reason to cut.
@@ -103,7 +103,7 @@ def _smooth_panels(field: LineField, whole: LineGrid) -> list[_Extent]:
 
 def _surveyed(field: LineField, grid: LineGrid, panels: Panels, noise: float) -> list[_Extent]:
     """Survey the field from these first panels, and return the last ones in exact coordinates."""
-    with field.rationed(grid):
+    with field.work_limit(grid):
         surveyed = survey(grid, field, panels, EPS**2, noise, _MOST_PANELS)
     if surveyed is None:
         raise AccuracyError(_TOO_ROUGH)

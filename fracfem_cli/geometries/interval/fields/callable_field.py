@@ -27,7 +27,7 @@ _LARGEST_CHANGE = 1e300  # keeps an extrapolated change finite
 class CallableField(LineField):
     """A callable on an interval."""
 
-    serves_balls = False
+    takes_balls = False
     rounds_argument = True
     may_change = True
 
@@ -100,7 +100,7 @@ class CallableField(LineField):
         point = {"s": float(self._s)}
         for name in POSITIONS:
             point[name] = float(getattr(points, name).flat[index])
-        raise self._function.without_value(point, points.place(index))
+        raise self._function.no_value_error(point, points.place(index))
 
     def argument_rounding(self, points: Points) -> Array:
         """Return the change of each value from one float x to the next."""

@@ -98,7 +98,7 @@ class Formula(FormulaInBalls):
         super().__init__(tree, name, s, extra_bits)
         self._interval = interval
         # Whether it calls a special function that may lose more digits than the bound allows for.
-        self._doubtful = any(OPERATIONS[call[0]].doubtful for call in self._calls)
+        self._doubtful = any(OPERATIONS[call[0]].may_lose_digits for call in self._calls)
         if probes is None:
             probes = at_shares(interval, np.concatenate([_EVEN_PROBES, _END_PROBES]), DOUBLE)
         with self._work.limited_to(_WORK):
@@ -151,7 +151,7 @@ class Formula(FormulaInBalls):
         with np.errstate(all="ignore"):
             values, errors = in_floats(self._tree, points)
             values = values + np.zeros(points.shape)  # a constant has no shape of its own
-            trusted = self._acceptable(values, errors / self._leeway(points))
+            trusted = self._acceptable(values, errors / self._error_factor(points))
         return values, trusted
 
     def _acceptable(self, values: Array, errors: Array) -> Array:
@@ -159,7 +159,7 @@ class Formula(FormulaInBalls):
         allowed = self.noise * EPS * np.maximum(np.abs(values), self._size)
         return np.isfinite(values) & (errors <= allowed + UNDERFLOW)
 
-    def _leeway(self, points: Points) -> Array | float:
+    def _error_factor(self, points: Points) -> Array | float:
         """Return a factor on the error that is allowed at these points. Exterior data raise it."""
         return 1
 
@@ -186,7 +186,7 @@ class Formula(FormulaInBalls):
             overwrite_rows(outline, ~trusted, super().outline(points.select(~trusted)))
         return outline
 
-    def rationed(self, grid: LineGrid) -> AbstractContextManager[None]:
+    def work_limit(self, grid: LineGrid) -> AbstractContextManager[None]:
         """Limit the work of one integral. More elements and more digits are allowed more."""
         for_the_digits = max(1, grid.arithmetic.bits / _THIRTY_DIGITS) ** 3
         return self._work.limited_to((_WORK + _WORK_PER_ELEMENT * len(grid.h)) * for_the_digits)

@@ -46,7 +46,7 @@ class FormulaInBalls(LineField):
     """A formula whose every value is computed in balls, and rounded to the points' arithmetic."""
 
     noise = 256
-    outlined = True
+    has_enclosures = True
     needs_limits = False  # whether a point with no value has to show a limit even inside an element
 
     def __init__(self, tree: Tree, name: str, s: Fraction | None, extra_bits: int) -> None:

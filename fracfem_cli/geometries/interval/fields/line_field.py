@@ -27,9 +27,9 @@ class LineField(Field, ABC):
 
     # The rounding units by which a value may be wrong: of itself, or of the `least_size`.
     noise = 8
-    outlined = False  # whether its `outline` knows more than its samples
+    has_enclosures = False  # whether its `outline` knows more than its samples
     rounds_argument = False  # whether its `argument_rounding` may be other than zero
-    serves_balls = True  # whether a field for float64 also takes points in balls
+    takes_balls = True  # whether a field for float64 also takes points in balls
 
     @abstractmethod
     def __call__(self, points: Points) -> Array: ...
@@ -47,7 +47,7 @@ class LineField(Field, ABC):
         smooth, _ = polynomial_fit(samples, swing, _FIT_MARGIN * rounding_error)
         return Outline(smooth, np.isfinite(swing), swing, size)
 
-    def rationed(self, grid: LineGrid) -> AbstractContextManager[None]:
+    def work_limit(self, grid: LineGrid) -> AbstractContextManager[None]:
         """Return the context of one integral, in which a field may refuse to work for too long."""
         return nullcontext()
 
@@ -78,7 +78,7 @@ class PiecewiseLinear(LineField):
 
     grid: LineGrid
     values: Array  # at all its N + 1 nodes
-    serves_balls = False
+    takes_balls = False
 
     def __call__(self, points: Points) -> Array:
         grid = self.grid

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.formulas.operations import OPERATIONS
-from fracfem_cli.formulas.trees import Tree
+from fracfem_cli.formulas.trees import Call
 from fracfem_cli.limits import MAX_PARAMETER
 
 _PLACING_COST = 5  # the cost of forming one point's position in balls
@@ -23,7 +23,7 @@ _DOUBLING_PARAMETER = 50  # a parameter of this size doubles the cost of a speci
 class WorkMeter:
     """The work that one formula may still do. Outside `limited_to` there is no limit."""
 
-    def __init__(self, name: str, calls: Sequence[Tree]) -> None:
+    def __init__(self, name: str, calls: Sequence[Call]) -> None:
         """`calls` are the operations of the formula that messages call `name`."""
         self._name = name
         self._cost = sum(map(_cost_of, calls))
@@ -59,11 +59,11 @@ class WorkMeter:
             )
 
 
-def _cost_of(call: Tree) -> float:
+def _cost_of(call: Call) -> float:
     """Return the cost of one operation on balls, without that of its arguments."""
     name, *arguments = call
     operation = OPERATIONS[name]
-    if not operation.doubtful:
+    if not operation.may_lose_digits:
         return operation.cost * max(1, len(arguments) - 1)
     # A special function is summed as a series, and large parameters make that long.
     parameters = [abs(p) for p in arguments[:-1] if isinstance(p, Fraction)]

@@ -88,11 +88,11 @@ def integrate(grid: LineGrid, integrand: Integrand, retry: bool = True) -> Integ
     cannot take points in balls.
     """
     fields = [field for field, _ in integrand.fields]
-    can_retry = retry and grid.arithmetic.double and all(field.serves_balls for field in fields)
+    can_retry = retry and grid.arithmetic.double and all(field.takes_balls for field in fields)
     worst_error = grid.arithmetic.worst_error
     with ExitStack() as work_limits:
         for field in fields:
-            work_limits.enter_context(field.rationed(grid))
+            work_limits.enter_context(field.work_limit(grid))
         integration = _Integration(grid, integrand, retry_follows=can_retry)
         totals = Sums(*(by_shares * grid.h for by_shares in integration.totals))
         inaccurate = integration.elements_worse_than(_RETRY_ERROR) if can_retry else np.empty(0)
@@ -149,7 +149,7 @@ class _Integration:
         for field, negligible_size in self._integrand.fields:
             if isinstance(field, PiecewiseLinear) and field.grid.mesh is not grid.mesh:
                 panels = cut_at(grid, panels, field.grid)  # at its kinks
-            if not field.outlined:
+            if not field.has_enclosures:
                 continue
             noise = negligible_size * grid.arithmetic.eps * field.noise
             surveyed = survey(grid, field, panels, self._tolerance, noise, self._budget)

@@ -42,8 +42,8 @@ def not_integrable(
     A pole is bad input. A feature that is known to be bounded is a limit of the arithmetic.
     """
     place = place_of(grid, panel)
-    outlined = [field for field in fields if field.outlined]
-    if outlined and all(_is_bounded_around(grid, field, panel) for field in outlined):
+    has_enclosures = [field for field in fields if field.has_enclosures]
+    if has_enclosures and all(_is_bounded_around(grid, field, panel) for field in has_enclosures):
         return _TooNarrowError(
             f"{name} has a feature at {place} that is too narrow to integrate in this precision",
             "Put nodes around it, or use more digits (--precision).",

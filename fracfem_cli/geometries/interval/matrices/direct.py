@@ -14,7 +14,7 @@ from .entries import FULL_ACCURACY
 from .unknowns import Increments, LineBasis
 
 
-class Assembled:
+class DenseStiffness:
     """The dense S. `matrix` acts on all of a basis's coefficients, and `reduced` on the
     independent ones."""
 
@@ -27,13 +27,13 @@ class Assembled:
             self.reduced = basis.drop(basis.normalise(self.reduced.T))  # and then the columns
 
 
-class Direct:
+class DenseSolver:
     """The dense `operator` S + V. A call solves with its factor, from functional to coefficients.
 
     If `definite` proves wrong, the constructor raises an IndefiniteError.
     """
 
-    def __init__(self, S: Assembled, V: Tridiagonal | None, definite: bool) -> None:
+    def __init__(self, S: DenseStiffness, V: Tridiagonal | None, definite: bool) -> None:
         basis = S.basis
         self.operator = Operator(basis, S.matrix, V)
         A = S.reduced.copy("K")

@@ -16,7 +16,7 @@ from fracfem_cli.numerics.tridiagonal import Tridiagonal
 from .cluster_tree import ClusterTree
 from .entries import FULL_ACCURACY
 from .near_field import NearField
-from .toeplitz import Toeplitz, is_uniform
+from .toeplitz import Toeplitz, suits_fft
 from .unknowns import LineBasis
 
 _ENTRIES_PER_TASK = 2**20
@@ -44,7 +44,7 @@ def hierarchical(
     """
     leaf, rank, tolerance = _ROUGH if rough else _FULL
     tree = ClusterTree(basis.h, basis.form(s, tolerance), leaf, rank)
-    if is_mirrored(basis.h):
+    if worth_mirroring(basis.h):
         return Operator(basis, _Mirrored(tree), V)
     return Operator(basis, Hierarchical(tree), V)
 
@@ -56,12 +56,12 @@ def fast_operator(
 
     An FFT is accurate in norm, and not in each entry of a product.
     """
-    if is_uniform(basis.h):
+    if suits_fft(basis.h):
         return Operator(basis, Toeplitz(basis.h, basis.form(s, FULL_ACCURACY)), V)
     return hierarchical(basis, s, V, rough)
 
 
-def is_mirrored(h: Array) -> bool:
+def worth_mirroring(h: Array) -> bool:
     """Tell whether a mesh is exactly symmetric, and so large that half an operator pays."""
     return len(h) >= _WORTH_MIRRORING and np.array_equal(h, h[::-1])
 

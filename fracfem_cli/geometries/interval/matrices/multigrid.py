@@ -10,9 +10,9 @@ from fracfem_cli.fem.operators import Operator
 from fracfem_cli.numerics.arithmetic import Array, negative_part
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
-from .direct import Assembled, Direct
+from .direct import DenseSolver, DenseStiffness
 from .entries import hat_energy
-from .hierarchical import fast_operator, is_mirrored
+from .hierarchical import fast_operator, worth_mirroring
 from .mass import interpolation, restrict
 from .unknowns import Increments, LineBasis
 
@@ -107,7 +107,7 @@ def _coarse_solver(
     and keep the work O(N).
     """
     if len(basis.h) <= _COARSEST or (not definite and needs_direct(basis.h, s, V)):
-        return Direct(Assembled(basis, s), V, definite)
+        return DenseSolver(DenseStiffness(basis, s), V, definite)
     cycle = VCycle(fast_operator(basis, s, V, rough=True), s, definite, level + 1)
     if s > 1 and level % 2 == 1:
         return cycle.twice
@@ -131,7 +131,7 @@ def _kept_nodes(h: Array) -> Array:
     index = np.arange(len(free))
     last_tied = np.maximum.accumulate(np.where(free, -1, index))
     dropped = free & ((index - last_tied) % 2 == 1)
-    if len(h) % 2 == 0 and is_mirrored(h):  # the coarse mesh is to be so too
+    if len(h) % 2 == 0 and worth_mirroring(h):  # the coarse mesh is to be so too
         half = dropped[: len(dropped) // 2]
         dropped = np.concatenate([half, [False], half[::-1]])
     return np.flatnonzero(np.concatenate([[True], ~dropped, [True]]))

@@ -18,7 +18,7 @@ _WORTHWHILE = 2048  # elements, from which the FFT is used; empirical
 _LENGTH_ROUNDING = 8 * EPS  # the relative spread of lengths that still count as equal
 
 
-def is_uniform(h: Array) -> bool:
+def suits_fft(h: Array) -> bool:
     """Tell whether a mesh is uniform to rounding, and large enough for the FFT to pay."""
     return len(h) >= _WORTHWHILE and np.ptp(h) <= _LENGTH_ROUNDING * h[0]
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from fracfem_cli.fem.domains import Ends
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array, Number, ball, each, log2, midpoints
+from fracfem_cli.numerics.cells import panels_from_starts
 
 from .partition import LineGrid, whole_interval
 
@@ -217,13 +218,8 @@ def cut_at(grid: LineGrid, panels: Panels, other: LineGrid) -> Panels:
 
     element = np.append(panels.element, holder[inside])
     start = np.append(panels.before, share[inside])
-    order = np.lexsort((start, element))
-    element = element[order]
-    start = start[order]
-    # Each panel ends where the next one starts, or else with its element.
-    has_next = np.diff(element, append=-1) == 0
-    end = np.where(has_next, np.roll(start, -1), 1)
-    return Panels(element, start, end - start, 1 - end).select(end > start)
+    element, start, end = panels_from_starts(element, start)
+    return Panels(element, start, end - start, 1 - end)
 
 
 def interpolate(grid: LineGrid, values: Array, x: Array) -> Array:
@@ -259,9 +255,11 @@ def _is_near_its_end(distance: Array, x: Array, grid: LineGrid) -> Array:
 
 def _touches_short_element(x: Array, grid: LineGrid) -> Array:
     inner = grid.x[1:-1]
-    on_the_left = grid.h[inner.searchsorted(x, "left")]
-    on_the_right = grid.h[inner.searchsorted(x, "right")]
-    return np.minimum(on_the_left, on_the_right) < _SHORT_ELEMENT * np.abs(x)
+    on_the_left = inner.searchsorted(x, "left")
+    on_the_right = inner.searchsorted(x, "right")
+    several_nodes_round_to_x = on_the_right - on_the_left > 1
+    shorter = np.minimum(grid.h[on_the_left], grid.h[on_the_right])
+    return several_nodes_round_to_x | (shorter < _SHORT_ELEMENT * np.abs(x))
 
 
 def _value_at(grid: LineGrid, values: Array, x: Fraction) -> Number:

@@ -114,7 +114,7 @@ def test_a_size_beyond_the_limit_is_refused(f):
         ff.load_vector(MESH, f)
 
 
-@pytest.mark.guards(Formula, "rationed", LineField.rationed)
+@pytest.mark.guards(Formula, "work_limit", LineField.work_limit)
 def test_an_integral_stops_when_its_work_is_spent(monkeypatch):
     monkeypatch.setattr(formula_field, "_WORK", 1e4)
     with pytest.raises(ff.AccuracyError, match="too much work"):
@@ -130,7 +130,7 @@ def test_a_formula_with_no_value_anywhere_is_refused_after_one_hard_try(monkeypa
     assert sum(further) < first
 
 
-@pytest.mark.guards(Formula, "outlined", False)
+@pytest.mark.guards(Formula, "has_enclosures", False)
 def test_a_box_between_all_samples_is_integrated():
     loads = ff.load_vector(MESH, "1 + 1e6*(abs(x - 0.3) < 1e-6)")
     assert loads.sum() == pytest.approx(3 / 2 + 2, rel=promises.LOADS)
