@@ -97,8 +97,11 @@ class Driver:
         tolerance = float(self._tolerance or 0)
         return SolutionAnswer(goal_in, self.geometry, self.mesh, self.method, tolerance)
 
-    def solve_with_errors(self) -> tuple[Galerkin, dict[str, Error]]:
-        """Solve on the given mesh. Without an exact solution, 2N and 4N give the errors."""
+    def solve_for_convergence(self) -> tuple[Galerkin, dict[str, Error]]:
+        """Solve on the given mesh, and give the error in each norm, as `converge` shows it.
+
+        Without an exact solution the meshes with 2N and 4N give those, not the geometry's estimate.
+        """
         equation = self.equation
         space = self.space()
         solution = galerkin.solve(space, equation)

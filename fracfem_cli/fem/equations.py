@@ -26,6 +26,12 @@ class Equation:
     remarks: tuple[str, ...] = ()  # on how the data were read
 
     @property
+    def has_only_a_load(self) -> bool:
+        """Whether it is (-Δ)^s u = f, with u = 0 outside. Any further field counts as a term."""
+        no_terms = ("s", "f", "initial", "exact", "remarks")
+        return all(term is None for name, term in vars(self).items() if name not in no_terms)
+
+    @property
     def notes(self) -> list[str]:
         fields = (self.f, self.exact, self.potential)
         return [*self.remarks, *(field.note for field in fields if field and field.note)]
@@ -59,7 +65,7 @@ class Galerkin:
     loads: Loads
     lift: Array | None  # the part of `values` that exterior data prescribe
     iterations: int
-    rounding_error: Number  # an estimate of that of `values`
+    rounding_error: Number  # an estimate for `values`, which includes quadrature errors
     definite: bool  # whether S + V is, and so defines an energy norm
     amplification: float  # of errors, by a resonance
     notes: list[str]  # on the data and their integrals

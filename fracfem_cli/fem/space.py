@@ -136,7 +136,10 @@ class Space(Protocol[FieldT, LocalT]):
     # Data
 
     def loads(self, f: FieldT) -> Loads:
-        """Integrate ∫ f φ_j, as accurately as a solution needs it."""
+        """Integrate ∫ f φ_j, as accurately as a solution needs it.
+
+        `Geometry.load_vector` is stricter: each entry that it hands out has to be right by itself.
+        """
 
     def potential(self, V: FieldT) -> PotentialMatrix:
         """Integrate ∫ V φ_j φ_k, likewise."""
@@ -210,7 +213,7 @@ class Space(Protocol[FieldT, LocalT]):
     # Nested spaces
 
     def refined(self) -> "Space":
-        """The space with every element halved, which holds this one."""
+        """The space with every element cut in two along each axis, which holds this one."""
 
     def coarsened(self) -> "Space":
         """The space of every other node, in float64. It sums this one's integrals."""

@@ -2,6 +2,10 @@
 
 A `Survey` marks the cells whose samples may have missed something. Those are halved, along the
 axes concerned, until their samples see it. The last cell that hid it is then cut for quadrature.
+
+A feature that the samples see, such as a plain jump, gets no cut: adaptive quadrature follows it by
+itself. This search is cheap enough for several dimensions. Inside an interval, a sharper one is
+used, which closes in on every feature with `enclosures.py`.
 """
 
 from typing import NamedTuple
@@ -15,9 +19,9 @@ from fracfem_cli.numerics.cells import Cells
 from .survey import NODES, Survey
 from .trees import Tree
 
-# How often each box is halved before the first survey, by dimension. A feature that one of its
-# samples sees gets a cut there, but one that two neighbours see gets none. So neighbours have to
-# lie further apart than the samples of the integral that follows, or that may miss the feature.
+# How often each box is halved before the first survey, by dimension. This must not be too often.
+# What two neighbouring samples of a survey see gets no cut, and is left to quadrature. So those
+# samples have to lie further apart than quadrature's, which are then sure to see it too.
 _FIRST_HALVINGS = {1: 1, 2: 3, 3: 2}
 _MOST_HALVINGS = 40
 _MOST_SAMPLES = 6e6  # of a formula whose cost is 1

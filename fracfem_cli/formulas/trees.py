@@ -16,8 +16,8 @@ Tree: TypeAlias = Fraction | str | Call
 Value = TypeVar("Value")
 
 COORDINATES = ("x", "y", "z")
-POSITIONS = ("x", "from_left", "from_right")
-VARIABLES = (*POSITIONS, "y", "z", "t", "u")  # of any problem
+LINE_POSITIONS = ("x", "from_left", "from_right")
+VARIABLES = (*LINE_POSITIONS, "y", "z", "t", "u")  # of any problem
 ZERO = Fraction(0)
 ONE = Fraction(1)
 HUGE = 1e300  # a constant from here on counts as beyond float64

@@ -8,7 +8,7 @@ from fracfem_cli.formulas.separation import joined, separated
 
 from .coefficients import ZERO_DATUM, Coefficient, Expression, PythonCallable, Varying
 
-_POSITIONS = (*trees.POSITIONS, "y", "z")
+_POSITIONS = (*trees.LINE_POSITIONS, "y", "z")
 
 
 class Term(NamedTuple):

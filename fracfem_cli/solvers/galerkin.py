@@ -91,7 +91,12 @@ def _notes_on_integrals(loads: Loads, V: PotentialMatrix | None) -> list[str]:
 def _rounding_error(
     space: Space, solved: Solved, loads: Loads, V: PotentialMatrix | None, lift: Array | None
 ) -> Number:
-    """Estimate the rounding error of the values, and refuse them if it is too large."""
+    """Estimate the rounding error of the values, and refuse them if it is too large.
+
+    It is the solver's own error, plus gain × the u that the errors of the integrals would cause
+    without a potential. The gain is what a potential makes of that: less if it damps u, and the
+    `amplification` near a resonance.
+    """
     size = largest(solved.values)
     # The share of the loads' usual effect that a potential leaves.
     damping = size / space.influence(np.abs(loads.values)) if size > 0 else 1

@@ -69,7 +69,7 @@ def refinements(case: Case) -> int:
 
 
 def measure(case: Case) -> SweepResult:
-    solution, errors = case.driver().solve_with_errors()
+    solution, errors = case.driver().solve_for_convergence()
     row = case.row() | error_cells(errors, case.settings.digits)
     row["reference"] = "estimate" if solution.equation.exact is None else "exact"
     row["iterations"] = str(solution.iterations)
@@ -97,9 +97,7 @@ def _follows_the_laws(case: Case, norm: str) -> bool:
     if case.domain.dimension == 1:
         return not case.refinements
     equation = case.driver().equation
-    if equation.potential or equation.reaction:
-        return False
-    return equation.f.constant is not None and norm != "nodal"
+    return equation.has_only_a_load and equation.f.constant is not None and norm != "nodal"
 
 
 def _flag_rising_estimates(rows: Sequence[Row]) -> None:

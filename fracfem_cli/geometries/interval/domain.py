@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from fracfem_cli.fem.domains import Capability, Domain, Ends, Place
 from fracfem_cli.formulas.exact_numbers import as_text
-from fracfem_cli.formulas.trees import POSITIONS
+from fracfem_cli.formulas.trees import LINE_POSITIONS
 
 _SHOWN = 30  # characters of an end point
 
@@ -29,7 +29,7 @@ class Interval(Domain):
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return POSITIONS
+        return LINE_POSITIONS
 
     @property
     def is_product(self) -> bool:

@@ -58,7 +58,7 @@ class IntervalGeometry(Geometry[Interval, Partition, LineField]):
     ) -> LineField:
         """A constant and a Jacobi polynomial are recognised, since their solutions are known."""
         formula = formula_field(tree, name, mesh.interval, s, arithmetic)
-        if not trees.uses(tree, trees.POSITIONS):
+        if not trees.uses(tree, trees.LINE_POSITIONS):
             return Jacobi(0, s or Fraction(0), formula.value(arithmetic), formula.note)
         if isinstance(tree, tuple) and tree[0] == "jacobi":
             return Jacobi(int(tree[1]), s or Fraction(0), arithmetic.number(1))

@@ -58,7 +58,7 @@ class State(NamedTuple):
     exterior: OuterValues | None
 
 
-class StopReason(Enum):
+class Breakdown(Enum):
     """Why a run cannot go on."""
 
     BLOW_UP = auto()
@@ -157,7 +157,7 @@ class Controller:
         lasting = self._damping.lasting(trial.error, h, time_left, trial.reaction_rate)
         return lasting / _with_data_error(allowed, trial)
 
-    def _stop_reason(self, wanted: float) -> StopReason | None:
+    def _stop_reason(self, wanted: float) -> Breakdown | None:
         """Decide whether the run must stop, given the length that its next step would have."""
         scale = self._scale
         shortest = max(
@@ -171,14 +171,14 @@ class Controller:
         grown = scale.size == scale.peak and scale.size > _BLOW_UP_GROWTH * scale.initial_size
         # A linear problem grows without bound only exponentially.
         if grown and (self._nonlinear or too_large):
-            return StopReason.BLOW_UP
-        return StopReason.SHORT_STEPS
+            return Breakdown.BLOW_UP
+        return Breakdown.SHORT_STEPS
 
 
-def _explained(stop_reason: StopReason, t: float, size: float) -> AccuracyError:
+def _explained(stop_reason: Breakdown, t: float, size: float) -> AccuracyError:
     """Put a stop reason into words."""
     reached = f"the run reached t = {t:.8g}, where max |u| = {size:.3g}"
-    if stop_reason is StopReason.BLOW_UP:
+    if stop_reason is Breakdown.BLOW_UP:
         return AccuracyError(f"u blows up: {reached}", "That time depends on the mesh.")
     return AccuracyError(
         f"the steps have become too short: {reached}",

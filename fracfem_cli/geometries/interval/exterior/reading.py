@@ -98,7 +98,7 @@ class _OutsideFunction(CallableField, Outside):
 
 def _oscillates(tree: trees.Tree, *further: str) -> bool:
     waves = (p for p in trees.subtrees(tree) if isinstance(p, tuple) and p[0] in _WAVES + further)
-    return any(trees.uses(wave, trees.POSITIONS) for wave in waves)
+    return any(trees.uses(wave, trees.LINE_POSITIONS) for wave in waves)
 
 
 def _waves_apart(tree: trees.Tree) -> list[trees.Tree]:

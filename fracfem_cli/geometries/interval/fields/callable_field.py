@@ -13,7 +13,7 @@ from flint import arb
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.formulas.exact_numbers import binary_value
-from fracfem_cli.formulas.trees import POSITIONS
+from fracfem_cli.formulas.trees import LINE_POSITIONS
 from fracfem_cli.geometries.interval.meshes.points import Points, holding_bits
 from fracfem_cli.numerics.arithmetic import Array, Number, ball, each, finite, to_mpf, working
 from fracfem_cli.problem.user_function import UserFunction
@@ -98,7 +98,7 @@ class CallableField(LineField):
             return values.reshape(points.shape)
         index = int(np.argmin(is_finite))
         point = {"s": float(self._s)}
-        for name in POSITIONS:
+        for name in LINE_POSITIONS:
             point[name] = float(getattr(points, name).flat[index])
         raise self._function.no_value_error(point, points.place(index))
 

@@ -18,7 +18,7 @@ When it is asked for values, by `Formula.__call__`:
    take this path.
 
 `Formula.outline` takes the same two paths to tell what the formula does between its samples, which
-`narrow_features.py` needs. During an integral, `Formula.rationed` limits the work of both.
+`narrow_features.py` needs. During an integral, `Formula.work_limit` limits the work of both.
 """
 
 from contextlib import AbstractContextManager
@@ -49,7 +49,7 @@ _END_PROBES = np.array([1e-3, 1 - 1e-3, 1 - 1e-2])
 _ASSUMED_SIZE = 1e-50  # stands in for the size of a formula that is zero at every probe
 _POTENTIALS = ("potential", "weight")  # the names of the fields that multiply u
 
-_SPOT_CHECKS = 24  # so many float64 values of a doubtful function are compared with balls per call
+_SPOT_CHECKS = 24  # so many float64 values of a special function are compared with balls per call
 _OUTLINE_DISCOUNT = 1e-3  # on error bounds: a shape shows in far fewer digits than values need
 _FLOAT_OUTLINE_COST = 2  # the work of a sample in an outline, relative to that of a plain value
 
@@ -98,7 +98,7 @@ class Formula(FormulaInBalls):
         super().__init__(tree, name, s, extra_bits)
         self._interval = interval
         # Whether it calls a special function that may lose more digits than the bound allows for.
-        self._doubtful = any(OPERATIONS[call[0]].may_lose_digits for call in self._calls)
+        self._may_lose_digits = any(OPERATIONS[call[0]].may_lose_digits for call in self._calls)
         if probes is None:
             probes = at_shares(interval, np.concatenate([_EVEN_PROBES, _END_PROBES]), DOUBLE)
         with self._work.limited_to(_WORK):
@@ -138,7 +138,7 @@ class Formula(FormulaInBalls):
         if not (arithmetic.double and self._floats_hold):
             return super().__call__(points)
         values, trusted = self._in_floats(points)
-        if self._doubtful and not self._passes_spot_check(points, values, trusted):
+        if self._may_lose_digits and not self._passes_spot_check(points, values, trusted):
             self._floats_hold = False
             return super().__call__(points)
         if not trusted.all():

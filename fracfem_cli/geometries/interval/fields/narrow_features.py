@@ -27,7 +27,7 @@ from fracfem_cli.numerics.threads import slices
 
 from .line_field import LineField
 
-_PANELS_PER_CALL = 2**13  # outlined at once, which bounds the memory
+_PANELS_PER_CALL = 2**13  # examined at once, which bounds the memory
 # These serve speed alone, and are empirical.
 _FINE_MESH = 2048  # from this N on, step 1 is taken
 _BLOCK = 32  # the elements in a block
@@ -37,7 +37,7 @@ _OCTAVES = 16  # one joined panel may span so many doublings of the distance to 
 _GRADED_RATIO = 4  # halving toward a node keeps a panel's width and distance within this ratio
 
 
-class Survey(NamedTuple):
+class SurveyedPanels(NamedTuple):
     panels: Panels  # they cover what the first panels did, in no promised order
     hidden: Array  # what each may still hide, as an integral over shares of its element
 
@@ -66,7 +66,7 @@ def survey(
     tolerance: Number,
     noise: Number,
     most_added: int,
-) -> Survey | None:
+) -> SurveyedPanels | None:
     """Cut the panels until the field can hide nothing that matters in any of them.
 
     A swing does not matter if it is below `noise`, or cannot reach `tolerance` of the integral of
@@ -77,13 +77,15 @@ def survey(
     set_aside = panels.select(in_smooth_block)
     nothing_hidden = grid.arithmetic.zeros(len(set_aside.element))
     if in_smooth_block.all():
-        return Survey(set_aside, nothing_hidden)
+        return SurveyedPanels(set_aside, nothing_hidden)
 
     finished = _bisected(grid, field, panels.select(~in_smooth_block), tolerance, noise, most_added)
     if finished is None:
         return None
     merged = _merged(grid, field, finished)
-    return Survey(joined([merged.panels, set_aside]), np.append(merged.hidden, nothing_hidden))
+    return SurveyedPanels(
+        joined([merged.panels, set_aside]), np.append(merged.hidden, nothing_hidden)
+    )
 
 
 def outline_of(grid: LineGrid, field: LineField, panels: Panels) -> Outline:
@@ -172,7 +174,7 @@ def _concatenated(rounds: Sequence[_Finished]) -> _Finished:
     )
 
 
-def _merged(grid: LineGrid, field: LineField, finished: _Finished) -> Survey:
+def _merged(grid: LineGrid, field: LineField, finished: _Finished) -> SurveyedPanels:
     """Take step 5: join neighbouring smooth panels where fewer serve quadrature as well.
 
     A run is a longest row of smooth panels with one parent. Beside a jump the field is smooth on
@@ -188,7 +190,7 @@ def _merged(grid: LineGrid, field: LineField, finished: _Finished) -> Survey:
     starts_a_panel = starts_a_run | ~stays_joined
     merged, _ = _runs(panels, starts_a_panel)
     # Only smooth panels were joined, and those hide nothing.
-    return Survey(merged, hidden[starts_a_panel])
+    return SurveyedPanels(merged, hidden[starts_a_panel])
 
 
 def _from_left_to_right(finished: _Finished) -> _Finished:

@@ -176,7 +176,7 @@ class _Integration:
             panels = panels.select(~settled)
             if not len(panels.element):
                 return totals
-            self._charge_for_halves(panels)
+            self._charge_for_halves(panels)  # the full rule counts as a halving of the quick one
             if full_rule:
                 panels = split(panels, grid.arithmetic)
             order = self._order
