@@ -178,7 +178,7 @@ class SolutionAnswer(Answer[Galerkin]):
         exact = self.result.equation.exact
         if not self.true_errors or (exact and exact.closed_form):
             return False
-        if self.true_errors["energy"].refutes:
+        if self._energy_refutes_exact():
             return True
         if not (exact and self._double_goal and _SUSPICIOUS < self.relative_errors[0] < np.inf):
             return False
@@ -190,6 +190,10 @@ class SolutionAnswer(Answer[Galerkin]):
             return False
         # An estimate can miss ripples that no mesh has resolved. The interpolant of `exact` cannot.
         return distance > _REFUTED * self._interpolation_error(exact)
+
+    def _energy_refutes_exact(self) -> bool:
+        """Whether `exact` has less energy than the computed solution, which no true one has."""
+        return self.true_errors["energy"].refutes
 
     def _change_from_coarser_mesh(self, goal: Goal) -> float:
         """How far the solution with N/2 is from this one; 0 if there is none."""

@@ -102,12 +102,15 @@ class SolutionGoal(Goal[Galerkin]):
         self._finest: Galerkin | None = None  # of a nonlinear equation's solutions so far
 
     def solve(self, space: Space) -> Galerkin:
-        """Each mesh starts from the finest solution so far, and so stays on its branch."""
-        solution = galerkin.solve(space, self._equation, self._finest)
+        solution = galerkin.solve(space, self._equation, self._first_guess())
         is_finest = not self._finest or len(solution.values) > len(self._finest.values)
         if self._equation.reaction and is_finest:
             self._finest = solution
         return solution
+
+    def _first_guess(self) -> Galerkin | None:
+        """Each mesh starts from the finest solution so far, and so stays on its branch."""
+        return self._finest
 
     def level(self, space: Space, result: Galerkin) -> Level[Galerkin]:
         u = result.values.astype(float)

@@ -10,6 +10,10 @@ from fracfem_cli.numerics.arithmetic import Number, largest
 from . import richardson
 
 _DIGITS = 3
+# A finer mesh's largest error may sit elsewhere, so its contraction is that at fixed points.
+_CONTRACTS_LIKE = {"max": "nodal"}
+# An unbounded u converges at every fixed point, while its largest error grows.
+_NEED_A_BOUNDED_SOLUTION = ("nodal", "max")
 
 
 def estimated_errors(coarse: Galerkin, middle: Galerkin, fine: Galerkin) -> dict[str, Error]:
@@ -27,10 +31,8 @@ def estimated_errors(coarse: Galerkin, middle: Galerkin, fine: Galerkin) -> dict
 
 def _extended(distance: Error, norm: str, contractions: dict[str, Number]) -> Error:
     """Add what is left of the error after the two refinements that `distance` spans."""
-    # A finer mesh's largest error may sit elsewhere, so its contraction is that at fixed points.
-    contraction = contractions["nodal" if norm == "max" else norm]
-    # An unbounded u converges at every fixed point, while its largest error grows.
-    overall = contractions["max"] if norm in ("nodal", "max") else 0
+    contraction = contractions[_CONTRACTS_LIKE.get(norm, norm)]
+    overall = contractions["max"] if norm in _NEED_A_BOUNDED_SOLUTION else 0
     settled = bool(max(contraction, overall) < richardson.SLOWEST_CONTRACTION)
     value = distance.value
     if settled and contraction > 0 and value is not None:

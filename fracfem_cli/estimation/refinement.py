@@ -22,7 +22,6 @@ from .stop_reasons import Cause, StopReason, failure
 _MOST_STEPS = 40
 _NEWTON_RETRIES = 3  # a coarse mesh may have no solution where a finer one has
 _UNBOUNDED = 1e150  # beyond this, squares overflow
-_LEAST_PROGRESS = 0.2  # in the logarithm of the error, for a step to count as progress
 _GAP_SHARE = 4  # the next eigenvalue has to be known to such a part of its gap
 _TINY = 1e-300
 
@@ -52,6 +51,7 @@ class Targets(NamedTuple):
 
 class Refiner(Protocol[StepT]):
     patience: int  # steps in a row without progress, after which the search ends
+    least_progress: float  # in the logarithm of the error, for a step to count as progress
 
     def first_mesh(self) -> AnyMesh | StopReason: ...
 
@@ -78,7 +78,7 @@ def refine(
 ) -> Refined[StepT]:
     """Refine until an answer's errors are at most those that `target` gives for it."""
     outcome = Refined[StepT]()
-    progress = _Progress(goal.count, refiner.patience)
+    progress = _Progress(goal.count, refiner.patience, refiner.least_progress)
     retries = _NEWTON_RETRIES
     mesh = refiner.first_mesh()
     for _ in range(_MOST_STEPS):
@@ -88,8 +88,8 @@ def refine(
             step = refiner.assess(_bounded(goal.on_mesh(mesh, method)))
         except NewtonError as error:
             reason = failure(Cause.FAILED_ON_A_FINER_MESH, error)
-            if not retries:  # then the coarser meshes' solutions may be spurious
-                return replace(outcome, best=None, stop_reason=reason)
+            if not retries:
+                return replace(_discredited(outcome), stop_reason=reason)
             retries -= 1
             mesh = refiner.denser_mesh(reason)
             continue
@@ -113,13 +113,22 @@ def _bounded(level: Level) -> Level:
     return level
 
 
+def _discredited(outcome: Refined[StepT]) -> Refined[StepT]:
+    """Withdraw the best step. If finer meshes have no solution, its own may be spurious."""
+    return replace(outcome, best=None)
+
+
 def _record(outcome: Refined[StepT], goal: Goal, step: StepT) -> None:
     outcome.last = step
     if step.settled:
         outcome.best = step
         outcome.history.append((step.level.mesh.N, goal.relative(step.errors, step.level)))
-    elif step.too_coarse or step.diverges:
+    elif _refutes_earlier_steps(step):
         outcome.best = None
+
+
+def _refutes_earlier_steps(step: Step) -> bool:
+    return step.too_coarse or step.diverges
 
 
 def _targets(asked: Array, step: Step) -> Targets:
@@ -137,19 +146,24 @@ def _with_the_next(asked: Array, eigenvalues: Array) -> Array:
 class _Progress:
     """Counts the steps in a row that bring the error no lower, and those that diverge."""
 
-    def __init__(self, count: int, patience: int) -> None:
+    def __init__(self, count: int, patience: int, least_progress: float) -> None:
         self._count = count
         self._patience = patience
+        self._least_progress = least_progress
         self._lowest = math.inf  # the logarithm of the least relative error so far
         self._idle = 0
         self._diverging = 0
 
     def has_stalled_at(self, step: Step) -> bool:
-        if step.too_coarse:  # the earlier estimates meant nothing
-            self._lowest = math.inf
+        if step.too_coarse:
+            self._start_afresh()
         size = np.abs(step.level.values[: self._count]).max() + _TINY
         error = float(np.log(step.likely[: self._count] / size + _TINY).max())
-        self._idle = 0 if error < self._lowest - _LEAST_PROGRESS else self._idle + 1
+        self._idle = 0 if error < self._lowest - self._least_progress else self._idle + 1
         self._lowest = min(self._lowest, error)
         self._diverging = self._diverging + 1 if step.diverges else 0
         return max(self._idle, self._diverging) >= self._patience
+
+    def _start_afresh(self) -> None:
+        """Forget the estimates so far, which meant nothing."""
+        self._lowest = math.inf

@@ -13,6 +13,7 @@ from .goals import Goal
 
 _PHASE = 0.3  # the error in the waves' phase, over the domain, that the middle level may have
 _STEADY_GAIN = 1.7  # the change from level to level of the factor by which a resonance magnifies
+_LEAST_ANGLE = 1  # radians over the whole domain: with less, u does not oscillate
 _RESERVE = 1.2  # on the number of parts
 
 # From the means of V at the unknowns: for each direction of the mesh, its elements and the least V
@@ -45,6 +46,6 @@ def _parts_needed(order: Fraction, h: Array, V: Array, phase: float) -> Array:
     angles = np.exp(np.clip(log_angles, -50, 50))  # of the wave, over each element
     # Linear elements raise the symbol at the angle θ by 2 ζ(rate) (θ/2π)^rate of itself.
     drift = special.zeta(rate) / (2 * np.pi) ** rate / s
-    if drift * (angles ** (1 + rate)).sum() <= phase or angles.sum() < 1:
+    if drift * (angles ** (1 + rate)).sum() <= phase or angles.sum() < _LEAST_ANGLE:
         return 0 * angles
     return _RESERVE * angles / min(1, (phase / (drift * angles.sum())) ** (1 / rate))

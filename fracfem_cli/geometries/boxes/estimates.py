@@ -30,9 +30,10 @@ _LEAST_N = 8  # the mesh with N/4 has to have an inner node
 # A mesh is trusted from this N on, with so many unknowns for each eigenvalue.
 _TRUSTED_N = 64
 _TRUSTED_UNKNOWNS = 100
-# Elements. A reference of the first two sizes is cheap, and one of the third can still be afforded.
+# Elements. A reference of the first three sizes is cheap, and one of the last can be afforded.
 _CHEAP_FOR_A_SOLUTION = 40_000
 _CHEAP_FOR_EIGENVALUES = 5000
+_CHEAP_IF_UNSETTLED = 40_000  # for any goal, if there would be no estimate otherwise
 AFFORDABLE = 300_000
 _SETTLED_CONTRACTION = 0.95  # with a slower one, the sum of the changes is anybody's guess
 # An extrapolated value's error is such a part of its change from the next coarser meshes, but no
@@ -97,7 +98,7 @@ def _reference(goal: Goal, level: Level, careful: bool) -> tuple[Level, Estimate
     extrapolated = _extrapolated(goal, reference)
     while careful and extrapolated.stop_reason:
         finer = reference.mesh.refined()
-        if finer.size > _CHEAP_FOR_A_SOLUTION:
+        if finer.size > _CHEAP_IF_UNSETTLED:
             break
         reference = goal.on_mesh(finer)
         extrapolated = _extrapolated(goal, reference)

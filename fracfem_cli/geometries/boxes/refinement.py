@@ -35,6 +35,9 @@ class _Step:
 
 class _Doubling:
     patience = 5
+    # Any step with a finite estimate counts. Doubling keeps the grading, under which an error may
+    # fall as slowly as N^-s and still meet the tolerance. The limit on the size ends that search.
+    least_progress = -math.inf
 
     def __init__(self, tolerance: float, goal: Goal, start: TensorMesh) -> None:
         self._tolerance = tolerance
@@ -84,4 +87,7 @@ def within(tolerance: float, goal: Goal, start: TensorMesh, method: Method) -> S
     reason = refined.stop_reason
     if refined.last is None:
         return Search(None, unsettled(goal.count, reason), refined.history, reason)
-    return Search(refined.last.level, refined.last.estimate, refined.history, reason)
+    estimate = refined.last.estimate
+    if refined.last.settled and refined.best is None:  # the loop has withdrawn it
+        estimate = unsettled(goal.count, reason)
+    return Search(refined.last.level, estimate, refined.history, reason)

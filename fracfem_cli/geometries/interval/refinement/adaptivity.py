@@ -91,15 +91,14 @@ class ZoneRefiner:
     """None of its meshes is coarser than `start`, which may be just a number of elements."""
 
     patience = 4
+    least_progress = 0.2
 
     def __init__(self, goal: Goal, zoning: Zoning, start: LineGrid | int, budget: Budget) -> None:
         self._goal = goal
         self._zoning = zoning
         self._zones = zoning.zones
         self._budget = budget
-        # Both h^(1-2s) and its share of the interval have to stay in the range of float64.
-        smallest = 2 ** (-(RANGE_BITS - 20) / max(1, float(2 * goal.s - 1)))
-        self._shortest = smallest * max(1, zoning.length)
+        self._shortest = _shortest_element(goal, zoning.length)
         self._usual_powers = _usual_powers(goal, len(self._zones))
         self._powers = self._usual_powers
         self._distances: list[Array] = []  # of the last mesh's nodes, for each zone
@@ -122,12 +121,17 @@ class ZoneRefiner:
 
     def assess(self, level: Level) -> Indicators:
         nested = nested_solutions(self._goal, level, self._zoning.difference)
-        return Indicators(self._goal, nested, self._zones)
+        step = Indicators(self._goal, nested, self._zones)
+        if 2 * step.waves.sum() > min(self._budget.most, _WAVE_ELEMENTS):
+            step.stop_reason = StopReason(Cause.WAVES)
+        return step
 
     def denser_mesh(self, reason: StopReason) -> Partition | StopReason:
         return self._mesh_with([Density(nodes, _RETRY_GROWTH) for nodes in self._distances])
 
     def next_mesh(self, step: Indicators, targets: Targets) -> Partition | StopReason:
+        if step.stop_reason:
+            return step.stop_reason
         counts = self._planned_counts(step, targets)
         if isinstance(counts, StopReason):
             return counts
@@ -143,8 +147,6 @@ class ZoneRefiner:
         budget = self._budget
         aims = targets.reachable
         if step.too_coarse:  # the waves come first, since no estimate holds before them
-            if 2 * step.waves.sum() > min(budget.most, _WAVE_ELEMENTS):
-                return StopReason(Cause.WAVES)
             aims = np.maximum(aims, step.likely)
         reduction = self._reduction(step, aims)
         final_errors = np.maximum(step.likely, 1e-290) / reduction
@@ -193,6 +195,12 @@ class ZoneRefiner:
             error = AccuracyError("float64 cannot tell the nodes apart")
             return failure(Cause.FAILED_ON_A_FINER_MESH, error)
         return assembled(self._zones, self._distances)
+
+
+def _shortest_element(goal: Goal, length: float) -> float:
+    """Both h^(1-2s) and its share of the interval have to stay in the range of float64."""
+    smallest = 2 ** (-(RANGE_BITS - 20) / max(1, float(2 * goal.s - 1)))
+    return smallest * max(1, length)
 
 
 def _usual_powers(goal: Goal, zone_count: int) -> Array:

@@ -39,6 +39,8 @@ _LARGE_IF_ROUGH = 8192
 # Their changes may contract so many times more slowly than at the best rate.
 _SLOWER = 2.5
 _SLOWER_IF_ROUGH = 1.5
+# If the check ends for one of these causes, it says nothing against the coarser meshes.
+_BEYOND_A_SMALL_MESH = (Cause.TOO_MANY_ELEMENTS, Cause.WAVES)
 _MARGIN = 1.3  # on an estimate from coarser meshes
 # A small mesh around the breakpoints keeps so many of the given nodes overall, and near each
 # breakpoint those with these numbers.
@@ -56,8 +58,8 @@ def estimate(goal: Goal, level: Level) -> Estimate:
     reason = refined.stop_reason
     if refined.best is None:
         assert reason
-        if extrapolated and reason.cause in (Cause.TOO_MANY_ELEMENTS, Cause.WAVES):
-            return extrapolated  # a small mesh could not check it
+        if extrapolated and reason.cause in _BEYOND_A_SMALL_MESH:
+            return extrapolated
         return unsettled(goal.count, reason)
 
     measured = against(goal, level, refined.best, zoning)

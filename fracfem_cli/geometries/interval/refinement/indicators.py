@@ -26,6 +26,7 @@ _LEAST_EXPONENT = 2e-3  # a tip whose indicator falls more slowly than h^this do
 _CLEAR_TIP = 30  # rounding errors: a smaller indicator shows no exponent
 _SHALLOW = 0.05  # a well is resolved if V rises by this times h^-2s over two elements
 _NOISE = 16 * EPS  # of a value
+_VANISHED = 1e-280  # a smaller estimate is only what the guards against 0/0 leave if u = 0
 _NEIGHBOURLY = 0.75  # a pair is refined at least by this share of what its neighbours are
 _TIP_RESERVE = 1.3  # a tip is the least predictable pair, and costs little
 _LEAST_LOCAL_SHARE = 0.3  # of a target, that is left to the local errors
@@ -79,11 +80,16 @@ def _tip(
     usable = np.maximum(exponents, _LEAST_EXPONENT)
     contraction = np.exp(-usable * span)
     errors = richardson.remainder(indicator, contraction)
-    if goal.pointwise:  # at a cusp, the value at the breakpoint itself is the slowest
-        change = np.abs(nested.fine.functions[origin] - nested.middle.functions[origin // 2])
-        at_the_cusp = np.minimum(richardson.remainder(change, contraction), indicator / usable)
+    if goal.pointwise:
+        at_the_cusp = np.minimum(_cusp_error(nested, origin, contraction), indicator / usable)
         errors = np.maximum(indicator + errors, at_the_cusp)
     return Tip(element // 2, float(exponents.min()), errors)
+
+
+def _cusp_error(nested: NestedSolutions, node: int, contraction: Array) -> Array:
+    """The error at a breakpoint itself. At a cusp, that value is the slowest to converge."""
+    change = np.abs(nested.fine.functions[node] - nested.middle.functions[node // 2])
+    return richardson.remainder(change, contraction)
 
 
 def _hidden_wells(goal: Goal, level: Level) -> Array:
@@ -105,7 +111,7 @@ class Indicators:
     """The interval's Step. Its estimate is the larger of two: that from the changes between the
     nested solutions, and for a solution the largest local error."""
 
-    stop_reason: StopReason | None = None
+    stop_reason: StopReason | None = None  # set by the Refiner, which knows the budget
 
     def __init__(self, goal: Goal, nested: NestedSolutions, zones: Sequence[Zone]) -> None:
         self.nested = nested
@@ -132,7 +138,7 @@ class Indicators:
             return _MARGIN * np.maximum(nested.errors(slowest) + below_the_tips, self._peak)
 
         self.errors = estimate(1) + self.level.rounding_errors
-        self.errors[self.errors < 1e-280] = 0  # all that is left of them if u = 0
+        self.errors[self.errors < _VANISHED] = 0
         self.likely = estimate(_HOPEFUL_CONTRACTION)
         self.least_errors = _CERTIFIABLE * self.level.rounding_errors
 

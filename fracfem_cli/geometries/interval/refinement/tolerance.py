@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
-from fracfem_cli.estimation.estimates import Search, unsettled
+from fracfem_cli.estimation.estimates import Estimate, Search, unsettled
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.refinement import refine
 from fracfem_cli.fem.methods import Method
@@ -41,10 +41,15 @@ def within(tolerance: float, goal: Goal, start: Partition, method: Method) -> Se
         with suppress(InputError, AccuracyError):
             level = goal.on_mesh(start, method)
             estimate = against(goal, level, best, zoning)
-            if (estimate.errors + estimate.limit_errors <= allowed(level)).all():
+            if _is_surely_within(estimate, allowed(level)):
                 history = [(start.N, goal.relative(estimate.errors, level))]
                 return Search(level, estimate, history, None)
     return Search(best.level, against(goal, best.level, best, zoning), refined.history, reason)
+
+
+def _is_surely_within(estimate: Estimate, allowed: Array) -> bool:
+    """Whether the errors are allowed even if the reference is off by all of its own estimate."""
+    return bool((estimate.errors + estimate.limit_errors <= allowed).all())
 
 
 def _in_float64(start: Partition) -> LineGrid:
