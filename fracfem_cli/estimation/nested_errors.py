@@ -37,9 +37,9 @@ def _extended(distance: Error, norm: str, contractions: dict[str, Number]) -> Er
     value = distance.value
     if settled and contraction > 0 and value is not None:
         if norm == "energy":  # the changes are orthogonal, so their squares add up
-            value = np.sqrt(value**2 + richardson.remainder(value**2, contraction**4))
+            value = value / np.sqrt(richardson.first_share(contraction**4))
         else:
-            value = value + richardson.remainder(value, contraction**2)
+            value = value / richardson.first_share(contraction * contraction)
     return Error(value, distance.rounding_error, _DIGITS, settled, distance.note)
 
 

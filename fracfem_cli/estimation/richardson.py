@@ -19,6 +19,11 @@ def remainder(change: Quantity, contraction: Array | float) -> Quantity:
     return cast(Quantity, change * contraction / (1 - contraction))
 
 
+def first_share(contraction: float) -> float:
+    """The share that one change has in the sum of itself and all that follow it."""
+    return 1 - contraction
+
+
 def limit(fine: Quantity, coarse: Quantity, contraction: Array | float) -> Quantity:
     """The value to which a sequence tends, from its last two members."""
     return fine + remainder(fine - coarse, contraction)
