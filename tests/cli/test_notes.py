@@ -9,6 +9,7 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli.cli.catalogue import STUDIES
+from fracfem_cli.estimation.answers import SolutionAnswer
 from fracfem_cli.report import drawing
 from fracfem_cli.solvers.eigen import eigenpairs, shift_invert
 from fracfem_cli.solvers.linear import krylov
@@ -242,6 +243,7 @@ def test_the_block_iteration_stops_at_the_rounding_of_the_end_values(monkeypatch
     assert shape == pytest.approx(shape[-1], rel=0.01)
 
 
+@pytest.mark.guards(SolutionAnswer, "_interpolation_error", lambda answer, exact: 0)
 def test_ripples_that_no_mesh_has_resolved_do_not_refute_exact():
     ripples = "0.2*sin(32*pi*x)*sin(pi*y)"
     mesh, exact = ff.box_mesh("square", ff.uniform_mesh(8)), f"(1 - x^2)*(1 - y^2) + {ripples}"

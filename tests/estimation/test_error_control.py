@@ -12,6 +12,8 @@ from known import LOADS, graded, irregular, true_error, uniform
 from scipy import optimize, special
 
 import fracfem_cli as ff
+from fracfem_cli.estimation.answers import Answer
+from fracfem_cli.geometries.interval.refinement import adaptivity, indicators, tolerance
 from fracfem_cli.studies.accuracy import supported
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error is (about|as large)")
@@ -122,6 +124,7 @@ def test_a_well_in_a_callable_is_found():
     assert value == pytest.approx(green.eigenvalues(0.1, V, 1)[0], rel=1e-3)
 
 
+@pytest.mark.guards(adaptivity.Zoning, "is_followed_by", lambda zoning, grid: True)
 def test_ripples_that_a_large_mesh_misses():
     u = ff.solve(ff.uniform_mesh(1100), 1, lambda x: 1 + 100 * np.cos(1100 * np.pi * x))
     x, k = np.linspace(-1, 1, 4401), 1100 * np.pi
@@ -202,6 +205,7 @@ def test_the_mean_exit_time(fracfem, precision):
     assert run.column("values", "u") == pytest.approx([0.8], abs=error)
 
 
+@pytest.mark.guards(tolerance, "_is_surely_within", lambda estimate, allowed: False)
 def test_a_start_is_kept_if_it_is_good_enough_and_never_coarsened():
     mesh = ff.beta_mesh(300, 4)
     assert ff.solve(mesh, 0.5, "cos(x)", tol=1e-2).mesh is mesh
@@ -217,6 +221,8 @@ def test_multiple_precision_has_the_same_estimates():
         assert 0.5 <= mode.error_estimate / (float(value) - 1.1577738837) <= 5
 
 
+@pytest.mark.guards(Answer, "_probed", lambda answer: b"")
+@pytest.mark.guards(Answer, "__getstate__", lambda answer: vars(answer))
 def test_the_library_estimates_on_first_use_and_notices_a_changed_function():
     calls, power = [], 2
 
@@ -240,6 +246,7 @@ def test_a_float_beside_a_jump_means_its_decimal():
     assert u(0.3) == pytest.approx(green.solution(0.05, *LOADS[JUMP], Fraction("0.3")), abs=1e-2)
 
 
+@pytest.mark.guards(indicators, "_VANISHED", 0)
 def test_a_zero_solution_has_no_error():
     with warnings.catch_warnings(action="error"):
         assert ff.solve(ff.uniform_mesh(4), 0.3, "0*x", tol=1e-9).error_estimate == 0

@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from work import sizes_solved
 
 import fracfem_cli as ff
+from fracfem_cli.errors import NewtonError
 from fracfem_cli.estimation import refinement, waves
+from fracfem_cli.estimation.goals import EigenvalueGoal, SolutionGoal
 from fracfem_cli.geometries.boxes import estimates
 from fracfem_cli.geometries.boxes import refinement as doubling
 
@@ -40,14 +43,21 @@ def test_a_tolerance_is_confirmed_on_a_finer_mesh():
     assert error_of(u, RIPPLED_SOLUTION) <= 0.2 * RIPPLED_SOLUTION.max()
 
 
+@pytest.mark.guards(estimates, "_is_uneven", lambda mesh: False)
+def test_a_long_element_among_many_short_ones_is_in_the_estimate():
+    """Coarser meshes merge it only with short ones, and so have the same error there."""
+    line = ff.mesh_from_nodes([*np.linspace(0, 0.1, 64), 1])
+    u = ff.solve(ff.box_mesh("square", line), 1, "2 - x^2 - y^2")
+    assert 0.5 <= u.error_estimate / error_of(u, (1 - X**2) * (1 - Y**2) / 2) <= 5
+
+
 @pytest.mark.guards(estimates, "_limit_errors", lambda goal, nested, errors: errors)
 @pytest.mark.guards(estimates, "_limit_errors", lambda goal, nested, errors: 0 * errors)
-def test_an_extrapolated_eigenvalue_has_an_estimate_of_its_own(fracfem):
-    run = fracfem("eig --domain square --s 1 --mesh uniform -N 64 --k 1")
-    [limit] = run.column("eigenvalues", "extrapolated")
-    [limit_error] = run.column("eigenvalues", "extrapolated_error")
-    [plain_error] = run.column("eigenvalues", "error_estimate")
-    assert abs(limit - np.pi**2 / 2) <= limit_error <= plain_error / 10
+def test_an_extrapolated_eigenvalue_has_an_estimate_of_its_own():
+    """It decides how many digits of the limit are shown."""
+    _, [mode] = ff.eigenpairs(square(64), 1, 1)
+    [limit_error] = mode._answer.estimate.limit_errors
+    assert abs(mode.extrapolated - np.pi**2 / 2) <= limit_error <= mode.error_estimate / 10
 
 
 @pytest.mark.slow
@@ -62,9 +72,9 @@ def test_a_nonlinear_problem_that_the_first_mesh_of_a_square_cannot_solve():
 @pytest.mark.slow
 @pytest.mark.guards(doubling._Doubling, "least_progress", 0.2)
 def test_an_error_that_falls_slowly_still_meets_its_tolerance():
-    """On a uniform mesh it falls like N^-s, here by 7% with each doubling."""
-    u = ff.solve(square(2), 0.1, tol=0.88)
-    assert u.error_estimate <= 0.88 * u.values.max()
+    """On a uniform mesh it falls like N^-s, here by 15% with each doubling."""
+    u = ff.solve(square(2), 0.15, tol=0.57)
+    assert u.error_estimate <= 0.57 * u.values.max()
 
 
 @pytest.mark.guards(waves, "_PHASE", math.inf)
@@ -72,3 +82,56 @@ def test_waves_that_no_cheap_mesh_follows_are_named():
     u = ff.solve(square(8), 1, "1 - x^2", potential=-1000)
     with pytest.warns(RuntimeWarning, match="waves that are too short"):
         assert u.error_estimate == np.inf
+
+
+@pytest.mark.guards(estimates, "_CHEAP_IF_UNSETTLED", 0)
+def test_waves_that_a_finer_reference_follows_leave_an_estimate():
+    u = ff.solve(square(8), 1, "cos(pi*x/2)*cos(pi*y/2)", potential=-117)
+    truth = np.cos(np.pi * X / 2) * np.cos(np.pi * Y / 2) / (np.pi**2 / 2 - 117)
+    assert 0.5 <= u.error_estimate / error_of(u, truth) <= 5
+
+
+@pytest.mark.guards(estimates, "_SETTLED_CONTRACTION", 1)
+def test_an_eigenvalue_that_falls_without_end_has_no_estimate(monkeypatch):
+    """The fall is staged, since the cubature of a potential that causes one takes many seconds."""
+    level_of = EigenvalueGoal.level
+
+    def falling(goal, space, modes):
+        level = level_of(goal, space, modes)
+        return level._replace(values=level.values - np.log(level.mesh.N))
+
+    monkeypatch.setattr(EigenvalueGoal, "level", falling)
+    _, [mode] = ff.eigenpairs(square(16), 1, 1)
+    with pytest.warns(RuntimeWarning, match="no lowest eigenvalue"):
+        assert mode.error_estimate == np.inf
+
+
+@pytest.mark.guards(doubling._Doubling, "_out_of_reach", lambda refiner, step: None)
+@pytest.mark.parametrize(("tol", "words"), [(1e-9, "it would take"), (1e-30, "rounding hides")])
+def test_a_tolerance_out_of_reach_gets_only_cheap_meshes(monkeypatch, tol, words):
+    monkeypatch.setattr(doubling, "_CHEAP", 16**2)
+    sizes_solved(monkeypatch, most=16)
+    with pytest.raises(ff.AccuracyError, match=words):
+        ff.solve(square(8), 1, tol=tol)
+
+
+@pytest.mark.guards(doubling._Doubling, "patience", 100)
+def test_doubling_ends_if_no_estimate_settles(monkeypatch):
+    sizes_solved(monkeypatch, most=32)
+    with pytest.raises(ff.AccuracyError, match="waves that are too short"):
+        ff.solve(square(2), 1, potential=-1e6, tol=0.1)
+
+
+@pytest.mark.guards(refinement, "_discredited", lambda outcome: outcome)
+def test_a_solution_that_finer_meshes_of_a_square_lack_has_no_estimate(monkeypatch):
+    """The failures are staged, since those beyond a real fold take many seconds."""
+    solve = SolutionGoal.solve
+
+    def only_on_coarse_meshes(goal, space):
+        if space.grid.mesh.N > 16:
+            raise NewtonError("Newton's method did not converge")
+        return solve(goal, space)
+
+    monkeypatch.setattr(SolutionGoal, "solve", only_on_coarse_meshes)
+    with pytest.raises(ff.AccuracyError, match="the error is unknown"):
+        ff.solve(square(16), 1, "exp(u)/2", tol=1e-4)

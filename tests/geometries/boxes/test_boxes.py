@@ -10,6 +10,7 @@ import pytest
 from scipy import linalg
 
 import fracfem_cli as ff
+from fracfem_cli.geometries.boxes import estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error is (about|as large)")
 
@@ -127,6 +128,7 @@ def test_separate_parts_feel_each_other():
     assert u(0.5, 0.5) > 50 * u(2.5, 0.5) > 0 == u(1.5, 0.5) == u(9, 9)
 
 
+@pytest.mark.guards(estimates, "_has_spikes", lambda goal, level: False)
 def test_a_narrow_well_is_flagged():
     V = "-1e6*exp(-1e10*((x - 0.3)^2 + y^2))"
     _, [mode] = ff.eigenpairs(mesh_of("square", 32, 4), 0.5, 1, potential=V)
@@ -136,6 +138,7 @@ def test_a_narrow_well_is_flagged():
 
 @pytest.mark.filterwarnings("ignore:the (error estimate is itself|potential jumps)")
 @pytest.mark.parametrize(("V", "truth"), [("1e6*(x > 0.2)", 9.3099), ("300*cos(150*x)", 2.9347)])
+@pytest.mark.guards(estimates, "_with_fine_structure", lambda goal, level, estimate: estimate)
 def test_walls_and_ripples_inside_elements_are_in_the_estimate(V, truth):
     """The truth is by separation of variables."""
     [value], [mode] = ff.eigenpairs(mesh_of("square", 32, 2), 1, 1, potential=V)

@@ -1,11 +1,13 @@
 """Meshes on which the estimate goes wrong without one of its special rules."""
 
+import warnings
+
 import numpy as np
 import pytest
+from work import sizes_solved
 
 import fracfem_cli as ff
-from fracfem_cli.estimation.goals import Goal
-from fracfem_cli.geometries.interval.refinement import estimates
+from fracfem_cli.geometries.interval.refinement import adaptivity, estimates, indicators
 
 ONE = "1 + 0*x"  # as a plain 1, it would have its true error in place of an estimate
 
@@ -34,13 +36,47 @@ def test_a_large_mesh_is_not_charged_with_the_error_of_the_small_one_that_checks
 @pytest.mark.guards(estimates, "_from_coarser_meshes", lambda goal, level, zoning: None)
 def test_a_large_and_good_mesh_is_judged_without_a_larger_one(monkeypatch):
     u = ff.solve(ff.uniform_mesh(2048), 1, ONE)
-    sizes = []
-    on_space = Goal.on_space
-
-    def counted(goal, space):
-        sizes.append(space.grid.mesh.N)
-        return on_space(goal, space)
-
-    monkeypatch.setattr(Goal, "on_space", counted)
+    sizes = sizes_solved(monkeypatch)
     assert u.error_estimate > 0
     assert sum(sizes) < 2 * 2048
+
+
+@pytest.mark.slow
+@pytest.mark.guards(estimates, "_errors_at_breakpoints", lambda goal, grid, zoning: 0)
+def test_a_sliver_inside_an_element_of_a_large_mesh_is_in_the_estimate():
+    """It acts as a point load m at the middle of an element, where the error is then m h/4."""
+    u = ff.solve(ff.uniform_mesh(10_000), 1, "x^2 + 250*(abs(x - 1e-4) < 1e-6)")
+    assert 0.5 <= u.error_estimate / (5e-4 * 2e-4 / 4) <= 5
+
+
+@pytest.mark.slow
+@pytest.mark.guards(estimates, "_BEYOND_A_SMALL_MESH", ())
+def test_data_that_no_small_mesh_resolves_have_an_estimate_on_a_large_one():
+    mesh = ff.uniform_mesh(20_000)
+    u = ff.solve(mesh, 1, "sin(1600*x)")
+    assert 0.5 <= u.error_estimate / parabola_error(mesh) <= 5  # since max |u''| = 1
+
+
+@pytest.mark.slow
+@pytest.mark.guards(estimates, "_SHARP", 0)
+@pytest.mark.guards(adaptivity, "_shortest_element", lambda goal, length: 0)
+def test_an_estimate_is_called_uncertain_if_float64_holds_no_better_mesh():
+    u = ff.solve(ff.beta_mesh(16, 250), 0.003, ONE)
+    with pytest.warns(RuntimeWarning, match="itself uncertain"):
+        assert u.error_estimate < np.inf
+
+
+@pytest.mark.guards(estimates, "_NEAR_ROUNDING", 0)
+def test_an_answer_that_is_exact_but_for_rounding_is_not_called_uncertain():
+    u = ff.solve(ff.uniform_mesh(4), 0.75, 0, exterior="1 + x")  # u = 1 + x
+    with warnings.catch_warnings(action="error"):
+        assert u.error_estimate < 1e-8
+
+
+@pytest.mark.slow
+@pytest.mark.guards(indicators.Tip, "diverges", False)
+def test_a_faint_pole_that_makes_u_unbounded_is_found():
+    """Near 0, u grows like |x|^(2s - 0.3)."""
+    u = ff.solve(ff.uniform_mesh(16), 0.1, "1 + 1e-7*abs(x)^-0.3")
+    with pytest.warns(RuntimeWarning, match="u may be unbounded"):
+        assert u.error_estimate == np.inf
