@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from fracfem_cli.estimation import extrapolation
+from fracfem_cli.estimation import extrapolation, nested_errors, richardson
 from fracfem_cli.estimation.goals import EigenvalueGoal, Level
 
 ROUNDING = 1e-12
@@ -37,3 +37,19 @@ def test_a_coarsest_answer_that_is_good_by_luck_does_not_throw_the_limit_off():
     nested = extrapolated(0.05, 0.04, 0.01)
     assert abs(nested.limits - 1) < 0.1
     assert 0.01 <= nested.errors() < math.inf
+
+
+@pytest.mark.guards(nested_errors, "_NEED_A_BOUNDED_SOLUTION", ())
+@pytest.mark.guards(richardson, "SLOWEST_CONTRACTION", math.inf)
+def test_convergence_at_the_nodes_does_not_hide_an_unbounded_solution(fracfem):
+    """Toward the left end, u grows like distance^(2s - 0.6)."""
+    [row] = fracfem("converge --s 0.25 --f from_left^-0.6 -N 32 --alpha 8").table("converge")
+    assert "max" in row["unresolved"]
+
+
+@pytest.mark.guards(nested_errors, "_CONTRACTS_LIKE", {})
+def test_a_largest_error_that_moves_toward_the_end_is_estimated(fracfem):
+    line = "converge --s 0.1 -N 16 --mesh uniform"
+    [true] = fracfem(line).column("converge", "error_max")
+    [estimate] = fracfem(f"{line} --f '1 + 0*x'").column("converge", "error_max")
+    assert 0.5 <= estimate / true <= 2

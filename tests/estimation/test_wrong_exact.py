@@ -1,11 +1,12 @@
 """When a user's `exact` is called wrong, and what that check may cost."""
 
 import pytest
-from work import sizes_solved
+from solved_meshes import sizes_solved
 
 import fracfem_cli as ff
 from fracfem_cli.estimation import answers
 from fracfem_cli.estimation.answers import SolutionAnswer
+from fracfem_cli.geometries.interval.fields.line_field import JacobiSolution
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error is (about|as large)")
 
@@ -41,3 +42,11 @@ def test_one_coarser_mesh_clears_a_true_exact(monkeypatch):
     sizes = sizes_solved(monkeypatch)
     assert u.error_estimate > 0
     assert sizes == [16]
+
+
+@pytest.mark.guards(JacobiSolution, "closed_form", False)
+def test_the_packages_own_closed_form_is_not_questioned(monkeypatch):
+    u = ff.solve(ff.uniform_mesh(16), 0.5)
+    sizes = sizes_solved(monkeypatch)
+    assert u.error_estimate > 0
+    assert not sizes

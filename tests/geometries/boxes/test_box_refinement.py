@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from work import sizes_solved
+from solved_meshes import sizes_solved
 
 import fracfem_cli as ff
 from fracfem_cli.errors import NewtonError
@@ -135,3 +135,12 @@ def test_a_solution_that_finer_meshes_of_a_square_lack_has_no_estimate(monkeypat
     monkeypatch.setattr(SolutionGoal, "solve", only_on_coarse_meshes)
     with pytest.raises(ff.AccuracyError, match="the error is unknown"):
         ff.solve(square(16), 1, "exp(u)/2", tol=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.guards(waves, "_LEAST_ANGLE", 0)
+def test_slow_convergence_is_not_blamed_on_a_potential_too_weak_for_waves():
+    """Near s = 3/2 nothing converges visibly, whatever the potential."""
+    u = ff.solve(square(8), 1.499, potential=-0.1)
+    with pytest.warns(RuntimeWarning, match="do not fall"):
+        assert u.error_estimate == np.inf

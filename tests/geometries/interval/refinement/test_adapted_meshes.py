@@ -7,7 +7,7 @@ import green
 import numpy as np
 import pytest
 from scipy import linalg
-from work import sizes_solved
+from solved_meshes import sizes_solved
 
 import fracfem_cli as ff
 from fracfem_cli.estimation import refinement, waves

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from work import sizes_solved
+from solved_meshes import sizes_solved
 
 import fracfem_cli as ff
 from fracfem_cli.geometries.interval.refinement import adaptivity, estimates, indicators
@@ -80,3 +80,16 @@ def test_a_faint_pole_that_makes_u_unbounded_is_found():
     u = ff.solve(ff.uniform_mesh(16), 0.1, "1 + 1e-7*abs(x)^-0.3")
     with pytest.warns(RuntimeWarning, match="u may be unbounded"):
         assert u.error_estimate == np.inf
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the error is unknown")
+@pytest.mark.guards(estimates, "waves_on", lambda goal, nested: np.zeros(1))
+def test_a_resonance_that_the_coarser_meshes_of_a_large_one_miss(monkeypatch):
+    """The mode's part in u is 30 times the error elsewhere. This mesh shows a tenth of it."""
+    monkeypatch.setattr(adaptivity, "_WAVE_ELEMENTS", 500)  # resolving it takes many seconds
+    depth = np.pi**2 / 4 - 2e-7
+    u = ff.solve(ff.uniform_mesh(1100), 1, "x + 3e-12", potential=-depth)
+    k = np.sqrt(depth)
+    at_the_middle = 3e-12 * (1 / np.cos(k) - 1) / depth
+    assert u.error_estimate >= 0.5 * abs(u(0) - at_the_middle)
