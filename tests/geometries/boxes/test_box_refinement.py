@@ -77,6 +77,7 @@ def test_an_error_that_falls_slowly_still_meets_its_tolerance():
     assert u.error_estimate <= 0.57 * u.values.max()
 
 
+@pytest.mark.slow
 @pytest.mark.guards(waves, "_PHASE", math.inf)
 def test_waves_that_no_cheap_mesh_follows_are_named():
     u = ff.solve(square(8), 1, "1 - x^2", potential=-1000)
