@@ -103,9 +103,12 @@ def stiffness_operator(mesh: PublicMesh, s: Real) -> LinearOperator:
 
 
 def mass_matrix(
-    mesh: PublicMesh, *, weight: Function = 1, sparse: bool = False,
+    mesh: PublicMesh,
+    *,
+    weight: Function = 1,
+    sparse: bool = False,
     precision: Precision = "double",
-) -> Any:  # fmt: skip
+) -> Any:
     """Assemble M_jk = ∫ weight φ_j φ_k.
 
     Parameters

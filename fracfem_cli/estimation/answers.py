@@ -17,7 +17,7 @@ from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.norms import Error
 from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, Array
 
-from .estimates import ErrorControl, Estimate, History, unsettled
+from .estimates import ErrorControl, Estimate, History, known_error, unsettled
 from .goals import Goal, Level, relative
 from .stop_reasons import Cause, StopReason, failure
 
@@ -33,6 +33,7 @@ class Answer(Generic[ResultT]):
 
     Meshes are chosen, and errors estimated, in float64 whatever the arithmetic of the result. So
     `goal_in` gives the goal for either. Without a tolerance, the estimate is made on first use.
+    `control` is the mesh's Geometry, of which only its part in error control is needed here.
     """
 
     def __init__(
@@ -53,6 +54,8 @@ class Answer(Generic[ResultT]):
         self._estimate: Estimate | None = None
         self._double_goal = goal if method.arithmetic.double else self._in_double(goal_in)
 
+        # A search in float64 has the result already. With more digits, its mesh is solved again.
+        # Without a search, or if it settled on no mesh, the given one is solved.
         level = self._search(mesh, method) if tolerance else None
         if level is None or not method.arithmetic.double:
             space = control.space(level.mesh if level else mesh, goal.s, method)
@@ -167,10 +170,7 @@ class SolutionAnswer(Answer[Galerkin]):
         l2_error = self.true_errors["l2"].value
         if largest_error is None or l2_error is None:
             return unsettled(1, StopReason(Cause.UNBOUNDED_EXACT))
-        return unsettled(1, None)._replace(
-            errors=np.array([float(largest_error)]),
-            integral_error=float(l2_error * np.sqrt(self.space.grid.volume)),
-        )
+        return known_error(float(largest_error), float(l2_error * np.sqrt(self.space.grid.volume)))
 
     @cached_property
     def exact_is_wrong(self) -> bool:

@@ -17,13 +17,20 @@ from .stop_reasons import StopReason
 MeshT = TypeVar("MeshT", bound=AnyMesh)
 History = list[tuple[int, Array]]  # N and the relative errors, for each settled step of a search
 
+# An answer's error is at most its distance from a reference plus the reference's error. An estimate
+# is no bound, and counts only this share of the latter (empirical): that has a margin of its own,
+# and the two may be largest at different places.
+REFERENCE_SHARE = 0.5
+
 
 class Estimate(NamedTuple):
     """Absolute errors, for each quantity. They are infinite if refinement does not settle."""
 
     errors: Array
-    limits: Array  # the extrapolated values
-    limit_errors: Array  # estimates of theirs
+    limits: Array  # the extrapolated values: eigenvalues, or max |u|
+    # A generous estimate of their errors. Unless more is known, it is the error of the answer that
+    # they were extrapolated from: the reference, or else the answer itself.
+    limit_errors: Array
     stop_reason: StopReason | None = None  # why the errors are infinite, or uncertain
     integral_error: float = np.inf  # of ∫u, if more is known of it than `errors` imply
 
@@ -32,6 +39,16 @@ def unsettled(count: int, stop_reason: StopReason | None) -> Estimate:
     """The estimate of so many quantities whose errors are unknown."""
     unknown = np.full(count, np.inf)
     return Estimate(unknown, np.full(count, np.nan), unknown, stop_reason)
+
+
+def known_error(largest_error: float, integral_error: float) -> Estimate:
+    """The true error of a solution, in the place of an estimate. Nothing is extrapolated."""
+    return Estimate(
+        errors=np.array([largest_error]),
+        limits=np.array([np.nan]),
+        limit_errors=np.array([np.inf]),
+        integral_error=integral_error,
+    )
 
 
 class Search(NamedTuple):

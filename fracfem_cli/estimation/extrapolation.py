@@ -24,9 +24,9 @@ class NestedSolutions(NamedTuple):
     contraction: Array  # that over the change before, but no faster than the goal's rate allows
     limits: Array  # the extrapolated values
 
-    def errors(self, slowest: float = 1) -> Array:
-        """The fine answer's, if the changes go on contracting so, or at least by `slowest`."""
-        return richardson.remainder(self.change, np.minimum(self.contraction, slowest))
+    def errors(self, contraction_at_most: float = 1) -> Array:
+        """The fine answer's errors, if the changes go on contracting as they did."""
+        return richardson.remainder(self.change, np.minimum(self.contraction, contraction_at_most))
 
 
 def nested_solutions(
@@ -51,9 +51,11 @@ def extrapolate(
     fine, middle, coarse = levels
     change = goal.distance(fine, middle, difference)
     change_before = goal.distance(middle, coarse, difference)
-    best = 2 ** -(halvings * goal.rate)
+    best = 2 ** -(halvings * goal.rate)  # the contraction on a well graded mesh
     clear = change > _CLEAR_OF_ROUNDING * (fine.rounding_errors + middle.rounding_errors)
     observed = np.where(clear, change / np.maximum(change_before, change + 1e-300), best)
+    # The errors assume no faster a contraction than the best, and so err on the safe side. The
+    # limits are to be near the truth, and follow the observed one further.
     trend = np.clip(observed, _FASTEST_TREND * best, _SLOWEST_TREND)
     return NestedSolutions(
         fine=fine,

@@ -19,7 +19,7 @@ _NEED_A_BOUNDED_SOLUTION = ("nodal", "max")
 def estimated_errors(coarse: Galerkin, middle: Galerkin, fine: Galerkin) -> dict[str, Error]:
     """The errors of `coarse`: its distance to `fine`, and what further refinement would add.
 
-    Where the changes do not contract, the distance is given as it is, and is not `resolved`.
+    Where the changes do not contract, the distance is given as it is, and is not `settled`.
     """
     with coarse.grid.arithmetic.active():
         first = _distances(coarse, middle, coarse.grid)

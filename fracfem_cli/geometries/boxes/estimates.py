@@ -1,7 +1,11 @@
 """The error of an answer on boxes, from nested meshes whose N doubles.
 
-The changes from N/4 to N/2 to N are extrapolated. Those say little of a coarse mesh. Its answer is
-therefore compared with a reference on a finer mesh, whose own error is estimated in that way.
+1. Choose a reference: the answer itself, or for a coarse mesh that on a finer one, while that is
+   cheap. The changes between coarse meshes say little.
+2. Estimate the reference's error from its changes from N/4 to N/2 to N. Spikes, waves or changes
+   that do not contract leave it unknown.
+3. Raise that by what the potential may do inside elements.
+4. If the reference is a finer answer, add a share of that error to the distance from it.
 """
 
 from collections.abc import Iterator
@@ -11,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
-from fracfem_cli.estimation.estimates import Estimate, unsettled
+from fracfem_cli.estimation.estimates import REFERENCE_SHARE, Estimate, unsettled
 from fracfem_cli.estimation.extrapolation import NestedSolutions, extrapolate, nested_solutions
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.nested_errors import estimated_errors
@@ -156,8 +160,13 @@ def _least_across_axes(grid: BoxGrid, V: Array) -> Iterator[tuple[Array, Array]]
 
 
 def _of_a_solution(goal: Goal, nested: NestedSolutions) -> Estimate:
-    """The largest error may move from mesh to mesh, so the changes cannot just be summed. The
-    coarsest level's error is estimated instead, and contracted twice."""
+    """Estimate max |u - u_h| as the larger of E q² and d q_best, with a margin.
+
+    The largest error may move from mesh to mesh, so the largest changes cannot just be summed. E is
+    the coarsest level's error, whose extrapolation uses the contraction at fixed nodes. Two steps
+    with the contraction q of the largest changes lead from there to this level. And whatever E is,
+    the next change is no smaller than the last one, d, contracted at the best rate.
+    """
     coarsest = estimated_errors(nested.coarse.result, nested.middle.result, nested.fine.result)
     if not coarsest["max"].settled:
         return unsettled(1, StopReason(Cause.NO_CONTRACTION))
@@ -204,7 +213,7 @@ def _against(goal: Goal, level: Level, reference: Level, of_reference: Estimate)
     """The distance to a finer reference, and what that one's own error may add."""
     integral_error = of_reference.integral_error
     if goal.pointwise:
-        errors = difference(reference, level) + of_reference.errors / 2
+        errors = difference(reference, level) + REFERENCE_SHARE * of_reference.errors
         integral_error += _integral_change(level, reference)
     else:
         distance = np.abs(level.values[: goal.count] - of_reference.limits)

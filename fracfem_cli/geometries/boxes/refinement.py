@@ -15,7 +15,7 @@ from fracfem_cli.numerics.arithmetic import Array
 from .estimates import AFFORDABLE, deserves_a_finer_reference, judge, mesh_of
 from .grids import TensorMesh
 
-_CHEAP = AFFORDABLE / 4  # elements that are spent even on a tolerance that is out of reach
+_WORTHWHILE = AFFORDABLE / 4  # elements that are spent even on a tolerance that is out of reach
 _LUCK = 0.3  # of a doubling: an error may fall by so much more than its rate predicts
 
 
@@ -58,14 +58,14 @@ class _Doubling:
 
     def next_mesh(self, step: _Step, targets: Targets) -> TensorMesh | StopReason:
         finer = self._mesh.refined()
-        if finer.size > _CHEAP and (reason := step.stop_reason or self._out_of_reach(step)):
+        if finer.size > _WORTHWHILE and (reason := step.stop_reason or self._out_of_reach(step)):
             return reason
         self._mesh = finer
         return finer
 
     def denser_mesh(self, reason: StopReason) -> TensorMesh | StopReason:
         self._mesh = self._mesh.refined()
-        return reason if self._mesh.size > _CHEAP else self._mesh
+        return reason if self._mesh.size > _WORTHWHILE else self._mesh
 
     def _out_of_reach(self, step: _Step) -> StopReason | None:
         goal = self._goal

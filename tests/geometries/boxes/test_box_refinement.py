@@ -110,7 +110,7 @@ def test_an_eigenvalue_that_falls_without_end_has_no_estimate(monkeypatch):
 @pytest.mark.guards(doubling._Doubling, "_out_of_reach", lambda refiner, step: None)
 @pytest.mark.parametrize(("tol", "words"), [(1e-9, "it would take"), (1e-30, "rounding hides")])
 def test_a_tolerance_out_of_reach_gets_only_cheap_meshes(monkeypatch, tol, words):
-    monkeypatch.setattr(doubling, "_CHEAP", 16**2)
+    monkeypatch.setattr(doubling, "_WORTHWHILE", 16**2)
     sizes_solved(monkeypatch, most=16)
     with pytest.raises(ff.AccuracyError, match=words):
         ff.solve(square(8), 1, tol=tol)

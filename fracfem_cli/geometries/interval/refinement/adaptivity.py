@@ -63,6 +63,7 @@ class Zoning:
     def __init__(self, goal: Goal, interval: Ends) -> None:
         self._marks = find_breakpoints(cast(list[LineField], goal.fields), interval, goal.s)
         self.zones = zones_between(self._marks.breakpoints)
+        self.has_inner_breakpoints = len(self._marks.breakpoints) > 2
         self.length = float(interval[1] - interval[0])
         self.difference = partial(difference_in, self.zones)
 

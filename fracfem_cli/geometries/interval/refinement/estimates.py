@@ -1,8 +1,12 @@
 """The error of an answer on a given mesh of an interval.
 
-It is the distance to a reference: a better answer, on a mesh that the refinement loop adapts.
-Where that would cost too much, because the given mesh is large and good, the changes from two
-coarser meshes are extrapolated.
+1. If the mesh is large, regular and converges well, extrapolate from two coarser meshes.
+2. Let the refinement loop adapt a reference, until its own error is small beside its distance from
+   the answer. After step 1 that would cost too much, so it gets a small budget, and only checks.
+3. The estimate is the distance to the reference, plus a share of the reference's error. That of
+   step 1 takes its place if the reference fell short of its target and does not contradict it.
+4. Any other reference that fell short, and is not clearly better, makes the estimate uncertain.
+   If none settled, the error is unknown.
 """
 
 from collections.abc import Sequence
@@ -12,7 +16,7 @@ from fractions import Fraction
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
-from fracfem_cli.estimation.estimates import Estimate, unsettled
+from fracfem_cli.estimation.estimates import REFERENCE_SHARE, Estimate, unsettled
 from fracfem_cli.estimation.extrapolation import nested_solutions
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.refinement import Refined, refine
@@ -63,26 +67,37 @@ def estimate(goal: Goal, level: Level) -> Estimate:
         return unsettled(goal.count, reason)
 
     measured = against(goal, level, refined.best, zoning)
-    if extrapolated and reason and _agree(measured, extrapolated):
+    if reason is None:  # the reference has met its target
+        return measured
+    if extrapolated and _agree(measured, extrapolated):
         return extrapolated
-    sharp = _SHARP * measured.limit_errors <= measured.errors
-    rounding = refined.best.level.rounding_errors[: goal.count]
-    if (sharp | (measured.errors < _NEAR_ROUNDING * rounding)).all():
+    if _is_clearly_better(refined.best, measured):
         return measured
     return measured._replace(stop_reason=reason)
 
 
+def _is_clearly_better(reference: Indicators, measured: Estimate) -> bool:
+    """Whether the reference is accurate beside the errors that it measures, or cannot be."""
+    count = len(measured.errors)
+    sharp = _SHARP * reference.errors[:count] <= measured.errors
+    near_rounding = measured.errors < _NEAR_ROUNDING * reference.level.rounding_errors[:count]
+    return bool((sharp | near_rounding).all())
+
+
+def estimate_of(goal: Goal, step: Indicators) -> Estimate:
+    """The estimate that the loop has made of a step's own answer."""
+    errors = step.errors[: goal.count]
+    return Estimate(errors, step.nested.limits[: goal.count], limit_errors=errors)
+
+
 def against(goal: Goal, level: Level, reference: Indicators, zoning: Zoning) -> Estimate:
-    """The distance to a reference, and half of the reference's own estimate."""
-    reference_errors = reference.errors[: goal.count]
-    limits = reference.nested.limits[: goal.count]
-    if level is reference.level:
-        return Estimate(reference_errors, limits, reference_errors)
+    """The distance to a reference, plus a share of the reference's own estimate."""
+    of_reference = estimate_of(goal, reference)
     if goal.pointwise:
         distance = goal.distance(level, reference.level, zoning.difference)
     else:
-        distance = np.abs(level.values[: goal.count] - limits)
-    return Estimate(distance + reference_errors / 2, limits, reference_errors)
+        distance = np.abs(level.values[: goal.count] - of_reference.limits)
+    return of_reference._replace(errors=distance + REFERENCE_SHARE * of_reference.errors)
 
 
 def _reference(
@@ -104,8 +119,12 @@ def _reference(
 
 
 def _agree(measured: Estimate, extrapolated: Estimate) -> bool:
-    """Whether the two answers' own errors explain the distance to a reference that is worse."""
-    return bool((measured.errors < 3 * measured.limit_errors + 2 * extrapolated.errors).all())
+    """Whether the two answers' own errors explain the distance to a reference that is worse.
+
+    Either estimate may be too low, so each gets an empirical factor.
+    """
+    of_reference = measured.limit_errors
+    return bool((measured.errors < 3 * of_reference + 2 * extrapolated.errors).all())
 
 
 def _from_coarser_meshes(goal: Goal, level: Level, zoning: Zoning) -> Estimate | None:
@@ -113,7 +132,7 @@ def _from_coarser_meshes(goal: Goal, level: Level, zoning: Zoning) -> Estimate |
     rate. Where the data are rough inside an element the error is erratic in N, so less is forgiven.
     """
     grid = line_of(level)
-    rough = len(zoning.zones) > 2
+    rough = zoning.has_inner_breakpoints
     large = _LARGE_IF_ROUGH if rough and goal.pointwise else _LARGE
     if large >= grid.mesh.N or not grid.arithmetic.double or not _is_regular(grid, zoning.zones):
         return None

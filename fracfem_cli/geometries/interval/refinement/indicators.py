@@ -81,6 +81,8 @@ def _tip(
     contraction = np.exp(-usable * span)
     errors = richardson.remainder(indicator, contraction)
     if goal.pointwise:
+        # If u ~ distance^γ, the first element spans a rise of about indicator/γ. No more of the
+        # change at the breakpoint can be due to this tip; the rest is made elsewhere.
         at_the_cusp = np.minimum(_cusp_error(nested, origin, contraction), indicator / usable)
         errors = np.maximum(indicator + errors, at_the_cusp)
     return Tip(element // 2, float(exponents.min()), errors)
@@ -107,9 +109,23 @@ def _hidden_wells(goal: Goal, level: Level) -> Array:
     return np.unique(np.clip(nodes[:, None] // 2 + [-1, 0, 1], 0, len(h) // 2 - 1))
 
 
+def _raised_at(tips: Sequence[Tip], measures: Array) -> Array:
+    """These measures by pair, with that of each tip raised to what is left below it."""
+    raised = measures.copy()
+    for tip in tips:
+        raised[tip.pair] = np.maximum(raised[tip.pair], tip.errors)
+    return raised
+
+
 class Indicators:
-    """The interval's Step. Its estimate is the larger of two: that from the changes between the
-    nested solutions, and for a solution the largest local error."""
+    """The interval's Step: an answer on a mesh of zones, with its estimate.
+
+    Let R be the error that the changes between the nested solutions imply. Before the margin and
+    the rounding error, the estimate is
+
+        for a solution:     max(R, the largest local error, what is left below any tip),
+        for an eigenvalue:  R + what is left below all the tips.
+    """
 
     stop_reason: StopReason | None = None  # set by the Refiner, which knows the budget
 
@@ -129,27 +145,25 @@ class Indicators:
         self.diverges = any(tip.diverges for tip in self.tips)
         self.settled = not (self.too_coarse or self.diverges or len(self._wells))
 
-        self._energies = fine.energies
-        self._local = fine.local if goal.pointwise else 0 * fine.local
-        below_the_tips = self._include_the_tips()
+        # Each tip stands for all that is left below it.
+        tips = [tip for tip in self.tips if not tip.diverges]
+        if goal.pointwise:
+            self._energies = fine.energies
+            self._local = _raised_at(tips, fine.local)
+            self._below_the_tips: Array | float = 0
+        else:
+            self._energies = _raised_at(tips, fine.energies)
+            self._local = 0 * fine.local
+            self._below_the_tips = sum(tip.errors for tip in tips)
         self._peak = self._local.max(axis=0)
 
-        def estimate(slowest: float) -> Array:
-            return _MARGIN * np.maximum(nested.errors(slowest) + below_the_tips, self._peak)
-
-        self.errors = estimate(1) + self.level.rounding_errors
+        self.errors = self._estimate(nested.errors()) + self.level.rounding_errors
         self.errors[self.errors < _VANISHED] = 0
-        self.likely = estimate(_HOPEFUL_CONTRACTION)
+        self.likely = self._estimate(nested.errors(contraction_at_most=_HOPEFUL_CONTRACTION))
         self.least_errors = _CERTIFIABLE * self.level.rounding_errors
 
-    def _include_the_tips(self) -> Array | float:
-        """Raise each tip's measure to what is left below it. Return what that adds to the error:
-        nothing to a largest one, and its sum to that of an eigenvalue."""
-        tips = [tip for tip in self.tips if not tip.diverges]
-        measures = self._local if self._goal.pointwise else self._energies
-        for tip in tips:
-            measures[tip.pair] = np.maximum(measures[tip.pair], tip.errors)
-        return 0 if self._goal.pointwise else sum(tip.errors for tip in tips)
+    def _estimate(self, from_the_changes: Array) -> Array:
+        return _MARGIN * np.maximum(from_the_changes + self._below_the_tips, self._peak)
 
     def demand(self, targets: Array) -> Array:
         """For each pair, the number of elements that are to replace each of its two."""

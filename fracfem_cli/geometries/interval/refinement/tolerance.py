@@ -14,7 +14,7 @@ from fracfem_cli.limits import MAX_ADAPTED_N, MAX_PRECISE_ADAPTED_N
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array
 
 from .adaptivity import Budget, ZoneRefiner, Zoning
-from .estimates import against
+from .estimates import against, estimate_of
 
 _WORTHWHILE = 2**14  # elements, for a tolerance that is out of reach
 
@@ -44,7 +44,7 @@ def within(tolerance: float, goal: Goal, start: Partition, method: Method) -> Se
             if _is_surely_within(estimate, allowed(level)):
                 history = [(start.N, goal.relative(estimate.errors, level))]
                 return Search(level, estimate, history, None)
-    return Search(best.level, against(goal, best.level, best, zoning), refined.history, reason)
+    return Search(best.level, estimate_of(goal, best), refined.history, reason)
 
 
 def _is_surely_within(estimate: Estimate, allowed: Array) -> bool:

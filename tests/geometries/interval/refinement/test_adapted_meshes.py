@@ -77,7 +77,7 @@ def test_newtons_method_goes_on_from_the_last_mesh():
 
 @pytest.mark.slow
 @pytest.mark.guards(indicators, "_cusp_error", lambda nested, node, contraction: 0)
-@pytest.mark.guards(indicators.Indicators, "_include_the_tips", lambda step: 0)
+@pytest.mark.guards(indicators, "_raised_at", lambda tips, measures: measures)
 @pytest.mark.guards(adaptivity, "_POWER_STEP", 1)
 def test_a_sharp_cusp_beside_larger_smooth_errors():
     """Near 0, u falls off like |x|^0.02, which changes little from one mesh to the next."""
