@@ -111,7 +111,7 @@ def _hidden_wells(goal: Goal, level: Level) -> Array:
 
 def _raised_at(tips: Sequence[Tip], measures: Array) -> Array:
     """These measures by pair, with that of each tip raised to what is left below it."""
-    raised = measures.copy()
+    raised = np.copy(measures)
     for tip in tips:
         raised[tip.pair] = np.maximum(raised[tip.pair], tip.errors)
     return raised
