@@ -120,10 +120,7 @@ def _flag_rising_estimates(rows: Sequence[Row]) -> None:
 
 def _has_stalled(rows: Sequence[Row]) -> bool:
     """Tell whether the L² error has stopped falling between the two finest N, above rounding."""
-    finest = rows[-2:]
-    if any(unresolved(row, "l2") for row in finest):
-        return False
-    rate = fits.rate(finest, "error_l2")
+    rate = fits.rate(rows[-2:], "error_l2")  # there is none if either error is unresolved
     return rate is not None and rate < _STALLED_RATE
 
 

@@ -1,6 +1,8 @@
 """Each special rule of the formulas, on an input that is wrong or refused without it."""
 
 import math
+from fractions import Fraction
+from functools import reduce
 from types import SimpleNamespace
 
 import mpmath as mp
@@ -10,6 +12,7 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli.formulas import (
+    derivative,
     enclosures,
     evaluation,
     hidden_features,
@@ -63,6 +66,7 @@ def test_a_strip_between_two_steps_is_found():
 
 
 @pytest.mark.guards(hidden_features, "_add_lone_samples", lambda *_: None)
+@pytest.mark.guards(survey, "_LONE", 1e300)
 def test_a_strip_that_one_first_sample_hits_is_found():
     line = ff.beta_mesh(6, 2)  # whose quadrature does not sample that place
     total = ff.load_vector(ff.box_mesh("square", line), "abs(y - 0.53125) < 1e-4").sum()
@@ -120,9 +124,15 @@ def test_what_is_zero_but_for_rounding_has_no_swing():
 
 
 @pytest.mark.guards(evaluation, "_shift_is_too_long", lambda *_: False)
+@pytest.mark.guards(evaluation, "_TRUSTED_SHIFT", 1e300)
 def test_the_error_bound_holds_where_rounding_steps_across_a_peak():
     """In float64 the inner sum is -100, and its error reaches far beyond the peak at 0."""
     assert_bounded("sech(1e20 + x - 1e20 - 100)", 100.0, 1)
+
+
+@pytest.mark.guards(evaluation, "_TRUSTED_CHANGE", 1e300)
+def test_the_error_bound_holds_where_rounding_steps_across_a_pole():
+    assert_bounded("(1e8 + x - 1e8 - 0.1)^-1", 0.1, float(1 / (Fraction(0.1) - Fraction(1, 10))))
 
 
 @pytest.mark.guards(evaluation, "_SMALLEST", 0.0)
@@ -136,6 +146,7 @@ def test_a_constant_with_a_step_at_a_tie_has_a_value():
 
 
 @pytest.mark.guards(evaluation, "_mended", lambda tree, positions, values: values)
+@pytest.mark.guards(evaluation, "_SCALE_AT_ZERO", 0)
 def test_a_removable_singularity_gets_its_limit():
     with np.errstate(all="ignore"):
         values = evaluation.MendedFloats(parser.parse("sin(x)/x"))({"x": np.zeros(2)})
@@ -176,3 +187,63 @@ def test_a_stray_bar_is_no_or():
 def test_a_travelling_wave_is_separated():
     terms = separation.separated(parser.parse("cos(x - t)"))
     assert not any(trees.uses(term.rest, ("t",)) for term in terms)
+
+
+def cuts_along_x(text, dimension):
+    """Search the square or the cube."""
+    boxes = np.array([[[-1.0, 1.0]] * dimension])
+    return hidden_features.feature_cuts(parser.parse(text), boxes, "f")[0]
+
+
+@pytest.mark.guards(hidden_features, "_FIRST_HALVINGS", {2: 0, 3: 0})
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_strip_that_a_first_sample_hits_does_not_hide_distant_ones(dimension):
+    cuts = cuts_along_x("abs(sin(6*x)) < 1e-3", dimension)
+    for middle in (-math.pi / 6, 0, math.pi / 6):
+        assert (np.abs(np.sin(6 * cuts[np.abs(cuts - middle) < 0.1])) < 1e-3).any()
+
+
+@pytest.mark.guards(hidden_features, "_REVEALING_GROWTH", math.nan)  # nothing exceeds it
+def test_a_strip_between_two_steps_is_cut_on_both_sides():
+    cuts = cuts_along_x("0.3 < x < 0.3002", 2)
+    assert ((cuts > 0.29) & (cuts < 0.3)).any()
+    assert ((cuts > 0.3002) & (cuts < 0.31)).any()
+
+
+@pytest.mark.guards(hidden_features, "_SEEN_ANYWAY", math.inf)
+def test_a_wide_slab_adds_few_cells_to_a_cube():
+    """Each cut adds a layer of cells to the 16 that an integral starts with."""
+    assert len(cuts_along_x("abs(x - 0.3) < 0.01", 3)) <= 16 / 4
+
+
+@pytest.mark.guards(survey, "_NEGLIGIBLE", 0)
+def test_rounding_is_no_feature():
+    assert len(cuts_along_x("sqrt(x*x + (1 - x)*(1 + x))", 2)) == 0
+
+
+@pytest.mark.guards(enclosures, "_FITTED_SWEEP", math.inf)
+def test_a_wave_with_whole_periods_between_all_samples_is_not_smooth():
+    """The nodes are multiples of 2^-30, so that the samples are those of sin(x)."""
+    assert not outline_on_unit_panel("sin(2*pi*2^30*x + x)").smooth.any()
+
+
+@pytest.mark.guards(enclosures, "_NOISE_MARGIN", 0)
+def test_a_constant_with_rounding_errors_is_smooth():
+    assert outline_on_unit_panel("sqrt(x + 2)*sqrt(x + 2) - x").smooth.all()
+
+
+def all_are_smooth(name, arguments, rounding_error):
+    return reduce(np.logical_and, [argument.smooth for argument in arguments])
+
+
+@pytest.mark.guards(enclosures, "_arguments_are_smooth", all_are_smooth)
+def test_a_jump_that_is_lost_in_a_sum_needs_no_cut():
+    assert outline_on_unit_panel("2 + x + 1e-20*sign(x - 0.3)").smooth.all()
+
+
+@pytest.mark.guards(derivative, "_SMALLEST_SCALE", 0)
+def test_a_special_function_has_its_slope_at_zero():
+    u = np.array([0, 1e-12])
+    with np.errstate(all="ignore"):
+        slopes = derivative.derivative(parser.parse("hyp1f1(1, 2, u)"), {"u": u}, "u")
+    assert slopes == pytest.approx([1 / 2, 1 / 2], rel=1e-5)  # of (e^u - 1)/u

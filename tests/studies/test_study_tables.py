@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import pytest
 
+from fracfem_cli.geometries.boxes.domain import Boxes
 from fracfem_cli.studies import (
     assemble,
     converge,
@@ -81,6 +82,18 @@ def test_no_rate_is_predicted_for_a_solution_that_may_be_smoother(fracfem):
 def test_an_error_that_stops_falling_questions_exact(fracfem):
     run = fracfem("converge --s 1 --mesh uniform -N 16,32 --exact '0.6*(1 - x^2)'")
     assert "the error has stopped falling" in run.text
+
+
+@pytest.mark.guards(fits, "unresolved", never)
+def test_an_error_that_has_reached_rounding_does_not_question_exact():
+    rows = [{"N": N, "error_l2": "1e-16", "unresolved": "l2"} for N in ("16", "32")]
+    assert not converge._has_stalled(rows)
+
+
+@pytest.mark.guards(Boxes, "is_product", True)
+def test_no_slope_is_predicted_on_a_domain_with_an_inner_corner(fracfem):
+    [fit] = fracfem("cond --s 1 --domain L -N 4,8").table("fits")
+    assert not any(cell for name, cell in fit.items() if "predicted" in name)
 
 
 @pytest.mark.guards(eig, "_fewest_unknowns", lambda settings: math.inf)

@@ -159,11 +159,14 @@ def _gauss_order(cell_count: int) -> int:
 
 def _typical_size(rule: CellRule, cells: Cells) -> float:
     """Return the median of |mean of the integrand| over a selection of the cells."""
-    stride = 1 + cells.size // _PROBED_CELLS
-    if stride % 2 == 0:  # rows often hold 2^k cells, and an even stride would skip whole columns
-        stride += 1
+    stride = _made_odd(1 + cells.size // _PROBED_CELLS)
     probe = rule.apply(cells.select(slice(None, None, stride)))
     return float(np.median(np.abs(probe.means)))
+
+
+def _made_odd(stride: int) -> int:
+    """Round up to an odd stride. Rows often hold 2^k cells, and an even one skips whole columns."""
+    return stride + 1 if stride % 2 == 0 else stride
 
 
 def _sample_budget(first_samples: int, fields: Sequence[BoxField], tolerance: float) -> float:

@@ -129,3 +129,30 @@ def test_a_load_without_an_integral_is_refused():
 def test_errors_within_the_promise_bring_no_note(recwarn):
     ff.load_vector(SQUARE, "1/sqrt(x^2 + y^2)")
     assert not recwarn
+
+
+@pytest.mark.guards(cell_rule, "_NARROWEST", 0)
+def test_what_rounding_hides_of_a_pole_along_a_line_is_reported():
+    """In narrower cells all samples would round to one point, and so the two rules would agree."""
+    integrals = over_the_square(Counted(lambda x, y: (1 - x) ** -0.5))
+    truth = 4 * math.sqrt(2)
+    assert abs(integrals.values.sum() - truth) > PROMISE * truth
+    assert integrals.unresolved.sum() > PROMISE * truth
+
+
+@pytest.mark.guards(cubature, "_ROUNDS_AHEAD", 1)
+def test_a_faint_curved_jump_does_not_take_the_work_from_a_strong_straight_one(monkeypatch):
+    monkeypatch.setattr(cubature, "_EXTRA_SAMPLES", 1e6)
+    monkeypatch.setattr(cubature, "_OVERTIME_CELLS", 0)
+    faint = 1e-6
+    integrals = over_the_square(Counted(lambda x, y: (x > 0.3) + faint * (x * x + y * y < 0.5)))
+    assert integrals.values.sum() == pytest.approx(1.4 + faint * math.pi / 2, abs=faint / 10)
+
+
+@pytest.mark.guards(cubature, "_made_odd", lambda stride: stride)
+def test_the_typical_size_is_not_that_of_a_few_columns(monkeypatch):
+    monkeypatch.setattr(cubature, "_PROBED_CELLS", 65)  # one in 64, which is the length of a row
+    grid = unwrapped(SQUARE).grid()
+    field = Counted(lambda x, y: 1 + 1e12 * (y < -0.97))
+    cells = panels.first_cells(grid, [field])
+    assert cubature._typical_size(cell_rule.CellRule(grid, field, 0, 3), cells) == pytest.approx(1)

@@ -67,3 +67,9 @@ def test_a_callable_may_be_undefined_on_a_line():
 
     truth = twice_integrated(-1) - 2 * twice_integrated(0) + twice_integrated(1)
     assert ff.load_vector(ONE_HAT, sinc) == pytest.approx([truth], rel=1e-10)
+
+
+@pytest.mark.guards(formula_field, "with_ties", formula_field.in_balls)
+def test_a_zero_that_no_precision_proves_is_not_refused():
+    x = np.array([0.5])
+    assert formula("x + sqrt(sin(pi))").at([x, x]) == pytest.approx([0.5])  # to √eps

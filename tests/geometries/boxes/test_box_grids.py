@@ -5,7 +5,7 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli.geometries.base import unwrapped
-from fracfem_cli.geometries.boxes import axis, grids, norms
+from fracfem_cli.geometries.boxes import axis, grids, norms, panels
 
 
 @pytest.mark.guards(axis, "_ZERO_WITHIN", 0)
@@ -37,3 +37,22 @@ def test_the_maximum_error_is_found_between_the_first_samples():
     mesh = ff.box_mesh("square", ff.uniform_mesh(4))
     u = ff.solve(mesh, 0.5, 0, exact=lambda x, y: np.exp(-400 * ((x - 0.305) ** 2 + y**2)))
     assert u.errors()["max"] == pytest.approx(1, rel=1e-3)
+
+
+def supremum(function):
+    grid = unwrapped(ff.box_mesh("square", ff.uniform_mesh(4))).grid()
+    cells = panels.first_cells(grid, [])
+    return norms._supremum(lambda points: function(*points.coordinates), grid, cells)
+
+
+@pytest.mark.guards(norms, "_ZOOM_NODES", np.linspace(0, 1, 5))
+def test_a_value_on_a_mesh_line_alone_is_no_maximum():
+    """Both pieces of this function claim the line x = 0."""
+    assert supremum(lambda x, y: (1 + x) * (x <= 0) + (1 - x) * (x >= 0) + 0 * y) == pytest.approx(
+        1
+    )
+
+
+@pytest.mark.guards(norms, "_FIRST_NODES", np.linspace(0, 1, 3))
+def test_a_value_on_a_mesh_line_alone_does_not_draw_the_search_away():
+    assert supremum(lambda x, y: 2 * (x == 0) + x + 0 * y) == pytest.approx(1)

@@ -105,3 +105,15 @@ def test_far_ends_are_not_added():
 @pytest.mark.guards(node_files, "_END_ROUNDING", 0)
 def test_a_rounded_end_is_not_added_again():
     assert len(parse_nodes("0 0.1 0.3333333333333333", [], (F(0), F(1, 3))).nodes) == 3
+
+
+@pytest.mark.guards(node_files, "_MESH_CSV_TOLERANCE", 0)
+def test_a_mesh_csv_may_have_been_rounded_by_a_spreadsheet():
+    text = "x,from_left,h\n-1,,\n-0.333333333333333,,0.666666666666667\n1,,1.33333333333333"
+    assert parse_nodes(text, []).grid().x == pytest.approx([-1, -1 / 3, 1], rel=1e-14)
+
+
+@pytest.mark.guards(node_files, "_MESH_CSV_TOLERANCE", 1)
+def test_an_edited_x_in_a_mesh_csv_is_not_ignored():
+    with pytest.raises(ff.InputError, match="h is not the positive step to x"):
+        parse_nodes("x,from_left,h\n-1,,\n0.001,,1\n1,,1", [])

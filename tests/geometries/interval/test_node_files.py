@@ -10,7 +10,7 @@ from scipy import io
 import fracfem_cli as ff
 from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.geometries.base import unwrapped
-from fracfem_cli.geometries.interval.files import node_files, node_tables
+from fracfem_cli.geometries.interval.files import node_arrays, node_files, node_tables
 from fracfem_cli.geometries.interval.files.node_files import parse_nodes
 from fracfem_cli.numerics.arithmetic import DOUBLE
 
@@ -131,6 +131,8 @@ def test_a_mesh_of_another_interval_is_refused(fracfem, tmp_path, ends):
     assert "ends -1 and 1" in fracfem(f"cond --s 0.5 --mesh nodes.txt --interval={ends}", 2).text
 
 
+@pytest.mark.guards(node_arrays, "_name_of_nodes", lambda sizes: next(iter(sizes)))
+@pytest.mark.guards(node_arrays, "_MOST_COORDINATES", 1)
 def test_matlab_and_numpy_archives(tmp_path):
     x = np.array(NODES, dtype=float)
     io.savemat(tmp_path / "one.mat", {"grid": x, "N": 3}, do_compression=True)
@@ -156,6 +158,7 @@ def test_matlab_and_numpy_archives(tmp_path):
         (b"\x89HDF\r\n", "HDF5"),
     ],
 )
+@pytest.mark.guards(node_arrays, "_NOT_READ", {})
 def test_a_format_that_is_not_read_is_named(tmp_path, start, name):
     (tmp_path / "mesh").write_bytes(start + b"0\n1\n2\n")
     with pytest.raises(ff.InputError, match=name):

@@ -10,6 +10,7 @@ import fracfem_cli as ff
 from fracfem_cli.fem.fields import Reaction
 from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.boxes.sampling import SampledBoxes
+from fracfem_cli.geometries.interval.integrals.sampling import SampledLine
 from fracfem_cli.geometries.products import moving_features, sampled_terms
 from fracfem_cli.geometries.products.moving_features import FeatureFollower
 from fracfem_cli.geometries.products.sampled_terms import SampledTerm
@@ -86,3 +87,16 @@ def test_the_work_on_a_curved_front_is_bounded():
 @pytest.mark.guards(sampled_terms, "_finite_slopes", lambda slopes: slopes)
 def test_an_infinite_slope_leaves_the_jacobian_finite():
     assert np.isfinite(rule_for(Root()).jacobian(0, ZERO).diagonal).all()
+
+
+@pytest.mark.guards(moving_features, "_NARROWEST", 0)
+def test_no_cell_at_a_pole_is_spent_on_samples_that_round_to_one_point():
+    line = SampledLine(unwrapped(LINE).grid())
+    follower = FeatureFollower(line, line.panels([], Fraction(1, 2), 1, True), 5, 1e-10)
+
+    def pole(located):
+        return (np.abs(line.positions(located)["x"] - 0.3) + 1e-17) ** -0.8
+
+    cells = follower.follow(pole).cells
+    left, right = line.positions(cells.located(np.array([0.0, 1.0])))["x"]
+    assert (left < right).all()

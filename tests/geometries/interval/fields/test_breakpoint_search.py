@@ -23,6 +23,7 @@ def search(f, s=F(1, 2)):
 
 
 @pytest.mark.guards(breakpoints, "_simple_fraction_in", lambda extent: None)
+@pytest.mark.guards(breakpoints, "_POINT", 0)
 def test_a_jump_at_a_simple_fraction_is_placed_exactly():
     result = search("x > 1/3")
     assert result.breakpoints == [-1, F(1, 3), 1]

@@ -1,6 +1,7 @@
 """What keeps a formula's values right, and its survey short, where the plain method would not."""
 
 import math
+from fractions import Fraction
 
 import mpmath as mp
 import numpy as np
@@ -10,11 +11,14 @@ import pytest
 import fracfem_cli as ff
 from fracfem_cli.formulas.evaluation import in_balls
 from fracfem_cli.formulas.operations import OPERATIONS
+from fracfem_cli.formulas.parser import parse
 from fracfem_cli.geometries.interval.fields import formula_field, formula_in_balls, narrow_features
 from fracfem_cli.geometries.interval.fields.formula_field import Formula
 from fracfem_cli.geometries.interval.fields.formula_in_balls import FormulaInBalls
 from fracfem_cli.geometries.interval.fields.line_field import LineField
 from fracfem_cli.geometries.interval.integrals import quadrature
+from fracfem_cli.geometries.interval.meshes.points import at_shares
+from fracfem_cli.numerics.arithmetic import DOUBLE
 
 MESH = ff.uniform_mesh(4)  # its hats sum to 1 on |x| ≤ 1/2, and their areas to 3/2
 
@@ -176,3 +180,28 @@ def test_a_jump_costs_quadrature_only_a_few_panels(monkeypatch):
 @pytest.mark.guards(narrow_features, "_GRADED_RATIO", 0)
 def test_a_singular_node_costs_less_than_a_panel_for_each_halving(monkeypatch):
     assert added_panels(monkeypatch, "abs(x)^-0.5") < 2 * 40  # both sides are halved 46 times
+
+
+def value_at(x, text, name="f"):
+    interval = (Fraction(-1), Fraction(1))
+    field = Formula(parse(text), name, interval, None)
+    return field(at_shares(interval, np.array([(x + 1) / 2]), DOUBLE)).item()
+
+
+@pytest.mark.guards(formula_field, "_POTENTIALS", ())
+def test_a_potential_keeps_its_digits_in_a_well_between_the_probes():
+    V = "1e20*(abs(x) > 0.005) + ((1e12 + x^2 + 1) - 1e12)"
+    assert value_at(0.004, V, "potential") == pytest.approx(1 + 0.004**2, rel=promises.LOADS)
+
+
+@pytest.mark.guards(formula_field, "_ASSUMED_SIZE", 1)
+def test_a_tiny_formula_that_is_zero_at_every_probe_keeps_its_digits():
+    value = value_at(0.3, "(abs(x - 0.3) < 1e-3)*(1 - cos(1e-30))")
+    assert value == pytest.approx(1e-60 / 2, rel=promises.LOADS, abs=0)
+
+
+@pytest.mark.guards(formula_field, "_OUTLINE_DISCOUNT", 1)
+def test_the_loss_of_a_few_digits_needs_no_outline_in_balls(monkeypatch):
+    calls = record_calls(monkeypatch, FormulaInBalls, "outline")
+    ff.load_vector(MESH, "sin(30*x)")
+    assert not calls

@@ -1,6 +1,7 @@
 """The special rules of quadrature, of the checks on loads and of the error norms."""
 
 import math
+from contextlib import nullcontext
 from fractions import Fraction
 
 import numpy as np
@@ -8,6 +9,10 @@ import promises
 import pytest
 
 import fracfem_cli as ff
+from fracfem_cli.formulas.parser import parse
+from fracfem_cli.geometries.base import unwrapped
+from fracfem_cli.geometries.interval.fields import breakpoints
+from fracfem_cli.geometries.interval.fields.formula_field import Formula
 from fracfem_cli.geometries.interval.fields.line_field import PiecewiseLinear
 from fracfem_cli.geometries.interval.integrals import (
     loads,
@@ -15,7 +20,9 @@ from fracfem_cli.geometries.interval.integrals import (
     panel_rules,
     quadrature,
     refusals,
+    sampling,
 )
+from fracfem_cli.geometries.interval.meshes import points
 from fracfem_cli.geometries.interval.meshes.partition import from_nodes
 
 MESH = ff.uniform_mesh(4)  # its hats sum to 1 on |x| ≤ 1/2, and their areas to 3/2
@@ -47,6 +54,7 @@ def test_a_box_too_narrow_for_float64_is_integrated_in_balls():
 
 @pytest.mark.filterwarnings("ignore:.*may be off by")
 @pytest.mark.guards(quadrature, "_cap_errors_at_nodes", lambda *_: None)
+@pytest.mark.guards(panel_rules, "_STEEPEST_CUT", 0)
 def test_a_strong_pole_of_a_callable_at_a_node_is_integrated():
     b = ff.load_vector(MESH, lambda x: np.abs(x) ** -0.95)
     assert b == pytest.approx(loads_of_a_pole(0.95), rel=1e-7)  # a larger error is refused
@@ -89,6 +97,12 @@ def test_a_spike_of_an_array_is_seen_from_another_mesh():
     assert load == pytest.approx(1 - 0.30001, rel=1e-9)  # the rounding of x, over the spike's width
 
 
+def forgetting_what_hides(self, panels, cut=quadrature._Integration._cut_around_features):
+    panels, hidden = cut(self, panels)
+    return panels, 0 * hidden
+
+
+@pytest.mark.guards(quadrature._Integration, "_cut_around_features", forgetting_what_hides)
 @pytest.mark.guards(refusals, "_is_bounded_around", lambda *_: False)
 def test_a_bounded_feature_is_not_called_a_pole():
     with pytest.raises(ff.AccuracyError, match="too narrow"):
@@ -149,3 +163,42 @@ def test_a_pole_has_no_maximum():
 def test_a_cusp_has_a_maximum():
     u = ff.solve(MESH, 1, 0, exact="max(0, 1 - 2*abs(x - 0.3)^0.3)")
     assert u.errors()["max"] == pytest.approx(1, rel=promises.ERROR_MAX)
+
+
+@pytest.mark.guards(quadrature, "_PLACE_ROUNDING", 0)
+def test_a_bump_that_the_rounding_of_points_spoils_is_integrated_in_balls():
+    b = ff.load_vector(MESH, "1e9*exp(-1e18*(x - 0.3)^2)")
+    assert b.sum() == pytest.approx(math.sqrt(math.pi), rel=promises.LOADS)
+
+
+@pytest.mark.guards(quadrature, "_RETRY_WIDTH", 0)
+def test_a_pole_at_an_end_goes_to_balls_before_float64_overflows():
+    """The load is the second difference of (1 - x)^0.1 / (0.1 · -0.9)."""
+    [load] = ff.load_vector(ff.uniform_mesh(2), "(1 - x)^-1.9")
+    assert load == pytest.approx((2 - 2**0.1) / 0.09, rel=promises.LOADS)
+
+
+@pytest.mark.guards(quadrature, "_sizes_around", lambda sizes, chosen: sizes[:, chosen].sum(axis=0))
+def test_an_error_that_is_negligible_beside_the_next_element_needs_no_balls(monkeypatch):
+    retries = []
+    monkeypatch.setattr(quadrature, "_retry_in_balls", lambda *arguments: retries.append(arguments))
+    b = ff.load_vector(MESH, "(abs(x + 0.3) < 1e-8) + (x > 0)")
+    assert b.sum() == pytest.approx(2e-8 + 3 / 4, rel=promises.LOADS)
+    assert not retries
+
+
+@pytest.mark.guards(points, "_SLIVER", 0)
+def test_nodes_that_two_meshes_share_add_no_panels():
+    coarse = unwrapped(ff.uniform_mesh(10)).grid()
+    fine = unwrapped(ff.uniform_mesh(30)).grid()
+    assert len(points.cut_at(coarse, points.first_panels(coarse, 1), fine).element) == 30
+
+
+@pytest.mark.guards(sampling, "suppress", lambda *_: nullcontext())
+@pytest.mark.parametrize("shape", ["sin(1e7*x)", "sqrt(abs(x - 0.3) - 1e-3)"])
+def test_a_shape_that_cannot_be_searched_is_still_sampled(shape, monkeypatch):
+    monkeypatch.setattr(breakpoints, "_MOST_PANELS", 500)  # to give up sooner
+    grid = unwrapped(MESH).grid()
+    field = Formula(parse(shape), "f", grid.mesh.interval, None)
+    [(element, _, width)] = sampling.SampledLine(grid).panels([field], Fraction(1, 2), 1, False)
+    assert np.bincount(element, width) == pytest.approx([1, 1, 1, 1])
