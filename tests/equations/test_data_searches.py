@@ -1,5 +1,7 @@
 """Data whose features only a search finds, or whose values are only limits."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy import special
@@ -7,6 +9,9 @@ from semi_discrete import box_loads, driven, inner, modes
 
 import fracfem_cli as ff
 from fracfem_cli.equations import evolving, reactions, steady, time_factors, time_marks
+from fracfem_cli.geometries.base import unwrapped
+from fracfem_cli.problem.problem import read_problem
+from fracfem_cli.problem.schedule import read_schedule
 from fracfem_cli.solvers.time import semi_discrete
 
 LINE = ff.beta_mesh(8, 2)
@@ -119,3 +124,68 @@ def test_a_callable_has_a_slope_where_u_is_zero():
     A = ff.stiffness_matrix(LINE, 0.5) + 100 * ff.mass_matrix(LINE)
     assert u.values[1:-1] == pytest.approx(np.linalg.solve(A, ff.load_vector(LINE, 1)), rel=1e-8)
     assert u.iterations <= 3  # one more, if rounding has spoilt the central difference
+
+
+@pytest.mark.guards(time_factors, "_BACKGROUND", Fraction(0))
+def test_the_far_tails_of_a_pulse_do_not_shorten_the_steps():
+    def weight(r):
+        return np.sqrt(np.pi) / 100 * np.exp(-0.7 * r + (r / 200) ** 2)
+
+    run = evolved(f="exp(-1e4*(t - 0.3)^2)")
+    assert_within(run, response(ff.load_vector(LINE, 1), weight))
+    assert run.steps < 175
+
+
+def problem_in_time(**data):
+    return read_problem(unwrapped(LINE).domain, Fraction(1, 2), read_schedule(1, [1]), **data)
+
+
+def factor_of(f):
+    problem = problem_in_time(f=f)
+    return time_factors.TimeFactor(problem.f, "f", problem.s, problem.schedule)
+
+
+@pytest.mark.guards(time_factors, "_JUST_INSIDE", 0)
+def test_a_factor_takes_its_limit_at_the_start():
+    assert factor_of("1 + t*log(t)")(0.0) == pytest.approx(1)
+
+
+def marks_without_fallback(function, until, exactly):
+    jumps, singular, panels = function.breakpoints(exactly)
+    return time_factors.Marks(jumps, panels, singular)
+
+
+@pytest.mark.guards(time_factors, "_callable_marks", marks_without_fallback)
+def test_a_callable_is_not_refused_for_its_own_rounding():
+    factor = factor_of(lambda t: (np.exp(t) - 1) / t)
+    assert factor(0.5) == pytest.approx(2 * np.expm1(0.5))
+
+
+def marks_of_mixed(term, outside=False):
+    problem = problem_in_time(f=term)
+    return time_marks.mixed_marks(problem.f, problem, Fraction(1), outside)
+
+
+def finds_jump(term, t, outside=False):
+    return any(pytest.approx(t) in marks.jumps for marks in marks_of_mixed(term, outside))
+
+
+@pytest.mark.guards(time_marks, "_parts_in_time", lambda tree: [])
+def test_a_jump_in_time_is_found_inside_a_function_of_x():
+    assert finds_jump("exp(x*(t > 0.3))", 0.3)
+
+
+@pytest.mark.guards(time_marks, "_SHARES", [])
+def test_a_pulse_between_the_rows_of_the_table_gets_a_panel():
+    all_marks = marks_of_mixed("abs(t - 0.3 - 1e-6*x) < 1e-5")
+    assert any(abs(t - 0.3) < 2e-5 for marks in all_marks for t in marks.panels)
+
+
+@pytest.mark.guards(time_marks, "_FARTHEST", 1)
+def test_an_event_many_lengths_outside_is_found():
+    assert finds_jump(lambda x, t: (np.abs(x - 50) < 2) * (t > 0.43), 0.43, outside=True)
+
+
+@pytest.mark.guards(time_marks, "_ABRUPT", 0)
+def test_a_smooth_callable_is_searched_nowhere():
+    assert not list(marks_of_mixed(lambda x, t: np.cos(x - t)))

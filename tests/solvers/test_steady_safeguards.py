@@ -101,3 +101,38 @@ def test_an_eigenvalue_that_is_lost_in_a_cancellation_is_refused():
     """For s = 1 and h = 1, the one eigenvalue is 2/(2/3) = 3 above the mean of V over u²."""
     with pytest.raises(ff.AccuracyError, match="rounding may change eigenvalue 1"):
         ff.eigenpairs(ff.uniform_mesh(2), 1, k=1, potential="1e14*x")
+
+
+@pytest.mark.guards(newton, "_ROUNDING_SAFETY", 0)
+def test_newtons_method_ends_at_rounding_so_that_a_resonance_is_named():
+    mesh = ff.uniform_mesh(16)
+    first = linalg.eigvalsh(ff.stiffness_matrix(mesh, 0.5), ff.mass_matrix(mesh))[0]
+    with pytest.raises(ff.AccuracyError, match="resonance"):
+        ff.solve(mesh, 0.5, f"exp(x) + {first * (1 - 3e-9):.17g}*u")
+
+
+@pytest.mark.guards(newton, "_WORST_ROUNDING", np.inf)
+def test_one_ill_conditioned_step_does_not_end_newtons_method(monkeypatch):
+    """One hat has S = 2 for s = 1, ∫ φ = 1 and ∫ φ⁴ = 2/5. So 2w = 60 - 2w³/5."""
+    solve = krylov.DoubleSystem.solve
+    roundings = iter([1.0])  # of the first step alone
+
+    def pessimistic(system, loads):
+        solved = solve(system, loads)
+        return solved._replace(rounding=next(roundings, solved.rounding))
+
+    monkeypatch.setattr(krylov.DoubleSystem, "solve", pessimistic)
+    u = ff.solve(ff.uniform_mesh(2), 1, "60 - u^3", initial=9)
+    assert u(0) == pytest.approx(5, rel=1e-8)
+
+
+@pytest.mark.guards(newton, "_MAXIMUM_WEIGHT", 0)
+def test_an_overshoot_on_tiny_elements_is_damped():
+    u = ff.solve(ff.beta_mesh(16, 20), 0.1, "(1 - x^2)^-0.3 - exp(u)")
+    assert u.iterations <= 8  # 10, if only the mean square is watched
+
+
+@pytest.mark.guards(newton, "_LEAST_DAMPING", 1e-300)
+def test_newtons_method_gives_up_within_ten_steps_beyond_a_fold():
+    with pytest.raises(ff.AccuracyError, match=r"stopped after \d steps"):
+        ff.solve(ff.beta_mesh(8, 2), 0.5, "9*exp(u)")

@@ -11,6 +11,7 @@ from semi_discrete import driven, inner, modes
 import fracfem_cli as ff
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 from fracfem_cli.solvers.time import controller, damping, scale, scheme, stages
+from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
 LINE = ff.beta_mesh(8, 2)
 MOST_ATTEMPTS = 400  # well above what any run here needs, so that one that is lost ends soon
@@ -140,6 +141,93 @@ def test_steps_do_not_shrink_to_mend_the_errors_of_the_loads():
     square = ff.box_mesh("square", ff.uniform_mesh(2))
     with pytest.warns(RuntimeWarning, match="limit the accuracy in time"):
         final_values(0.1, 1e-8, square, f="(x - t + 0.5)^2 + y^2 < 0.09")
+
+
+@pytest.mark.guards(controller, "_WORTH_SHRINKING", 1)
+@pytest.mark.guards(stages, "_SAME_LENGTH", 0)
+def test_a_matrix_serves_several_steps_while_they_slowly_shorten(work):
+    final_values(1, 1e-5, f="exp(5*t^2)")
+    assert work["matrices"] < work["attempts"] / 3
+
+
+@pytest.mark.guards(controller, "_next_length", lambda h, growth, wanted: h * growth)
+def test_steps_recover_at_once_from_two_close_outputs(work):
+    ff.evolve(LINE, 0.5, 1, initial=1, times=[0.5, 1], tol=1e-3)
+    usual_attempts = work.pop("attempts")
+    ff.evolve(LINE, 0.5, 1, initial=1, times=[0.5, 0.5 + 1e-9, 1], tol=1e-3)
+    assert work["attempts"] <= usual_attempts + 3
+
+
+@pytest.mark.guards(controller, "_TRANSIENT_GROWTH", math.inf)
+def test_a_transient_does_not_spoil_the_guesses_of_the_next_step(work):
+    """u is steady after a time of about 1e-9."""
+    f = "1e9*(2 - exp(u))"
+    steady = ff.solve(LINE, 0.5, f, initial=1)
+    assert_within(final_values(1, 1e-2, f=f, initial=1), inner(LINE, steady), 1e-2)
+    assert work["attempts"] <= 6
+
+
+@pytest.mark.guards(scheme, "_first_guess", lambda line, last_bend, h: line)
+def test_the_last_step_helps_to_guess_the_stages(work):
+    final_values(1, 1e-4, f="100*exp(3*t) - u^3")
+    assert work["corrections"] < 13 * work["attempts"]  # straight lines take almost 14
+
+
+@pytest.mark.guards(stages, "_USUAL_ITERATIONS", math.inf)
+def test_a_stale_jacobian_is_renewed_before_a_stage_fails(work):
+    final_values(1, 1e-3, f="100*(u - u^3)", initial="0.01*(1 - x^2)")
+    assert work["corrections"] < 13 * work["attempts"]  # otherwise over 15
+
+
+@pytest.mark.guards(stages, "_FIRST_CONTRACTION", 0)
+def test_a_first_correction_is_not_trusted_to_solve_a_nonlinear_stage():
+    """One hat has ∫ φ² = 2/3 and ∫ φ³ = 1/2, so w' = -λ w + 3w²/4, which is Bernoulli's."""
+    hat = ff.uniform_mesh(2)
+    [rate], _, _ = modes(hat, 0.5)
+    balance = 0.75 / rate
+    truth = 1 / (balance + (1 / 4 - balance) * math.exp(0.25 * rate))
+    assert_within(final_values(0.25, 1e-4, hat, f="u^2", initial=4 * ones(hat)), truth, 1e-4)
+
+
+@pytest.mark.guards(scale.Scale, "record_jump", lambda self, t: None)
+def test_short_steps_after_a_jump_are_not_taken_for_the_end_of_u():
+    """The pulse of V multiplies u by exp(-10), and errors must be relative to what is left."""
+    values = final_values(1, 1e-2, potential="1e8*(0.5 < t < 0.5 + 1e-7)", initial=ones())
+    assert_within(values, math.exp(-10) * decayed_from_one(1), 1e-2)
+
+
+@pytest.mark.guards(controller, "_SHORTEST_PANEL", 0)
+def test_steps_do_not_follow_the_search_all_the_way_to_a_cusp(work):
+    loads = ff.load_vector(LINE, 1)
+    breaks = 0.3 + np.outer([-1, 1], 0.5 ** np.arange(1, 20)).ravel()
+    truth = driven(LINE, 0.5, lambda t: abs(t - 0.3) ** 0.3 * loads, 1, breaks, panels=10)
+    assert_within(final_values(1, 1e-3, f="abs(t - 0.3)^0.3"), truth, 1e-3)
+    assert work["attempts"] < 100
+
+
+@pytest.mark.guards(controller, "_SHORTEST_SINCE_JUMP", 0)
+def test_a_blow_up_is_not_followed_to_the_last_digit_of_t(work):
+    with pytest.raises(ff.AccuracyError, match="blows up"):
+        final_values(1, 0.1, f="u^2", initial=9)
+    assert work["attempts"] < 130
+
+
+@pytest.mark.guards(controller, "_SHORTEST_OF_TIME", 0)
+def test_a_run_ends_at_a_jump_after_which_f_has_no_value():
+    with pytest.raises(ff.AccuracyError, match=r"too short: the run reached t = 0\.5,"):
+        final_values(1, 0.1, f="sqrt(1 + u^2 - 9*(t > 0.5))", initial=ones())
+
+
+@pytest.mark.guards(controller, "_SHORTEST_OF_RUN", 0)
+def test_a_run_that_cannot_take_its_first_step_ends():
+    with pytest.raises(ff.AccuracyError, match="too short: the run reached t = 0,"):
+        final_values(1, 0.1, f="1 + sqrt(-u)")
+
+
+@pytest.mark.guards(SemiDiscrete, "reach", lambda self: 0.0)
+def test_later_data_give_u_its_scale_from_the_start(work):
+    final_values(1, 1e-2, f="t^8")
+    assert work["attempts"] < 80
 
 
 class Doubling:
