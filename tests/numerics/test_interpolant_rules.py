@@ -1,10 +1,12 @@
 """Each special rule of `Interpolated`, on a function that needs it."""
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
+from fracfem_cli.errors import InputError
 from fracfem_cli.numerics import interpolants
 from fracfem_cli.numerics.interpolants import Interpolated
 
@@ -61,3 +63,16 @@ def test_the_way_to_a_singular_breakpoint_takes_few_samples():
     fitted, calls = interpolated(lambda t: math.sqrt(abs(t - 0.5)), breakpoints, breakpoints)
     assert fitted(0.5 + 1e-6) == pytest.approx([1e-3], rel=ALLOWED)
     assert len(calls) < 4 * FULL_FIT
+
+
+@pytest.mark.guards(interpolants, "suppress", lambda *errors: nullcontext())
+def test_a_function_is_refused_only_at_the_times_where_it_fails():
+    def until_a_half(t):
+        if t > 0.5:
+            raise InputError("not finite")
+        return math.exp(10 * t)  # steep, so that the peak is sampled too
+
+    fitted, _ = interpolated(until_a_half)
+    assert fitted(0.4) == pytest.approx([math.exp(4)], abs=ALLOWED * math.exp(5))
+    with pytest.raises(InputError, match="not finite"):
+        fitted(0.6)

@@ -193,8 +193,7 @@ class DoubleModes:
             mu, Y = linalg.eigh(inverse, subset_by_index=highest)
             if len(mu) >= count:
                 return mu[::-1], Y[:, ::-1]
-        mu, Y = linalg.eigh(inverse, driver="evd")
-        return mu[::-1][:count], Y[:, ::-1][:, :count]
+        return _largest_without_bisection(inverse, count)
 
     def _search(self, count: int) -> Pairs:
         """Find the `count` μ of the largest size, falling, by Lanczos.
@@ -238,6 +237,12 @@ class DoubleModes:
         mu, Y = eigsh(operator, count, v0=start, tol=tolerance, maxiter=restarts)
         order = np.argsort(-np.abs(mu))
         return mu[order] / scale, Y[:, order]
+
+
+def _largest_without_bisection(matrix: Array, count: int) -> Pairs:
+    """Find the `count` largest eigenpairs, falling, by computing them all."""
+    mu, Y = linalg.eigh(matrix, driver="evd")
+    return mu[::-1][:count], Y[:, ::-1][:, :count]
 
 
 def _project_out(Y: Array, y: Array) -> Array:

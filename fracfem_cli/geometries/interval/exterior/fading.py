@@ -20,6 +20,9 @@ _STEEPNESS = 24  # of the fading, which is complete to rounding at both ends of 
 _SMOOTH_PANELS = 16  # for the mean in the faded octave
 _CHECKED_OCTAVES = 14  # beyond the faded one
 _FAR_ROUNDING = 30  # on the tolerance, where the rounding of x shows in a wave's phase
+# The share of 4^s, the growth of |x|^2s over an octave, above which waves count as diverging.
+# Their mean would not show that. Empirical.
+_FASTEST_GROWTH = 0.99
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ def fitted_mean(
     |x| is proportional to r + `offset`.
     """
     sizes = [np.abs(rule.weighted).sum() * 2.0**-j for j, rule in enumerate(rules)]
-    if sizes[2] > 0.99 * 4**s * sizes[1] and top > 4:
+    if sizes[2] > _FASTEST_GROWTH * 4**s * sizes[1] and top > 4:
         raise too_fast(s)
     mean = _through_three_means(rules, top, size, offset if abs(offset) < top / 1000 else 0)
     error = abs(mean.last_change) * min(1, top ** (-2 * s)) if mean.power == 0 else 0.0

@@ -47,3 +47,10 @@ def test_a_narrow_deep_well_costs_few_iterations():
     in_the_well = np.count_nonzero(np.abs(mesh.x) < 0.02)
     with_well = iterations(mesh, 0.5, "-1e5*(abs(x) < 0.02)")
     assert with_well < iterations(mesh, 0.5) + in_the_well
+
+
+@pytest.mark.guards(multigrid, "_TIED", 0.0)
+def test_nodes_that_short_elements_tie_together_cost_few_iterations():
+    lengths = np.tile([10**6, 1, 10**6, 10**6], 280)
+    mesh = ff.mesh_from_nodes(np.append(0, np.cumsum(lengths)))
+    assert iterations(mesh, 1.4) <= 17  # 15, and 19 if the ties are ignored

@@ -3,12 +3,13 @@
 from fractions import Fraction as F
 
 import mpmath as mp
+import numpy as np
 import oracle
 import promises
 import pytest
 
 import fracfem_cli as ff
-from fracfem_cli.geometries.interval.meshes import gradings
+from fracfem_cli.geometries.interval.meshes import gradings, partition
 
 
 @pytest.mark.guards(gradings, "_split", lambda value: (float(value), 0.0))
@@ -27,3 +28,10 @@ def test_an_exponent_that_float64_cannot_hold():
     with mp.workdps(40):
         truth = mp.mpf(2) ** (-19 * oracle.real(alpha))
         assert oracle.worst(mesh.h[:1], [truth]) < promises.lengths(alpha, 1)
+
+
+@pytest.mark.guards(partition, "running_sum", np.cumsum)
+def test_rounding_does_not_pile_up_in_the_distances_of_many_nodes():
+    N = 30000
+    truth = 2 * np.arange(N + 1) / N
+    assert np.all(np.abs(ff.uniform_mesh(N).from_left - truth) <= promises.lengths() * truth)
