@@ -23,6 +23,7 @@ def blocks(language):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block", blocks("console"))
 def test_commands_run_and_print_what_is_shown(fracfem, tmp_path, block):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
@@ -35,6 +36,7 @@ def test_commands_run_and_print_what_is_shown(fracfem, tmp_path, block):
             assert " ".join(line.split()) in " ".join(printed.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block", blocks("python"))
 def test_examples_run(block):
     names = {}

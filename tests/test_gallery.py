@@ -28,6 +28,7 @@ KNOWN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/examples/*")), ids=lambda p: p.stem)
 def test_an_example(fracfem, path):
     line = re.search(r"#   (fracfem (\w+) .*)", path.read_text())

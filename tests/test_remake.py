@@ -10,6 +10,7 @@ from remake import boxes, jump, l_shape, potentials, spectra, studies
 TESTS = Path(__file__).parent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", studies.ORDERS)
 def test_the_coarsest_rows_of_the_table(s):
     header, *rows = (TESTS / "data/studies.csv").read_text("utf-8").split()

@@ -27,6 +27,7 @@ def test_every_error_survives(again):
         assert (type(again(error)), str(again(error))) == (type(error), str(error))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("again", COPIES)
 @pytest.mark.parametrize("precision", ["double", 30])
 @pytest.mark.parametrize(
@@ -58,6 +59,7 @@ def singular(N):
     return ff.solve(ff.uniform_mesh(N, (0, 3)), 1, potential=-6)
 
 
+@pytest.mark.slow
 def test_a_pool_returns_results_and_errors():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         assert pool.apply_async(singular, (4,)).get(120)(1.0) == singular(4)(1.0)
@@ -65,6 +67,7 @@ def test_a_pool_returns_results_and_errors():
             pool.apply_async(singular, (3,)).get(120)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("before", ["", "ff.solve(ff.uniform_mesh(3000), 0.5)"])
 def test_a_thread_that_outlives_the_main_one(before):
     script = f"""

@@ -21,6 +21,7 @@ def test_help_explains_the_symbols_without_heavy_imports():
     assert not any(name in result.stderr for name in ("scipy", "matplotlib", "numpy"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "headers"),
     [
@@ -107,12 +108,14 @@ def test_flags_override_a_config_whose_paths_are_its_own(fracfem, tmp_path):
     assert fracfem("solve --config results/mine/config.yaml").column("solution", "x") == [0, 1, 3]
 
 
+@pytest.mark.slow
 def test_different_settings_get_different_folders(fracfem, tmp_path):
     for settings in ("-N 8", "-N 9", "-N 8 --f x", "-N 8 --f=-x", "-N 8 --f '1/(2+x)'"):
         fracfem(f"solve --s 0.3 {settings}", out=None)
     assert len(list(tmp_path.glob("results/solve-*/solution.csv"))) == 5
 
 
+@pytest.mark.slow
 def test_multiple_precision_goes_where_float64_cannot(fracfem):
     assert "--precision" in fracfem("cond --s 0.005 -N 32", status=1).text
     run = fracfem("cond --s 0.005 -N 24,32 --precision 20", plot=True)
@@ -120,6 +123,7 @@ def test_multiple_precision_goes_where_float64_cannot(fracfem):
     assert 350 < run.column("fits", "slope")[0] < 396
 
 
+@pytest.mark.slow
 def test_observed_eigenvalue_rates(fracfem):
     rates = fracfem("eig --s 1 --mesh uniform --k 2 -N 40,100,128").column("fits", "rate")
     assert rates == pytest.approx([2, 2], abs=0.005)
@@ -131,6 +135,7 @@ def test_an_unwritable_folder_exits_2(fracfem, tmp_path):
     assert (tmp_path / "file").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(fracfem, tmp_path):
     name = "[red]$\\x{ :smile:\x1b[2J"
     (tmp_path / name).write_text("0 1 2 4")

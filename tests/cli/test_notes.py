@@ -24,6 +24,7 @@ UNUSUAL = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_setting_that_is_not_used_gets_a_note(fracfem, tmp_path, command):
     used = {setting.name for setting in STUDIES[command].uses}
@@ -38,6 +39,7 @@ def test_every_setting_that_is_not_used_gets_a_note(fracfem, tmp_path, command):
     assert "is not used" not in fracfem(f"{command} -c plain/config.yaml", out="again").text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "words"),
     [
@@ -69,6 +71,7 @@ SPECTRAL = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line", [f"solve {SPECTRAL} -N 32", "solve --s 0.5 --exact '1.002*sqrt(1 - x^2)' -N 256"]
 )
@@ -83,6 +86,7 @@ def test_converge_points_to_the_other_operators(fracfem):
     assert "docs/operator.md" in fracfem(f"converge {SPECTRAL} -N 16,32").text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", [0.05, 0.5])
 def test_a_true_exact_on_a_poor_mesh_is_not_doubted(fracfem, s):
     line = f"--s {s} --mesh uniform --exact '(1 - x^2)^s/gamma(2*s + 1)'"
@@ -91,6 +95,7 @@ def test_a_true_exact_on_a_poor_mesh_is_not_doubted(fracfem, s):
     assert "operator.md" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "words"),
     [
@@ -134,6 +139,7 @@ def test_a_range_of_times_and_a_point_at_each(fracfem):
     assert ff.evolve(ff.uniform_mesh(4), 0.5, 0.3, times=np.arange(4) * 0.1).times[-1] == 0.3
 
 
+@pytest.mark.slow
 def test_a_rough_load_in_time_promises_no_estimate(fracfem):
     line = "--s 0.5 --domain square -N 4 --quiet"
     text = fracfem(f"evolve {line} --initial 'x^2 + y^2 < 0.3' --until 1e-3 --tol 0.1").text
@@ -185,6 +191,7 @@ def test_a_plot_never_loses_a_result(fracfem, monkeypatch, fault, status):
     assert len(run.table("solution")) == 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "g", ["exp(1/((x+5/2)^2-1/4))*(abs(x+5/2)<1/2)", "sqrt((x - 1.31)*(x - 1.32))"]
 )
@@ -207,6 +214,7 @@ def test_what_cannot_fit_in_memory_is_refused(call):
         call(ff.box_mesh("cube", ff.uniform_mesh(2**15)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "call",
     [
@@ -225,6 +233,7 @@ def test_a_result_does_not_keep_the_matrix(call):
     assert held < 8 * 700**2 / 2
 
 
+@pytest.mark.slow
 @pytest.mark.guards(block_iteration, "_PROGRESS", float("inf"))
 def test_the_block_iteration_stops_at_the_rounding_of_the_end_values(monkeypatch):
     """With increments, those values have so few digits that no cycle improves them."""
@@ -244,6 +253,7 @@ def test_the_block_iteration_stops_at_the_rounding_of_the_end_values(monkeypatch
     assert shape == pytest.approx(shape[-1], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(SolutionAnswer, "_interpolation_error", lambda answer, exact: 0)
 def test_ripples_that_no_mesh_has_resolved_do_not_refute_exact():
     ripples = "0.2*sin(32*pi*x)*sin(pi*y)"
@@ -253,6 +263,7 @@ def test_ripples_that_no_mesh_has_resolved_do_not_refute_exact():
         assert u.error_estimate > 0.19
 
 
+@pytest.mark.slow
 def test_another_branch_is_named(fracfem):
     f = "u^2 + 10*pi^2/4*cos(pi*x/2) - 100*cos(pi*x/2)^2"
     assert "another one" in fracfem(f"solve --s 1 -N 32 --f '{f}' --exact '10*cos(pi*x/2)'").text

@@ -32,12 +32,14 @@ def response(loads, weight):
     return Q @ (weight(rates) * (Q.T @ loads))
 
 
+@pytest.mark.slow
 @pytest.mark.guards(time_factors, "_UNBOUNDED", np.inf)
 def test_a_pole_at_an_output_time_is_integrated():
     truth = response(ff.load_vector(LINE, 1), lambda r: np.sqrt(np.pi / r) * special.erf(r**0.5))
     assert_within(evolved(f="1/sqrt(1 - t)"), truth)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(time_factors, "_TRAIL", 0)
 def test_the_search_for_a_callables_jump_leaves_no_short_steps():
     run = evolved(f=lambda t: 1.0 * (t > 0.3137))
@@ -60,11 +62,13 @@ def test_a_pole_that_the_rest_of_its_term_cancels_is_not_split_off():
     assert_within(evolved(f="sin(t*(1 + 0*x))/t"), sinc_response())
 
 
+@pytest.mark.slow
 @pytest.mark.guards(semi_discrete, "_JUST_AFTER", 0)
 def test_a_callable_takes_its_limit_at_the_start():
     assert_within(evolved(f=lambda x, t: np.sin(t * (1 + 0 * x)) / t), sinc_response())
 
 
+@pytest.mark.slow
 @pytest.mark.guards(evolving, "_LEAST_STEPS", 1)
 def test_an_event_that_the_search_cannot_see_is_sampled():
     """The search looks at u = 0.618 alone."""
@@ -77,6 +81,7 @@ def test_an_event_that_the_search_cannot_see_is_sampled():
     assert_within(evolved(f=lambda x, t, u: (u < 0.5) * bump(t)), truth)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(time_marks, "_MOST_EVENTS", 0)
 def test_a_callables_event_between_the_stages_of_a_step_is_found():
     def weight(r):

@@ -14,6 +14,7 @@ def start(mesh, initial, s=0.5, **data):
     return ff.evolve(mesh, s, 1e-20, initial=initial, times=[0], tol=0.1, **data).states[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mesh", "s", "data"),
     [
@@ -57,6 +58,7 @@ def test_a_smooth_peak_is_projected(mesh, peak):
     assert inner(mesh, start(mesh, peak)) == pytest.approx(truth, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rough", ["1", "x > 0.5", "x > 0.50123", "9e3*(abs(x - 0.51) < 1e-6)"])
 def test_rough_data_are_averaged_only_where_they_are_rough(rough):
     alone = start(LINE, rough).values

@@ -38,6 +38,7 @@ def evolved(mesh=LINE, until=1, tol=TOL, **data):
     return ff.evolve(mesh, 0.5, until, times=[until], tol=tol, **data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "factor", "breaks"),
     [
@@ -66,6 +67,7 @@ def test_t_is_treated_as_well_as_x(f, factor, breaks):
     assert_within(evolved(until=until, f=f), LINE, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", [{"potential": "1/sqrt(t)"}, {"f": "-u/sqrt(t)"}])
 def test_a_singular_rate_of_decay(data):
     rates, Q, M = modes(LINE, 0.5)
@@ -74,6 +76,7 @@ def test_a_singular_rate_of_decay(data):
     assert_within(evolved(initial=first, **data), LINE, truth)
 
 
+@pytest.mark.slow
 def test_a_nonlinear_source_that_starts_from_nothing():
     rates, Q, _ = modes(LINE, 0.5)
     weights = [mp.quad(lambda t, r=r: t**0.5 * mp.exp(r * (t - 1)), [0, 1]) for r in rates]
@@ -81,6 +84,7 @@ def test_a_nonlinear_source_that_starts_from_nothing():
     assert_within(evolved(f="sqrt(t)*(1 + 0*u)"), LINE, truth)
 
 
+@pytest.mark.slow
 def test_a_callables_pulse_in_a_small_region_is_found():
     def f(x, t):
         return (np.abs(x - 0.6) < 0.03) * (0.314 < t < 0.316)
@@ -91,6 +95,7 @@ def test_a_callables_pulse_in_a_small_region_is_found():
     assert_within(evolved(f=f), LINE, driven(LINE, 0.5, loads, 1, [0.314, 0.316]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
@@ -103,6 +108,7 @@ def test_what_has_no_integral_in_time_is_refused(data, cause):
         evolved(**data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "half"),
     [
@@ -120,6 +126,7 @@ def test_a_moving_source_is_met_in_few_steps(f, half):
     assert run.steps < 400  # under a fixed rule, the source passes a thousand of its points
 
 
+@pytest.mark.slow
 @pytest.mark.guards(moving_features, "_differ", lambda *_: False)
 @pytest.mark.guards(evolving, "moves", lambda _: False)
 def test_a_moving_feature_that_is_too_narrow_is_refused():
@@ -127,6 +134,7 @@ def test_a_moving_feature_that_is_too_narrow_is_refused():
         evolved(f="abs(x - t + 0.5) < 1e-8")
 
 
+@pytest.mark.slow
 def test_a_moving_disc_says_how_accurate_it_is():
     line = ff.uniform_mesh(6)
     mesh = ff.box_mesh("square", line)
@@ -146,6 +154,7 @@ def integrations(monkeypatch):
     return made
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("exterior", "most"),
     [("cos(x - t)", 2), (lambda x, t: np.cos(x - t), 40)],
@@ -159,6 +168,7 @@ def test_a_travelling_wave_outside(integrations, exterior, most):
     assert len(integrations) <= most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("g", ["tanh(x - 3*t)", "1e3*exp(-1e6*(t - 0.3137)^2 - (x - 6)^2)"])
 def test_interpolated_exterior_data_agree_with_those_of_each_time(g):
     """A steady solve gives the loads, and w = u - ℓ also feels the change of ℓ."""
@@ -235,6 +245,7 @@ def test_a_mixed_term_has_the_values_that_float64_alone_loses(text, x, value):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.guards(evolving, "_MOST_SPANS", 0)
 def test_a_narrow_source_that_moves_only_for_a_while():
     def loads(t):
@@ -245,6 +256,7 @@ def test_a_narrow_source_that_moves_only_for_a_while():
     assert_within(run, LINE, driven(LINE, 0.5, loads, 1, breaks))
 
 
+@pytest.mark.slow
 def test_a_callables_brief_event_far_outside_is_found(integrations):
     run = evolved(exterior=lambda x, t: np.exp(-((x - 9) ** 2) * 9) * (0.43 < t < 0.45), tol=1e-4)
     assert len(integrations) < 200
@@ -252,6 +264,7 @@ def test_a_callables_brief_event_far_outside_is_found(integrations):
     assert_within(run, LINE, inner(LINE, truth), 2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(scale.Scale, "record_loads", lambda *_: None)
 def test_a_pulse_that_no_search_has_seen_gives_u_its_scale(monkeypatch):
     monkeypatch.setattr(SemiDiscrete, "reach", lambda *_: 0.0)

@@ -51,6 +51,7 @@ SPECTRA = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("s", "f", "mesh", "N"),
     [
@@ -70,6 +71,7 @@ def test_the_estimate_of_a_solution(s, f, mesh, N):
     assert 0.5 <= u.error_estimate / true_error(u, s, f) <= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SPECTRA)
 def test_the_estimates_and_limits_of_eigenvalues(name):
     s, V, half, truth = SPECTRA[name]
@@ -81,6 +83,7 @@ def test_the_estimates_and_limits_of_eigenvalues(name):
         assert abs(mode.extrapolated - true) <= mode.error_estimate / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("s", "f", "tol"),
     [
@@ -96,6 +99,7 @@ def test_a_solution_meets_its_tolerance(s, f, tol):
     assert true_error(u, s, f) <= allowed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "tol"), [("free 1/2", 1e-8), ("well", 1e-4), ("walls", 1e-5)])
 def test_eigenvalues_meet_their_tolerance(name, tol):
     s, V, half, truth = SPECTRA[name]
@@ -103,6 +107,7 @@ def test_eigenvalues_meet_their_tolerance(name, tol):
     assert values == pytest.approx(truth()[:1], rel=tol)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", [0.1, 0.5, 0.9, 1.3])
 def test_the_chosen_mesh_is_as_good_as_a_beta_mesh_of_a_third_of_its_size(s):
     N = ff.solve(ff.uniform_mesh(16), s, tol=1e-4).mesh.N // 3
@@ -111,6 +116,7 @@ def test_the_chosen_mesh_is_as_good_as_a_beta_mesh_of_a_third_of_its_size(s):
         assert u.errors()["max"] > 1e-4 * u.values.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [713.6, 3000])
 def test_waves_near_a_resonance_are_resolved(depth):
     u = ff.solve(ff.uniform_mesh(16), 1, "1 - x^2", potential=-depth, tol=1e-2)
@@ -119,6 +125,7 @@ def test_waves_near_a_resonance_are_resolved(depth):
     assert np.abs(u(x) - truth).max() <= 1e-2 * np.abs(truth).max()
 
 
+@pytest.mark.slow
 def test_a_well_in_a_callable_is_found():
     def V(x):
         return 5 * x**2 - 4.2 * np.exp(-(((x - 0.7) / 0.02) ** 2))
@@ -127,6 +134,7 @@ def test_a_well_in_a_callable_is_found():
     assert value == pytest.approx(green.eigenvalues(0.1, V, 1)[0], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(adaptivity.Zoning, "is_followed_by", lambda zoning, grid: True)
 def test_ripples_that_a_large_mesh_misses():
     u = ff.solve(ff.uniform_mesh(1100), 1, lambda x: 1 + 100 * np.cos(1100 * np.pi * x))
@@ -135,6 +143,7 @@ def test_ripples_that_a_large_mesh_misses():
     assert 0.5 <= u.error_estimate / np.abs(u(x) - truth).max() <= 5
 
 
+@pytest.mark.slow
 def test_a_jump_with_values_and_a_mesh_that_is_read_back(fracfem):
     line = "solve --s 0.4 --f 'sign(x - 0.3)' --at 0.31,0,0.3,0,7"
     run = fracfem(f"{line} --tol 1e-6", plot=True)
@@ -149,6 +158,7 @@ def test_a_jump_with_values_and_a_mesh_that_is_read_back(fracfem):
     assert again.table("values") == run.table("values")
 
 
+@pytest.mark.slow
 def test_a_mesh_around_a_third_is_read_back(fracfem):
     line = "solve --s 0.1 --interval=0,pi --f 'x > 1/3' --at 1/3"
     run = fracfem(f"{line} --tol 1e-3")
@@ -157,6 +167,7 @@ def test_a_mesh_around_a_third_is_read_back(fracfem):
     assert again.column("summary", "error_estimate")[0] < 5e-3
 
 
+@pytest.mark.slow
 def test_the_oscillator_is_flagged_and_then_resolved(fracfem):
     line = "eig --s 0.5 --potential x^2 --interval=-50,50 --k 4"
     run = fracfem(line)
@@ -178,6 +189,7 @@ def test_each_case_of_a_sweep_has_its_mesh_also_when_reused(fracfem):
     assert "2 reused" in run.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "table"),
     [
@@ -192,6 +204,7 @@ def test_no_limit_is_said_to_be_none(fracfem, line, table):
         assert run.column(table, "error_estimate") == [np.inf]
 
 
+@pytest.mark.slow
 def test_a_tolerance_out_of_reach_keeps_what_was_reached(fracfem):
     run = fracfem("solve --s 0.75 --tol 1e-30", 1)
     assert "not reached: rounding" in run.text
@@ -200,6 +213,7 @@ def test_a_tolerance_out_of_reach_keeps_what_was_reached(fracfem):
         ff.solve(ff.uniform_mesh(8), 0.5, exact="1 - x^2", tol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", ["double", "20"])
 def test_the_mean_exit_time(fracfem, precision):
     """The solution is √(1 - x²)."""
@@ -218,6 +232,7 @@ def test_a_start_is_kept_if_it_is_good_enough_and_never_coarsened():
     assert ff.solve(ff.uniform_mesh(300), 0.5, "cos(x)", tol=1e-2).mesh.N > 300
 
 
+@pytest.mark.slow
 def test_multiple_precision_has_the_same_estimates():
     mesh = ff.beta_mesh(12, 3)
     for precision in ("double", 20):
@@ -248,6 +263,7 @@ def test_the_library_estimates_on_first_use_and_notices_a_changed_function():
         assert second.error_estimate == np.inf
 
 
+@pytest.mark.slow
 def test_a_float_beside_a_jump_means_its_decimal():
     u = ff.solve(ff.uniform_mesh(4), 0.05, JUMP, tol=1e-2)
     assert u(0.3) == pytest.approx(green.solution(0.05, *LOADS[JUMP], Fraction("0.3")), abs=1e-2)

@@ -55,6 +55,7 @@ def test_numbers_survive_the_round_trip():
         assert float(read_number(repr(double))) == double
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
@@ -93,6 +94,7 @@ SPECIAL = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", SPECIAL)
 def test_each_function_in_both_arithmetics(text):
     with mp.workdps(30):
@@ -101,6 +103,7 @@ def test_each_function_in_both_arithmetics(text):
         assert value_of(text, precision) == pytest.approx(expected, rel=2 * promises.LOADS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "plain"),
     [
@@ -156,6 +159,7 @@ def random_formula(rng, depth):
     )  # fmt: skip
 
 
+@pytest.mark.slow
 def test_random_formulas_have_their_value():
     rng = random.Random(1)
     with mp.workdps(40):
@@ -164,6 +168,7 @@ def test_random_formulas_have_their_value():
             assert value_of(text) == pytest.approx(float(expected), rel=1e-11, abs=1e-11), text
 
 
+@pytest.mark.slow
 def test_random_text_is_parsed_or_refused():
     rng, parsed = random.Random(2), 0
     pieces = [*"x()+-*/^,.s 019e_'[", "**", "|", "<", "sin", "jacobi(", "pi", "²", "1e400", "\0"]

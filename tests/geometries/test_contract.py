@@ -187,11 +187,13 @@ def command(fracfem, shape):
     return run
 
 
+@pytest.mark.slow
 def test_the_command_assemble(command, mesh):
     out = command("assemble", "--format npy").out
     assert np.load(out / "stiffness.npy") == pytest.approx(ff.stiffness_matrix(mesh, 1), abs=SOLVED)
 
 
+@pytest.mark.slow
 def test_the_command_solve(command, shape, mesh):
     at = ",".join(map(str, origin(mesh)))
     run = command("solve", f"--f '{load(shape)}' --at {at}")
@@ -201,23 +203,27 @@ def test_the_command_solve(command, shape, mesh):
         assert written.tolist() == run.column("solution", "u")
 
 
+@pytest.mark.slow
 def test_the_command_cond(command, shape, mesh):
     run = command("cond", N=f"4,{shape.N}")
     assert run.column("cond", "cond")[-1] == pytest.approx(ff.conditioning(mesh, 1).cond)
 
 
+@pytest.mark.slow
 def test_the_command_converge(command, shape):
     run = command("converge", f"--f '{load(shape)}' --exact '{shape.mode}'", N="4,8")
     coarse, fine = run.column("converge", "error_l2")
     assert np.log2(coarse / fine) == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_command_eig(command, shape):
     [row] = command("eig", "--k 1").table("eigenvalues")
     error = float(row["eigenvalue"]) - shape.eigenvalue
     assert ESTIMATE[0] < float(row["error_estimate"]) / error < ESTIMATE[1]
 
 
+@pytest.mark.slow
 def test_the_command_evolve(command, shape):
     run = command("evolve", f"--initial '{shape.mode}' --until 0.1 --times 0,0.1 --tol 1e-4")
     first, last = run.column("history", "integral")

@@ -52,6 +52,7 @@ LAUGHS = "a: &a [1, 1]\n" + "".join(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [

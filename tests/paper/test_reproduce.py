@@ -18,6 +18,7 @@ def test_every_config_is_a_shipped_study():
     assert {path.stem for path in CONFIGS.glob("*.yaml")} == {*claims.SHIPPED, "box_modes"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_config_runs_alone_as_its_comment_says(fracfem, tmp_path, path):
     command = re.search(r"#   fracfem (\w+) --config", path.read_text())[1]
@@ -29,6 +30,7 @@ def test_each_config_runs_alone_as_its_comment_says(fracfem, tmp_path, path):
     assert {".csv", ".png", ".pdf"} <= written
 
 
+@pytest.mark.slow
 @pytest.mark.guards(judges, "_is_known_difference", lambda row: False)
 def test_table_1(fracfem):
     """The numbers are Table 1 of Chen, Sheng and Wang (arXiv:2009.04886), for s = 0.1 to 0.45."""
@@ -43,6 +45,7 @@ def test_table_1(fracfem):
     assert f"${mu[0]:.4f}$" in (run.out / "table1/table1.tex").read_text()
 
 
+@pytest.mark.slow
 def test_figure_2_and_its_report(fracfem):
     run = fracfem("reproduce --jobs 2 --only fig2a,fig2b,fig2c,limits,forms", plot=True)
     assert set(verdicts(run)) == {"confirmed"}
@@ -51,6 +54,7 @@ def test_figure_2_and_its_report(fracfem):
     assert (run.out / "figure2.pdf").exists()
 
 
+@pytest.mark.slow
 def test_a_corrupted_matrix_turns_the_verdicts(fracfem, monkeypatch):
     true = entries.Hats.diagonal
     monkeypatch.setattr(entries.Hats, "diagonal", lambda form, h: true(form, h) + 1e-4)
@@ -59,6 +63,7 @@ def test_a_corrupted_matrix_turns_the_verdicts(fracfem, monkeypatch):
     assert all(f"Failed in {name}" in run.text for name in ("fig2b", "forms", "limits"))
 
 
+@pytest.mark.slow
 def test_multiple_precision_is_compared_with_double(fracfem, monkeypatch):
     monkeypatch.setattr("fracfem_cli.problem.values.element_counts", lambda text: [8, 16])
     run = fracfem("reproduce --only fig1b --precision 30", status=1)  # too coarse for the law

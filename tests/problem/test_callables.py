@@ -18,6 +18,7 @@ def final(mesh, **data):
     return ff.evolve(mesh, 0.5, 0.5, times=[0.5], tol=TOL, **data).states[0].values
 
 
+@pytest.mark.slow
 def test_a_lone_u_or_t_has_the_values_of_independent_codes():
     """The values on this mesh are from `PYTHONPATH=tests/truth python -m remake sources`."""
     mesh = ff.beta_mesh(64, alpha=4)
@@ -31,6 +32,7 @@ class Logistic:
         return 1 + u * (1 - u)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mesh", "name", "function", "formula"),
     [

@@ -28,6 +28,7 @@ def test_the_methods_have_order_four_and_are_l_stable(table):
 LINE, PLANE = ff.beta_mesh(40, 3), ff.box_mesh("L", ff.beta_mesh(12, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mesh", "s", "initial", "V", "shape", "tol", "solver"),
     [
@@ -50,6 +51,7 @@ def test_the_error_in_time_is_within_the_tolerance(mesh, s, initial, V, shape, t
         assert np.abs(inner(mesh, state) - truth).max() <= tol * np.abs(truth).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", ["1e6*(0.3 < t < 0.300001)", "exp(-1e12*(t - 0.3)^2)*1e6/sqrt(pi)"])
 def test_a_short_pulse_is_not_stepped_over(f):
     rates, Q, _ = modes(LINE, 0.5)
@@ -58,6 +60,7 @@ def test_a_short_pulse_is_not_stepped_over(f):
     assert inner(LINE, state) == pytest.approx(truth, abs=2e-6)
 
 
+@pytest.mark.slow
 def test_a_moving_source_is_not_stepped_over():
     """The semi-discrete value is from `PYTHONPATH=tests/truth python -m remake sources`."""
     f = "1 + 10*exp(-10*(x - 10*(t - 47))^2)"
@@ -65,6 +68,7 @@ def test_a_moving_source_is_not_stepped_over():
     assert state(0) == pytest.approx(1.205689, abs=1.3e-4)  # by LSODA
 
 
+@pytest.mark.slow
 def test_a_start_from_nothing_and_a_long_decay():
     rates, Q, _ = modes(LINE, 1)
     steady = Q.T @ ff.load_vector(LINE, 1) / rates
@@ -81,6 +85,7 @@ def test_a_box_does_not_ring():
         assert -1e-6 <= state.values.min() <= state.values.max() <= 1 + 1e-6
 
 
+@pytest.mark.slow
 def test_a_nonlinear_term_and_a_moving_potential_against_radau():
     mesh = ff.beta_mesh(16, 2)
     run = ff.evolve(mesh, 0.7, 1, initial="sin(3*x)", f="9*(u-u^3)", potential="t*x", times=[0, 1])
@@ -109,6 +114,7 @@ def test_exterior_data_that_are_switched_on():
     assert inner(LINE, run.states[1]) == pytest.approx(truth, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_files(fracfem):
     exact = "exp(-t)*sqrt(1 - x^2)"
     line = f"evolve --s 0.5 --initial 'sqrt(1 - x^2)' --f 'exp(-t) - u' --exact '{exact}'"
@@ -124,6 +130,7 @@ def test_the_files(fracfem):
     assert again.table("history") == run.table("history")
 
 
+@pytest.mark.slow
 def test_a_blow_up_keeps_what_was_reached(fracfem):
     """For small s the operator is nearly 1, and u' = u² - u from 10 ends at ln(10/9)."""
     line = "evolve --s 1e-6 --mesh uniform -N 32 --f u^2 --initial 10 --until 1 --tol 1e-3"
@@ -137,6 +144,7 @@ def test_a_blow_up_keeps_what_was_reached(fracfem):
     assert pickle.loads(pickle.dumps(caught.value)).trajectory.times[1] == 0.05
 
 
+@pytest.mark.slow
 def test_an_interrupt_keeps_what_was_reached(fracfem, monkeypatch):
     step = RungeKutta.step
 

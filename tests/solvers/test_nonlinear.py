@@ -7,6 +7,7 @@ from scipy import optimize
 import fracfem_cli as ff
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("initial", "bracket"), [(0, (0, 1.2)), ("3*(1 - x^2)", (1.2, 9))])
 def test_both_branches_of_bratus_problem(initial, bracket):
     angle = optimize.brentq(lambda a: a - np.sqrt(0.25) * np.cosh(a), *bracket)

@@ -15,6 +15,7 @@ from fracfem_cli.solvers.eigen import shift_invert
 METHODS = [{"solver": "dense"}, {"solver": "hierarchical"}, {"precision": 20}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS, ids=str)
 @pytest.mark.parametrize(
     ("s", "alpha", "V"), [("0.1", 20, "-1.3"), ("0.5", 4, "-4"), ("1.3", 9, "-200")]
@@ -29,6 +30,7 @@ def test_indefinite_problems_against_the_literal_matrix(s, alpha, V, method):
         assert np.abs(u.values - true).max() <= promises.FLOORS * u.rounding
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("N", [1000, 6000])
 def test_a_helmholtz_problem(fracfem, N):
     """-u'' - k²u = 1. Its error is about k h² max|u| (1 + k |tan k|) / 24 < 3e-5 (1000/N)²."""
@@ -38,6 +40,7 @@ def test_a_helmholtz_problem(fracfem, N):
     assert "indefinite, so there is no energy norm" in run.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("s", "V"), [(0.5, -4), (0.25, "-9*exp(-100*x^2)"), (1.4, -300), (0.2, "-0.01/(1-x^2)")]
 )
@@ -47,6 +50,7 @@ def test_both_solvers_agree_on_indefinite_problems(s, V):
     assert promises.agree(fast, dense)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS, ids=str)
 @pytest.mark.parametrize(("s", "k"), [("0.5", 0), ("0.5", 1), ("1.3", 1)])
 def test_a_resonance_is_refused_even_if_f_leaves_its_mode_out(s, k, method):
@@ -67,6 +71,7 @@ def test_an_exactly_singular_problem_is_refused(method):
         ff.solve(ff.uniform_mesh(3, (0, 3)), 1, potential=-6, **method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["dense", "hierarchical"])
 def test_a_constant_potential_shifts_the_spectrum(solver):
     mesh = ff.beta_mesh(513, 20)
@@ -75,6 +80,7 @@ def test_a_constant_potential_shifts_the_spectrum(solver):
     assert (np.abs(found - 1e4 - plain) <= bound + more).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["dense", "hierarchical"])
 @pytest.mark.parametrize(
     ("s", "V"), [(0.25, "1000*cos(10*pi*x)"), (0.5, "-1e4*exp(-1e6*x^2)"), (0.5, "-1e3*(x>0.99)")]
@@ -88,6 +94,7 @@ def test_clusters_and_deep_wells_against_lapack(s, V, solver):
     assert (np.abs(found - spectrum[:3]) <= bound + lapack).all()
 
 
+@pytest.mark.slow
 @pytest.mark.guards(shift_invert, "_BEARABLE_LOSS", np.inf)
 def test_eigenvalues_far_above_a_deep_first_one():
     mesh, V = ff.beta_mesh(24, 30), "-0.01/(1-x^2)"
@@ -101,6 +108,7 @@ def test_eigenvalues_far_above_a_deep_first_one():
     assert (np.abs(found - true) <= bound).all()
 
 
+@pytest.mark.slow
 def test_the_eigenvalues_above_sixty_deep_ones(fracfem):
     """The discrete values, for α = 10: `PYTHONPATH=tests/truth python -m remake potentials`."""
     run = fracfem("eig --s 0.2 -N 256 --k 70 --potential '-0.01/(1-x^2)'")

@@ -189,6 +189,7 @@ def test_a_first_correction_is_not_trusted_to_solve_a_nonlinear_stage():
     assert_within(final_values(0.25, 1e-4, hat, f="u^2", initial=4 * ones(hat)), truth, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(scale.Scale, "record_jump", lambda self, t: None)
 def test_short_steps_after_a_jump_are_not_taken_for_the_end_of_u():
     """The pulse of V multiplies u by exp(-10), and errors must be relative to what is left."""

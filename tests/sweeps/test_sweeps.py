@@ -62,6 +62,7 @@ def undisturbed(tmp_path_factory):
     return {name: (path / "out" / name).read_bytes() for name in ("cond.csv", "fits.csv")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("how", "jobs", "status"),
     [(signal.SIGINT, 1, 130), (signal.SIGINT, 2, 130), (signal.SIGKILL, 2, -9)],
@@ -87,6 +88,7 @@ def test_an_interrupted_sweep_resumes_to_the_same_bytes(
     assert undisturbed.items() <= visible(run.out).items()
 
 
+@pytest.mark.slow
 def test_a_killed_process_loses_only_its_case(tmp_path):
     process = start(f"{SLOW} --jobs 2", tmp_path)
     next(
@@ -96,6 +98,7 @@ def test_a_killed_process_loses_only_its_case(tmp_path):
     assert (process.returncode, len(saved(tmp_path))) == (1, 11)
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, undisturbed):
     def dask(*arguments):
         command = [sys.executable, "-m", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
@@ -127,6 +130,7 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, undisturbed):
             process.wait()
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler(fracfem, monkeypatch):
     monkeypatch.setattr("fracfem_cli.sweeps.executors._CONNECT_SECONDS", 0.5)
     with socket.socket() as closed:  # ours, and not listening
@@ -142,6 +146,7 @@ def test_small_runs_start_no_workers(fracfem, monkeypatch):
     assert counts(fracfem("cond --s 0.3 --jobs 2")) == (6, 0)
 
 
+@pytest.mark.slow
 def test_only_what_changed_is_computed(fracfem, monkeypatch):
     assert counts(fracfem("converge --s 0.3 -N 8,16")) == (2, 0)
     assert counts(fracfem("converge --s 3/10 -N 8,12,16")) == (1, 2)
@@ -187,6 +192,7 @@ def test_one_failing_case_does_not_lose_the_others(fracfem):
     assert [row["s"] for row in run.table("cond")] == ["0.3"]
 
 
+@pytest.mark.slow
 def test_stale_files_go_and_the_users_stay(fracfem):
     out = fracfem("cond --s 0.3 -N 8,16", plot=True).out
     (out / "notes.txt").write_text("mine")

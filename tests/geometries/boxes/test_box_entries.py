@@ -62,6 +62,7 @@ def explicit(axes, s):
     return matrix + (d - 1) * (2 ** float(s) - 2) * whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("domain", "N", "alpha", "beta", "s"),
     [
@@ -94,6 +95,7 @@ def hat_rule(x, j, count=24):
     return points, np.r_[h[0] * t * w, h[1] * t * w] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", [0.05, 0.5, 0.99, 1.3])
 def test_separated_entries_match_direct_quadrature(s):
     mesh = ff.box_mesh("[0,1]x[0,2]", ff.beta_mesh(150, 2, 3))  # more rows than a strip has
@@ -111,6 +113,7 @@ def test_separated_entries_match_direct_quadrature(s):
         assert abs(first[number[b]] - truth) <= ENTRIES * scale
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "g", "domain", "N"),
     [
@@ -142,6 +145,7 @@ def test_a_load_in_three_dimensions():
     assert b == pytest.approx(truth, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(loads, "_NOTED_ABOVE", 1)
 @pytest.mark.parametrize("radius", [0.5, 1e-3])
 def test_a_disc_is_integrated_as_well_as_is_said(radius):
@@ -152,6 +156,7 @@ def test_a_disc_is_integrated_as_well_as_is_said(radius):
     assert abs(b.sum() / (np.pi * radius**2) - 1) <= said < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:f jumps")
 @pytest.mark.parametrize(
     ("f", "total"),

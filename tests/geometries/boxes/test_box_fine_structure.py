@@ -19,6 +19,7 @@ def estimate_over_error(V, truth):
     return mode.error_estimate / (value - truth)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(fine_structure, "_WALL_SHIFT", math.inf)
 @pytest.mark.guards(fine_structure, "_NEARBY_NODES", 2)
 def test_a_high_wall_costs_no_more_than_moving_it():
@@ -27,6 +28,7 @@ def test_a_high_wall_costs_no_more_than_moving_it():
     assert 0.5 <= estimate_over_error("1e6*(x > 0.2)", truth) <= 5
 
 
+@pytest.mark.slow
 @pytest.mark.guards(loads, "_STRONG_SPIKE", 0)
 def test_a_weak_narrow_well_leaves_the_estimate_settled():
     """The well's integral is 3e-8, and so it hardly moves the eigenvalue of the empty square."""

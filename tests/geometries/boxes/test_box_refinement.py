@@ -37,6 +37,7 @@ def test_ripples_that_all_coarser_meshes_miss_are_in_the_estimate():
     assert 0.5 <= u.error_estimate / error_of(u, RIPPLED_SOLUTION) <= 5
 
 
+@pytest.mark.slow
 @pytest.mark.guards(doubling, "deserves_a_finer_reference", lambda goal, mesh: False)
 def test_a_tolerance_is_confirmed_on_a_finer_mesh():
     u = ff.solve(square(8), 1, RIPPLED_LOAD, tol=0.2)
@@ -85,6 +86,7 @@ def test_waves_that_no_cheap_mesh_follows_are_named():
         assert u.error_estimate == np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.guards(estimates, "_CHEAP_IF_UNSETTLED", 0)
 def test_waves_that_a_finer_reference_follows_leave_an_estimate():
     u = ff.solve(square(8), 1, "cos(pi*x/2)*cos(pi*y/2)", potential=-117)
@@ -116,6 +118,7 @@ def test_a_tolerance_out_of_reach_gets_only_cheap_meshes(monkeypatch, tol, words
         ff.solve(square(8), 1, tol=tol)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(doubling._Doubling, "patience", 100)
 def test_doubling_ends_if_no_estimate_settles(monkeypatch):
     sizes_solved(monkeypatch, most=32)

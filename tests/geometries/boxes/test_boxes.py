@@ -25,6 +25,7 @@ def mesh_of(domain, N, alpha):
 
 # From a separate implementation of the same discrete problems, with f = 1. To remake them:
 #   PYTHONPATH=tests/truth python -m remake boxes
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("domain", "s", "alpha", "N", "point", "integral", "value", "eigenvalues"),
     [
@@ -47,6 +48,7 @@ def test_discrete_values(domain, s, alpha, N, point, integral, value, eigenvalue
 # Limits of that implementation under refinement. Walk on spheres confirms u to 3e-4.
 #   PYTHONPATH=tests/truth python -m remake limits  (the last digit may differ by one)
 #   PYTHONPATH=tests/truth python -m remake walks
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("domain", "s", "N", "point", "value", "first"),
     [
@@ -63,6 +65,7 @@ def test_limits_lie_within_the_estimates(domain, s, N, point, value, first):
     assert abs(mode.extrapolated - first) <= mode.error_estimate / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("s", "N"), [(0.1, 48), (0.6, 21), (1.3, 32)])
 def test_a_gaussian_has_its_error_estimated(s, N):
     mesh = mesh_of("[-6,6]^2", N, 1)
@@ -73,6 +76,7 @@ def test_a_gaussian_has_its_error_estimated(s, N):
     assert 0.5 <= ff.solve(mesh, s, GAUSSIAN).error_estimate / sampled <= 5
 
 
+@pytest.mark.slow
 def test_rates_against_an_exact_solution_and_by_estimates(fracfem):
     line = "converge --domain '[0,1]x[0,2]' --s 1 --f '2*pi^2*sin(pi*x)*sin(pi*y)' -N 8..32"
     known = fracfem(f"{line} --exact 'sin(pi*x)*sin(pi*y)'")
@@ -83,6 +87,7 @@ def test_rates_against_an_exact_solution_and_by_estimates(fracfem):
         assert estimated.column("converge", norm) == pytest.approx(truth, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("domain", ["square", "L"])
 @pytest.mark.parametrize("s", [0.05, 0.5, 1.45])
 def test_iterations_are_few_and_values_at_tiny_elements_are_right(domain, s):
@@ -92,6 +97,7 @@ def test_iterations_are_few_and_values_at_tiny_elements_are_right(domain, s):
     assert promises.agree(u, ff.solve(mesh, s, solver="dense"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("V", ["-9", "300*(x^2 + y^2)", "1e3*(x > 0.5) - 4*y"])
 def test_potentials_agree_with_lapack(V):
     mesh = ff.box_mesh("L", ff.geometric_mesh(14, 1.3))
@@ -112,6 +118,7 @@ def test_every_copy_of_a_repeated_eigenvalue_is_found():
     assert pytest.approx(np.eye(17), abs=1e-9) == U @ ff.mass_matrix(mesh) @ U.T
 
 
+@pytest.mark.slow
 def test_eigenfunctions_at_tiny_elements():
     mesh = mesh_of("[0,1]x[0,1.3]", 24, 20)
     ours, theirs = (ff.eigenpairs(mesh, 0.1, 2, solver=name)[1] for name in ("auto", "dense"))
@@ -133,6 +140,7 @@ def test_separate_parts_feel_each_other():
     assert u(0.5, 0.5) > 50 * u(2.5, 0.5) > 0 == u(1.5, 0.5) == u(9, 9)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(box_loads, "_has_spikes", lambda *_: False)
 @pytest.mark.guards(estimates, "_has_spikes", lambda goal, level: False)
 def test_a_narrow_well_is_flagged():
@@ -142,6 +150,7 @@ def test_a_narrow_well_is_flagged():
         assert mode.error_estimate == np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.guards(fine_structure, "_IGNORED_SHARE", 1)
 @pytest.mark.filterwarnings("ignore:the (error estimate is itself|potential jumps)")
 @pytest.mark.parametrize(("V", "truth"), [("1e6*(x > 0.2)", 9.3099), ("300*cos(150*x)", 2.9347)])
@@ -158,6 +167,7 @@ def test_one_long_element_is_in_the_estimate():
     assert 0.5 <= u.error_estimate / (1 - u(0, 0)) <= 5
 
 
+@pytest.mark.slow
 def test_the_files_of_a_solution(fracfem):
     run = fracfem("solve --domain L --s 0.5 -N 16 --at '(-0.5,-0.5);(0.5,0.5)'", plot=True)
     [summary] = run.table("summary")
@@ -175,6 +185,7 @@ def test_the_files_of_a_solution(fracfem):
     assert [areas.sum(), areas @ means] == pytest.approx([3, float(summary["integral"])])
 
 
+@pytest.mark.slow
 def test_a_sweep_in_three_dimensions_resumes(fracfem):
     line = "eig --domain '[0,1]x[0,1]x[0,2]' --s 1 --mesh uniform --k 2 -N 4,8"
     fracfem(line, plot=True)
@@ -187,6 +198,7 @@ def test_a_sweep_in_three_dimensions_resumes(fracfem):
     assert stored.point_data["u2"].tolist() == run.column("eigenfunctions", "u2")
 
 
+@pytest.mark.slow
 def test_a_tolerance_raises_n(fracfem):
     """λ₁ is a limit under refinement: `PYTHONPATH=tests/truth python -m remake limits`.
 
@@ -199,6 +211,7 @@ def test_a_tolerance_raises_n(fracfem):
     assert "would take" in fracfem("solve --domain square --s 0.9 --tol 1e-10", 1).text
 
 
+@pytest.mark.slow
 def test_assemble_and_cond_with_a_node_file(fracfem, tmp_path):
     (tmp_path / "nodes.txt").write_text("0 1 3 4 8 10")
     line = "--domain '[0,1]x[0,2]' --s 0.7 --mesh nodes.txt"
@@ -211,6 +224,7 @@ def test_assemble_and_cond_with_a_node_file(fracfem, tmp_path):
         assert found == pytest.approx([np.linalg.cond(S)], rel=promises.SPECTRUM[solver] * 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -241,6 +255,7 @@ def test_refusals(fracfem, line, cause):
     assert cause in fracfem(f"solve --s 0.5 {line}", 2).text
 
 
+@pytest.mark.slow
 def test_the_library_takes_callables_and_arrays_and_pickles():
     mesh = mesh_of("L", 4, 2)
     u = ff.solve(mesh, 0.4, "x*y + s")

@@ -24,6 +24,7 @@ def assert_entries(S, reference, s):
     assert (S == S.T).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", ORDERS, ids=float)
 @pytest.mark.parametrize(
     ("N", "alpha", "beta", "interval"),
@@ -39,6 +40,7 @@ def test_both_arithmetics_against_the_literal_formula(s, N, alpha, beta, interva
         assert oracle.worst([precise[i] for i in band], [reference[i] for i in band]) < 1e-50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", ORDERS, ids=float)
 @pytest.mark.parametrize(
     "mesh",
@@ -54,6 +56,7 @@ def test_double_against_certified_entries(s, mesh):
     assert_entries(ff.stiffness_matrix(mesh, s), reference, s)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_random_partitions(seed):
     rng = np.random.default_rng(seed)
@@ -64,6 +67,7 @@ def test_random_partitions(seed):
     assert_entries(ff.stiffness_matrix(mesh, s), reference, s)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", ["0.05", "0.75", "1.45"])
 def test_a_large_uniform_matrix_is_the_toeplitz_form(s):
     N = 1500  # large enough for blocks that are written in tiles

@@ -14,6 +14,7 @@ from fracfem_cli.geometries.interval.exterior import measure, octaves, reading
 GAUSSIAN = "4^s*gamma(s + 1/2)/sqrt(pi)*hyp1f1(s + 1/2, 1/2, -x^2)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("s", "g", "f", "V", "exact"),
     [
@@ -34,6 +35,7 @@ def test_closed_forms_are_met_at_the_rate_two(s, g, f, V, exact):
     assert np.log2(coarse / fine) == pytest.approx(2, abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("s", "g", "function", "pieces"),
     [
@@ -51,6 +53,7 @@ def test_a_tolerance_is_met_by_the_poisson_kernel(s, g, function, pieces):
     assert u(0.5) == pytest.approx(truth, abs=1e-5 * np.abs(u.values).max())
 
 
+@pytest.mark.slow
 @pytest.mark.guards(reading, "_waves_apart", lambda tree: [tree])
 def test_waves_do_not_hide_another_term():
     mesh, far = graded(0.25, 32), "(1000 < x < 2000) + abs(x)^0.3"
@@ -73,6 +76,7 @@ def test_a_callable_and_the_estimate():
     assert 0.5 <= u.error_estimate / np.abs(u(x) - np.cos(x)).max() <= 5
 
 
+@pytest.mark.slow
 def test_converge_estimates_all_four_norms(fracfem):
     run = fracfem("converge --s 0.75 --f 0 --exterior 'tanh(x)' -N 128..512")
     assert run.column("fits", "rate") == pytest.approx([2, 2, 2, 1.25], abs=0.15)
@@ -110,6 +114,7 @@ def test_a_pole_outside_is_integrated_within_the_floor_or_refused():
         ff.solve(ff.uniform_mesh(8), 0.5, 0, exterior="1/abs(x - 2.3)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "end"),
     [(4.1, 4.15), (4.1, 4.2), (4.04, 4.22), (1.0458, 1.04601), (29.62102, 29.6521), (335.9, 336.1)],

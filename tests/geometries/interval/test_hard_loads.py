@@ -40,6 +40,7 @@ FEATURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("precision", "tolerance"), PRECISIONS)
 @pytest.mark.parametrize("feature", FEATURES)
 def test_a_feature_of_any_width_is_found(feature, precision, tolerance):
@@ -48,6 +49,7 @@ def test_a_feature_of_any_width_is_found(feature, precision, tolerance):
         assert abs(found / (mp.mpf(15) / 8 + FEATURES[feature]()) - 1) < tolerance
 
 
+@pytest.mark.slow
 def test_a_feature_in_a_potential_or_an_exact_solution_is_found():
     bump = "1e5*exp(-1e10*sin(x-0.3)^2)"
     mass = float(1e5 * mp.pi * mp.exp(-5e9) * mp.besseli(0, 5e9))
@@ -91,6 +93,7 @@ def random_term(rng):
     return f"({height})*{shape}", function, [C, *(C + d for d in edges), *(C - d for d in edges)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_formulas_give_their_integral_or_a_refusal(seed):
     rng, answered = random.Random(seed), 0
@@ -112,6 +115,7 @@ def test_random_formulas_give_their_integral_or_a_refusal(seed):
     assert answered >= 4  # refusing everything would pass too easily
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("precision", "tolerance"), PRECISIONS)
 @pytest.mark.parametrize(("place", "power"), [(0, "0.94"), (0.25, "0.9"), (-0.5, "0.98")])
 def test_a_strong_singularity_at_a_node(place, power, precision, tolerance):
@@ -122,6 +126,7 @@ def test_a_strong_singularity_at_a_node(place, power, precision, tolerance):
         assert oracle.worst(found, np.diff([8 * (q - p) for p, q in pairwise(F)])) < tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("N", [16, 15, 20])
 @pytest.mark.parametrize("place", [0, 0.25, 0.3])
 def test_a_logarithm_anywhere_as_a_formula_or_a_callable(N, place):
@@ -132,6 +137,7 @@ def test_a_logarithm_anywhere_as_a_formula_or_a_callable(N, place):
         assert found == pytest.approx(np.diff(second, 2) * N / 2, rel=0, abs=promises.LOADS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", ["double", 20])
 def test_the_riesz_load_at_one_half_is_its_limit(precision):
     """u = x³(1-x)³. The mean of the solutions at s = 1/2 ± δ differs from it by O(δ²)."""
@@ -144,6 +150,7 @@ def test_the_riesz_load_at_one_half_is_its_limit(precision):
     assert float(u(0.5)) == pytest.approx(1 / 64, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*limit in s")
 @pytest.mark.parametrize(
     ("f", "same"),
@@ -159,12 +166,14 @@ def test_a_divisor_that_float64_holds_as_rounding_alone(f, same):
     assert (np.abs(found - expected) <= 2 * promises.LOADS * (mesh.h[1:] + mesh.h[:-1])).all()
 
 
+@pytest.mark.slow
 def test_constants_and_nodes_that_need_more_digits():
     assert ff.load_vector(MESH, "(1 - cos(1e-30))*1e60")[0] == pytest.approx(1 / 16)
     u = ff.solve(MESH, 1, "pi^2*sin(pi*x)", exact="sin(pi*x)^2/sin(pi*x)")
     assert u.errors()["nodal"] is None  # it is exact, also at x = 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "cause"),
     [
@@ -185,6 +194,7 @@ def test_refusals_name_the_cause(f, cause):
         ff.load_vector(MESH, f, s=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", ["sin(1/x)", "sin(1e30*x)", "hyp2f1(1/3, 1/7, 2, sin(1e5*x)/2)"])
 def test_the_work_of_a_formula_is_bounded(f, monkeypatch):
     counted, evaluate = [], formula_field.Formula._balls
@@ -201,6 +211,7 @@ def test_the_work_of_a_formula_is_bounded(f, monkeypatch):
     assert sum(counted) < 1e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "meant"),
     [
@@ -255,6 +266,7 @@ def test_no_entry_point_trusts_a_callable_that_x_cannot_resolve():
         ff.load_vector(mesh, lambda x: np.sqrt(1 - x * x))
 
 
+@pytest.mark.slow
 def test_what_those_callables_meant():
     """The values on these meshes: `PYTHONPATH=tests/truth python -m remake potentials`."""
     with pytest.warns(RuntimeWarning, match="mixture"):
@@ -272,6 +284,7 @@ def test_the_energy_error_beside_a_singular_load():
     assert abs(u.errors()["energy"] - math.sqrt(square)) <= promises.energy(floor, 7, 0.14)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(converge, "_flag_rising_estimates", lambda rows: None)
 def test_an_unbounded_solution_has_no_maximum_error(fracfem):
     run = fracfem("converge --s 0.25 --f '(1-x^2)^(-0.6)' -N 32..128")

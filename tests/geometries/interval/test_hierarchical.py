@@ -26,6 +26,7 @@ def test_half_of_a_symmetric_operator_gives_the_whole(s, N, monkeypatch):
     assert promises.agree(*solutions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", [0.1, 0.5, 1.3])
 def test_a_uniform_mesh_by_fft_agrees_with_dense(s):
     mesh = ff.uniform_mesh(2100)
@@ -46,6 +47,7 @@ MESHES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", [0.05, 0.5, 0.75, 1, 1.45])
 @pytest.mark.parametrize("name", MESHES)
 def test_operator_and_solver_agree_with_dense(name, s):
@@ -61,6 +63,7 @@ def test_operator_and_solver_agree_with_dense(name, s):
         assert fast.values[1:-1] == pytest.approx(dense.values[1:-1], rel=1e-7, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", [0.05, 0.3, 0.75, 1.45])
 def test_iterations_stay_flat(s):
     small, large = (
@@ -69,6 +72,7 @@ def test_iterations_stay_flat(s):
     assert large <= min(small + promises.ITERATION_GROWTH, promises.MOST_ITERATIONS)
 
 
+@pytest.mark.slow
 def test_compression_does_not_spoil_convergence():
     """The case in which PyNucleus's H² matrix stopped converging."""
     coarse, fine = (ff.solve(ff.beta_mesh(N, 2), 0.75).errors()["nodal"] for N in (2**14, 2**17))
@@ -76,6 +80,7 @@ def test_compression_does_not_spoil_convergence():
     assert fine < 2e-9
 
 
+@pytest.mark.slow
 @pytest.mark.guards(unknowns, "_HARMLESS_LOSS", np.inf)
 def test_the_rounding_floor_stays_low_at_s_1():
     u = ff.solve(ff.beta_mesh(2**15, 2), 1)  # nodal values are exact here
@@ -83,6 +88,7 @@ def test_the_rounding_floor_stays_low_at_s_1():
     assert u.rounding < 1e-13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", ["0.05", "0.45", "0.6", "1.25", "1.45"])
 def test_the_rounding_estimate_covers_the_error(s):
     mesh = ff.beta_mesh(160, 2 / F(s))
@@ -105,6 +111,7 @@ def test_the_choice_of_unknowns(mesh, s, expected):
     assert isinstance(unknowns.choose_basis(unwrapped(mesh).grid(DOUBLE), F(s)), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("s", "alpha"), [(0.05, 40), (0.02, 1), (0.75, 3), (1.3, 1)])
 def test_spectra_agree_with_dense(s, alpha):
     mesh = ff.beta_mesh(601, alpha)
@@ -113,6 +120,7 @@ def test_spectra_agree_with_dense(s, alpha):
     assert alpha < 40 or fast.lambda_min < 1e-60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", [0.2, 0.9])
 def test_potentials_agree_with_dense(s):
     mesh, V = ff.beta_mesh(700, 3), "50*heaviside(x - 0.3) - 0.5"

@@ -189,6 +189,7 @@ def test_random_layouts_give_the_same_nodes():
         assert list(parse_nodes(title + text.replace("-", rng.choice("-−")), []).nodes) == nodes
 
 
+@pytest.mark.slow
 def test_random_text_is_read_or_refused():
     rng, read = random.Random(1), 0
     pieces = [*'0123456789\n\n\n,;.-\t "[(#x', "e5", "j,x,from_left,h\n"]
@@ -208,6 +209,7 @@ def test_npy(tmp_path):
         ff.read_mesh(tmp_path / "pickled.npy")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mesh", ["--alpha 20 --beta 3 -N 64 --interval=1000,1001", "--mesh given.txt"]
 )

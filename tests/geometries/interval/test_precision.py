@@ -19,6 +19,7 @@ def mesh_and_nodes(alpha):
     return ff.beta_mesh(12, alpha), oracle.beta_nodes(12, alpha, alpha)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("s", "alpha"), CASES)
 def test_nodal_values_and_spectra(s, alpha):
     with mp.workdps(1000 if alpha == 400 else 220):
@@ -73,6 +74,7 @@ def test_files_carry_the_promised_digits(fracfem):
             assert 0 < abs(mp.mpf(low[column]) / mp.mpf(high[column]) - 1) < 1e-39
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", ["0.3", "0.75", "1.25"])
 @pytest.mark.parametrize("solver", ["dense", "hierarchical"])
 def test_double_keeps_its_accuracy_at_an_inner_cluster(s, solver):

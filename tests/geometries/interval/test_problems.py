@@ -22,6 +22,7 @@ def hat_loads(x, second_integral):
     return np.diff(slopes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("precision", "tolerance"), PRECISIONS)
 @pytest.mark.parametrize(
     ("f", "second_integral"),
@@ -57,6 +58,7 @@ def test_a_jump_inside_an_element_that_x_cannot_resolve():
     assert load == pytest.approx(1e-23 / 8, rel=promises.LOADS, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", [0.2, 0.5, 1.25])
 def test_work_of_the_sign_function(s):
     exact = 2 ** (1 - 2 * s) / ((2 * s + 1) * math.gamma(s + 1) ** 2)
@@ -95,6 +97,7 @@ def test_jacobi_solutions_and_norms_on_any_interval(s, n):
     assert errors["energy"] == pytest.approx(math.sqrt(square), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", ["double", 20])
 def test_an_exact_formula_in_x_survives_nodes_that_round_to_the_end(precision):
     mesh = ff.beta_mesh(64, 20)
@@ -109,6 +112,7 @@ def test_an_exact_formula_in_x_survives_nodes_that_round_to_the_end(precision):
         assert abs(error - known[norm]) <= promised, norm
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["--solver dense", "--solver hierarchical", "--precision 16"])
 def test_a_manufactured_solution_with_a_potential(fracfem, method):
     f = "4^s*gamma(s+1/2)*2/(sqrt(pi)*gamma(3-s))*hyp2f1(s+1/2,s-2,1/2,x^2) + (2+x)*(1-x^2)^2"
@@ -122,6 +126,7 @@ def test_a_manufactured_solution_with_a_potential(fracfem, method):
     assert run.column("converge", "error_max")[-1] < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("s", "alpha"), [(0.3, 1), (0.3, 2), (0.3, 8), (0.8, 1), (0.8, 3), (1.3, 1), (1.3, 3)]
 )
@@ -130,6 +135,7 @@ def test_rates_follow_the_predicted_laws(fracfem, s, alpha):
         assert float(row["rate"]) == pytest.approx(float(row["rate_predicted"]), abs=0.1), row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra", ["", "--alpha 2", "--mesh geometric", "--precision 16"])
 def test_estimates_are_labelled_and_close(fracfem, extra):
     [true] = fracfem(f"converge --s 0.4 -N 32 {extra}").table("converge")
@@ -148,11 +154,13 @@ def test_rounding_is_flagged_and_left_out_of_fits(fracfem):
     assert [row["rate"] == "" for row in run.table("fits")] == [True, False, False, False]
 
 
+@pytest.mark.slow
 def test_an_energy_error_below_rounding_is_left_empty(fracfem):
     [row] = fracfem("converge --s 0.2 -N 32768").table("converge")
     assert (row["error_energy"], row["unresolved"]) == ("", "energy")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "place"),
     [
@@ -167,6 +175,7 @@ def test_a_function_that_is_not_finite_names_the_place(f, place):
         ff.solve(ff.uniform_mesh(16), 0.3, f)
 
 
+@pytest.mark.slow
 def test_quadrature_says_when_it_cannot_reach_the_digits():
     noise = np.random.default_rng(0).random(2**16)
     with pytest.raises(ff.AccuracyError, match="cannot integrate f to 13 digits"):
@@ -179,6 +188,7 @@ def test_a_wrong_exact_solution_is_not_hidden():
     assert errors["energy"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", promises.LOADS), (20, 1e-20)])
 @pytest.mark.parametrize(
     "box", ["heaviside(x - 0.3) * heaviside(0.3000002 - x)", "heaviside(1e-7 - abs(x - 0.3))"]
@@ -189,6 +199,7 @@ def test_a_box_far_narrower_than_the_samples(box, precision, tolerance):
         assert abs(total * 5_000_000 - 1) < tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 2 * promises.LOADS), (20, 2e-20)])
 def test_a_high_wall_does_not_hide_the_rest_of_a_potential(precision, tolerance):
     mesh, low = ff.uniform_mesh(8), "10*heaviside(x + 0.3) + abs(x + 0.6)^1.5"
@@ -203,6 +214,7 @@ def test_a_high_wall_does_not_hide_the_rest_of_a_potential(precision, tolerance)
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "f", ["sqrt(abs(x - 0.3))", "abs(x - 0.5)^-0.5", "sqrt(abs(x) + x)", "x - x + 1", "jacobi(60)"]
 )
@@ -240,6 +252,7 @@ def test_callables(f):
     assert promises.agree(ff.solve(mesh, 0.5, f), ff.solve(mesh, 0.5, "exp(x)"))
 
 
+@pytest.mark.slow
 def test_callables_and_arrays_in_multiple_precision():
     mesh = ff.uniform_mesh(4)
     expected = ff.solve(mesh, 0.3, "exp(x)", potential="2 + x", precision=30).values

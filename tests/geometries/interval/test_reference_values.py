@@ -20,6 +20,7 @@ REFERENCE = list(
 METHODS = ["--solver dense", "--solver hierarchical", "--precision 25"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("s", sorted({row["s"] for row in REFERENCE}))
 def test_studies_match_the_reference(fracfem, s, method):
@@ -60,6 +61,7 @@ def test_pynucleus(s, energy, nodal, precision):
     assert float(errors["nodal"]) == pytest.approx(nodal, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["dense", "hierarchical"])
 @pytest.mark.parametrize(
     ("s", "expected"),

@@ -65,6 +65,7 @@ def give_up(modes):
     raise shift_invert.ArpackError(-1)
 
 
+@pytest.mark.slow
 @pytest.mark.guards(shift_invert.DoubleModes, "_take_from_cluster", give_up)
 @pytest.mark.parametrize("solver", ["dense", "hierarchical"])
 def test_a_search_that_runs_out_of_restarts_is_not_the_end(solver, monkeypatch):

@@ -14,6 +14,7 @@ def test_the_harmonic_oscillator():
     assert functions[0](1.0) == pytest.approx(math.pi**-0.25 * math.exp(-0.5), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["dense", "hierarchical"])
 def test_repeated_eigenvalues_are_all_found(solver):
     mesh, V = ff.uniform_mesh(600), "1e6*sin(3*pi*x)^2"

@@ -30,6 +30,7 @@ def test_a_jump_at_a_simple_fraction_is_placed_exactly():
     assert result.singular == {F(1, 3)}
 
 
+@pytest.mark.slow
 @pytest.mark.guards(breakpoints, "_needed_accuracy", lambda length, s: length / 10**12)
 def test_any_other_jump_is_placed_so_well_that_u_cannot_tell():
     s = F(1, 4)

@@ -102,6 +102,7 @@ def forgetting_what_hides(self, panels, cut=quadrature._Integration._cut_around_
     return panels, 0 * hidden
 
 
+@pytest.mark.slow
 @pytest.mark.guards(quadrature._Integration, "_cut_around_features", forgetting_what_hides)
 @pytest.mark.guards(refusals, "_is_bounded_around", lambda *_: False)
 def test_a_bounded_feature_is_not_called_a_pole():

@@ -41,6 +41,7 @@ def test_short_waves_cost_no_more_iterations_than_a_definite_problem():
     assert iterations(ff.uniform_mesh(600), 1, -1e4) <= promises.MOST_ITERATIONS
 
 
+@pytest.mark.slow
 @pytest.mark.guards(multigrid, "_OUTWEIGHS", np.inf)
 def test_a_narrow_deep_well_costs_few_iterations():
     mesh = ff.uniform_mesh(600)

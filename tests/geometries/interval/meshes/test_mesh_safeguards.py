@@ -15,6 +15,7 @@ from fracfem_cli.geometries.interval.refinement.levels import steep_elements
 UNIT_ZONE = Zone(F(0), F(1))
 
 
+@pytest.mark.slow
 @pytest.mark.guards(LineGrid, "_snapped", lambda self, j, node, distance: node)
 def test_a_pole_at_a_node_that_float64_cannot_hold():
     mesh = ff.uniform_mesh(20)

@@ -60,6 +60,7 @@ def test_a_resonance_that_the_load_hardly_excites():
     assert relative_error(u, (odd + 1e-5 * even) / depth) <= 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.guards(refinement, "_NEWTON_RETRIES", 0)
 @pytest.mark.guards(adaptivity, "_RETRY_GROWTH", 1)
 def test_a_nonlinear_problem_that_coarse_meshes_cannot_solve():
@@ -69,6 +70,7 @@ def test_a_nonlinear_problem_that_coarse_meshes_cannot_solve():
     assert relative_error(u, -0.1 * np.cos(np.pi * X / 2)) <= 1e-2
 
 
+@pytest.mark.slow
 @pytest.mark.guards(SolutionGoal, "_first_guess", lambda goal: None)
 def test_newtons_method_goes_on_from_the_last_mesh():
     u = ff.solve(START, 1, "0.87*exp(u)", tol=1e-3)  # near the fold at 0.878
