@@ -38,16 +38,15 @@ class Run:
     t: float  # the time that was reached
     last: State  # the last of the states, or if there is none that at time t
     steps: int
-    notes_on_data: list[str]
-    notes_on_steps: list[str]
+    notes: list[str]  # on the accuracy of the steps
     failure: InputError | AccuracyError | KeyboardInterrupt | None
 
 
 class Driver:
     """A problem on a mesh, with a method and perhaps a tolerance.
 
-    Its properties turn the problem's data into fields, once. That raises every error that needs no
-    long work to find, so a study reads them to check its cases before it runs any.
+    `potential`, `equation` and `evolution` turn the data into fields, once. That raises every error
+    that needs no long work to find, so a study reads them to check its cases before it runs any.
     """
 
     def __init__(
@@ -73,6 +72,12 @@ class Driver:
         if not self.method.arithmetic.double:
             raise InputError("evolve works in double precision only; use precision: double")
         return evolution_of(self.problem, self.mesh)
+
+    @cached_property
+    def semi_discrete(self) -> SemiDiscrete:
+        """The evolution on this mesh. Its `notes` on the data are known before any step."""
+        tolerance = float(self._tolerance or USUAL_TIME_TOLERANCE)
+        return SemiDiscrete(self.space(), self.evolution, tolerance)
 
     def _potential_in(self, arithmetic: Arithmetic) -> Field | None:
         return potential_of(self.problem.potential, self.problem.s, self.mesh, arithmetic)
@@ -126,10 +131,8 @@ class Driver:
     def evolve(self, progress: Callable[[float], None] | None = None) -> Run:
         """Step through the problem's schedule. `progress` is told the share that is done."""
         assert self.problem.schedule
-        space = self.space()
-        tolerance = float(self._tolerance or USUAL_TIME_TOLERANCE)
-        equations = SemiDiscrete(space, self.evolution, tolerance)
-        controller = Controller(equations)
+        space = self.semi_discrete.space
+        controller = Controller(self.semi_discrete)
         states: list[State] = []
         failure: InputError | AccuracyError | KeyboardInterrupt | None = None
         try:
@@ -143,8 +146,7 @@ class Driver:
             t=controller.t,
             last=states[-1] if states else controller.state(),
             steps=controller.steps,
-            notes_on_data=equations.notes,
-            notes_on_steps=controller.notes,
+            notes=controller.notes,
             failure=failure,
         )
 

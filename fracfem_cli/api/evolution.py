@@ -104,7 +104,7 @@ def evolve(
     >>> round(float(run.states[-1](1.5708)), 2)
     0.37
     """
-    run = driver_for(
+    driver = driver_for(
         EVOLUTION,
         mesh,
         s,
@@ -115,8 +115,9 @@ def evolve(
         f=f,
         potential=potential,
         exterior=exterior,
-    ).evolve()
-    warn(run.notes_on_data)
+    )
+    warn(driver.semi_discrete.notes)
+    run = driver.evolve()
     functions = [
         MeshFunction(mesh, run.space, state.values, state.exterior) for state in run.states
     ]
@@ -125,5 +126,5 @@ def evolve(
         vars(run.failure)["trajectory"] = trajectory
     if run.failure:
         raise run.failure
-    warn(run.notes_on_steps)
+    warn(run.notes)
     return trajectory

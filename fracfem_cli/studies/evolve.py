@@ -113,7 +113,7 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     outcome.tables += _history_tables(case, history, run.steps)
     if case.settings.at:
         outcome.tables += _value_tables(case, run.space, states, outcome.notes)
-    outcome.notes += [*run.notes_on_data, *run.notes_on_steps]
+    outcome.notes += [*driver.semi_discrete.notes, *run.notes]
     if case.settings.exact:
         outcome.notes += _notes_on_exact(case, run.space, history)
     else:

@@ -9,6 +9,7 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli.problem import user_function
+from fracfem_cli.solvers.time.controller import Controller
 
 MESH, SQUARE = ff.beta_mesh(12, 2), ff.box_mesh("square", ff.uniform_mesh(4))
 TOL = 1e-4
@@ -108,3 +109,9 @@ def test_a_callable_that_ignores_x_is_not_called_for_each_point():
     calls = []
     ff.load_vector(ff.uniform_mesh(4096), lambda x: calls.append(1) or 2.0)
     assert len(calls) < 1000
+
+
+def test_a_note_on_the_data_comes_before_the_first_step(monkeypatch):
+    monkeypatch.setattr(Controller, "run", lambda *_: pytest.fail("it has begun to step"))
+    with pytest.raises(RuntimeWarning, match="keeps its default"):
+        ff.evolve(ff.uniform_mesh(4), 0.5, 1, f=lambda u, t=0: 1 + 0 * u)
