@@ -18,7 +18,7 @@ from fracfem_cli.fem.norms import Error
 from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, Array
 
 from .estimates import ErrorControl, Estimate, History, known_error, unsettled
-from .goals import Goal, Level, relative
+from .goals import Goal, Level
 from .stop_reasons import Cause, StopReason, failure
 
 ResultT = TypeVar("ResultT")
@@ -119,7 +119,7 @@ class Answer(Generic[ResultT]):
     @property
     def relative_errors(self) -> Array:
         """The estimate over max |u|, or over each eigenvalue."""
-        return relative(self.estimate.errors, self._level)
+        return self._level.relative(self.estimate.errors)
 
     @property
     def true_errors(self) -> dict[str, Error]:
@@ -203,11 +203,16 @@ class SolutionAnswer(Answer[Galerkin]):
         return 0
 
     def _interpolation_error(self, exact: Field) -> float:
+        interpolant = replace(self.result, values=self.exact_values())
+        error = self.space.pointwise_errors(interpolant, exact)["max"]
+        return np.inf if error.value is None else float(error.value)
+
+    def exact_values(self) -> Array:
+        """The exact solution at all nodes. On the boundary it is the same as the computed one."""
         values = self.result.values.copy()
         inner = self.space.grid.inner
-        values[inner] = self.space.exact_values(exact)[inner]
-        error = self.space.pointwise_errors(replace(self.result, values=values), exact)["max"]
-        return np.inf if error.value is None else float(error.value)
+        values[inner] = self.space.exact_values(self.result.equation.exact)[inner]
+        return values
 
     def _data(self) -> Equation:
         return self.result.equation

@@ -38,6 +38,10 @@ class Level(NamedTuple, Generic[ResultT]):
     def mesh(self) -> AnyMesh:
         return self.space.grid.mesh
 
+    def relative(self, errors: Array) -> Array:
+        """These errors of its first quantities, over max |u| or over each eigenvalue."""
+        return errors / np.maximum(np.abs(self.values[: len(errors)]), _TINY)
+
 
 # max |u - v| for the solutions on a finer and a coarser mesh. Each geometry has its own way.
 Difference = Callable[[Level, Level], float]
@@ -66,10 +70,6 @@ class Goal(ABC, Generic[ResultT]):
     def on_space(self, space: Space) -> Level[ResultT]:
         return self.level(space, self.solve(space))
 
-    def relative(self, errors: Array, level: Level) -> Array:
-        """The errors over max |u|, or over each eigenvalue."""
-        return relative(errors[: self.count], level)
-
     @abstractmethod
     def solve(self, space: Space) -> ResultT: ...
 
@@ -79,11 +79,6 @@ class Goal(ABC, Generic[ResultT]):
     @abstractmethod
     def distance(self, first: Level, second: Level, difference: Difference) -> Array:
         """How far two answers are apart, in each quantity that both have."""
-
-
-def relative(errors: Array, level: Level) -> Array:
-    """These errors of a level's first quantities, over those quantities."""
-    return errors / np.maximum(np.abs(level.values[: len(errors)]), _TINY)
 
 
 class SolutionGoal(Goal[Galerkin]):

@@ -122,7 +122,7 @@ def _record(outcome: Refined[StepT], goal: Goal, step: StepT) -> None:
     outcome.last = step
     if step.settled:
         outcome.best = step
-        outcome.history.append((step.level.mesh.N, goal.relative(step.errors, step.level)))
+        outcome.history.append((step.level.mesh.N, step.level.relative(step.errors[: goal.count])))
     elif _refutes_earlier_steps(step):
         outcome.best = None
 

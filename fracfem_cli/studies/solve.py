@@ -90,9 +90,7 @@ def _nodal_functions(answer: SolutionAnswer) -> dict[str, Array]:
     u = solution.values[grid.closed]
     if not answer.true_errors:
         return {"u": u}
-    exact = solution.values.copy()  # on the boundary both are the same
-    exact[grid.inner] = answer.space.exact_values(solution.equation.exact)[grid.inner]
-    u_exact = exact[grid.closed]
+    u_exact = answer.exact_values()[grid.closed]
     return {"u": u, "u_exact": u_exact, "error": np.abs(u - u_exact)}
 
 

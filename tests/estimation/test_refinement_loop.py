@@ -9,7 +9,7 @@ import pytest
 
 from fracfem_cli.errors import AccuracyError, NewtonError
 from fracfem_cli.estimation import refinement
-from fracfem_cli.estimation.goals import Level, relative
+from fracfem_cli.estimation.goals import Level
 from fracfem_cli.estimation.stop_reasons import Cause, StopReason
 from fracfem_cli.geometries.interval.refinement.adaptivity import ZoneRefiner
 
@@ -52,9 +52,6 @@ class Script:
             raise entry
         space = SimpleNamespace(grid=SimpleNamespace(mesh=mesh))
         return Level(space, None, np.array([entry.value]), entry.least_errors, None)
-
-    def relative(self, errors, level):
-        return relative(errors, level)
 
     def assess(self, level):
         step = self.entries[level.mesh.N]

@@ -51,7 +51,7 @@ class _Doubling:
         """A quick estimate serves to go on. One that would end the search has to be careful."""
         goal = self._goal
         estimate, reference = judge(goal, level, careful=False)
-        met = goal.relative(estimate.errors, level).max() <= self._tolerance
+        met = level.relative(estimate.errors).max() <= self._tolerance
         if met and deserves_a_finer_reference(goal, mesh_of(reference)):
             estimate, _ = judge(goal, level, careful=True)
         return _Step(level, estimate)
@@ -69,9 +69,9 @@ class _Doubling:
 
     def _out_of_reach(self, step: _Step) -> StopReason | None:
         goal = self._goal
-        if goal.relative(step.level.rounding_errors, step.level).max() > self._tolerance:
+        if step.level.relative(step.level.rounding_errors[: goal.count]).max() > self._tolerance:
             return StopReason(Cause.ROUNDING)
-        excess = max(goal.relative(step.errors, step.level).max() / self._tolerance, 1)
+        excess = max(step.level.relative(step.errors).max() / self._tolerance, 1)
         doublings = max(1, math.ceil(math.log2(excess) / goal.rate - _LUCK))
         needed = self._mesh.size * 2 ** (self._mesh.domain.dimension * doublings)
         return too_many_elements(needed, MAX_ADAPTED_NODES) if needed > MAX_ADAPTED_NODES else None

@@ -42,7 +42,7 @@ def within(tolerance: float, goal: Goal, start: Partition, method: Method) -> Se
             level = goal.on_mesh(start, method)
             estimate = against(goal, level, best, zoning)
             if _is_surely_within(estimate, allowed(level)):
-                history = [(start.N, goal.relative(estimate.errors, level))]
+                history = [(start.N, level.relative(estimate.errors))]
                 return Search(level, estimate, history, None)
     return Search(best.level, estimate_of(goal, best), refined.history, reason)
 
