@@ -22,6 +22,7 @@ def driver_for(
     precision: Precision = "double",
     solver: str = "auto",
     tol: Real | None = None,
+    time_tol: Real | None = None,
     schedule: Schedule | None = None,
     **data: Function | None,
 ) -> Driver:
@@ -30,11 +31,12 @@ def driver_for(
     method = Method(task, values.precision(precision), values.choice(solver, "solver", SOLVERS))
     order = values.order(s)
     tolerance = None if tol is None else values.tolerance(tol)
+    time_tolerance = None if time_tol is None else values.tolerance(time_tol)
     readable: dict[str, object] = dict(data)
     if isinstance(initial := data.get("initial"), MeshFunction):
         readable["initial"] = _as_samples(initial, exact_mesh.domain)
     problem = read_problem(exact_mesh.domain, order, schedule, **readable)
-    return Driver(problem, exact_mesh, method, tolerance)
+    return Driver(problem, exact_mesh, method, tolerance, time_tolerance)
 
 
 def _as_samples(function: MeshFunction, domain: Domain) -> Samples | MeshFunction:

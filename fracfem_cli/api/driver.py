@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TypeVar
 
 from fracfem_cli.equations.evolving import evolution_of, exact_at
 from fracfem_cli.equations.steady import equation_of, potential_of
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.estimation.answers import Answer, SolutionAnswer
-from fracfem_cli.estimation.goals import EigenvalueGoal, SolutionGoal
+from fracfem_cli.estimation.goals import EigenvalueGoal, Goal, SolutionGoal
 from fracfem_cli.estimation.nested_errors import estimated_errors
 from fracfem_cli.fem.equations import Equation, Evolution, Galerkin
 from fracfem_cli.fem.fields import Field
@@ -27,6 +28,9 @@ from fracfem_cli.solvers.time.controller import Controller, State
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
 USUAL_TIME_TOLERANCE = Fraction(1, 10**6)
+
+AnswerT = TypeVar("AnswerT", bound=Answer)
+GoalMaker = Callable[[Problem, AnyMesh, Arithmetic], Goal]
 
 
 @dataclass
@@ -50,13 +54,19 @@ class Driver:
     """
 
     def __init__(
-        self, problem: Problem, mesh: AnyMesh, method: Method, tolerance: Fraction | None = None
+        self,
+        problem: Problem,
+        mesh: AnyMesh,
+        method: Method,
+        tolerance: Fraction | None = None,
+        time_tolerance: Fraction | None = None,
     ) -> None:
         method.require_feasible(mesh)
         self.problem = problem
         self.mesh = mesh
         self.method = method
         self.geometry = geometry_of(problem.domain)
+        self.time_tolerance = float(time_tolerance or USUAL_TIME_TOLERANCE)
         self._tolerance = tolerance
 
     @cached_property
@@ -76,8 +86,7 @@ class Driver:
     @cached_property
     def semi_discrete(self) -> SemiDiscrete:
         """The evolution on this mesh. Its `notes` on the data are known before any step."""
-        tolerance = float(self._tolerance or USUAL_TIME_TOLERANCE)
-        return SemiDiscrete(self.space(), self.evolution, tolerance)
+        return SemiDiscrete(self.space(), self.evolution, self.time_tolerance)
 
     def _potential_in(self, arithmetic: Arithmetic) -> Field | None:
         return potential_of(self.problem.potential, self.problem.s, self.mesh, arithmetic)
@@ -88,6 +97,11 @@ class Driver:
     def extremes(self) -> Iterator[Extremes]:
         """The ends of the spectrum of S, and then those after diagonal scaling."""
         return extremes(self.space())
+
+    def answer(self, kind: type[AnswerT], goal_of: GoalMaker) -> AnswerT:
+        """Reach a goal on the given mesh, or on one that is chosen for it."""
+        goal_in = partial(goal_of, self.problem, self.mesh)
+        return kind(goal_in, self.geometry, self.mesh, self.method, float(self._tolerance or 0))
 
     def solve(self) -> SolutionAnswer:
         """Solve a steady problem, on a mesh that meets the tolerance if there is one."""

@@ -109,7 +109,7 @@ def evolve(
         mesh,
         s,
         solver=solver,
-        tol=tol,
+        time_tol=tol,
         schedule=read_schedule(until, () if times is None else times),
         initial=initial,
         f=f,

@@ -17,7 +17,7 @@ from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.norms import Error
 from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, Array
 
-from .estimates import ErrorControl, Estimate, History, known_error, unsettled
+from .estimates import Aim, ErrorControl, Estimate, History, known_error, unsettled
 from .goals import Goal, Level
 from .stop_reasons import Cause, StopReason, failure
 
@@ -77,7 +77,7 @@ class Answer(Generic[ResultT]):
 
     def _search(self, start: AnyMesh, method: Method) -> Level[ResultT] | None:
         assert self._double_goal
-        search = self._control.within(self.tolerance, self._double_goal, start, method)
+        search = self._control.within(Aim(self.tolerance), self._double_goal, start, method)
         self._estimate = search.estimate
         self.history = search.history
         self.stop_reason = search.stop_reason
@@ -199,7 +199,8 @@ class SolutionAnswer(Answer[Galerkin]):
         """How far the solution with N/2 is from this one; 0 if there is none."""
         if self.mesh.N >= _FEWEST_COARSENED:
             with suppress(InputError, AccuracyError):
-                return self._control.difference(self._level, goal.on_mesh(self.mesh.coarsened()))
+                coarser = goal.on_mesh(self.mesh.coarsened())
+                return self._control.difference(self._level, coarser)[0]
         return 0
 
     def _interpolation_error(self, exact: Field) -> float:

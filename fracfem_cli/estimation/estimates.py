@@ -51,6 +51,17 @@ def known_error(largest_error: float, integral_error: float) -> Estimate:
     )
 
 
+class Aim(NamedTuple):
+    """What a search for a mesh is to reach, and how hard it is to try."""
+
+    tolerance: float  # relative
+    modest: bool = False  # whether to stop after some seconds, since nobody asked for it
+
+    def allowed(self, goal: Goal, level: Level) -> Array:
+        """The absolute errors that it allows this answer."""
+        return self.tolerance * np.abs(level.values[: goal.count])
+
+
 class Search(NamedTuple):
     """The outcome of a search for a mesh that meets a tolerance."""
 
@@ -67,13 +78,13 @@ class ErrorControl(ABC, Generic[MeshT]):
     def space(self, mesh: MeshT, s: Fraction, method: Method) -> Space: ...
 
     @abstractmethod
-    def difference(self, fine: Level, coarse: Level) -> float:
-        """max |u - v| for the solutions on a mesh and on a coarser nested one."""
+    def difference(self, fine: Level, coarse: Level) -> Array:
+        """max |u - v| for each quantity, on a mesh and on a coarser nested one."""
 
     @abstractmethod
     def estimate(self, goal: Goal, level: Level) -> Estimate:
         """Estimate the error of an answer on a mesh that the user gave."""
 
     @abstractmethod
-    def within(self, tolerance: float, goal: Goal, start: MeshT, method: Method) -> Search:
+    def within(self, aim: Aim, goal: Goal, start: MeshT, method: Method) -> Search:
         """Find a mesh that meets a relative tolerance, by `refinement.refine`."""

@@ -22,11 +22,12 @@ from fracfem_cli.solvers.eigen.eigenpairs import Modes, lowest_modes
 
 ResultT = TypeVar("ResultT")
 SpaceMaker = Callable[[AnyMesh, Fraction, Method], Space]
+_GAP_SHARE = 4  # the next eigenvalue has to be known to such a part of its gap
 _TINY = 1e-250  # stands for a quantity that is zero
 
 
 class Level(NamedTuple, Generic[ResultT]):
-    """The answer on one mesh, in float64. For eigenvalues it may have one more than the goal."""
+    """The answer on one mesh, in float64. It may have more quantities than were asked for."""
 
     space: Space
     functions: Array  # [node, quantity]
@@ -43,8 +44,8 @@ class Level(NamedTuple, Generic[ResultT]):
         return errors / np.maximum(np.abs(self.values[: len(errors)]), _TINY)
 
 
-# max |u - v| for the solutions on a finer and a coarser mesh. Each geometry has its own way.
-Difference = Callable[[Level, Level], float]
+# max |u - v| for each quantity, on a finer and a coarser mesh. Each geometry has its own way.
+Difference = Callable[[Level, Level], Array]
 
 
 class Goal(ABC, Generic[ResultT]):
@@ -54,6 +55,7 @@ class Goal(ABC, Generic[ResultT]):
     pointwise: bool  # whether the error is the largest of local ones, and not their sum
     potential: Field | None
     fields: list[Field]  # the data that a mesh has to resolve
+    expense: float = 1  # budgets of elements are divided by this
     _make_space: SpaceMaker
 
     @property
@@ -69,6 +71,10 @@ class Goal(ABC, Generic[ResultT]):
 
     def on_space(self, space: Space) -> Level[ResultT]:
         return self.level(space, self.solve(space))
+
+    def targets(self, asked: Array, level: Level) -> Array:
+        """The errors allowed to all of a level's quantities, given those that were asked for."""
+        return asked
 
     @abstractmethod
     def solve(self, space: Space) -> ResultT: ...
@@ -113,7 +119,7 @@ class SolutionGoal(Goal[Galerkin]):
         return Level(space, u[:, None], np.array([largest(u)]), rounding_errors, result)
 
     def distance(self, first: Level, second: Level, difference: Difference) -> Array:
-        return np.array([difference(first, second)])
+        return difference(first, second)
 
 
 class EigenvalueGoal(Goal[Modes]):
@@ -128,6 +134,13 @@ class EigenvalueGoal(Goal[Modes]):
         self.count = count
         self.fields = [] if potential is None else [potential]
         self._make_space = make_space
+
+    def targets(self, asked: Array, level: Level) -> Array:
+        """The next eigenvalue has to be so accurate that it cannot be one of those asked for."""
+        if len(level.values) == self.count:
+            return asked
+        gap = level.values[-1] - level.values[-2]
+        return np.append(asked, max(asked[-1], gap / _GAP_SHARE))
 
     def solve(self, space: Space) -> Modes:
         return lowest_modes(space, self.potential, self.count)

@@ -22,7 +22,6 @@ from .stop_reasons import Cause, StopReason, failure
 _MOST_STEPS = 40
 _NEWTON_RETRIES = 3  # a coarse mesh may have no solution where a finer one has
 _UNBOUNDED = 1e150  # beyond this, squares overflow
-_GAP_SHARE = 4  # the next eigenvalue has to be known to such a part of its gap
 _TINY = 1e-300
 
 
@@ -97,7 +96,7 @@ def refine(
             return replace(outcome, stop_reason=failure(Cause.FAILED_ON_A_FINER_MESH, error))
 
         _record(outcome, goal, step)
-        targets = _targets(target(step.level)[: goal.count], step)
+        targets = _targets(goal, target(step.level)[: goal.count], step)
         if step.settled and (step.errors <= targets.reachable).all():
             met = (step.errors <= targets.asked)[: goal.count].all()
             return replace(outcome, stop_reason=None if met else StopReason(Cause.ROUNDING))
@@ -131,16 +130,10 @@ def _refutes_earlier_steps(step: Step) -> bool:
     return step.too_coarse or step.diverges
 
 
-def _targets(asked: Array, step: Step) -> Targets:
+def _targets(goal: Goal, asked: Array, step: Step) -> Targets:
     if len(step.errors) > len(asked):
-        asked = _with_the_next(asked, step.level.values)
+        asked = goal.targets(asked, step.level)
     return Targets(asked, np.maximum(asked, step.least_errors) + _TINY)
-
-
-def _with_the_next(asked: Array, eigenvalues: Array) -> Array:
-    """The next eigenvalue has to be so accurate that it cannot be one of those asked for."""
-    gap = eigenvalues[-1] - eigenvalues[-2]
-    return np.append(asked, max(asked[-1], gap / _GAP_SHARE))
 
 
 class _Progress:

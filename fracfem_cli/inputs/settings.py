@@ -234,6 +234,11 @@ class Settings:
         return domain_of(self.domain, self.interval)
 
     @property
+    def mesh_tolerance(self) -> Fraction | None:
+        """The error that the user allows the mesh: `tol`, or in time `space_tol`."""
+        return self.values.get("tol" if self.refines else "space_tol")
+
+    @property
     def remeshes(self) -> bool:
         """Whether `tol` replaces the mesh by one that has no kind, α or β."""
         if not self.refines or not self.tol:

@@ -123,4 +123,6 @@ class Case:
 @lru_cache(maxsize=1)
 def _driver_of(case: Case) -> Driver:
     """Make a case's driver. The last is kept, so that a check and a measure read the data once."""
-    return Driver(case.problem(), case.mesh(), case.method, case.settings.values.get("tol"))
+    settings = case.settings
+    time_tolerance = None if settings.refines else settings.values.get("tol")
+    return Driver(case.problem(), case.mesh(), case.method, settings.mesh_tolerance, time_tolerance)

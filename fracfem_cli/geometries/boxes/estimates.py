@@ -22,7 +22,7 @@ from fracfem_cli.estimation.nested_errors import estimated_errors
 from fracfem_cli.estimation.stop_reasons import Cause, StopReason, failure
 from fracfem_cli.estimation.waves import wave_demand
 from fracfem_cli.geometries.interval.refinement.levels import steep_elements
-from fracfem_cli.numerics.arithmetic import DOUBLE, Array, largest
+from fracfem_cli.numerics.arithmetic import DOUBLE, Array
 
 from .box_field import BoxField
 from .fine_structure import fine_structure
@@ -78,10 +78,11 @@ def mesh_of(level: Level) -> TensorMesh:
     return space_of(level).grid.mesh
 
 
-def difference(fine: Level, coarse: Level) -> float:
-    """max |u - v| for the solutions on a mesh and on a coarser nested one."""
-    lifted = space_of(fine).grid.taken_from(space_of(coarse).grid, coarse.functions[:, 0])
-    return largest(fine.functions[:, 0] - lifted)
+def difference(fine: Level, coarse: Level) -> Array:
+    """max |u - v| for each quantity, on a mesh and on a coarser nested one."""
+    grid = space_of(fine).grid
+    lifted = [grid.taken_from(space_of(coarse).grid, u) for u in coarse.functions.T]
+    return np.abs(fine.functions.T - lifted).max(axis=1)
 
 
 def deserves_a_finer_reference(goal: Goal, mesh: TensorMesh) -> bool:

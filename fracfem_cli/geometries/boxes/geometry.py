@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from fracfem_cli.estimation.estimates import Estimate, Search
+from fracfem_cli.estimation.estimates import Aim, Estimate, Search
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.fem.loads import Loads
 from fracfem_cli.fem.meshes import MeshRecipe
@@ -84,14 +84,14 @@ class BoxGeometry(Geometry[Boxes, TensorMesh, BoxField]):
     def space(self, mesh: TensorMesh, s: Fraction, method: Method) -> BoxSpace:
         return BoxSpace(mesh, s, method)
 
-    def difference(self, fine: Level, coarse: Level) -> float:
+    def difference(self, fine: Level, coarse: Level) -> Array:
         return difference(fine, coarse)
 
     def estimate(self, goal: Goal, level: Level) -> Estimate:
         return estimate(goal, level)
 
-    def within(self, tolerance: float, goal: Goal, start: TensorMesh, method: Method) -> Search:
-        return within(tolerance, goal, start, method)
+    def within(self, aim: Aim, goal: Goal, start: TensorMesh, method: Method) -> Search:
+        return within(aim, goal, start, method)
 
 
 BOXES = BoxGeometry()

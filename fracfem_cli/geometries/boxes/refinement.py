@@ -1,16 +1,16 @@
 """The Refiner of boxes, which meets a tolerance by doubling N."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from fracfem_cli.estimation.estimates import Estimate, Search, unsettled
+from fracfem_cli.estimation.estimates import Aim, Estimate, Search, unsettled
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.refinement import Targets, refine
 from fracfem_cli.estimation.stop_reasons import Cause, StopReason, too_many_elements
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.limits import MAX_ADAPTED_NODES
-from fracfem_cli.numerics.arithmetic import Array
 
 from .estimates import AFFORDABLE, deserves_a_finer_reference, judge, mesh_of
 from .grids import TensorMesh
@@ -77,13 +77,11 @@ class _Doubling:
         return too_many_elements(needed, MAX_ADAPTED_NODES) if needed > MAX_ADAPTED_NODES else None
 
 
-def within(tolerance: float, goal: Goal, start: TensorMesh, method: Method) -> Search:
+def within(aim: Aim, goal: Goal, start: TensorMesh, method: Method) -> Search:
     """The answer is that on the finest mesh that was solved, whether or not it is settled."""
-
-    def allowed(level: Level) -> Array:
-        return tolerance * np.abs(level.values[: goal.count])
-
-    refined = refine(goal, _Doubling(tolerance, goal, start), method, allowed)
+    refined = refine(
+        goal, _Doubling(aim.tolerance, goal, start), method, partial(aim.allowed, goal)
+    )
     reason = refined.stop_reason
     if refined.last is None:
         return Search(None, unsettled(goal.count, reason), refined.history, reason)

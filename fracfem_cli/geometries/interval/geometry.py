@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from fracfem_cli.errors import InputError, blaming
-from fracfem_cli.estimation.estimates import Estimate, Search
+from fracfem_cli.estimation.estimates import Aim, Estimate, Search
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.fem.loads import Loads
@@ -96,14 +96,14 @@ class IntervalGeometry(Geometry[Interval, Partition, LineField]):
     def space(self, mesh: Partition, s: Fraction, method: Method) -> IntervalSpace:
         return IntervalSpace(mesh, s, method)
 
-    def difference(self, fine: Level, coarse: Level) -> float:
+    def difference(self, fine: Level, coarse: Level) -> Array:
         return difference_in(zones_between(line_of(fine).mesh.interval), fine, coarse)
 
     def estimate(self, goal: Goal, level: Level) -> Estimate:
         return estimate(goal, level)
 
-    def within(self, tolerance: float, goal: Goal, start: Partition, method: Method) -> Search:
-        return within(tolerance, goal, start, method)
+    def within(self, aim: Aim, goal: Goal, start: Partition, method: Method) -> Search:
+        return within(aim, goal, start, method)
 
 
 INTERVAL = IntervalGeometry()

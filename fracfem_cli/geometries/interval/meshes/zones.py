@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.numerics.arithmetic import Array, largest, running_sum
+from fracfem_cli.numerics.arithmetic import Array, running_sum
 
 from .partition import LineGrid, Partition, from_nodes
 
@@ -150,19 +150,19 @@ def assembled(zones: Sequence[Zone], distances: Iterable[Array]) -> Partition:
     return from_nodes(nodes)
 
 
-def largest_difference(zones: Sequence[Zone], *functions: tuple[LineGrid, Array]) -> float:
-    """Return max |u - v| of two piecewise linear functions, each a grid and its nodal values."""
+def largest_difference(zones: Sequence[Zone], *functions: tuple[LineGrid, Array]) -> Array:
+    """Return max |u - v| for each column of two sets of nodal values, each with its grid."""
     (u_grid, u), (v_grid, v) = functions
-    # In this unit, the slopes on tiny elements do not overflow.
-    unit = max(float(largest(u)), float(largest(v)))
-    if unit == 0:
-        unit = 1
-    difference = 0.0
+    # In these units, the slopes on tiny elements do not overflow.
+    units = np.maximum(np.abs(u).max(axis=0), np.abs(v).max(axis=0))
+    units[units == 0] = 1
+    differences = np.zeros(len(units))
     for zone in zones:
         u_nodes, u_distances = zone.nodes_in(u_grid)
         v_nodes, v_distances = zone.nodes_in(v_grid)
         distances = np.clip(np.concatenate([u_distances, v_distances]), 0, zone.reach)
-        u_values = np.interp(distances, u_distances, u[u_nodes] / unit)
-        v_values = np.interp(distances, v_distances, v[v_nodes] / unit)
-        difference = max(difference, np.abs(u_values - v_values).max())
-    return difference * unit
+        for k, unit in enumerate(units):
+            u_values = np.interp(distances, u_distances, u[u_nodes, k] / unit)
+            v_values = np.interp(distances, v_distances, v[v_nodes, k] / unit)
+            differences[k] = max(differences[k], np.abs(u_values - v_values).max())
+    return differences * units

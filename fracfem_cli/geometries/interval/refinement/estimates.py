@@ -108,7 +108,8 @@ def _reference(
     if only_to_check:
         budget = Budget(max(N // _CHECKING_SHARE, _LARGE), worthwhile=0)
     else:
-        most = max(_MOST_FOR_A_SOLUTION if goal.pointwise else _MOST_FOR_EIGENVALUES, 4 * N)
+        usual = _MOST_FOR_A_SOLUTION if goal.pointwise else _MOST_FOR_EIGENVALUES
+        most = max(int(usual / goal.expense), 4 * N)
         budget = Budget(most, worthwhile=most // 4)
 
     def target(reference: Level) -> Array:

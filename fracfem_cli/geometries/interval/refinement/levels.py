@@ -19,9 +19,9 @@ def line_of(level: Level) -> LineGrid:
     return level.space.grid
 
 
-def difference_in(zones: Sequence[Zone], first: Level, second: Level) -> float:
+def difference_in(zones: Sequence[Zone], first: Level, second: Level) -> Array:
     """max |u - v| on any two meshes. The zones tell apart nodes that round to the same x."""
-    functions = ((line_of(level), level.functions[:, 0]) for level in (first, second))
+    functions = ((line_of(level), level.functions) for level in (first, second))
     return largest_difference(zones, *functions)
 
 

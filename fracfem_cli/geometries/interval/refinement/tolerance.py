@@ -1,12 +1,11 @@
 """The mesh of an interval that meets a tolerance."""
 
 from contextlib import suppress
-
-import numpy as np
+from functools import partial
 
 from fracfem_cli.errors import AccuracyError, InputError
-from fracfem_cli.estimation.estimates import Estimate, Search, unsettled
-from fracfem_cli.estimation.goals import Goal, Level
+from fracfem_cli.estimation.estimates import Aim, Estimate, Search, unsettled
+from fracfem_cli.estimation.goals import Goal
 from fracfem_cli.estimation.refinement import refine
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid, Partition
@@ -16,19 +15,18 @@ from fracfem_cli.numerics.arithmetic import DOUBLE, Array
 from .adaptivity import Budget, ZoneRefiner, Zoning
 from .estimates import against, estimate_of
 
+_MODEST = 2**14  # elements, for a tolerance that nobody asked for
 _WORTHWHILE = 2**14  # elements, for a tolerance that is out of reach
 
 
-def within(tolerance: float, goal: Goal, start: Partition, method: Method) -> Search:
+def within(aim: Aim, goal: Goal, start: Partition, method: Method) -> Search:
     """The search runs in float64. For a `method` with more digits, it allows fewer elements."""
-    most = MAX_ADAPTED_N
+    most = int((_MODEST if aim.modest else MAX_ADAPTED_N) / goal.expense)
     if not method.arithmetic.double:
-        most = MAX_PRECISE_ADAPTED_N
+        most = min(most, MAX_PRECISE_ADAPTED_N)
         method = Method(method.task)
 
-    def allowed(level: Level) -> Array:
-        return tolerance * np.abs(level.values[: goal.count])
-
+    allowed = partial(aim.allowed, goal)
     grid = _in_float64(start)
     zoning = Zoning(goal, start.interval)
     budget = Budget(max(most, start.N), min(_WORTHWHILE, most // 2))

@@ -11,7 +11,7 @@ from solved_meshes import sizes_solved
 
 import fracfem_cli as ff
 from fracfem_cli.estimation import refinement, waves
-from fracfem_cli.estimation.goals import SolutionGoal
+from fracfem_cli.estimation.goals import EigenvalueGoal, SolutionGoal
 from fracfem_cli.geometries.interval.refinement import adaptivity, indicators, tolerance
 
 START = ff.uniform_mesh(4)
@@ -41,7 +41,7 @@ def test_a_second_narrow_well_holds_the_lowest_eigenvalue():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(refinement, "_with_the_next", lambda asked, values: np.append(asked, np.inf))
+@pytest.mark.guards(EigenvalueGoal, "targets", lambda goal, asked, level: np.append(asked, np.inf))
 def test_the_second_eigenvalue_of_a_coarse_mesh_turns_out_to_be_the_first():
     """The two oscillators have the lowest eigenvalues 200 and 400 - 200.05."""
     V = "min(200^2*(x + 0.5)^2, 400^2*(x - 0.5)^2 - 200.05)"
