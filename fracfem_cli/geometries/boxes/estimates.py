@@ -13,6 +13,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.estimation.estimates import REFERENCE_SHARE, Estimate, unsettled
@@ -22,8 +23,10 @@ from fracfem_cli.estimation.nested_errors import estimated_errors
 from fracfem_cli.estimation.stop_reasons import Cause, StopReason, failure
 from fracfem_cli.estimation.waves import wave_demand
 from fracfem_cli.geometries.interval.refinement.levels import steep_elements
-from fracfem_cli.numerics.arithmetic import DOUBLE, Array
+from fracfem_cli.numerics.arithmetic import DOUBLE, Array, largest
+from fracfem_cli.numerics.tensors import along
 
+from .axis import Axis
 from .box_field import BoxField
 from .fine_structure import fine_structure
 from .grids import BoxGrid, TensorMesh
@@ -79,10 +82,31 @@ def mesh_of(level: Level) -> TensorMesh:
 
 
 def difference(fine: Level, coarse: Level) -> Array:
-    """max |u - v| for each quantity, on a mesh and on a coarser nested one."""
-    grid = space_of(fine).grid
-    lifted = [grid.taken_from(space_of(coarse).grid, u) for u in coarse.functions.T]
-    return np.abs(fine.functions.T - lifted).max(axis=1)
+    """max |u - v| for each quantity, on any two meshes of a domain.
+
+    It is taken at the nodes of the mesh that has the lines of both, where it is largest.
+    """
+    first, second = (space_of(level).grid for level in (fine, coarse))
+    common = list(map(_onto_all_nodes, first.axes, second.axes))
+    from_first, from_second = zip(*common, strict=True)
+    differences = [
+        largest(
+            along(from_first, u.reshape(first.shape)) - along(from_second, v.reshape(second.shape))
+        )
+        for u, v in zip(fine.functions.T, coarse.functions.T, strict=False)
+    ]
+    return np.array(differences)
+
+
+def _onto_all_nodes(first: Axis, second: Axis) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Build the matrices from the nodes of either axis to the nodes that one of them has."""
+    from_first = second.interpolation(first)
+    only_of_second = np.flatnonzero(from_first.max(axis=1).toarray().ravel() < 1)
+    own = [sparse.eye_array(len(axis.x), format="csr") for axis in (first, second)]
+    return (
+        sparse.vstack([own[0], from_first[only_of_second]], "csr"),
+        sparse.vstack([first.interpolation(second), own[1][only_of_second]], "csr"),
+    )
 
 
 def deserves_a_finer_reference(goal: Goal, mesh: TensorMesh) -> bool:
@@ -120,7 +144,11 @@ def _cannot_be_extrapolated(goal: Goal, mesh: TensorMesh) -> bool:
 
 def _is_uneven(mesh: TensorMesh) -> bool:
     """Whether coarsening twice would merge one of the longer elements with a much shorter one."""
-    h = mesh.line.grid(DOUBLE).h
+    lines = mesh.lines if mesh.pattern is None else [mesh.pattern]
+    return any(_has_steps(line.grid(DOUBLE).h) for line in lines)
+
+
+def _has_steps(h: Array) -> bool:
     if len(h) % 4 == 0 and np.allclose(h.reshape(-1, 4), h[::4, None], rtol=1e-9, atol=0):
         return False
     return bool((steep_elements(h) & (4 * h > h.max())).any())

@@ -58,7 +58,7 @@ class BoxGeometry(Geometry[Boxes, TensorMesh, BoxField]):
         if trees.uses(tree, trees.VARIABLES):
             return BoxFormula(tree, name, mesh.domain, s)
         # On an interval, a formula that has no value at this s is given its limit.
-        formula = formula_field(tree, name, mesh.line.interval, s, arithmetic)
+        formula = formula_field(tree, name, _PATTERN, s, arithmetic)
         return BoxConstant(formula.value(arithmetic), formula.note)
 
     def callable_field(self, function: UserFunction, s: Fraction | None) -> BoxField:

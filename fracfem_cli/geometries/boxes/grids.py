@@ -1,7 +1,7 @@
-"""Tensor meshes on a union of boxes: every piece of every axis is a copy of one 1D mesh."""
+"""Tensor meshes on a union of boxes: each is the product of a 1D mesh for each axis."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise, product
@@ -12,14 +12,14 @@ from scipy import sparse
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.meshes import AnyMesh, Grid
 from fracfem_cli.fem.tasks import CONDITIONING, EIGENPAIRS, EVOLUTION, SOLUTION, Task
-from fracfem_cli.geometries.interval.meshes.partition import RANGE_BITS, Partition
+from fracfem_cli.geometries.interval.meshes.partition import RANGE_BITS, Partition, from_nodes
 from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, Array, log2
 from fracfem_cli.numerics.cells import Located
 from fracfem_cli.numerics.gauss_rules import gauss
 from fracfem_cli.numerics.memory import require
 from fracfem_cli.numerics.tensors import along, outer
 
-from .axis import Axis
+from .axis import Axis, cut_up, listed_axis
 from .domain import Boxes
 
 _MASK_BYTES_PER_NODE = 8  # of a grid's masks, while they are made
@@ -39,14 +39,50 @@ _HIGHEST_POWER = 3  # of a length, that has to stay in the range of float64
 
 
 class TensorMesh(AnyMesh):
-    """The exact description of a mesh. It is cheap at any N, since only `grid` makes arrays."""
+    """The exact description of a mesh. It is cheap at any N, since only `grid` makes arrays.
+
+    Either one `pattern` is stretched onto each piece of each axis, or the axes have their own
+    nodes. N is the most elements on any piece.
+    """
 
     fast_solver = "Kronecker"
 
-    def __init__(self, domain: Boxes, line: Partition) -> None:
+    def __init__(self, domain: Boxes, pattern: Partition | Sequence[Sequence[Partition]]) -> None:
+        """In place of one pattern there may be the listed mesh of each piece, axis by axis."""
         self._domain = domain
-        self.line = line  # which is stretched onto each piece
-        self.N = line.N
+        self.pattern: Partition | None = None
+        if isinstance(pattern, Partition):
+            self.pattern = pattern
+            pattern = [[pattern] * count for count in domain.blocks.shape]
+        self._pieces = pattern
+        # For each axis, the number of elements on each of its pieces.
+        self.counts = [[piece.N for piece in pieces] for pieces in self._pieces]
+        self.N = max(map(max, self.counts))
+
+    @classmethod
+    def from_lines(cls, domain: Boxes, lines: Sequence[Partition]) -> "TensorMesh":
+        """Make the product of a mesh for each whole axis, which has the domain's cuts as nodes."""
+        listed = [line if line.nodes else _listed(line) for line in lines]
+        return cls(domain, [cut_up(*axis) for axis in zip(listed, domain.cuts, strict=True)])
+
+    @cached_property
+    def lines(self) -> list[Partition]:
+        """The mesh of each whole axis, with exact nodes."""
+        if self.pattern is None:
+            return [_joined(pieces) for pieces in self._pieces]
+        return [from_nodes(axis.exact_nodes) for axis in self.axes()]
+
+    def axes(self) -> list[Axis]:
+        """Make the axes in float64."""
+        cuts = self.domain.cuts
+        if self.pattern is None:
+            return [listed_axis(*axis) for axis in zip(self.lines, cuts, strict=True)]
+        line = self.pattern.grid(DOUBLE)
+        return [Axis(ends, [line] * (len(ends) - 1)) for ends in cuts]
+
+    def nodes_at_cuts(self, axis: int) -> Array:
+        """Return the indices of the nodes at which the pieces of an axis begin and end."""
+        return np.cumsum([0, *self.counts[axis]])
 
     @property
     def domain(self) -> Boxes:
@@ -59,33 +95,43 @@ class TensorMesh(AnyMesh):
 
     @property
     def file_numbers(self) -> tuple[Fraction, ...]:
-        return self.line.listed_lengths
+        if self.pattern is None:
+            return tuple(length for line in self.lines for length in line.listed_lengths)
+        return self.pattern.listed_lengths
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The number of elements in the bounding box along each axis."""
-        return tuple(pieces * self.N for pieces in self.domain.blocks.shape)
+        return tuple(map(sum, self.counts))
 
     @property
     def unknowns(self) -> int:
         """The number of inner nodes, counted without building the mesh."""
         # With two elements on each piece, an even node is a cut, and an odd one stands for the
-        # N - 1 nodes inside its piece.
-        inner = _at_nodes(_element_mask(self.domain.blocks, 2), np.logical_and)
-        multiplicities = [np.where(np.arange(n) % 2 == 1, self.N - 1.0, 1) for n in inner.shape]
+        # nodes inside its piece.
+        twos = [[2] * len(counts) for counts in self.counts]
+        inner = _at_nodes(_element_mask(self.domain.blocks, twos), np.logical_and)
+        multiplicities = [np.ones(n) for n in inner.shape]
+        for multiplicity, counts in zip(multiplicities, self.counts, strict=True):
+            multiplicity[1::2] = np.subtract(counts, 1.0)
         return round(np.where(inner, outer(multiplicities), 0).sum())
 
     @property
     def log2_smallest(self) -> float:
         """log2 of the shortest element's share of the longest axis."""
-        pieces = [b - a for cuts in self.domain.cuts for a, b in pairwise(cuts)]
         longest = max(cuts[-1] - cuts[0] for cuts in self.domain.cuts)
-        return self.line.log2_smallest + log2(float(min(pieces) / longest))
+        return min(
+            piece.log2_smallest + log2(float((b - a) / longest))
+            for pieces, cuts in zip(self._pieces, self.domain.cuts, strict=True)
+            for piece, (a, b) in zip(pieces, pairwise(cuts), strict=True)
+        )
 
     def same_as(self, other: AnyMesh) -> bool:
-        if not isinstance(other, TensorMesh):
+        if not isinstance(other, TensorMesh) or not self.domain.same_as(other.domain):
             return False
-        return self.domain.same_as(other.domain) and self.line.same_as(other.line)
+        if self.pattern is not None and other.pattern is not None:
+            return self.pattern.same_as(other.pattern)
+        return self.counts == other.counts and all(map(Partition.same_as, self.lines, other.lines))
 
     def prefers_dense(self, task: Task) -> bool:
         return self.unknowns <= _DENSE_UP_TO[task]
@@ -105,10 +151,15 @@ class TensorMesh(AnyMesh):
         return kronecker_bytes + _BYTES_PER_FLOAT * dense_entries
 
     def refined(self) -> "TensorMesh":
-        return TensorMesh(self.domain, self.line.refined())
+        return self._with_each_piece(Partition.refined)
 
     def coarsened(self) -> "TensorMesh":
-        return TensorMesh(self.domain, self.line.coarsened())
+        return self._with_each_piece(Partition.coarsened)
+
+    def _with_each_piece(self, change: Callable[[Partition], Partition]) -> "TensorMesh":
+        if self.pattern is not None:
+            return TensorMesh(self.domain, change(self.pattern))
+        return TensorMesh(self.domain, [list(map(change, pieces)) for pieces in self._pieces])
 
     def grid(self, arithmetic: Arithmetic = DOUBLE) -> "BoxGrid":
         return self._grid
@@ -142,9 +193,8 @@ class BoxGrid(Grid):
 
     def __init__(self, mesh: TensorMesh) -> None:
         self.mesh = mesh
-        line = mesh.line.grid(DOUBLE)
-        self.axes = [Axis(cuts, line) for cuts in mesh.domain.cuts]
-        self.elements = _element_mask(mesh.domain.blocks, mesh.N)
+        self.axes = mesh.axes()
+        self.elements = _element_mask(mesh.domain.blocks, mesh.counts)
         inner = _at_nodes(self.elements, np.logical_and)
         self.inner = inner.ravel()
         self.unknown = inner[(slice(1, -1),) * inner.ndim].copy()
@@ -152,7 +202,7 @@ class BoxGrid(Grid):
         self.lengths = [axis.h for axis in self.axes]
         self.h = np.concatenate(self.lengths)
         self.length = max(h.sum() for h in self.lengths)
-        block_volumes = outer([axis.scales * line.length for axis in self.axes])
+        block_volumes = outer([np.diff(np.array(cuts)).astype(float) for cuts in mesh.domain.cuts])
         self._volume = float(block_volumes[mesh.domain.blocks].sum())
 
     @property
@@ -197,21 +247,32 @@ class BoxGrid(Grid):
             result = result + math.prod(hats) * values[node]
         return result
 
-    def interpolations(self, coarse: "BoxGrid") -> list[sparse.csr_array]:
-        """Build for each axis the matrix from the nodes of `coarse` to this grid's."""
-        return [
-            axis.interpolation(coarse_axis)
-            for axis, coarse_axis in zip(self.axes, coarse.axes, strict=True)
-        ]
+    def interpolations(self, other: "BoxGrid") -> list[sparse.csr_array]:
+        """Build for each axis the matrix from the nodes of another grid to this one's."""
+        return list(map(Axis.interpolation, self.axes, other.axes))
 
     def taken_from(self, other: "BoxGrid", values: Array) -> Array:
         """Evaluate a function on another mesh of the domain at this one's nodes."""
         return along(self.interpolations(other), values.reshape(other.shape)).ravel()
 
 
-def _element_mask(blocks: Array, N: int) -> Array:
-    """Expand a mask of blocks to one of elements, with N of those on each piece."""
-    return np.kron(blocks, np.ones((N,) * blocks.ndim, dtype=bool))
+def _listed(line: Partition) -> Partition:
+    return from_nodes([line.grid(DOUBLE).exact_node(j) for j in range(line.N + 1)])
+
+
+def _joined(pieces: Sequence[Partition]) -> Partition:
+    """Make one mesh of listed ones that follow each other."""
+    if len(pieces) == 1:
+        return pieces[0]
+    later_nodes = (node for piece in pieces for node in (piece.nodes or ())[1:])
+    return from_nodes([pieces[0].interval[0], *later_nodes])
+
+
+def _element_mask(blocks: Array, counts: Sequence[Sequence[int]]) -> Array:
+    """Expand a mask of blocks to one of elements, with so many on each piece of each axis."""
+    for axis, on_the_pieces in enumerate(counts):
+        blocks = blocks.repeat(on_the_pieces, axis)
+    return blocks
 
 
 def _at_nodes(elements: Array, join: np.ufunc) -> Array:

@@ -113,10 +113,13 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
         potential_means = np.zeros(unknown.shape)
         if V is not None:
             potential_means[unknown] = V.diagonal / self.mass.diagonal
-        N = self.grid.mesh.N
+        at_cuts = [self.grid.mesh.nodes_at_cuts(axis) for axis in range(unknown.ndim)]
         # The nodes inside each of those boxes, among the inner nodes of the bounding box.
         node_ranges = [
-            tuple(slice(pieces.start * N, pieces.stop * N - 1) for pieces in box)
+            tuple(
+                slice(nodes[pieces.start], nodes[pieces.stop] - 1)
+                for nodes, pieces in zip(at_cuts, box, strict=True)
+            )
             for box in self.grid.mesh.domain.covering
         ]
         inverse = FastDiagonalisation(

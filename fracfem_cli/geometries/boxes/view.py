@@ -1,6 +1,7 @@
 """Boxes in files and plots."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class BoxView(RegionView):
     def __init__(self, grid: BoxGrid) -> None:
         self._grid = grid
         self._domain = grid.mesh.domain
-        self._N = grid.mesh.N
+        self._at_cuts = [grid.mesh.nodes_at_cuts(axis) for axis in range(len(grid.axes))]
 
     def mesh_table(self) -> dict[str, Array]:
         """The node of each row of the matrix."""
@@ -48,15 +49,15 @@ class BoxView(RegionView):
 
     def mesh_lines(self) -> tuple[Array, str]:
         title = "mesh" if self._domain.dimension == 2 else "mesh, seen along z"
-        if self._N > _MOST_LINES:
-            title += f"; {_MOST_LINES} of {self._N} elements a piece"
+        N = self._grid.mesh.N
+        if N > _MOST_LINES:
+            title += f"; {_MOST_LINES} of {N} elements a piece"
         shadow = np.atleast_3d(self._domain.blocks).max(axis=2)
-        chosen = self._evenly(_MOST_LINES)
-        return self._lines((0, 1), shadow, lambda block, across: chosen), title
 
-    def _evenly(self, most: int) -> Array:
-        """The indices of the ends of at most so many stretches of a piece."""
-        return np.linspace(0, self._N, min(self._N, most) + 1).round().astype(int)
+        def some_nodes(block: Array, across: int) -> Array:
+            return _evenly(self._grid.mesh.counts[across][block[across]], _MOST_LINES)
+
+        return self._lines((0, 1), shadow, some_nodes), title
 
     def _peak(self, values: Array) -> list[int]:
         """The indices of the inner node with the largest value in size."""
@@ -74,7 +75,9 @@ class BoxView(RegionView):
         place = ""
         for normal in set(range(self._domain.dimension)) - set(axes):
             values = values.take(node[normal], normal)
-            blocks = blocks.take(node[normal] // self._N, normal)
+            blocks = blocks.take(
+                self._at_cuts[normal].searchsorted(node[normal], "right") - 1, normal
+            )
             place = f"{names[normal]} = {grid.axes[normal].x[node[normal]]:.3g}"
         first, second = axes
         rows = self._drawn_nodes(first)
@@ -89,8 +92,8 @@ class BoxView(RegionView):
         )
 
     def _drawn_nodes(self, axis: int) -> Array:
-        starts = np.arange(0, self._grid.shape[axis] - 1, self._N)
-        return np.unique(starts[:, None] + self._evenly(_MOST_SAMPLES))
+        pieces = [a + _evenly(b - a, _MOST_SAMPLES) for a, b in pairwise(self._at_cuts[axis])]
+        return np.unique(np.concatenate(pieces))
 
     def _outline(self, axes: tuple[int, int], blocks: Array) -> Array:
         padded = np.pad(blocks, 1)
@@ -98,7 +101,7 @@ class BoxView(RegionView):
         def open_sides(block: Array, across: int) -> Array:
             step = np.eye(2, dtype=int)[across]
             has_neighbour = np.array([padded[tuple(block + 1 + sign * step)] for sign in (-1, 1)])
-            return np.array([0, self._N])[~has_neighbour]
+            return np.array([0, -1])[~has_neighbour]
 
         return self._lines(axes, blocks, open_sides)
 
@@ -109,9 +112,16 @@ class BoxView(RegionView):
         segments = []
         for block in np.argwhere(blocks):
             x, y = (
-                self._grid.axes[axis].x[piece * self._N : (piece + 1) * self._N + 1]
+                self._grid.axes[axis].x[
+                    self._at_cuts[axis][piece] : self._at_cuts[axis][piece + 1] + 1
+                ]
                 for axis, piece in zip(axes, block, strict=True)
             )
             segments += [[(at, y[0]), (at, y[-1])] for at in x[nodes_of(block, 0)]]
             segments += [[(x[0], at), (x[-1], at)] for at in y[nodes_of(block, 1)]]
         return np.array(segments)
+
+
+def _evenly(count: int, most: int) -> Array:
+    """The indices of the ends of at most so many stretches of a piece with `count` elements."""
+    return np.linspace(0, count, min(count, most) + 1).round().astype(int)
