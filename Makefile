@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
+SEEDS ?= 1000:1500
 BIN := $(VENV)/bin
 
-.PHONY: reproduce reproduce-50 modes gallery install test quick heuristics lint bench
+.PHONY: reproduce reproduce-50 modes gallery install test quick heuristics lint bench honesty
 
 reproduce: install  ## every figure, Table 1 and the report, computed afresh into results/
 	$(BIN)/fracfem reproduce --fresh --jobs auto
@@ -36,6 +37,9 @@ lint: $(VENV)/.dev-installed
 
 bench: install  ## about fifteen minutes; writes benchmarks/out/
 	$(BIN)/python -m benchmarks
+
+honesty: install  ## error estimates against true errors on 500 seeded problems; writes benchmarks/out/
+	$(BIN)/python -m benchmarks.honesty --seeds $(SEEDS) --jobs 2
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

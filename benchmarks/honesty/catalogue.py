@@ -1,0 +1,55 @@
+"""The families, and the problem that a seed stands for."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from .draws import Draw
+from .families import closed_forms, fronts, gaussians, heat, solitons, spectra
+from .modes import mode_for
+from .problems import Problem
+
+
+class Family(NamedTuple):
+    draw: Callable[[Draw], Problem]
+    shares: tuple[float, float, float]  # of all problems, roughly in percent, in 1D, 2D and 3D
+
+
+FAMILIES = {
+    "gaussians": Family(gaussians.linear, (10, 5, 1.2)),
+    "reactions": Family(gaussians.nonlinear, (5, 2, 0.3)),
+    "pulses": Family(gaussians.evolving, (6, 1.5, 0.2)),
+    "heat": Family(heat.from_gaussians, (7, 2, 0.4)),
+    "kernel": Family(heat.from_the_kernel, (3, 0.5, 0)),
+    "oscillators": Family(spectra.oscillator, (7, 4, 1)),
+    "wells": Family(spectra.separable_wells, (6, 2.5, 0.6)),
+    "round-wells": Family(spectra.round_wells, (0, 3, 0.5)),
+    "coulomb": Family(spectra.coulomb, (0, 1.5, 0.3)),
+    "jumps": Family(closed_forms.jumps, (5, 2, 0.3)),
+    "dyda": Family(closed_forms.polynomial_load, (3, 0, 0)),
+    "tails": Family(closed_forms.power_tail, (3, 1, 0.2)),
+    "solitons": Family(solitons.soliton, (5, 0, 0)),
+    "layers": Family(solitons.layer, (4, 0, 0)),
+    "fronts": Family(fronts.front, (6, 0, 0)),
+}
+
+
+def kind_of(seed: int) -> tuple[str, int]:
+    """The family and the dimension of a seed.
+
+    Each kind draws a lot, weighted by its share, and the highest wins. So a new family takes
+    some seeds over, and all others keep their problems.
+    """
+    lots = {
+        (name, dimension): Draw(f"lot {seed} {name} {dimension}").share() ** (1 / share)
+        for name, family in FAMILIES.items()
+        for dimension, share in enumerate(family.shares, 1)
+        if share
+    }
+    return max(lots, key=lots.__getitem__)
+
+
+def problem_of(seed: int) -> Problem:
+    name, dimension = kind_of(seed)
+    problem = FAMILIES[name].draw(Draw(f"problem {seed}", dimension))
+    return replace(problem, mode=mode_for(problem, Draw(f"mode {seed}")))

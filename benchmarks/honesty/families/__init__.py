@@ -1,0 +1,1 @@
+"""Each family is a function from a `Draw` to a `Problem`, and is entered in `catalogue.py`."""

@@ -1,0 +1,1 @@
+"""True solutions and eigenvalues, by methods that share no code with fracfem."""
