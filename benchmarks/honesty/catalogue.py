@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .draws import Draw
-from .families import closed_forms, fronts, gaussians, heat, solitons, spectra
+from .families import closed_forms, confined, fronts, gaussians, heat, solitons, spectra
 from .modes import mode_for
 from .problems import Problem
 
@@ -31,6 +31,9 @@ FAMILIES = {
     "solitons": Family(solitons.soliton, (5, 0, 0)),
     "layers": Family(solitons.layer, (4, 0, 0)),
     "fronts": Family(fronts.front, (6, 0, 0)),
+    "ground-states": Family(confined.ground_state, (2, 0, 0)),
+    "walls": Family(confined.wall, (2, 0, 0)),
+    "phases": Family(confined.phases, (2, 0, 0)),
 }
 
 

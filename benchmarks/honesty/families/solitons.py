@@ -11,7 +11,7 @@ from ..draws import Draw, hull_of, rounded
 from ..formulas import shifted
 from ..problems import Feature, Field, Function, Problem, Region, zero
 
-_FEWEST_ELEMENTS = 64
+FEWEST_ELEMENTS = 64
 
 
 class Wave(NamedTuple):
@@ -61,7 +61,7 @@ def _problem(draw: Draw, wave: Wave, is_layer: bool) -> Problem:
     exterior = (lambda x: np.sign(x - centre)) if is_layer else zero
     field = Field(lambda x: wave.at((x - centre) / width), features, 1e-14, exterior)
     return Problem(
-        "solve", wave.s, region, settings, lambda: [field], fewest_elements=_FEWEST_ELEMENTS
+        "solve", wave.s, region, settings, lambda: [field], fewest_elements=FEWEST_ELEMENTS
     )
 
 

@@ -21,8 +21,8 @@ def cut_off_error(dimension: int, s: float, radius: float) -> float:
 
     An eigenfunction falls like r^-(d+2s+2), and the walls cost about its ∫r²u² beyond them.
     """
-    tail = 0 if s == 1 else 3**dimension * radius ** -(dimension + 4 * s + 2)
-    return tail + math.exp(-(radius**2) / 2)
+    strength = 0 if s == 1 else 3**dimension * (1 if s < 1 else 10)
+    return strength * radius ** -(dimension + 4 * s + 2) + math.exp(-(radius**2) / 2)
 
 
 def oscillator(draw: Draw) -> Problem:
