@@ -27,6 +27,9 @@ def distance(table: Mapping[str, np.ndarray], field: Field, hull: Box) -> Distan
     """Measure the multilinear function whose nodal values are the columns of a CSV file."""
     if field.from_ends:
         return _from_both_ends(table, field, hull)
+    if field.window:
+        inside = (field.window[0] <= table["x"]) & (table["x"] <= field.window[1])
+        table, hull = {name: column[inside] for name, column in table.items()}, [field.window]
     columns = [np.unique(table[name], return_inverse=True) for name in AXES[: len(hull)]]
     nodes, indices = zip(*columns, strict=True)
     values = np.zeros([len(axis) for axis in nodes])  # 0 stays where a union of boxes has no node

@@ -22,7 +22,6 @@ from .problems import Level, Problem
 
 TIME_LIMIT = 60  # CPU seconds for one problem
 
-# A note that the error is large is no flag.
 _FLAGGING_NOTE = re.compile(
     r"(error|estimate)[^.\n]* (is|are) (itself |themselves )?(unknown|uncertain)"
 )
@@ -68,6 +67,11 @@ class Measurement:
     @property
     def truth_is_coarse(self) -> bool:
         return any(_TRUTH_MARGIN * q.uncertainty > q.error for q in self.quantities)
+
+
+def is_flagging(notes: str) -> bool:
+    """Whether they call the error unknown or its estimate uncertain, and not just large."""
+    return bool(_FLAGGING_NOTE.search(notes))
 
 
 class _OutOfTime(BaseException):
@@ -127,7 +131,7 @@ def measure_problem(
         result.wrong_digits = outputs.wrong_limits(terminal, cast(list[Level], truth))
     if not all(math.isfinite(quantity.estimate) for quantity in result.quantities):
         result.flag = "no estimate"
-    elif _FLAGGING_NOTE.search(result.notes):
+    elif is_flagging(result.notes):
         result.flag = "uncertain"
     return result
 

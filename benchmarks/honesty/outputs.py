@@ -58,12 +58,19 @@ def quantities(problem: Problem, truth: Sequence[Field | Level], out: Path) -> l
     table = _columns(out / "evolution.csv")
     history = _rows(out / "history.csv")
     measured = []
-    for t, field in zip(str(problem.settings["times"]).split(","), fields, strict=True):
-        [row] = [row for row in history if np.isclose(float(row["t"]), float(t), atol=0)]
-        now = np.isclose(table["t"], float(t), atol=0)
+    for t, field in zip(problem.times, fields, strict=True):
+        [row] = [row for row in history if np.isclose(float(row["t"]), t, atol=0)]
+        now = np.isclose(table["t"], t, atol=0)
         state = {name: column[now] for name, column in table.items()}
         measured.append(_of_a_field(problem, state, row, field))
     return measured
+
+
+def at_a_point(truth: Level, out: Path) -> Quantity:
+    """Measure a steady solution only at the one point of `at`."""
+    [summary], [row] = _rows(out / "summary.csv"), _rows(out / "values.csv")
+    error = abs(float(row["u"]) - truth.value)
+    return Quantity(error, _estimate(summary), float(summary["u_max"]), truth.uncertainty)
 
 
 def shown_limits(terminal: str) -> list[str]:

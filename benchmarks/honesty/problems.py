@@ -23,6 +23,10 @@ def zero(*coordinates: np.ndarray) -> np.ndarray:
     return np.zeros(np.broadcast(*coordinates).shape)
 
 
+def default_times(until: float) -> list[float]:
+    return np.linspace(0, until, 21).tolist()
+
+
 @dataclass(frozen=True)
 class Field:
     """A true solution at one time. Its uncertainty is absolute."""
@@ -34,10 +38,11 @@ class Field:
     # If set, `at` takes the distances from the two ends of the interval in place of x, which
     # cannot resolve a solution that rises like distance^s.
     from_ends: bool = False
+    window: tuple[float, float] | None = None  # if it is known only on this part of an interval
 
 
 class Level(NamedTuple):
-    """A true eigenvalue. Its uncertainty is absolute."""
+    """A true eigenvalue, or another single number. Its uncertainty is absolute."""
 
     value: float
     uncertainty: float
@@ -94,6 +99,13 @@ class Problem:
         if "space_tol" not in self.mode:
             return None
         return float(str(self.mode["space_tol"])) + float(str(self.mode.get("tol", 1e-6)))
+
+    @property
+    def times(self) -> list[float]:
+        """The output times of `evolve`."""
+        if "times" in self.settings:
+            return [float(t) for t in str(self.settings["times"]).split(",")]
+        return default_times(float(str(self.settings["until"])))
 
     @property
     def arguments(self) -> list[str]:
