@@ -100,18 +100,17 @@ class SolutionGoal(Goal[Galerkin]):
         self.fields = [field for field in data if field is not None]
         self._equation = equation
         self._make_space = make_space
-        self._finest: Galerkin | None = None  # of a nonlinear equation's solutions so far
+        self._leading: Galerkin | None = None  # of a nonlinear equation's solutions so far
 
     def solve(self, space: Space) -> Galerkin:
         solution = galerkin.solve(space, self._equation, self._first_guess())
-        is_finest = not self._finest or len(solution.values) > len(self._finest.values)
-        if self._equation.reaction and is_finest:
-            self._finest = solution
+        if solution.branch and solution.branch.leads:
+            self._leading = solution
         return solution
 
     def _first_guess(self) -> Galerkin | None:
-        """Each mesh starts from the finest solution so far, and so stays on its branch."""
-        return self._finest
+        """Each mesh starts from the last solution that did not just serve to judge another."""
+        return self._leading
 
     def level(self, space: Space, result: Galerkin) -> Level[Galerkin]:
         u = result.values.astype(float)

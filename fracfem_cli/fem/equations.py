@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from fracfem_cli.numerics.arithmetic import Array, Number
 
@@ -55,6 +56,18 @@ class Evolution:
     panels: Array  # and times between which samples see all that they do
 
 
+class Branch(NamedTuple):
+    """What further meshes need to know of a nonlinear equation's solution, to find the same."""
+
+    # If its position was held: a mask of the axes along which it was then led to where it belongs,
+    pinned: Array | None
+    anchor: (
+        tuple[Grid, Array] | None
+    )  # and the function that it is held to, unless that is `initial`
+    far: bool  # whether it is far from `initial`
+    leads: bool = True  # whether all this was decided on its own mesh, and not on a finer one
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Galerkin:
     """The solution of an equation on one grid."""
@@ -69,6 +82,7 @@ class Galerkin:
     definite: bool  # whether S + V is, and so defines an energy norm
     amplification: float  # of errors, by a resonance
     notes: list[str]  # on the data and their integrals
+    branch: Branch | None = None
 
     @property
     def outer_values(self) -> OuterValues | None:

@@ -130,6 +130,10 @@ class Space(Protocol[FieldT, LocalT]):
         """What to use if an iteration does not converge."""
         return "a smaller N"
 
+    def keep(self) -> None:
+        """Keep S for many solves with other potentials, whatever the task, until `release`."""
+        return
+
     def release(self) -> None:
         """Let go of the matrices kept for further solves, since a result holds its space."""
 
@@ -149,6 +153,10 @@ class Space(Protocol[FieldT, LocalT]):
 
     def moments(self, values: Array) -> Array:
         """∫ u φ_j."""
+
+    def slope_moments(self, values: Array) -> Array:
+        """∫ φ_j ∂u/∂x_k, with a column for each axis along which a solution may be held."""
+        return self.moments(values)[:, None][:, :0]
 
     def term_rule(
         self,

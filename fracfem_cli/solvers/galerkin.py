@@ -1,20 +1,25 @@
 """The Galerkin solution of an equation on any space, in either arithmetic."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, ResonanceError
 from fracfem_cli.fem.equations import Equation, Galerkin
 from fracfem_cli.fem.loads import Loads, counted
-from fracfem_cli.fem.operators import LocalMatrix, PotentialMatrix, with_potential
+from fracfem_cli.fem.operators import PotentialMatrix
 from fracfem_cli.fem.space import Solved, Space
 from fracfem_cli.numerics.arithmetic import EPS, Array, Number, largest
 from fracfem_cli.solvers.linear.krylov import system_for
 
-from .newton import Linearised, NonlinearSystem, newton
+from .nonlinear.branches import Found, find
+from .nonlinear.system import NonlinearSystem
 
 _RESONANT = 1e3  # an amplification of errors that is named as the cause of a refusal
 _ESTIMATE_TOLERANCE = 1e-3  # of a solve that only estimates an error
-_ZERO_NOTE = "the solution found is zero. Another `initial` may lead to another, if there is one."
+
+Response = Callable[[Array, float], Array]  # the change of u by further loads, to a tolerance
 
 
 def solve(space: Space, equation: Equation, near: Galerkin | None = None) -> Galerkin:
@@ -23,60 +28,85 @@ def solve(space: Space, equation: Equation, near: Galerkin | None = None) -> Gal
     A nonlinear equation starts from a solution `near` on another mesh, if there is one.
     """
     with space.arithmetic.active():
-        loads = space.loads(equation.f)
-        V = None if equation.potential is None else space.potential(equation.potential)
-        lift = None
-        if equation.exterior:
-            lift = space.lift(equation.exterior.limits)
-            loads = space.exterior_loads(loads, equation.exterior, equation.potential)
-        matrix: LocalMatrix | None = V
-        last_step = None
-        if equation.reaction:  # Newton's last step is solved here, like a linear equation
-            last_step = _linearised(space, equation, loads.values, V, lift, near)
-            loads = _with_added(loads, last_step.loads)
-            matrix = with_potential(V, last_step.jacobian)
-        solved, unresolved_error = _solve_linear(space, matrix, loads, V)
-        rounding_error = _rounding_error(space, solved, loads, V, lift) + unresolved_error
+        loads, V, lift = _data(space, equation)
+        found = None
+        if equation.reaction:
+            found = _solve_nonlinear(space, equation, near)
+            loads = _with_added(loads, found.root.loads)
+            solved = found.root.solved
+            response = found.root.linearisation.response
+            further_error = found.error + _unresolved_error(response, solved, loads, V)
+            influence = partial(_influence_through, response, solved)
+        else:
+            solved, further_error = _solve_linear(space, loads, V)
+            influence = partial(_influence_without_potential, space, solved, loads, V)
+        rounding_error = _rounding_error(space, solved, loads, V, lift, influence) + further_error
     values = space.with_boundary(solved.values)
     amplification = float(solved.amplification)
     if equation.exterior and lift is not None:
         values = values + lift
         rounding_error += (1 + amplification) * (equation.exterior.data_error + EPS * largest(lift))
-    notes = [*equation.notes, *_notes_on_integrals(loads, V)]
-    if last_step and not values.any():
-        notes.append(_ZERO_NOTE)
     return Galerkin(
         grid=space.grid,
         equation=equation,
         values=values,
         loads=loads,
         lift=lift,
-        iterations=last_step.steps if last_step else solved.iterations,
+        iterations=found.root.steps if found else solved.iterations,
         rounding_error=space.arithmetic.number(rounding_error),
         definite=solved.definite,
         amplification=amplification,
-        notes=notes,
+        notes=[*equation.notes, *_notes_on_integrals(loads, V), *(found.notes if found else [])],
+        branch=found.branch if found else None,
     )
+
+
+def _data(space: Space, equation: Equation) -> tuple[Loads, PotentialMatrix | None, Array | None]:
+    """The loads, the matrix of the potential, and the lift of the exterior data."""
+    loads = space.loads(equation.f)
+    V = None if equation.potential is None else space.potential(equation.potential)
+    if not equation.exterior:
+        return loads, V, None
+    loads = space.exterior_loads(loads, equation.exterior, equation.potential)
+    return loads, V, space.lift(equation.exterior.limits)
 
 
 def _with_added(loads: Loads, added: Array) -> Loads:
     return loads._replace(values=loads.values + added, sizes=loads.sizes + np.abs(added))
 
 
-def _solve_linear(
-    space: Space, matrix: LocalMatrix | None, loads: Loads, V: PotentialMatrix | None
-) -> tuple[Solved, float]:
-    """Solve (S + matrix) u = loads. Also give what their unresolved integrals may do to u."""
+def _solve_linear(space: Space, loads: Loads, V: PotentialMatrix | None) -> tuple[Solved, float]:
+    """Solve (S + V) u = loads. Also give what their unresolved integrals may do to u."""
     if not space.arithmetic.double:
-        return space.precise().solve(loads.values, matrix), 0
-    system = system_for(space, matrix, space.dense)
+        return space.precise().solve(loads.values, V), 0
+    system = system_for(space, V, space.dense)
     solved = system.solve(loads.values)
+    return solved, _unresolved_error(system.inverse, solved, loads, V)
+
+
+def _solve_nonlinear(space: Space, equation: Equation, near: Galerkin | None) -> Found:
+    def system_on(space: Space) -> NonlinearSystem:
+        assert equation.reaction
+        space.keep()
+        loads, V, lift = _data(space, equation)
+        base = space.with_boundary(0 * loads.values) if lift is None else lift
+        return NonlinearSystem(space, V, loads.values, space.term_rule(equation.reaction), base)
+
+    try:
+        return find(system_on, space, equation, near)
+    finally:
+        space.release()
+
+
+def _unresolved_error(
+    response: Response, solved: Solved, loads: Loads, V: PotentialMatrix | None
+) -> float:
     unresolved = [] if loads.unresolved is None else [loads.unresolved]
     if V is not None and V.unresolved is not None:
         unresolved.append(V.unresolved * np.abs(solved.values))
     if not unresolved:
-        return solved, 0
-    return solved, largest(system.inverse(np.sum(unresolved, axis=0), _ESTIMATE_TOLERANCE))
+        return 0
+    return largest(response(np.sum(unresolved, axis=0), _ESTIMATE_TOLERANCE))
 
 
 def _notes_on_integrals(loads: Loads, V: PotentialMatrix | None) -> list[str]:
@@ -89,26 +119,22 @@ def _notes_on_integrals(loads: Loads, V: PotentialMatrix | None) -> list[str]:
 
 
 def _rounding_error(
-    space: Space, solved: Solved, loads: Loads, V: PotentialMatrix | None, lift: Array | None
+    space: Space,
+    solved: Solved,
+    loads: Loads,
+    V: PotentialMatrix | None,
+    lift: Array | None,
+    influence: Callable[[Array], Number],
 ) -> Number:
     """Estimate the rounding error of the values, and refuse them if it is too large.
 
-    It is the solver's own error, plus gain × the u that the errors of the integrals would cause
-    without a potential. The gain is what a potential makes of that: less if it damps u, and the
-    `amplification` near a resonance.
+    It is the solver's own error, plus the `influence` of the errors of the integrals.
     """
     size = largest(solved.values)
-    # The share of the loads' usual effect that a potential leaves.
-    damping = size / space.influence(np.abs(loads.values)) if size > 0 else 1
     # Errors of the loads and of V act as further loads.
-    if V is None:
-        load_errors = loads.errors
-        gain = max(1.0, solved.amplification)
-    else:
-        load_errors = loads.errors + V.errors * np.abs(solved.values)
-        gain = max(damping, solved.amplification)
-    error = solved.rounding * size + gain * space.influence(load_errors)
-    uncancelled = _size_without_cancellation(space, loads, damping)
+    load_errors = loads.errors if V is None else loads.errors + V.errors * np.abs(solved.values)
+    error = solved.rounding * size + influence(load_errors)
+    uncancelled = _size_without_cancellation(space, loads, _damping(space, solved, loads))
     lift_size = 0 if lift is None else largest(lift)
     if error <= space.arithmetic.worst_error * max(size, uncancelled, lift_size):
         return error
@@ -126,27 +152,23 @@ def _size_without_cancellation(space: Space, loads: Loads, damping: Number) -> N
     return min(1, damping) * space.influence(loads.sizes)
 
 
-def _linearised(
-    space: Space,
-    equation: Equation,
-    loads: Array,
-    V: LocalMatrix | None,
-    lift: Array | None,
-    near: Galerkin | None,
-) -> Linearised:
-    """Run Newton's method up to its last step."""
-    assert equation.reaction and equation.initial
-    rule = space.term_rule(equation.reaction)
-    base = space.with_boundary(0 * loads) if lift is None else lift
-    if near is None:
-        start = space.projected(equation.initial, base)
-    else:
-        start = space.interpolated(near.grid, near.values) - base[space.grid.inner]
+def _damping(space: Space, solved: Solved, loads: Loads) -> Number:
+    """The share of the loads' usual effect that a potential leaves."""
+    size = largest(solved.values)
+    return size / space.influence(np.abs(loads.values)) if size > 0 else 1
 
-    def term(w: Array) -> Array:
-        return rule.loads(0, base + space.with_boundary(w))
 
-    def jacobian(w: Array) -> LocalMatrix:
-        return rule.jacobian(0, base + space.with_boundary(w))
+def _influence_without_potential(
+    space: Space, solved: Solved, loads: Loads, V: PotentialMatrix | None, errors: Array
+) -> Number:
+    """The u that these errors would cause without a potential, times what one makes of that.
 
-    return newton(NonlinearSystem(space, V, loads, term, jacobian), start, largest(base))
+    That gain is less than 1 if it damps u, and the `amplification` near a resonance.
+    """
+    damping = 1.0 if V is None else _damping(space, solved, loads)
+    return max(damping, solved.amplification) * space.influence(errors)
+
+
+def _influence_through(response: Response, solved: Solved, errors: Array) -> float:
+    """The same from a solve. A soliton both damps and amplifies, and no one gain describes that."""
+    return (1 + solved.amplification) * largest(response(errors, _ESTIMATE_TOLERANCE))

@@ -7,9 +7,10 @@ from scipy import linalg
 
 import fracfem_cli as ff
 from fracfem_cli.fem.operators import Operator
-from fracfem_cli.solvers import galerkin, newton
+from fracfem_cli.solvers import galerkin
 from fracfem_cli.solvers.eigen import conditioning, eigenpairs
 from fracfem_cli.solvers.linear import krylov
+from fracfem_cli.solvers.nonlinear import newton
 
 
 @pytest.mark.guards(newton, "_is_shorter", lambda *_: True)

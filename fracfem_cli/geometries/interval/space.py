@@ -27,6 +27,7 @@ from fracfem_cli.geometries.interval.matrices.iterative_refinement import Precis
 from fracfem_cli.geometries.interval.matrices.mass import interpolation, mass, restrict
 from fracfem_cli.geometries.interval.matrices.multigrid import VCycle, needs_direct
 from fracfem_cli.geometries.interval.matrices.unknowns import (
+    LineBasis,
     choose_basis,
     envelope,
     resolves_the_ends,
@@ -34,6 +35,7 @@ from fracfem_cli.geometries.interval.matrices.unknowns import (
 from fracfem_cli.geometries.interval.meshes.gradings import every_other_node
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid, Partition
 from fracfem_cli.geometries.interval.meshes.points import at_shares, inner_nodes, interpolate
+from fracfem_cli.geometries.products.slopes import slope_moments
 from fracfem_cli.geometries.products.space import ProductSpace
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array, Number, total
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
@@ -50,7 +52,8 @@ _PROBES = np.arange(1, 65) * 0.6180339887498949 % 1  # shares of the interval
 class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
     grid: LineGrid
     mass: Tridiagonal
-    _large = ("_assembled", "_sampling")
+    _large = ("_assembled", "_fast", "_sampling", "_kept")
+    _kept = False
     _one = Jacobi(0, Fraction(0), 1.0)
 
     def __init__(self, mesh: Partition, s: Fraction, method: Method) -> None:
@@ -85,6 +88,18 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
     def _assembled(self) -> DenseStiffness:
         return DenseStiffness(choose_basis(self.grid, self.s), self.s)
 
+    @cached_property
+    def _fast(self) -> Operator:
+        return fast_operator(choose_basis(self.grid, self.s), self.s)
+
+    def keep(self) -> None:
+        self._kept = True
+
+    def _fast_with(self, basis: LineBasis, V: Tridiagonal | None) -> Operator:
+        if self._kept:
+            return Operator(basis, self._fast.matrix, V)
+        return fast_operator(basis, self.s, V)
+
     def preconditioned(self, V: Tridiagonal | None, definite: bool, dense: bool) -> Preconditioned:
         """A dense factor for a small mesh, or one whose waves no coarser mesh holds; or a cycle."""
         s = self.s
@@ -94,11 +109,12 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
         waves = not definite and needs_direct(basis.h, s, V)
         if dense or waves or len(basis.h) < _SMALLEST_CYCLE:
             # The matrix is kept only for a task that solves with many shifts.
-            S = self._assembled if self.method.task.many_solves else DenseStiffness(basis, s)
+            kept = self._kept or self.method.task.many_solves
+            S = self._assembled if kept else DenseStiffness(basis, s)
             direct = DenseSolver(S, V, definite)
-            operator = direct.operator if dense else fast_operator(basis, s, V)
+            operator = direct.operator if dense else self._fast_with(basis, V)
             return Preconditioned(operator, direct, energies, decay)
-        operator = fast_operator(basis, s, V)
+        operator = self._fast_with(basis, V)
         return Preconditioned(operator, VCycle(operator, s, definite), energies, decay)
 
     def precise(self, spare_bits: float = 0) -> PreciseStiffness:
@@ -114,6 +130,9 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
 
     def _integrate_potential(self, V: LineField) -> WeightedMass:
         return integrals.weighted_mass(V, self.grid, self.s)
+
+    def slope_moments(self, values: Array) -> Array:
+        return slope_moments(self.grid, [self.grid.h], values)
 
     def lift(self, limits: Array) -> Array:
         return linear_lift(limits, self.grid)

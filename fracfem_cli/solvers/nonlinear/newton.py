@@ -4,15 +4,16 @@ Each step solves for the new iterate itself, so no product with S is formed, and
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.errors import AccuracyError, InputError, NewtonError
-from fracfem_cli.fem.operators import LocalMatrix, with_potential
+from fracfem_cli.errors import AccuracyError, NewtonError
 from fracfem_cli.fem.space import Solved, Space
 from fracfem_cli.numerics.arithmetic import Array, largest
-from fracfem_cli.solvers.linear.krylov import DoubleSystem, system_for
+
+from .system import Linearisation, NonlinearSystem
 
 _MAX_STEPS = 80
 _TOLERANCE = 1e-9  # of a correction; the last solve, which follows, squares it
@@ -22,28 +23,24 @@ _VANISHED = (
     1e-13  # of the first guess: an iterate below it is taken for zero, if zero is a solution
 )
 _LARGEST_TERM = 1e150  # beyond which the squares in a solve could overflow
+_SHORT_STEP = 1e-2  # of max |u|: after it, a held Jacobian is still as good as a new one
 # These three are empirical.
 _LEAST_DAMPING = 1e-4
 _DAMPING_RECOVERY = 4  # a step first tries so many times the last step's damping
 _MAXIMUM_WEIGHT = 0.01  # of max |w| in the norm of corrections
 
 
-class NonlinearSystem(NamedTuple):
-    """(S + V) w = loads + term(w)."""
+class Root(NamedTuple):
+    """A solution, as that of Newton's last linear problem."""
 
-    space: Space
-    V: LocalMatrix | None
-    loads: Array
-    term: Callable[[Array], Array]  # N
-    jacobian: Callable[[Array], LocalMatrix]  # -∂N/∂w
-
-
-class Linearised(NamedTuple):
-    """The linear problem whose solution is the next iterate."""
-
-    loads: Array  # that N adds
-    jacobian: LocalMatrix
+    solved: Solved
+    loads: Array  # that N adds to that problem
+    linearisation: Linearisation
     steps: int
+
+    @property
+    def w(self) -> Array:
+        return self.solved.values
 
 
 class _Iterate(NamedTuple):
@@ -52,28 +49,28 @@ class _Iterate(NamedTuple):
     damping: float  # the share of Newton's correction that led to it
 
 
-def newton(equations: NonlinearSystem, start: Array, lift_size: float) -> Linearised:
-    """Iterate from `start` until one more linear solve gives the solution, and return its problem.
+Lineariser = Callable[[Array], Linearisation]
 
-    `lift_size` is the size of the part of u that w does not hold.
-    """
-    space = equations.space
+
+def newton(equations: NonlinearSystem, start: Array, linearise: Lineariser | None = None) -> Root:
+    """Iterate from `start`. By default each step takes the Jacobian as it is."""
+    linearise = linearise or partial(_plain, equations)
+    lift_size = largest(equations.base)
     iterate = _Iterate(start, equations.term(start), damping=1.0)
-    if not np.isfinite(iterate.term).all():
-        raise InputError(
-            "f is not finite and real at the first guess", "Give another with `initial`."
-        )
+    kept: Linearisation | None = None
     for step in range(1, _MAX_STEPS + 1):
         w = iterate.w
-        J = equations.jacobian(w)
         try:
-            system = system_for(space, with_potential(equations.V, J), space.dense)
-            solved = system.solve(equations.loads + iterate.term + J @ w)
+            linear = kept or linearise(w)
+            solved = linear.solve(equations.loads + iterate.term + linear.J @ w)
             if _has_vanished(equations, w, solved, start):
-                return Linearised(0 * w, J, step)
-            if _has_converged(w, solved, lift_size):
-                return _linearised_at(equations, solved.values, step)
-            damped = _damped_step(equations, system, J, iterate, solved.values - w)
+                return Root(solved._replace(values=0 * w), 0 * w, linear, step)
+            size = max(largest(w), lift_size)
+            short = largest(solved.values - w) <= _SHORT_STEP * size
+            kept = linear if linear.reusable and short else None
+            if _has_converged(w, solved, size):
+                return _root(equations, solved.values, kept or linearise(solved.values), step)
+            damped = _damped_step(equations, linear, iterate, solved.values - w)
         except AccuracyError:
             break
         if damped is None:
@@ -86,6 +83,10 @@ def newton(equations: NonlinearSystem, start: Array, lift_size: float) -> Linear
     )
 
 
+def _plain(equations: NonlinearSystem, w: Array) -> Linearisation:
+    return Linearisation(equations, equations.jacobian(w))
+
+
 def _has_vanished(equations: NonlinearSystem, w: Array, solved: Solved, start: Array) -> bool:
     """Tell whether the iterates tend to the solution zero, which no relative test would accept."""
     if not largest(solved.values) <= _VANISHED * largest(start):
@@ -93,22 +94,18 @@ def _has_vanished(equations: NonlinearSystem, w: Array, solved: Solved, start: A
     return not (equations.loads + equations.term(0 * w)).any()
 
 
-def _has_converged(w: Array, solved: Solved, lift_size: float) -> bool:
+def _has_converged(w: Array, solved: Solved, size: float) -> bool:
     tolerance = max(_TOLERANCE, _ROUNDING_SAFETY * min(solved.rounding, _WORST_ROUNDING))
-    return largest(solved.values - w) <= tolerance * max(largest(w), lift_size)
+    return largest(solved.values - w) <= tolerance * size
 
 
-def _linearised_at(equations: NonlinearSystem, w: Array, steps: int) -> Linearised:
-    J = equations.jacobian(w)
-    return Linearised(equations.term(w) + J @ w, J, steps)
+def _root(equations: NonlinearSystem, w: Array, linear: Linearisation, steps: int) -> Root:
+    added = equations.term(w) + linear.J @ w
+    return Root(linear.solve(equations.loads + added), added, linear, steps)
 
 
 def _damped_step(
-    equations: NonlinearSystem,
-    system: DoubleSystem,
-    J: LocalMatrix,
-    iterate: _Iterate,
-    correction: Array,
+    equations: NonlinearSystem, linear: Linearisation, iterate: _Iterate, correction: Array
 ) -> _Iterate | None:
     """Take so much of the correction that the next one, with the same Jacobian, is shorter.
 
@@ -120,7 +117,7 @@ def _damped_step(
         w = iterate.w + damping * correction
         term = equations.term(w)
         if np.isfinite(term).all() and largest(term) < _LARGEST_TERM:
-            simplified = system.inverse(equations.loads + term + J @ w) - w
+            simplified = linear.next_iterate(equations.loads + term + linear.J @ w) - w
             if _is_shorter(space, simplified, correction, damping):
                 return _Iterate(w, term, damping)
         damping /= 2

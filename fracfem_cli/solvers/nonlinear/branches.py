@@ -1,0 +1,203 @@
+"""Which solution of a nonlinear equation a mesh gets: that of `initial`, on every mesh alike.
+
+1. A mesh that only serves to judge a finer one does as that one did.
+2. Any other starts from the solution on the last mesh. If there is none, or it is in doubt, it
+   starts from `initial`, and unless that leads close by, also from a relaxed `initial`.
+3. The solution nearest to `initial` is taken, and `position.py` decides where it belongs.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fracfem_cli.errors import InputError, NewtonError
+from fracfem_cli.fem.equations import Branch, Equation, Galerkin
+from fracfem_cli.fem.meshes import AnyMesh, Grid
+from fracfem_cli.fem.space import Space
+from fracfem_cli.numerics.arithmetic import Array, largest
+
+from . import nearness
+from .holding import HeldLinearisation, can_hold, held_root
+from .newton import Root, newton
+from .position import Placed, balanced, place
+from .relaxation import relaxed
+from .system import NonlinearSystem
+
+_RESOLVED = 0.05  # of the range: a solution that changes more on the next mesh is in doubt
+_SOFT = 10  # an amplification of errors, from which a shift may be its cause
+_FEWEST_ELEMENTS = 8  # on which a position is held
+
+_ZERO_NOTE = "the solution found is zero. Another `initial` may lead to another, if there is one."
+_FAR_NOTE = (
+    "the solution found is far from `initial`, so it may not be the one that was meant. The "
+    "estimate is of this one."
+)
+_HELD_NOTE = (
+    "the position of the solution{along} is ill determined: a shifted copy solves the equation as "
+    "well as this mesh can tell. It was held {where}. The estimate covers the shape, and not the "
+    "position."
+)
+
+
+class Found(NamedTuple):
+    root: Root
+    branch: Branch
+    error: float  # of u, beyond that of the last linear solve
+    notes: list[str]
+
+
+def find(
+    system_on: Callable[[Space], NonlinearSystem],
+    space: Space,
+    equation: Equation,
+    near: Galerkin | None,
+) -> Found:
+    """Solve on this space. `near` is the solution on the last mesh that led."""
+    search = _Search(system_on(space), equation, near)
+    if near and near.branch and _is_coarsened(space.grid.mesh, near.grid.mesh):
+        placed = search.like(near, near.branch)
+        branch = near.branch._replace(leads=False)
+    else:
+        placed, branch = search.afresh(cache(lambda: system_on(space.coarsened())))
+    return Found(placed.root, branch, placed.error, _notes(space, placed.root, branch))
+
+
+def _is_coarsened(mesh: AnyMesh, finer: AnyMesh) -> bool:
+    if finer.unknowns <= mesh.unknowns:
+        return False
+    while finer.unknowns > mesh.unknowns:
+        finer = finer.coarsened()
+    return finer.same_as(mesh)
+
+
+class _Candidate(NamedTuple):
+    root: Root
+    anchor: tuple[Grid, Array] | None  # None stands for `initial`
+
+
+class _Search:
+    def __init__(self, equations: NonlinearSystem, equation: Equation, near: Galerkin | None):
+        assert equation.initial
+        self._equations = equations
+        self._initial = equation.initial
+        self._near = near
+        self._has_a_shape = equation.initial.constant is None
+        self._failures: list[NewtonError] = []
+
+    @cached_property
+    def _guess(self) -> Array:
+        return self._equations.space.projected(self._initial, self._equations.base)
+
+    def like(self, near: Galerkin, branch: Branch) -> Placed:
+        """Repeat the choices that were made for a finer mesh."""
+        start = self._taken(near.grid, near.values)
+        if branch.pinned is None:
+            return Placed(newton(self._equations, start), None)
+        root = held_root(self._equations, start, self._anchor(branch.anchor))
+        return balanced(self._equations, root, branch.pinned)
+
+    def afresh(self, coarser: Callable[[], NonlinearSystem]) -> tuple[Placed, Branch]:
+        equations = self._equations
+        candidates = list(self._candidates())
+        if not candidates:
+            raise self._failures[-1]
+        root, anchor = self._held_if_soft(min(candidates, key=self._remoteness))
+        placed = Placed(root, None)
+        if isinstance(root.linearisation, HeldLinearisation):
+            placed = place(equations, root, coarser)
+        if placed.moved:
+            anchor = (equations.space.grid, equations.values(placed.root.w))
+        return placed, Branch(placed.pinned, anchor, self._is_far(placed.root))
+
+    def _candidates(self) -> Iterator[_Candidate]:
+        """Yield solutions, until one leaves no doubt."""
+        equations = self._equations
+        if self._near and self._near.branch:
+            start = self._taken(self._near.grid, self._near.values)
+            branch = self._near.branch
+            for found in self._from(start, branch.anchor, hold=branch.pinned is not None):
+                yield found
+                change = largest(found.root.w - start)
+                if not branch.far and change <= _RESOLVED * np.ptp(equations.values(start)):
+                    return
+                break
+        if not np.isfinite(equations.term(self._guess)).all():
+            raise InputError(
+                "f is not finite and real at the first guess", "Give another with `initial`."
+            )
+        for found in self._from(self._guess, None, hold=self._has_a_shape):
+            yield found
+            if self._will_do(found.root):
+                return
+            break
+        if (better := relaxed(equations, self._guess)) is not None:
+            for found in self._from(better, None, hold=True):
+                yield found
+                break
+
+    def _from(
+        self, start: Array, anchor: tuple[Grid, Array] | None, hold: bool
+    ) -> Iterator[_Candidate]:
+        """Yield the solution that is held, and then the free one, if they are found."""
+        equations = self._equations
+        if hold and self._can_hold(start):
+            if anchor is None and not self._has_a_shape:
+                anchor = (equations.space.grid, equations.values(start))
+            with suppress(NewtonError):
+                root = held_root(equations, start, self._anchor(anchor))
+                if self._can_hold(root.w):
+                    yield _Candidate(root, anchor)
+        try:
+            yield _Candidate(newton(equations, start), None)
+        except NewtonError as error:
+            self._failures.append(error)
+
+    def _held_if_soft(self, found: _Candidate) -> _Candidate:
+        """A free solution may lie where the mesh has put it."""
+        root = found.root
+        if isinstance(root.linearisation, HeldLinearisation) or root.solved.amplification < _SOFT:
+            return found
+        return next(self._from(root.w, None, hold=True), found)
+
+    def _can_hold(self, w: Array) -> bool:
+        equations = self._equations
+        return equations.space.grid.mesh.N >= _FEWEST_ELEMENTS and can_hold(equations, w)
+
+    def _will_do(self, root: Root) -> bool:
+        if not self._has_a_shape:
+            return not self._is_far(root)
+        return nearness.is_close(self._equations, root.w, self._guess)
+
+    def _is_far(self, root: Root) -> bool:
+        """The default guess means no solution in particular. Nor does any, if f only absorbs."""
+        equations = self._equations
+        if self._initial.constant == 0 or not nearness.is_far(equations, root.w, self._guess):
+            return False
+        return any((equations.jacobian(w).diagonal < 0).any() for w in (self._guess, root.w))
+
+    def _remoteness(self, found: _Candidate) -> tuple[bool, float]:
+        """Of equal ones, the first is taken."""
+        distance = self._equations.norm(found.root.w - self._guess)
+        return self._is_far(found.root), float(f"{distance:.3g}")
+
+    def _anchor(self, anchor: tuple[Grid, Array] | None) -> Array:
+        return self._guess if anchor is None else self._taken(*anchor)
+
+    def _taken(self, grid: Grid, values: Array) -> Array:
+        space = self._equations.space
+        return space.interpolated(grid, values) - self._equations.base[space.grid.inner]
+
+
+def _notes(space: Space, root: Root, branch: Branch) -> list[str]:
+    if not root.w.any():
+        return [_ZERO_NOTE]
+    notes = [_FAR_NOTE] if branch.far else []
+    if branch.pinned is not None and not branch.pinned.all():
+        names = np.array(space.grid.mesh.domain.coordinates)[~branch.pinned]
+        along = f" along {' and '.join(names)}" if branch.pinned.any() else ""
+        where = "where `initial` has it" if branch.anchor is None else "where it came to rest"
+        notes.append(_HELD_NOTE.format(along=along, where=where))
+    return notes

@@ -1,0 +1,87 @@
+"""Newton's method with the position of the solution held, by a bordered system.
+
+Far from the boundary, a shift of a soliton or a layer is nearly a null vector of the Jacobian.
+So u is tied to an anchor g by ∫ (u - g) ∂g/∂x_k = 0, which says that no shift brings g nearer to
+u. The equation gains a multiple of ∂u/∂x_k for each axis, and those take up the force.
+"""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from fracfem_cli.errors import AccuracyError
+from fracfem_cli.fem.operators import with_potential
+from fracfem_cli.fem.space import Solved
+from fracfem_cli.numerics.arithmetic import Array, negative_part
+from fracfem_cli.solvers.linear.direct import amplification
+
+from .newton import Root, newton
+from .system import Linearisation, NonlinearSystem
+
+# J is lowered by this share, so that the block that is solved with is not singular. The solution is
+# the same, and each step still gains three digits.
+_DETUNING = 1e-3
+_ROUGH = 1e-6  # the tolerance of solves that give only the amplification
+
+
+class HeldLinearisation(Linearisation):
+    reusable = True
+
+    def __init__(self, equations: NonlinearSystem, anchor: Array, w: Array) -> None:
+        super().__init__(equations, equations.jacobian(w) * (1 - _DETUNING))
+        space = equations.space
+        self._anchor = anchor
+        self._pull = negative_part(with_potential(equations.V, self.J).diagonal)
+        self._conditions = space.slope_moments(equations.values(anchor)).T
+        pushes = space.slope_moments(equations.values(w)).T
+        responses = np.column_stack([self.system.inverse(push) for push in pushes])
+        try:
+            # Each column changes one of the conditions by 1, and leaves the others.
+            self._moves = responses @ np.linalg.inv(self._conditions @ responses)
+        except np.linalg.LinAlgError:
+            raise AccuracyError("the position cannot be held") from None
+        self._slopes = pushes.T / space.hat_integrals()[:, None]
+
+    @property
+    def tangents(self) -> Array:
+        """The change of w for a unit shift along each axis, as columns."""
+        return -self._moves @ (self._conditions @ self._slopes)
+
+    @cached_property
+    def _amplification(self) -> float:
+        if not self._pull.any():
+            return 0
+        return amplification(partial(self.response, tolerance=_ROUGH), self._pull)
+
+    def solve(self, loads: Array) -> Solved:
+        free = self.system.solve(loads)
+        # What the shift magnifies is taken out again.
+        share = min(1, (1 + self._amplification) / (1 + free.amplification))
+        return free._replace(
+            values=self._returned(free.values),
+            rounding=share * free.rounding,
+            amplification=self._amplification,
+        )
+
+    def next_iterate(self, loads: Array) -> Array:
+        return self._returned(self.system.inverse(loads))
+
+    def response(self, loads: Array, tolerance: float) -> Array:
+        free = self.system.inverse(loads, tolerance)
+        return free - self._moves @ (self._conditions @ free)
+
+    def _returned(self, w: Array) -> Array:
+        return w - self._moves @ (self._conditions @ (w - self._anchor))
+
+
+def held_root(equations: NonlinearSystem, start: Array, anchor: Array) -> Root:
+    """Solve from `start`, at the position of the `anchor`."""
+    return newton(equations, start, partial(HeldLinearisation, equations, anchor))
+
+
+def can_hold(equations: NonlinearSystem, w: Array) -> bool:
+    """Tell whether a shift of w could be nearly a null vector, for which V + J needs a well."""
+    slopes = equations.space.slope_moments(equations.values(w))
+    if not (slopes.size and slopes.any(axis=0).all()):
+        return False
+    return bool((with_potential(equations.V, equations.jacobian(w)).diagonal < 0).any())

@@ -1,0 +1,70 @@
+"""A nonlinear equation on one space, and the linear problem of one of Newton's steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracfem_cli.fem.operators import LocalMatrix, with_potential
+from fracfem_cli.fem.space import Solved, Space, TermRule
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.solvers.linear.krylov import system_for
+
+_FRONT = 0.5  # of the range of u: boundary values that differ by more make it a front
+
+
+@dataclass(frozen=True)
+class NonlinearSystem:
+    """(S + V) w = loads + N(w), for u = base + w."""
+
+    space: Space
+    V: LocalMatrix | None
+    loads: Array
+    rule: TermRule
+    base: Array  # at all nodes: the lift of the exterior data, or zero
+
+    def values(self, w: Array) -> Array:
+        """u at all nodes."""
+        return self.base + self.space.with_boundary(w)
+
+    def vector(self, values: Array) -> Array:
+        """The w of a function at all nodes."""
+        return (values - self.base)[self.space.grid.inner]
+
+    def term(self, w: Array) -> Array:
+        """N(w)."""
+        return self.rule.loads(0, self.values(w))
+
+    def jacobian(self, w: Array) -> LocalMatrix:
+        """-∂N/∂w."""
+        return self.rule.jacobian(0, self.values(w))
+
+    def is_front(self, w: Array) -> bool:
+        """Tell whether u leads from one exterior value to another."""
+        return bool(np.ptp(self.base) > _FRONT * np.ptp(self.values(w)))
+
+    def norm(self, w: Array) -> float:
+        """About √∫w²."""
+        return float(np.sqrt(self.space.mass.diagonal @ w**2))
+
+
+class Linearisation:
+    """S + V + J, which leads from an iterate to the next."""
+
+    reusable = False  # whether it also serves the steps after a short one
+
+    def __init__(self, equations: NonlinearSystem, J: LocalMatrix) -> None:
+        self.J = J
+        space = equations.space
+        self.system = system_for(space, with_potential(equations.V, J), space.dense)
+
+    def solve(self, loads: Array) -> Solved:
+        """The next iterate, with its rounding error."""
+        return self.system.solve(loads)
+
+    def next_iterate(self, loads: Array) -> Array:
+        """The same without that error."""
+        return self.system.inverse(loads)
+
+    def response(self, loads: Array, tolerance: float) -> Array:
+        """How it changes with further loads."""
+        return self.system.inverse(loads, tolerance)
