@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, partial
-from typing import TypeVar
+from functools import cached_property
 
 from fracfem_cli.equations.evolving import evolution_of, exact_at
 from fracfem_cli.equations.steady import equation_of, potential_of
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.estimation.answers import Answer, SolutionAnswer
-from fracfem_cli.estimation.goals import EigenvalueGoal, Goal, SolutionGoal
+from fracfem_cli.estimation.estimates import Aim
+from fracfem_cli.estimation.goals import EigenvalueGoal, SolutionGoal
 from fracfem_cli.estimation.nested_errors import estimated_errors
 from fracfem_cli.fem.equations import Equation, Evolution, Galerkin
 from fracfem_cli.fem.fields import Field
@@ -18,6 +18,7 @@ from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.norms import Error
 from fracfem_cli.fem.space import Space
+from fracfem_cli.fem.unbounded import Unbounded
 from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array
 from fracfem_cli.problem.problem import Problem
@@ -26,11 +27,11 @@ from fracfem_cli.solvers.eigen.conditioning import Extremes, extremes
 from fracfem_cli.solvers.eigen.eigenpairs import Modes, require_modes
 from fracfem_cli.solvers.time.controller import Controller, State
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
+from fracfem_cli.unbounded.search import NoDecayError
+
+from .mesh_choice import AnswerT, GoalMaker, MeshChoice, usual_aim
 
 USUAL_TIME_TOLERANCE = Fraction(1, 10**6)
-
-AnswerT = TypeVar("AnswerT", bound=Answer)
-GoalMaker = Callable[[Problem, AnyMesh, Arithmetic], Goal]
 
 
 @dataclass
@@ -47,7 +48,9 @@ class Run:
 
 
 class Driver:
-    """A problem on a mesh, with a method and perhaps a tolerance.
+    """A problem on a mesh, with a method and perhaps an aim for a better mesh.
+
+    Of an unbounded `domain`, the mesh and `problem` have some part, on which the data are checked.
 
     `potential`, `equation` and `evolution` turn the data into fields, once. That raises every error
     that needs no long work to find, so a study reads them to check its cases before it runs any.
@@ -58,20 +61,24 @@ class Driver:
         problem: Problem,
         mesh: AnyMesh,
         method: Method,
-        tolerance: Fraction | None = None,
+        aim: Aim | None = None,
         time_tolerance: Fraction | None = None,
+        mesh_is_default: bool = False,
     ) -> None:
         method.require_feasible(mesh)
-        self.problem = problem
+        self.domain = problem.domain
+        self.problem = problem.on_part(mesh.domain)
         self.mesh = mesh
         self.method = method
         self.geometry = geometry_of(problem.domain)
         self.time_tolerance = float(time_tolerance or USUAL_TIME_TOLERANCE)
-        self._tolerance = tolerance
+        self._aim = aim
+        self._mesh_is_default = mesh_is_default
 
     @cached_property
     def potential(self) -> Field | None:
-        return self._potential_in(self.method.arithmetic)
+        problem = self.problem
+        return potential_of(problem.potential, problem.s, self.mesh, self.method.arithmetic)
 
     @cached_property
     def equation(self) -> Equation:
@@ -88,9 +95,6 @@ class Driver:
         """The evolution on this mesh. Its `notes` on the data are known before any step."""
         return SemiDiscrete(self.space(), self.evolution, self.time_tolerance)
 
-    def _potential_in(self, arithmetic: Arithmetic) -> Field | None:
-        return potential_of(self.problem.potential, self.problem.s, self.mesh, arithmetic)
-
     def space(self) -> Space:
         return self.geometry.space(self.mesh, self.problem.s, self.method)
 
@@ -100,21 +104,26 @@ class Driver:
 
     def answer(self, kind: type[AnswerT], goal_of: GoalMaker) -> AnswerT:
         """Reach a goal on the given mesh, or on one that is chosen for it."""
-        goal_in = partial(goal_of, self.problem, self.mesh)
-        return kind(goal_in, self.geometry, self.mesh, self.method, float(self._tolerance or 0))
+        choice = MeshChoice(kind, goal_of, self.problem, self.mesh, self.method)
+        if isinstance(self.domain, Unbounded):
+            return choice.on_a_cut_off(self.domain, self._aim or usual_aim(self.domain))
+        if self._mesh_is_default and not self._aim:
+            return choice.on_a_default_mesh()
+        return choice.on_the_mesh(self._aim)
+
+    def _is_own(self, problem: Problem, arithmetic: Arithmetic) -> bool:
+        """Whether the fields that are kept here serve for these."""
+        return problem is self.problem and arithmetic == self.method.arithmetic
 
     def solve(self) -> SolutionAnswer:
-        """Solve a steady problem, on a mesh that meets the tolerance if there is one."""
+        """Solve a steady problem."""
 
-        def goal_in(arithmetic: Arithmetic) -> SolutionGoal:
-            if arithmetic == self.method.arithmetic:
-                return SolutionGoal(self.equation, self.geometry.space)
-            return SolutionGoal(
-                equation_of(self.problem, self.mesh, arithmetic), self.geometry.space
-            )
+        def goal_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> SolutionGoal:
+            own = self._is_own(problem, arithmetic)
+            equation = self.equation if own else equation_of(problem, mesh, arithmetic)
+            return SolutionGoal(equation, self.geometry.space)
 
-        tolerance = float(self._tolerance or 0)
-        return SolutionAnswer(goal_in, self.geometry, self.mesh, self.method, tolerance)
+        return self.answer(SolutionAnswer, goal_of)
 
     def solve_for_convergence(self) -> tuple[Galerkin, dict[str, Error]]:
         """Solve on the given mesh, and give the error in each norm, as `converge` shows it.
@@ -131,16 +140,32 @@ class Driver:
         fine = galerkin.solve(finer.refined(), equation, near=middle)
         return solution, estimated_errors(solution, middle, fine)
 
+    def require_modes(self, count: int) -> None:
+        """Refuse more eigenpairs than the mesh has, unless it is ours to choose."""
+        if self.domain.is_bounded and not (self._aim and self._aim.modest):
+            require_modes(count, self.mesh)
+
     def eigenpairs(self, count: int) -> Answer[Modes]:
-        """Find the lowest ones, on a mesh that meets the tolerance if there is one."""
-        require_modes(count, self.mesh)
+        """Find the lowest ones. If fewer are bound, the answer has those, and says so."""
+        self.require_modes(count)
 
-        def goal_in(arithmetic: Arithmetic) -> EigenvalueGoal:
-            usual = arithmetic == self.method.arithmetic
-            V = self.potential if usual else self._potential_in(arithmetic)
-            return EigenvalueGoal(self.problem.s, V, count, self.geometry.space)
+        def goal_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> EigenvalueGoal:
+            own = self._is_own(problem, arithmetic)
+            V = (
+                self.potential
+                if own
+                else potential_of(problem.potential, problem.s, mesh, arithmetic)
+            )
+            return EigenvalueGoal(problem.s, V, count, self.geometry.space)
 
-        return Answer(goal_in, self.geometry, self.mesh, self.method, float(self._tolerance or 0))
+        try:
+            return self.answer(Answer, goal_of)
+        except NoDecayError as error:
+            if not error.settled:
+                raise
+            answer = self.eigenpairs(error.settled)
+            answer.omission = answer.omission or str(error)
+            return answer
 
     def evolve(self, progress: Callable[[float], None] | None = None) -> Run:
         """Step through the problem's schedule. `progress` is told the share that is done."""

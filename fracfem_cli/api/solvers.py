@@ -7,27 +7,25 @@ from fracfem_cli.errors import AccuracyError
 from fracfem_cli.estimation.advice import shortfall_of
 from fracfem_cli.estimation.answers import Answer
 from fracfem_cli.fem.tasks import CONDITIONING, EIGENPAIRS, SOLUTION
-from fracfem_cli.geometries.registry import PublicMesh, geometry_of, unwrapped
+from fracfem_cli.geometries.registry import PublicMesh
 from fracfem_cli.numerics.arithmetic import Array, Number
 from fracfem_cli.problem import values
 from fracfem_cli.problem.arguments import Function, Precision, Real, warn
 
-from .arguments import driver_for
+from .arguments import MeshOrDomain, driver_for, final_mesh
 from .conversions import public
 from .results import Eigenfunction, Solution
 
 
-def _final_mesh(start: PublicMesh, answer: Answer) -> PublicMesh:
+def _final_mesh(start: MeshOrDomain, answer: Answer) -> PublicMesh:
     """The mesh of an answer that has met its tolerance, if it had one."""
     if shortfall := shortfall_of(answer):
         raise AccuracyError(shortfall)
-    if answer.mesh is unwrapped(start):
-        return start
-    return geometry_of(answer.mesh.domain).public(answer.mesh)
+    return final_mesh(start, answer)
 
 
 def solve(
-    mesh: PublicMesh,
+    mesh: MeshOrDomain,
     s: Real,
     f: Function = 1,
     *,
@@ -43,8 +41,9 @@ def solve(
 
     Parameters
     ----------
-    mesh : Mesh or BoxMesh
-        The mesh of the domain; with `tol`, the one to start from.
+    mesh : Mesh, BoxMesh or a domain
+        The mesh; with `tol`, the one to start from. For a domain such as (0, inf), "square" or
+        "[-inf,inf]^2", a mesh is chosen.
     s : number or str
         The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
     f : number, str, callable or array, optional
@@ -74,7 +73,8 @@ def solve(
     InputError
         If an argument is malformed or beyond a limit, or the work would not fit in memory.
     AccuracyError
-        If `tol` is out of reach, Newton's method fails, or rounding would spoil the solution.
+        If `tol` is out of reach, Newton's method fails, rounding would spoil the solution, or no
+        solution decays toward an infinite end.
 
     Warns
     -----
@@ -178,7 +178,7 @@ def conditioning(
 
 
 def eigenpairs(
-    mesh: PublicMesh,
+    mesh: MeshOrDomain,
     s: Real,
     k: int = 5,
     *,
@@ -191,8 +191,9 @@ def eigenpairs(
 
     Parameters
     ----------
-    mesh : Mesh or BoxMesh
-        The mesh of the domain; with `tol`, the one to start from.
+    mesh : Mesh, BoxMesh or a domain
+        The mesh; with `tol`, the one to start from. For a domain such as (0, inf), "square" or
+        "[-inf,inf]^2", a mesh is chosen.
     s : number or str
         The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
     k : int, optional
@@ -218,7 +219,7 @@ def eigenpairs(
     InputError
         If an argument is malformed or beyond a limit, or the mesh has fewer than k unknowns.
     AccuracyError
-        If `tol` is out of reach, or rounding would spoil an eigenvalue.
+        If `tol` is out of reach, rounding would spoil an eigenvalue, or fewer than k are bound.
 
     Warns
     -----

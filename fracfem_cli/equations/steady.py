@@ -79,7 +79,7 @@ def equation_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> Equa
         reaction = reactions.reaction(term, s)
         reaction.shapes = shapes_of(term, s, mesh, times=[0])
         return replace(equation, reaction=reaction, initial=initial)
-    if equation.exact or not equation.has_only_a_load:
+    if equation.exact or problem.is_cut_off or not equation.has_only_a_load:
         return equation
     return replace(equation, exact=geometry.known_solution(equation.f, problem.domain, arithmetic))
 

@@ -7,7 +7,7 @@ from fracfem_cli.errors import OTHER_OPERATORS
 from .answers import Answer, SolutionAnswer
 from .stop_reasons import Cause, StopReason
 
-_NOTEWORTHY = 0.01  # a relative error that gets a note
+NOTEWORTHY = 0.01  # a relative error that gets a note, and for which a default mesh is refined
 _AFFORDABLE_TOL = {1: "1e-6", 2: "1e-3", 3: "5e-3"}  # by dimension
 _WELL_BEYOND = 1.3  # times the limit on elements: a nearer guess of their number is not shown
 
@@ -21,6 +21,7 @@ _CLAUSES = {
         "the potential has walls or ripples inside elements. Raise N, or if it jumps along a line "
         "x = c, cut the domain there"
     ),
+    Cause.SLOW_DECAY: "u decays so slowly that no cut-off of the domain is far enough out",
     Cause.DATA_CHANGED: (
         "a function has changed since the problem was solved, as one made in a loop may"
     ),
@@ -45,7 +46,11 @@ def clause(reason: StopReason) -> str:
 
 
 def shortfall_of(answer: Answer) -> str:
-    """Why the tolerance was not met; empty if it was, or if there is none."""
+    """Why the answer is not what was asked for; empty if it is."""
+    return " Also, ".join(filter(None, [answer.omission, _on_a_missed_tolerance(answer)]))
+
+
+def _on_a_missed_tolerance(answer: Answer) -> str:
     if not answer.tolerance:
         return ""
     reached = answer.relative_errors.max()
@@ -72,7 +77,7 @@ def advice_on(answer: Answer) -> str:
     if isinstance(answer, SolutionAnswer) and answer.exact_is_wrong:
         return _on_a_wrong_exact(answer)
     parts = []
-    if worst > _NOTEWORTHY and not answer.tolerance:
+    if worst > NOTEWORTHY and not answer.tolerance:
         parts.append(_on_a_coarse_mesh(answer))
     if reason:
         parts.append(f"the error estimate is itself uncertain: {clause(reason)}.")
@@ -108,11 +113,44 @@ def _on_a_wrong_exact(answer: SolutionAnswer) -> str:
 
 def _on_a_coarse_mesh(answer: Answer) -> str:
     errors = answer.relative_errors
-    percent = 100 * errors.max()
-    size = f"about {percent:.2g}% of" if percent < 99.5 else "as large as"
+    size = _as_a_share(errors.max())
     quantity = "max |u|" if answer.pointwise else f"eigenvalue {errors.argmax() + 1}"
+    if answer.aim:
+        why = f": {clause(answer.stop_reason)}" if answer.stop_reason else ""
+        return (
+            f"the error is {size} {quantity}, and a quick search found no better mesh{why}. With "
+            "tol, the search goes on for longer."
+        )
     example = _AFFORDABLE_TOL[answer.mesh.domain.dimension]
     return (
         f"the error is {size} {quantity}, so this mesh is too coarse for the problem. With tol, "
         f"as in --tol {example}, a better one is chosen."
     )
+
+
+def _as_a_share(error: float) -> str:
+    percent = 100 * error
+    return f"about {percent:.2g}% of" if percent < 99.5 else "as large as"
+
+
+def on_a_refined_default(default_error: float, answer: Answer) -> str:
+    """Say that the default mesh was replaced, and why."""
+    fault = "gave no answer with a known error"
+    if np.isfinite(default_error):
+        quantity = "max |u|" if answer.pointwise else "an eigenvalue"
+        fault = f"had an error {_as_a_share(default_error)} {quantity}"
+    return (
+        f"the default mesh {fault}, so it was refined to one with N = {answer.mesh.N} that follows "
+        "the solution. A given N is kept as it is."
+    )
+
+
+def on_a_cut_off(answer: Answer, radius: float) -> str:
+    words = (
+        f"the domain was cut off at a distance of {radius:.6g}. The error estimate includes that, "
+        "and holds beyond it too."
+    )
+    integral_errors = answer.estimate.integral_errors
+    if answer.pointwise and integral_errors is not None and np.isinf(integral_errors).any():
+        words += " ∫u is that over the cut-off, and does not seem to have a limit."
+    return words

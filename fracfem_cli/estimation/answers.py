@@ -1,7 +1,7 @@
 """A result together with its accuracy: what both the commands and the library hand out."""
 
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -11,13 +11,14 @@ import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.fem.equations import Equation, Galerkin
+from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.fem.fields import Field
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.norms import Error
 from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, Array
 
-from .estimates import Aim, ErrorControl, Estimate, History, known_error, unsettled
+from .estimates import Aim, ErrorControl, Estimate, History, Search, known_error, unsettled
 from .goals import Goal, Level
 from .stop_reasons import Cause, StopReason, failure
 
@@ -26,14 +27,18 @@ ResultT = TypeVar("ResultT")
 _SUSPICIOUS = 1e-4  # the relative distance from which `exact` is questioned
 _REFUTED = 4  # and the multiple of the estimate at which it is called wrong
 _FEWEST_COARSENED = 4  # elements
+_NO_ENERGY = Error(
+    None, 0.0, note="the errors are those inside the cut-off, which leaves no energy norm."
+)
 
 
 class Answer(Generic[ResultT]):
-    """The result on the given mesh, or with a `tolerance` on one that is chosen to meet it.
+    """The result on the given mesh, or with an `aim` on one that is chosen to meet it.
 
     Meshes are chosen, and errors estimated, in float64 whatever the arithmetic of the result. So
-    `goal_in` gives the goal for either. Without a tolerance, the estimate is made on first use.
+    `goal_in` gives the goal for either. Without an aim, the estimate is made on first use.
     `control` is the mesh's Geometry, of which only its part in error control is needed here.
+    For an unbounded domain the search has been made already, and is given as `cut_off`.
     """
 
     def __init__(
@@ -42,13 +47,17 @@ class Answer(Generic[ResultT]):
         control: ErrorControl,
         mesh: AnyMesh,
         method: Method,
-        tolerance: float = 0,
+        aim: Aim | None = None,
+        cut_off: Search | None = None,
     ) -> None:
         goal = goal_in(method.arithmetic)
-        self.tolerance = tolerance
+        self.aim = aim
         self.pointwise = goal.pointwise
+        self.is_cut_off = cut_off is not None
         self.history: History = []
         self.stop_reason: StopReason | None = None  # why the search for a mesh ended too early
+        self.remarks: list[str] = []  # on how the mesh was chosen
+        self.omission = ""  # why it has fewer quantities than were asked for
         self._control = control
         self._count = goal.count
         self._estimate: Estimate | None = None
@@ -56,7 +65,12 @@ class Answer(Generic[ResultT]):
 
         # A search in float64 has the result already. With more digits, its mesh is solved again.
         # Without a search, or if it settled on no mesh, the given one is solved.
-        level = self._search(mesh, method) if tolerance else None
+        level = None
+        if aim:
+            assert self._double_goal
+            level = self._adopt(cut_off or control.within(aim, self._double_goal, mesh, method))
+        if level:
+            method.require_feasible(level.mesh)
         if level is None or not method.arithmetic.double:
             space = control.space(level.mesh if level else mesh, goal.s, method)
             level = goal.on_space(space)
@@ -70,20 +84,26 @@ class Answer(Generic[ResultT]):
         try:
             return goal_in(DOUBLE)
         except (InputError, AccuracyError) as error:
-            if self.tolerance:
+            if self.aim:
                 raise
             self._estimate = unsettled(self._count, failure(Cause.FAILED_IN_FLOAT64, error))
             return None
 
-    def _search(self, start: AnyMesh, method: Method) -> Level[ResultT] | None:
-        assert self._double_goal
-        search = self._control.within(Aim(self.tolerance), self._double_goal, start, method)
+    def _adopt(self, search: Search) -> Level[ResultT] | None:
         self._estimate = search.estimate
         self.history = search.history
         self.stop_reason = search.stop_reason
-        if search.level:
-            method.require_feasible(search.level.mesh)
         return search.level
+
+    @staticmethod
+    def outside(level: Level[ResultT]) -> Sequence[OuterValues | None]:
+        """What each function of a level is outside the domain, where that need not be zero."""
+        return []
+
+    @property
+    def tolerance(self) -> float:
+        """The one that the user asked for, or 0."""
+        return self.aim.tolerance if self.aim and not self.aim.modest else 0
 
     @property
     def result(self) -> ResultT:
@@ -122,6 +142,11 @@ class Answer(Generic[ResultT]):
         return self._level.relative(self.estimate.errors)
 
     @property
+    def mesh_error(self) -> float:
+        """The largest relative error, as far as a better mesh could lower it."""
+        return float(self.relative_errors.max())
+
+    @property
     def true_errors(self) -> dict[str, Error]:
         """The error in each norm; empty if the exact solution is not known."""
         return {}
@@ -146,12 +171,18 @@ class Answer(Generic[ResultT]):
 class SolutionAnswer(Answer[Galerkin]):
     """Where the exact solution is known, the true error takes the place of the estimate."""
 
+    @staticmethod
+    def outside(level: Level[Galerkin]) -> Sequence[OuterValues | None]:
+        return [level.result.outer_values]
+
     @cached_property
     def _errors_or_failure(self) -> dict[str, Error] | Exception:
         exact = self.result.equation.exact
         if exact is None:
             return {}
         try:
+            if self.is_cut_off:
+                return self.space.pointwise_errors(self.result, exact) | {"energy": _NO_ENERGY}
             return self.space.errors(self.result, exact)
         except (InputError, AccuracyError) as error:
             return error
@@ -170,7 +201,15 @@ class SolutionAnswer(Answer[Galerkin]):
         l2_error = self.true_errors["l2"].value
         if largest_error is None or l2_error is None:
             return unsettled(1, StopReason(Cause.UNBOUNDED_EXACT))
-        return known_error(float(largest_error), float(l2_error * np.sqrt(self.space.grid.volume)))
+        known = known_error(float(largest_error), float(l2_error * np.sqrt(self.space.grid.volume)))
+        if self.is_cut_off:
+            return known._replace(integral_errors=self.refinement_estimate().integral_errors)
+        return known
+
+    @property
+    def mesh_error(self) -> float:
+        estimate = self.refinement_estimate() if self.exact_is_wrong else self.estimate
+        return float(self._level.relative(estimate.errors).max())
 
     @cached_property
     def exact_is_wrong(self) -> bool:

@@ -14,6 +14,7 @@ class Cause(Enum):
     WAVES = auto()  # a negative potential makes waves that the mesh cannot follow
     SPIKES = auto()  # the potential has a feature far narrower than the elements
     FINE_STRUCTURE = auto()  # or walls or ripples inside them
+    SLOW_DECAY = auto()  # no cut-off of an unbounded domain is far enough out
     DATA_CHANGED = auto()  # a callable gives other values than when the problem was solved
     UNBOUNDED_EXACT = auto()  # there is no maximum error
     # An error was raised:

@@ -27,6 +27,7 @@ class Domain(ABC):
 
     capabilities: ClassVar[frozenset[Capability]]
     where: ClassVar[str]  # the geometry, as a message names it after "not available"
+    is_bounded: ClassVar[bool] = True
 
     def offers(self, capability: Capability) -> bool:
         return capability in self.capabilities
@@ -42,6 +43,11 @@ class Domain(ABC):
     @property
     @abstractmethod
     def dimension(self) -> int: ...
+
+    @property
+    def bounded_part(self) -> "Domain":
+        """The domain itself, or if it is unbounded a part of it, which has meshes."""
+        return self
 
     @property
     def coordinates(self) -> tuple[str, ...]:

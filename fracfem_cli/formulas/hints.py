@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 
 NOT_COMPLEX = "complex values are not supported; if the problem is linear, solve for each part"
-NOT_FINITE = "values and end points have to be finite, so write a large number"
+NOT_FINITE = "only the ends of the domain may be infinite, so write a large number"
 _NAMES = (
     "the names are x, s, pi and e, on boxes y and z, in f also u, and in evolve t. Write any "
     "other constant as its number"

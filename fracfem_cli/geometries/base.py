@@ -1,6 +1,7 @@
 """What a geometry's folder has to offer: one Geometry, which `registry.py` lists."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Generic, TypeVar, cast
 
@@ -30,7 +31,7 @@ class PublicMesh:
         self._mesh = mesh
 
 
-def unwrapped(mesh: PublicMesh) -> AnyMesh:
+def unwrapped(mesh: object) -> AnyMesh:
     """The only way into a public mesh, whose own face has to stay small."""
     if not isinstance(mesh, PublicMesh):
         raise InputError("the first argument must be a Mesh; mesh_from_nodes makes one")
@@ -53,6 +54,14 @@ class Geometry(ErrorControl[MeshT], ABC, Generic[DomainT, MeshT, FieldT]):
     def default_counts(self, domain: DomainT, nodes: int, count: int) -> tuple[int, ...] | None:
         """`count` doubling N, the last with about so many nodes. None keeps the usual defaults."""
         return None
+
+    def axis_nodes(self, mesh: MeshT) -> list[Sequence[Fraction]]:
+        """The exact nodes on each axis. Only a geometry with unbounded domains is asked."""
+        raise NotImplementedError
+
+    def product_mesh(self, domain: DomainT, nodes: list[Sequence[Fraction]]) -> MeshT:
+        """The mesh with these nodes on each axis. Likewise."""
+        raise NotImplementedError
 
     @abstractmethod
     def public(self, mesh: MeshT) -> PublicMesh: ...

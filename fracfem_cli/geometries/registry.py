@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 from fracfem_cli.fem.domains import Domain, Ends
 from fracfem_cli.fem.meshes import AnyMesh, Grid
+from fracfem_cli.fem.unbounded import OpenEnds
 from fracfem_cli.fem.views import View
+from fracfem_cli.problem import values
 
 from .base import Geometry, PublicMesh, unwrapped
 from .boxes.geometry import BOXES
 from .boxes.public import BoxMesh, box_mesh
-from .boxes.reading import read_boxes
-from .interval.domain import Interval
+from .boxes.reading import read_open_boxes
+from .interval.domain import interval_between
 from .interval.files.node_files import node_file_text, require_span
 from .interval.files.node_files import read_mesh as read_node_file
 from .interval.geometry import INTERVAL
@@ -53,7 +55,8 @@ GEOMETRIES: tuple[Geometry, ...] = (INTERVAL, BOXES)
 
 
 def geometry_of(domain: Domain) -> Geometry:
-    return next(geometry for geometry in GEOMETRIES if isinstance(domain, geometry.domain_type))
+    part = domain.bounded_part
+    return next(geometry for geometry in GEOMETRIES if isinstance(part, geometry.domain_type))
 
 
 def view_of(grid: Grid) -> View:
@@ -62,12 +65,23 @@ def view_of(grid: Grid) -> View:
 
 def read_domain(text: str) -> Domain | None:
     """Read the setting `domain`. None leaves the choice to the setting `interval`."""
-    return None if text.strip().lower() == "interval" else read_boxes(text)
+    return None if text.strip().lower() == "interval" else read_open_boxes(text)
 
 
-def domain_of(domain: Domain | None, ends: Ends) -> Domain:
+def domain_of(domain: Domain | None, ends: OpenEnds) -> Domain:
     """The domain that the settings `domain` and `interval` give together."""
-    return domain or Interval(ends)
+    return domain or interval_between(ends)
+
+
+def described_domain(description: object) -> Domain:
+    """Read a domain as the library takes it: two ends, or boxes as text or lists."""
+    if isinstance(description, tuple | list) and all(map(_is_an_end, description)):
+        return interval_between(values.open_interval(description))
+    return read_open_boxes(description)
+
+
+def _is_an_end(item: object) -> bool:
+    return isinstance(item, str) or not hasattr(item, "__len__")
 
 
 class MeshFile(NamedTuple):

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.domains import Domain
+from fracfem_cli.fem.unbounded import OpenEnds
 from fracfem_cli.formulas import parser
 from fracfem_cli.geometries.registry import KINDS, read_domain
 from fracfem_cli.problem import values
@@ -133,14 +134,14 @@ def domain(raw: Raw) -> Domain | None:
     return read_domain(_joined(raw, " + "))
 
 
-def interval(raw: Raw) -> tuple[Fraction, Fraction]:
+def interval(raw: Raw) -> OpenEnds:
     text = _joined(raw, "")
     if ":" in text:
         raise InputError(
             f"interval {quoted(text)} is ambiguous (YAML reads 1:3 as the base-60 "
             "number 63); write the two ends as in [1, 3]"
         )
-    return values.interval(items(raw))
+    return values.open_interval(items(raw))
 
 
 def formula(raw: Raw) -> str:

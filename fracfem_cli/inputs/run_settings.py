@@ -6,14 +6,15 @@ from pathlib import Path
 
 from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.formulas import hints
-from fracfem_cli.geometries.registry import read_mesh_file, require_ends
+from fracfem_cli.geometries.registry import domain_of, read_mesh_file, require_ends
 
 from . import readers
 from .config import Raw
 from .folder_names import folder_name
-from .settings import SHARED, Setting, Settings, Values
+from .settings import MESH_NAMES, SHARED, Setting, Settings, Values
 
 _LIST_SETTINGS = ("s", "alpha", "beta", "N")  # a sweep runs over these
+_FINITE_NODES = "a node file has finite ends, and an unbounded domain gets a mesh of its own"
 
 
 def _usual_defaults(settings: Settings) -> Values:
@@ -58,7 +59,14 @@ def resolve(study: Usage, raw: dict[str, Raw], known: list[Setting], file: Path 
     settings = _with_defaults(study, chosen, usual)
     if ("alpha" in chosen or "beta" in chosen) and not settings.graded:
         notes.append("alpha and beta do not apply to this mesh.")
-    settings = replace(settings, sources=sources, notes=tuple(notes))
+    if not settings.region.is_bounded:
+        _require_chosen_mesh(settings)
+    settings = replace(
+        settings,
+        sources=sources,
+        notes=tuple(notes),
+        mesh_is_default=settings.chooses_meshes and MESH_NAMES.isdisjoint(chosen),
+    )
     folder = file.stem if file else folder_name(settings, usual, study.sweep)
     return settings.changed(out=settings.out or Path("results", folder))
 
@@ -130,6 +138,8 @@ def _apply_node_file(chosen: Values, raw: Mapping[str, Raw], notes: list[str]) -
         if name in chosen and raw["mesh"].overrides(raw[name]):
             del chosen[name]
     with blaming(raw["mesh"].place("mesh")):
+        if "interval" in chosen and not domain_of(None, chosen["interval"]).is_bounded:
+            raise InputError(_FINITE_NODES)
         mesh, ends = read_mesh_file(chosen["mesh"], notes, chosen.get("interval"))
     if "N" in chosen and chosen["N"] != (mesh.N,):
         raise InputError(f"{raw['N'].origin}: the node file has {mesh.N} elements; leave N out")
@@ -137,6 +147,17 @@ def _apply_node_file(chosen: Values, raw: Mapping[str, Raw], notes: list[str]) -
         with blaming(raw["interval"].origin):
             require_ends(mesh, chosen["interval"])
     chosen.update(mesh=mesh, N=(mesh.N,), interval=ends)
+
+
+def _require_chosen_mesh(settings: Settings) -> None:
+    """Refuse an unbounded domain where its mesh is not ours to choose."""
+    if not settings.chooses_meshes:
+        raise InputError(
+            f"{settings.study} works on a given mesh, and so needs finite ends",
+            "Only solve, eig and evolve take an unbounded domain.",
+        )
+    if settings.nodes:
+        raise InputError(_FINITE_NODES)
 
 
 def _require_order(chosen: Values) -> None:

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fracfem_cli.fem.domains import Capability, Domain
+from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import SOLVERS
 from fracfem_cli.formulas.exact_numbers import as_text
@@ -109,7 +109,7 @@ INTERVAL = Setting(
     "interval",
     "A,B",
     OPERATOR,
-    "As in --interval=0,1. Default: -1,1.",
+    "As in --interval=0,1, or for solve, eig and evolve --interval=-inf,inf. Default: -1,1.",
     read=readers.interval,
     default=(Fraction(-1), Fraction(1)),
 )
@@ -117,8 +117,8 @@ DOMAIN = Setting(
     "domain",
     "BOXES",
     OPERATOR,
-    'In place of the interval: square, cube, L, or boxes as in "[0,1]x[0,3] + [1,2]x[0,1]". N and '
-    "the mesh then describe each piece of an axis.",
+    'In place of the interval: square, cube, L, plane, space, or boxes as in "[0,1]x[0,3] + '
+    '[1,inf]x[0,1]". N and the mesh then describe each piece of an axis.',
     read=readers.domain,
 )
 F = Setting(
@@ -165,7 +165,7 @@ EXTERIOR = Setting(
     "exterior",
     "FORMULA",
     PROBLEM,
-    "u outside the interval, for s ≤ 1. Default: 0.",
+    "u outside the interval and toward an infinite end, for s ≤ 1. Default: 0.",
     read=readers.formula,
 )
 INITIAL = Setting(
@@ -176,6 +176,8 @@ INITIAL = Setting(
     read=readers.formula,
 )
 
+# A user who gives any of these has chosen the mesh.
+MESH_NAMES = frozenset(setting.name for setting in (ALPHA, BETA, N, MESH, RATIO))
 # Every study uses these.
 MESH_SETTINGS = (S, ALPHA, BETA, N, PRECISION, MESH, RATIO, INTERVAL, DOMAIN, OUT)
 # Every study accepts these. Their order is that of the help, and of a written config.
@@ -205,7 +207,9 @@ class Settings:
     values: Mapping[str, Any]
     used: frozenset[str] = frozenset()  # the names that the study reads
     refines: bool = False  # whether `tol` is a tolerance for the mesh
+    mesh_is_default: bool = False  # whether the user set nothing about it, and it may be refined
     harmless: frozenset[str] = frozenset()  # the names that cannot change a result
+    unwritten: frozenset[str] = frozenset()  # the names that a written config leaves out
     sources: tuple[Path, ...] = ()  # the files that were read
     notes: tuple[str, ...] = ()  # on how they were read
 
@@ -239,23 +243,30 @@ class Settings:
         return self.values.get("tol" if self.refines else "space_tol")
 
     @property
+    def chooses_meshes(self) -> bool:
+        """Whether the study can replace the mesh by one that follows the solution."""
+        return self.refines or "space_tol" in self.used
+
+    @property
     def remeshes(self) -> bool:
-        """Whether `tol` replaces the mesh by one that has no kind, α or β."""
-        if not self.refines or not self.tol:
-            return False
-        return self.region.offers(Capability.ADAPTED_MESHES)
+        """Whether it is sure to. That mesh has no kind, α or β."""
+        return self.chooses_meshes and bool(self.mesh_tolerance or not self.region.is_bounded)
 
     @property
     def graded(self) -> bool:
         """Whether alpha and beta shape the mesh."""
         return not self.nodes and self.mesh != "uniform" and self.ratio is None
 
+    def with_refined_default(self) -> "Settings":
+        """The settings of a run that has refined its default mesh. Its config must not fix one."""
+        return replace(self, unwritten=MESH_NAMES)
+
     def as_config(self, node_file: str) -> dict[str, str | list[str]]:
         """Write every setting but `out` as text that is read back to the same value.
 
         A mesh that came from a file is written as `node_file`.
         """
-        left_out = {"out"}
+        left_out = {"out", *self.unwritten}
         if not self.graded:
             left_out |= {"alpha", "beta"}
         if self.domain:

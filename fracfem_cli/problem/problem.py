@@ -1,6 +1,6 @@
 """The one record of a problem, for the commands and the library, steady or not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -43,6 +43,13 @@ class Problem:
     initial: Coefficient = ZERO_DATUM  # u at t = 0, or the first guess if f contains u
     exact: Coefficient | None = None
     schedule: Schedule | None = None
+    is_cut_off: bool = False  # whether the domain stands for an unbounded one
+
+    def on_part(self, part: Domain) -> "Problem":
+        """The problem on a cut-off of its unbounded domain. Any other stays as it is."""
+        if self.domain.is_bounded and not self.is_cut_off:
+            return self
+        return replace(self, domain=part, is_cut_off=True)
 
 
 def read_problem(
@@ -54,4 +61,4 @@ def read_problem(
         if datum is not None or name == "f":
             further = DATA[name].in_time if schedule else DATA[name].steady
             coefficients[name] = read_coefficient(datum, name, domain, further)
-    return Problem(domain=domain, s=s, schedule=schedule, **coefficients)
+    return Problem(domain=domain, s=s, schedule=schedule, is_cut_off=False, **coefficients)

@@ -13,6 +13,7 @@ import numpy as np
 
 from fracfem_cli import limits
 from fracfem_cli.errors import InputError, LimitError
+from fracfem_cli.fem.unbounded import OpenEnds
 from fracfem_cli.formulas import hints, parser, trees
 from fracfem_cli.formulas.evaluation import fault, with_ties
 from fracfem_cli.formulas.exact_numbers import (
@@ -26,6 +27,7 @@ from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, to_fraction, wor
 from fracfem_cli.text import plain_signs, quoted
 
 _COMMA_HINT = "A comma separates values: write decimals with a point, and no thousands separator."
+_INFINITY = r"(?i)\s*([-+]?)\s*(?:(?:\.|\\|np\.|math\.)?inf(?:inity|ty)?|∞|oo)\s*"
 _LONGEST_BRIEF = 24  # characters of a number in a message
 _MAX_RATIO = 10**6
 # A range reaches its stop if it comes within this share of a step. Both the step and the stop of
@@ -35,7 +37,9 @@ _SPARE_DECIMALS = 200  # that a constant has beyond the highest precision
 _MAX_RATIONAL_DENOMINATOR = 10**50  # up to which a constant is recognised as rational
 
 
-def _brief(value: Fraction) -> str:
+def _brief(value: Fraction | float) -> str:
+    if isinstance(value, float):
+        return str(value)
     text = as_decimal(value, 8)
     if len(text) <= _LONGEST_BRIEF:
         return text
@@ -73,7 +77,7 @@ def _refuse_common_mistakes(text: str) -> None:
         raise InputError(
             f"{quoted(text)} is not one number", "Write a list with commas, as in 16,32."
         )
-    if re.fullmatch(r"(?i)\s*[-+]?\.?(inf(inity|ty)?|∞)\s*", plain_signs(text)):
+    if _infinity(text):
         raise InputError(f"{quoted(text)} is not a number here: {hints.NOT_FINITE}")
 
 
@@ -259,15 +263,42 @@ def duration(value: object) -> Fraction:
 
 
 def interval(ends: Any) -> tuple[Fraction, Fraction]:
+    """Read the two ends of an interval that is to have a mesh."""
+    a, b = open_interval(ends)
+    if isinstance(a, float) or isinstance(b, float):
+        raise unmeshable()
+    return a, b
+
+
+def unmeshable() -> InputError:
+    return InputError(
+        "a mesh needs finite ends",
+        "Give solve, eigenpairs or evolve the unbounded domain itself, in place of a mesh.",
+    )
+
+
+def open_interval(ends: Any) -> OpenEnds:
+    """Read two ends, which may be -inf and inf."""
     if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
         raise InputError("interval needs two numbers, as in [-1, 1]", _COMMA_HINT)
-    a, b = map(number, ends)
+    a, b = (_infinity(end) or number(end) for end in ends)
     if a >= b:
         raise InputError(f"interval needs a < b, not [{_brief(a)}, {_brief(b)}]")
     bound = 10**limits.INTERVAL_EXPONENT
-    if max(-a, b) > bound or (b - a) * bound < 1:
+    too_far = any(isinstance(end, Fraction) and abs(end) > bound for end in (a, b))
+    if too_far or (b - a) * bound < 1:
         raise InputError(f"interval lies beyond the limit of 1e±{limits.INTERVAL_EXPONENT}")
     return a, b
+
+
+def _infinity(value: object) -> float | None:
+    """Return -inf or inf if that is meant, in any usual spelling."""
+    if not isinstance(value, str | float | np.floating):
+        return None
+    match = re.fullmatch(_INFINITY, plain_signs(str(value)))
+    if not match:
+        return None
+    return -math.inf if match[1] == "-" else math.inf
 
 
 def precision(value: object) -> Arithmetic:

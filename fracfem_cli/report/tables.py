@@ -62,8 +62,10 @@ def precision_name(digits: int | None) -> str:
 
 
 def mesh_name(settings: Settings) -> str:
+    if settings.remeshes and settings.mesh_tolerance:
+        return f"mesh chosen for a relative error of {float(settings.mesh_tolerance):g}"
     if settings.remeshes:
-        return f"mesh chosen for tol = {float(settings.tol):g}"
+        return "mesh chosen for the solution"
     if settings.nodes:
         return "nodes from a file"
     return f"{settings.mesh} mesh"

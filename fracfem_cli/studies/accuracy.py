@@ -45,21 +45,24 @@ class AccuracyRecord(TypedDict):
 
     advice: str
     shortfall: str  # why the tolerance was not met
-    # The others are there only with a tolerance.
+    remarks: list[str]  # on how the mesh was chosen
+    # The others are there only if it was.
+    tolerance: NotRequired[float]
     history: NotRequired[list[list[float]]]  # N and the relative error, for each settled step
     method: NotRequired[str]  # on the chosen mesh
     mesh: NotRequired[str]  # the text of mesh.csv, unless N says all about the chosen mesh
 
 
 def require_one_start(case: Case) -> None:
-    if case.settings.tol and len(case.settings.N) > 1:
-        raise InputError("tol chooses the mesh, so give at most one N, which it starts from")
+    if case.settings.remeshes and len(case.settings.N) > 1:
+        chooser = "tol" if case.settings.mesh_tolerance else "an unbounded domain"
+        raise InputError(f"{chooser} chooses the mesh, so give at most one N, which it starts from")
 
 
 def mesh_row(case: Case, answer: Answer) -> Row:
     """Return the cells that name the case, with the mesh that the answer ended on."""
     row = case.row() | {"N": str(answer.mesh.N)}
-    if case.settings.remeshes:
+    if answer.aim:
         row |= {"alpha": "", "beta": ""}
     return row
 
@@ -92,18 +95,22 @@ def supported(text: str, error: float, most: int = _MOST_DIGITS) -> str:
     digits = min(len(value.as_tuple().digits), most)
     if error > 0:
         last_place = math.ceil(math.log10(min(_ERRORS_PER_UNIT * error, _LARGEST_UNIT)))
-        digits = min(digits, value.adjusted() + 1 - last_place)
-        if digits < 1 and last_place < 0:
+        supported_digits = value.adjusted() + 1 - last_place
+        if supported_digits < digits and last_place < 0:
             rounded = round(value, -last_place) + 0  # the sum drops the sign of -0.00
             return f"{rounded:g}"
+        digits = min(digits, supported_digits)
     if digits < 1:
         return f"~{Context(prec=1).plus(value):g}"
     return f"{Context(prec=digits).plus(value):g}"
 
 
 def record_of(case: Case, answer: Answer) -> AccuracyRecord:
-    record = AccuracyRecord(advice=advice_on(answer), shortfall=shortfall_of(answer))
-    if case.settings.tol:
+    record = AccuracyRecord(
+        advice=advice_on(answer), shortfall=shortfall_of(answer), remarks=answer.remarks
+    )
+    if answer.aim:
+        record["tolerance"] = answer.aim.tolerance
         record["history"] = [[N, float(errors.max())] for N, errors in answer.history]
         record["method"] = case.method.name(answer.mesh)
         table = view_of(answer.space.grid).adapted_mesh_table()
@@ -120,7 +127,10 @@ def numbered(stem: str, number: int, suffix: str) -> str:
 def report(outcome: Outcome, records: Sequence[tuple[Case, AccuracyRecord]]) -> None:
     """Add to the outcome each case's failure or advice, and the mesh that `tol` chose for it."""
     for number, (case, record) in enumerate(records, 1):
-        place = f"s = {as_text(case.s)}" if case.settings.tol else str(case)
+        place = f"s = {as_text(case.s)}" if "tolerance" in record else str(case)
+        outcome.notes += [f"At {place}: {remark}" for remark in record["remarks"]]
+        if "tolerance" in record and not case.settings.remeshes:
+            outcome.settings = outcome.settings.with_refined_default()
         if record["shortfall"]:
             outcome.failures.append(Failure(place, record["shortfall"]))
         elif record["advice"]:
@@ -131,12 +141,12 @@ def report(outcome: Outcome, records: Sequence[tuple[Case, AccuracyRecord]]) -> 
             outcome.files[numbered("mesh", number, "csv")] = writer(record["mesh"])
 
 
-def panels(record: AccuracyRecord, tolerance: float) -> Iterator[Panel]:
+def panels(record: AccuracyRecord, tolerance: float = 0) -> Iterator[Panel]:
     """Draw the mesh that a tolerance chose, and the estimates on the way to it."""
     if "mesh" in record:
         yield lengths_panel(lengths_in(record["mesh"]))
-    if record["history"]:
-        yield _history_panel(record["history"], tolerance)
+    if record.get("history"):
+        yield _history_panel(record["history"], record["tolerance"])
 
 
 def _history_panel(history: list[list[float]], tolerance: float) -> Panel:

@@ -16,7 +16,7 @@ _LEVELS = 4  # of a study against N, where the geometry chooses them
 
 def default_n(settings: Settings, nodes: int, count: int = 1) -> Values:
     """Choose `count` doubling N, the last with about so many nodes, if the geometry has a rule."""
-    domain = settings.region
+    domain = settings.region.bounded_part
     counts = geometry_of(domain).default_counts(domain, nodes, count)
     return {"N": counts} if counts else {}
 
@@ -32,6 +32,6 @@ def starting_mesh(settings: Settings, nodes: int, least: int = 0) -> Values:
 
     Where the geometry has no rule, that mesh has at `least` so many elements.
     """
-    if not settings.tol:
+    if not settings.remeshes:
         return default_n(settings, nodes)
     return default_n(settings, _STARTING_NODES) or {"N": (max(_STARTING_N, least),)}

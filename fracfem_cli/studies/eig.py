@@ -36,7 +36,7 @@ from fracfem_cli.report.tables import (
     terminal_table,
 )
 from fracfem_cli.report.vtk import write_vtu
-from fracfem_cli.solvers.eigen.eigenpairs import Modes, require_modes
+from fracfem_cli.solvers.eigen.eigenpairs import Modes
 from fracfem_cli.sweeps.cases import Case, SweepResult
 from fracfem_cli.sweeps.study import Done, Study, by_family, rows_of
 
@@ -99,7 +99,7 @@ def _fewest_unknowns(settings: Settings) -> int:
 
 def check(case: Case) -> None:
     accuracy.require_one_start(case)
-    require_modes(case.settings.k, case.mesh())
+    case.driver().require_modes(case.settings.k)
     _ = case.driver().potential  # reading it raises its errors
 
 

@@ -126,6 +126,8 @@ def _summary_cells(answer: SolutionAnswer, digits: int | None) -> Row:
 
 def _integral_error(answer: SolutionAnswer) -> float:
     """Estimate the error of ∫u. It is at most the maximum error times the domain's volume."""
+    if answer.estimate.integral_errors is not None:
+        return answer.estimate.integral_errors[0]
     bound = answer.estimate.errors[0] * float(answer.space.grid.volume)
     return min(answer.estimate.integral_error, bound)
 

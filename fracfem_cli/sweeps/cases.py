@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 from typing import Any, NotRequired, TypedDict
 
 from fracfem_cli.api.driver import Driver
+from fracfem_cli.estimation.estimates import Aim
 from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.meshes import AnyMesh, MeshRecipe
 from fracfem_cli.fem.methods import Method
@@ -51,7 +52,7 @@ class Case:
         alpha = self.alpha or Fraction(1)
         beta = self.beta or Fraction(1)
         recipe = MeshRecipe(self.settings.mesh, self.N, alpha, beta, self.settings.ratio)
-        return geometry_of(self.domain).mesh(self.domain, recipe)
+        return geometry_of(self.domain).mesh(self.domain.bounded_part, recipe)
 
     def problem(self) -> Problem:
         """Read the problem from those settings that the study uses."""
@@ -101,6 +102,8 @@ class Case:
         settings = self.settings.changed(s=self.s, alpha=self.alpha, beta=self.beta, N=self.N)
         config = settings.as_config(self._node_file_digest())
         config["study"] = f"{self.measure.__module__}.{self.measure.__qualname__}"
+        if settings.mesh_is_default:  # and so may be refined
+            config["mesh"] = "default"
         return {name: text for name, text in config.items() if name not in settings.harmless}
 
     def _node_file_digest(self) -> str:
@@ -125,4 +128,7 @@ def _driver_of(case: Case) -> Driver:
     """Make a case's driver. The last is kept, so that a check and a measure read the data once."""
     settings = case.settings
     time_tolerance = None if settings.refines else settings.values.get("tol")
-    return Driver(case.problem(), case.mesh(), case.method, settings.mesh_tolerance, time_tolerance)
+    aim = Aim(float(settings.mesh_tolerance)) if settings.mesh_tolerance else None
+    return Driver(
+        case.problem(), case.mesh(), case.method, aim, time_tolerance, settings.mesh_is_default
+    )

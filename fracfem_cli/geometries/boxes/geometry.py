@@ -1,5 +1,6 @@
 """Unions of boxes, as the rest of the package sees them."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 from fracfem_cli.estimation.estimates import Aim, Estimate, Search
@@ -12,6 +13,7 @@ from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.geometries.base import Geometry
 from fracfem_cli.geometries.interval.fields.formula_field import formula_field
+from fracfem_cli.geometries.interval.meshes.partition import from_nodes
 from fracfem_cli.geometries.interval.meshes.recipes import partition_for
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array
 from fracfem_cli.numerics.memory import require
@@ -45,6 +47,12 @@ class BoxGeometry(Geometry[Boxes, TensorMesh, BoxField]):
     def default_counts(self, domain: Boxes, nodes: int, count: int) -> tuple[int, ...]:
         fitting = [N for N in _DEFAULT_COUNTS if domain.blocks.size * N**domain.dimension <= nodes]
         return tuple([2, *(fitting or _DEFAULT_COUNTS[:1])][-count:])
+
+    def axis_nodes(self, mesh: TensorMesh) -> list[Sequence[Fraction]]:
+        return [axis.exact_nodes for axis in mesh.grid().axes]
+
+    def product_mesh(self, domain: Boxes, nodes: list[Sequence[Fraction]]) -> TensorMesh:
+        return TensorMesh.from_lines(domain, list(map(from_nodes, nodes)))
 
     def public(self, mesh: TensorMesh) -> BoxMesh:
         return BoxMesh(mesh)

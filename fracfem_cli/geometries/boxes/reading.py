@@ -6,15 +6,21 @@ from collections.abc import Sequence
 from typing import Any
 
 from fracfem_cli.errors import InputError, blaming
-from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.fem.unbounded import OpenBox, Unbounded, end_text
 from fracfem_cli.limits import MAX_BLOCKS, MAX_BOXES
 from fracfem_cli.problem import values
 from fracfem_cli.text import plain_signs, quoted
 
 from .domain import Box, Boxes
 
-NAMED = {"square": "[-1,1]^2", "cube": "[-1,1]^3", "L": "[-1,0]x[-1,1] + [-1,1]x[-1,0]"}
-_FORMS = 'Write boxes as in "[0,1]x[0,3]", joined by +, or use square, cube or L.'
+NAMED = {
+    "square": "[-1,1]^2",
+    "cube": "[-1,1]^3",
+    "L": "[-1,0]x[-1,1] + [-1,1]x[-1,0]",
+    "plane": "[-inf,inf]^2",
+    "space": "[-inf,inf]^3",
+}
+_FORMS = 'Write boxes as in "[0,1]x[0,3]", joined by +, or use square, cube, L, plane or space.'
 _ENDS = r"(?:[^][()]|\([^()]*\))*"  # they may hold parentheses one deep, as in 0,sqrt(2)
 _SIDE = rf"[\[(]({_ENDS})[\])](?:\s*(?:\^|\*\*)\s*(\d))?"  # its groups are the ends and a power
 _BOX = rf"{_SIDE}(?:\s*[xX*]\s*{_SIDE})*"
@@ -26,6 +32,14 @@ _Sides = Sequence[object]  # of one box, not yet checked to be pairs of numbers
 
 
 def read_boxes(description: object) -> Boxes:
+    """Read a domain that is to have a mesh."""
+    domain = read_open_boxes(description)
+    if not isinstance(domain, Boxes):
+        raise values.unmeshable()
+    return domain
+
+
+def read_open_boxes(description: object) -> Boxes | Unbounded:
     """Read text, or a list of boxes, each a list of (low, high). One box needs no outer list."""
     if not isinstance(description, str):
         return _checked(_boxes_in_list(description), name=None)
@@ -75,11 +89,11 @@ def _boxes_in_list(description: Any) -> list[_Sides]:
         ) from None
 
 
-def _checked(unchecked: list[_Sides], name: str | None) -> Boxes:
+def _checked(unchecked: list[_Sides], name: str | None) -> Boxes | Unbounded:
     """Make the domain, or refuse boxes that are malformed or beyond the limits."""
     if len(unchecked) > MAX_BOXES:
         raise InputError(f"the domain exceeds the limit of {MAX_BOXES} boxes")
-    boxes: list[Box] = []
+    boxes: list[OpenBox] = []
     for number, sides in enumerate(unchecked, 1):
         if len(sides) not in (2, 3) or len(sides) != len(unchecked[0]):
             raise InputError(
@@ -88,16 +102,22 @@ def _checked(unchecked: list[_Sides], name: str | None) -> Boxes:
                 "`domain`.",
             )
         with blaming(f"box {number} is empty or malformed"):
-            boxes.append(tuple(map(values.interval, sides)))
-    if name is None:
-        name = " + ".join(map(_written, boxes))
-    domain = Boxes(tuple(boxes), name)
+            boxes.append(tuple(map(values.open_interval, sides)))
+    unbounded = Unbounded(tuple(boxes), name or _written(boxes), _union)
+    domain = unbounded.bounded_part
+    assert isinstance(domain, Boxes)
     if math.prod(len(cuts) - 1 for cuts in domain.cuts) > MAX_BLOCKS:
         raise InputError(
             f"these boxes cut their bounding box into more than the limit of {MAX_BLOCKS:,} blocks"
         )
-    return domain
+    return Boxes(domain.boxes, unbounded.text) if domain.boxes == unbounded.boxes else unbounded
 
 
-def _written(box: Box) -> str:
-    return "x".join(f"[{as_text(low)},{as_text(high)}]" for low, high in box)
+def _union(boxes: list[Box]) -> Boxes:
+    return Boxes(tuple(boxes), _written(boxes))
+
+
+def _written(boxes: Sequence[OpenBox]) -> str:
+    return " + ".join(
+        "x".join(f"[{end_text(low)},{end_text(high)}]" for low, high in box) for box in boxes
+    )

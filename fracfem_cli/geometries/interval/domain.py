@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from fracfem_cli.fem.domains import Capability, Domain, Ends, Place
-from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.fem.unbounded import OpenEnds, Unbounded, end_text
 from fracfem_cli.formulas.trees import LINE_POSITIONS
 
 _SHOWN = 30  # characters of an end point
@@ -19,9 +19,7 @@ class Interval(Domain):
     where = "on an interval"
 
     def __str__(self) -> str:
-        texts = map(as_text, self.ends)
-        a, b = (text if len(text) <= _SHOWN else text[: _SHOWN - 1] + "…" for text in texts)
-        return f"({a}, {b})"
+        return _written(self.ends)
 
     @property
     def dimension(self) -> int:
@@ -46,3 +44,22 @@ class Interval(Domain):
         a, b = self.ends
         points = (a + (b - a) * share for share in shares)
         return [{"x": x, "from_left": x - a, "from_right": b - x} for x in points]
+
+
+def interval_between(ends: OpenEnds) -> Domain:
+    """Make an interval, a half line or the whole line."""
+    a, b = ends
+    if isinstance(a, Fraction) and isinstance(b, Fraction):
+        return Interval((a, b))
+    return Unbounded(((ends,),), _written(ends), _only_side)
+
+
+def _only_side(boxes: list[tuple[Ends, ...]]) -> Interval:
+    [(ends,)] = boxes
+    return Interval(ends)
+
+
+def _written(ends: OpenEnds) -> str:
+    texts = map(end_text, ends)
+    a, b = (text if len(text) <= _SHOWN else text[: _SHOWN - 1] + "…" for text in texts)
+    return f"({a}, {b})"

@@ -1,5 +1,6 @@
 """The interval, as the rest of the package sees it."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -25,7 +26,7 @@ from fracfem_cli.geometries.interval.fields.line_field import (
     PiecewiseLinear,
 )
 from fracfem_cli.geometries.interval.integrals.loads import WeightedMass, load_vector, weighted_mass
-from fracfem_cli.geometries.interval.meshes.partition import Partition
+from fracfem_cli.geometries.interval.meshes.partition import Partition, from_nodes
 from fracfem_cli.geometries.interval.meshes.recipes import partition_for
 from fracfem_cli.geometries.interval.meshes.zones import zones_between
 from fracfem_cli.geometries.interval.refinement.estimates import estimate
@@ -46,6 +47,12 @@ class IntervalGeometry(Geometry[Interval, Partition, LineField]):
 
     def mesh(self, domain: Interval, recipe: MeshRecipe) -> Partition:
         return partition_for(recipe, domain.ends)
+
+    def axis_nodes(self, mesh: Partition) -> list[Sequence[Fraction]]:
+        return [list(map(mesh.grid().exact_node, range(mesh.N + 1)))]
+
+    def product_mesh(self, domain: Interval, nodes: list[Sequence[Fraction]]) -> Partition:
+        return from_nodes(*nodes)
 
     def public(self, mesh: Partition) -> Mesh:
         return Mesh(mesh.interval, mesh)

@@ -1,0 +1,1 @@
+"""Domains with infinite ends: where to cut them off, and what error that makes."""

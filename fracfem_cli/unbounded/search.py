@@ -1,0 +1,177 @@
+"""The search for a cut-off and a mesh that together meet a tolerance.
+
+1. Take a cut-off well beyond the data's landmarks, and adapt a rough mesh to it.
+2. Estimate the cut-off's error on that mesh, by `tails.py`. If it is too large, move the cut-off
+   as far out as its contraction asks, and go back to step 1.
+3. Refine the last mesh to what is left of the tolerance, and add the two errors.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.estimation.estimates import Aim, Search
+from fracfem_cli.estimation.goals import Goal, Level
+from fracfem_cli.estimation.stop_reasons import Cause, StopReason
+from fracfem_cli.fem.meshes import AnyMesh
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.geometries.registry import geometry_of
+from fracfem_cli.numerics.arithmetic import Array
+
+from .cut_offs import CutOffs
+from .tails import Outside, Tail, change, tail_of
+
+_ROUGH = 0.02  # the tolerance of the meshes on which a cut-off is judged
+_SHARE = 0.1  # of the tolerance, that is left to the cut-off: moving it out costs little
+_FIRST_DEPTH = 4  # of the cut-off. It at most doubles in a step
+_PATIENCE = {1: 28, 2: 16, 3: 8}  # by dimension: the depth at which some decay has to show
+_UNDECAYED = 0.1  # with such a relative error at the last cut-off, a contraction may be chance
+
+
+class NoDecayError(AccuracyError):
+    """No solution tends to the exterior data, or fewer states are bound than were asked for."""
+
+    settled = 0  # how many of the first quantities do have a limit
+
+
+class Found(NamedTuple):
+    """The outcome of the search. If it has no level, `mesh` is the one that it started from."""
+
+    goal: Goal  # in float64, on the cut-off
+    mesh: AnyMesh
+    search: Search
+    radius: float
+
+
+class _Trial(NamedTuple):
+    depth: int
+    found: Found
+    tail: Tail | None  # None if there is no answer to judge
+
+
+class CutOffSearch:
+    """`goal_on` gives the goal in float64 for a mesh's domain."""
+
+    def __init__(
+        self,
+        cut_offs: CutOffs,
+        goal_on: Callable[[AnyMesh], Goal],
+        outside: Outside,
+        method: Method,
+    ) -> None:
+        domain = cut_offs.domain
+        self._cut_offs = cut_offs
+        self._control = geometry_of(domain)
+        self._goal_on = goal_on
+        self._outside = outside
+        self._method = method
+        self._patience = min(_PATIENCE[domain.dimension], cut_offs.deepest)
+
+    def within(self, aim: Aim, count: int) -> Found:
+        """Meet the aim. The first mesh has about `count` elements across the core."""
+        rough = Aim(max(aim.tolerance, _ROUGH), modest=True)
+        trial = self._trial(_FIRST_DEPTH, rough, count)
+        while (depth := self._next_depth(trial, aim)) > trial.depth:
+            further = self._trial(depth, rough, count)
+            if further.tail is None and (trial.tail or depth > _FIRST_DEPTH * 2):
+                break
+            trial = further
+        level = trial.found.search.level
+        if level is None or trial.tail is None:
+            return trial.found
+        undecayed = level.relative(trial.tail.errors) > max(_UNDECAYED, aim.tolerance)
+        if undecayed.any():
+            raise _no_decay(trial.found, settled=int(undecayed.argmax()))
+        return self._finished(trial.found, trial.tail, aim)
+
+    def _trial(self, depth: int, aim: Aim, count: int) -> _Trial:
+        """Take steps 1 and 2."""
+        start = self._cut_offs.first_mesh(depth, count)
+        radius = float(self._cut_offs.radius(depth))
+        goal = self._goal_on(start)
+        search = self._control.within(aim, goal, start, Method(goal.task))
+        level = search.level
+        if level is None:
+            return _Trial(depth, Found(goal, start, search, radius), None)
+        smaller = [self._on_smaller(level, depth - k * _stride(depth)) for k in (1, 2)]
+        tail = tail_of(goal, [level, *smaller], self._outside)
+        return _Trial(depth, Found(goal, level.mesh, search, radius), tail)
+
+    def _on_smaller(self, level: Level, depth: int) -> Level | None:
+        mesh = self._cut_offs.shrunk(level.mesh, depth)
+        with suppress(InputError, AccuracyError):  # a soliton, say, may have no room there
+            return self._goal_on(mesh).on_mesh(mesh)
+        return None
+
+    def _next_depth(self, trial: _Trial, aim: Aim) -> int:
+        """Return the depth to try next. It is no larger than the last if that is to be kept."""
+        tail = trial.tail
+        level = trial.found.search.level
+        if tail is None or level is None or np.isinf(tail.errors).any():
+            return min(2 * trial.depth, self._patience)
+        allowed = _SHARE * aim.allowed(trial.found.goal, level)
+        missed = tail.errors > allowed
+        if not missed.any():
+            return trial.depth
+        with np.errstate(divide="ignore", invalid="ignore"):
+            strides = np.log(allowed / tail.errors)[missed] / np.log(tail.contractions[missed])
+        needed = 1.5 * _stride(trial.depth) * np.nan_to_num(strides, nan=np.inf).max()
+        return min(trial.depth + 1 + int(min(needed, trial.depth)), self._cut_offs.deepest)
+
+    def _finished(self, rough: Found, tail: Tail, aim: Aim) -> Found:
+        """Take step 3."""
+        goal, start, search, radius = rough
+        assert search.level
+        spent = float(search.level.relative(tail.errors).max())
+        too_slow = spent > aim.tolerance * (1 - _SHARE)
+        left = spent * _SHARE if too_slow else aim.tolerance - spent
+        if search.stop_reason or search.level.relative(search.estimate.errors).max() > left:
+            search = self._control.within(aim._replace(tolerance=left), goal, start, self._method)
+        level = search.level
+        if level is None:
+            return rough._replace(search=search)
+        estimate = search.estimate
+        estimate = estimate._replace(
+            errors=estimate.errors + tail.errors,
+            limit_errors=estimate.limit_errors + tail.errors,
+            integral_errors=self._integral_errors(goal, level) + tail.integral_errors,
+        )
+        reason = StopReason(Cause.SLOW_DECAY) if too_slow else search.stop_reason
+        search = search._replace(estimate=estimate, stop_reason=reason)
+        return Found(goal, level.mesh, search, radius)
+
+    def _integral_errors(self, goal: Goal, level: Level) -> Array:
+        """∫|u - v| for the next coarser mesh. The maximum error times the huge volume is no use."""
+        coarser = None
+        if goal.pointwise:
+            with suppress(InputError, AccuracyError):
+                coarser = goal.on_space(level.space.coarsened())
+        return change(goal, level, coarser, self._outside).integrals
+
+
+def _no_decay(last: Found, settled: int) -> NoDecayError:
+    growth = f"as the domain grows, up to a distance of {last.radius:.0e}"
+    if last.goal.pointwise:
+        error = NoDecayError(
+            "no solution tends to `exterior`, which is 0 by default, or it does so too slowly to "
+            f"be followed: u still changes {growth}",
+            "The data have to decay, or `exterior` has to be the limit of u. In a steady problem "
+            "without a potential and with 2s at least the dimension, ∫f has to be 0.",
+        )
+    else:
+        states = {0: "no bound state was", 1: "only 1 bound state was"}
+        error = NoDecayError(
+            f"{states.get(settled, f'only {settled} bound states were')} found: eigenfunction "
+            f"{settled + 1} still spreads or moves outward {growth}",
+            "A state that is bound more weakly than that cannot be told from a free one.",
+        )
+    error.settled = settled
+    return error
+
+
+def _stride(depth: int) -> int:
+    """The cut-offs that are compared lie so many doublings apart. A slow decay needs wide steps."""
+    return max(_FIRST_DEPTH // 2, depth // 4)
