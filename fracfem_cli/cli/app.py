@@ -155,7 +155,8 @@ def eig(context: typer.Context) -> None:
 def evolve(context: typer.Context) -> None:
     """Solve u_t + (-Δ)^s u + V u = f(x, t, u) up to a time.
 
-    Steps are chosen to meet --tol. The error in space is not included in that.
+    Steps are chosen to meet --tol. The whole error is estimated at each output
+    time. With --space-tol, the mesh is chosen to meet that.
 
     Example: fracfem evolve --s 0.5 --initial "abs(x) < 0.5" --until 1
     """

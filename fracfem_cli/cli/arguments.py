@@ -32,7 +32,7 @@ class Arguments:
         texts = {name: value for name, value in flags.items() if isinstance(value, str)}
         names = [setting.name for setting in SETTINGS if setting.name in texts]
         return cls(
-            settings={name: Raw(texts[name], f"--{name}") for name in names},
+            settings={name: Raw(texts[name], f"--{name}".replace("_", "-")) for name in names},
             config=Path(texts["config"]) if "config" in texts else None,
             only=texts.get("only"),
             jobs=texts.get("jobs"),

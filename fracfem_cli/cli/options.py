@@ -57,7 +57,7 @@ def _option(flag: Flag, hidden: bool = False) -> TyperOption:
 
     declared = typer.Option(
         None,
-        f"--{flag.name}",
+        f"--{flag.name}".replace("_", "-"),
         *flag.aliases,
         metavar=flag.metavar or " ",
         help=flag.help,

@@ -8,7 +8,7 @@ from .answers import Answer, SolutionAnswer
 from .stop_reasons import Cause, StopReason
 
 NOTEWORTHY = 0.01  # a relative error that gets a note, and for which a default mesh is refined
-_AFFORDABLE_TOL = {1: "1e-6", 2: "1e-3", 3: "5e-3"}  # by dimension
+_AFFORDABLE_TOL = {1: "1e-4", 2: "1e-3", 3: "5e-3"}  # by dimension
 _WELL_BEYOND = 1.3  # times the limit on elements: a nearer guess of their number is not shown
 
 _CLAUSES = {
@@ -56,7 +56,7 @@ def _on_a_missed_tolerance(answer: Answer) -> str:
     reached = answer.relative_errors.max()
     if reached <= answer.tolerance and (answer.true_errors or not answer.stop_reason):
         return ""
-    missed = f"tol = {answer.tolerance:g} was not reached"
+    missed = f"{answer.tolerance_name} = {answer.tolerance:g} was not reached"
     if np.isinf(reached):
         return f"{missed}, and {advice_on(answer)}"
     instead = f"The relative error is about {reached:.1e}, with N = {answer.mesh.N}."
@@ -115,16 +115,19 @@ def _on_a_coarse_mesh(answer: Answer) -> str:
     errors = answer.relative_errors
     size = _as_a_share(errors.max())
     quantity = "max |u|" if answer.pointwise else f"eigenvalue {errors.argmax() + 1}"
+    name = answer.tolerance_name
+    reason = answer.stop_reason
+    if reason and reason.cause is not Cause.TOO_MANY_ELEMENTS:
+        return f"the error is {size} {quantity}, and could not be lowered: {clause(reason)}."
     if answer.aim:
-        why = f": {clause(answer.stop_reason)}" if answer.stop_reason else ""
         return (
-            f"the error is {size} {quantity}, and a quick search found no better mesh{why}. With "
-            "tol, the search goes on for longer."
+            f"the error is {size} {quantity}, and a quick search found no better mesh. With "
+            f"{name}, it goes on for longer."
         )
     example = _AFFORDABLE_TOL[answer.mesh.domain.dimension]
     return (
-        f"the error is {size} {quantity}, so this mesh is too coarse for the problem. With tol, "
-        f"as in --tol {example}, a better one is chosen."
+        f"the error is {size} {quantity}, so this mesh is too coarse for the problem. With "
+        f"{name}, as in --{name.replace('_', '-')} {example}, a better one is chosen."
     )
 
 

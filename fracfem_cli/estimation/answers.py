@@ -41,6 +41,8 @@ class Answer(Generic[ResultT]):
     For an unbounded domain the search has been made already, and is given as `cut_off`.
     """
 
+    tolerance_name = "tol"  # the setting that gives the aim
+
     def __init__(
         self,
         goal_in: Callable[[Arithmetic], Goal[ResultT]],

@@ -70,7 +70,7 @@ def _rays(domain: Unbounded) -> Iterator[Variables]:
     for axis, direction in enumerate(np.eye(domain.dimension)):
         ends = {end for box in domain.boxes for end in box[axis]}
         for infinity in ends & {-np.inf, np.inf}:
-            yield _variables(domain, np.sign(infinity) * direction[:, None] * _RAY)
+            yield _variables(domain, np.sign(float(infinity)) * direction[:, None] * _RAY)
 
 
 def _on_ray(datum: Varying, variables: Variables) -> Array:

@@ -51,6 +51,10 @@ class _Trial(NamedTuple):
     found: Found
     tail: Tail | None  # None if there is no answer to judge
 
+    @property
+    def falls_short(self) -> bool:
+        return self.found.search.stop_reason is not None
+
 
 class CutOffSearch:
     """`goal_on` gives the goal in float64 for a mesh's domain."""
@@ -68,17 +72,11 @@ class CutOffSearch:
         self._goal_on = goal_on
         self._outside = outside
         self._method = method
-        self._patience = min(_PATIENCE[domain.dimension], cut_offs.deepest)
+        self._patience = _PATIENCE[domain.dimension]
 
     def within(self, aim: Aim, count: int) -> Found:
         """Meet the aim. The first mesh has about `count` elements across the core."""
-        rough = Aim(max(aim.tolerance, _ROUGH), modest=True)
-        trial = self._trial(_FIRST_DEPTH, rough, count)
-        while (depth := self._next_depth(trial, aim)) > trial.depth:
-            further = self._trial(depth, rough, count)
-            if further.tail is None and (trial.tail or depth > _FIRST_DEPTH * 2):
-                break
-            trial = further
+        trial = self._furthest_needed(aim, count)
         level = trial.found.search.level
         if level is None or trial.tail is None:
             return trial.found
@@ -86,6 +84,23 @@ class CutOffSearch:
         if undecayed.any():
             raise _no_decay(trial.found, settled=int(undecayed.argmax()))
         return self._finished(trial.found, trial.tail, aim)
+
+    def _furthest_needed(self, aim: Aim, count: int) -> _Trial:
+        """Repeat steps 1 and 2. After a cut-off that is beyond our means, try one halfway to it."""
+        rough = Aim(max(aim.tolerance, _ROUGH), modest=True)
+        trial = self._trial(_FIRST_DEPTH, rough, count)
+        deepest = self._cut_offs.deepest
+        while (depth := min(self._next_depth(trial, aim), deepest)) > trial.depth:
+            further = None
+            with suppress(InputError, AccuracyError):
+                further = self._trial(depth, rough, count)
+            if further and further.tail and (trial.falls_short or not further.falls_short):
+                trial = further
+            elif trial.tail:
+                deepest = (trial.depth + depth) // 2
+            else:  # a wider cut-off has no answer either
+                break
+        return trial
 
     def _trial(self, depth: int, aim: Aim, count: int) -> _Trial:
         """Take steps 1 and 2."""
@@ -119,7 +134,7 @@ class CutOffSearch:
         with np.errstate(divide="ignore", invalid="ignore"):
             strides = np.log(allowed / tail.errors)[missed] / np.log(tail.contractions[missed])
         needed = 1.5 * _stride(trial.depth) * np.nan_to_num(strides, nan=np.inf).max()
-        return min(trial.depth + 1 + int(min(needed, trial.depth)), self._cut_offs.deepest)
+        return trial.depth + 1 + int(min(needed, trial.depth))
 
     def _finished(self, rough: Found, tail: Tail, aim: Aim) -> Found:
         """Take step 3."""
@@ -153,7 +168,7 @@ class CutOffSearch:
 
 
 def _no_decay(last: Found, settled: int) -> NoDecayError:
-    growth = f"as the domain grows, up to a distance of {last.radius:.0e}"
+    growth = f"as the domain grows, up to a distance of {last.radius:.3g}"
     if last.goal.pointwise:
         error = NoDecayError(
             "no solution tends to `exterior`, which is 0 by default, or it does so too slowly to "
