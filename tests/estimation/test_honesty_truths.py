@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
+from benchmarks.honesty.families.closed_forms import tail_laplacian
+from benchmarks.honesty.families.gaussians import Gaussian
 from benchmarks.honesty.families.spectra import Well, axis_levels, cut_off_error
 from benchmarks.honesty.problems import zero
 from benchmarks.honesty.truths import fronts, heat, intervals, jacobi, spectra, walks
@@ -16,6 +18,38 @@ from benchmarks.honesty.truths import fronts, heat, intervals, jacobi, spectra, 
 def assert_within_uncertainty(levels, expected, most):
     for (value, uncertainty), true in zip(levels, expected, strict=True):
         assert abs(value - true) <= uncertainty <= most
+
+
+def evaluated(formula, s, x):
+    names = {"exp": math.exp, "gamma": math.gamma, "hyp1f1": special.hyp1f1}
+    return eval(formula.replace("^", "**"), names | {"s": s, "x": x, "y": 0, "z": 0})
+
+
+def inverse_transform(d, r, factor):
+    """Of exp(-r²), after its transform was multiplied by factor(k)."""
+
+    def integrand(k):
+        wave = special.hyp0f1(d / 2, -((k * r) ** 2) / 4) * (k / 2) ** (d - 1) / math.gamma(d / 2)
+        return wave * math.exp(-(k**2) / 4) * factor(k)
+
+    return integrate.quad(integrand, 0, 14, epsabs=1e-11, epsrel=0, limit=200)[0]
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize("s", [0.3, 1, 1.2])
+def test_manufactured_loads_agree_with_fouriers_integral(d, s):
+    def of_a_gaussian(width):
+        return evaluated(Gaussian(1, (-1, 0, 0)[:d], width).laplacian(s), s, 2)
+
+    expected = inverse_transform(d, 1.5, lambda k: (k / 2) ** (2 * s))
+    assert of_a_gaussian(2) == pytest.approx(expected, abs=1e-10)
+
+    def mixed(t):  # (1 + r²)^-p is a mixture of Gaussians
+        p = d / 2 + 1 - s
+        return t ** (p - 1) * math.exp(-t) / math.gamma(p) * of_a_gaussian(2 / math.sqrt(t))
+
+    found = evaluated(tail_laplacian((-1, 0, 0)[:d], 2), s, 2)
+    assert found == pytest.approx(integrate.quad(mixed, 0, 50)[0], abs=1e-7)
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])
@@ -28,13 +62,9 @@ def test_heat_at_order_one_stays_a_gaussian(d):
 @pytest.mark.parametrize("d", [1, 2, 3])
 @pytest.mark.parametrize("s", [0.1, 0.5, 1.4])
 def test_heat_agrees_with_its_integral_along_the_real_axis(d, s):
-    def integrand(k, r):
-        wave = special.hyp0f1(d / 2, -((k * r) ** 2) / 4) * (k / 2) ** (d - 1) / math.gamma(d / 2)
-        return wave * math.exp(-(k**2) / 4 - 2 * k ** (2 * s))
-
     u = heat.heated_gaussian(d, s, 2)
     for r in (0, 0.7, 6):
-        expected = integrate.quad(integrand, 0, 14, (r,), epsabs=1e-11, epsrel=0, limit=200)[0]
+        expected = inverse_transform(d, r, lambda k: math.exp(-2 * k ** (2 * s)))
         assert u(r) == pytest.approx(expected, abs=heat.UNCERTAINTY)
 
 

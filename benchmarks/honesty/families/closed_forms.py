@@ -86,13 +86,19 @@ def polynomial_load(draw: Draw) -> Problem:
     return Problem("solve", s, region, {"f": f}, lambda: [field])
 
 
+def tail_laplacian(centre: tuple[float, ...], width: float) -> str:
+    """The formula of (-Δ)^s of (1 + r²/width²)^(s - 1 - d/2)."""
+    squares, half = f"{squared_distance(centre)}/{width}^2", len(centre) / 2
+    factor = f"(2/{width})^(2*s)*{half}*gamma({half}+s)/gamma({half + 1}-s)"
+    return f"{factor}*(1-s*{squares}/{half})/(1+{squares})^(s+{half + 1})"
+
+
 def power_tail(draw: Draw) -> Problem:
     """u = (1 + r²)^(s - 1 - d/2) on all space, where the cut-off decides the error."""
     d, width, height = draw.dimension, draw.width(), draw.height()
     s, centre = draw.order(high=1 if d == 1 else 1.4), draw.point(5 * width)
     squares, half = f"{squared_distance(centre)}/{width}^2", d / 2
-    factor = f"{height}*(2/{width})^(2*s)*{half}*gamma({half}+s)/gamma({half + 1}-s)"
-    settings = {"f": f"{factor}*(1-s*{squares}/{half})/(1+{squares})^(s+{half + 1})"}
+    settings = {"f": f"{height}*{tail_laplacian(centre, width)}"}
     if 2 * s >= d or draw.chance(0.5):
         potential = draw.scale(0.1 * width ** (-2 * s), 3 * width ** (-2 * s))
         u = f"{potential}*({height})*(1+{squares})^(s-{half + 1})"
