@@ -104,8 +104,20 @@ class ConvergenceError(AccuracyError):
         super().__init__(cause, f"Use {alternative}.")
 
 
-class NewtonError(AccuracyError):
+class CoarseMeshError(AccuracyError):
+    """A mesh has no answer, but a denser one may have."""
+
+
+class NewtonError(CoarseMeshError):
     """A nonlinear problem was not solved."""
+
+
+class BreakdownError(AccuracyError):
+    """The steps in time cannot go on, on this mesh."""
+
+
+class BlowUpError(BreakdownError):
+    """That is because u grows without bound."""
 
 
 class ResonanceError(AccuracyError):

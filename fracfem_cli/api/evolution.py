@@ -1,19 +1,57 @@
 """Problems in time."""
 
+import copy
+import inspect
+import pickle
+import traceback
+import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from fracfem_cli.errors import AccuracyError
+from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.estimation.time_advice import advice_in_time, failure_of, shortfall_in_time
+from fracfem_cli.estimation.time_answer import EvolutionAnswer
+from fracfem_cli.estimation.time_runs import Watch
 from fracfem_cli.fem.tasks import EVOLUTION
-from fracfem_cli.geometries.registry import PublicMesh
 from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.problem import values
 from fracfem_cli.problem.arguments import Function, Real, warn
 from fracfem_cli.problem.schedule import read_schedule
+from fracfem_cli.solvers.time.controller import State
 
-from .arguments import driver_for
+from .arguments import MeshOrDomain, driver_for, final_mesh
+from .driver import Driver
 from .results import MeshFunction
+from .time_driver import TimeDriver, at_the_outputs
+
+
+class _Estimates:
+    """The errors of some states, and the advice on them. They are made on first use."""
+
+    def __init__(self, answer: EvolutionAnswer, states: list[State]) -> None:
+        self._pending: tuple[EvolutionAnswer, list[State]] | None = (answer, states)
+        self._errors: list[float] = []
+        self._advice: list[str] = []
+
+    def made(self) -> tuple[list[float], list[str]]:
+        if self._pending:
+            answer, states = self._pending
+            self._errors = [answer.errors_of(state).largest for state in states]
+            self._advice = [advice_in_time(answer)]
+            if not answer.run.failure:  # a finer mesh may yet break down
+                self._advice.append(str(failure_of(answer) or ""))
+            self._pending = None
+        return self._errors, self._advice
+
+    def __getstate__(self) -> dict[str, object]:
+        """A lambda does not pickle. What needs it is then computed beforehand."""
+        try:
+            pickle.dumps(self._pending and self._pending[0].goal)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            self.made()
+        return vars(self)
 
 
 @dataclass(frozen=True)
@@ -28,21 +66,35 @@ class Trajectory:
         u at each of them.
     steps : int
         The number of steps that were accepted.
+    error_estimate : ndarray
+        An estimate of max |u - u_h| at each of the times, in space and time together.
 
     Examples
     --------
     >>> run = evolve(uniform_mesh(8), s=0.5, until=1, initial=1, times=[0.5, 1], tol=1e-3)
     >>> run.times.tolist(), len(run.states)
     ([0.5, 1.0], 2)
+    >>> evolve(beta_mesh(64, alpha=4), s=0.5, until=1, f=1, times=[1]).error_estimate < 1e-2
+    array([ True])
     """
 
     times: Array
     states: list[MeshFunction]
     steps: int
+    _estimates: _Estimates | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def error_estimate(self) -> Array:
+        """max |u - u_h| at each time, estimated on first use. It is inf where it is unknown."""
+        if self._estimates is None:
+            return np.full(len(self.times), np.inf)
+        errors, advice = self._estimates.made()
+        warn(advice)
+        return np.array(errors)
 
 
 def evolve(
-    mesh: PublicMesh,
+    mesh: MeshOrDomain,
     s: Real,
     until: Real,
     *,
@@ -52,16 +104,18 @@ def evolve(
     exterior: Function | None = None,
     times: Iterable[Real] | None = None,
     tol: Real = 1e-6,
+    space_tol: Real | None = None,
     solver: str = "auto",
 ) -> Trajectory:
     """Solve u_t + (-Δ)^s u + V u = f(x, t, u) from t = 0 on, in float64.
 
-    The steps are chosen to meet `tol`. The error in space is not included in that.
+    The steps are chosen to meet `tol`. With `space_tol`, the mesh is chosen too.
 
     Parameters
     ----------
-    mesh : Mesh or BoxMesh
-        The mesh of the domain.
+    mesh : Mesh, BoxMesh or a domain
+        The mesh; with `space_tol`, the one to start from. For a domain such as (-inf, inf) or
+        "square", a mesh is chosen.
     s : number or str
         The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
     until : number or str
@@ -78,20 +132,23 @@ def evolve(
         The output times. Default: 21, evenly spaced from 0 on.
     tol : number or str, optional
         The error allowed to time stepping, relative to max |u|. Default: 1e-6.
+    space_tol : number or str, optional
+        Refine the mesh until its error is at most this share of max |u|, at each output time.
     solver : {"auto", "dense", "hierarchical"}, optional
         Whether the matrix is formed. By default the faster way is taken.
 
     Returns
     -------
     Trajectory
-        u at the output times.
+        u at the output times. Each state has the mesh that was used.
 
     Raises
     ------
     InputError
         If an argument is malformed or beyond a limit, or the work would not fit in memory.
     AccuracyError
-        If u blows up, or the steps become too short. Its `trajectory` has what was reached.
+        If u blows up, the run breaks down, or `space_tol` is out of reach. Its `trajectory` has
+        what was reached.
 
     Warns
     -----
@@ -109,6 +166,7 @@ def evolve(
         mesh,
         s,
         solver=solver,
+        tol=space_tol,
         time_tol=tol,
         schedule=read_schedule(until, () if times is None else times),
         initial=initial,
@@ -116,15 +174,35 @@ def evolve(
         potential=potential,
         exterior=exterior,
     )
-    warn(driver.semi_discrete.notes)
-    run = driver.evolve()
-    functions = [
-        MeshFunction(mesh, run.space, state.values, state.exterior) for state in run.states
-    ]
-    trajectory = Trajectory(np.array([state.t for state in run.states]), functions, run.steps)
-    if isinstance(run.failure, AccuracyError):
-        vars(run.failure)["trajectory"] = trajectory
-    if run.failure:
+    space_tolerance = 0 if space_tol is None else float(values.tolerance(space_tol))
+    answer = TimeDriver(driver, space_tolerance).evolve(Watch(on_notes=_warn_the_caller))
+    run = answer.run
+    if isinstance(run.failure, InputError):
         raise run.failure
+    trajectory = _trajectory(mesh, driver, answer)
+    failure = failure_of(answer) if run.failure or answer.aim else None
+    if not failure and (shortfall := shortfall_in_time(answer) if answer.tolerance else ""):
+        failure = AccuracyError(shortfall)
+    if failure:
+        raised = copy.copy(failure)  # the answer keeps its own, which has no trajectory
+        vars(raised)["trajectory"] = trajectory
+        raise raised
     warn(run.notes)
     return trajectory
+
+
+def _trajectory(given: MeshOrDomain, driver: Driver, answer: EvolutionAnswer) -> Trajectory:
+    run = answer.run
+    states = at_the_outputs(run, driver.problem)
+    mesh = final_mesh(given, answer)
+    functions = [MeshFunction(mesh, run.space, state.values, state.exterior) for state in states]
+    times = np.array([state.t for state in states])
+    return Trajectory(times, functions, run.steps, _Estimates(answer, states))
+
+
+def _warn_the_caller(notes: list[str]) -> None:
+    """Warn at the line of the call of `evolve`, from however deep inside it."""
+    frames = [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]
+    level = 2 + [frame.f_code for frame in frames].index(evolve.__code__)
+    for note in notes:
+        warnings.warn(note, RuntimeWarning, stacklevel=level)

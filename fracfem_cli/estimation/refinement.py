@@ -10,7 +10,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from fracfem_cli.errors import AccuracyError, InputError, NewtonError
+from fracfem_cli.errors import AccuracyError, CoarseMeshError, InputError
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.numerics.arithmetic import Array
@@ -85,7 +85,7 @@ def refine(
             return replace(outcome, stop_reason=mesh)
         try:
             step = refiner.assess(_bounded(goal.on_mesh(mesh, method)))
-        except NewtonError as error:
+        except CoarseMeshError as error:
             reason = failure(Cause.FAILED_ON_A_FINER_MESH, error)
             if not retries:
                 return replace(_discredited(outcome), stop_reason=reason)

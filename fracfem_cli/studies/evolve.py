@@ -1,15 +1,18 @@
 """`evolve`: u_t + (-Δ)^s u + V u = f, at chosen times."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import BinaryIO
 
 import numpy as np
 
-from fracfem_cli.api.driver import USUAL_TIME_TOLERANCE, Driver, Run
+from fracfem_cli.api.driver import USUAL_TIME_TOLERANCE
+from fracfem_cli.api.time_driver import TimeDriver, at_the_outputs
 from fracfem_cli.equations.evolving import exact_at
 from fracfem_cli.errors import OTHER_OPERATORS, AccuracyError, InputError
+from fracfem_cli.estimation.time_advice import advice_in_time, failure_of, shortfall_in_time
+from fracfem_cli.estimation.time_answer import UNKNOWN_ERRORS, EvolutionAnswer, StateErrors
+from fracfem_cli.estimation.time_runs import Watch
 from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.space import Space
 from fracfem_cli.fem.tasks import EVOLUTION
@@ -32,24 +35,18 @@ from fracfem_cli.numerics.arithmetic import largest
 from fracfem_cli.problem import values
 from fracfem_cli.report.decimals import cell, csv_lines
 from fracfem_cli.report.outcome import Failure, Outcome
-from fracfem_cli.report.tables import (
-    Column,
-    Row,
-    Table,
-    case_title,
-    clipped,
-    evenly_chosen,
-    file_table,
-    terminal_table,
-)
+from fracfem_cli.report.tables import Row, case_title
 from fracfem_cli.solvers.time.controller import State
+from fracfem_cli.solvers.time.runs import Run
 from fracfem_cli.sweeps.cases import Case
 from fracfem_cli.sweeps.study import Done, Study
 
-from .accuracy import TOL
-from .chosen_points import AT, points_of, value_rows
-from .default_sizes import default_n
-from .evolve_panels import HEADINGS, PanelData, panels
+from . import accuracy
+from .accuracy import TOL, AccuracyRecord
+from .chosen_points import AT, points_of
+from .default_sizes import starting_mesh
+from .evolve_panels import PanelData, panels
+from .evolve_tables import Shown, history_tables, value_tables
 
 UNTIL = Setting(
     "until", "T", PROBLEM, "The final time. Required.", read=readers.single(values.duration)
@@ -67,76 +64,118 @@ _TOL = replace(
     group=PROBLEM,
     help="The error allowed to time stepping, relative to max |u|. Default: 1e-6.",
 )
+SPACE_TOL = replace(
+    TOL,
+    name="space_tol",
+    group=PROBLEM,
+    help="Refine the mesh until its error is at most this share of max |u|, as in 1e-3.",
+)
 
 _DEFAULT_NODES = 2**12
-# The terminal shows at most so many of the usual times, and of times that the user chose.
-_MOST_USUAL_ROWS = 11
-_MOST_CHOSEN_ROWS = 51
-_POINTS_PER_TABLE = 5
-_POINT_WIDTH = 24  # characters of a point in a heading
 # Shares of max |u|, both empirical: below the first, `exact` counts as zero at t = 0, and above
 # the second, a final error gets a note.
 _NEGLIGIBLE = 1e-9
-_NOTEWORTHY = 0.01
-_SPACE_NOTE = "the error in space is not included in tol. To see it, compare with a larger N."
+_SUSPICIOUS = 1e-4
+_REFUTED = 4  # but only if it is so many times the estimate
 
 
 def defaults(settings: Settings) -> Values:
-    return {"f": "0", "tol": USUAL_TIME_TOLERANCE} | default_n(settings, _DEFAULT_NODES)
+    return {"f": "0", "tol": USUAL_TIME_TOLERANCE} | starting_mesh(settings, _DEFAULT_NODES)
+
+
+@lru_cache(maxsize=1)
+def measure(case: Case) -> TimeDriver:
+    """Only read the data. The work is left to `tabulate`, which has the progress bar."""
+    return TimeDriver(case.driver(), float(case.settings.space_tol or 0))
 
 
 def check(case: Case) -> None:
     """Read the data, the points, and `exact` at the final time, to raise their errors."""
-    driver = case.driver()
-    until = driver.evolution.until
+    measure(case)
     points_of(case)
-    if case.settings.exact:
-        exact_at(driver.problem, driver.mesh, until)
-
-
-def measure(case: Case) -> Driver:
-    """Leave the work to `tabulate`, since only that has the outcome's progress bar."""
-    return case.driver()
+    driver = case.driver()
+    if case.settings.exact and driver.problem.schedule:
+        exact_at(driver.problem, driver.mesh, float(driver.problem.schedule.until))
 
 
 def tabulate(done: Done, outcome: Outcome) -> None:
     """Run the case, and write what it reaches, also after a blow-up or Ctrl-C."""
     [(case, driver)] = done
-    run = driver.evolve(outcome.progress)
-    _add_failure(outcome, case, run)
-    states = run.states or [run.last]
-    history = _history(case, run.space, states, outcome.notes)
-    until, times = driver.problem.schedule
-    if times[-1] < until:
-        outcome.notes.append(f"u at until = {as_text(until)} is not shown; add that to times.")
+    watch = Watch(outcome.progress)
+    record = None
+    try:
+        answer = driver.evolve(watch)
+        run = answer.run
+        shown = [Shown(state, answer.errors_of(state)) for state in _states(case, run)]
+        name = accuracy.mesh_row(case, answer)
+        record = _report_accuracy(outcome, case, answer)
+    except KeyboardInterrupt:
+        if watch.kept is None:
+            raise
+        run = watch.kept
+        shown = [Shown(state, UNKNOWN_ERRORS) for state in _states(case, run)]
+        name = _name_of_interrupted(case, run)
+        _report_interrupt(outcome, case, run)
 
-    outcome.tables += _history_tables(case, history, run.steps)
+    history = _history(case, run.space, shown, outcome.notes)
+    outcome.tables += history_tables(
+        case, history, shown, f"{case_title(name)}, in {run.steps} steps"
+    )
     if case.settings.at:
-        outcome.tables += _value_tables(case, run.space, states, outcome.notes)
-    outcome.notes += [*driver.semi_discrete.notes, *run.notes]
+        outcome.tables += value_tables(case, run.space, shown, outcome.notes)
+    outcome.notes += [*_notes_on_times(case), *(watch.notes or []), *run.notes]
     if case.settings.exact:
-        outcome.notes += _notes_on_exact(case, run.space, history)
-    else:
-        outcome.notes.append(_SPACE_NOTE)
+        outcome.notes += _notes_on_exact(case, run.space, history, shown[-1].errors)
+    states = [state for state, _ in shown]
     outcome.files["evolution.csv"] = partial(_write_states, run.space.grid, states)
-    outcome.data = PanelData(run.space.grid, states, case_title(case.row()))
+    outcome.data = PanelData(run.space.grid, states, case_title(name), record)
 
 
-def _add_failure(outcome: Outcome, case: Case, run: Run) -> None:
-    """Record why the run ended early, if it did."""
-    place = f"s = {as_text(case.s)}"
-    if isinstance(run.failure, KeyboardInterrupt):
-        outcome.interrupted = True
-        outcome.failures.append(Failure(place, f"interrupted at t = {run.t:.6g}."))
-    elif run.failure:
-        outcome.failures.append(Failure(place, str(run.failure)))
+def _states(case: Case, run: Run) -> list[State]:
+    return at_the_outputs(run, case.driver().problem) or [run.last]
 
 
-def _history(case: Case, space: Space, states: list[State], notes: list[str]) -> list[Row]:
+def _place(case: Case) -> str:
+    return f"s = {as_text(case.s)}"
+
+
+def _report_accuracy(outcome: Outcome, case: Case, answer: EvolutionAnswer) -> AccuracyRecord:
+    """Record why the run ended early or fell short, the advice, and the mesh that was chosen."""
+    record = accuracy.record_of(case, answer)
+    record["advice"] = advice_in_time(answer)
+    record["shortfall"] = shortfall_in_time(answer)
+    if failure := failure_of(answer):
+        outcome.failures.append(Failure(_place(case), str(failure)))
+    accuracy.report(outcome, [(case, record)])
+    return record
+
+
+def _name_of_interrupted(case: Case, run: Run) -> Row:
+    mesh = run.space.grid.mesh
+    if mesh is case.driver().mesh:
+        return case.row()
+    return case.row() | {"N": str(mesh.N), "alpha": "", "beta": ""}
+
+
+def _report_interrupt(outcome: Outcome, case: Case, run: Run) -> None:
+    outcome.interrupted = True
+    stopped = isinstance(run.failure, KeyboardInterrupt)
+    when = f"at t = {run.t:.6g}" if stopped else "before the error was known"
+    outcome.failures.append(Failure(_place(case), f"interrupted {when}."))
+
+
+def _notes_on_times(case: Case) -> list[str]:
+    schedule = case.driver().problem.schedule
+    if schedule is None or schedule.times[-1] == schedule.until:
+        return []
+    return [f"u at until = {as_text(schedule.until)} is not shown; add that to times."]
+
+
+def _history(case: Case, space: Space, shown: list[Shown], notes: list[str]) -> list[Row]:
     """Make a row of norms for each state. `notes` gets the first time that `exact` has no value."""
     rows = []
     faults = []
-    for state in states:
+    for state, errors in shown:
         u = state.values
         numbers = {
             "t": state.t,
@@ -146,76 +185,32 @@ def _history(case: Case, space: Space, states: list[State], notes: list[str]) ->
         }
         if case.settings.exact:
             try:
-                exact = case.driver().exact_values(space, state.t)
+                exact = measure(case).exact_values(space, state.t)
                 numbers["error_nodal"] = largest(exact - u[space.grid.inner])
             except (InputError, AccuracyError) as error:
                 numbers["error_nodal"] = None
                 faults.append(f"at t = {state.t:.6g}, {error}")
-        rows.append({name: cell(value, None) for name, value in numbers.items()})
+        row = {name: cell(value, None) for name, value in numbers.items()}
+        rows.append(row | {"error_estimate": accuracy.estimate_cell(errors.largest)})
     if faults:
         notes.append(f"the error is left empty where exact has no value, as {faults[0]}.")
     return rows
 
 
-def _five_digits(text: str) -> str:
-    return f"{float(text):.5g}"
-
-
-def _thinned_for_terminal(case: Case, rows: list[Row]) -> list[Row]:
-    return evenly_chosen(rows, _MOST_CHOSEN_ROWS if case.settings.times else _MOST_USUAL_ROWS)
-
-
-def _history_tables(case: Case, history: list[Row], steps: int) -> Iterator[Table]:
-    columns = [Column(name, heading, _five_digits) for name, heading in HEADINGS.items()]
-    if case.settings.exact:
-        columns.append(Column("error_nodal", "error at nodes"))
-    title = f"{case_title(case.row())}, in {steps} steps"
-    yield terminal_table(columns, _thinned_for_terminal(case, history), title)
-    yield file_table("history", [column.name for column in columns], history)
-
-
-def _value_tables(
-    case: Case, space: Space, states: list[State], notes: list[str]
-) -> Iterator[Table]:
-    """Tabulate u at the chosen points.
-
-    The file has a row for each time and point. The terminal has a row for each time, and a column
-    for each point.
-    """
-    file_rows = []
-    terminal_rows = []
-    for state in states:
-        time = {"t": repr(state.t)}
-        rows = value_rows(case, space, state.values, state.exterior, notes)
-        file_rows += [time | row for row in rows]
-        terminal_rows.append(time | {_point_heading(row): row["u"] for row in rows})
-    yield file_table("values", ["t", *case.domain.coordinates, "u"], file_rows)
-
-    headings = [_point_heading(row) for row in rows]  # which are the same at every time
-    shown = _thinned_for_terminal(case, terminal_rows)
-    for start in range(0, len(headings), _POINTS_PER_TABLE):
-        names = ["t", *headings[start : start + _POINTS_PER_TABLE]]
-        yield terminal_table([Column(name, name, _five_digits) for name in names], shown)
-
-
-def _point_heading(row: Row) -> str:
-    return f"u({clipped(row['at'], _POINT_WIDTH)})"
-
-
-def _notes_on_exact(case: Case, space: Space, history: list[Row]) -> list[str]:
-    """Say why u may be far from `exact`, if it is."""
+def _notes_on_exact(case: Case, space: Space, history: list[Row], own: StateErrors) -> list[str]:
+    """Say why u is further from `exact` than its `own` error at the end explains, if it is."""
     if _lacks_initial_values(case, space, history):
         return [
             "initial was not given, so u starts from 0, while exact does not. Give exact's "
             "value at t = 0 as initial."
         ]
     final = history[-1]
-    error = float(final["error_nodal"] or 0)
-    if error <= _NOTEWORTHY * float(final["u_max"]):
+    distance = float(final["error_nodal"] or 0)
+    if distance <= max(_SUSPICIOUS * float(final["u_max"]), _REFUTED * own.largest):
         return []
     return [
-        f"u ends {error:.1e} away from `exact`. If a larger N does not lower that, `exact` is not "
-        f"the solution of this problem. {OTHER_OPERATORS}"
+        f"`exact` is not the solution of this problem. It ends {distance:.1e} away from the "
+        f"computed one, whose own error is about {own.largest:.0e}. {OTHER_OPERATORS}"
     ]
 
 
@@ -224,7 +219,7 @@ def _lacks_initial_values(case: Case, space: Space, history: list[Row]) -> bool:
     if case.settings.initial is not None:
         return False
     try:
-        exact_size = largest(case.driver().exact_values(space, 0))
+        exact_size = largest(measure(case).exact_values(space, 0))
     except (InputError, AccuracyError):
         return False
     peak = max(float(row["u_max"]) for row in history)
@@ -249,8 +244,22 @@ STUDY = Study(
     name="evolve",
     equation="u_t + (-Δ)^s u{V} = {f}",
     sweep=False,
-    uses=(*MESH_SETTINGS, INITIAL, UNTIL, TIMES, _TOL, F, EXACT, POTENTIAL, EXTERIOR, AT, SOLVER),
+    uses=(
+        *MESH_SETTINGS,
+        INITIAL,
+        UNTIL,
+        TIMES,
+        _TOL,
+        SPACE_TOL,
+        F,
+        EXACT,
+        POTENTIAL,
+        EXTERIOR,
+        AT,
+        SOLVER,
+    ),
     defaults=defaults,
+    readable=("mesh.csv",),
     task=EVOLUTION,
     check=check,
     measure=measure,

@@ -16,6 +16,8 @@ from fracfem_cli.report.panels import Curve, Panel, profile
 from fracfem_cli.report.tables import Row, evenly_chosen
 from fracfem_cli.solvers.time.controller import State
 
+from . import accuracy
+from .accuracy import AccuracyRecord
 from .against_n import column_values
 from .colour_panels import snapshot_panels
 from .curve_panels import outer_curves
@@ -31,6 +33,7 @@ class PanelData(NamedTuple):
     grid: Grid
     states: list[State]
     title: str
+    accuracy: AccuracyRecord | None  # None after Ctrl-C
 
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
@@ -44,6 +47,8 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
         if len(data.states) > 1:
             yield _space_time_panel(data.grid.positions["x"], data.states)
     yield _history_panel(outcome["history"], data.states)
+    if data.accuracy:
+        yield from accuracy.panels(data.accuracy)
 
 
 def _by_label(states: list[State]) -> dict[str, State]:

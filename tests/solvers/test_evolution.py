@@ -120,7 +120,8 @@ def test_the_files(fracfem):
     line = f"evolve --s 0.5 --initial 'sqrt(1 - x^2)' --f 'exp(-t) - u' --exact '{exact}'"
     run = fracfem(f"{line} --until 2 --times 2,0.5 --at 0.6,0", plot=True)
     assert list(run.table("evolution")[0]) == list(run.table("values")[0]) == ["t", "x", "u"]
-    assert list(run.table("history")[0]) == ["t", "integral", "l2", "u_max", "error_nodal"]
+    names = ["t", "integral", "l2", "u_max", "error_nodal", "error_estimate"]
+    assert list(run.table("history")[0]) == names
     decay, error = np.exp([-0.5, -2]), max(run.column("history", "error_nodal"))
     assert error < 1e-3
     assert run.column("history", "integral") == pytest.approx(np.pi / 2 * decay, abs=2 * error)
@@ -136,9 +137,9 @@ def test_a_blow_up_keeps_what_was_reached(fracfem):
     line = "evolve --s 1e-6 --mesh uniform -N 32 --f u^2 --initial 10 --until 1 --tol 1e-3"
     run = fracfem(line, 1, plot=True)
     assert "blows up" in run.text
-    assert "error in space is not included" in run.text
     assert run.column("history", "t")[:2] == [0, 0.05]
-    assert 0.05 < float(run.text.split("reached t = ")[1].split(",")[0]) <= np.log(10 / 9)
+    time = run.text.split("blows up at t = ")[1].split(",")[0]
+    assert abs(float(time) - np.log(10 / 9)) <= 10.0 ** -len(time.split(".")[1]) <= 0.01
     with pytest.raises(ff.AccuracyError) as caught:
         ff.evolve(ff.uniform_mesh(4), 0.5, 1, f=lambda x, u: u * u, initial=9, tol=1e-2)
     assert pickle.loads(pickle.dumps(caught.value)).trajectory.times[1] == 0.05

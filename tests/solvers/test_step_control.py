@@ -9,6 +9,7 @@ import pytest
 from semi_discrete import driven, inner, modes
 
 import fracfem_cli as ff
+from fracfem_cli.api import evolution
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 from fracfem_cli.solvers.time import controller, damping, scale, scheme, stages
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
@@ -19,8 +20,12 @@ MOST_ATTEMPTS = 400  # well above what any run here needs, so that one that is l
 
 @pytest.fixture(autouse=True)
 def work(monkeypatch):
-    """Count attempted steps, the matrices of stages, and their corrections."""
+    """Count attempted steps, the matrices of stages, and their corrections.
+
+    No other mesh is asked to confirm a breakdown.
+    """
     counts = Counter()
+    monkeypatch.setattr(evolution, "failure_of", lambda answer: answer.run.failure)
 
     def count(owner, name, key):
         method = getattr(owner, name)
@@ -124,7 +129,7 @@ def test_steps_shorten_ahead_of_a_smooth_pulse():
 
 @pytest.mark.guards(controller, "_LARGEST_SIZE", math.inf)
 def test_exponential_growth_is_named_before_it_overflows():
-    with pytest.raises(ff.AccuracyError, match="blows up"):
+    with pytest.raises(ff.AccuracyError, match="grows without bound"):
         final_values(1, 0.1, potential=-900, initial=1e49)
 
 
@@ -208,7 +213,7 @@ def test_steps_do_not_follow_the_search_all_the_way_to_a_cusp(work):
 
 @pytest.mark.guards(controller, "_SHORTEST_SINCE_JUMP", 0)
 def test_a_blow_up_is_not_followed_to_the_last_digit_of_t(work):
-    with pytest.raises(ff.AccuracyError, match="blows up"):
+    with pytest.raises(ff.AccuracyError, match="grows without bound"):
         final_values(1, 0.1, f="u^2", initial=9)
     assert work["attempts"] < 130
 

@@ -67,6 +67,16 @@ class ProductMesh(ABC, Generic[FieldT]):
         """∫ u φ_j at the inner nodes, for u with these values at all nodes."""
         return along(self._masses, values.reshape(self.shape)).ravel()[self.grid.inner]
 
+    def interpolation_error(self, values: Array) -> float:
+        """About max h² |u″| / 8, from how far each node lies off its neighbours' line."""
+        surplus = np.zeros(self.shape)
+        for axis, h in enumerate(self.lengths):
+            u = np.moveaxis(values.reshape(self.shape), axis, -1)
+            share = h[:-1] / (h[:-1] + h[1:])
+            on_the_line = (1 - share) * u[..., :-2] + share * u[..., 2:]
+            np.moveaxis(surplus, axis, -1)[..., 1:-1] += np.abs(u[..., 1:-1] - on_the_line)
+        return float(surplus.ravel()[self.grid.inner].max()) / 4
+
 
 def _mass_with_ends(h: Array) -> sparse.csr_array:
     """An axis's mass matrix, with the half hats of its end points."""

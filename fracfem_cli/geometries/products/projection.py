@@ -11,10 +11,10 @@ from .product_mesh import ProductMesh
 # A jump of this share of the data's range makes the L² projection overshoot by some 3% of it.
 _NOTABLE_JUMP = 0.1
 _ROUNDING = 1e-12  # a smaller share of the data's size is no jump, even if they have no range
-_SAMPLES = np.linspace(1e-9, 1 - 1e-9, 5)  # shares of an element; a jump may lie at a node
-_END_SAMPLES = slice(None, None, len(_SAMPLES) - 1)  # the first and the last
+SAMPLES = np.linspace(1e-9, 1 - 1e-9, 5)  # shares of an element; a jump may lie at a node
+END_SAMPLES = slice(None, None, len(SAMPLES) - 1)  # the first and the last
 _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])  # at least the height of a jump among the samples
-_ELEMENTS_PER_CHUNK = 2**12
+ELEMENTS_PER_CHUNK = 2**12
 
 # The partly lumped mass matrix, divided by the hats' integrals, has its spectrum in (3^-d, 1].
 # So Jacobi's iteration converges with any factor below 2, and this one is the best for d = 1.
@@ -54,24 +54,24 @@ def _rough_nodes(mesh: ProductMesh, field: Field, means: Array) -> Array:
     height = _NOTABLE_JUMP * np.ptp(means) + _ROUNDING * largest(means)
     boundary_values = means.copy()
     boundary_values[mesh.grid.inner] = np.nan
-    at_node = _Range(boundary_values)  # of the field's limits at each node, from all sides
-    around_node = _Range(np.full(len(means), np.nan))  # of its samples in the elements around
+    at_node = Range(boundary_values)  # of the field's limits at each node, from all sides
+    around_node = Range(np.full(len(means), np.nan))  # of its samples in the elements around
     beside_jump = np.zeros(len(means), dtype=bool)
     sample_axes = tuple(range(mesh.dimension))
     elements = mesh.whole_elements()
-    for chunk in slices(elements.size, _ELEMENTS_PER_CHUNK):
+    for chunk in slices(elements.size, ELEMENTS_PER_CHUNK):
         cells = elements.select(chunk)
         corners = mesh.corners(cells)
-        samples = mesh.sample(field, cells.located(_SAMPLES))
+        samples = mesh.sample(field, cells.located(SAMPLES))
         beside_jump[corners[..., _jumps_inside(samples, height)]] = True
-        at_node.include(corners, samples[(_END_SAMPLES,) * mesh.dimension])
+        at_node.include(corners, samples[(END_SAMPLES,) * mesh.dimension])
         around_node.include(corners, samples.min(axis=sample_axes))
         around_node.include(corners, samples.max(axis=sample_axes))
     on_jump = _jumps_at_nodes(at_node, height)
     return beside_jump | on_jump | _beside_spikes(mesh, means, around_node, height)
 
 
-class _Range:
+class Range:
     """The least and the largest value seen at each node. They are NaN while there is none."""
 
     def __init__(self, first_values: Array) -> None:
@@ -88,22 +88,27 @@ class _Range:
             self.high[nodes] = np.fmax(self.high[nodes], row)
 
 
+def fourth_differences(samples: Array) -> Array:
+    """For each cell, the largest on any line of its SAMPLES."""
+    count = samples.shape[-1]
+    by_axis = [
+        np.abs(np.tensordot(_FOURTH_DIFFERENCE, samples, (0, axis))).reshape(-1, count).max(axis=0)
+        for axis in range(samples.ndim - 1)
+    ]
+    return np.max(by_axis, axis=0)
+
+
 def _jumps_inside(samples: Array, height: float) -> Array:
     """Mark the elements whose samples have a fourth difference above `height` on some line."""
-    count = samples.shape[-1]
-    jumps = np.zeros(count, dtype=bool)
-    for axis in range(samples.ndim - 1):
-        differences = np.abs(np.tensordot(_FOURTH_DIFFERENCE, samples, (0, axis)))
-        jumps |= differences.reshape(-1, count).max(axis=0) > height
-    return jumps
+    return fourth_differences(samples) > height
 
 
-def _jumps_at_nodes(limits: _Range, height: float) -> Array:
+def _jumps_at_nodes(limits: Range, height: float) -> Array:
     """Mark the nodes at which the limits from different sides differ by more than `height`."""
     return limits.high - limits.low > height
 
 
-def _beside_spikes(mesh: ProductMesh, means: Array, sampled: _Range, height: float) -> Array:
+def _beside_spikes(mesh: ProductMesh, means: Array, sampled: Range, height: float) -> Array:
     """Mark the nodes whose mean shows a spike that the samples have missed, and their neighbours.
 
     The spike may lie in any element around such a node.

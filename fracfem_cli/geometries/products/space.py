@@ -16,6 +16,7 @@ from fracfem_cli.fem.operators import LocalMatrix, PotentialMatrix
 from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import Array
 
+from .jumps import largest_jump
 from .product_mesh import ProductMesh
 from .projection import projected
 from .sampled_terms import SampledTerm
@@ -117,6 +118,12 @@ class ProductSpace(Space[FieldT, LocalT], Generic[FieldT, LocalT, PotentialT]):
             moments = self.loads(field).values
             values = projected(self._sampling, field, moments, self.hat_integrals(), lift)
         return (values - lift)[self.grid.inner]
+
+    def largest_jump(self, field: FieldT, values: Array) -> float:
+        return largest_jump(self._sampling, field, values)
+
+    def interpolation_error(self, values: Array) -> float:
+        return self._sampling.interpolation_error(values)
 
     def refined(self) -> Self:
         return type(self)(self.grid.mesh.refined(), self.s, self.method)

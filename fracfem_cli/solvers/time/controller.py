@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.errors import BlowUpError, BreakdownError, InputError
 from fracfem_cli.fem.equations import Evolution
 from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.numerics.arithmetic import Array, largest
@@ -44,7 +44,9 @@ _SHORTEST_SINCE_JUMP = 1e-11  # of the time since the last jump of the data
 _SHORTEST_OF_TIME = 1e-15  # of t, which such a step hardly changes
 _SHORTEST_OF_RUN = 1e-90  # tiny, since data may be singular at t = 0
 _LARGEST_SIZE = 1e120  # it also stops beyond this max |u|, whose square is still in range
-_BLOW_UP_GROWTH = 3  # only a u that has grown so many times is said to blow up (empirical)
+# Only a u that has grown so many times in its last, very short steps is said to blow up. Even one
+# that grows like -log(T - t) does.
+_BLOW_UP_GROWTH = 1.1
 
 _FADED_NOTE = "u fell so far below its peak that it is accurate only relative to that peak."
 
@@ -56,6 +58,7 @@ class State(NamedTuple):
     t: float
     values: Array  # at all nodes
     exterior: OuterValues | None
+    scale: float  # to which its errors are relative: max |u|, unless that is negligible
 
 
 class Breakdown(Enum):
@@ -88,7 +91,7 @@ class Controller:
     def notes(self) -> list[str]:
         """What the user should know of the accuracy of the steps so far."""
         notes = [_FADED_NOTE] if self._scale.has_faded else []
-        share = math.sqrt(self._squared_data_errors) / (self._scale.peak or 1)
+        share = self.data_error / (self._scale.peak or 1)
         if share > self._tolerance:
             notes.append(
                 "f or the potential has a pole or a curved jump that moves. Its integrals limit "
@@ -96,14 +99,24 @@ class Controller:
             )
         return notes
 
+    @property
+    def data_error(self) -> float:
+        """About how much the errors of the loads have changed u so far."""
+        return math.sqrt(self._squared_data_errors)
+
+    def values(self) -> Array:
+        """Return u at all nodes, at the time reached."""
+        return self._scheme.values()
+
     def state(self) -> State:
         exterior = self._evolution.exterior
-        return State(self.t, self._scheme.values(), exterior.values(self.t) if exterior else None)
+        outside = exterior.values(self.t) if exterior else None
+        return State(self.t, self.values(), outside, self._scale.of_the_result)
 
     def run(
         self, times: Sequence[float], progress: Callable[[float], None] | None = None
     ) -> Iterator[State]:
-        """Yield the states at these rising times. An AccuracyError ends them if u blows up.
+        """Yield the states at these rising times. A BreakdownError ends them if u blows up.
 
         Steps end exactly at each of the times and at each jump of the data. After every attempt,
         `progress` is told the share of the run that is done.
@@ -168,19 +181,18 @@ class Controller:
         too_large = scale.size > _LARGEST_SIZE
         if not (wanted < shortest or too_large):
             return None
-        grown = scale.size == scale.peak and scale.size > _BLOW_UP_GROWTH * scale.initial_size
         # A linear problem grows without bound only exponentially.
-        if grown and (self._nonlinear or too_large):
+        if too_large or (self._nonlinear and scale.late_growth > _BLOW_UP_GROWTH):
             return Breakdown.BLOW_UP
         return Breakdown.SHORT_STEPS
 
 
-def _explained(stop_reason: Breakdown, t: float, size: float) -> AccuracyError:
+def _explained(stop_reason: Breakdown, t: float, size: float) -> BreakdownError:
     """Put a stop reason into words."""
     reached = f"the run reached t = {t:.8g}, where max |u| = {size:.3g}"
     if stop_reason is Breakdown.BLOW_UP:
-        return AccuracyError(f"u blows up: {reached}", "That time depends on the mesh.")
-    return AccuracyError(
+        return BlowUpError(f"u grows without bound: {reached}")
+    return BreakdownError(
         f"the steps have become too short: {reached}",
         "The data may be singular there or have no value, or jump as u changes.",
     )

@@ -13,6 +13,8 @@ _FAINT = 1e-8
 # Then only the peak counts.
 _VERY_SHORT = 1e-6
 _FAR_BELOW_PEAK = 1e-4  # above this share of its peak, u never counts as faded
+# An accurate step follows no decay to this share of max |u|. So such a step ends at a zero of u.
+_PASSING_ZERO = 0.2
 
 
 class Scale:
@@ -21,12 +23,28 @@ class Scale:
     def __init__(self, equations: SemiDiscrete, initial_size: float) -> None:
         self.size = initial_size  # after the last accepted step
         self.peak = initial_size
-        self.initial_size = initial_size
+        self._size_before_short_steps = initial_size
         self.has_faded = False  # whether u was ever accurate only relative to its peak
         self._is_faded = False  # whether it is now
+        self._is_passing_zero = False
         self._last_jump = 0.0
         self._equations = equations
         self._reach = equations.reach()  # about how large the data alone can make u
+
+    @property
+    def of_the_result(self) -> float:
+        """The size to which the error of u is relative now. A u near zero cannot set it."""
+        if self._is_faded or self._is_passing_zero:
+            return self.peak
+        if self.size and self.peak < _FAINT * self._reach:
+            return _FAINT * self._reach
+        return self.size
+
+    @property
+    def late_growth(self) -> float:
+        """The factor by which u has grown since steps became very short; 0 if it is negligible."""
+        before = self._size_before_short_steps
+        return self.size / before if before > _FAINT * self._reach else 0
 
     def reference(self, t: float, h: float) -> float:
         """Return the size to which the errors of a step of length h from t are relative."""
@@ -49,12 +67,18 @@ class Scale:
         self._is_faded = size < min(self._least_size(t, h), _FAR_BELOW_PEAK * self.peak)
         if self._is_faded:
             self.has_faded = True
+        self._is_passing_zero = size < _PASSING_ZERO * self.size
+        if not self._is_very_short(t, h):
+            self._size_before_short_steps = size
         self.size = size
         self.peak = max(self.peak, size)
 
+    def _is_very_short(self, t: float, h: float) -> bool:
+        return h < _VERY_SHORT * self.time_since_jump(t)
+
     def _least_size(self, t: float, h: float) -> float:
         """Return the size of u below which errors are no longer relative to it."""
-        if self._is_faded or h < _VERY_SHORT * self.time_since_jump(t):
+        if self._is_faded or self._is_very_short(t, h):
             return max(self.peak, self._reach)
         if self.peak < _FAINT * self._reach:
             return _FAINT * self._reach

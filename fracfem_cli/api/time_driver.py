@@ -1,0 +1,60 @@
+"""The driver's part in time: from a problem with a schedule to a run and its errors."""
+
+from fracfem_cli.equations.evolving import evolution_of, exact_at
+from fracfem_cli.errors import InputError
+from fracfem_cli.estimation.time_answer import EvolutionAnswer
+from fracfem_cli.estimation.time_goal import EvolutionGoal, Tolerances
+from fracfem_cli.estimation.time_runs import Watch
+from fracfem_cli.fem.equations import Evolution
+from fracfem_cli.fem.meshes import AnyMesh
+from fracfem_cli.fem.space import Space
+from fracfem_cli.numerics.arithmetic import Arithmetic, Array
+from fracfem_cli.problem.problem import Problem
+from fracfem_cli.solvers.time.controller import State
+from fracfem_cli.solvers.time.runs import Run
+
+from .driver import Driver
+
+
+class TimeDriver:
+    """Making one reads the data. That raises every error that needs no long work to find."""
+
+    def __init__(self, driver: Driver, space_tolerance: float) -> None:
+        if not driver.method.arithmetic.double:
+            raise InputError("evolve works in double precision only; use precision: double")
+        self._driver = driver
+        self._tolerances = Tolerances(driver.time_tolerance, space_tolerance)
+        self._evolution = evolution_of(driver.problem, driver.mesh)
+
+    def evolve(self, watch: Watch) -> EvolutionAnswer:
+        """Step through the schedule, on a mesh that meets the tolerance if there is one."""
+
+        def goal_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> EvolutionGoal:
+            assert problem.schedule
+            return EvolutionGoal(
+                evolution=self._evolution_of(problem, mesh),
+                outputs=[float(t) for t in problem.schedule.times],
+                given=mesh,
+                tolerances=self._tolerances,
+                make_space=self._driver.geometry.space,
+                watch=watch,
+            )
+
+        return self._driver.answer(EvolutionAnswer, goal_of)
+
+    def _evolution_of(self, problem: Problem, mesh: AnyMesh) -> Evolution:
+        is_read = problem is self._driver.problem and mesh is self._driver.mesh
+        return self._evolution if is_read else evolution_of(problem, mesh)
+
+    def exact_values(self, space: Space, t: float) -> Array:
+        """The exact solution at the inner nodes."""
+        mesh = space.grid.mesh
+        problem = self._driver.problem.on_part(mesh.domain)
+        return space.exact_values(exact_at(problem, mesh, t))[space.grid.inner]
+
+
+def at_the_outputs(run: Run, problem: Problem) -> list[State]:
+    """The states that the user asked for. A run also has that at the final time."""
+    assert problem.schedule
+    times = {float(t) for t in problem.schedule.times}
+    return [state for state in run.states if state.t in times]

@@ -1,0 +1,149 @@
+"""A run in time with the error of each state, and the verdict on a breakdown."""
+
+import math
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from fracfem_cli.fem.exterior import OuterValues
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.solvers.time.controller import State
+from fracfem_cli.solvers.time.runs import Run
+
+from .answers import Answer
+from .estimates import Estimate
+from .goals import Level
+from .stop_reasons import Cause
+from .time_goal import EvolutionGoal, Trial
+
+# A breakdown is believed if u has at most this relative error before it, or its time the next.
+_RESOLVED = 0.1
+_SHARP_TIME = 5e-3
+
+
+class Fate(Enum):
+    """What refinement shows of the equation's own solution."""
+
+    LASTS = auto()  # up to the final time
+    ENDS = auto()
+    UNKNOWN = auto()
+
+
+class StateErrors(NamedTuple):
+    """Absolute errors, in space and time together."""
+
+    largest: float  # max |u - u_h|
+    integral: float  # of ∫u
+    norm: float  # of √∫u²
+
+
+UNKNOWN_ERRORS = StateErrors(np.inf, np.inf, np.inf)
+
+
+class EvolutionAnswer(Answer[Run]):
+    """Its `estimate` has an entry for each of the goal's `times`. `run` is what the user sees."""
+
+    tolerance_name = "space_tol"
+    _final: tuple[Run, Run] | None = None  # the level's run, and the final one on its mesh
+
+    @staticmethod
+    def outside(level: Level[Run]) -> Sequence[OuterValues | None]:
+        return [state.exterior for state in level.result.states]
+
+    @property
+    def goal(self) -> EvolutionGoal:
+        assert isinstance(self._double_goal, EvolutionGoal)
+        return self._double_goal
+
+    @property
+    def run(self) -> Run:
+        """A search takes long steps. So its mesh is run again, with the user's time tolerance."""
+        found = self.result
+        if self.goal.is_final(found):
+            return found
+        if not (self._final and self._final[0] is found):
+            self._final = (found, self.goal.final_run(self.space, found.tolerance))
+            self.space.release()
+        return self._final[1]
+
+    def refinement_estimate(self) -> Estimate:
+        if self._estimate is None:
+            self._level = self.goal.ready_to_judge(self._level)
+        estimate = super().refinement_estimate()
+        reason = estimate.stop_reason
+        if reason and reason.cause is Cause.ROUNDING:  # which here are the steps, or a jump
+            return estimate._replace(stop_reason=None)
+        return estimate
+
+    @property
+    def trial(self) -> Trial | None:
+        """That on the mesh which a search chose, or else the last that the estimate took."""
+        self.refinement_estimate()
+        trials = self.goal.trials
+        own = [trial for trial in trials if self.aim and trial.mesh is self.mesh]
+        return (own or trials)[-1] if trials else None
+
+    @property
+    def _horizon(self) -> float:
+        return self.trial.horizon if self.trial else self.goal.until
+
+    @property
+    def fate(self) -> Fate:
+        trial = self.trial
+        if trial is None or np.isinf(trial.error):
+            return Fate.UNKNOWN
+        if not trial.failure:
+            return Fate.LASTS
+        is_resolved = self.estimate.limit_errors[-1] <= _RESOLVED * trial.scale
+        return Fate.ENDS if is_resolved or trial.error <= _SHARP_TIME * trial.t else Fate.UNKNOWN
+
+    @property
+    def relative_errors(self) -> Array:
+        """What a better mesh can mend: not the errors of long steps, nor a jump at t = 0.
+
+        They are infinite where only one of this mesh's run and the equation has a value.
+        """
+        goal = self.goal
+        errors = self.estimate.errors
+        relative = self._level.relative(np.maximum(errors - 2 * goal.time_errors, 0))
+        exists = goal.times <= self._horizon
+        reached = goal.times <= self.result.t
+        if self.fate is Fate.UNKNOWN:
+            return np.where(exists & reached, relative, np.inf)
+        return np.where(exists == reached, np.where(exists, relative, 0), np.inf)
+
+    def errors_of(self, state: State) -> StateErrors:
+        """The errors of one of the run's states."""
+        errors = self.estimate.errors
+        goal = self.goal
+        if state.t not in goal.times or state.t > self._horizon:
+            return UNKNOWN_ERRORS
+        column = int(np.searchsorted(goal.times, state.t))
+        error = float(errors[column])
+        if state.t:
+            error += self.run.data_error
+        elif goal.starts_exactly:
+            return StateErrors(0, 0, 0)
+        else:  # a continuous function misses one side of a jump by half of it
+            error = max(error, (goal.jump or 0) / 2)
+        if np.isinf(error):
+            return UNKNOWN_ERRORS
+        if (of_integrals := self.estimate.integral_errors) is not None:
+            integral = float(of_integrals[column])
+            return StateErrors(error, integral, math.sqrt(error * integral) if error else 0)
+        volume = float(self.space.grid.volume)
+        bounds = error * np.array([volume, math.sqrt(volume)])
+        return StateErrors(error, *np.minimum(bounds, self._changes_of_norms(state)).tolist())
+
+    def _changes_of_norms(self, state: State) -> Array:
+        """How ∫u and √∫u² change from this run to the finest, and from that to the next coarser.
+
+        On a large domain that is far less than the largest error allows.
+        """
+        others = [norms.get(state.t) for norms in self.trial.norms] if self.trial else []
+        if len(others) < 2 or None in others:
+            return np.full(2, np.inf)
+        own = (self.space.integral(state.values), self.space.grid.norm(state.values))
+        return np.abs(np.diff(np.array([own, *others]), axis=0)).sum(axis=0)

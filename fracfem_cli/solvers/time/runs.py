@@ -1,0 +1,89 @@
+"""One run through time on one mesh, and all that is kept of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.fem.space import Space
+from fracfem_cli.numerics.arithmetic import Array
+
+from .controller import Controller, State
+from .semi_discrete import SemiDiscrete
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Run:
+    """What an evolution reached. If a `failure` ended it early, the states so far are kept."""
+
+    space: Space
+    tolerance: float  # of its steps
+    states: list[State]  # at the times that were asked for, with their exterior data
+    glimpses: dict[float, Array]  # u at further times, but only roughly
+    end: float  # the time that it was to reach
+    t: float  # the time that it did reach
+    last: State  # the last of the states, or if there is none that at time t
+    steps: int
+    data_error: float  # what the errors of the loads have changed
+    notes: list[str]  # on the accuracy of the steps
+    failure: InputError | AccuracyError | KeyboardInterrupt | None
+
+
+def run_through(
+    equations: SemiDiscrete,
+    times: Sequence[float],
+    glimpse_times: Sequence[float],
+    progress: Callable[[float], None],
+) -> Run:
+    """Step to the last of these rising `times`. `progress` is told the share that is done."""
+    controller = Controller(equations)
+    glimpses = _Glimpses(controller, glimpse_times)
+
+    def after_an_attempt(share: float) -> None:
+        glimpses.update()
+        progress(share)
+
+    states: list[State] = []
+    failure: InputError | AccuracyError | KeyboardInterrupt | None = None
+    try:
+        for state in controller.run(times, after_an_attempt):
+            states.append(state)
+            if state.t == times[-1]:
+                break
+    except (InputError, AccuracyError, KeyboardInterrupt) as error:
+        failure = error.with_traceback(None)  # which would keep the matrices alive
+    return Run(
+        space=equations.space,
+        tolerance=equations.tolerance,
+        states=states,
+        glimpses=glimpses.values,
+        end=times[-1],
+        t=controller.t,
+        last=states[-1] if states else controller.state(),
+        steps=controller.steps,
+        data_error=controller.data_error,
+        notes=controller.notes,
+        failure=failure,
+    )
+
+
+class _Glimpses:
+    """Interpolates u linearly between the steps, so that no step has to end at these times."""
+
+    def __init__(self, controller: Controller, times: Sequence[float]) -> None:
+        self.values: dict[float, Array] = {}
+        self._controller = controller
+        self._waiting = sorted(times, reverse=True)
+        self._t = controller.t
+        self._u = controller.values()
+
+    def update(self) -> None:
+        t = self._controller.t
+        if t == self._t or not self._waiting:
+            return
+        u = self._controller.values()
+        while self._waiting and self._waiting[-1] <= t:
+            time = self._waiting.pop()
+            share = (time - self._t) / (t - self._t)
+            self.values[time] = (1 - share) * self._u + share * u
+        self._t = t
+        self._u = u

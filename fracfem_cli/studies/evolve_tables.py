@@ -1,0 +1,85 @@
+"""The tables of an evolution. The terminal shows only the digits that the errors support."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fracfem_cli.estimation.time_answer import StateErrors
+from fracfem_cli.fem.space import Space
+from fracfem_cli.report.tables import (
+    Column,
+    Row,
+    Table,
+    clipped,
+    evenly_chosen,
+    file_table,
+    terminal_table,
+)
+from fracfem_cli.solvers.time.controller import State
+from fracfem_cli.sweeps.cases import Case
+
+from .accuracy import estimate_column, supported
+from .chosen_points import value_rows
+from .evolve_panels import HEADINGS
+
+# The terminal shows at most so many of the usual times, and of times that the user chose.
+_MOST_USUAL_ROWS = 11
+_MOST_CHOSEN_ROWS = 51
+_MOST_DIGITS = 8
+_POINTS_PER_TABLE = 5
+_POINT_WIDTH = 24  # characters of a point in a heading
+_TIME = Column("t", "t", lambda text: f"{float(text):.5g}")
+
+
+class Shown(NamedTuple):
+    state: State
+    errors: StateErrors
+
+
+def history_tables(
+    case: Case, history: list[Row], shown: list[Shown], title: str
+) -> Iterator[Table]:
+    columns = [_TIME, *(Column(name, HEADINGS[name], str) for name in ("integral", "l2", "u_max"))]
+    if case.settings.exact:
+        columns.append(Column("error_nodal", "error at nodes"))
+    columns.append(estimate_column("error estimate"))
+    cut = [_cut(row, errors) for row, (_, errors) in zip(history, shown, strict=True)]
+    yield terminal_table(columns, _thinned(case, cut), title)
+    yield file_table("history", [column.name for column in columns], history)
+
+
+def _cut(row: Row, errors: StateErrors) -> Row:
+    by_name = {"integral": errors.integral, "l2": errors.norm, "u_max": errors.largest}
+    return row | {
+        name: supported(row[name], error, _MOST_DIGITS) for name, error in by_name.items()
+    }
+
+
+def _thinned(case: Case, rows: list[Row]) -> list[Row]:
+    return evenly_chosen(rows, _MOST_CHOSEN_ROWS if case.settings.times else _MOST_USUAL_ROWS)
+
+
+def value_tables(case: Case, space: Space, shown: list[Shown], notes: list[str]) -> Iterator[Table]:
+    """Tabulate u at the chosen points.
+
+    The file has a row for each time and point. The terminal has a row for each time, and a column
+    for each point.
+    """
+    file_rows = []
+    terminal_rows = []
+    for state, errors in shown:
+        time = {"t": repr(state.t)}
+        rows = value_rows(case, space, state.values, state.exterior, notes)
+        file_rows += [time | row for row in rows]
+        cut = {_heading(row): supported(row["u"], errors.largest, _MOST_DIGITS) for row in rows}
+        terminal_rows.append(time | cut)
+    yield file_table("values", ["t", *case.domain.coordinates, "u"], file_rows)
+
+    headings = [_heading(row) for row in rows]  # which are the same at every time
+    thinned = _thinned(case, terminal_rows)
+    for start in range(0, len(headings), _POINTS_PER_TABLE):
+        names = headings[start : start + _POINTS_PER_TABLE]
+        yield terminal_table([_TIME, *(Column(name, name, str) for name in names)], thinned)
+
+
+def _heading(row: Row) -> str:
+    return f"u({clipped(row['at'], _POINT_WIDTH)})"
