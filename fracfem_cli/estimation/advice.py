@@ -150,7 +150,7 @@ def on_a_refined_default(default_error: float, answer: Answer) -> str:
 
 def on_a_cut_off(answer: Answer, radius: float) -> str:
     words = (
-        f"the domain was cut off at a distance of {radius:.6g}. The error estimate includes that, "
+        f"the domain was cut off at a distance of {radius:.4g}. The error estimate includes that, "
         "and holds beyond it too."
     )
     integral_errors = answer.estimate.integral_errors

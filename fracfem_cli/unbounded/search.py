@@ -6,6 +6,7 @@
 3. Refine the last mesh to what is left of the tolerance, and add the two errors.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -28,6 +29,7 @@ _ROUGH = 0.02  # the tolerance of the meshes on which a cut-off is judged
 _SHARE = 0.1  # of the tolerance, that is left to the cut-off: moving it out costs little
 _FIRST_DEPTH = 4  # of the cut-off. It at most doubles in a step
 _PATIENCE = {1: 28, 2: 16, 3: 8}  # by dimension: the depth at which some decay has to show
+_LEAST_SPACING = 1e-9  # of eigenvalues, relative to their size
 _UNDECAYED = 0.1  # with such a relative error at the last cut-off, a contraction may be chance
 
 
@@ -80,7 +82,9 @@ class CutOffSearch:
         level = trial.found.search.level
         if level is None or trial.tail is None:
             return trial.found
-        undecayed = level.relative(trial.tail.errors) > max(_UNDECAYED, aim.tolerance)
+        undecayed = np.isinf(trial.tail.errors)
+        if trial.found.goal.pointwise:
+            undecayed |= level.relative(trial.tail.errors) > max(_UNDECAYED, aim.tolerance)
         if undecayed.any():
             raise _no_decay(trial.found, settled=int(undecayed.argmax()))
         return self._finished(trial.found, trial.tail, aim)
@@ -126,7 +130,7 @@ class CutOffSearch:
         tail = trial.tail
         level = trial.found.search.level
         if tail is None or level is None or np.isinf(tail.errors).any():
-            return min(2 * trial.depth, self._patience)
+            return min(2 * trial.depth, self._patience, _depth_of_rounding(trial))
         allowed = _SHARE * aim.allowed(trial.found.goal, level)
         missed = tail.errors > allowed
         if not missed.any():
@@ -167,8 +171,21 @@ class CutOffSearch:
         return change(goal, level, coarser, self._outside).integrals
 
 
+def _depth_of_rounding(trial: _Trial) -> int:
+    """Return the depth at which the eigenvalues of free states come too close to be told apart.
+
+    Their eigenfunctions would then be any mixtures, which need not spread.
+    """
+    goal = trial.found.goal
+    level = trial.found.search.level
+    if goal.pointwise or level is None:
+        return 2 * trial.depth
+    room = level.space.unit / (_LEAST_SPACING * np.abs(level.values).max())
+    return trial.depth + int(math.log2(room) / (2 * goal.s))
+
+
 def _no_decay(last: Found, settled: int) -> NoDecayError:
-    growth = f"as the domain grows, up to a distance of {last.radius:.3g}"
+    growth = f"as the domain grows, up to a distance of {last.radius:.4g}"
     if last.goal.pointwise:
         error = NoDecayError(
             "no solution tends to `exterior`, which is 0 by default, or it does so too slowly to "

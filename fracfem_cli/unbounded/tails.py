@@ -21,6 +21,7 @@ Outside = Callable[[Level], Sequence[OuterValues | None]]
 # A slow tail may hide under a fast one. So the changes are never taken to contract faster than
 # this, and the error is at least the last change.
 _FASTEST = 0.5
+_CLEAR = 100  # rounding errors: a smaller change shows no contraction
 _ESCAPED = 0.05  # with such a share of ∫u² beyond the smaller cut-off, a state is not bound
 
 
@@ -44,6 +45,7 @@ def tail_of(goal: Goal, levels: Sequence[Level | None], outside: Outside) -> Tai
     last = change(goal, widest, middle, outside)
     before = change(goal, middle, narrowest, outside)
     contractions = _contractions(last.quantities, before.quantities)
+    contractions[last.quantities < _CLEAR * widest.rounding_errors[: goal.count]] = 0
     errors = _remainders(last.quantities, contractions)
     if middle and not goal.pointwise:
         errors[_escaped(widest, middle)[: goal.count]] = np.inf
