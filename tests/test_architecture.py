@@ -146,7 +146,7 @@ VALUES = {
     "solver": ("auto", "dense"), "format": ("csv", "mtx"), "k": ("1", "2"), "out": ("a", "b"),
     "show": ("max", "cond"), "domain": ("square", "L"), "tol": ("1e-3", "1e-4"),
     "at": ("0", "0,0"), "exterior": ("1", "2"), "initial": ("1", "2"), "until": ("1", "2"),
-    "times": ("0", "1"),
+    "times": ("0", "1"), "space_tol": ("1e-2", "1e-3"),
 }  # fmt: skip
 
 
@@ -282,7 +282,7 @@ def test_the_solvers_serve_another_geometry(dense, V):
         ("converge", "--f --exact --potential --solver --show --jobs --scheduler --fresh "
                      "--exterior --initial", ""),
         ("evolve", "--f --exact --potential --solver --tol --at --exterior --initial --until "
-                   "--times", "--until 0.1"),
+                   "--times --space-tol", "--until 0.1"),
         ("eig", "--potential --k --tol --solver --jobs --scheduler --fresh", "--f 2 --exact x"),
     ],
 )  # fmt: skip
