@@ -1,18 +1,15 @@
 """The one driver of each computation. The library's functions and the studies both call it."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property
 
-from fracfem_cli.equations.evolving import evolution_of, exact_at
 from fracfem_cli.equations.steady import equation_of, potential_of
-from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.estimation.answers import Answer, SolutionAnswer
 from fracfem_cli.estimation.estimates import Aim
 from fracfem_cli.estimation.goals import EigenvalueGoal, SolutionGoal
 from fracfem_cli.estimation.nested_errors import estimated_errors
-from fracfem_cli.fem.equations import Equation, Evolution, Galerkin
+from fracfem_cli.fem.equations import Equation, Galerkin
 from fracfem_cli.fem.fields import Field
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
@@ -20,13 +17,11 @@ from fracfem_cli.fem.norms import Error
 from fracfem_cli.fem.space import Space
 from fracfem_cli.fem.unbounded import Unbounded
 from fracfem_cli.geometries.registry import geometry_of
-from fracfem_cli.numerics.arithmetic import Arithmetic, Array
+from fracfem_cli.numerics.arithmetic import Arithmetic
 from fracfem_cli.problem.problem import Problem
 from fracfem_cli.solvers import galerkin
 from fracfem_cli.solvers.eigen.conditioning import Extremes, extremes
 from fracfem_cli.solvers.eigen.eigenpairs import Modes, require_modes
-from fracfem_cli.solvers.time.controller import Controller, State
-from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 from fracfem_cli.unbounded.search import NoDecayError
 
 from .mesh_choice import AnswerT, GoalMaker, MeshChoice, usual_aim
@@ -34,26 +29,13 @@ from .mesh_choice import AnswerT, GoalMaker, MeshChoice, usual_aim
 USUAL_TIME_TOLERANCE = Fraction(1, 10**6)
 
 
-@dataclass
-class Run:
-    """What an evolution reached. If a `failure` ended it early, the states so far are kept."""
-
-    space: Space
-    states: list[State]  # at the output times
-    t: float  # the time that was reached
-    last: State  # the last of the states, or if there is none that at time t
-    steps: int
-    notes: list[str]  # on the accuracy of the steps
-    failure: InputError | AccuracyError | KeyboardInterrupt | None
-
-
 class Driver:
     """A problem on a mesh, with a method and perhaps an aim for a better mesh.
 
     Of an unbounded `domain`, the mesh and `problem` have some part, on which the data are checked.
 
-    `potential`, `equation` and `evolution` turn the data into fields, once. That raises every error
-    that needs no long work to find, so a study reads them to check its cases before it runs any.
+    `potential` and `equation` turn the data into fields, once. That raises every error that needs
+    no long work to find, so a study reads them to check its cases before it runs any.
     """
 
     def __init__(
@@ -83,17 +65,6 @@ class Driver:
     @cached_property
     def equation(self) -> Equation:
         return equation_of(self.problem, self.mesh, self.method.arithmetic)
-
-    @cached_property
-    def evolution(self) -> Evolution:
-        if not self.method.arithmetic.double:
-            raise InputError("evolve works in double precision only; use precision: double")
-        return evolution_of(self.problem, self.mesh)
-
-    @cached_property
-    def semi_discrete(self) -> SemiDiscrete:
-        """The evolution on this mesh. Its `notes` on the data are known before any step."""
-        return SemiDiscrete(self.space(), self.evolution, self.time_tolerance)
 
     def space(self) -> Space:
         return self.geometry.space(self.mesh, self.problem.s, self.method)
@@ -150,12 +121,10 @@ class Driver:
         self.require_modes(count)
 
         def goal_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> EigenvalueGoal:
-            own = self._is_own(problem, arithmetic)
-            V = (
-                self.potential
-                if own
-                else potential_of(problem.potential, problem.s, mesh, arithmetic)
-            )
+            if self._is_own(problem, arithmetic):
+                V = self.potential
+            else:
+                V = potential_of(problem.potential, problem.s, mesh, arithmetic)
             return EigenvalueGoal(problem.s, V, count, self.geometry.space)
 
         try:
@@ -166,29 +135,3 @@ class Driver:
             answer = self.eigenpairs(error.settled)
             answer.omission = answer.omission or str(error)
             return answer
-
-    def evolve(self, progress: Callable[[float], None] | None = None) -> Run:
-        """Step through the problem's schedule. `progress` is told the share that is done."""
-        assert self.problem.schedule
-        space = self.semi_discrete.space
-        controller = Controller(self.semi_discrete)
-        states: list[State] = []
-        failure: InputError | AccuracyError | KeyboardInterrupt | None = None
-        try:
-            states.extend(controller.run(list(map(float, self.problem.schedule.times)), progress))
-        except (InputError, AccuracyError, KeyboardInterrupt) as error:
-            failure = error
-        space.release()
-        return Run(
-            space=space,
-            states=states,
-            t=controller.t,
-            last=states[-1] if states else controller.state(),
-            steps=controller.steps,
-            notes=controller.notes,
-            failure=failure,
-        )
-
-    def exact_values(self, space: Space, t: float) -> Array:
-        """The exact solution of a problem in time, at the inner nodes."""
-        return space.exact_values(exact_at(self.problem, self.mesh, t))[space.grid.inner]
