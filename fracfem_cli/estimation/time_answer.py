@@ -96,7 +96,7 @@ class EvolutionAnswer(Answer[Run]):
             return Fate.UNKNOWN
         if not trial.failure:
             return Fate.LASTS
-        is_resolved = self.estimate.limit_errors[-1] <= _RESOLVED * trial.scale
+        is_resolved = self.estimate.limit_errors[-1] <= _RESOLVED * trial.peak
         return Fate.ENDS if is_resolved or trial.error <= _SHARP_TIME * trial.t else Fate.UNKNOWN
 
     @property

@@ -42,6 +42,7 @@ _JUMP_ROUNDING = 0.2
 _SAME_BREAKDOWN = 0.05  # two meshes agree on the time of a breakdown to this share of it
 _HORIZON = 0.8  # of that time. An output time moves the horizon out, up to the next share
 _LAST_HORIZON = 0.99
+_HEADROOM = 30  # times the peak of u: a coarser mesh's run that passes this is not followed further
 _UNKNOWN_DISTANCE = 0.04  # of max |u|, stands for that between runs of which one has ended
 
 # The error in time is measured on a coarser mesh if that has so many elements, and at least such a
@@ -64,7 +65,7 @@ class Trial(NamedTuple):
     t: float  # the time that it reached
     error: float  # of t; infinite if a coarser mesh does not confirm the failure
     horizon: float
-    scale: float  # of u at the horizon
+    peak: float  # of max |u|, up to the horizon
     norms: list[Norms]  # its own, and those on the next coarser mesh
 
 
@@ -126,7 +127,7 @@ class EvolutionGoal(Goal[Run]):
         if not self.trials:
             return self._runner.auxiliary(space, self.until)
         trial = self.trials[-1]
-        run = self._runner.auxiliary(space, trial.horizon)
+        run = self._runner.auxiliary(space, trial.horizon, _HEADROOM * trial.peak or np.inf)
         if len(trial.norms) < 2:
             trial.norms.append(norms_of(run))
         return run
@@ -145,9 +146,7 @@ class EvolutionGoal(Goal[Run]):
         horizon = self._horizon_for(whole)
         run = self._runner.auxiliary(space, horizon) if whole.failure else whole
         norms = [norms_of(run)]
-        self.trials.append(
-            Trial(mesh, whole.failure, whole.t, error, horizon, run.last.scale, norms)
-        )
+        self.trials.append(Trial(mesh, whole.failure, whole.t, error, horizon, run.peak, norms))
         self._measure_jump(run)
         return self.level(space, run)
 

@@ -1,5 +1,6 @@
 """The runs of one problem on all the meshes that error control tries, and their time tolerances."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -80,25 +81,27 @@ class Runner:
         self._times = times
         self._tightest = _TIGHTEST * min(least_tolerance, _TIGHT)
         self._watch = watch
-        self._difficulty: float = _FIRST_GUESS  # the last run's interpolation error, times N²
+        self._difficulties: list[float] = []  # the runs' interpolation errors, times N²
 
-    def run(self, space: Space, tolerance: float, end: float) -> Run:
+    def run(self, space: Space, tolerance: float, end: float, ceiling: float = math.inf) -> Run:
         equations = SemiDiscrete(space, self._evolution, tolerance)
         self._watch.begin(equations)
         times = [*(t for t in self._times if t < end), end]
-        run = run_through(equations, times, self.glimpse_times(space, end), self._watch.advance)
+        glimpse_times = self.glimpse_times(space, end)
+        run = run_through(equations, times, glimpse_times, self._watch.advance, ceiling)
         self._watch.end(run)
         return run
 
-    def auxiliary(self, space: Space, end: float) -> Run:
+    def auxiliary(self, space: Space, end: float, ceiling: float = math.inf) -> Run:
         """Run with steps just so accurate that the mesh makes most of the error.
 
         The tolerance falls like N^-2. So the changes between meshes show what is left of the error
         in time too, however an instability magnifies it.
         """
-        run = self.run(space, self._tolerance_for(self._difficulty / _squared_n(space)), end)
+        expected = min(self._difficulties, default=_FIRST_GUESS) / _squared_n(space)
+        run = self.run(space, self._tolerance_for(expected), end, ceiling)
         if sufficient := self.tighter_tolerance(run):
-            run = self.run(space, sufficient, end)
+            run = self.run(space, sufficient, end, ceiling)
         return run
 
     def tighter_tolerance(self, run: Run) -> float | None:
@@ -110,7 +113,7 @@ class Runner:
         ]
         if not errors:
             return None
-        self._difficulty = min(errors) * _squared_n(run.space)
+        self._difficulties.append(min(errors) * _squared_n(run.space))
         deserved = self._tolerance_for(min(errors))
         return deserved if run.tolerance > _TOLERATED / _AIMED * deserved else None
 

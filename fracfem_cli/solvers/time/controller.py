@@ -104,6 +104,11 @@ class Controller:
         """About how much the errors of the loads have changed u so far."""
         return math.sqrt(self._squared_data_errors)
 
+    @property
+    def peak(self) -> float:
+        """The largest max |u| so far."""
+        return self._scale.peak
+
     def values(self) -> Array:
         """Return u at all nodes, at the time reached."""
         return self._scheme.values()

@@ -1,9 +1,10 @@
 """One run through time on one mesh, and all that is kept of it."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.errors import AccuracyError, BreakdownError, InputError
 from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import Array
 
@@ -23,6 +24,7 @@ class Run:
     t: float  # the time that it did reach
     last: State  # the last of the states, or if there is none that at time t
     steps: int
+    peak: float  # of max |u|
     data_error: float  # what the errors of the loads have changed
     notes: list[str]  # on the accuracy of the steps
     failure: InputError | AccuracyError | KeyboardInterrupt | None
@@ -33,14 +35,20 @@ def run_through(
     times: Sequence[float],
     glimpse_times: Sequence[float],
     progress: Callable[[float], None],
+    ceiling: float = math.inf,
 ) -> Run:
-    """Step to the last of these rising `times`. `progress` is told the share that is done."""
+    """Step to the last of these rising `times`, but give up if max |u| passes the `ceiling`.
+
+    `progress` is told the share that is done.
+    """
     controller = Controller(equations)
     glimpses = _Glimpses(controller, glimpse_times)
 
     def after_an_attempt(share: float) -> None:
         glimpses.update()
         progress(share)
+        if controller.peak > ceiling:
+            raise BreakdownError("u has left the range in which it was expected")
 
     states: list[State] = []
     failure: InputError | AccuracyError | KeyboardInterrupt | None = None
@@ -60,6 +68,7 @@ def run_through(
         t=controller.t,
         last=states[-1] if states else controller.state(),
         steps=controller.steps,
+        peak=controller.peak,
         data_error=controller.data_error,
         notes=controller.notes,
         failure=failure,

@@ -35,6 +35,7 @@ class SemiDiscrete:
 
     def __init__(self, space: Space, evolution: Evolution, tolerance: float) -> None:
         equation = evolution.equation
+        space.keep()
         self.space = space
         self.evolution = evolution
         self.tolerance = tolerance

@@ -136,5 +136,5 @@ class StageSolver:
 
 
 def _one_correction_solves(matrix: StageMatrix) -> bool:
-    """Tell whether the stage is linear and factored. For s > 1 the factor loses too many digits."""
-    return matrix.jacobian is None and matrix.system.dense and matrix.system.s <= 1
+    """Tell whether the stage is linear and factored. From s = 1 on, a factor may lose digits."""
+    return matrix.jacobian is None and matrix.system.dense and matrix.system.s < 1
