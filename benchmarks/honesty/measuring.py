@@ -4,6 +4,7 @@ import math
 import re
 import signal
 import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -25,6 +26,7 @@ TIME_LIMIT = 60  # CPU seconds for one problem
 _FLAGGING_NOTE = re.compile(
     r"(error|estimate)[^.\n]* (is|are) (itself |themselves )?(unknown|uncertain)"
 )
+_FRAMES = 4  # that are named of a crash
 _TRUTH_MARGIN = 20  # a truth should be so many times better than the error that it measures
 
 
@@ -103,7 +105,9 @@ def _run(problem: Problem, out: str, limit: float, result: Measurement) -> str:
         result.flag = "out of time"
         return ""
     except Exception as error:
-        result.flag, result.notes = "crash", repr(error)
+        frames = traceback.extract_tb(error.__traceback__)[-_FRAMES:]
+        places = [f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames]
+        result.flag, result.notes = "crash", f"{error!r} in {' > '.join(places)}"
         return ""
     finally:
         result.seconds = time.process_time() - start
