@@ -174,6 +174,12 @@ class Space(Protocol[FieldT, LocalT]):
     def projected(self, field: FieldT, lift: Array) -> Array:
         """The vector w for which lift + w is near the field, and does not ring at its jumps."""
 
+    def largest_jump(self, field: FieldT, values: Array) -> float:
+        """The field's largest jump, also that from it to these values on the boundary."""
+
+    def interpolation_error(self, values: Array) -> float:
+        """About the least error that this mesh allows a function with these values."""
+
     def lift(self, limits: Array) -> Array:
         """The values of ℓ. Only a geometry with exterior data is asked for them."""
         raise self.grid.mesh.domain.refusal(Capability.EXTERIOR_DATA)

@@ -15,6 +15,7 @@ from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.fem.operators import Operator
 from fracfem_cli.fem.space import Preconditioned
+from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.geometries.interval.exterior.loads import LineExterior, Tilted, linear_lift
 from fracfem_cli.geometries.interval.fields.line_field import Jacobi, LineField, PiecewiseLinear
 from fracfem_cli.geometries.interval.integrals.loads import WeightedMass
@@ -24,6 +25,7 @@ from fracfem_cli.geometries.interval.matrices.direct import DenseSolver, DenseSt
 from fracfem_cli.geometries.interval.matrices.entries import FULL_ACCURACY, hat_energy
 from fracfem_cli.geometries.interval.matrices.hierarchical import fast_operator, hierarchical
 from fracfem_cli.geometries.interval.matrices.iterative_refinement import PreciseStiffness
+from fracfem_cli.geometries.interval.matrices.local import banded, suits_a_band
 from fracfem_cli.geometries.interval.matrices.mass import interpolation, mass, restrict
 from fracfem_cli.geometries.interval.matrices.multigrid import VCycle, needs_direct
 from fracfem_cli.geometries.interval.matrices.unknowns import (
@@ -103,6 +105,8 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
     def preconditioned(self, V: Tridiagonal | None, definite: bool, dense: bool) -> Preconditioned:
         """A dense factor for a small mesh, or one whose waves no coarser mesh holds; or a cycle."""
         s = self.s
+        if s == 1 and self.method == Method(EVOLUTION) and V and suits_a_band(self.grid.h):
+            return banded(self.grid.h, V)
         basis = choose_basis(self.grid, s)
         energies = basis.form(s, FULL_ACCURACY).diagonal(basis.h)
         decay = envelope(self.grid, s) if resolves_the_ends(basis, self.grid, s) else None
