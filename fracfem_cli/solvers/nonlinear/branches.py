@@ -93,7 +93,7 @@ class _Search:
 
     def like(self, near: Galerkin, branch: Branch) -> Placed:
         """Repeat the choices that were made for a finer mesh."""
-        start = self._taken(near.grid, near.values)
+        start = self._equations.taken(near.grid, near.values)
         if branch.pinned is None:
             return Placed(newton(self._equations, start), None)
         root = held_root(self._equations, start, self._anchor(branch.anchor))
@@ -116,7 +116,7 @@ class _Search:
         """Yield solutions, until one leaves no doubt."""
         equations = self._equations
         if self._near and self._near.branch:
-            start = self._taken(self._near.grid, self._near.values)
+            start = self._equations.taken(self._near.grid, self._near.values)
             branch = self._near.branch
             for found in self._from(start, branch.anchor, hold=branch.pinned is not None):
                 yield found
@@ -184,11 +184,7 @@ class _Search:
         return self._is_far(found.root), float(f"{distance:.3g}")
 
     def _anchor(self, anchor: tuple[Grid, Array] | None) -> Array:
-        return self._guess if anchor is None else self._taken(*anchor)
-
-    def _taken(self, grid: Grid, values: Array) -> Array:
-        space = self._equations.space
-        return space.interpolated(grid, values) - self._equations.base[space.grid.inner]
+        return self._guess if anchor is None else self._equations.taken(*anchor)
 
 
 def _notes(space: Space, root: Root, branch: Branch) -> list[str]:

@@ -34,7 +34,7 @@ class Forces:
         self._times_S = root.linearisation.system.operator.on_values
         w = root.w
         self.size = float(np.ptp(equations.values(w)))
-        tangents = root.linearisation.tangents
+        tangents = root.linearisation.tangents(equations.jacobian(w))
         self.widths = self.size / np.abs(tangents).max(axis=0)
         self.shifts = tangents * self.widths  # the change of w for each, as columns
         energies = [shift @ self._times_S(shift) for shift in self.shifts.T]
@@ -46,6 +46,7 @@ class Forces:
         self.centre = weights @ inner / weights.sum()
         self._outer = _cut_off(equations, np.linalg.norm(points - self.centre, axis=1))
         self._of_the_lift = self._at_the_boundary(_plateaus(equations, w))
+        self._lift_slopes = self._slopes(equations.base)
         self.force = self._force_on(w)
         self._w = w
 
@@ -60,19 +61,19 @@ class Forces:
         local = -equations.loads - equations.term(w)
         if equations.V is not None:
             local += equations.V @ w
-        boundary = self._at_the_boundary(w) - self._of_the_lift
-        return (self._slopes(w) @ local + boundary) / self._units
+        force = self._slopes(equations.values(w)) @ local + self._lift_slopes @ self._times_S(w)
+        return (force + self._at_the_boundary(w) - self._of_the_lift) / self._units
 
     def _at_the_boundary(self, w: Array) -> Array:
         outer = self._outer * w
-        return self._slopes(outer) @ self._times_S(outer)
+        return self._slopes(self._equations.space.with_boundary(outer)) @ self._times_S(outer)
 
-    def _slopes(self, w: Array) -> Array:
-        """The L² projections of ∂w/∂x_k, as rows. With those, ∫ w ∂w/∂x_k vanishes exactly."""
+    def _slopes(self, values: Array) -> Array:
+        """The L² projections of ∂u/∂x_k, as rows. With those, ∫ u ∂u/∂x_k vanishes exactly."""
         space = self._equations.space
         scale = sparse.diags_array(space.mass.diagonal**-0.5)
         M = scale @ space.mass.sparse() @ scale
-        rows = space.slope_moments(space.with_boundary(w)).T
+        rows = space.slope_moments(values).T
         return np.array([scale @ cg(M, scale @ row, rtol=_MASS_TOLERANCE)[0] for row in rows])
 
 

@@ -1,7 +1,7 @@
 """Newton's method with the position of the solution held, by a bordered system.
 
 Far from the boundary, a shift of a soliton or a layer is nearly a null vector of the Jacobian.
-So u is tied to an anchor g by ∫ (u - g) ∂g/∂x_k = 0, which says that no shift brings g nearer to
+So u is tied to an anchor g by ∫ ω (u - g) ∂g/∂x_k = 0, which says that no shift brings g nearer to
 u. The equation gains a multiple of ∂u/∂x_k for each axis, and those take up the force.
 """
 
@@ -10,9 +10,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError
-from fracfem_cli.fem.operators import with_potential
+from fracfem_cli.fem.operators import LocalMatrix, with_potential
 from fracfem_cli.fem.space import Solved
-from fracfem_cli.numerics.arithmetic import Array, negative_part
+from fracfem_cli.numerics.arithmetic import Array, largest, negative_part
 from fracfem_cli.solvers.linear.direct import amplification
 
 from .newton import Root, newton
@@ -21,18 +21,22 @@ from .system import Linearisation, NonlinearSystem
 # J is lowered by this share, so that the block that is solved with is not singular. The solution is
 # the same, and each step still gains three digits.
 _DETUNING = 1e-3
-_ROUGH = 1e-6  # the tolerance of solves that give only the amplification
+_ROUGH = 1e-6  # the tolerance of solves that give only the amplification, or a small correction
+_NO_WELL = 1e-9  # a smaller relative depth is rounding
+_TANGENT_STEPS = 2  # that make up for the detuning
 
 
 class HeldLinearisation(Linearisation):
     reusable = True
 
-    def __init__(self, equations: NonlinearSystem, anchor: Array, w: Array) -> None:
+    def __init__(
+        self, equations: NonlinearSystem, anchor: Array, conditions: Array, w: Array
+    ) -> None:
         super().__init__(equations, equations.jacobian(w) * (1 - _DETUNING))
         space = equations.space
         self._anchor = anchor
         self._pull = negative_part(with_potential(equations.V, self.J).diagonal)
-        self._conditions = space.slope_moments(equations.values(anchor)).T
+        self._conditions = conditions
         pushes = space.slope_moments(equations.values(w)).T
         responses = np.column_stack([self.system.inverse(push) for push in pushes])
         try:
@@ -42,10 +46,14 @@ class HeldLinearisation(Linearisation):
             raise AccuracyError("the position cannot be held") from None
         self._slopes = pushes.T / space.hat_integrals()[:, None]
 
-    @property
-    def tangents(self) -> Array:
-        """The change of w for a unit shift along each axis, as columns."""
-        return -self._moves @ (self._conditions @ self._slopes)
+    def tangents(self, J: LocalMatrix) -> Array:
+        """The change of w for a unit shift along each axis, as columns. J is the true Jacobian."""
+        first = -self._moves @ (self._conditions @ self._slopes)
+        tangents = first
+        for _ in range(_TANGENT_STEPS):
+            defects = [J @ tangent - self.J @ tangent for tangent in tangents.T]
+            tangents = first - np.column_stack([self.response(d, _ROUGH) for d in defects])
+        return tangents
 
     @cached_property
     def _amplification(self) -> float:
@@ -76,7 +84,17 @@ class HeldLinearisation(Linearisation):
 
 def held_root(equations: NonlinearSystem, start: Array, anchor: Array) -> Root:
     """Solve from `start`, at the position of the `anchor`."""
-    return newton(equations, start, partial(HeldLinearisation, equations, anchor))
+    conditions = equations.space.slope_moments(equations.values(anchor)).T
+    conditions = conditions * _core_weights(equations, anchor)
+    return newton(equations, start, partial(HeldLinearisation, equations, anchor, conditions))
+
+
+def _core_weights(equations: NonlinearSystem, anchor: Array) -> Array:
+    """ω, from the depth of the Jacobian's well. Tails that end unevenly would bias the position."""
+    rates = equations.jacobian(anchor).diagonal / equations.space.mass.diagonal
+    if np.ptp(rates) <= _NO_WELL * largest(rates):
+        return np.ones(len(rates))
+    return ((rates.max() - rates) / np.ptp(rates)) ** 2
 
 
 def can_hold(equations: NonlinearSystem, w: Array) -> bool:

@@ -84,9 +84,7 @@ def _judged(
     equations: NonlinearSystem, root: Root, forces: Forces, coarse: NonlinearSystem
 ) -> _Verdict:
     """Solve at the same position on the coarser mesh, and see what changes."""
-    start = coarse.vector(
-        coarse.space.grid.taken_from(equations.space.grid, equations.values(root.w))
-    )
+    start = coarse.taken(equations.space.grid, equations.values(root.w))
     try:
         coarse_root = held_root(coarse, start, start)
     except NewtonError:

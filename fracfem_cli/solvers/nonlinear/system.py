@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.operators import LocalMatrix, with_potential
 from fracfem_cli.fem.space import Solved, Space, TermRule
 from fracfem_cli.numerics.arithmetic import Array
@@ -29,6 +30,10 @@ class NonlinearSystem:
     def vector(self, values: Array) -> Array:
         """The w of a function at all nodes."""
         return (values - self.base)[self.space.grid.inner]
+
+    def taken(self, grid: Grid, values: Array) -> Array:
+        """The w of a function on another grid."""
+        return self.space.interpolated(grid, values) - self.base[self.space.grid.inner]
 
     def term(self, w: Array) -> Array:
         """N(w)."""
