@@ -17,9 +17,9 @@ class View(ABC):
     def mesh_table(self) -> dict[str, Array]:
         """The columns of mesh.csv, as text, exact numbers or those of the grid's arithmetic."""
 
-    def adapted_mesh_table(self) -> dict[str, Array] | None:
-        """The same for a mesh that a tolerance chose, unless its N says all."""
-        return None
+    @abstractmethod
+    def adapted_mesh_table(self) -> dict[str, Array]:
+        """The same for a mesh that a search chose. It has the element lengths `h`."""
 
 
 class CurveView(View):
@@ -63,6 +63,10 @@ class RegionView(View):
     @abstractmethod
     def sections(self, values: Array, through_peak_of: Array) -> Iterator[Section]:
         """The plane itself, or in space three planes through the largest value of a function."""
+
+    @abstractmethod
+    def zoomed(self, sizes: Array) -> "RegionView":
+        """The view whose pictures show only where these values can be seen, if that is little."""
 
     @abstractmethod
     def mesh_lines(self) -> tuple[Array, str]:

@@ -1,6 +1,8 @@
 """Panels of functions and of the mesh in two or three dimensions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from fracfem_cli.fem.views import RegionView, Section
 from fracfem_cli.numerics.arithmetic import Array, largest
@@ -9,6 +11,11 @@ from fracfem_cli.report.panels import Panel
 # A snapshot that stays below this share of the common scale hardly shows on it, so its title gives
 # its size. The share is empirical.
 _FAINT = 0.15
+
+
+def zoomed(view: RegionView, functions: Iterable[Array]) -> RegionView:
+    """Close in on where any of these functions lives."""
+    return view.zoomed(np.max([np.abs(u) / (largest(u) or 1) for u in functions], axis=0))
 
 
 def mesh_panel(view: RegionView) -> Panel:
@@ -34,6 +41,7 @@ def snapshot_panels(view: RegionView, functions: dict[str, Array], scale: str) -
 
     In space, all show the same section, which passes through the last function's largest value.
     """
+    view = zoomed(view, functions.values())
     last = list(functions.values())[-1]
     highest = max(map(largest, functions.values()))
     group = object()

@@ -6,10 +6,16 @@ import numpy as np
 
 from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.fem.views import CurveView
+from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report.decimals import log10
 from fracfem_cli.report.panels import Curve, Panel, profile
 
 GUIDE_COLOUR = 6  # of a line that shows no data, such as a tolerance
+# A window holds what stands out by the first share of a function's range, and on each side the
+# second share of that width. It is used if it magnifies by the last factor.
+_VISIBLE = 0.01
+_WINDOW_MARGIN = 0.25
+_LEAST_ZOOM = 2
 
 
 def outer_curves(view: CurveView, exterior: OuterValues | None, colour: int = 0) -> list[Curve]:
@@ -21,9 +27,30 @@ def outer_curves(view: CurveView, exterior: OuterValues | None, colour: int = 0)
     ]
 
 
-def lengths_panel(h: Sequence[str]) -> Panel:
+def lengths_panel(axes: dict[str, list[str]] | list[str]) -> Panel:
     """Draw the element lengths. They come as cells, since they may be too small for float64."""
-    numbers = 1 + np.arange(len(h))
-    log_lengths = np.array([log10(text) for text in h])
-    curve = profile(numbers, log_lengths)
-    return Panel("element $j$", "$h_j$", [curve], title="element lengths", xlog=False)
+    by_name = axes if isinstance(axes, dict) else {"": axes}
+    curves = [
+        profile(1 + np.arange(len(h)), np.array(list(map(log10, h))), name, colour)
+        for colour, (name, h) in enumerate(by_name.items())
+    ]
+    return Panel("element $j$", "$h_j$", curves, title="element lengths", xlog=False)
+
+
+def window(x: Array, functions: Sequence[Array]) -> slice:
+    """Select the nodes where the functions can be seen, if that is a small part of all.
+
+    A function counts as unseen toward each end for as long as it stays near its value there.
+    """
+    first, last = len(x), 0
+    for u in functions:
+        least = _VISIBLE * np.ptp(u)
+        first = np.flatnonzero(np.abs(u - u[0]) > least).min(initial=first)
+        last = np.flatnonzero(np.abs(u - u[-1]) > least).max(initial=last)
+    if first > last + 1:
+        return slice(None)
+    low, high = x[first - 1], x[last + 1]
+    margin = _WINDOW_MARGIN * (high - low)
+    if not 0 < _LEAST_ZOOM * (high - low + 2 * margin) < x[-1] - x[0]:
+        return slice(None)
+    return slice(x.searchsorted(low - margin), x.searchsorted(high + margin, "right"))

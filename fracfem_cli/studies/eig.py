@@ -9,7 +9,7 @@ import numpy as np
 from fracfem_cli.estimation.answers import Answer
 from fracfem_cli.fem.tasks import EIGENPAIRS
 from fracfem_cli.fem.views import RegionView
-from fracfem_cli.geometries.registry import view_of
+from fracfem_cli.geometries.registry import described_domain, geometry_of, view_of
 from fracfem_cli.inputs import readers
 from fracfem_cli.inputs.settings import (
     MESH_SETTINGS,
@@ -45,6 +45,7 @@ from .accuracy import TOL, AccuracyRecord
 from .default_sizes import starting_mesh
 from .eig_panels import FamilyModes, PanelData, RegionFunctions, panels
 from .eigenvalue_rates import eigenvalue_rate
+from .mesh_file import nodes_in
 
 _USUAL_COUNT = 5
 K = Setting(
@@ -83,6 +84,7 @@ _FIT_COLUMNS = (*FAMILY_COLUMNS, _K_COLUMN, fits.RATE)
 class EigResult(SweepResult):
     functions: str  # CSV without a header: for each node, the domain's variables and then each u_k
     accuracy: AccuracyRecord
+    domain: str  # of the mesh, which may be a cut-off of the case's
 
 
 def defaults(settings: Settings) -> Values:
@@ -118,6 +120,7 @@ def measure(case: Case) -> EigResult:
         "note": " ".join(modes.notes),
         "functions": b"".join(csv_lines(block, digits)).decode(),
         "accuracy": accuracy.record_of(case, answer),
+        "domain": str(answer.mesh.domain),
     }
 
 
@@ -184,19 +187,18 @@ def _family_modes(case: Case, rows: Sequence[Row], result: EigResult) -> FamilyM
     on_region = None
     if case.domain.dimension > 1:
         columns = np.loadtxt(lines, delimiter=",").T[len(case.domain.variables) :]
-        functions = dict(zip(_function_names(case.settings), columns, strict=True))
-        on_region = RegionFunctions(_final_view(case, int(rows[-1]["N"])), functions)
+        functions = dict(zip(_function_names(case.settings), columns, strict=False))
+        on_region = RegionFunctions(_final_view(case, result), functions)
     return FamilyModes(families(rows, ("k",)), lines, on_region, result["accuracy"])
 
 
-def _final_view(case: Case, N: int) -> RegionView:
-    """Rebuild the view of the mesh that `tol` reached by doubling the case's N up to this one.
-
-    A result is plain data, and cannot hold the view itself.
-    """
-    mesh = case.mesh()
-    while mesh.N < N:
-        mesh = mesh.refined()
+def _final_view(case: Case, result: EigResult) -> RegionView:
+    """Rebuild the view of the mesh that a result is on. That is plain data, and cannot hold it."""
+    if "mesh" in result["accuracy"]:
+        domain = described_domain(result["domain"])
+        mesh = geometry_of(domain).product_mesh(domain, nodes_in(result["accuracy"]["mesh"]))
+    else:
+        mesh = case.mesh()
     view = view_of(mesh.grid())
     assert isinstance(view, RegionView)
     return view
@@ -207,7 +209,8 @@ def _functions_text(settings: Settings, all_modes: list[FamilyModes]) -> str:
     lines = [",".join([*_CASE_NAMES, *settings.region.variables, *_function_names(settings)])]
     for modes in all_modes:
         case_cells = ",".join(modes.finest_row[name] for name in _CASE_NAMES)
-        lines += [f"{case_cells},{line}" for line in modes.function_lines]
+        missing = "," * (settings.k - len(modes.rows_by_k))  # there may be fewer bound states
+        lines += [f"{case_cells},{line}{missing}" for line in modes.function_lines]
     return "\n".join(lines) + "\n"
 
 

@@ -17,17 +17,14 @@ from fracfem_cli.report.tables import Row, case_title
 
 from . import accuracy
 from .accuracy import AccuracyRecord
-from .colour_panels import function_panels, mesh_panel
+from .colour_panels import function_panels, mesh_panel, zoomed
+from .curve_panels import window
 
 _MOST_FAMILIES = 3  # in one dimension; in colours, one family fills the page
 _MOST_MODES = 8  # of a family
 _LABEL_DIGITS = 5
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _CLEAR_OF_ROUNDING = 3  # a change is drawn if it is so many times the rounding error
-# A value that is so many times below the largest cannot be told from zero in a picture.
-_VISIBLE_RANGE = 1000
-# The picture shows only the visible part of the functions if that magnifies it by more than this.
-_LEAST_ZOOM = 3
 
 
 class RegionFunctions(NamedTuple):
@@ -68,8 +65,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
             ylabel = r"change in $\lambda_k$ from the last $N$"
             curves = [_changes(rows) for rows in modes]
             yield Panel("$N$", ylabel, curves, paired=family.on_region is None)
-        if outcome.settings.tol:
-            yield from accuracy.panels(family.accuracy, outcome.settings.tol)
+        yield from accuracy.panels(family.accuracy)
 
 
 def _label(row: Row) -> str:
@@ -80,32 +76,23 @@ def _label(row: Row) -> str:
 
 def _colour_panels(on_region: RegionFunctions, labels: list[str]) -> Iterator[Panel]:
     """Draw one section of each function that has a label, and then the mesh."""
-    for label, u in zip(labels, on_region.functions.values(), strict=False):
-        yield next(function_panels(on_region.view, u, label))
-    yield mesh_panel(on_region.view)
+    functions = list(on_region.functions.values())[: len(labels)]
+    view = zoomed(on_region.view, functions)
+    for label, u in zip(labels, functions, strict=True):
+        yield next(function_panels(view, u, label))
+    yield mesh_panel(view)
 
 
 def _profiles_panel(family: FamilyModes, labels: list[str], first_column: int) -> Panel:
     """Draw each function that has a label. They stand in the lines from `first_column` on."""
     columns = range(first_column, first_column + len(labels))
     x, *functions = np.loadtxt(family.function_lines, delimiter=",", usecols=(0, *columns)).T
-    window = _window(x, np.array(functions))
+    shown = window(x, functions)
     curves = [
-        profile(x[window], u[window], label, colour)
+        profile(x[shown], u[shown], label, colour)
         for colour, (u, label) in enumerate(zip(functions, labels, strict=True))
     ]
     return Panel("$x$", "$u_k$", curves, case_title(family.finest_row), xlog=False, ylog=False)
-
-
-def _window(x: Array, functions: Array) -> slice:
-    """Select the nodes where the functions can be seen, if that is a small part of all."""
-    sizes = np.abs(functions).max(axis=0)
-    visible = np.flatnonzero(sizes > sizes.max() / _VISIBLE_RANGE)
-    first = visible[0]
-    last = visible[-1]
-    if _LEAST_ZOOM * (x[last] - x[first]) < x[-1] - x[0]:
-        return slice(first - 1, last + 2)  # with one more node on each side
-    return slice(None)
 
 
 def _changes(rows: list[Row]) -> Curve:

@@ -1,5 +1,9 @@
 """The text of mesh.csv, which `--mesh` reads back."""
 
+import csv
+from collections.abc import Sequence
+from fractions import Fraction
+
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report.decimals import DOUBLE_DIGITS, cell
 
@@ -21,8 +25,19 @@ def mesh_text(cells: MeshCells) -> str:
     return "".join(",".join(line) + "\n" for line in (header, *rows))
 
 
-def lengths_in(text: str) -> list[str]:
-    """Take the element lengths from the text of a mesh in one dimension."""
-    header, _first_node, *rows = text.splitlines()  # no element ends at the first node
-    column = header.split(",").index("h")
-    return [row.split(",")[column] for row in rows]
+def lengths_in(text: str) -> dict[str, list[str]]:
+    """Take the element lengths of each axis from a mesh's text. An only axis has no name."""
+    return _by_axis(text, "h")
+
+
+def nodes_in(text: str) -> list[Sequence[Fraction]]:
+    """Take the nodes of each axis from the text of a chosen mesh in two or three dimensions."""
+    return [list(map(Fraction, cells)) for cells in _by_axis(text, "node").values()]
+
+
+def _by_axis(text: str, column: str) -> dict[str, list[str]]:
+    cells: dict[str, list[str]] = {}
+    for row in csv.DictReader(text.splitlines()):
+        if row[column]:  # no element ends at the first node
+            cells.setdefault(row.get("axis", ""), []).append(row[column])
+    return cells

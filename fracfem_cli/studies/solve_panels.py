@@ -15,8 +15,8 @@ from fracfem_cli.report.tables import Row, case_title, clipped
 
 from . import accuracy
 from .accuracy import AccuracyRecord
-from .colour_panels import function_panels, mesh_panel
-from .curve_panels import outer_curves
+from .colour_panels import function_panels, mesh_panel, zoomed
+from .curve_panels import outer_curves, window
 
 _FORMULA_WIDTH = 20  # characters of f in the title
 
@@ -37,11 +37,11 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
     else:
         assert isinstance(view, CurveView)
         yield from _curve_panels(view, data.solution, data.columns, title)
-    if outcome.settings.tol:
-        yield from accuracy.panels(data.accuracy, outcome.settings.tol)
+    yield from accuracy.panels(data.accuracy)
 
 
 def _colour_panels(view: RegionView, columns: dict[str, Array], title: str) -> Iterator[Panel]:
+    view = zoomed(view, [columns["u"]])
     yield from function_panels(view, columns["u"], title, "$u_h$")
     if "error" in columns:
         yield next(function_panels(view, columns["error"], "error at the nodes"))
@@ -54,15 +54,21 @@ def _curve_panels(
     """Draw u. Then draw how the error, or without an exact solution u, behaves near the ends."""
     x = columns["x"].astype(float)
     u = columns["u"].astype(float)
-    curves = [profile(x, u, "$u_h$"), *outer_curves(view, solution.outer_values)]
+    shown = window(x, [u])
+    curves = [profile(x[shown], u[shown], "$u_h$")]
+    if shown == slice(None):
+        curves += outer_curves(view, solution.outer_values)
+    else:
+        title += ", detail"
     if solution.equation.exact:
         fine_x, exact_u = view.curve(solution.equation.exact, u)
-        curves.append(profile(fine_x, exact_u, "exact $u$", colour=1, line="--"))
+        inside = (x[shown][0] <= fine_x) & (fine_x <= x[shown][-1])
+        curves.append(profile(fine_x[inside], exact_u[inside], "exact $u$", colour=1, line="--"))
     yield Panel("$x$", "$u$", curves, title, xlog=False, ylog=False)
 
     if solution.equation.exact:
         ylabel = "$|u - u_h|$ at the nodes"
-        yield Panel("$x$", ylabel, [profile(x, logs(columns["error"]))], xlog=False)
+        yield Panel("$x$", ylabel, [profile(x[shown], logs(columns["error"][shown]))], xlog=False)
         yield _ends_panel(columns, columns["error"], ylabel)
     elif solution.equation.exterior:
         at_nearer_end = np.where(columns["from_left"] <= columns["from_right"], u[0], u[-1])

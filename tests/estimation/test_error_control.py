@@ -13,7 +13,7 @@ from scipy import optimize, special
 
 import fracfem_cli as ff
 from fracfem_cli.estimation.answers import Answer
-from fracfem_cli.geometries.interval.refinement import adaptivity, indicators, tolerance
+from fracfem_cli.geometries.interval.refinement import indicators, line_zoning, tolerance
 from fracfem_cli.studies import accuracy
 from fracfem_cli.studies.accuracy import supported
 
@@ -135,7 +135,7 @@ def test_a_well_in_a_callable_is_found():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(adaptivity.Zoning, "is_followed_by", lambda zoning, grid: True)
+@pytest.mark.guards(line_zoning.LineZoning, "is_followed_by", lambda zoning, grid: True)
 def test_ripples_that_a_large_mesh_misses():
     u = ff.solve(ff.uniform_mesh(1100), 1, lambda x: 1 + 100 * np.cos(1100 * np.pi * x))
     x, k = np.linspace(-1, 1, 4401), 1100 * np.pi

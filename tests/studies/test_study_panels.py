@@ -5,7 +5,7 @@ import math
 import pytest
 
 from fracfem_cli.report import drawing
-from fracfem_cli.studies import against_n, colour_panels, eig_panels, evolve_panels
+from fracfem_cli.studies import against_n, colour_panels, curve_panels, eig_panels, evolve_panels
 
 
 @pytest.fixture
@@ -41,8 +41,8 @@ def test_a_change_of_an_eigenvalue_that_is_only_rounding_is_not_drawn():
     assert eig_panels._changes(rows).y == pytest.approx([-1, math.nan], nan_ok=True)
 
 
-@pytest.mark.guards(eig_panels, "_LEAST_ZOOM", math.inf)
-@pytest.mark.guards(eig_panels, "_VISIBLE_RANGE", math.inf)
+@pytest.mark.guards(curve_panels, "_LEAST_ZOOM", math.inf)
+@pytest.mark.guards(curve_panels, "_VISIBLE", 0)
 def test_a_narrow_eigenfunction_fills_its_panel(panels_of):
     """It is exp(-x²/2), which is above 1% for |x| < 3, and below 1e-7 for |x| > 6."""
     line = "eig --s 1 --k 1 --potential x^2 --interval=-16,16 --mesh uniform -N 128"

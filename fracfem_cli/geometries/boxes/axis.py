@@ -103,11 +103,16 @@ class Axis:
             element, share = other.locate_stretched(self._lines[0])
         else:
             element, share = other.locate(np.array(self.exact_nodes, dtype=object))
+        return other.evaluation(element, share)
+
+    def evaluation(self, element: Array, share: Array) -> sparse.csr_array:
+        """Build the matrix from all nodes to the points at these shares of these elements."""
         at_a_node = np.abs(share - 0.5) > 0.5 - _SAME_NODE_WITHIN
         share = np.where(at_a_node, share.round(), share)
         rows = np.tile(np.arange(len(share)), 2)
         columns = np.append(element, element + 1)
-        return sparse.csr_array((np.append(1 - share, share), (rows, columns)))
+        shape = (len(share), len(self.x))
+        return sparse.csr_array((np.append(1 - share, share), (rows, columns)), shape)
 
     @property
     def is_stretched(self) -> bool:

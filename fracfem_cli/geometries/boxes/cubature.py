@@ -26,7 +26,6 @@ _GAUSS_ORDERS = ((6, 3e4), (4, 4e5))
 _LOWEST_GAUSS_ORDER = 3
 _SAMPLES_PER_CHUNK = 2**18
 _PROBED_CELLS = 499  # at most about so many give the integrand's typical size
-_SCALES = 64  # the powers of two by which the sides of cells are told apart
 
 # What a cell's error may be (both empirical). Of the error that its element may have, any one cell
 # may take this share, however small it is. Otherwise no cell on a jump would ever pass.
@@ -53,10 +52,6 @@ class Integrals:
         self.sizes = np.zeros(count)  # ∫ |integrand|
         self.errors = np.zeros(count)  # of the cells that meet the tolerance
         self.unresolved = np.zeros(count)  # the errors of the other cells
-        # The extremes of the integrand's mean over a cell. These two are not indexed by element,
-        # but by the scale log2(length of the grid / shortest side of the cell).
-        self.least_means = np.full(_SCALES, np.inf)
-        self.largest_means = np.full(_SCALES, -np.inf)
 
     def add_resolved(self, part: CellIntegrals) -> None:
         self._add(part, self.errors)
@@ -70,12 +65,6 @@ class Integrals:
             np.add.at(self.values[product], elements, part.values[product])
         np.add.at(self.sizes, elements, part.sizes)
         np.add.at(errors, elements, part.errors)
-
-    def record_means(self, means: Array, shortest_sides: Array) -> None:
-        exponents = np.log2(shortest_sides / self._grid.length).astype(int)
-        scales = -exponents.clip(1 - _SCALES, 0)
-        np.minimum.at(self.least_means, scales, means)
-        np.maximum.at(self.largest_means, scales, means)
 
 
 def integrate(
@@ -100,10 +89,8 @@ def integrate(
     while cells.size:
         for chunk in slices(cells.size, _SAMPLES_PER_CHUNK // rule.samples_per_cell):
             part = rule.apply(cells.select(chunk))
-            sides = part.cells.sides(grid.lengths)
-            resolved = criterion.is_met(part, sides.prod(axis=0))
+            resolved = criterion.is_met(part, part.cells.sides(grid.lengths).prod(axis=0))
             total.add_resolved(part.select(resolved))
-            total.record_means(part.means, sides.min(axis=0))
             waiting.append(part.select(~resolved))
         samples_left -= rule.samples_per_cell * cells.size
 

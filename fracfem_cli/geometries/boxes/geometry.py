@@ -22,12 +22,13 @@ from fracfem_cli.problem.user_function import UserFunction
 from .box_field import BoxConstant, BoxField
 from .data_fields import BoxFunction, nodal_field
 from .domain import Boxes
-from .estimates import difference, estimate
 from .formula_field import BoxFormula
 from .grids import TensorMesh
 from .loads import SparsePotential, box_load_vector, box_weighted_mass
 from .public import BoxMesh
-from .refinement import within
+from .refinement.estimates import estimate
+from .refinement.levels import difference
+from .refinement.tolerance import within
 from .space import BoxSpace
 from .view import BoxView
 

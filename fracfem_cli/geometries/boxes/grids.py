@@ -166,8 +166,7 @@ class TensorMesh(AnyMesh):
 
     @cached_property
     def _grid(self) -> "BoxGrid":
-        log2_extent = max(abs(log2(float(cuts[-1] - cuts[0]))) for cuts in self.domain.cuts)
-        if _HIGHEST_POWER * (log2_extent - self.log2_smallest) > RANGE_BITS:
+        if self.log2_smallest < _log2_least_share(self.domain):
             raise AccuracyError(
                 f"the shortest element, about 1e{self.log2_smallest * math.log10(2):.0f} of the "
                 "domain, takes the matrix out of the range of float64",
@@ -254,6 +253,18 @@ class BoxGrid(Grid):
     def taken_from(self, other: "BoxGrid", values: Array) -> Array:
         """Evaluate a function on another mesh of the domain at this one's nodes."""
         return along(self.interpolations(other), values.reshape(other.shape)).ravel()
+
+
+def _log2_least_share(domain: Boxes) -> float:
+    """log2 of the least share of the longest axis that float64 allows an element."""
+    log2_extent = max(abs(log2(float(cuts[-1] - cuts[0]))) for cuts in domain.cuts)
+    return log2_extent - RANGE_BITS / _HIGHEST_POWER
+
+
+def shortest_element(domain: Boxes) -> float:
+    """The length of an element that a mesh may safely have."""
+    longest = max(float(cuts[-1] - cuts[0]) for cuts in domain.cuts)
+    return 2 * longest * 2 ** _log2_least_share(domain)
 
 
 def _listed(line: Partition) -> Partition:

@@ -1,7 +1,6 @@
 """The load vector and the matrix of a potential on a tensor mesh, each checked where it is made."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -22,9 +21,6 @@ from .grids import BoxGrid
 _NOTED_ABOVE = 1e-10  # the accuracy that docs/boxes.md promises
 _REFUSED_ABOVE = 0.05  # hardly one digit is left (empirical)
 _ROUNDING = 8 * EPS  # of a sum over cells, relative to its size (empirical)
-# A spike shapes u if its height times its width^2s exceeds this (empirical). That product
-# compares V with (-Δ)^s on the spike's own scale.
-_STRONG_SPIKE = 0.05
 _TINY = 1e-300
 
 
@@ -33,7 +29,6 @@ class SparsePotential(Sparse):
     errors: Array  # estimates for the diagonal
     note: str = ""
     unresolved: Array | None = None  # further errors, which are reported and not refused
-    has_spikes: bool = False  # whether it has a feature that the mesh is far too coarse for
 
 
 def box_load_vector(f: BoxField, grid: BoxGrid) -> Loads:
@@ -53,8 +48,8 @@ def box_load_vector(f: BoxField, grid: BoxGrid) -> Loads:
     )
 
 
-def box_weighted_mass(V: BoxField, grid: BoxGrid, s: Fraction | None = None) -> SparsePotential:
-    """Assemble ∫ V φ_j φ_k, checked as loads are. Given s, also look for spikes of V."""
+def box_weighted_mass(V: BoxField, grid: BoxGrid) -> SparsePotential:
+    """Assemble ∫ V φ_j φ_k, checked as loads are."""
     if V.constant is not None:
         M = tensor_mass(grid)
         return SparsePotential(M.matrix * V.constant, np.zeros(len(M.diagonal)))
@@ -65,7 +60,6 @@ def box_weighted_mass(V: BoxField, grid: BoxGrid, s: Fraction | None = None) -> 
         errors=_errors(integrals, V, grid),
         note=note,
         unresolved=shared_among_corners(grid, integrals.unresolved) if note else None,
-        has_spikes=s is not None and _has_spikes(integrals, grid, s),
     )
 
 
@@ -136,20 +130,3 @@ def _note_or_refuse(integrals: Integrals, grid: BoxGrid, name: str) -> str:
         f"{name} jumps or varies fast inside elements, as near ({place}), and its integrals may be "
         f"off by {share:.0e} of their size."
     )
-
-
-def _has_spikes(integrals: Integrals, grid: BoxGrid, s: Fraction) -> bool:
-    """Tell whether V has a strong well or wall that the elements' means hardly show.
-
-    It is strong if it can shape u on its own scale.
-    """
-    over_elements = integrals.values
-    for _ in grid.axes:  # left² + 2 left right + right² = 1
-        over_elements = np.tensordot([1, 2, 1], over_elements, 1)
-    means = (over_elements / grid.element_volumes())[grid.elements.ravel()]
-    # For each scale of cells, how far their means reach beyond those of the elements.
-    heights = np.maximum(means.min() - integrals.least_means, integrals.largest_means - means.max())
-    widths = grid.length / 2.0 ** np.arange(len(heights))
-    hidden = heights > np.ptp(means)
-    strong = heights * widths ** float(2 * s) > _STRONG_SPIKE
-    return bool((hidden & strong).any())

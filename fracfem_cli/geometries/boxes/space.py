@@ -169,7 +169,7 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
         return box_load_vector(f, self.grid)
 
     def _integrate_potential(self, V: BoxField) -> SparsePotential:
-        return box_weighted_mass(V, self.grid, self.s)
+        return box_weighted_mass(V, self.grid)
 
     def influence(self, loads: Array) -> float:
         return largest(self._plain_inverse(loads)) if loads.any() else 0.0

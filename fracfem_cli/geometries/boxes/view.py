@@ -6,23 +6,33 @@ from itertools import pairwise
 import numpy as np
 
 from fracfem_cli.fem.views import CellList, RegionView, Section
+from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.numerics.arithmetic import Array
 
 from .grids import BoxGrid
 
 # Along a piece of an axis, so many values are drawn, and so many lines of the mesh.
-_MOST_SAMPLES = 128
+_MOST_SAMPLES = 256
 _MOST_LINES = 32
 _PLANES = {2: [(0, 1)], 3: [(0, 1), (0, 2), (1, 2)]}
 _FACE = [(0, 0), (1, 0), (1, 1), (0, 1)]  # VTK's order of the corners
 _SOLID = [(*xy, z) for z in (0, 1) for xy in _FACE]
 _CELLS = {2: ("quad", np.array(_FACE)), 3: ("hexahedron", np.array(_SOLID))}
+# A window holds the values above the first share of the largest, and is so many times as wide as
+# they need. It is used if it magnifies them by the last factor.
+_VISIBLE = 0.02
+_WINDOW_MARGIN = 1.5
+_LEAST_ZOOM = 2.5
 _AS_LARGE = 1 - 1e-6  # of symmetric peaks the first is taken, whichever rounding favours
 
 
 class BoxView(RegionView):
-    def __init__(self, grid: BoxGrid) -> None:
+    """Its pictures show the `window`, as [axis, low or high], or else all of the domain."""
+
+    def __init__(self, grid: BoxGrid, window: Array | None = None) -> None:
         self._grid = grid
+        self._whole = np.array([axis.x[[0, -1]] for axis in grid.axes])
+        self._window = self._whole if window is None else window
         self._domain = grid.mesh.domain
         self._at_cuts = [grid.mesh.nodes_at_cuts(axis) for axis in range(len(grid.axes))]
 
@@ -30,6 +40,28 @@ class BoxView(RegionView):
         """The node of each row of the matrix."""
         numbers = [str(j + 1) for j in range(self._grid.mesh.unknowns)]
         return {"j": np.array(numbers, dtype=object), **self._grid.coordinates(self._grid.inner)}
+
+    def adapted_mesh_table(self) -> dict[str, Array]:
+        """A row for each node of each axis, with the element that ends there. Nodes are exact."""
+        rows = [
+            (name, str(j), as_text(node), h)
+            for name, axis in zip(self._domain.coordinates, self._grid.axes, strict=True)
+            for j, (node, h) in enumerate(zip(axis.exact_nodes, ["", *axis.h], strict=True))
+        ]
+        return dict(zip(("axis", "j", "node", "h"), np.array(rows, dtype=object).T, strict=True))
+
+    def zoomed(self, sizes: Array) -> "BoxView":
+        """The window has like sides, as far as the domain allows."""
+        visible = sizes > _VISIBLE * sizes.max()
+        if not visible.any():
+            return self
+        places = np.array([x[visible] for x in self._grid.positions.values()])
+        low, high = places.min(axis=1), places.max(axis=1)
+        reach = _WINDOW_MARGIN * (high - low).max() / 2
+        window = np.clip(((low + high) / 2)[:, None] + [-reach, reach], *self._whole.T[:, :, None])
+        if not reach or (np.diff(self._whole) < _LEAST_ZOOM * np.diff(window)).all():
+            return self
+        return BoxView(self._grid, window)
 
     def cells(self) -> CellList:
         grid = self._grid
@@ -51,7 +83,11 @@ class BoxView(RegionView):
         title = "mesh" if self._domain.dimension == 2 else "mesh, seen along z"
         N = self._grid.mesh.N
         if N > _MOST_LINES:
-            title += f"; {_MOST_LINES} of {N} elements a piece"
+            title += (
+                f"; {_MOST_LINES} of {N} elements a piece"
+                if self._grid.mesh.pattern
+                else "; some of its lines"
+            )
         shadow = np.atleast_3d(self._domain.blocks).max(axis=2)
 
         def some_nodes(block: Array, across: int) -> Array:
@@ -72,13 +108,13 @@ class BoxView(RegionView):
         grid = self._grid
         names = self._domain.coordinates
         blocks = self._domain.blocks
-        place = ""
+        places = [] if self._window is self._whole else ["detail"]
         for normal in set(range(self._domain.dimension)) - set(axes):
             values = values.take(node[normal], normal)
             blocks = blocks.take(
                 self._at_cuts[normal].searchsorted(node[normal], "right") - 1, normal
             )
-            place = f"{names[normal]} = {grid.axes[normal].x[node[normal]]:.3g}"
+            places.append(f"{names[normal]} = {grid.axes[normal].x[node[normal]]:.3g}")
         first, second = axes
         rows = self._drawn_nodes(first)
         columns = self._drawn_nodes(second)
@@ -88,12 +124,18 @@ class BoxView(RegionView):
             y=grid.axes[second].x[columns],
             values=values[np.ix_(rows, columns)],
             outline=self._outline(axes, blocks),
-            place=place,
+            place=", ".join(places),
         )
 
     def _drawn_nodes(self, axis: int) -> Array:
-        pieces = [a + _evenly(b - a, _MOST_SAMPLES) for a, b in pairwise(self._at_cuts[axis])]
-        return np.unique(np.concatenate(pieces))
+        """They reach just beyond the window."""
+        x = self._grid.axes[axis].x
+        first = x.searchsorted(self._window[axis, 0]) - 1
+        last = x.searchsorted(self._window[axis, 1], "right")
+        ends = np.clip(self._at_cuts[axis], first, last)
+        return np.unique(
+            np.concatenate([a + _evenly(b - a, _MOST_SAMPLES) for a, b in pairwise(ends)])
+        )
 
     def _outline(self, axes: tuple[int, int], blocks: Array) -> Array:
         padded = np.pad(blocks, 1)
@@ -119,7 +161,7 @@ class BoxView(RegionView):
             )
             segments += [[(at, y[0]), (at, y[-1])] for at in x[nodes_of(block, 0)]]
             segments += [[(x[0], at), (x[-1], at)] for at in y[nodes_of(block, 1)]]
-        return np.array(segments)
+        return np.clip(segments, *self._window[list(axes)].T)
 
 
 def _evenly(count: int, most: int) -> Array:

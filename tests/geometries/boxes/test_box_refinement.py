@@ -10,8 +10,8 @@ import fracfem_cli as ff
 from fracfem_cli.errors import NewtonError
 from fracfem_cli.estimation import refinement, waves
 from fracfem_cli.estimation.goals import EigenvalueGoal, SolutionGoal
-from fracfem_cli.geometries.boxes import estimates
-from fracfem_cli.geometries.boxes import refinement as doubling
+from fracfem_cli.geometries.boxes.refinement import estimates
+from fracfem_cli.geometries.interval.refinement import indicators
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error is (about|as large)")
 
@@ -31,15 +31,13 @@ def error_of(u, truth):
     return np.abs(u(X, Y) - truth).max()
 
 
-@pytest.mark.guards(estimates, "deserves_a_finer_reference", lambda goal, mesh: False)
 def test_ripples_that_all_coarser_meshes_miss_are_in_the_estimate():
     u = ff.solve(square(8), 1, RIPPLED_LOAD)
     assert 0.5 <= u.error_estimate / error_of(u, RIPPLED_SOLUTION) <= 5
 
 
 @pytest.mark.slow
-@pytest.mark.guards(doubling, "deserves_a_finer_reference", lambda goal, mesh: False)
-def test_a_tolerance_is_confirmed_on_a_finer_mesh():
+def test_a_tolerance_counts_ripples_that_the_start_misses():
     u = ff.solve(square(8), 1, RIPPLED_LOAD, tol=0.2)
     assert error_of(u, RIPPLED_SOLUTION) <= 0.2 * RIPPLED_SOLUTION.max()
 
@@ -52,8 +50,8 @@ def test_a_long_element_among_many_short_ones_is_in_the_estimate():
     assert 0.5 <= u.error_estimate / error_of(u, (1 - X**2) * (1 - Y**2) / 2) <= 5
 
 
-@pytest.mark.guards(estimates, "_limit_errors", lambda goal, nested, errors: errors)
-@pytest.mark.guards(estimates, "_limit_errors", lambda goal, nested, errors: 0 * errors)
+@pytest.mark.guards(estimates, "_limit_errors", lambda goal, nested, errors, plain: errors)
+@pytest.mark.guards(estimates, "_limit_errors", lambda goal, nested, errors, plain: 0 * errors)
 def test_an_extrapolated_eigenvalue_has_an_estimate_of_its_own():
     """It decides how many digits of the limit are shown."""
     _, [mode] = ff.eigenpairs(square(64), 1, 1)
@@ -71,14 +69,6 @@ def test_a_nonlinear_problem_that_the_first_mesh_of_a_square_cannot_solve():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(doubling._Doubling, "least_progress", 0.2)
-def test_an_error_that_falls_slowly_still_meets_its_tolerance():
-    """On a uniform mesh it falls like N^-s, here by 15% with each doubling."""
-    u = ff.solve(square(2), 0.15, tol=0.57)
-    assert u.error_estimate <= 0.57 * u.values.max()
-
-
-@pytest.mark.slow
 @pytest.mark.guards(waves, "_PHASE", math.inf)
 def test_waves_that_no_cheap_mesh_follows_are_named():
     u = ff.solve(square(8), 1, "1 - x^2", potential=-1000)
@@ -87,14 +77,13 @@ def test_waves_that_no_cheap_mesh_follows_are_named():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(estimates, "_CHEAP_IF_UNSETTLED", 0)
 def test_waves_that_a_finer_reference_follows_leave_an_estimate():
     u = ff.solve(square(8), 1, "cos(pi*x/2)*cos(pi*y/2)", potential=-117)
     truth = np.cos(np.pi * X / 2) * np.cos(np.pi * Y / 2) / (np.pi**2 / 2 - 117)
     assert 0.5 <= u.error_estimate / error_of(u, truth) <= 5
 
 
-@pytest.mark.guards(estimates, "_SETTLED_CONTRACTION", 1)
+@pytest.mark.guards(indicators, "_falls_on", lambda goal, nested: False)
 def test_an_eigenvalue_that_falls_without_end_has_no_estimate(monkeypatch):
     """The fall is staged, since the cubature of a potential that causes one takes many seconds."""
     level_of = EigenvalueGoal.level
@@ -109,18 +98,16 @@ def test_an_eigenvalue_that_falls_without_end_has_no_estimate(monkeypatch):
         assert mode.error_estimate == np.inf
 
 
-@pytest.mark.guards(doubling._Doubling, "_out_of_reach", lambda refiner, step: None)
 @pytest.mark.parametrize(("tol", "words"), [(1e-9, "it would take"), (1e-30, "rounding hides")])
 def test_a_tolerance_out_of_reach_gets_only_cheap_meshes(monkeypatch, tol, words):
-    monkeypatch.setattr(doubling, "_WORTHWHILE", 16**2)
-    sizes_solved(monkeypatch, most=16)
+    monkeypatch.setattr(estimates, "_MODEST_FOR_A_SOLUTION", 32**2)
+    sizes_solved(monkeypatch, most=48)
     with pytest.raises(ff.AccuracyError, match=words):
         ff.solve(square(8), 1, tol=tol)
 
 
 @pytest.mark.slow
-@pytest.mark.guards(doubling._Doubling, "patience", 100)
-def test_doubling_ends_if_no_estimate_settles(monkeypatch):
+def test_a_search_ends_if_no_estimate_settles(monkeypatch):
     sizes_solved(monkeypatch, most=32)
     with pytest.raises(ff.AccuracyError, match="waves that are too short"):
         ff.solve(square(2), 1, potential=-1e6, tol=0.1)
@@ -143,8 +130,10 @@ def test_a_solution_that_finer_meshes_of_a_square_lack_has_no_estimate(monkeypat
 
 @pytest.mark.slow
 @pytest.mark.guards(waves, "_LEAST_ANGLE", 0)
-def test_slow_convergence_is_not_blamed_on_a_potential_too_weak_for_waves():
+def test_slow_convergence_is_not_blamed_on_a_potential_too_weak_for_waves(monkeypatch):
     """Near s = 3/2 nothing converges visibly, whatever the potential."""
+    monkeypatch.setattr(estimates, "_MODEST_FOR_A_SOLUTION", 32**2)
     u = ff.solve(square(8), 1.499, potential=-0.1)
-    with pytest.warns(RuntimeWarning, match="do not fall"):
-        assert u.error_estimate == np.inf
+    with pytest.warns(RuntimeWarning, match="uncertain|unknown") as caught:
+        _ = u.error_estimate
+    assert "waves" not in str(caught[0].message)

@@ -10,8 +10,6 @@ import pytest
 from scipy import linalg
 
 import fracfem_cli as ff
-from fracfem_cli.geometries.boxes import estimates, fine_structure
-from fracfem_cli.geometries.boxes import loads as box_loads
 from fracfem_cli.geometries.boxes.formula_field import BoxFormula
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error is (about|as large)")
@@ -140,27 +138,6 @@ def test_separate_parts_feel_each_other():
     assert u(0.5, 0.5) > 50 * u(2.5, 0.5) > 0 == u(1.5, 0.5) == u(9, 9)
 
 
-@pytest.mark.slow
-@pytest.mark.guards(box_loads, "_has_spikes", lambda *_: False)
-@pytest.mark.guards(estimates, "_has_spikes", lambda goal, level: False)
-def test_a_narrow_well_is_flagged():
-    V = "-1e6*exp(-1e10*((x - 0.3)^2 + y^2))"
-    _, [mode] = ff.eigenpairs(mesh_of("square", 32, 4), 0.5, 1, potential=V)
-    with pytest.warns(RuntimeWarning, match="far narrower"):
-        assert mode.error_estimate == np.inf
-
-
-@pytest.mark.slow
-@pytest.mark.guards(fine_structure, "_IGNORED_SHARE", 1)
-@pytest.mark.filterwarnings("ignore:the (error estimate is itself|potential jumps)")
-@pytest.mark.parametrize(("V", "truth"), [("1e6*(x > 0.2)", 9.3099), ("300*cos(150*x)", 2.9347)])
-@pytest.mark.guards(estimates, "_with_fine_structure", lambda goal, level, estimate: estimate)
-def test_walls_and_ripples_inside_elements_are_in_the_estimate(V, truth):
-    """By separation of variables: `PYTHONPATH=tests/truth python -m remake spectra`."""
-    [value], [mode] = ff.eigenpairs(mesh_of("square", 32, 2), 1, 1, potential=V)
-    assert 0.5 <= mode.error_estimate / (value - truth) <= 5
-
-
 def test_one_long_element_is_in_the_estimate():
     line = ff.mesh_from_nodes([*np.linspace(0, 0.1, 24), 1])
     u = ff.solve(ff.box_mesh("square", line), 1, "cos(pi*x/2)*cos(pi*y/2)*pi^2/2")
@@ -199,15 +176,17 @@ def test_a_sweep_in_three_dimensions_resumes(fracfem):
 
 
 @pytest.mark.slow
-def test_a_tolerance_raises_n(fracfem):
+def test_a_tolerance_chooses_the_mesh_and_writes_it(fracfem):
     """λ₁ is a limit under refinement: `PYTHONPATH=tests/truth python -m remake limits`.
 
-    That gives its last digit to within one. N is a regression value: the package's own choice,
-    which `fracfem` prints for the line below.
+    That gives its last digit to within one.
     """
     run = fracfem("eig --domain square --s 0.5 --k 1 --tol 3e-5", plot=True)
     assert run.column("eigenvalues", "eigenvalue") == pytest.approx([1.8343083], rel=3e-5)
-    assert run.column("eigenvalues", "N") == [64]
+    stored = meshio.read(run.out / "eigenfunctions.vtu")
+    assert stored.points[:, 0].tolist() == run.column("eigenfunctions", "x")
+    nodes = [float(row["node"]) for row in run.table("mesh") if row["axis"] == "y"]
+    assert nodes == pytest.approx(run.column("eigenfunctions", "y")[: len(nodes)])
     assert "would take" in fracfem("solve --domain square --s 0.9 --tol 1e-10", 1).text
 
 

@@ -214,6 +214,12 @@ def _located(field: LineField, interval: Ends, point: _Extent, accuracy: Fractio
         point = inside[0]
 
 
+def simplest_near(x: float, uncertainty: float) -> Fraction:
+    """Return the simple fraction that a located point is, or else the decimal that it prints as."""
+    simple = _simple_fraction_in(_Extent(Fraction(x), Fraction(uncertainty)))
+    return Fraction(repr(x)) if simple is None else simple
+
+
 def _simple_fraction_in(extent: _Extent) -> Fraction | None:
     """Return a fraction within a width of the middle, if it is too simple to be there by chance."""
     if _COINCIDENCE * extent.width >= 1:

@@ -20,7 +20,7 @@ from fracfem_cli.numerics.arithmetic import Array, running_sum
 from .partition import LineGrid, Partition, from_nodes
 
 _MULTIPLE = 4  # a zone's elements are a multiple of this, so that it can be coarsened twice
-_FEWEST = 8  # it has at least this many, so that it then keeps two
+_EVEN = 8  # so many of the first are evenly spaced, of which the coarsest nested mesh keeps two
 _COUNT_ROUNDING = 1e-6  # a count that exceeds a multiple by rounding alone is not raised
 _GENTLE_RATIO = 2.2  # the most between neighbouring elements; above 2, so that halving reaches it
 _MOST_HALVINGS = 200  # the rounds of halving that are spent on reaching it
@@ -31,6 +31,14 @@ class Density(NamedTuple):
 
     distances: Array
     counts: Array | float
+
+
+class Shape(NamedTuple):
+    """How the elements of a zone are laid out."""
+
+    power: float  # nodes are placed in the coordinate y = (distance/reach)^power
+    fewest: int = _EVEN
+    even_start: bool = True  # whether the first ones follow the power exactly
 
 
 class Zone(NamedTuple):
@@ -55,17 +63,26 @@ class Zone(NamedTuple):
         first_distance = float(direction * (grid.exact_node(int(nodes[0])) - self.origin))
         return nodes, running_sum(np.append(first_distance, h))
 
-    def divided(self, densities: Sequence[Density], power: float) -> Array:
-        """Return the distances of nodes that are at least as dense as each of these densities.
+    def density_of(self, x: Array, counts: Array) -> Density:
+        """Return the part in this zone of so many elements between each two rising coordinates."""
+        distances = x - float(self.origin)
+        if self.edge < self.origin:
+            distances, counts = -distances[::-1], counts[::-1]
+        inside = np.unique(np.clip([0, *distances, self.reach], 0, self.reach))
+        return Density(
+            inside, np.diff(np.interp(inside, distances, np.append(0, np.cumsum(counts))))
+        )
 
-        The nodes are placed in the coordinate y = (distance/reach)^power.
-        """
+    def divided(self, densities: Sequence[Density], shape: Shape) -> Array:
+        """Return the distances of nodes that are at least as dense as each of these densities."""
+        power = shape.power
         in_y = [
             Density(np.clip(density.distances / self.reach, 0, 1) ** power, density.counts)
             for density in densities
         ]
-        y = _without_abrupt_changes(_equidistributed(in_y))
-        y = _equidistributed([Density(y, 1), _even_start(y)])
+        y = _without_abrupt_changes(_equidistributed(in_y, shape.fewest))
+        start = [_even_start(y)] if shape.even_start else []
+        y = _equidistributed([Density(y, 1), *start], shape.fewest)
         return self.reach * y ** (1 / power)
 
 
@@ -78,14 +95,16 @@ def zones_between(breakpoints: Sequence[Fraction]) -> list[Zone]:
     return zones
 
 
-def divided(zones: Sequence[Zone], densities: list[list[Density]], powers: Array) -> list[Array]:
+def divided(
+    zones: Sequence[Zone], densities: list[list[Density]], shapes: Sequence[Shape]
+) -> list[Array]:
     """Return the distances of each zone's nodes, with like elements where two zones meet."""
-    requests = list(zip(zones, densities, powers, strict=True))
-    separately = [zone.divided(wanted, power) for zone, wanted, power in requests]
+    requests = list(zip(zones, densities, shapes, strict=True))
+    separately = [zone.divided(wanted, shape) for zone, wanted, shape in requests]
     distances = []
-    for (zone, wanted, power), h in zip(requests, _longest_at_edges(separately), strict=True):
+    for (zone, wanted, shape), h in zip(requests, _longest_at_edges(separately), strict=True):
         at_the_edge = Density(zone.reach - np.array([h, 0]), 1)
-        distances.append(zone.divided([*wanted, at_the_edge], power))
+        distances.append(zone.divided([*wanted, at_the_edge], shape))
     return distances
 
 
@@ -96,7 +115,7 @@ def _longest_at_edges(distances: Sequence[Array]) -> Array:
     return _GENTLE_RATIO * shorter_of_pair.repeat(2)
 
 
-def _equidistributed(densities: Sequence[Density]) -> Array:
+def _equidistributed(densities: Sequence[Density], fewest: int) -> Array:
     """Return nodes from 0 to 1, with the same share of the largest density between any two."""
     steps = [np.minimum(density.distances, 1) for density in densities]
     y = np.unique(np.concatenate([[0, 1], *steps]))
@@ -107,7 +126,7 @@ def _equidistributed(densities: Sequence[Density]) -> Array:
         counts = np.maximum(counts, np.diff(np.interp(y, density.distances, asked_up_to)))
     counts_up_to = np.append(0, np.cumsum(counts))
     total = counts_up_to[-1]
-    n = max(_FEWEST, _MULTIPLE * math.ceil(total / _MULTIPLE - _COUNT_ROUNDING))
+    n = max(fewest, _MULTIPLE * math.ceil(total / _MULTIPLE - _COUNT_ROUNDING))
     return np.interp(np.linspace(0, total, n + 1), counts_up_to, y)
 
 
@@ -129,8 +148,8 @@ def _even_start(y: Array) -> Density:
 
     They then follow the power exactly, and so the coarser nested meshes have the same shape.
     """
-    shortest = np.diff(y[: _FEWEST + 1]).min()
-    return Density(np.array([0, _FEWEST * shortest]), _FEWEST)
+    first = np.diff(y[: _EVEN + 1])
+    return Density(np.array([0, len(first) * first.min()]), len(first))
 
 
 def assembled(zones: Sequence[Zone], distances: Iterable[Array]) -> Partition:

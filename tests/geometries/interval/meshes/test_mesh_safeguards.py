@@ -9,7 +9,7 @@ import pytest
 import fracfem_cli as ff
 from fracfem_cli.geometries.interval.meshes import partition, points, zones
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid, from_nodes
-from fracfem_cli.geometries.interval.meshes.zones import Density, Zone
+from fracfem_cli.geometries.interval.meshes.zones import Density, Shape, Zone
 from fracfem_cli.geometries.interval.refinement.levels import steep_elements
 
 UNIT_ZONE = Zone(F(0), F(1))
@@ -51,14 +51,14 @@ def test_a_float_next_to_an_end_point_is_placed_by_its_distance():
 def test_elements_grow_gradually_away_from_a_dense_part():
     dense = Density(np.array([0.5, 0.5001]), 20)
     even = Density(np.array([0.0, 1.0]), 64)
-    h = np.diff(UNIT_ZONE.divided([dense, even], 1))
+    h = np.diff(UNIT_ZONE.divided([dense, even], Shape(1)))
     assert np.abs(np.diff(np.log(h))).max() < np.log(10)  # the densities differ by a factor of 3000
 
 
 @pytest.mark.guards(zones, "_even_start", lambda y: Density(y, 1))
 def test_the_first_elements_of_a_zone_follow_the_power():
     growing = Density(np.append(0, 1.5 ** np.arange(-15.0, 1)), 1)
-    distances = UNIT_ZONE.divided([growing], 1 / 2)
+    distances = UNIT_ZONE.divided([growing], Shape(1 / 2))
     assert distances[:5] / distances[1] == pytest.approx(np.arange(5) ** 2)
 
 
@@ -66,6 +66,6 @@ def test_the_first_elements_of_a_zone_follow_the_power():
 def test_a_coarse_zone_meets_a_fine_one_with_like_elements():
     pair = zones.zones_between([F(0), F(2)])
     densities = [[Density(np.array([0.0, 1.0]), count)] for count in (8, 800)]
-    coarse, fine = zones.divided(pair, densities, np.ones(2))
+    coarse, fine = zones.divided(pair, densities, [Shape(1)] * 2)
     at_the_edge = np.array([coarse[-1] - coarse[-2], fine[-1] - fine[-2]])
     assert not steep_elements(at_the_edge).any()

@@ -12,7 +12,14 @@ from solved_meshes import sizes_solved
 import fracfem_cli as ff
 from fracfem_cli.estimation import refinement, waves
 from fracfem_cli.estimation.goals import EigenvalueGoal, SolutionGoal
-from fracfem_cli.geometries.interval.refinement import adaptivity, indicators, tolerance
+from fracfem_cli.geometries.interval.refinement import (
+    adaptivity,
+    axis_plans,
+    indicators,
+    line_zoning,
+    pairs,
+    tolerance,
+)
 
 START = ff.uniform_mesh(4)
 X = np.linspace(-1, 1, 20001)
@@ -30,7 +37,7 @@ def lowest_by_differences(V):
     return linalg.eigvalsh_tridiagonal(diagonal, beside, select="i", select_range=(0, 0))[0]
 
 
-@pytest.mark.guards(indicators, "_hidden_wells", lambda goal, level: np.empty(0, dtype=int))
+@pytest.mark.guards(line_zoning, "_hidden_wells", lambda goal, level: np.empty(0, dtype=int))
 @pytest.mark.guards(indicators, "_IN_A_WELL", 0)
 def test_a_second_narrow_well_holds_the_lowest_eigenvalue():
     """Coarse meshes see a lower state in the wide well at -1/2 than in the narrow one at 1/2."""
@@ -62,7 +69,7 @@ def test_a_resonance_that_the_load_hardly_excites():
 
 @pytest.mark.slow
 @pytest.mark.guards(refinement, "_NEWTON_RETRIES", 0)
-@pytest.mark.guards(adaptivity, "_RETRY_GROWTH", 1)
+@pytest.mark.guards(adaptivity, "_RETRY_GROWTH", {1: 1})
 def test_a_nonlinear_problem_that_coarse_meshes_cannot_solve():
     """It lies beyond a fold if the mesh's first eigenvalue is too high by 0.03 to 0.57."""
     f = "(pi^2/4 + 0.3)*u + u^2 + 0.03*cos(pi*x/2) - 0.01*cos(pi*x/2)^2"
@@ -78,9 +85,9 @@ def test_newtons_method_goes_on_from_the_last_mesh():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(indicators, "_cusp_error", lambda nested, node, contraction: 0)
+@pytest.mark.guards(pairs, "_cusp_error", lambda fine, middle, node, contraction: 0)
 @pytest.mark.guards(indicators, "_raised_at", lambda tips, measures: measures)
-@pytest.mark.guards(adaptivity, "_POWER_STEP", 1)
+@pytest.mark.guards(axis_plans, "_POWER_STEP", 1)
 def test_a_sharp_cusp_beside_larger_smooth_errors():
     """Near 0, u falls off like |x|^0.02, which changes little from one mesh to the next."""
 
@@ -91,7 +98,7 @@ def test_a_sharp_cusp_beside_larger_smooth_errors():
     assert u(0) == pytest.approx(green.solution(0.16, load, ["0"], Fraction(0)), rel=0.09)
 
 
-@pytest.mark.guards(adaptivity, "_PER_PANEL", 1e-9)
+@pytest.mark.guards(line_zoning, "_PER_PANEL", 1e-9)
 def test_ripples_in_the_load_are_resolved_from_the_first_mesh_on():
     k = 64 * np.pi
     u = ff.solve(START, 1, "1 + 1e3*sin(64*pi*x)", tol=1e-2)
@@ -99,7 +106,7 @@ def test_ripples_in_the_load_are_resolved_from_the_first_mesh_on():
 
 
 @pytest.mark.guards(indicators, "_NEIGHBOURLY", 0)
-@pytest.mark.guards(adaptivity, "_GROWTH", 1e30)
+@pytest.mark.guards(adaptivity, "_GROWTH", {1: 1e30})
 def test_a_solution_with_inflections_gets_not_many_more_elements_than_it_needs():
     """An element has the error h² |u''|/8. The margin and the reserve alone add a third to N."""
     truth = (np.sin(7 * X) - X * np.sin(7)) / 49

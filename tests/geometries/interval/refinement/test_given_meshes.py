@@ -7,7 +7,13 @@ import pytest
 from solved_meshes import sizes_solved
 
 import fracfem_cli as ff
-from fracfem_cli.geometries.interval.refinement import adaptivity, estimates, indicators
+from fracfem_cli.geometries.interval.refinement import (
+    adaptivity,
+    estimates,
+    line_zoning,
+    pairs,
+    references,
+)
 
 ONE = "1 + 0*x"  # as a plain 1, it would have its true error in place of an estimate
 
@@ -27,7 +33,7 @@ def test_a_gap_between_tiny_elements_is_in_the_estimate():
     assert 0.5 <= ff.solve(mesh, 1, ONE).error_estimate / parabola_error(mesh) <= 5
 
 
-@pytest.mark.guards(estimates, "_agree", lambda measured, extrapolated: False)
+@pytest.mark.guards(references, "_agree", lambda measured, extrapolated: False)
 def test_a_large_mesh_is_not_charged_with_the_error_of_the_small_one_that_checks_it():
     mesh = ff.uniform_mesh(2048)
     assert 0.5 <= ff.solve(mesh, 1, ONE).error_estimate / parabola_error(mesh) <= 5
@@ -50,7 +56,7 @@ def test_a_sliver_inside_an_element_of_a_large_mesh_is_in_the_estimate():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(estimates, "_BEYOND_A_SMALL_MESH", ())
+@pytest.mark.guards(references, "_BEYOND_A_SMALL_MESH", ())
 def test_data_that_no_small_mesh_resolves_have_an_estimate_on_a_large_one():
     mesh = ff.uniform_mesh(20_000)
     u = ff.solve(mesh, 1, "sin(1600*x)")
@@ -58,15 +64,15 @@ def test_data_that_no_small_mesh_resolves_have_an_estimate_on_a_large_one():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(estimates, "_SHARP", 0)
-@pytest.mark.guards(adaptivity, "_shortest_element", lambda goal, length: 0)
+@pytest.mark.guards(references, "_SHARP", 0)
+@pytest.mark.guards(line_zoning, "_shortest_element", lambda goal, length: 0)
 def test_an_estimate_is_called_uncertain_if_float64_holds_no_better_mesh():
     u = ff.solve(ff.beta_mesh(16, 250), 0.003, ONE)
     with pytest.warns(RuntimeWarning, match="itself uncertain"):
         assert u.error_estimate < np.inf
 
 
-@pytest.mark.guards(estimates, "_NEAR_ROUNDING", 0)
+@pytest.mark.guards(references, "_NEAR_ROUNDING", 0)
 def test_an_answer_that_is_exact_but_for_rounding_is_not_called_uncertain():
     u = ff.solve(ff.uniform_mesh(4), 0.75, 0, exterior="1 + x")  # u = 1 + x
     with warnings.catch_warnings(action="error"):
@@ -74,7 +80,7 @@ def test_an_answer_that_is_exact_but_for_rounding_is_not_called_uncertain():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(indicators.Tip, "diverges", False)
+@pytest.mark.guards(pairs.Tip, "diverges", False)
 def test_a_faint_pole_that_makes_u_unbounded_is_found():
     """Near 0, u grows like |x|^(2s - 0.3)."""
     u = ff.solve(ff.uniform_mesh(16), 0.1, "1 + 1e-7*abs(x)^-0.3")

@@ -1,0 +1,1 @@
+"""Error estimates on boxes, and the meshes that meet a tolerance."""

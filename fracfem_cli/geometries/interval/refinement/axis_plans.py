@@ -1,0 +1,98 @@
+"""The plan of one axis: a density of elements in each zone, and the shape of its grading."""
+
+import numpy as np
+
+from fracfem_cli.estimation.goals import Goal
+from fracfem_cli.geometries.interval.meshes.zones import Density, Shape, divided
+from fracfem_cli.numerics.arithmetic import Array
+
+from .indicators import AxisIndicators
+from .zoning import Zoning
+
+Densities = list[list[Density]]  # for each zone
+
+_LEAST_POWER = 2e-3
+_POWER_STEP = 3  # the most by which a zone's power falls in one step
+_FEWEST = {1: 8, 2: 4, 3: 4}  # elements in a zone, by dimension
+# A zone is quiet if this share of it, from its origin on, needs less than one element.
+_QUIET_SHARE = 0.25
+
+
+class AxisPlan:
+    def __init__(self, goal: Goal, zoning: Zoning, axis: int) -> None:
+        self.zones = zoning.zones[axis]
+        self.distances: list[Array] = []  # of the last mesh's nodes, for each zone
+        self._goal = goal
+        self._shortest = zoning.shortest
+        self._fewest = _FEWEST[len(zoning.zones)]
+        self._least = [zoning.least_densities(axis, zone) for zone in self.zones]
+        self._singular = [zone.origin in zoning.singular[axis] for zone in self.zones]
+        at_a_side = np.array([zone.origin in zoning.sides[axis] for zone in self.zones])
+        self._usual_powers = _usual_powers(goal, at_a_side)
+        self._powers = self._usual_powers
+        self._quiet = np.zeros(len(self.zones), dtype=bool)
+
+    def even(self, count: float) -> Densities:
+        """So many elements on the whole axis."""
+        length = sum(zone.reach for zone in self.zones)
+        return [
+            [Density(np.array([0, zone.reach]), count * zone.reach / length)] for zone in self.zones
+        ]
+
+    def following(self, step: AxisIndicators, counts: Array, least: float) -> Densities:
+        """Replace each element of a pair by `counts` of them, but by no fewer than `least`.
+
+        Where nothing happens near a zone's origin, its grading is given up, and so is `least`.
+        """
+        densities = []
+        for k, (nodes, distances) in enumerate(step.nodes):
+            wanted = 2 * counts[nodes[1::2] // 2]  # a pair's middle node has an odd index
+            idle = np.cumsum(wanted) < 1
+            self._quiet[k] = not self._singular[k] and _is_quiet(distances[2::2], idle)
+            kept = np.where(idle & self._quiet[k], 0, 2 * least)
+            densities.append([Density(distances[::2], np.maximum(wanted, kept))])
+        self._powers = self._next_powers(step)
+        return densities
+
+    def _next_powers(self, step: AxisIndicators) -> Array:
+        """Grade each zone more strongly if its tip's error falls more slowly than was assumed."""
+        order = 2 if self._goal.pointwise else self._goal.rate + 1
+        observed = np.array([tip.exponent / order for tip in step.tips])
+        lowest = np.maximum(self._powers / _POWER_STEP, _LEAST_POWER)
+        return np.where(self._quiet, 1, np.clip(observed, lowest, self._usual_powers))
+
+    def divide(self, wanted: Densities, scale: float = 1) -> int:
+        """Set `distances` for this multiple of the densities, and return the number of elements."""
+        densities = [
+            [*least, *(Density(distances, counts * scale) for distances, counts in new)]
+            for least, new in zip(self._least, wanted, strict=True)
+        ]
+        shapes = [
+            Shape(power, self._fewest, not quiet)
+            for power, quiet in zip(self._powers, self._quiet, strict=True)
+        ]
+        self.distances = [
+            np.maximum(distances, self._shortest * np.arange(len(distances)))
+            for distances in divided(self.zones, densities, shapes)
+        ]
+        return sum(len(distances) - 1 for distances in self.distances)
+
+
+def _is_quiet(ends: Array, idle: Array) -> bool:
+    """Whether the idle pairs, which end at these distances, cover enough of their zone."""
+    return bool(ends[idle].max(initial=0) >= _QUIET_SHARE * ends[-1])
+
+
+def _usual_powers(goal: Goal, at_a_side: Array) -> Array:
+    """For each zone, the p for which nodes are evenly spaced in distance^p.
+
+    They follow from u ~ distance^s at an end point, and distance^2s at a jump of the data.
+    """
+    s = float(goal.s)
+    if goal.pointwise:
+        inside = min(s, 0.5)
+        at_the_ends = min(s / 2, 0.5)
+    else:
+        inside = 0.4
+        at_the_ends = 1 / (5 - 2 * s)
+    return np.maximum(np.where(at_a_side, at_the_ends, inside), _LEAST_POWER)

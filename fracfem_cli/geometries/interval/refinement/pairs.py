@@ -1,0 +1,129 @@
+"""The local errors of an answer along one axis of its mesh. An interval has just one axis.
+
+Elements are taken in pairs. The surplus of a pair is the value at its middle node less the
+interpolant of the outer two. The first pair of a zone, its tip, stands for all smaller scales.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fracfem_cli.estimation import richardson
+from fracfem_cli.estimation.goals import Goal, Level
+from fracfem_cli.geometries.interval.matrices.entries import hat_energy
+from fracfem_cli.numerics.arithmetic import EPS, Array
+from fracfem_cli.numerics.tensors import outer
+
+_LEAST_EXPONENT = 2e-3  # a tip whose indicator falls more slowly than h^this does not converge
+_CLEAR_TIP = 30  # rounding errors: a smaller indicator shows no exponent
+_NOISE = 16 * EPS  # of a value
+# Below this share of the largest indicator, a tip may hold only what is echoed from elsewhere.
+_FAINT = 0.03
+
+
+class Pairs:
+    """The measures of the error along an axis, as arrays of [pair, quantity].
+
+    They are the largest across the other axes, or for energies the sum. `lengths` are those of
+    the elements of each axis.
+    """
+
+    def __init__(self, goal: Goal, level: Level, lengths: Sequence[Array], axis: int) -> None:
+        self.h = lengths[axis]
+        self.rounding_errors = level.rounding_errors
+        shape = [len(h) + 1 for h in lengths]
+        self.u = np.moveaxis(level.functions.reshape(*shape, -1), axis, 0)
+        self._across = tuple(range(1, len(lengths)))
+        u = self.u[: len(self.h) // 2 * 2 + 1]
+        left, right = (
+            np.expand_dims(self.h[k : len(u) - 1 : 2], (*self._across, -1)) for k in (0, 1)
+        )
+        surplus = np.abs(u[1::2] - (u[:-1:2] * right + u[2::2] * left) / (left + right))
+        surplus = np.maximum(surplus - _NOISE * np.abs(u[1::2]), 0)
+
+        # What the middle nodes' hats add to the energy, and so take from an eigenvalue.
+        hats = [np.convolve(h, [0.5, 0.5]) for k, h in enumerate(lengths) if k != axis]
+        energies = (surplus * np.sqrt(hat_energy(left, right, goal.s))) ** 2
+        self.energies = (energies * outer([*hats, np.ones(1)])).sum(axis=self._across)
+        # The interpolation error in the longer element.
+        local = surplus * (np.maximum(left, right) / (left + right)) ** 2
+        self.local = local.max(axis=self._across)
+        # The same at the middle nodes of all axes, where their errors add up.
+        middles = (slice(None), *[slice(1, -1, 2)] * len(self._across))
+        self.at_middles = np.moveaxis(local[middles], 0, axis)
+        self.indicators = surplus.max(axis=self._across) if goal.pointwise else self.energies
+
+    def change_at(self, node: int, coarser: "Pairs") -> Array:
+        """The largest change at an even node, from the level that has every other node."""
+        shared = (slice(None, None, 2),) * len(self._across)
+        change = np.abs(self.u[node][shared] - coarser.u[node // 2])
+        return change.reshape(-1, change.shape[-1]).max(axis=0)
+
+
+def peak_of(axes: Sequence[Pairs]) -> Array:
+    """The largest interpolation error of each quantity."""
+    together = sum(pairs.at_middles for pairs in axes)
+    parts = [np.reshape(together, (-1, axes[0].local.shape[1])), *(pairs.local for pairs in axes)]
+    return np.concatenate(parts).max(axis=0)
+
+
+def overlap_of(axes: Sequence[Pairs]) -> Array:
+    """How many axes have their largest local errors at one place: from 1 to their number."""
+    shares = sum(pairs.at_middles / (pairs.local.max(axis=0) + 1e-300) for pairs in axes)
+    return np.reshape(shares, (-1, axes[0].local.shape[1])).max(axis=0, initial=1)
+
+
+def least_eigenvalue_errors(goal: Goal, axes: Sequence[Pairs]) -> Array:
+    """What the surpluses imply for this mesh, if finer ones gain at the best rate.
+
+    As s falls, the coarser mesh's hats can make up for more of a surplus: for s = 0, for 3/4.
+    """
+    share = min(1, 4 ** float(goal.s - 1))
+    energy = np.sum([pairs.energies.sum(axis=0) for pairs in axes], axis=0)
+    return share * richardson.remainder(energy, 2**-goal.rate)
+
+
+class Tip(NamedTuple):
+    pair: int
+    exponent: float  # γ in indicator ~ h^γ, the least of all quantities
+    errors: Array  # what is left below the scale of its elements
+
+    @property
+    def diverges(self) -> bool:
+        return self.exponent < _LEAST_EXPONENT
+
+
+def tip_of(goal: Goal, fine: Pairs, middle: Pairs, zone_nodes: Array, singular: bool) -> Tip:
+    """Extrapolate a zone's first indicator to all smaller scales, from the two finer levels.
+
+    `singular` says whether the data are so at the zone's origin.
+    """
+    origin = int(zone_nodes[0])
+    shift = 1 if zone_nodes[1] < origin else 0  # from a node to its element inside the zone
+    element = origin - shift
+    middle_element = origin // 2 - shift
+    indicator = fine.indicators[element // 2] + 1e-300
+    indicator_before = middle.indicators[middle_element // 2] + 1e-300
+    span = np.log(middle.h[middle_element] / fine.h[element])
+    clear = indicator > _CLEAR_TIP * (fine.rounding_errors + middle.rounding_errors) + 1e-299
+    exponents = np.where(clear, (np.log(indicator_before) - np.log(indicator)) / span, np.inf)
+    if not singular:  # then u ~ distance^s at worst, whatever an echo shows
+        faint = indicator < _FAINT * fine.indicators.max(axis=0)
+        exponents = np.maximum(
+            exponents, np.where(faint, float(goal.s) if goal.pointwise else 1, -np.inf)
+        )
+    usable = np.maximum(exponents, _LEAST_EXPONENT)
+    contraction = np.exp(-usable * span)
+    errors = richardson.remainder(indicator, contraction)
+    if goal.pointwise:
+        # If u ~ distance^γ, the first element spans a rise of about indicator/γ. No more of the
+        # change at the breakpoint can be due to this tip; the rest is made elsewhere.
+        at_the_cusp = np.minimum(_cusp_error(fine, middle, origin, contraction), indicator / usable)
+        errors = np.maximum(indicator + errors, at_the_cusp)
+    return Tip(element // 2, float(exponents.min()), errors)
+
+
+def _cusp_error(fine: Pairs, middle: Pairs, node: int, contraction: Array) -> Array:
+    """The error at a breakpoint itself. At a cusp, that value is the slowest to converge."""
+    return richardson.remainder(fine.change_at(node, middle), contraction)
