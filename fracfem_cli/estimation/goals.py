@@ -34,6 +34,7 @@ class Level(NamedTuple, Generic[ResultT]):
     values: Array  # max |u|, or the eigenvalues
     rounding_errors: Array  # of those
     result: ResultT  # as its solver gave it
+    moved: bool = False  # whether it has left the place that its mesh was made for
 
     @property
     def mesh(self) -> AnyMesh:
@@ -115,7 +116,8 @@ class SolutionGoal(Goal[Galerkin]):
     def level(self, space: Space, result: Galerkin) -> Level[Galerkin]:
         u = result.values.astype(float)
         rounding_errors = np.array([float(result.rounding_error)])
-        return Level(space, u[:, None], np.array([largest(u)]), rounding_errors, result)
+        moved = bool(result.branch and result.branch.moved)
+        return Level(space, u[:, None], np.array([largest(u)]), rounding_errors, result, moved)
 
     def distance(self, first: Level, second: Level, difference: Difference) -> Array:
         return difference(first, second)

@@ -56,16 +56,22 @@ class Evolution:
     panels: Array  # and times between which samples see all that they do
 
 
+# The function, on some grid, to which a solution's position is held. None stands for `initial`.
+Anchor = tuple[Grid, Array] | None
+
+
 class Branch(NamedTuple):
     """What further meshes need to know of a nonlinear equation's solution, to find the same."""
 
-    # If its position was held: a mask of the axes along which it was then led to where it belongs,
-    pinned: Array | None
-    anchor: (
-        tuple[Grid, Array] | None
-    )  # and the function that it is held to, unless that is `initial`
+    pinned: Array | None  # if it was held: a mask of the axes along which a force then placed it
+    anchor: Anchor
     far: bool  # whether it is far from `initial`
+    moved: bool  # whether a force has just taken it from the place that its mesh was made for
     leads: bool = True  # whether all this was decided on its own mesh, and not on a finer one
+
+    @property
+    def is_held(self) -> bool:
+        return self.pinned is not None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

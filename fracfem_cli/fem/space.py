@@ -184,6 +184,10 @@ class Space(Protocol[FieldT, LocalT]):
         """The values of ℓ. Only a geometry with exterior data is asked for them."""
         raise self.grid.mesh.domain.refusal(Capability.EXTERIOR_DATA)
 
+    def lift_loads(self, lift: Array) -> Array:
+        """∫ φ_j (-Δ)^s ℓ, where ℓ has these values and is constant outside. Likewise."""
+        raise self.grid.mesh.domain.refusal(Capability.EXTERIOR_DATA)
+
     def exterior_loads(self, loads: Loads, exterior: Exterior, V: FieldT | None) -> Loads:
         """Add to these loads those by which the data and their lift drive w. Likewise."""
         raise self.grid.mesh.domain.refusal(Capability.EXTERIOR_DATA)

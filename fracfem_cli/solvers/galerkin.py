@@ -33,7 +33,7 @@ def solve(space: Space, equation: Equation, near: Galerkin | None = None) -> Gal
         if equation.reaction:
             found = _solve_nonlinear(space, equation, near)
             loads = _with_added(loads, found.root.loads)
-            solved = found.root.solved
+            solved = found.root.linearisation.amplified(found.root.solved)
             response = found.root.linearisation.response
             further_error = found.error + _unresolved_error(response, solved, loads, V)
             influence = partial(_influence_through, response, solved)

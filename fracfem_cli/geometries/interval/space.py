@@ -16,7 +16,12 @@ from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.fem.operators import Operator
 from fracfem_cli.fem.space import Preconditioned
 from fracfem_cli.fem.tasks import EVOLUTION
-from fracfem_cli.geometries.interval.exterior.loads import LineExterior, Tilted, linear_lift
+from fracfem_cli.geometries.interval.exterior.loads import (
+    LineExterior,
+    LineOuterValues,
+    Tilted,
+    linear_lift,
+)
 from fracfem_cli.geometries.interval.fields.line_field import Jacobi, LineField, PiecewiseLinear
 from fracfem_cli.geometries.interval.integrals.loads import WeightedMass
 from fracfem_cli.geometries.interval.integrals.sampling import SampledLine
@@ -140,6 +145,11 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
 
     def lift(self, limits: Array) -> Array:
         return linear_lift(limits, self.grid)
+
+    def lift_loads(self, lift: Array) -> Array:
+        constant = LineExterior(LineOuterValues([], self.grid.mesh.interval), self.s)
+        constant.limits = lift[[0, -1]]
+        return -constant.loads(self.grid).values
 
     def exterior_loads(self, loads: Loads, exterior: Exterior, V: LineField | None) -> Loads:
         assert isinstance(exterior, LineExterior)

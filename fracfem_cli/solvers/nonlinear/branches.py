@@ -7,15 +7,14 @@
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fracfem_cli.errors import InputError, NewtonError
-from fracfem_cli.fem.equations import Branch, Equation, Galerkin
-from fracfem_cli.fem.meshes import AnyMesh, Grid
+from fracfem_cli.fem.equations import Anchor, Branch, Equation, Galerkin
+from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import Array, largest
 
@@ -28,6 +27,7 @@ from .system import NonlinearSystem
 
 _RESOLVED = 0.05  # of the range: a solution that changes more on the next mesh is in doubt
 _SOFT = 10  # an amplification of errors, from which a shift may be its cause
+_MOVED = 0.05  # widths: after such a shift, the mesh has to be fitted anew
 _FEWEST_ELEMENTS = 8  # on which a position is held
 
 _ZERO_NOTE = "the solution found is zero. Another `initial` may lead to another, if there is one."
@@ -36,10 +36,10 @@ _FAR_NOTE = (
     "estimate is of this one."
 )
 _HELD_NOTE = (
-    "the position of the solution{along} is ill determined: a shifted copy solves the equation as "
-    "well as this mesh can tell. It was held {where}. The estimate covers the shape, and not the "
-    "position."
+    "the position of the solution{along} is ill determined, and was held {where}. The estimate "
+    "covers the shape and not the position: a shifted copy solves the equation about as well."
 )
+_FORCE_NOTE = " A force of relative size {:.0e} pushes it, which a smaller tol would follow."
 
 
 class Found(NamedTuple):
@@ -59,10 +59,10 @@ def find(
     search = _Search(system_on(space), equation, near)
     if near and near.branch and _is_coarsened(space.grid.mesh, near.grid.mesh):
         placed = search.like(near, near.branch)
-        branch = near.branch._replace(leads=False)
+        branch = near.branch._replace(leads=False, moved=False)
     else:
         placed, branch = search.afresh(cache(lambda: system_on(space.coarsened())))
-    return Found(placed.root, branch, placed.error, _notes(space, placed.root, branch))
+    return Found(placed.root, branch, placed.error, _notes(space, placed, branch))
 
 
 def _is_coarsened(mesh: AnyMesh, finer: AnyMesh) -> bool:
@@ -75,7 +75,7 @@ def _is_coarsened(mesh: AnyMesh, finer: AnyMesh) -> bool:
 
 class _Candidate(NamedTuple):
     root: Root
-    anchor: tuple[Grid, Array] | None  # None stands for `initial`
+    anchor: Anchor
 
 
 class _Search:
@@ -107,60 +107,77 @@ class _Search:
         root, anchor = self._held_if_soft(min(candidates, key=self._remoteness))
         placed = Placed(root, None)
         if isinstance(root.linearisation, HeldLinearisation):
-            placed = place(equations, root, coarser)
-        if placed.moved:
+            placed = place(equations, root, coarser, adrift=anchor is not None)
+        if placed.distance:
             anchor = (equations.space.grid, equations.values(placed.root.w))
-        return placed, Branch(placed.pinned, anchor, self._is_far(placed.root))
+        moved = placed.distance > _MOVED
+        return placed, Branch(placed.pinned, anchor, self._is_far(placed.root), moved)
 
     def _candidates(self) -> Iterator[_Candidate]:
         """Yield solutions, until one leaves no doubt."""
-        equations = self._equations
-        if self._near and self._near.branch:
-            start = self._equations.taken(self._near.grid, self._near.values)
-            branch = self._near.branch
-            for found in self._from(start, branch.anchor, hold=branch.pinned is not None):
+        near = self._near
+        if near and near.branch:
+            start = self._equations.taken(near.grid, near.values)
+            found = self._held(start, near.branch.anchor) if near.branch.is_held else None
+            if found := found or self._free(start):
                 yield found
-                change = largest(found.root.w - start)
-                if not branch.far and change <= _RESOLVED * np.ptp(equations.values(start)):
+                if self._confirms(found.root, start, near.branch):
                     return
-                break
-        if not np.isfinite(equations.term(self._guess)).all():
+        yield from self._from_the_guess()
+
+    def _confirms(self, root: Root, start: Array, branch: Branch) -> bool:
+        """Tell whether the last mesh had this solution too, and had not just lost its way."""
+        if branch.far and branch.anchor is None:
+            return False
+        change = largest(root.w - start)
+        return bool(change <= _RESOLVED * np.ptp(self._equations.values(start)))
+
+    def _from_the_guess(self) -> Iterator[_Candidate]:
+        guess = self._guess
+        if not np.isfinite(self._equations.term(guess)).all():
             raise InputError(
                 "f is not finite and real at the first guess", "Give another with `initial`."
             )
-        for found in self._from(self._guess, None, hold=self._has_a_shape):
-            yield found
-            if self._will_do(found.root):
+        can_hold = self._has_a_shape and self._can_hold(guess)
+        first = self._held(guess, None) if can_hold else self._free(guess)
+        if first:
+            yield first
+            if self._will_do(first.root):
                 return
-            break
-        if (better := relaxed(equations, self._guess)) is not None:
-            for found in self._from(better, None, hold=True):
-                yield found
-                break
+        second = None
+        if (better := relaxed(self._equations, guess)) is not None:
+            second = self._held(better, None) or self._free(better)
+        if second:
+            yield second
+        is_lost = all(found is None or self._is_far(found.root) for found in (first, second))
+        if can_hold and is_lost and (third := self._free(guess)):
+            yield third
 
-    def _from(
-        self, start: Array, anchor: tuple[Grid, Array] | None, hold: bool
-    ) -> Iterator[_Candidate]:
-        """Yield the solution that is held, and then the free one, if they are found."""
+    def _held(self, start: Array, anchor: Anchor) -> _Candidate | None:
         equations = self._equations
-        if hold and self._can_hold(start):
-            if anchor is None and not self._has_a_shape:
-                anchor = (equations.space.grid, equations.values(start))
-            with suppress(NewtonError):
-                root = held_root(equations, start, self._anchor(anchor))
-                if self._can_hold(root.w):
-                    yield _Candidate(root, anchor)
+        if not self._can_hold(start):
+            return None
+        if anchor is None and not self._has_a_shape:
+            anchor = (equations.space.grid, equations.values(start))
         try:
-            yield _Candidate(newton(equations, start), None)
+            root = held_root(equations, start, self._anchor(anchor))
+        except NewtonError:
+            return None
+        return _Candidate(root, anchor) if self._can_hold(root.w) else None
+
+    def _free(self, start: Array) -> _Candidate | None:
+        try:
+            return _Candidate(newton(self._equations, start), None)
         except NewtonError as error:
             self._failures.append(error)
+            return None
 
     def _held_if_soft(self, found: _Candidate) -> _Candidate:
         """A free solution may lie where the mesh has put it."""
         root = found.root
         if isinstance(root.linearisation, HeldLinearisation) or root.solved.amplification < _SOFT:
             return found
-        return next(self._from(root.w, None, hold=True), found)
+        return self._held(root.w, None) or found
 
     def _can_hold(self, w: Array) -> bool:
         equations = self._equations
@@ -183,17 +200,18 @@ class _Search:
         distance = self._equations.norm(found.root.w - self._guess)
         return self._is_far(found.root), float(f"{distance:.3g}")
 
-    def _anchor(self, anchor: tuple[Grid, Array] | None) -> Array:
+    def _anchor(self, anchor: Anchor) -> Array:
         return self._guess if anchor is None else self._equations.taken(*anchor)
 
 
-def _notes(space: Space, root: Root, branch: Branch) -> list[str]:
-    if not root.w.any():
+def _notes(space: Space, placed: Placed, branch: Branch) -> list[str]:
+    if not placed.root.w.any():
         return [_ZERO_NOTE]
     notes = [_FAR_NOTE] if branch.far else []
     if branch.pinned is not None and not branch.pinned.all():
         names = np.array(space.grid.mesh.domain.coordinates)[~branch.pinned]
         along = f" along {' and '.join(names)}" if branch.pinned.any() else ""
-        where = "where `initial` has it" if branch.anchor is None else "where it came to rest"
-        notes.append(_HELD_NOTE.format(along=along, where=where))
+        where = "where `initial` has it" if branch.anchor is None else "where the search left it"
+        force = _FORCE_NOTE.format(placed.force) if placed.force else ""
+        notes.append(_HELD_NOTE.format(along=along, where=where) + force)
     return notes

@@ -1,10 +1,12 @@
 """The true force on the position of a soliton or a layer, without the mesh's own.
 
-Tested with ∂w/∂x, the equation is a balance of forces. Of ∫ ∂w/∂x (-Δ)^s w only a term at the
-boundary is left, by Pohozaev's identity. On a mesh the rest does not cancel: it is of the order
-h^(4-2s), and outweighs a weak pin. So that integral is taken of a function that equals w toward
-the boundary and vanishes at the centre. The error of the force is then of the order h⁴.
+Tested with ∂u/∂x, the equation is a balance of forces. For a function v that is constant near the
+boundary and beyond, ∫ ∂v/∂x (-Δ)^s v is zero. On a mesh it is of the order h^(4-2s) instead, and
+outweighs a weak pin. So it is measured on the solution, levelled off toward the boundary, and taken
+from the balance. The error that is left is of the order h⁴.
 """
+
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +19,7 @@ from .newton import Root
 from .system import NonlinearSystem
 
 _PROBE = 1e-2  # of the width: the shift by which the force is differenced
-_CUT_OFF = 0.9  # of the distance to the boundary: from there on, w is left as it is
+_CUT_OFF = 0.9  # of the distance to the boundary: from there on, v is constant
 _MASS_TOLERANCE = 1e-14
 
 
@@ -45,11 +47,18 @@ class Forces:
         weights = equations.space.mass.diagonal * (self.shifts**2).sum(axis=1) ** 2
         self.centre = weights @ inner / weights.sum()
         self._outer = _cut_off(equations, np.linalg.norm(points - self.centre, axis=1))
-        self._of_the_lift = self._at_the_boundary(_plateaus(equations, w))
-        self._lift_slopes = self._slopes(equations.base)
+        # v has no lift, unless it is a front. Then it levels off to the two boundary values.
+        self._lift = 0 * equations.base
+        self._levels = 0 * w
+        self._lift_loads = 0 * w
+        if equations.is_front(w):
+            self._lift = equations.base
+            self._levels = _plateaus(equations, w)
+            self._lift_loads = equations.space.lift_loads(equations.base)
         self.force = self._force_on(w)
         self._w = w
 
+    @cached_property
     def stiffness(self) -> Array:
         """The matrix by which the force falls with a shift."""
         probes = _PROBE * self.shifts.T
@@ -58,15 +67,16 @@ class Forces:
 
     def _force_on(self, w: Array) -> Array:
         equations = self._equations
-        local = -equations.loads - equations.term(w)
+        residual = self._times_S(w) - equations.loads - equations.term(w)
         if equations.V is not None:
-            local += equations.V @ w
-        force = self._slopes(equations.values(w)) @ local + self._lift_slopes @ self._times_S(w)
-        return (force + self._at_the_boundary(w) - self._of_the_lift) / self._units
+            residual += equations.V @ w
+        force = self._slopes(equations.values(w)) @ residual
+        return (force - self._mesh_force(w)) / self._units
 
-    def _at_the_boundary(self, w: Array) -> Array:
-        outer = self._outer * w
-        return self._slopes(self._equations.space.with_boundary(outer)) @ self._times_S(outer)
+    def _mesh_force(self, w: Array) -> Array:
+        v = w + self._outer * (self._levels - w)
+        slopes = self._slopes(self._lift + self._equations.space.with_boundary(v))
+        return slopes @ (self._times_S(v) + self._lift_loads)
 
     def _slopes(self, values: Array) -> Array:
         """The L² projections of ∂u/∂x_k, as rows. With those, ∫ u ∂u/∂x_k vanishes exactly."""
@@ -96,12 +106,7 @@ def _cut_off(equations: NonlinearSystem, distances: Array) -> Array:
 
 
 def _plateaus(equations: NonlinearSystem, w: Array) -> Array:
-    """What w would be if a front kept its boundary values up to its centre.
-
-    That function feels no true force, but the long elements of a plateau would give it one.
-    """
-    if not equations.is_front(w):
-        return 0 * w
+    """What w would be if a front kept its boundary values up to its centre."""
     low = equations.base.min()
     high = equations.base.max()
     return equations.vector(np.where(equations.values(w) > (low + high) / 2, high, low))

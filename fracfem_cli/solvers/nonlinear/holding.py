@@ -2,10 +2,10 @@
 
 Far from the boundary, a shift of a soliton or a layer is nearly a null vector of the Jacobian.
 So u is tied to an anchor g by ∫ ω (u - g) ∂g/∂x_k = 0, which says that no shift brings g nearer to
-u. The equation gains a multiple of ∂u/∂x_k for each axis, and those take up the force.
+u. The equation gains a multiple of ω ∂u/∂x_k for each axis, and those take up the force.
 """
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from .system import Linearisation, NonlinearSystem
 # the same, and each step still gains three digits.
 _DETUNING = 1e-3
 _ROUGH = 1e-6  # the tolerance of solves that give only the amplification, or a small correction
+_MOST_STEPS = 16  # a start that needs more is better relaxed first
 _NO_WELL = 1e-9  # a smaller relative depth is rounding
 _TANGENT_STEPS = 2  # that make up for the detuning
 
@@ -33,18 +34,20 @@ class HeldLinearisation(Linearisation):
         self, equations: NonlinearSystem, anchor: Array, conditions: Array, w: Array
     ) -> None:
         super().__init__(equations, equations.jacobian(w) * (1 - _DETUNING))
+        self.system.amplification = 0  # that of the shift, which is taken out again
         space = equations.space
         self._anchor = anchor
         self._pull = negative_part(with_potential(equations.V, self.J).diagonal)
         self._conditions = conditions
-        pushes = space.slope_moments(equations.values(w)).T
+        slopes = space.slope_moments(equations.values(w)).T
+        pushes = slopes * _core_weights(equations, self.J)
         responses = np.column_stack([self.system.inverse(push) for push in pushes])
         try:
             # Each column changes one of the conditions by 1, and leaves the others.
             self._moves = responses @ np.linalg.inv(self._conditions @ responses)
         except np.linalg.LinAlgError:
             raise AccuracyError("the position cannot be held") from None
-        self._slopes = pushes.T / space.hat_integrals()[:, None]
+        self._slopes = slopes.T / space.hat_integrals()[:, None]
 
     def tangents(self, J: LocalMatrix) -> Array:
         """The change of w for a unit shift along each axis, as columns. J is the true Jacobian."""
@@ -55,21 +58,15 @@ class HeldLinearisation(Linearisation):
             tangents = first - np.column_stack([self.response(d, _ROUGH) for d in defects])
         return tangents
 
-    @cached_property
-    def _amplification(self) -> float:
-        if not self._pull.any():
-            return 0
-        return amplification(partial(self.response, tolerance=_ROUGH), self._pull)
-
     def solve(self, loads: Array) -> Solved:
         free = self.system.solve(loads)
-        # What the shift magnifies is taken out again.
-        share = min(1, (1 + self._amplification) / (1 + free.amplification))
-        return free._replace(
-            values=self._returned(free.values),
-            rounding=share * free.rounding,
-            amplification=self._amplification,
-        )
+        return free._replace(values=self._returned(free.values))
+
+    def amplified(self, solved: Solved) -> Solved:
+        if not self._pull.any():
+            return solved
+        factor = amplification(partial(self.response, tolerance=_ROUGH), self._pull)
+        return solved._replace(rounding=(1 + factor) * solved.rounding, amplification=factor)
 
     def next_iterate(self, loads: Array) -> Array:
         return self._returned(self.system.inverse(loads))
@@ -85,13 +82,14 @@ class HeldLinearisation(Linearisation):
 def held_root(equations: NonlinearSystem, start: Array, anchor: Array) -> Root:
     """Solve from `start`, at the position of the `anchor`."""
     conditions = equations.space.slope_moments(equations.values(anchor)).T
-    conditions = conditions * _core_weights(equations, anchor)
-    return newton(equations, start, partial(HeldLinearisation, equations, anchor, conditions))
+    conditions = conditions * _core_weights(equations, equations.jacobian(anchor))
+    linearise = partial(HeldLinearisation, equations, anchor, conditions)
+    return newton(equations, start, linearise, _MOST_STEPS)
 
 
-def _core_weights(equations: NonlinearSystem, anchor: Array) -> Array:
+def _core_weights(equations: NonlinearSystem, J: LocalMatrix) -> Array:
     """ω, from the depth of the Jacobian's well. Tails that end unevenly would bias the position."""
-    rates = equations.jacobian(anchor).diagonal / equations.space.mass.diagonal
+    rates = J.diagonal / equations.space.mass.diagonal
     if np.ptp(rates) <= _NO_WELL * largest(rates):
         return np.ones(len(rates))
     return ((rates.max() - rates) / np.ptp(rates)) ** 2

@@ -24,6 +24,7 @@ _VANISHED = (
 )
 _LARGEST_TERM = 1e150  # beyond which the squares in a solve could overflow
 _SHORT_STEP = 1e-2  # of max |u|: after it, a held Jacobian is still as good as a new one
+_CONTRACTION = 0.1  # and it is kept while the steps fall so fast
 # These three are empirical.
 _LEAST_DAMPING = 1e-4
 _DAMPING_RECOVERY = 4  # a step first tries so many times the last step's damping
@@ -47,35 +48,44 @@ class _Iterate(NamedTuple):
     w: Array
     term: Array  # N(w)
     damping: float  # the share of Newton's correction that led to it
+    longest: float = np.inf  # the next step that may still be taken with the last Jacobian
 
 
 Lineariser = Callable[[Array], Linearisation]
 
 
-def newton(equations: NonlinearSystem, start: Array, linearise: Lineariser | None = None) -> Root:
+def newton(
+    equations: NonlinearSystem,
+    start: Array,
+    linearise: Lineariser | None = None,
+    most_steps: int = _MAX_STEPS,
+) -> Root:
     """Iterate from `start`. By default each step takes the Jacobian as it is."""
     linearise = linearise or partial(_plain, equations)
     lift_size = largest(equations.base)
     iterate = _Iterate(start, equations.term(start), damping=1.0)
     kept: Linearisation | None = None
-    for step in range(1, _MAX_STEPS + 1):
+    for step in range(1, most_steps + 1):
         w = iterate.w
+        size = max(largest(w), lift_size)
         try:
             linear = kept or linearise(w)
-            solved = linear.solve(equations.loads + iterate.term + linear.J @ w)
+            added = iterate.term + linear.J @ w
+            solved = linear.solve(equations.loads + added)
             if _has_vanished(equations, w, solved, start):
                 return Root(solved._replace(values=0 * w), 0 * w, linear, step)
-            size = max(largest(w), lift_size)
-            short = largest(solved.values - w) <= _SHORT_STEP * size
-            kept = linear if linear.reusable and short else None
             if _has_converged(w, solved, size):
-                return _root(equations, solved.values, kept or linearise(solved.values), step)
-            damped = _damped_step(equations, linear, iterate, solved.values - w)
+                if linear.reusable:
+                    return Root(solved, added, linear, step)
+                return _root(equations, solved.values, linearise(solved.values), step)
+            following = _short_step(equations, iterate, solved, size) if linear.reusable else None
+            kept = linear if following else None
+            following = following or _damped_step(equations, linear, iterate, solved.values - w)
         except AccuracyError:
             break
-        if damped is None:
+        if following is None:
             break
-        iterate = damped
+        iterate = following
     raise NewtonError(
         f"Newton's method did not converge: it stopped after {step} steps, at max |u| = "
         f"{max(largest(iterate.w), lift_size):.3g}",
@@ -102,6 +112,19 @@ def _has_converged(w: Array, solved: Solved, size: float) -> bool:
 def _root(equations: NonlinearSystem, w: Array, linear: Linearisation, steps: int) -> Root:
     added = equations.term(w) + linear.J @ w
     return Root(linear.solve(equations.loads + added), added, linear, steps)
+
+
+def _short_step(
+    equations: NonlinearSystem, iterate: _Iterate, solved: Solved, size: float
+) -> _Iterate | None:
+    """Take the whole step without a test, if it is short, and far shorter than the last."""
+    length = largest(solved.values - iterate.w)
+    if not length <= min(_SHORT_STEP * size, iterate.longest):
+        return None
+    term = equations.term(solved.values)
+    if not np.isfinite(term).all():
+        return None
+    return _Iterate(solved.values, term, damping=1.0, longest=_CONTRACTION * length)
 
 
 def _damped_step(

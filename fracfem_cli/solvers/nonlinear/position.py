@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.errors import NewtonError
+from fracfem_cli.errors import AccuracyError, NewtonError
 from fracfem_cli.numerics.arithmetic import Array, largest
 
 from .forces import Forces
@@ -19,16 +19,22 @@ _FIRM = 0.1  # a stiffness against which the mesh's own force does no harm
 _CLEAR = 3  # a force or a stiffness is real if it is so many times its change from the coarser mesh
 _AFFORDABLE = 20  # a pin counts if the position's error is at most so many times that of the shape
 _LONGEST_SHIFT = 0.5  # widths, in one step
-_MOST_SHIFTS = 40
-_ARRIVED = 1e-10  # widths
+_MOST_SHIFTS = 60
+_OUT_OF_REACH = 30  # widths: no mesh follows a solution so far,
+_WARNINGS = 3  # if so many steps in a row predict that; one may just be where the force is largest
+_NEWTON_GAIN = 4  # by which a step toward an unstable position has to lower the force
+_LUCK = 0.1  # of the change in the stiffness: a smaller change in the force is an accident
+_FURTHEST_BALANCE = 2  # widths: a coarser mesh whose position is further off has lost the pin
+_ARRIVED = 1e-9  # widths
 _AT_ROUNDING = 1e-4  # widths: a shorter shift that is no less than half the last is only noise
 
 
 class Placed(NamedTuple):
     root: Root
     pinned: Array | None  # a mask of the axes on which the force vanishes; None if nothing is held
-    moved: bool = False  # whether a force took it from its anchor
+    distance: float = 0  # in widths, over which a force has moved it
     error: float = 0  # of u, by what is left of the last shift
+    force: float = 0  # a real one that it is held against
 
 
 class _Verdict(NamedTuple):
@@ -39,45 +45,65 @@ class _Verdict(NamedTuple):
     deformed: Array  # and holding against it would change u by more than the mesh's error
 
 
-def place(equations: NonlinearSystem, root: Root, coarser: Callable[[], NonlinearSystem]) -> Placed:
-    """Decide on the position of a held solution."""
+def place(
+    equations: NonlinearSystem, root: Root, coarser: Callable[[], NonlinearSystem], adrift: bool
+) -> Placed:
+    """Decide on the position of a held solution.
+
+    If it is `adrift`, its anchor is not the user's choice, and so any real force moves it.
+    """
     forces = Forces(equations, root)
     if _is_firm(forces):
         with suppress(NewtonError):
             return Placed(_after(root, newton(equations, root.w)), None)
-    verdict = _judged(equations, root, forces, coarser())
-    driven = verdict.deformed | (verdict.pinned & verdict.pushed)
-    moved = False
+    driven = np.full(len(forces.force), adrift)
+    distance = 0.0
+    warnings = 0
     for _ in range(_MOST_SHIFTS):
-        shift = _next_shift(forces, driven & verdict.pushed)
-        if not shift.any() or (verdict.pinned[driven].all() and _is_near(forces, driven)):
-            placed = balanced(equations, root, verdict.pinned)
-            return placed._replace(moved=moved or placed.moved)
-        root = _shifted(equations, root, forces, shift)
-        forces = Forces(equations, root)
         verdict = _judged(equations, root, forces, coarser())
-        moved = True
+        driven |= verdict.deformed | verdict.pinned
+        axes = driven & verdict.pushed
+        way = largest(_newton_shift(forces, axes))
+        if not axes.any() or (verdict.pinned[axes].all() and _is_at_hand(forces, axes)):
+            placed = balanced(equations, root, verdict.pinned, forces)
+            force = largest(forces.force * (verdict.pushed & ~verdict.pinned))
+            return placed._replace(distance=distance + placed.distance, force=force)
+        if way <= _ARRIVED:
+            return Placed(root, verdict.pinned, distance, way * forces.size)
+        warnings = warnings + 1 if way > _OUT_OF_REACH else 0
+        if warnings == _WARNINGS:
+            break
+        root, forces, length = _followed(equations, root, forces, axes)
+        distance += length
     raise _slides(forces)
 
 
-def balanced(equations: NonlinearSystem, root: Root, pinned: Array) -> Placed:
+def balanced(
+    equations: NonlinearSystem, root: Root, pinned: Array, forces: Forces | None = None
+) -> Placed:
     """Shift a held solution along the `pinned` axes until no force is left on those."""
     if not pinned.any():
         return Placed(root, pinned)
+    forces = forces or Forces(equations, root)
+    distance = 0.0
     before = np.inf
     for _ in range(_MOST_SHIFTS):
-        forces = Forces(equations, root)
-        shift = _next_shift(forces, pinned)
+        shift = _newton_shift(forces, pinned)
         length = largest(shift)
         if length <= _ARRIVED or before / 2 <= length <= _AT_ROUNDING:
-            return Placed(root, pinned, moved=True, error=length * forces.size)
-        root = _shifted(equations, root, forces, shift)
+            return Placed(root, pinned, distance, error=length * forces.size)
+        distance += min(length, _LONGEST_SHIFT)
+        if distance > _FURTHEST_BALANCE:
+            break
+        root, forces = _shifted(equations, root, forces, shift)
         before = length
-    raise _slides(forces)
+    raise NewtonError(
+        "this mesh is too coarse to find the position of the solution", "Use tol, or a larger N."
+    )
 
 
 def _is_firm(forces: Forces) -> bool:
-    return bool(np.linalg.svd(forces.stiffness(), compute_uv=False).min() >= _FIRM)
+    return bool(np.linalg.svd(forces.stiffness, compute_uv=False).min() >= _FIRM)
 
 
 def _judged(
@@ -93,8 +119,9 @@ def _judged(
     coarse_forces = Forces(coarse, coarse_root)
     shape_change = largest(coarse.space.prolonged(coarse_root.w) - root.w) / forces.size
     force_change = np.abs(coarse_forces.force - forces.force)
-    stiffness = np.diagonal(forces.stiffness())
-    stiffness_change = np.abs(np.diagonal(coarse_forces.stiffness()) - stiffness)
+    stiffness = np.diagonal(forces.stiffness)
+    stiffness_change = np.abs(np.diagonal(coarse_forces.stiffness) - stiffness)
+    force_change = np.maximum(force_change, _LUCK * stiffness_change)
     is_stiff = np.abs(stiffness) > _CLEAR * stiffness_change
     is_affordable = force_change < _AFFORDABLE * shape_change * np.abs(stiffness)
     pushed = np.abs(forces.force) > _CLEAR * force_change
@@ -105,33 +132,58 @@ def _judged(
 def _newton_shift(forces: Forces, axes: Array) -> Array:
     shift = np.zeros(len(axes))
     if axes.any():
-        stiffness = forces.stiffness()[np.ix_(axes, axes)]
+        stiffness = forces.stiffness[np.ix_(axes, axes)]
         shift[axes] = np.linalg.lstsq(stiffness, forces.force[axes], rcond=None)[0]
     return shift
 
 
-def _is_near(forces: Forces, axes: Array) -> bool:
-    return bool(largest(_newton_shift(forces, axes)) <= _LONGEST_SHIFT)
+def _is_at_hand(forces: Forces, axes: Array) -> bool:
+    """Tell whether a stable position lies within one step."""
+    return _is_stable(forces, axes) and largest(_newton_shift(forces, axes)) <= _LONGEST_SHIFT
 
 
-def _next_shift(forces: Forces, axes: Array) -> Array:
-    """Newton's step for the position along these axes, but no longer than a tangent holds."""
+def _is_stable(forces: Forces, axes: Array) -> bool:
+    return bool((np.diagonal(forces.stiffness)[axes] > 0).all())
+
+
+def _followed(
+    equations: NonlinearSystem, root: Root, forces: Forces, axes: Array
+) -> tuple[Root, Forces, float]:
+    """Take one step toward a position without force. Also give its length.
+
+    Where the stiffness is negative, Newton's step goes against the force. That leads to a summit
+    that is near, but on the flank of a well it would lead out to where the force only fades.
+    """
     shift = _newton_shift(forces, axes)
-    return shift / max(1, largest(shift) / _LONGEST_SHIFT)
+    length = largest(shift)
+    if _is_stable(forces, axes):
+        return *_shifted(equations, root, forces, shift), min(length, _LONGEST_SHIFT)
+    if length <= _LONGEST_SHIFT:
+        higher, there = _shifted(equations, root, forces, shift)
+        if _NEWTON_GAIN * largest(there.force[axes]) < largest(forces.force[axes]):
+            return higher, there, length
+    downhill = axes * forces.force / largest(forces.force[axes])
+    return *_shifted(equations, root, forces, downhill), _LONGEST_SHIFT
 
 
-def _shifted(equations: NonlinearSystem, root: Root, forces: Forces, shift: Array) -> Root:
-    start = root.w + forces.shifts @ shift
-    return _after(root, held_root(equations, start, start))
+def _shifted(
+    equations: NonlinearSystem, root: Root, forces: Forces, shift: Array
+) -> tuple[Root, Forces]:
+    """Solve at a shifted position, but no further away than a tangent holds."""
+    start = root.w + forces.shifts @ shift / max(1, largest(shift) / _LONGEST_SHIFT)
+    root = _after(root, held_root(equations, start, start))
+    return root, Forces(equations, root)
 
 
 def _after(first: Root, second: Root) -> Root:
     return second._replace(steps=first.steps + second.steps)
 
 
-def _slides(forces: Forces) -> NewtonError:
+def _slides(forces: Forces) -> AccuracyError:
+    """No finer mesh would help, so this is no NewtonError."""
     place = ", ".join(f"{x:.3g}" for x in forces.centre)
-    return NewtonError(
-        f"a force moves the solution away from `initial`, and it is not at rest by ({place})",
+    return AccuracyError(
+        "there is no solution near `initial`: a force of relative size "
+        f"{largest(forces.force):.0e} pushes it away, and has not ended at ({place})",
         "Centre `initial` where the potential or the boundary can hold it, if anywhere.",
     )

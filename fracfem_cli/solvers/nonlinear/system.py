@@ -66,6 +66,10 @@ class Linearisation:
         """The next iterate, with its rounding error."""
         return self.system.solve(loads)
 
+    def amplified(self, solved: Solved) -> Solved:
+        """Add the amplification of errors, if `solve` has saved itself that work."""
+        return solved
+
     def next_iterate(self, loads: Array) -> Array:
         """The same without that error."""
         return self.system.inverse(loads)
