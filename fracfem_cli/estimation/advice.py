@@ -32,7 +32,13 @@ _CLAUSES = {
     Cause.FAILED_IN_FLOAT64: "in float64, {failure}",
 }
 # These say by themselves what to change, so no singularity of u is suggested.
-_SELF_EXPLANATORY = (Cause.DATA_CHANGED, Cause.WAVES, Cause.SPIKES, Cause.FINE_STRUCTURE)
+_SELF_EXPLANATORY = (
+    Cause.TOO_MANY_ELEMENTS,
+    Cause.DATA_CHANGED,
+    Cause.WAVES,
+    Cause.SPIKES,
+    Cause.FINE_STRUCTURE,
+)
 
 
 def clause(reason: StopReason) -> str:

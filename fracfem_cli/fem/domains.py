@@ -18,8 +18,6 @@ class Capability(Enum):
 
     MULTIPLE_PRECISION = "multiple precision is not available {}; use precision: double"
     EXTERIOR_DATA = "exterior data are not available {}, where u = 0 outside"
-    # Without this, a tolerance is met by raising N on the kind of mesh that was given.
-    ADAPTED_MESHES = "meshes that follow the solution are not available {}"
 
 
 class Domain(ABC):

@@ -141,7 +141,7 @@ def report(outcome: Outcome, records: Sequence[tuple[Case, AccuracyRecord]]) -> 
             outcome.files[numbered("mesh", number, "csv")] = writer(record["mesh"])
 
 
-def panels(record: AccuracyRecord, tolerance: float = 0) -> Iterator[Panel]:
+def panels(record: AccuracyRecord) -> Iterator[Panel]:
     """Draw the mesh that a tolerance chose, and the estimates on the way to it."""
     if "mesh" in record:
         yield lengths_panel(lengths_in(record["mesh"]))

@@ -144,7 +144,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
         yield mesh_panel(data.view)
     else:
         yield _nodes_panel(data.mesh)
-        yield lengths_panel(data.mesh["h"][1:])  # no element ends at the first node
+        yield lengths_panel({"": data.mesh["h"][1:]})  # no element ends at the first node
 
 
 def _matrix_panel(S: Array, title: str) -> Panel:

@@ -23,7 +23,7 @@ from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.numerics.arithmetic import Array
 
 from .cut_offs import CutOffs
-from .tails import Outside, Tail, change, tail_of
+from .tails import Outside, Tail, integral_change, tail_of
 
 _ROUGH = 0.02  # the tolerance of the meshes on which a cut-off is judged
 _SHARE = 0.1  # of the tolerance, that is left to the cut-off: moving it out costs little
@@ -164,11 +164,11 @@ class CutOffSearch:
 
     def _integral_errors(self, goal: Goal, level: Level) -> Array:
         """∫|u - v| for the next coarser mesh. The maximum error times the huge volume is no use."""
-        coarser = None
         if goal.pointwise:
             with suppress(InputError, AccuracyError):
                 coarser = goal.on_space(level.space.coarsened())
-        return change(goal, level, coarser, self._outside).integrals
+                return integral_change(goal, level, coarser, self._outside)
+        return np.full(goal.count, np.inf)
 
 
 def _depth_of_rounding(trial: _Trial) -> int:

@@ -21,7 +21,12 @@ Outside = Callable[[Level], Sequence[OuterValues | None]]
 # A slow tail may hide under a fast one. So the changes are never taken to contract faster than
 # this, and the error is at least the last change.
 _FASTEST = 0.5
-_CLEAR = 100  # rounding errors: a smaller change shows no contraction
+# A cut-off acts only through what it cuts away, and by the maximum principle seldom more strongly.
+# A change above so many times that is noise, as from other steps in time.
+_MOST_EFFECT = 4
+# Smaller changes show no contraction: in rounding errors of an eigenvalue, and relative to max |u|.
+_CLEAR = 100
+_VANISHED = 1e-13
 _ESCAPED = 0.05  # with such a share of ∫u² beyond the smaller cut-off, a state is not bound
 
 
@@ -45,7 +50,6 @@ def tail_of(goal: Goal, levels: Sequence[Level | None], outside: Outside) -> Tai
     last = change(goal, widest, middle, outside)
     before = change(goal, middle, narrowest, outside)
     contractions = _contractions(last.quantities, before.quantities)
-    contractions[last.quantities < _CLEAR * widest.rounding_errors[: goal.count]] = 0
     errors = _remainders(last.quantities, contractions)
     if middle and not goal.pointwise:
         errors[_escaped(widest, middle)[: goal.count]] = np.inf
@@ -64,21 +68,40 @@ def _remainders(last: Array, contractions: Array) -> Array:
     return np.where(contractions < richardson.SLOWEST_CONTRACTION, sums, np.inf)
 
 
-def change(goal: Goal, first: Level | None, second: Level | None, outside: Outside) -> Change:
-    """Compare two answers over all of the first one's domain, apart from their rounding."""
+def change(goal: Goal, wide: Level | None, narrow: Level | None, outside: Outside) -> Change:
+    """Compare the answers in two cut-offs, over all of the wider one."""
     count = goal.count
-    if first is None or second is None or min(len(first.values), len(second.values)) < count:
+    if wide is None or narrow is None or min(len(wide.values), len(narrow.values)) < count:
         return Change(np.full(count, np.inf), np.full(count, np.inf))
-    noise = first.rounding_errors[:count] + second.rounding_errors[:count]
     if not goal.pointwise:
-        distances = np.abs(first.values[:count] - second.values[:count])
-        return Change(np.maximum(distances - noise, 0), np.zeros(count))
+        distances = np.abs(wide.values[:count] - narrow.values[:count])
+        clear = distances > _CLEAR * (wide.rounding_errors[:count] + narrow.rounding_errors[:count])
+        return Change(distances * clear, np.zeros(count))
+    gaps = _gaps(wide, narrow, count, outside)
+    cut_away = gaps[_beyond(wide, narrow)].max(axis=0)
+    shares = np.maximum.accumulate(wide.relative(cut_away))  # in time, of the earlier states too
+    gaps = np.minimum(gaps, _MOST_EFFECT * shares * wide.values[:count])
+    gaps[:, cut_away < _VANISHED * wide.values[:count]] = 0
+    return Change(gaps.max(axis=0), _integrals(wide, gaps))
+
+
+def integral_change(goal: Goal, fine: Level, coarse: Level, outside: Outside) -> Array:
+    """Return ∫|u - v| for each function of two answers."""
+    return _integrals(fine, _gaps(fine, coarse, goal.count, outside))
+
+
+def _gaps(first: Level, second: Level, count: int, outside: Outside) -> Array:
+    """Return |u - v| at the first level's nodes, as [node, function]."""
     grid = first.space.grid
     points = _points_of(grid)
     u, v = (_values_at(points, level, count, outside) for level in (first, second))
     gaps = np.zeros((len(first.functions), count))
-    gaps[grid.closed] = np.maximum(np.abs(u - v) - noise, 0)
-    return Change(gaps.max(axis=0), np.array([first.space.integral(gap) for gap in gaps.T]))
+    gaps[grid.closed] = np.abs(u - v)
+    return gaps
+
+
+def _integrals(level: Level, functions: Array) -> Array:
+    return np.array([level.space.integral(u) for u in functions.T])
 
 
 def _points_of(grid: Grid) -> Array:
@@ -95,14 +118,20 @@ def _values_at(points: Array, level: Level, count: int, outside: Outside) -> Arr
     return np.column_stack(columns)
 
 
+def _beyond(wide: Level, narrow: Level) -> Array:
+    """Mark the nodes of the wide level that lie outside the narrow one's domain."""
+    grid = wide.space.grid
+    points = _points_of(grid)
+    ends = _points_of(narrow.space.grid)
+    beyond = np.zeros(len(wide.functions), dtype=bool)
+    beyond[grid.closed] = ((points < ends.min(axis=0)) | (points > ends.max(axis=0))).any(axis=1)
+    return beyond
+
+
 def _escaped(wide: Level, narrow: Level) -> Array:
     """Mark the eigenfunctions that spread beyond the narrow level's domain.
 
     Their eigenvalues may well converge, to the edge of the continuous spectrum.
     """
-    grid = wide.space.grid
-    points = _points_of(grid)
-    ends = _points_of(narrow.space.grid)
-    beyond = np.zeros(len(wide.functions))
-    beyond[grid.closed] = ((points < ends.min(axis=0)) | (points > ends.max(axis=0))).any(axis=1)
-    return np.array([grid.norm(u * beyond) ** 2 > _ESCAPED for u in wide.functions.T])
+    beyond = _beyond(wide, narrow)
+    return np.array([wide.space.grid.norm(u * beyond) ** 2 > _ESCAPED for u in wide.functions.T])
