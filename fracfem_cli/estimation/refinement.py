@@ -20,7 +20,7 @@ from .goals import Goal, Level
 from .stop_reasons import Cause, StopReason, failure
 
 _MOST_STEPS = 40
-_NEWTON_RETRIES = 3  # a coarse mesh may have no solution where a finer one has
+_NEWTON_RETRIES = 3  # a coarse mesh may have no solution, or blow up, where a finer one does not
 _UNBOUNDED = 1e150  # beyond this, squares overflow
 _TINY = 1e-300
 
@@ -77,7 +77,7 @@ def refine(
 ) -> Refined[StepT]:
     """Refine until an answer's errors are at most those that `target` gives for it."""
     outcome = Refined[StepT]()
-    progress = _Progress(goal.count, refiner.patience, refiner.least_progress)
+    progress = _Progress(goal, refiner.patience, refiner.least_progress)
     retries = _NEWTON_RETRIES
     mesh = refiner.first_mesh()
     for _ in range(_MOST_STEPS):
@@ -100,7 +100,7 @@ def refine(
         if step.settled and (step.errors <= targets.reachable).all():
             met = (step.errors <= targets.asked)[: goal.count].all()
             return replace(outcome, stop_reason=None if met else StopReason(Cause.ROUNDING))
-        if progress.has_stalled_at(step):
+        if progress.has_stalled_at(step, targets):
             return replace(outcome, stop_reason=step.stop_reason or StopReason(Cause.NO_PROGRESS))
         mesh = refiner.next_mesh(step, targets)
     return replace(outcome, stop_reason=StopReason(Cause.NO_PROGRESS))
@@ -139,23 +139,31 @@ def _targets(goal: Goal, asked: Array, step: Step) -> Targets:
 class _Progress:
     """Counts the steps in a row that bring the error no lower, and those that diverge."""
 
-    def __init__(self, count: int, patience: int, least_progress: float) -> None:
-        self._count = count
+    def __init__(self, goal: Goal, patience: int, least_progress: float) -> None:
+        self._goal = goal
         self._patience = patience
         self._least_progress = least_progress
         self._lowest = math.inf  # the logarithm of the least relative error so far
         self._idle = 0
         self._diverging = 0
 
-    def has_stalled_at(self, step: Step) -> bool:
+    def has_stalled_at(self, step: Step, targets: Targets) -> bool:
         if step.too_coarse:
             self._start_afresh()
-        size = np.abs(step.level.values[: self._count]).max() + _TINY
-        error = float(np.log(step.likely[: self._count] / size + _TINY).max())
+        error = math.log(self._relative_error(step, targets) + _TINY)
         self._idle = 0 if error < self._lowest - self._least_progress else self._idle + 1
         self._lowest = min(self._lowest, error)
         self._diverging = self._diverging + 1 if step.diverges else 0
         return max(self._idle, self._diverging) >= self._patience
+
+    def _relative_error(self, step: Step, targets: Targets) -> float:
+        """Of several functions, one that has met its target must not hide the others' progress."""
+        count = self._goal.count
+        if count > 1 and self._goal.pointwise:
+            relative = step.level.relative(step.likely)
+            missed = step.errors > targets.reachable
+            return float(relative[missed].max() if missed.any() else relative.max())
+        return float(step.likely[:count].max() / (np.abs(step.level.values[:count]).max() + _TINY))
 
     def _start_afresh(self) -> None:
         """Forget the estimates so far, which meant nothing."""

@@ -25,7 +25,7 @@ from fracfem_cli.solvers.time.runs import Run
 from .goals import Difference, Goal, Level, SpaceMaker
 from .time_runs import Norms, Runner, Watch, norms_of
 
-_TIME_ERROR_SHARE = 0.02  # of the time tolerance: a smaller change between meshes means nothing
+_TIME_ERROR_SHARE = 0.01  # of the time tolerance: a smaller change between meshes means nothing
 _START_ROUNDING = 1e-13  # of max |u|, at t = 0
 _LEAST_TOLERANCE = 1e-3  # of a search that the user did not ask for
 
@@ -91,7 +91,8 @@ class EvolutionGoal(Goal[Run]):
         self.s = equation.s
         self.times = np.union1d(outputs, evolution.until)  # of the columns that count
         self.count = len(self.times)
-        shapes = equation.reaction.shapes if equation.reaction else []
+        reaction = equation.reaction
+        shapes = reaction.shapes if reaction and not reaction.moves else []  # or it soon leaves
         products = [field for _, field in evolution.products]
         data = (equation.initial, equation.f, equation.potential, *products, *shapes)
         self.fields = [field for field in data if field is not None]

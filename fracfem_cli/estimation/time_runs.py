@@ -8,14 +8,15 @@ import numpy as np
 
 from fracfem_cli.fem.equations import Evolution
 from fracfem_cli.fem.space import Space
+from fracfem_cli.numerics.arithmetic import largest
 from fracfem_cli.solvers.time.runs import Run, run_through
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
 # An auxiliary run's time tolerance follows its relative interpolation error, which its whole error
 # exceeds. It aims at the first multiple of that, and is repeated if it is above the second. The
 # error in time is usually a tenth of the tolerance.
-_AIMED = 0.5
-_TOLERATED = 3
+_AIMED = 1
+_TOLERATED = 4
 _LOOSEST = 2e-3
 _TIGHTEST = 0.1  # of the least of the user's tolerances, or of the next
 _TIGHT = 1e-6
@@ -109,7 +110,7 @@ class Runner:
         errors = [
             run.space.interpolation_error(state.values) / state.scale
             for state in run.states
-            if state.t and state.scale
+            if state.t and state.scale == largest(state.values) > 0
         ]
         if not errors:
             return None
