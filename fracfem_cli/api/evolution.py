@@ -13,7 +13,7 @@ import numpy as np
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.estimation.time_advice import advice_in_time, failure_of, shortfall_in_time
 from fracfem_cli.estimation.time_answer import EvolutionAnswer
-from fracfem_cli.estimation.time_runs import Watch
+from fracfem_cli.estimation.time_watch import Watch
 from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.problem import values

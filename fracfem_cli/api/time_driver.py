@@ -3,11 +3,13 @@
 from fracfem_cli.equations.evolving import evolution_of, exact_at
 from fracfem_cli.errors import InputError
 from fracfem_cli.estimation.time_answer import EvolutionAnswer
-from fracfem_cli.estimation.time_goal import EvolutionGoal, Tolerances
-from fracfem_cli.estimation.time_runs import Watch
+from fracfem_cli.estimation.time_goal import EvolutionGoal
+from fracfem_cli.estimation.time_pace import Pace
+from fracfem_cli.estimation.time_watch import Watch
 from fracfem_cli.fem.equations import Evolution
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.space import Space
+from fracfem_cli.fem.unbounded import Unbounded
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array
 from fracfem_cli.problem.problem import Problem
 from fracfem_cli.solvers.time.controller import State
@@ -23,11 +25,14 @@ class TimeDriver:
         if not driver.method.arithmetic.double:
             raise InputError("evolve works in double precision only; use precision: double")
         self._driver = driver
-        self._tolerances = Tolerances(driver.time_tolerance, space_tolerance)
+        self._space_tolerance = space_tolerance
         self._evolution = evolution_of(driver.problem, driver.mesh)
 
     def evolve(self, watch: Watch) -> EvolutionAnswer:
         """Step through the schedule, on a mesh that meets the tolerance if there is one."""
+        driver = self._driver
+        on_cut_offs = isinstance(driver.domain, Unbounded)
+        pace = Pace(driver.time_tolerance, self._space_tolerance, on_cut_offs)
 
         def goal_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> EvolutionGoal:
             assert problem.schedule
@@ -35,12 +40,12 @@ class TimeDriver:
                 evolution=self._evolution_of(problem, mesh),
                 outputs=[float(t) for t in problem.schedule.times],
                 given=mesh,
-                tolerances=self._tolerances,
-                make_space=self._driver.geometry.space,
+                make_space=driver.geometry.space,
+                pace=pace,
                 watch=watch,
             )
 
-        return self._driver.answer(EvolutionAnswer, goal_of)
+        return driver.answer(EvolutionAnswer, goal_of)
 
     def _evolution_of(self, problem: Problem, mesh: AnyMesh) -> Evolution:
         is_read = problem is self._driver.problem and mesh is self._driver.mesh

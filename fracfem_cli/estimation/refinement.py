@@ -10,14 +10,14 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from fracfem_cli.errors import AccuracyError, CoarseMeshError, InputError
+from fracfem_cli.errors import AccuracyError, BudgetError, CoarseMeshError, InputError
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.numerics.arithmetic import Array
 
 from .estimates import History
 from .goals import Goal, Level
-from .stop_reasons import Cause, StopReason, failure
+from .stop_reasons import Cause, StopReason, failure, too_many_elements
 
 _MOST_STEPS = 40
 _NEWTON_RETRIES = 3  # a coarse mesh may have no solution, or blow up, where a finer one does not
@@ -92,6 +92,8 @@ def refine(
             retries -= 1
             mesh = refiner.denser_mesh(reason)
             continue
+        except BudgetError as error:
+            return replace(outcome, stop_reason=too_many_elements(0, error.most))
         except (InputError, AccuracyError, np.linalg.LinAlgError) as error:
             return replace(outcome, stop_reason=failure(Cause.FAILED_ON_A_FINER_MESH, error))
 

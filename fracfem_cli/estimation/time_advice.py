@@ -9,7 +9,7 @@ from fracfem_cli.numerics.arithmetic import largest
 
 from .advice import NOTEWORTHY, advice_on, shortfall_of
 from .time_answer import EvolutionAnswer, Fate
-from .time_goal import Trial
+from .time_runs import Trial
 
 _MOST_DIGITS = 8  # of a time
 _BETTER_MESH = "With space_tol, as in --space-tol 1e-3, a better mesh is chosen."

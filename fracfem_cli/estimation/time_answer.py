@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.fem.exterior import OuterValues
-from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers.time.controller import State
 from fracfem_cli.solvers.time.runs import Run
 
@@ -16,11 +16,13 @@ from .answers import Answer
 from .estimates import Estimate
 from .goals import Level
 from .stop_reasons import Cause
-from .time_goal import EvolutionGoal, Trial
+from .time_goal import EvolutionGoal
+from .time_runs import Trial
 
 # A breakdown is believed if u has at most this relative error before it, or its time the next.
 _RESOLVED = 0.1
 _SHARP_TIME = 5e-3
+_TIME_ERROR = 0.1  # as a share of the time tolerance, usually
 
 
 class Fate(Enum):
@@ -61,10 +63,10 @@ class EvolutionAnswer(Answer[Run]):
     def run(self) -> Run:
         """A search takes long steps. So its mesh is run again, with the user's time tolerance."""
         found = self.result
-        if self.goal.is_final(found):
+        if self.goal.runner.is_final(found):
             return found
         if not (self._final and self._final[0] is found):
-            self._final = (found, self.goal.final_run(self.space, found.tolerance))
+            self._final = (found, self.goal.runner.final(self.space, found.tolerance))
             self.space.release()
         return self._final[1]
 
@@ -81,13 +83,13 @@ class EvolutionAnswer(Answer[Run]):
     def trial(self) -> Trial | None:
         """That on the mesh which a search chose, or else the last that the estimate took."""
         self.refinement_estimate()
-        trials = self.goal.trials
+        trials = self.goal.runner.trials
         own = [trial for trial in trials if self.aim and trial.mesh is self.mesh]
         return (own or trials)[-1] if trials else None
 
     @property
     def _horizon(self) -> float:
-        return self.trial.horizon if self.trial else self.goal.until
+        return self.trial.horizon if self.trial else self.goal.runner.until
 
     @property
     def fate(self) -> Fate:
@@ -112,7 +114,10 @@ class EvolutionAnswer(Answer[Run]):
         reached = goal.times <= self.result.t
         if self.fate is Fate.UNKNOWN:
             return np.where(exists & reached, relative, np.inf)
-        return np.where(exists == reached, np.where(exists, relative, 0), np.inf)
+        assert self.trial
+        beyond = goal.times > self.trial.t + self.trial.error
+        wrong = np.where(exists, ~reached, reached & beyond)
+        return np.where(wrong, np.inf, np.where(exists, relative, 0))
 
     def errors_of(self, state: State) -> StateErrors:
         """The errors of one of the run's states."""
@@ -130,20 +135,32 @@ class EvolutionAnswer(Answer[Run]):
             error = max(error, (goal.jump or 0) / 2)
         if np.isinf(error):
             return UNKNOWN_ERRORS
+        return StateErrors(error, *self._errors_of_norms(state, column, error).tolist())
+
+    def _errors_of_norms(self, state: State, column: int, error: float) -> Array:
+        """Those of ∫u and √∫u². On a large domain, the largest error bounds them poorly."""
         if (of_integrals := self.estimate.integral_errors) is not None:
             integral = float(of_integrals[column])
-            return StateErrors(error, integral, math.sqrt(error * integral) if error else 0)
+            changes = np.array([integral, math.sqrt(error * integral) if error else 0])
+        else:
+            changes = self._changes_of_norms(state)
         volume = float(self.space.grid.volume)
         bounds = error * np.array([volume, math.sqrt(volume)])
-        return StateErrors(error, *np.minimum(bounds, self._changes_of_norms(state)).tolist())
+        return np.minimum(bounds, changes + self._unseen_by_changes(state))
 
     def _changes_of_norms(self, state: State) -> Array:
-        """How ∫u and √∫u² change from this run to the finest, and from that to the next coarser.
-
-        On a large domain that is far less than the largest error allows.
-        """
+        """How they change from this run to the finest, and from that to the next coarser."""
         others = [norms.get(state.t) for norms in self.trial.norms] if self.trial else []
         if len(others) < 2 or None in others:
             return np.full(2, np.inf)
         own = (self.space.integral(state.values), self.space.grid.norm(state.values))
         return np.abs(np.diff(np.array([own, *others]), axis=0)).sum(axis=0)
+
+    def _unseen_by_changes(self, state: State) -> Array:
+        """What the steps may have done to the norms on all meshes alike."""
+        size = largest(state.values)
+        if not (size and state.t):
+            return np.zeros(2)
+        shape = np.abs(state.values) / size
+        error = _TIME_ERROR * self.run.tolerance * state.scale
+        return error * np.array([self.space.integral(shape), self.space.grid.norm(shape)])

@@ -1,134 +1,182 @@
-"""The runs of one problem on all the meshes that error control tries, and their time tolerances."""
+"""The runs of one problem: the user's, and those on the meshes that error control tries.
+
+A run may break down, as when u blows up. If two meshes agree on when, answers are compared only up
+to a `horizon` before that time.
+"""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from fracfem_cli.errors import BudgetError, CoarseMeshError
 from fracfem_cli.fem.equations import Evolution
+from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.space import Space
-from fracfem_cli.numerics.arithmetic import largest
+from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers.time.runs import Run, run_through
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
-# An auxiliary run's time tolerance follows its relative interpolation error, which its whole error
-# exceeds. It aims at the first multiple of that, and is repeated if it is above the second. The
-# error in time is usually a tenth of the tolerance.
-_AIMED = 1
-_TOLERATED = 4
-_LOOSEST = 2e-3
-_TIGHTEST = 0.1  # of the least of the user's tolerances, or of the next
-_TIGHT = 1e-6
-_FIRST_GUESS = 10  # over N²: the interpolation error of a smooth bump
-
-_GLIMPSES = {1: 40, 2: 20, 3: 10}  # by dimension: the parts into which they cut a run at least
-_BAR_SHARE = 0.3  # of what is left of the progress bar, for each run
-
+from .time_pace import Pace, seconds_of
+from .time_watch import Watch
 
 Norms = dict[float, tuple[float, float]]  # ∫u and √∫u², by time
 
+_GLIMPSES = {1: 40, 2: 20, 3: 10}  # by dimension: the parts into which they cut a run at least
 
-def norms_of(run: Run) -> Norms:
-    space = run.space
-    return {
-        state.t: (space.integral(state.values), space.grid.norm(state.values))
-        for state in run.states
-    }
+_SAME_BREAKDOWN = 0.05  # two meshes agree on the time of a breakdown to this share of it
+_HORIZON = 0.8  # of that time. An output time moves the horizon out, up to the next share
+_LAST_HORIZON = 0.99
+_HEADROOM = 30  # times the peak of u: a coarser mesh's run that passes this is not followed further
+
+# No further mesh is tried after so many seconds, or so many times those of the user's run. The
+# last is for a search that the user asked for.
+_MODEST_SECONDS = 8
+_MODEST_RUNS = 2
+_MOST_SECONDS = 1000
+
+# The error in time is measured on a coarser mesh if that has so many elements, and at least such a
+# part of them. The tolerance is divided by the last number for that.
+_LEAST_SIZE = 512
+_LEAST_PART = 16
+_TIGHTER = 30
 
 
-def _ignore(news: object) -> None:
-    pass
+class Trial(NamedTuple):
+    """What is remembered of the run on a mesh that error control chose."""
 
-
-@dataclass
-class Watch:
-    """Follows the runs, whose number is not known beforehand. It outlives a Ctrl-C."""
-
-    progress: Callable[[float], None] = _ignore  # is told the share of the work that is done
-    on_notes: Callable[[list[str]], None] = _ignore  # gets those on the data, before any step
-    notes: list[str] | None = None
-    kept: Run | None = None  # the best run to show if the work ends now
-    _keeps_a_final_run: bool = False
-    _done: float = 0
-
-    def keep(self, run: Run, is_final: bool) -> None:
-        if is_final or not (self._keeps_a_final_run or run.failure):
-            self.kept = run
-            self._keeps_a_final_run = is_final
-
-    def begin(self, equations: SemiDiscrete) -> None:
-        if self.notes is None:
-            self.notes = equations.notes
-            self.on_notes(self.notes)
-
-    def advance(self, share_of_the_run: float) -> None:
-        self.progress(self._done + (1 - self._done) * _BAR_SHARE * share_of_the_run)
-
-    def end(self, run: Run) -> None:
-        self._done += (1 - self._done) * _BAR_SHARE
-        if isinstance(run.failure, KeyboardInterrupt):
-            self.kept = self.kept or run
-            raise run.failure
+    mesh: AnyMesh
+    failure: BaseException | None  # None if it reached the final time
+    t: float  # the time that it reached
+    error: float  # of t; infinite if a coarser mesh does not confirm the failure
+    horizon: float
+    peak: float  # of max |u|, up to the horizon
+    norms: list[Norms]  # its own, and those on the next coarser mesh
 
 
 class Runner:
-    """Runs an evolution on any space, up to some time, through these output `times`."""
+    """Runs an evolution on any space, through these `times`, of which the last is the final one."""
 
     def __init__(
-        self, evolution: Evolution, times: Sequence[float], least_tolerance: float, watch: Watch
+        self, evolution: Evolution, times: Sequence[float], pace: Pace, watch: Watch
     ) -> None:
+        self.trials: list[Trial] = []
+        self.until = evolution.until
         self._evolution = evolution
         self._times = times
-        self._tightest = _TIGHTEST * min(least_tolerance, _TIGHT)
+        self._pace = pace
         self._watch = watch
-        self._difficulties: list[float] = []  # the runs' interpolation errors, times N²
+        self._seconds = 0.0  # spent so far
+        self._budget: float = _MOST_SECONDS if pace.space_tolerance else _MODEST_SECONDS
 
-    def run(self, space: Space, tolerance: float, end: float, ceiling: float = math.inf) -> Run:
+    def _run(self, space: Space, tolerance: float, end: float, ceiling: float = math.inf) -> Run:
         equations = SemiDiscrete(space, self._evolution, tolerance)
         self._watch.begin(equations)
         times = [*(t for t in self._times if t < end), end]
-        glimpse_times = self.glimpse_times(space, end)
+        glimpse_times = self._glimpse_times(space, end)
         run = run_through(equations, times, glimpse_times, self._watch.advance, ceiling)
+        reaction = self._evolution.equation.reaction
+        self._seconds += seconds_of(run, moves=bool(reaction and reaction.moves))
         self._watch.end(run)
         return run
 
-    def auxiliary(self, space: Space, end: float, ceiling: float = math.inf) -> Run:
-        """Run with steps just so accurate that the mesh makes most of the error.
-
-        The tolerance falls like N^-2. So the changes between meshes show what is left of the error
-        in time too, however an instability magnifies it.
-        """
-        expected = min(self._difficulties, default=_FIRST_GUESS) / _squared_n(space)
-        run = self.run(space, self._tolerance_for(expected), end, ceiling)
-        if sufficient := self.tighter_tolerance(run):
-            run = self.run(space, sufficient, end, ceiling)
-        return run
-
-    def tighter_tolerance(self, run: Run) -> float | None:
-        """The tolerance that this run's mesh deserves, if its own may have added to its error."""
-        errors = [
-            run.space.interpolation_error(state.values) / state.scale
-            for state in run.states
-            if state.t and state.scale == largest(state.values) > 0
-        ]
-        if not errors:
-            return None
-        self._difficulties.append(min(errors) * _squared_n(run.space))
-        deserved = self._tolerance_for(min(errors))
-        return deserved if run.tolerance > _TOLERATED / _AIMED * deserved else None
-
-    def _tolerance_for(self, interpolation_error: float) -> float:
-        return float(np.clip(_AIMED * interpolation_error, self._tightest, _LOOSEST))
-
-    def glimpse_times(self, space: Space, end: float) -> list[float]:
+    def _glimpse_times(self, space: Space, end: float) -> list[float]:
         """Evenly spaced times, but none that an output time makes needless."""
         parts = _GLIMPSES[space.grid.mesh.domain.dimension]
         outputs = np.array([*self._times, end])
         evenly = np.linspace(0, end, parts + 1)[1:-1].tolist()
         return [t for t in evenly if np.abs(outputs - t).min() > end / parts / 2]
 
+    def final(self, space: Space, tolerance: float = 1) -> Run:
+        """Run for the user, with steps at least this accurate. It ends where it breaks down."""
+        run = self._run(space, min(tolerance, self._pace.time_tolerance), self.until)
+        self._watch.keep(run, is_final=True)
+        self._budget = max(self._budget, _MODEST_RUNS * self._seconds) + self._seconds
+        return replace(run, end=run.t)
 
-def _squared_n(space: Space) -> float:
-    mesh = space.grid.mesh
-    return float(mesh.size ** (2 / mesh.domain.dimension))
+    def is_final(self, run: Run) -> bool:
+        """Whether this run is as good as the user asked for."""
+        goes_all_the_way = run.failure is not None or run.t == self.until
+        return goes_all_the_way and run.tolerance <= self._pace.time_tolerance
+
+    def _auxiliary(self, space: Space, end: float, ceiling: float = math.inf) -> Run:
+        run = self._run(space, self._pace.first_tolerance(space), end, ceiling)
+        if sufficient := self._pace.tighter_tolerance(run):
+            run = self._run(space, sufficient, end, ceiling)
+        return run
+
+    def on_trial(self, space: Space) -> Run:
+        """Run on a mesh that error control chose, up to the horizon that this gives."""
+        mesh = space.grid.mesh
+        if self.trials and self._seconds > self._budget:
+            raise BudgetError(self.trials[-1].mesh.size)
+        whole = self._auxiliary(space, self.until)
+        self._watch.keep(whole, is_final=False)
+        error = self._error_of_the_end(whole)
+        if math.isinf(error):
+            self.trials.append(Trial(mesh, whole.failure, whole.t, error, self.until, 0, []))
+            raise CoarseMeshError(f"the run breaks down at t = {whole.t:.3g}")
+        horizon = self._horizon_for(whole)
+        run = self._auxiliary(space, horizon) if whole.failure else whole
+        norms = [_norms_of(run)]
+        self.trials.append(Trial(mesh, whole.failure, whole.t, error, horizon, run.peak, norms))
+        return run
+
+    def _error_of_the_end(self, run: Run) -> float:
+        """That of the time which it reached, judged by the next coarser mesh."""
+        if not run.failure:
+            return 0
+        coarser = self._auxiliary(run.space.coarsened(), self.until)
+        change = abs(coarser.t - run.t)
+        if coarser.failure and change < _SAME_BREAKDOWN * run.t:
+            return change + self._pace.noise(coarser) * run.t
+        return math.inf
+
+    def _horizon_for(self, run: Run) -> float:
+        """A run that ends just at an output time was stopped by its data, and is good till then."""
+        if not run.failure:
+            return self.until
+        outputs = [t for t in self._times if t < _LAST_HORIZON * run.t or t == run.t]
+        return max([_HORIZON * run.t, *outputs])
+
+    def coarser(self, space: Space) -> Run:
+        """Run on a coarsened mesh, as far as the last trial went."""
+        if not self.trials:
+            return self._auxiliary(space, self.until)
+        trial = self.trials[-1]
+        run = self._auxiliary(space, trial.horizon, _HEADROOM * trial.peak or math.inf)
+        if len(trial.norms) < 2:
+            trial.norms.append(_norms_of(run))
+        return run
+
+    def enter(self, run: Run) -> None:
+        """Make the user's run the first trial, since its own coarser meshes may judge it."""
+        mesh = run.space.grid.mesh
+        if not run.failure:
+            self.trials.append(Trial(mesh, None, run.t, 0, self.until, run.peak, [_norms_of(run)]))
+
+    def time_errors(self, run: Run) -> Array:
+        """Those of the user's run, if they may matter. They hardly depend on the mesh."""
+        errors = np.zeros(len(self._times))
+        if not self._pace.tighter_tolerance(run):
+            return errors
+        space = run.space
+        mesh = space.grid.mesh
+        least_size = max(_LEAST_SIZE, mesh.size / _LEAST_PART)
+        while space.grid.mesh.size >= least_size * 2**mesh.domain.dimension:
+            space = space.coarsened()
+        loose = run if space is run.space else self._run(space, run.tolerance, self.until)
+        tight = self._run(space, run.tolerance / _TIGHTER, self.until)
+        for k, (first, second) in enumerate(zip(loose.states, tight.states, strict=False)):
+            errors[k] = largest(first.values - second.values)
+        return errors
+
+
+def _norms_of(run: Run) -> Norms:
+    space = run.space
+    return {
+        state.t: (space.integral(state.values), space.grid.norm(state.values))
+        for state in run.states
+    }

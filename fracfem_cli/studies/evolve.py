@@ -12,7 +12,7 @@ from fracfem_cli.equations.evolving import exact_at
 from fracfem_cli.errors import OTHER_OPERATORS, AccuracyError, InputError
 from fracfem_cli.estimation.time_advice import advice_in_time, failure_of, shortfall_in_time
 from fracfem_cli.estimation.time_answer import UNKNOWN_ERRORS, EvolutionAnswer, StateErrors
-from fracfem_cli.estimation.time_runs import Watch
+from fracfem_cli.estimation.time_watch import Watch
 from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.space import Space
 from fracfem_cli.fem.tasks import EVOLUTION

@@ -19,7 +19,7 @@ class Run:
     space: Space
     tolerance: float  # of its steps
     states: list[State]  # at the times that were asked for, with their exterior data
-    glimpses: dict[float, Array]  # u at further times, but only roughly
+    glimpses: dict[float, Array | None]  # u at further times, but only roughly; None if not reached
     end: float  # the time that it was to reach
     t: float  # the time that it did reach
     last: State  # the last of the states, or if there is none that at time t
@@ -79,7 +79,7 @@ class _Glimpses:
     """Interpolates u linearly between the steps, so that no step has to end at these times."""
 
     def __init__(self, controller: Controller, times: Sequence[float]) -> None:
-        self.values: dict[float, Array] = {}
+        self.values: dict[float, Array | None] = dict.fromkeys(times)
         self._controller = controller
         self._waiting = sorted(times, reverse=True)
         self._t = controller.t

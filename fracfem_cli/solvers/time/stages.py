@@ -21,6 +21,8 @@ _MAX_ITERATIONS = 8
 _USUAL_ITERATIONS = 3  # a stage that needs more shows that the Jacobian is stale
 _FIRST_CONTRACTION = 0.1  # assumed until there are two corrections
 _BEST_CONTRACTION = 1e-3  # a correction itself has only three digits
+_SOLVE_SHARE = 0.3  # of a stage's error, for each of its linear solves
+_CHANGE_TOLERANCE = 0.01  # of a solve for the change of the reaction alone
 _WORST_CONTRACTION = 0.8  # beyond which the iteration is given up
 
 
@@ -110,16 +112,18 @@ class StageSolver:
         """Run Newton's method with the step's one Jacobian. Return None if it diverges."""
         J = matrix.jacobian
         previous_length = math.inf
+        solved_side = None  # the right side that w solves well enough, if there is one
         for iteration in range(1, _MAX_ITERATIONS + 1):
             remainder = 0 if J is None else self._equations.reaction(t, data, w) + J @ w
             right_side = loads + remainder
             if not largest(right_side) < _LARGEST_LOAD:
                 return None
-            correction = matrix.system.correction(w, right_side, tolerance.absolute)
+            correction = _correction(matrix.system, w, right_side, solved_side, tolerance.absolute)
             w = w + correction
             if _one_correction_solves(matrix):
                 return w
             length = largest(correction)
+            solved_side = right_side if _needs_no_residual(length, tolerance.absolute) else None
             contraction = _FIRST_CONTRACTION
             if iteration > 1:
                 contraction = max(length / previous_length, _BEST_CONTRACTION)
@@ -133,6 +137,20 @@ class StageSolver:
                 return None
             previous_length = length
         return None
+
+
+def _needs_no_residual(length: float, allowed: float) -> bool:
+    """Tell whether the three digits of a correction leave no more than the error `allowed`."""
+    return _BEST_CONTRACTION * length <= _SOLVE_SHARE * allowed
+
+
+def _correction(
+    system: DoubleSystem, w: Array, right_side: Array, solved_side: Array | None, allowed: float
+) -> Array:
+    """Solve for what w lacks. A residual takes the accurate operator, which may cost the most."""
+    if system.dense or solved_side is None:
+        return system.correction(w, right_side, _SOLVE_SHARE * allowed)
+    return system.rough_inverse(right_side - solved_side, _CHANGE_TOLERANCE)
 
 
 def _one_correction_solves(matrix: StageMatrix) -> bool:
