@@ -120,7 +120,10 @@ class SolutionGoal(Goal[Galerkin]):
         return Level(space, u[:, None], np.array([largest(u)]), rounding_errors, result, moved)
 
     def distance(self, first: Level, second: Level, difference: Difference) -> Array:
-        return difference(first, second)
+        distance = difference(first, second)
+        if first.result.branch and second.result.branch:
+            return np.maximum(distance, first.result.branch.doubt_beside(second.result.branch))
+        return distance
 
 
 class EigenvalueGoal(Goal[Modes]):

@@ -67,11 +67,18 @@ class Branch(NamedTuple):
     anchor: Anchor
     far: bool  # whether it is far from `initial`
     moved: bool  # whether a force has just taken it from the place that its mesh was made for
+    doubt: float  # about the error of u that is due to the position along the pinned axes
     leads: bool = True  # whether all this was decided on its own mesh, and not on a finer one
 
     @property
     def is_held(self) -> bool:
         return self.pinned is not None
+
+    def doubt_beside(self, other: "Branch") -> float:
+        """The error that a comparison misses, because the other solution was only held here."""
+        if self.pinned is None or other.pinned is None:
+            return 0
+        return self.doubt if (self.pinned & ~other.pinned).any() else 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,8 +1,9 @@
 """Piecewise linear elements on an interval."""
 
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -33,6 +34,7 @@ from fracfem_cli.geometries.interval.matrices.iterative_refinement import Precis
 from fracfem_cli.geometries.interval.matrices.local import banded, suits_a_band
 from fracfem_cli.geometries.interval.matrices.mass import interpolation, mass, restrict
 from fracfem_cli.geometries.interval.matrices.multigrid import VCycle, needs_direct
+from fracfem_cli.geometries.interval.matrices.plateaus import basis_beside
 from fracfem_cli.geometries.interval.matrices.unknowns import (
     LineBasis,
     choose_basis,
@@ -50,6 +52,8 @@ from fracfem_cli.numerics.tridiagonal import Tridiagonal
 from .integrals import loads as integrals
 from .integrals import norms
 
+T = TypeVar("T")
+
 _BLOCKS_FROM = 1024  # elements, above which a block iteration finds eigenpairs faster
 _MOST_BANDED = 2**18  # elements
 _SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
@@ -59,8 +63,8 @@ _PROBES = np.arange(1, 65) * 0.6180339887498949 % 1  # shares of the interval
 class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
     grid: LineGrid
     mass: Tridiagonal
-    _large = ("_assembled", "_fast", "_sampling", "_kept")
-    _kept = False
+    _large = ("_matrices", "_sampling", "_keeps")
+    _keeps = False
     _one = Jacobi(0, Fraction(0), 1.0)
 
     def __init__(self, mesh: Partition, s: Fraction, method: Method) -> None:
@@ -91,35 +95,37 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
     def mass_root(self) -> csr_array:
         return self.mass.root()
 
-    @cached_property
-    def _assembled(self) -> DenseStiffness:
-        return DenseStiffness(choose_basis(self.grid, self.s), self.s)
-
-    @cached_property
-    def _fast(self) -> Operator:
-        return fast_operator(choose_basis(self.grid, self.s), self.s)
-
     def keep(self) -> None:
-        self._kept = True
+        self._keeps = True
+
+    @cached_property
+    def _matrices(self) -> dict[tuple[Callable[..., object], bool], Any]:
+        return {}
+
+    def _made(self, make: Callable[[LineBasis, Fraction], T], basis: LineBasis, kept: bool) -> T:
+        """S in one of its forms. If it is `kept`, it is made only once."""
+        if not kept:
+            return make(basis, self.s)
+        key = (make, basis.nodal)
+        if key not in self._matrices:
+            self._matrices[key] = make(basis, self.s)
+        return self._matrices[key]
 
     def _fast_with(self, basis: LineBasis, V: Tridiagonal | None) -> Operator:
-        if self._kept:
-            return Operator(basis, self._fast.matrix, V)
-        return fast_operator(basis, self.s, V)
+        return Operator(basis, self._made(fast_operator, basis, self._keeps).matrix, V)
 
     def preconditioned(self, V: Tridiagonal | None, definite: bool, dense: bool) -> Preconditioned:
         """A dense factor for a small mesh, or one whose waves no coarser mesh holds; or a cycle."""
         s = self.s
         if s == 1 and self.method == Method(EVOLUTION) and V and suits_a_band(self.grid.h):
             return banded(self.grid.h, V)
-        basis = choose_basis(self.grid, s)
+        basis = basis_beside(V if self._keeps else None, self.grid, s)
         energies = basis.form(s, FULL_ACCURACY).diagonal(basis.h)
         decay = envelope(self.grid, s) if resolves_the_ends(basis, self.grid, s) else None
         waves = not definite and needs_direct(basis.h, s, V)
         if dense or waves or len(basis.h) < _SMALLEST_CYCLE:
             # The matrix is kept only for a task that solves with many shifts.
-            kept = self._kept or self.method.task.many_solves
-            S = self._assembled if kept else DenseStiffness(basis, s)
+            S = self._made(DenseStiffness, basis, self._keeps or self.method.task.many_solves)
             direct = DenseSolver(S, V, definite)
             operator = direct.operator if dense else self._fast_with(basis, V)
             return Preconditioned(operator, direct, energies, decay)

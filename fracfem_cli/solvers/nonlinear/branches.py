@@ -111,7 +111,7 @@ class _Search:
         if placed.distance:
             anchor = (equations.space.grid, equations.values(placed.root.w))
         moved = placed.distance > _MOVED
-        return placed, Branch(placed.pinned, anchor, self._is_far(placed.root), moved)
+        return placed, Branch(placed.pinned, anchor, self._is_far(placed.root), moved, placed.doubt)
 
     def _candidates(self) -> Iterator[_Candidate]:
         """Yield solutions, until one leaves no doubt."""

@@ -23,6 +23,9 @@ from .system import Linearisation, NonlinearSystem
 _DETUNING = 1e-3
 _ROUGH = 1e-6  # the tolerance of solves that give only the amplification, or a small correction
 _MOST_STEPS = 16  # a start that needs more is better relaxed first
+_HARMLESS_ROUNDING = 1e-11
+_ROUNDING_SAFETY = 4  # times the correction that a fresh residual asks for
+_JUMP = 0.02  # of the range: the distance of a value from its mean over the hat, beside a jump
 _NO_WELL = 1e-9  # a smaller relative depth is rounding
 _TANGENT_STEPS = 2  # that make up for the detuning
 
@@ -60,7 +63,14 @@ class HeldLinearisation(Linearisation):
 
     def solve(self, loads: Array) -> Solved:
         free = self.system.solve(loads)
-        return free._replace(values=self._returned(free.values))
+        w = self._returned(free.values)
+        if free.rounding <= _HARMLESS_ROUNDING:
+            return free._replace(values=w)
+        # Most of that may lie along the shift, and is then taken out again.
+        correction = self.system.correction(free.values, loads, allowed=0)
+        left = _ROUNDING_SAFETY * largest(self._without_shift(correction)) / largest(w)
+        rounding = min(free.rounding, max(left, _DETUNING * free.rounding))
+        return free._replace(values=w, rounding=rounding)
 
     def amplified(self, solved: Solved) -> Solved:
         if not self._pull.any():
@@ -72,17 +82,20 @@ class HeldLinearisation(Linearisation):
         return self._returned(self.system.inverse(loads))
 
     def response(self, loads: Array, tolerance: float) -> Array:
-        free = self.system.inverse(loads, tolerance)
-        return free - self._moves @ (self._conditions @ free)
+        return self._without_shift(self.system.inverse(loads, tolerance))
 
     def _returned(self, w: Array) -> Array:
         return w - self._moves @ (self._conditions @ (w - self._anchor))
+
+    def _without_shift(self, change: Array) -> Array:
+        return change - self._moves @ (self._conditions @ change)
 
 
 def held_root(equations: NonlinearSystem, start: Array, anchor: Array) -> Root:
     """Solve from `start`, at the position of the `anchor`."""
     conditions = equations.space.slope_moments(equations.values(anchor)).T
-    conditions = conditions * _core_weights(equations, equations.jacobian(anchor))
+    weights = _core_weights(equations, equations.jacobian(anchor))
+    conditions = conditions * np.where(_near_jumps(equations, anchor), 1, weights)
     linearise = partial(HeldLinearisation, equations, anchor, conditions)
     return newton(equations, start, linearise, _MOST_STEPS)
 
@@ -101,3 +114,12 @@ def can_hold(equations: NonlinearSystem, w: Array) -> bool:
     if not (slopes.size and slopes.any(axis=0).all()):
         return False
     return bool((with_potential(equations.V, equations.jacobian(w)).diagonal < 0).any())
+
+
+def _near_jumps(equations: NonlinearSystem, anchor: Array) -> Array:
+    """Mark the nodes over which ω has to be even, or the mesh would decide where a jump lies."""
+    space = equations.space
+    g = equations.values(anchor)
+    means = space.moments(g) / space.hat_integrals()
+    marked = np.abs(means - g[space.grid.inner]) > _JUMP * np.ptp(g)
+    return space.mass @ (space.mass @ marked.astype(float)) > 0

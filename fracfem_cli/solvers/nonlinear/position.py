@@ -23,6 +23,7 @@ _MOST_SHIFTS = 60
 _OUT_OF_REACH = 30  # widths: no mesh follows a solution so far,
 _WARNINGS = 3  # if so many steps in a row predict that; one may just be where the force is largest
 _NEWTON_GAIN = 4  # by which a step toward an unstable position has to lower the force
+_FORCE_GAIN = 10  # that change over the force's own error, which would be 15 at the full order
 _LUCK = 0.1  # of the change in the stiffness: a smaller change in the force is an accident
 _FURTHEST_BALANCE = 2  # widths: a coarser mesh whose position is further off has lost the pin
 _ARRIVED = 1e-9  # widths
@@ -35,6 +36,9 @@ class Placed(NamedTuple):
     distance: float = 0  # in widths, over which a force has moved it
     error: float = 0  # of u, by what is left of the last shift
     force: float = 0  # a real one that it is held against
+    doubt: float = (
+        0  # the error of u by that of the pinned position, as this mesh alone estimates it
+    )
 
 
 class _Verdict(NamedTuple):
@@ -43,6 +47,7 @@ class _Verdict(NamedTuple):
     pinned: Array  # the position can be determined
     pushed: Array  # the force is real
     deformed: Array  # and holding against it would change u by more than the mesh's error
+    doubt: float = 0  # as in `Placed`
 
 
 def place(
@@ -67,7 +72,8 @@ def place(
         if not axes.any() or (verdict.pinned[axes].all() and _is_at_hand(forces, axes)):
             placed = balanced(equations, root, verdict.pinned, forces)
             force = largest(forces.force * (verdict.pushed & ~verdict.pinned))
-            return placed._replace(distance=distance + placed.distance, force=force)
+            distance += placed.distance
+            return placed._replace(distance=distance, force=force, doubt=verdict.doubt)
         if way <= _ARRIVED:
             return Placed(root, verdict.pinned, distance, way * forces.size)
         warnings = warnings + 1 if way > _OUT_OF_REACH else 0
@@ -118,15 +124,17 @@ def _judged(
         return _Verdict(nothing, nothing, nothing)
     coarse_forces = Forces(coarse, coarse_root)
     shape_change = largest(coarse.space.prolonged(coarse_root.w) - root.w) / forces.size
-    force_change = np.abs(coarse_forces.force - forces.force)
+    seen_change = np.abs(coarse_forces.force - forces.force)
     stiffness = np.diagonal(forces.stiffness)
     stiffness_change = np.abs(np.diagonal(coarse_forces.stiffness) - stiffness)
-    force_change = np.maximum(force_change, _LUCK * stiffness_change)
+    force_change = np.maximum(seen_change, _LUCK * stiffness_change)
     is_stiff = np.abs(stiffness) > _CLEAR * stiffness_change
     is_affordable = force_change < _AFFORDABLE * shape_change * np.abs(stiffness)
     pushed = np.abs(forces.force) > _CLEAR * force_change
     deformed = pushed & (_CLEAR * np.abs(forces.force) > shape_change)
-    return _Verdict(is_stiff & is_affordable, pushed, deformed)
+    pinned = is_stiff & is_affordable
+    shift_errors = seen_change[pinned] / np.abs(stiffness[pinned]) / _FORCE_GAIN
+    return _Verdict(pinned, pushed, deformed, forces.size * shift_errors.sum())
 
 
 def _newton_shift(forces: Forces, axes: Array) -> Array:
