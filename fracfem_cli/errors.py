@@ -112,14 +112,6 @@ class NewtonError(CoarseMeshError):
     """A nonlinear problem was not solved."""
 
 
-class BudgetError(AccuracyError):
-    """A search has spent its work. The last mesh that it could afford has `most` elements."""
-
-    def __init__(self, most: int) -> None:
-        super().__init__("a further mesh would take too long")
-        self.most = most
-
-
 class BreakdownError(AccuracyError):
     """The steps in time cannot go on, on this mesh."""
 

@@ -6,11 +6,11 @@ The loop decides when to stop. A geometry's Refiner judges each answer and makes
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from fracfem_cli.errors import AccuracyError, BudgetError, CoarseMeshError, InputError
+from fracfem_cli.errors import AccuracyError, CoarseMeshError, InputError
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.numerics.arithmetic import Array
@@ -64,6 +64,15 @@ class Refiner(Protocol[StepT]):
         """The last mesh made denser throughout, since it had no answer for this `reason`."""
 
 
+@runtime_checkable
+class Metered(Protocol):
+    """A goal whose work the number of elements does not tell, and which so counts it itself."""
+
+    @property
+    def work(self) -> float:
+        """All that it has done so far, in units of what one search may do."""
+
+
 @dataclass
 class Refined(Generic[StepT]):
     best: StepT | None = None  # the last settled step, if it can still be believed
@@ -79,6 +88,7 @@ def refine(
     outcome = Refined[StepT]()
     progress = _Progress(goal, refiner.patience, refiner.least_progress)
     retries = _NEWTON_RETRIES
+    last_work = _work_of(goal) + 1
     mesh = refiner.first_mesh()
     for _ in range(_MOST_STEPS):
         if isinstance(mesh, StopReason):
@@ -92,8 +102,6 @@ def refine(
             retries -= 1
             mesh = refiner.denser_mesh(reason)
             continue
-        except BudgetError as error:
-            return replace(outcome, stop_reason=too_many_elements(0, error.most))
         except (InputError, AccuracyError, np.linalg.LinAlgError) as error:
             return replace(outcome, stop_reason=failure(Cause.FAILED_ON_A_FINER_MESH, error))
 
@@ -104,8 +112,19 @@ def refine(
             return replace(outcome, stop_reason=None if met else StopReason(Cause.ROUNDING))
         if progress.has_stalled_at(step, targets):
             return replace(outcome, stop_reason=step.stop_reason or StopReason(Cause.NO_PROGRESS))
-        mesh = refiner.next_mesh(step, targets)
+        mesh = _out_of_work(goal, step, last_work) or refiner.next_mesh(step, targets)
     return replace(outcome, stop_reason=StopReason(Cause.NO_PROGRESS))
+
+
+def _work_of(goal: Goal) -> float:
+    return goal.work if isinstance(goal, Metered) else 0
+
+
+def _out_of_work(goal: Goal, step: Step, last_work: float) -> StopReason | None:
+    """A search that has done its work ends at the first answer that can be believed."""
+    if step.settled and _work_of(goal) > last_work:
+        return too_many_elements(0, step.level.mesh.size)
+    return None
 
 
 def _bounded(level: Level) -> Level:

@@ -73,6 +73,11 @@ class EvolutionGoal(Goal[Run]):
         self._given = given
         self._make_space = make_space
 
+    @property
+    def work(self) -> float:
+        """All that it has done so far, in units of what one search may do."""
+        return self.runner.work
+
     def solve(self, space: Space) -> Run:
         """A breakdown raises no error here. The level then has zeros, which differ from u."""
         is_given = space.grid.mesh is self._given

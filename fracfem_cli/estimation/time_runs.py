@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.errors import BudgetError, CoarseMeshError
+from fracfem_cli.errors import CoarseMeshError
 from fracfem_cli.fem.equations import Evolution
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.space import Space
@@ -31,8 +31,8 @@ _HORIZON = 0.8  # of that time. An output time moves the horizon out, up to the 
 _LAST_HORIZON = 0.99
 _HEADROOM = 30  # times the peak of u: a coarser mesh's run that passes this is not followed further
 
-# No further mesh is tried after so many seconds, or so many times those of the user's run. The
-# last is for a search that the user asked for.
+# A search tries no further mesh after so many seconds, or so many times those of the user's run.
+# The last is for a search that the user asked for.
 _MODEST_SECONDS = 8
 _MODEST_RUNS = 2
 _MOST_SECONDS = 1000
@@ -71,6 +71,10 @@ class Runner:
         self._seconds = 0.0  # spent so far
         self._budget: float = _MOST_SECONDS if pace.space_tolerance else _MODEST_SECONDS
 
+    @property
+    def work(self) -> float:
+        return self._seconds / self._budget
+
     def _run(self, space: Space, tolerance: float, end: float, ceiling: float = math.inf) -> Run:
         equations = SemiDiscrete(space, self._evolution, tolerance)
         self._watch.begin(equations)
@@ -93,7 +97,7 @@ class Runner:
         """Run for the user, with steps at least this accurate. It ends where it breaks down."""
         run = self._run(space, min(tolerance, self._pace.time_tolerance), self.until)
         self._watch.keep(run, is_final=True)
-        self._budget = max(self._budget, _MODEST_RUNS * self._seconds) + self._seconds
+        self._budget = max(self._budget, _MODEST_RUNS * self._seconds)
         return replace(run, end=run.t)
 
     def is_final(self, run: Run) -> bool:
@@ -110,8 +114,6 @@ class Runner:
     def on_trial(self, space: Space) -> Run:
         """Run on a mesh that error control chose, up to the horizon that this gives."""
         mesh = space.grid.mesh
-        if self.trials and self._seconds > self._budget:
-            raise BudgetError(self.trials[-1].mesh.size)
         whole = self._auxiliary(space, self.until)
         self._watch.keep(whole, is_final=False)
         error = self._error_of_the_end(whole)

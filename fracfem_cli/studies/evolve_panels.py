@@ -20,7 +20,7 @@ from . import accuracy
 from .accuracy import AccuracyRecord
 from .against_n import column_values
 from .colour_panels import snapshot_panels
-from .curve_panels import outer_curves
+from .curve_panels import outer_curves, window
 
 HEADINGS = {"t": "t", "integral": "∫u", "l2": "√∫u²", "u_max": "max |u|"}  # of the history
 _MOST_PROFILES = 6
@@ -43,9 +43,11 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
         yield from _snapshots(view, data)
     else:
         assert isinstance(view, CurveView)
-        yield _profiles_panel(view, data)
+        x = data.grid.positions["x"]
+        nodes = window(x, [state.values for state in data.states])
+        yield _profiles_panel(view, data, nodes)
         if len(data.states) > 1:
-            yield _space_time_panel(data.grid.positions["x"], data.states)
+            yield _space_time_panel(x, data.states, nodes)
     yield _history_panel(outcome["history"], data.states)
     if data.accuracy:
         yield from accuracy.panels(data.accuracy)
@@ -66,21 +68,25 @@ def _snapshots(view: RegionView, data: PanelData) -> Iterator[Panel]:
     return snapshot_panels(view, functions, "$u$")
 
 
-def _profiles_panel(view: CurveView, data: PanelData) -> Panel:
-    x = data.grid.positions["x"]
+def _profiles_panel(view: CurveView, data: PanelData, nodes: slice) -> Panel:
+    x = data.grid.positions["x"][nodes]
+    is_whole = nodes == slice(None)
     shown = _by_label(evenly_chosen(data.states, _MOST_PROFILES))
     curves = []
     for colour, (label, state) in enumerate(shown.items()):
-        curves.append(replace(profile(x, state.values, label, colour), marked=False))
-        curves += outer_curves(view, state.exterior, colour)
-    return Panel("$x$", "$u$", curves, data.title, xlog=False, ylog=False)
+        curves.append(replace(profile(x, state.values[nodes], label, colour), marked=False))
+        if is_whole:
+            curves += outer_curves(view, state.exterior, colour)
+    title = data.title if is_whole else f"{data.title}, detail"
+    return Panel("$x$", "$u$", curves, title, xlog=False, ylog=False)
 
 
-def _space_time_panel(x: Array, states: list[State]) -> Panel:
-    kept = evenly_chosen(range(len(x)), _MOST_PIXELS)
+def _space_time_panel(x: Array, states: list[State], nodes: slice) -> Panel:
+    kept = evenly_chosen(range(len(x))[nodes], _MOST_PIXELS)
+    left, right = x[kept[0]], x[kept[-1]]
     times = _times(states)
     values = np.array([state.values[kept] for state in states]).T
-    corners = np.array([[x[0], times[0]], [x[-1], times[0]], [x[-1], times[-1]], [x[0], times[-1]]])
+    corners = np.array([[left, times[0]], [right, times[0]], [right, times[-1]], [left, times[-1]]])
     frame = np.stack([corners, np.roll(corners, 1, axis=0)], axis=1)
     return Panel(
         "$x$",
