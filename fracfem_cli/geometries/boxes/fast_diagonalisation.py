@@ -5,7 +5,7 @@ eigenvalues (λ^(1/s) + μ^(1/s))^s. On a union, the inverses on overlapping box
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -80,29 +80,50 @@ def _modes_of_axes(
     return modes
 
 
-class _Box:
-    """About the inverse of S + V on one box.
+def _is_separable(V: Array) -> bool:
+    """Tell whether V is a sum of functions of one coordinate each, and no constant."""
+    least = V.min()
+    parts = np.ix_(*(_axis_potential(V, axis, least) for axis in range(V.ndim)))
+    return bool(V.max() > least and np.allclose(sum(parts), V - least, 1e-3, 1e-6 * abs(least)))
 
-    V has the potential's means at the box's nodes. Its constant part is taken exactly, and
-    of the rest what each axis sees on its own.
+
+class _Box:
+    """About the eigenpairs of S + V on one box.
+
+    V has the potential's means at the box's nodes. A constant part is taken exactly, and of the
+    rest what each axis sees on its own. That leaves out the wells of V, unless it is `whole`.
     """
 
-    def __init__(self, factors: Sequence[Factors], span: Span, s: float, V: Array) -> None:
+    def __init__(
+        self, factors: Sequence[Factors], span: Span, s: float, V: Array, whole: bool
+    ) -> None:
         self.span = span
-        constant = min(max(V.min(), 0), V.max())  # the number nearest to zero in the range of V
-        modes = _modes_of_axes(factors, span, V, constant)
+        nearest_to_zero = min(max(V.min(), 0), V.max())
+        self._constant = V.min() if whole and _is_separable(V) else nearest_to_zero
+        modes = _modes_of_axes(factors, span, V, self._constant)
         self._vectors = [axis.vectors for axis in modes]
         # (Σ λ^(1/s))^s by logarithms, since the powers overflow for a small s.
         logarithms = [np.log(axis.values) / s for axis in modes]
-        symbol = np.exp(s * reduce(np.logaddexp.outer, logarithms))
-        self._inverse = 1 / np.maximum(np.abs(symbol + constant), _LEAST_SHARE * symbol)
+        self._symbol = np.exp(s * reduce(np.logaddexp.outer, logarithms))
 
-    def solve(self, loads: Array) -> Array:
+    @cached_property
+    def inverse(self) -> Array:
+        return 1 / np.maximum(np.abs(self._symbol + self._constant), _LEAST_SHARE * self._symbol)
+
+    def inverses_near(self, values: Array, count: int) -> Array:
+        """Invert S + V - λ for each of these values, but level out the `count` lowest modes."""
+        lowest = self._symbol.min()
+        last = min(count, self._symbol.size - 1)
+        spread = np.partition(self._symbol, last, axis=None)[last] - lowest
+        distances = np.maximum(np.abs(values - self._constant - lowest), spread + EPS * lowest)
+        return 1 / np.add.outer(distances, self._symbol - lowest)
+
+    def solve(self, loads: Array, inverse: Array) -> Array:
         """Transform to the eigenvectors, divide by the eigenvalues, and transform back."""
         result = loads
         for U in self._vectors:  # each step moves the first axis of the box to the end
             result = np.moveaxis(result, 1, -1) @ U
-        result = result * self._inverse
+        result = result * inverse
         for U in self._vectors:
             result = np.moveaxis(result, 1, -1) @ U.T
         return result
@@ -115,12 +136,25 @@ class FastDiagonalisation:
     """
 
     def __init__(
-        self, factors: Sequence[Factors], spans: Sequence[Span], s: float, V: Array
+        self,
+        factors: Sequence[Factors],
+        spans: Sequence[Span],
+        s: float,
+        V: Array,
+        whole: bool = False,
     ) -> None:
-        self._boxes = [_Box(factors, span, s, V[span]) for span in spans]
+        """If `whole`, a V that is a sum over the axes is taken with its negative part."""
+        self._boxes = [_Box(factors, span, s, V[span], whole) for span in spans]
 
     def __call__(self, loads: Array) -> Array:
+        return self._summed(loads, [box.inverse for box in self._boxes])
+
+    def near(self, loads: Array, values: Array, count: int) -> Array:
+        """Precondition each of the loads for its own eigenvalue, in a search for `count` pairs."""
+        return self._summed(loads, [box.inverses_near(values, count) for box in self._boxes])
+
+    def _summed(self, loads: Array, inverses: Sequence[Array]) -> Array:
         result = np.zeros(loads.shape)
-        for box in self._boxes:
-            result[:, *box.span] += box.solve(loads[:, *box.span])
+        for box, inverse in zip(self._boxes, inverses, strict=True):
+            result[:, *box.span] += box.solve(loads[:, *box.span], inverse)
         return result

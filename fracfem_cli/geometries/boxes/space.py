@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -108,7 +108,25 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
         return kronecker_product(roots)[:, self.grid.unknown.ravel()]
 
     def _inverse(self, V: Sparse | None) -> OnUnknowns:
-        """Approximate (S + V)⁻¹ by fast diagonalisation on boxes that cover the domain."""
+        """Approximate (S + V)⁻¹. Only for s = 1 may the axes' parts of V cancel much of S."""
+        return OnUnknowns(self._diagonalised(V, whole=self.s == 1), self.grid.unknown)
+
+    def focused(self, V: Sparse, count: int) -> Callable[[Array, Array], Array]:
+        """A preconditioner that serves each column for its own eigenvalue of S + V."""
+        inverse = self._diagonalised(V, whole=True)
+
+        def precondition(residuals: Array, values: Array) -> Array:
+            columns = [
+                OnUnknowns(partial(inverse.near, values=value, count=count), self.grid.unknown)
+                @ residual
+                for residual, value in zip(residuals.T, values[:, None], strict=True)
+            ]
+            return np.transpose(columns)
+
+        return precondition
+
+    def _diagonalised(self, V: Sparse | None, whole: bool) -> FastDiagonalisation:
+        """Diagonalise S + V roughly, on boxes that cover the domain."""
         unknown = self.grid.unknown
         potential_means = np.zeros(unknown.shape)
         if V is not None:
@@ -122,10 +140,8 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
             )
             for box in self.grid.mesh.domain.covering
         ]
-        inverse = FastDiagonalisation(
-            self._kronecker_sum.factors, node_ranges, float(self.s), potential_means
-        )
-        return OnUnknowns(inverse, unknown)
+        factors = self._kronecker_sum.factors
+        return FastDiagonalisation(factors, node_ranges, float(self.s), potential_means, whole)
 
     @cached_property
     def _plain_inverse(self) -> OnUnknowns:

@@ -8,7 +8,8 @@ A subspace is one array [3, vector, coefficient]: vectors x as rows, then their 
 So one product with a small matrix combines all three alike.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from scipy import linalg
@@ -29,6 +30,7 @@ _POINTWISE = 100  # times the tolerance, for the correction's largest value
 _PROGRESS = 0.8
 _MAX_STEPS = 400
 _MAX_MULTIGRID_STEPS = 60  # with a multigrid cycle, solves are soon the faster way
+_STEPS_PER_CHECK = 3  # with a focus, since a check then takes a preconditioning of its own
 _DEPENDENT = 1e-10  # an eigenvalue of a scaled Gram matrix, below which its direction is dropped
 _TINY = 1e-300  # stands for the energy of a zero vector
 
@@ -39,6 +41,20 @@ _ERROR_PER_SQUARED_CORRECTION = 100
 _MAX_POLISHES = 40
 _POLISH_TOLERANCE = 0.03  # of each solve, which only gives a correction; empirical
 _SEEN = 1e-12  # a node's share of ∫u², above which the block iteration has determined its value
+
+
+Focus = Callable[[Array, Array], Array]  # from residuals as columns, and their Ritz values
+
+
+@runtime_checkable
+class Focusing(Protocol):
+    """A space that can precondition each residual for its own eigenvalue.
+
+    One shift for all is slow for values that lie close together and far from it, as do those of a
+    lattice of wells, or those above the wells of a large domain.
+    """
+
+    def focused(self, V: LocalMatrix, count: int) -> Focus: ...
 
 
 class Eigenpairs(NamedTuple):
@@ -54,7 +70,8 @@ class _Iterate(NamedTuple):
     mu: Array
     x: Array  # coefficients, as rows
     Mx: Array
-    corrections: Array  # the preconditioned residuals, as columns
+    residuals: Array  # as columns
+    corrections: Array  # the preconditioned residuals
     # For the wanted pairs only:
     correction_norms: Array  # in the energy norm
     rounding_errors: Array
@@ -62,28 +79,39 @@ class _Iterate(NamedTuple):
 
 
 def block_modes(
-    system: DoubleSystem, M: LocalMatrix, start: Array, wanted: int, multigrid: bool
+    system: DoubleSystem,
+    M: LocalMatrix,
+    start: Array,
+    wanted: int,
+    multigrid: bool,
+    focus: Focus | None = None,
 ) -> Eigenpairs | None:
     """Find the `wanted` lowest eigenpairs of A, or return None if they do not converge.
 
     `start` holds nodal columns, and may include guards. `multigrid` says that the system's
-    preconditioner is a multigrid cycle.
+    preconditioner is a multigrid cycle. A `focus` gives the directions in its place.
     """
     count = start.shape[1]
     directions = system.operator.basis.coefficients(start)
     kept = np.empty((3, 0, len(directions)))
     previous_excess = np.inf
-    for _ in range(_MAX_MULTIGRID_STEPS if multigrid else _MAX_STEPS):
+    active = np.ones(count, dtype=bool)
+    for step in range(_MAX_MULTIGRID_STEPS if multigrid else _MAX_STEPS):
         subspace = np.concatenate([kept, _orthonormal(directions, kept, system, M)], axis=1)
         ritz = _rayleigh_ritz(subspace, count)
         if ritz is None:
             return None
         mu, kept = ritz
+        if focus and (step + 1) % _STEPS_PER_CHECK:
+            directions = focus(_residuals(mu, kept[:, :count])[:, active], 1 / mu[active])
+            continue
         iterate = _assess(system, mu, kept[:, :count], wanted)
         converged = iterate.correction_norms <= iterate.allowed
         if not converged.all():
             active = np.append(~converged, np.ones(count - wanted, dtype=bool))
             directions = iterate.corrections[:, active]
+            if focus:
+                directions = focus(iterate.residuals[:, active], 1 / mu[active])
             continue
         excess = _pointwise_excess(system, iterate)
         if multigrid and 1 < excess.max() < _PROGRESS * previous_excess:
@@ -149,16 +177,21 @@ def _rayleigh_ritz(subspace: Array, count: int) -> tuple[Array, Array] | None:
     return mu, np.hstack([Y, steps]).T @ subspace
 
 
+def _residuals(mu: Array, ritz_vectors: Array) -> Array:
+    _, Ax, Mx = ritz_vectors
+    return (Mx / mu[:, None] - Ax).T
+
+
 def _assess(system: DoubleSystem, mu: Array, ritz_vectors: Array, wanted: int) -> _Iterate:
     """Precondition the residuals of Ritz pairs, and measure those of the wanted ones."""
     x, Ax, Mx = ritz_vectors
-    residuals = (Mx / mu[:, None] - Ax).T
+    residuals = _residuals(mu, ritz_vectors)
     corrections = system.precondition(residuals)
     norms = np.sqrt(np.abs((corrections * residuals).sum(axis=0)))
     rounding_errors = np.array([system.rounding_error(x[k], Ax[k]) for k in range(wanted)])
     tolerances = np.append(np.full(wanted - 1, _TOLERANCE), _LAST_TOLERANCE)
     allowed = np.maximum(tolerances, _ROUNDING_MARGIN * rounding_errors)
-    return _Iterate(mu, x, Mx, corrections, norms[:wanted], rounding_errors, allowed)
+    return _Iterate(mu, x, Mx, residuals, corrections, norms[:wanted], rounding_errors, allowed)
 
 
 def _pointwise_excess(system: DoubleSystem, iterate: _Iterate) -> Array:

@@ -15,7 +15,14 @@ from fracfem_cli.numerics.arithmetic import EPS, Arithmetic, Array, Number, larg
 from fracfem_cli.numerics.memory import require
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
-from .block_iteration import BYTES_PER_VALUE, EXTRA_VECTORS, Eigenpairs, block_modes
+from .block_iteration import (
+    BYTES_PER_VALUE,
+    EXTRA_VECTORS,
+    Eigenpairs,
+    Focus,
+    Focusing,
+    block_modes,
+)
 from .eigenpair_refinement import largest_eigenpairs
 from .shift_invert import DoubleModes
 from .shifts import below_the_spectrum, first_shift, least_potential, shifted
@@ -29,6 +36,7 @@ _ROUNDINGS = 4  # times ε: the relative error of an entry of V, or of a shift
 _BLOCK_UNKNOWNS = 8  # for each vector of a block: with fewer, the block iteration is not tried
 _COARSE_START = 200  # unknowns for each eigenpair: with more, a coarser mesh gives the start
 _COARSENINGS = 3  # that lead to that mesh
+_FOCUSED_SMOOTHINGS = 3  # of the start, each far cheaper than a step
 _PRECISE_TOLERANCE = (
     2**24
 )  # times ε: of eigenvectors in multiple precision, within the guard digits
@@ -170,11 +178,22 @@ def _by_block_iteration(space: Space, V: LocalMatrix | None, wanted: int) -> Eig
         start = _coarse_start(space, wanted)
     else:
         start = _random_start(space, system, wanted)
-    pairs = block_modes(system, space.mass, start, wanted, not space.repeats)
+    if focus := _focus(space, V, shift, wanted):
+        for _ in range(_FOCUSED_SMOOTHINGS):
+            start = focus(space.mass @ start, np.zeros(start.shape[1]))
+    pairs = block_modes(system, space.mass, start, wanted, not space.repeats, focus)
     if pairs is None:
         return None
     errors = pairs.errors + _ROUNDINGS * EPS * abs(shift)
     return Eigenpairs(pairs.values + shift, pairs.vectors, errors)
+
+
+def _focus(space: Space, V: LocalMatrix | None, shift: float, wanted: int) -> Focus | None:
+    """The space's preconditioner for the Ritz values of S + V - σM, if it has one."""
+    if V is None or not isinstance(space, Focusing):
+        return None
+    focused = space.focused(V, wanted + EXTRA_VECTORS)
+    return lambda residuals, values: focused(residuals, values + shift)
 
 
 def _coarse_mesh_serves(space: Space, V: LocalMatrix | None, wanted: int) -> bool:

@@ -38,6 +38,7 @@ _CHEAP_FOR_EIGENVALUES = 5000
 # The elements of the last of some meshes that take about ten seconds together.
 _MODEST_FOR_A_SOLUTION = 90_000
 _MODEST_FOR_EIGENVALUES = 45_000
+_CHEAPER_IF_LOCAL = 2  # for s = 1, where a product with S has no integral over time
 _LEAST_ON_A_PIECE = 12  # elements that a reference may have, however many pieces there are
 _SETTLED_CONTRACTION = 0.95  # with a slower one, the sum of the changes is anybody's guess
 # Where the data vary, coarser meshes are believed if they contract at most so many times more
@@ -55,6 +56,8 @@ _LIMIT_GAINS = {True: (4, 200), False: (1, 8)}
 def modest_size(goal: Goal, mesh: TensorMesh) -> int:
     """The elements of a reference, or of a mesh that nobody asked for."""
     usual = _MODEST_FOR_A_SOLUTION if goal.pointwise else _MODEST_FOR_EIGENVALUES
+    if goal.s == 1:
+        usual *= _CHEAPER_IF_LOCAL
     for_the_domain = math.prod(_LEAST_ON_A_PIECE * count for count in mesh.domain.blocks.shape)
     return min(max(int(usual / goal.expense), for_the_domain), MAX_ADAPTED_NODES)
 
@@ -107,6 +110,8 @@ def _from_coarser_meshes(
         )
     except (InputError, AccuracyError):
         return None, False
+    if zoning.is_plain:
+        return found, True
     unseen = (zoning.unseen(level).errors + 0 * level.values)[:count]
     least = np.maximum(_local_errors(goal, level)[:count], unseen)
     explained = found.errors >= _EXPLAINED * least
@@ -118,8 +123,7 @@ def _from_coarser_meshes(
         if (_EXPLAINED * unseen > found.errors).any()
         else None,
     )
-    resolved = zoning.is_plain or _is_resolved(goal, nested, zoning, errors)
-    return found, bool(explained.all()) and resolved
+    return found, bool(explained.all()) and _is_resolved(goal, nested, zoning, errors)
 
 
 def _is_resolved(goal: Goal, nested: NestedSolutions, zoning: BoxZoning, errors: Array) -> bool:
@@ -127,7 +131,10 @@ def _is_resolved(goal: Goal, nested: NestedSolutions, zoning: BoxZoning, errors:
     inside = any(
         singular - sides for singular, sides in zip(zoning.singular, zoning.sides, strict=True)
     )
-    steady = nested.contraction[: goal.count].max() <= _SLOWER * 2**-goal.rate
+    rate = goal.rate
+    if zoning.has_rough_curves:  # where a load's jump makes u ~ distance^2s
+        rate = min(rate, float(2 * goal.s) + (0 if goal.pointwise else 1))
+    steady = nested.contraction[: goal.count].max() <= _SLOWER * 2**-rate
     small = nested.fine.relative(errors).max() <= _RESOLVED
     return bool(steady and small and not inside) and zoning.is_followed_by(grid_of(nested.fine))
 

@@ -30,7 +30,7 @@ _MOST_PEAKS = 32
 # A pole falls to the first share of its height within the second share of a cell, all around.
 _FALL = 0.8
 _BESIDE = 1e-6
-_MOST_POLES = 8  # more are points of a singular curve
+_SECOND_START = np.array([0.31, -0.23, 0.17])  # in cells: on a singular curve, it ends elsewhere
 
 
 def lines_of(
@@ -66,14 +66,13 @@ def _closed_in(
     """
     points = points[:, :, None].repeat(len(_LINE_SAMPLES), axis=2)
     centre = points[axis, :, 0].copy()
-    noise = None
+    size = np.zeros(len(centre))
     for _ in range(_BITS // 2):
         points[axis] = centre[:, None] + reach[:, None] * _LINE_SAMPLES
         values = evaluate(points)
-        if noise is None:
-            noise = _NOISE * np.fmax(np.abs(values), 0).max(axis=1) + data_error
+        size = np.fmax(size, np.fmax(np.abs(values), 0).max(axis=1))
         bends = np.fmax(np.abs(np.diff(values, 2)), 0)
-        clear = bends.max(axis=1) > noise
+        clear = bends.max(axis=1) > _NOISE * size + data_error
         if not clear.any():
             break
         centre += np.where(clear, reach * _LINE_SAMPLES[1 + bends.argmax(axis=1)], 0)
@@ -92,6 +91,8 @@ def poles_of(field: BoxField, domain: Boxes, samples: Samples) -> set[tuple[Frac
     def evaluate(points: Array) -> Array:
         return np.fmax(np.abs(sampled(field, domain, list(points))), 0)
 
+    centres = np.hstack([centres, centres + _SECOND_START[: len(centres), None] * widths])
+    widths = np.tile(widths, 2)
     offsets = np.transpose(list(product(_POLE_SAMPLES, repeat=len(centres))))
     for step in range(-1, _BITS):
         heights = evaluate(centres[:, :, None] + widths[:, :, None] * offsets[:, None] / 2.0**step)
@@ -100,11 +101,11 @@ def poles_of(field: BoxField, domain: Boxes, samples: Samples) -> set[tuple[Frac
     beside = evaluate(centres[:, :, None] + _BESIDE * widths[:, :, None] * directions[:, None])
     is_pole = beside.max(axis=1) < _FALL * heights.max(axis=1)
     uncertainties = 8 * EPS * np.maximum(np.abs(centres), widths)
-    poles = {
+    is_pole &= (np.abs(centres - np.roll(centres, len(is_pole) // 2, 1)) <= uncertainties).all(0)
+    return {
         tuple(map(simplest_near, centres[:, k].tolist(), uncertainties[:, k].tolist()))
         for k in np.flatnonzero(is_pole)
     }
-    return poles if len(poles) <= _MOST_POLES else set()
 
 
 def local_minima(values: Array) -> Array:

@@ -30,6 +30,7 @@ _NO_ROUND_SHARE = 0.47  # of a gap, at which a point is added: no ripple keeps i
 _ROUGH = 0.2  # the share of the bends around it, above which a detail makes a sample rough
 _NEGLIGIBLE = 1e-4  # of u
 _STRONG = 0.05  # a potential that bends u by this share of itself may hold a state there
+_STRAGGLING = 1.5  # times the usual distance of the samples along a curve
 _SAME_POINT = 1e-9  # of the distance to the neighbouring samples
 _TOO_NEAR = 0.2  # to a singularity, as a share of the next sample's distance
 
@@ -52,7 +53,7 @@ class Survey:
             if self._add_points(rounds) or rounds == _ROUNDS[0]:
                 self._find_singularities()
         # For each axis, the samples beside which the points ran out.
-        self.unresolved = [urgency > 0 for urgency in self._urgencies()]
+        self.unresolved = list(map(_finest_of, self._urgencies(), self._x))
 
     @property
     def samples(self) -> Samples:
@@ -170,6 +171,13 @@ class Survey:
             kept = np.flatnonzero(distances >= _TOO_NEAR * nearest[2])
             self._x[axis] = self._x[axis][kept]
             self._values = self._values.take(kept, axis)
+
+
+def _finest_of(urgency: Array, x: Array) -> Array:
+    """Mark the urgent samples, but for the stragglers at the ends of a curve."""
+    urgent = urgency > 0
+    widths = np.gradient(x)
+    return urgent & (widths <= _STRAGGLING * np.median(widths[urgent])) if urgent.any() else urgent
 
 
 def identified(c: Fraction, known: Iterable[Fraction], within: float) -> Fraction:

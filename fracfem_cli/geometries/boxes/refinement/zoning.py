@@ -58,6 +58,10 @@ class BoxZoning(Zoning):
         self._effects = {field: self._largest_effect(field) for field in self._loads}
         self._first = self._first_cells()
 
+        self.has_features = bool(start) or any(cells.counts.any() for cells in self._first)
+        self.has_rough_curves = any(
+            rough.any() for survey in surveys for rough in survey.unresolved
+        )
         self.is_plain = not varying
         self.sides = [set(cuts) for cuts in domain.cuts]
         self.singular = [_breakpoints(surveys, domain, axis) for axis in range(domain.dimension)]

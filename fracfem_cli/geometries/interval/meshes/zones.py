@@ -23,6 +23,7 @@ _MULTIPLE = 4  # a zone's elements are a multiple of this, so that it can be coa
 _EVEN = 8  # so many of the first are evenly spaced, of which the coarsest nested mesh keeps two
 _COUNT_ROUNDING = 1e-6  # a count that exceeds a multiple by rounding alone is not raised
 _GENTLE_RATIO = 2.2  # the most between neighbouring elements; above 2, so that halving reaches it
+_SHRINKING = 3  # from the first element to a later one of the first few
 _MOST_HALVINGS = 200  # the rounds of halving that are spent on reaching it
 
 
@@ -37,8 +38,11 @@ class Shape(NamedTuple):
     """How the elements of a zone are laid out."""
 
     power: float  # nodes are placed in the coordinate y = (distance/reach)^power
-    fewest: int = _EVEN
-    even_start: bool = True  # whether the first ones follow the power exactly
+    sparing: bool = False  # whether each counts, as on an axis of a tensor mesh
+
+    @property
+    def fewest(self) -> int:
+        return _MULTIPLE if self.sparing else _EVEN
 
 
 class Zone(NamedTuple):
@@ -80,9 +84,12 @@ class Zone(NamedTuple):
             Density(np.clip(density.distances / self.reach, 0, 1) ** power, density.counts)
             for density in densities
         ]
-        y = _without_abrupt_changes(_equidistributed(in_y, shape.fewest))
-        start = [_even_start(y)] if shape.even_start else []
-        y = _equidistributed([Density(y, 1), *start], shape.fewest)
+        if shape.sparing:
+            gradual = _growing_freely(_equidistributed(in_y, 1, multiple=1))
+        else:
+            gradual = Density(_without_abrupt_changes(_equidistributed(in_y, shape.fewest)), 1)
+        y = _equidistributed([gradual], shape.fewest) if shape.sparing else gradual.distances
+        y = _equidistributed([gradual, _even_start(y)], shape.fewest)
         return self.reach * y ** (1 / power)
 
 
@@ -115,7 +122,7 @@ def _longest_at_edges(distances: Sequence[Array]) -> Array:
     return _GENTLE_RATIO * shorter_of_pair.repeat(2)
 
 
-def _equidistributed(densities: Sequence[Density], fewest: int) -> Array:
+def _equidistributed(densities: Sequence[Density], fewest: int, multiple: int = _MULTIPLE) -> Array:
     """Return nodes from 0 to 1, with the same share of the largest density between any two."""
     steps = [np.minimum(density.distances, 1) for density in densities]
     y = np.unique(np.concatenate([[0, 1], *steps]))
@@ -126,7 +133,7 @@ def _equidistributed(densities: Sequence[Density], fewest: int) -> Array:
         counts = np.maximum(counts, np.diff(np.interp(y, density.distances, asked_up_to)))
     counts_up_to = np.append(0, np.cumsum(counts))
     total = counts_up_to[-1]
-    n = max(fewest, _MULTIPLE * math.ceil(total / _MULTIPLE - _COUNT_ROUNDING))
+    n = max(fewest, multiple * math.ceil(total / multiple - _COUNT_ROUNDING))
     return np.interp(np.linspace(0, total, n + 1), counts_up_to, y)
 
 
@@ -143,12 +150,30 @@ def _without_abrupt_changes(y: Array) -> Array:
     return y
 
 
+def _growing_freely(y: Array) -> Density:
+    """Return the fewest elements that are no longer than these, and grow by the gentle ratio.
+
+    Halving takes about half as many again.
+    """
+    finer = _without_abrupt_changes(y)
+    middles = (finer[:-1] + finer[1:]) / 2
+    lengths = np.diff(y)[np.clip(y.searchsorted(middles) - 1, 0, len(y) - 2)]
+    rise = math.log(_GENTLE_RATIO) * middles
+    from_the_left = np.minimum.accumulate(lengths - rise) + rise
+    from_the_right = np.minimum.accumulate((lengths + rise)[::-1])[::-1] - rise
+    allowed = np.maximum(np.minimum(from_the_left, from_the_right), np.diff(finer) / 2)
+    return Density(finer, np.diff(finer) / (allowed + 1e-300))
+
+
 def _even_start(y: Array) -> Density:
     """Return a density that makes the first elements equal in y.
 
     They then follow the power exactly, and so the coarser nested meshes have the same shape.
+    But if the elements shrink away from the origin, what needs them lies elsewhere.
     """
     first = np.diff(y[: _EVEN + 1])
+    if first[0] > _SHRINKING * first.min():
+        return Density(np.array([0, 1]), 0)
     return Density(np.array([0, len(first) * first.min()]), len(first))
 
 

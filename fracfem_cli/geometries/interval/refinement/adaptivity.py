@@ -43,7 +43,10 @@ _FINAL_REDUCTION = 3
 _HOPELESS_NEED = 1.3
 _NEARLY_SPENT = {1: 0.8, 2: 0.7, 3: 0.55}
 _PLANNED = 0.95
-_SHRINKINGS = 6  # that are tried on a mesh that comes out too large
+_SHRINKINGS = 4  # that are tried on a mesh that comes out too large
+_LEAST_SCALE = 0.7  # of the densities, in one of those
+# A first mesh may stay so many times too large, since without it there is no estimate at all.
+_FIRST_OVERDRAFT = {1: 1, 2: 2, 3: 3}
 
 
 class Budget(NamedTuple):
@@ -63,16 +66,19 @@ class ZoneRefiner:
         self._budget = budget
         self._dimension = len(zoning.zones)
         self._plans = [AxisPlan(goal, zoning, axis) for axis in range(self._dimension)]
-        half_waves = (2 if goal.pointwise else goal.count + 1) ** (1 / self._dimension)
+        half_waves = (1 if goal.pointwise else goal.count + 1) ** (1 / self._dimension)
         self._least_count = 0 if goal.pointwise else _PER_QUANTITY * half_waves
-        self._first_count = max(_PER_QUANTITY * max(half_waves, 2), first_count)
+        least_half_waves = 1 if zoning.has_features else 2
+        self._first_count = max(_PER_QUANTITY * max(half_waves, least_half_waves), first_count)
 
     def first_mesh(self) -> AnyMesh | StopReason:
         wanted = [plan.even(self._first_count) for plan in self._plans]
         for axis, plan in enumerate(self._plans):
             for zone, densities in zip(plan.zones, wanted[axis], strict=True):
                 densities += self._zoning.first_densities(axis, zone)
-        return self._mesh_with(wanted, self._budget.most)
+        return self._mesh_with(
+            wanted, self._budget.most, overdraft=_FIRST_OVERDRAFT[self._dimension]
+        )
 
     def assess(self, level: Level) -> Indicators:
         nested = nested_solutions(self._goal, level, self._zoning.difference)
@@ -141,7 +147,7 @@ class ZoneRefiner:
         return counts * max(1, self._least_count / (2 * counts.sum() + 1e-300))
 
     def _mesh_with(
-        self, wanted: Sequence[Densities], most: int, scale: float = 1
+        self, wanted: Sequence[Densities], most: int, scale: float = 1, overdraft: float = 1
     ) -> AnyMesh | StopReason:
         """Make the mesh with this multiple of the densities, or with less if it is too large."""
         for _ in range(_SHRINKINGS):
@@ -151,8 +157,8 @@ class ZoneRefiner:
             size = math.prod(counts)
             if size <= most:
                 break
-            scale *= (_PLANNED * most / size) ** (1 / self._dimension)
-        if size > self._budget.most:
+            scale *= max(_LEAST_SCALE, (_PLANNED * most / size) ** (1 / self._dimension))
+        if size > overdraft * self._budget.most:
             return too_many_elements(0, self._budget.most)
         if not all((np.diff(nodes) > 0).all() for plan in self._plans for nodes in plan.distances):
             error = AccuracyError("float64 cannot tell the nodes apart")

@@ -13,7 +13,6 @@ Densities = list[list[Density]]  # for each zone
 
 _LEAST_POWER = 2e-3
 _POWER_STEP = 3  # the most by which a zone's power falls in one step
-_FEWEST = {1: 8, 2: 4, 3: 4}  # elements in a zone, by dimension
 # A zone is quiet if this share of it, from its origin on, needs less than one element.
 _QUIET_SHARE = 0.25
 
@@ -24,7 +23,7 @@ class AxisPlan:
         self.distances: list[Array] = []  # of the last mesh's nodes, for each zone
         self._goal = goal
         self._shortest = zoning.shortest
-        self._fewest = _FEWEST[len(zoning.zones)]
+        self._sparing = len(zoning.zones) > 1
         self._least = [zoning.least_densities(axis, zone) for zone in self.zones]
         self._singular = [zone.origin in zoning.singular[axis] for zone in self.zones]
         at_a_side = np.array([zone.origin in zoning.sides[axis] for zone in self.zones])
@@ -67,10 +66,7 @@ class AxisPlan:
             [*least, *(Density(distances, counts * scale) for distances, counts in new)]
             for least, new in zip(self._least, wanted, strict=True)
         ]
-        shapes = [
-            Shape(power, self._fewest, not quiet)
-            for power, quiet in zip(self._powers, self._quiet, strict=True)
-        ]
+        shapes = [Shape(power, self._sparing) for power in self._powers]
         self.distances = [
             np.maximum(distances, self._shortest * np.arange(len(distances)))
             for distances in divided(self.zones, densities, shapes)

@@ -91,11 +91,10 @@ class Indicators:
         by_pair = zoning.waves(nested).reshape(-1, 2).max(axis=1)
         self.waves = np.split(by_pair, np.cumsum([len(axis.local) for axis in self.axes])[:-1])
         self.too_coarse = bool(by_pair.any())
-        self.diverges = any(tip.diverges for axis in self.axes for tip in axis.tips)
+        at_a_tip = any(tip.diverges for axis in self.axes for tip in axis.tips)
+        self.diverges = at_a_tip or _falls_on(goal, nested)
         has_wells = any(len(self.unseen.wells(axis)) for axis in numbers)
-        self.settled = not (
-            self.too_coarse or self.diverges or has_wells or _falls_on(goal, nested)
-        )
+        self.settled = not (self.too_coarse or self.diverges or has_wells)
 
         pairs = [axis.pairs for axis in self.axes]
         self._overlap = overlap_of(pairs)

@@ -17,6 +17,9 @@ from fracfem_cli.numerics.tensors import outer
 
 _LEAST_EXPONENT = 2e-3  # a tip whose indicator falls more slowly than h^this does not converge
 _CLEAR_TIP = 30  # rounding errors: a smaller indicator shows no exponent
+# The first element's error is about 1 - 1.4 γ of a tip's bound if u ~ distance^γ, or at least 0.3.
+_TIP_SLOPE = 1.4
+_LEAST_TIP_SHARE = 0.3
 _NOISE = 16 * EPS  # of a value
 # Below this share of the largest indicator, a tip may hold only what is echoed from elsewhere.
 _FAINT = 0.03
@@ -46,8 +49,8 @@ class Pairs:
         hats = [np.convolve(h, [0.5, 0.5]) for k, h in enumerate(lengths) if k != axis]
         energies = (surplus * np.sqrt(hat_energy(left, right, goal.s))) ** 2
         self.energies = (energies * outer([*hats, np.ones(1)])).sum(axis=self._across)
-        # The interpolation error in the longer element.
-        local = surplus * (np.maximum(left, right) / (left + right)) ** 2
+        self.sparing = len(lengths) > 1
+        local = surplus * _local_share(left, right, float(goal.s), self.sparing)
         self.local = local.max(axis=self._across)
         # The same at the middle nodes of all axes, where their errors add up.
         middles = (slice(None), *[slice(1, -1, 2)] * len(self._across))
@@ -59,6 +62,18 @@ class Pairs:
         shared = (slice(None, None, 2),) * len(self._across)
         change = np.abs(self.u[node][shared] - coarser.u[node // 2])
         return change.reshape(-1, change.shape[-1]).max(axis=0)
+
+
+def _local_share(left: Array, right: Array, s: float, sparing: bool) -> Array | float:
+    """The error in a pair's elements, over its surplus.
+
+    On an interval that is a bound on the interpolation error in the longer one. A product of axes
+    cannot afford bounds. Its elements follow u, and so both have a quarter of the surplus, of
+    which Galerkin's method leaves two thirds for s = 0 and all for s = 1.
+    """
+    if sparing:
+        return min(1, (2 + s**2) / 3) / 4
+    return (np.maximum(left, right) / (left + right)) ** 2
 
 
 def peak_of(axes: Sequence[Pairs]) -> Array:
@@ -120,7 +135,8 @@ def tip_of(goal: Goal, fine: Pairs, middle: Pairs, zone_nodes: Array, singular: 
         # If u ~ distance^γ, the first element spans a rise of about indicator/γ. No more of the
         # change at the breakpoint can be due to this tip; the rest is made elsewhere.
         at_the_cusp = np.minimum(_cusp_error(fine, middle, origin, contraction), indicator / usable)
-        errors = np.maximum(indicator + errors, at_the_cusp)
+        share = np.maximum(1 - _TIP_SLOPE * usable, _LEAST_TIP_SHARE) if fine.sparing else 1
+        errors = np.maximum(share * (indicator + errors), at_the_cusp)
     return Tip(element // 2, float(exponents.min()), errors)
 
 

@@ -34,6 +34,7 @@ class Zoning(ABC):
     zones: list[list[Zone]]
     sides: list[set[Fraction]]  # the breakpoints at which the domain ends
     singular: list[set[Fraction]]  # and those at which the data are not smooth
+    has_features = False  # whether there are any `first_densities`
     shortest: float  # the length of an element that float64 still holds
 
     @abstractmethod
