@@ -131,6 +131,8 @@ class _Tracer(Generic[State]):
             smooth &= _samples_fill(sampled, enclosure)
         if OPERATIONS[name].kinked and not _is_polynomial(name, arguments):
             smooth &= _avoids_kink(arguments[0])
+        if OPERATIONS[name].step:  # a polynomial fits a staircase of many steps quite well
+            smooth &= sampled.low == sampled.high
         part = enclosure._replace(smooth=smooth)
 
         # Where the result is smooth, the polynomial through its samples bounds it.

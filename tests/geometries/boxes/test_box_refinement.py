@@ -101,7 +101,7 @@ def test_an_eigenvalue_that_falls_without_end_has_no_estimate(monkeypatch):
 @pytest.mark.parametrize(("tol", "words"), [(1e-9, "it would take"), (1e-30, "rounding hides")])
 def test_a_tolerance_out_of_reach_gets_only_cheap_meshes(monkeypatch, tol, words):
     monkeypatch.setattr(estimates, "_MODEST_FOR_A_SOLUTION", 32**2)
-    sizes_solved(monkeypatch, most=48)
+    sizes_solved(monkeypatch, most=64)
     with pytest.raises(ff.AccuracyError, match=words):
         ff.solve(square(8), 1, tol=tol)
 

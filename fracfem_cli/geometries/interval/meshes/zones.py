@@ -39,6 +39,7 @@ class Shape(NamedTuple):
 
     power: float  # nodes are placed in the coordinate y = (distance/reach)^power
     sparing: bool = False  # whether each counts, as on an axis of a tensor mesh
+    singular: bool = False  # whether the data are so at the origin
 
     @property
     def fewest(self) -> int:
@@ -89,7 +90,8 @@ class Zone(NamedTuple):
         else:
             gradual = Density(_without_abrupt_changes(_equidistributed(in_y, shape.fewest)), 1)
         y = _equidistributed([gradual], shape.fewest) if shape.sparing else gradual.distances
-        y = _equidistributed([gradual, _even_start(y)], shape.fewest)
+        start = [_even_start(y)] if shape.singular or not _shrink_outward(y) else []
+        y = _equidistributed([gradual, *start], shape.fewest)
         return self.reach * y ** (1 / power)
 
 
@@ -165,15 +167,18 @@ def _growing_freely(y: Array) -> Density:
     return Density(finer, np.diff(finer) / (allowed + 1e-300))
 
 
+def _shrink_outward(y: Array) -> bool:
+    """Tell whether the first elements do, so that what needs them lies away from the origin."""
+    first = np.diff(y[: _EVEN + 1])
+    return bool(first[0] > _SHRINKING * first.min())
+
+
 def _even_start(y: Array) -> Density:
     """Return a density that makes the first elements equal in y.
 
     They then follow the power exactly, and so the coarser nested meshes have the same shape.
-    But if the elements shrink away from the origin, what needs them lies elsewhere.
     """
     first = np.diff(y[: _EVEN + 1])
-    if first[0] > _SHRINKING * first.min():
-        return Density(np.array([0, 1]), 0)
     return Density(np.array([0, len(first) * first.min()]), len(first))
 
 

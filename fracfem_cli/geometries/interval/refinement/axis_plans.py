@@ -66,7 +66,10 @@ class AxisPlan:
             [*least, *(Density(distances, counts * scale) for distances, counts in new)]
             for least, new in zip(self._least, wanted, strict=True)
         ]
-        shapes = [Shape(power, self._sparing) for power in self._powers]
+        shapes = [
+            Shape(power, self._sparing, singular)
+            for power, singular in zip(self._powers, self._singular, strict=True)
+        ]
         self.distances = [
             np.maximum(distances, self._shortest * np.arange(len(distances)))
             for distances in divided(self.zones, densities, shapes)

@@ -10,8 +10,8 @@ from fracfem_cli.estimation.richardson import SLOWEST_CONTRACTION
 from fracfem_cli.estimation.stop_reasons import StopReason
 from fracfem_cli.numerics.arithmetic import Array
 
-from .pairs import Pairs, Tip, least_eigenvalue_errors, overlap_of, peak_of, tip_of
-from .zoning import Zoning
+from .pairs import Pairs, Tip, least_eigenvalue_errors, overlap_of, peak_of, tip_of, with_cusp
+from .zoning import Unseen, Zoning
 
 _MARGIN = 1.25  # on the estimate, which has to stay above the error
 _CERTIFIABLE = 10  # rounding errors: no smaller error can be told from them
@@ -42,7 +42,9 @@ def _falls_on(goal: Goal, nested: NestedSolutions) -> bool:
 class AxisIndicators:
     """The zones of one axis on one mesh, with its measures of the error as [pair, quantity]."""
 
-    def __init__(self, goal: Goal, nested: NestedSolutions, zoning: Zoning, axis: int) -> None:
+    def __init__(
+        self, goal: Goal, nested: NestedSolutions, zoning: Zoning, unseen: Unseen, axis: int
+    ) -> None:
         lines = zoning.lines(nested.fine)
         zones = zoning.zones[axis]
         self.pairs = Pairs(goal, nested.fine, [line.h for line in lines], axis)
@@ -50,8 +52,12 @@ class AxisIndicators:
         # For each zone, the indices of its nodes and their distances from its breakpoint.
         self.nodes = [zone.nodes_in(lines[axis]) for zone in zones]
         self.tips = [
-            tip_of(goal, self.pairs, middle, nodes, zone.origin in zoning.singular[axis])
-            for zone, (nodes, _) in zip(zones, self.nodes, strict=True)
+            with_cusp(
+                tip_of(goal, self.pairs, middle, nodes, zone.origin in zoning.singular[axis]),
+                unseen.cusp(axis, zone),
+                distances[1],
+            )
+            for zone, (nodes, distances) in zip(zones, self.nodes, strict=True)
         ]
 
         # Each tip stands for all that is left below it.
@@ -85,8 +91,8 @@ class Indicators:
         self.level = nested.fine
         self._goal = goal
         numbers = range(len(zoning.zones))
-        self.axes = [AxisIndicators(goal, nested, zoning, axis) for axis in numbers]
         self.unseen = zoning.unseen(self.level)
+        self.axes = [AxisIndicators(goal, nested, zoning, self.unseen, axis) for axis in numbers]
 
         by_pair = zoning.waves(nested).reshape(-1, 2).max(axis=1)
         self.waves = np.split(by_pair, np.cumsum([len(axis.local) for axis in self.axes])[:-1])

@@ -8,14 +8,16 @@ import numpy as np
 from fracfem_cli.estimation.extrapolation import NestedSolutions
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.fem.domains import Ends
+from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.geometries.interval.fields.breakpoints import find_breakpoints
 from fracfem_cli.geometries.interval.fields.line_field import LineField
 from fracfem_cli.geometries.interval.meshes.partition import RANGE_BITS, LineGrid, Partition
 from fracfem_cli.geometries.interval.meshes.zones import Density, Zone, zones_between
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array
 
+from .cusps import cusp_of, density_for
 from .levels import difference_in, line_of, waves_on
-from .zoning import Unseen, Zoning
+from .zoning import Cusp, Unseen, Zoning
 
 _PER_PANEL = 4  # elements on each panel of smooth data
 _FIRST_DEPTHS = np.array([0, 1e-8, 1e-5, 1e-2])  # of panels toward a singular point, in its zone
@@ -28,6 +30,8 @@ class LineZoning(Zoning):
     def __init__(self, goal: Goal, interval: Ends, start: LineGrid | None = None) -> None:
         self._goal = goal
         self._start = start
+        self._interval = interval
+        self._cusps: dict[Zone, Cusp | None] | None = None
         self._marks = find_breakpoints(cast(list[LineField], goal.fields), interval, goal.s)
         self.zones = [zones_between(self._marks.breakpoints)]
         self.sides = [set(interval)]
@@ -58,7 +62,13 @@ class LineZoning(Zoning):
         return waves_on(self._goal, nested)
 
     def unseen(self, level: Level) -> Unseen:
-        return _UnseenOnALine(_hidden_wells(self._goal, level))
+        if self._cusps is None and self._goal.task == SOLUTION:
+            f = level.result.equation.f
+            at_poles = [zone for zone in self.zones[0] if zone.origin in self._marks.singular]
+            self._cusps = {
+                zone: cusp_of(f, self._goal.s, zone, self._interval) for zone in at_poles
+            }
+        return _UnseenOnALine(_hidden_wells(self._goal, level), self._cusps or {})
 
     def is_followed_by(self, grid: LineGrid) -> bool:
         """Whether no element holds several panels of smooth data, except beside a breakpoint."""
@@ -75,10 +85,18 @@ class LineZoning(Zoning):
 
 
 class _UnseenOnALine(Unseen):
-    """The panels leave nothing of the data unseen but what a narrow well makes of u."""
+    """The panels leave nothing of the data unseen but what a narrow well or a pole makes of u."""
 
-    def __init__(self, wells: Array) -> None:
+    def __init__(self, wells: Array, cusps: dict[Zone, Cusp | None]) -> None:
         self._wells = wells
+        self._cusps = cusps
+
+    def cusp(self, axis: int, zone: Zone) -> Cusp | None:
+        return self._cusps.get(zone)
+
+    def densities(self, axis: int, zone: Zone, targets: Array) -> list[Density]:
+        cusp = self._cusps.get(zone)
+        return [] if cusp is None else density_for(cusp, zone, float(targets[0]))
 
     def wells(self, axis: int) -> Array:
         return self._wells

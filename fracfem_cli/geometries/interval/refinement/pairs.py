@@ -15,6 +15,8 @@ from fracfem_cli.geometries.interval.matrices.entries import hat_energy
 from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.numerics.tensors import outer
 
+from .zoning import Cusp
+
 _LEAST_EXPONENT = 2e-3  # a tip whose indicator falls more slowly than h^this does not converge
 _CLEAR_TIP = 30  # rounding errors: a smaller indicator shows no exponent
 # The first element's error is about 1 - 1.4 γ of a tip's bound if u ~ distance^γ, or at least 0.3.
@@ -138,6 +140,15 @@ def tip_of(goal: Goal, fine: Pairs, middle: Pairs, zone_nodes: Array, singular: 
         share = np.maximum(1 - _TIP_SLOPE * usable, _LEAST_TIP_SHARE) if fine.sparing else 1
         errors = np.maximum(share * (indicator + errors), at_the_cusp)
     return Tip(element // 2, float(exponents.min()), errors)
+
+
+def with_cusp(tip: Tip, cusp: Cusp | None, h: float) -> Tip:
+    """Count what a known cusp has left inside the tip's first element, of length h."""
+    if cusp is None:
+        return tip
+    left = cusp.height * h ** max(cusp.exponent, 0)
+    exponent = cusp.exponent if cusp.exponent < _LEAST_EXPONENT else tip.exponent
+    return Tip(tip.pair, exponent, np.maximum(tip.errors, left))
 
 
 def _cusp_error(fine: Pairs, middle: Pairs, node: int, contraction: Array) -> Array:

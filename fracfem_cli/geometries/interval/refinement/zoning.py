@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from fracfem_cli.geometries.interval.meshes.zones import Density, Zone
 from fracfem_cli.numerics.arithmetic import Array
 
 
+class Cusp(NamedTuple):
+    """At a pole of the load, u has a term ± height · distance^exponent, however faint."""
+
+    exponent: float
+    height: float
+
+
 class Unseen:
     """What the data do inside the elements of a mesh, so that no nested mesh need show it."""
 
@@ -22,6 +30,10 @@ class Unseen:
     def wells(self, axis: int) -> Array:
         """The pairs of elements that have to be refined before any estimate holds."""
         return np.empty(0, dtype=int)
+
+    def cusp(self, axis: int, zone: Zone) -> Cusp | None:
+        """That at the zone's origin, if it is known, and so sharp that other terms may hide it."""
+        return None
 
     def densities(self, axis: int, zone: Zone, targets: Array) -> list[Density]:
         """The elements that leave the errors well below these targets."""
