@@ -7,6 +7,7 @@
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -96,8 +97,15 @@ class _Search:
         start = self._equations.taken(near.grid, near.values)
         if branch.pinned is None:
             return Placed(newton(self._equations, start), None)
-        root = held_root(self._equations, start, self._anchor(branch.anchor))
-        return balanced(self._equations, root, branch.pinned)
+        with suppress(NewtonError):
+            root = held_root(self._equations, start, self._anchor(branch.anchor))
+            return balanced(self._equations, root, branch.pinned)
+        return self._unresolved(start)
+
+    def _unresolved(self, start: Array) -> Placed:
+        """Solve freely on a mesh too coarse to hold u. The change then shows where to refine."""
+        better = relaxed(self._equations, start)
+        return Placed(newton(self._equations, start if better is None else better), None)
 
     def afresh(self, coarser: Callable[[], NonlinearSystem]) -> tuple[Placed, Branch]:
         equations = self._equations
@@ -195,10 +203,12 @@ class _Search:
             return False
         return any((equations.jacobian(w).diagonal < 0).any() for w in (self._guess, root.w))
 
-    def _remoteness(self, found: _Candidate) -> tuple[bool, float]:
-        """Of equal ones, the first is taken."""
-        distance = self._equations.norm(found.root.w - self._guess)
-        return self._is_far(found.root), float(f"{distance:.3g}")
+    def _remoteness(self, found: _Candidate) -> tuple[bool, bool, float]:
+        """The distance is rounded, so that of two copies of one solution the first is taken."""
+        w = found.root.w
+        humps = self._has_a_shape and nearness.has_more_humps(self._equations, w, self._guess)
+        distance = self._equations.norm(w - self._guess)
+        return humps, self._is_far(found.root), float(f"{distance:.3g}")
 
     def _anchor(self, anchor: Anchor) -> Array:
         return self._guess if anchor is None else self._equations.taken(*anchor)

@@ -48,13 +48,15 @@ class HeldLinearisation(Linearisation):
         try:
             # Each column changes one of the conditions by 1, and leaves the others.
             self._moves = responses @ np.linalg.inv(self._conditions @ responses)
+            # The position of a change, as the solution itself measures it. The anchor may be rough.
+            self._positions = np.linalg.solve(pushes @ self._moves, pushes)
         except np.linalg.LinAlgError:
             raise AccuracyError("the position cannot be held") from None
         self._slopes = slopes.T / space.hat_integrals()[:, None]
 
     def tangents(self, J: LocalMatrix) -> Array:
         """The change of w for a unit shift along each axis, as columns. J is the true Jacobian."""
-        first = -self._moves @ (self._conditions @ self._slopes)
+        first = -self._moves @ (self._positions @ self._slopes)
         tangents = first
         for _ in range(_TANGENT_STEPS):
             defects = [J @ tangent - self.J @ tangent for tangent in tangents.T]
@@ -88,7 +90,7 @@ class HeldLinearisation(Linearisation):
         return w - self._moves @ (self._conditions @ (w - self._anchor))
 
     def _without_shift(self, change: Array) -> Array:
-        return change - self._moves @ (self._conditions @ change)
+        return change - self._moves @ (self._positions @ change)
 
 
 def held_root(equations: NonlinearSystem, start: Array, anchor: Array) -> Root:

@@ -10,6 +10,7 @@ from .system import NonlinearSystem
 _CLOSE = 0.3  # of the range
 _LEAST_COSINE = 0.5
 _SIZE_RATIO = 6
+_MORE_HUMPS = 1.3  # times the variation of the guess; a second hump doubles it
 _FRONTS_APART = 0.8  # of the range; a jump in the right place is half of it away
 
 
@@ -30,3 +31,15 @@ def is_far(equations: NonlinearSystem, w: Array, guess: Array) -> bool:
         return True
     overlap = equations.space.mass.diagonal @ (w * guess)
     return bool(overlap < _LEAST_COSINE * equations.norm(w) * equations.norm(guess))
+
+
+def has_more_humps(equations: NonlinearSystem, w: Array, guess: Array) -> bool:
+    """A row of solitons may be nearer to a wide guess than the single one that was meant."""
+    return _variation(equations, w) > _MORE_HUMPS * _variation(equations, guess)
+
+
+def _variation(equations: NonlinearSystem, w: Array) -> float:
+    """The largest total variation along a line of nodes, over the range."""
+    u = equations.values(w).reshape(equations.space.grid.shape)
+    largest_sum = max(np.abs(np.diff(u, axis=k)).sum(axis=k).max() for k in range(u.ndim))
+    return float(largest_sum / (np.ptp(u) or 1))

@@ -35,6 +35,8 @@ def _iterated(equations: NonlinearSystem, w: Array) -> Array | None:
     mass = equations.space.mass
     sigma = _needed_shift(equations, w, saddle=False)
     linear = Linearisation(equations, mass * sigma)
+    # A jump in the guess would have so much energy that no multiple is at the maximum.
+    w = linear.response(equations.loads + equations.term(w) + linear.J @ w, _TOLERANCE)
     saddle = not equations.is_front(w) and _peak_factor(equations, linear, w) is not None
     limit = np.inf
     for _ in range(_MOST_STEPS):
