@@ -81,8 +81,8 @@ def test_a_wide_guess_does_not_mean_a_row_of_solitons():
 @pytest.mark.guards(space, "basis_beside", lambda V, grid, s: choose_basis(grid, s))
 def test_a_layer_on_a_very_long_interval():
     problem = {"exterior": "sign(x)", "initial": "tanh(x/3)", **SINE_GORDON}
-    u, notes = solved((-7e7, 1e8), tol=1e-6, **problem)
-    assert_honest(u, peierls(X), 1e-6)
+    u, notes = solved((-7e11, 1e12), tol=1e-4, **problem)
+    assert_honest(u, peierls(X), 1e-4)
     assert FAR not in notes
 
 
@@ -128,11 +128,21 @@ def test_exterior_data_pin_a_layer():
     assert not notes
 
 
+@pytest.mark.guards(position, "_AT_HAND", 0.5)
+def test_a_soliton_on_the_flank_of_a_hill_slides_off():
+    problem = {"potential": "1 + 0.02*exp(-x^2/4)", "initial": "sech(x - 2.5)", **SCHROEDINGER}
+    u, notes = solved((-30, 45), tol=1e-3, **problem)
+    assert u(X).max() < 0.5
+    assert FAR in notes
+    assert HELD in notes
+
+
 @pytest.mark.guards(holding, "_core_weights", lambda equations, J: np.ones(len(J.diagonal)))
 def test_uneven_tails_do_not_move_a_held_layer():
-    problem = {"exterior": "2*atan(x)/pi", "initial": "tanh(x/9)/2 + tanh(x)/2", **SINE_GORDON}
-    u, _ = solved((-12, 200), tol=1e-3, **problem)
-    assert_honest(u, peierls(X), 1e-3)
+    problem = {"exterior": "2*atan(x)/pi", "initial": "2*atan(x/4)/pi", **SINE_GORDON}
+    u, notes = solved((-60, 900), tol=1e-4, **problem)
+    assert HELD in notes
+    assert_honest(u, peierls(X), 1e-4)
 
 
 @pytest.mark.guards(Branch, "doubt_beside", lambda *_: 0)

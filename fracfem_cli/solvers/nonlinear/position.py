@@ -18,6 +18,8 @@ from .system import NonlinearSystem
 _FIRM = 0.1  # a stiffness against which the mesh's own force does no harm
 _CLEAR = 3  # a force or a stiffness is real if it is so many times its change from the coarser mesh
 _AFFORDABLE = 20  # a pin counts if the position's error is at most so many times that of the shape
+_NEGLIGIBLE = 3e-3  # of the change in the shape: a smaller force is followed no further
+_AT_HAND = 0.05  # widths: so short a step toward a pin is trusted
 _LONGEST_SHIFT = 0.5  # widths, in one step
 _MOST_SHIFTS = 60
 _OUT_OF_REACH = 30  # widths: no mesh follows a solution so far,
@@ -46,6 +48,7 @@ class _Verdict(NamedTuple):
 
     pinned: Array  # the position can be determined
     pushed: Array  # the force is real
+    felt: Array  # and not negligible beside the mesh's error
     deformed: Array  # and holding against it would change u by more than the mesh's error
     doubt: float = 0  # as in `Placed`
 
@@ -67,13 +70,15 @@ def place(
     for _ in range(_MOST_SHIFTS):
         verdict = _judged(equations, root, forces, coarser())
         driven |= verdict.deformed | verdict.pinned
-        axes = driven & verdict.pushed
-        way = largest(_newton_shift(forces, axes))
-        if not axes.any() or (verdict.pinned[axes].all() and _is_at_hand(forces, axes)):
-            placed = balanced(equations, root, verdict.pinned, forces)
-            force = largest(forces.force * (verdict.pushed & ~verdict.pinned))
+        axes = driven & verdict.pushed & (verdict.felt | verdict.pinned)
+        # On the flank of a hill the stiffness is real too, but the force only fades.
+        pinned = verdict.pinned & (largest(_newton_shift(forces, verdict.pinned)) <= _AT_HAND)
+        if not (axes & ~pinned).any():
+            placed = balanced(equations, root, pinned, forces)
+            force = largest(forces.force * (verdict.pushed & ~pinned))
             distance += placed.distance
             return placed._replace(distance=distance, force=force, doubt=verdict.doubt)
+        way = largest(_newton_shift(forces, axes))
         if way <= _ARRIVED:
             return Placed(root, verdict.pinned, distance, way * forces.size)
         warnings = warnings + 1 if way > _OUT_OF_REACH else 0
@@ -121,7 +126,7 @@ def _judged(
         coarse_root = held_root(coarse, start, start)
     except NewtonError:
         nothing = np.zeros(len(forces.force), dtype=bool)
-        return _Verdict(nothing, nothing, nothing)
+        return _Verdict(nothing, nothing, nothing, nothing)
     coarse_forces = Forces(coarse, coarse_root)
     shape_change = largest(coarse.space.prolonged(coarse_root.w) - root.w) / forces.size
     seen_change = np.abs(coarse_forces.force - forces.force)
@@ -134,7 +139,8 @@ def _judged(
     deformed = pushed & (_CLEAR * np.abs(forces.force) > shape_change)
     pinned = is_stiff & is_affordable
     shift_errors = seen_change[pinned] / np.abs(stiffness[pinned]) / _FORCE_GAIN
-    return _Verdict(pinned, pushed, deformed, forces.size * shift_errors.sum())
+    felt = np.abs(forces.force) > _NEGLIGIBLE * shape_change
+    return _Verdict(pinned, pushed, felt, deformed, forces.size * shift_errors.sum())
 
 
 def _newton_shift(forces: Forces, axes: Array) -> Array:
@@ -143,11 +149,6 @@ def _newton_shift(forces: Forces, axes: Array) -> Array:
         stiffness = forces.stiffness[np.ix_(axes, axes)]
         shift[axes] = np.linalg.lstsq(stiffness, forces.force[axes], rcond=None)[0]
     return shift
-
-
-def _is_at_hand(forces: Forces, axes: Array) -> bool:
-    """Tell whether a stable position lies within one step."""
-    return _is_stable(forces, axes) and largest(_newton_shift(forces, axes)) <= _LONGEST_SHIFT
 
 
 def _is_stable(forces: Forces, axes: Array) -> bool:
