@@ -14,6 +14,8 @@ _CLEAR_OF_ROUNDING = 10  # a smaller change, in rounding errors, shows no contra
 # Further out, one irregular change would throw it off by more than extrapolating gains.
 _FASTEST_TREND = 0.5
 _SLOWEST_TREND = 0.75
+_POOLED = 3  # functions in time on either side, whose changes may overrule one's contraction
+_PLAUSIBLE = 0.6  # but only down to this
 
 
 class NestedSolutions(NamedTuple):
@@ -53,7 +55,7 @@ def extrapolate(
     change_before = goal.distance(middle, coarse, difference)
     best = 2 ** -(halvings * goal.rate)  # the contraction on a well graded mesh
     clear = change > _CLEAR_OF_ROUNDING * (fine.rounding_errors + middle.rounding_errors)
-    observed = np.where(clear, change / np.maximum(change_before, change + 1e-300), best)
+    observed = np.where(clear, _contraction(goal, fine, change, change_before), best)
     # The errors assume no faster a contraction than the best, and so err on the safe side. The
     # limits are to be near the truth, and follow the observed one further.
     trend = np.clip(observed, _FASTEST_TREND * best, _SLOWEST_TREND)
@@ -65,3 +67,21 @@ def extrapolate(
         contraction=np.clip(observed, best, richardson.SLOWEST_CONTRACTION),
         limits=richardson.limit(fine.values, middle.values, trend),
     )
+
+
+def _contraction(goal: Goal, level: Level, change: Array, change_before: Array) -> Array:
+    """The ratio of the two changes. That of functions in time is pooled with their neighbours'.
+
+    Of twenty erratic ratios, one is always near 1 by chance, and would multiply its error by 30.
+    """
+    ratios = change / np.maximum(change_before, change + 1e-300)
+    count = goal.count
+    if not goal.pointwise or count == 1:
+        return ratios
+    last, before = (
+        np.convolve(level.relative(changes[:count]), np.ones(2 * _POOLED + 1))[_POOLED:-_POOLED]
+        for changes in (change, change_before)
+    )
+    pooled = last / np.maximum(before, last + 1e-300)
+    ceiling = np.append(pooled, np.full(len(ratios) - count, pooled.max()))
+    return np.minimum(ratios, np.maximum(ceiling, _PLAUSIBLE))

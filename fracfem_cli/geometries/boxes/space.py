@@ -16,6 +16,7 @@ from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.fem.operators import Basis, Operator
 from fracfem_cli.fem.space import Preconditioned
 from fracfem_cli.geometries.interval.matrices.mass import mass
+from fracfem_cli.geometries.products.slopes import slope_moments
 from fracfem_cli.geometries.products.space import ProductSpace
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.sparse_matrix import Sparse
@@ -186,6 +187,9 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
 
     def _integrate_potential(self, V: BoxField) -> SparsePotential:
         return box_weighted_mass(V, self.grid)
+
+    def slope_moments(self, values: Array) -> Array:
+        return slope_moments(self.grid, self.grid.lengths, values)
 
     def influence(self, loads: Array) -> float:
         return largest(self._plain_inverse(loads)) if loads.any() else 0.0

@@ -14,6 +14,7 @@ from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.refinement import Refined, refine
 from fracfem_cli.estimation.stop_reasons import Cause
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.numerics.arithmetic import Array
 
 from .adaptivity import ZoneRefiner
@@ -21,6 +22,7 @@ from .indicators import Indicators
 from .zoning import Zoning
 
 _BETTER = 4  # a reference has to be this many times as accurate as the answer that it judges
+_BETTER_IN_TIME = 2  # where each mesh takes a whole run, and many times have to meet this
 _SHARP = 2  # with one that is less than this many times as accurate, the estimate is uncertain
 _NEAR_ROUNDING = 100  # rounding errors: for a smaller error no better reference can be expected
 # If a reference ends for one of these causes, it says nothing against the coarser meshes.
@@ -32,8 +34,10 @@ def reference_for(
 ) -> Refined[Indicators]:
     """Take step 1."""
 
+    better = _BETTER_IN_TIME if goal.task == EVOLUTION else _BETTER
+
     def target(reference: Level) -> Array:
-        return goal.distance(level, reference, zoning.difference) / _BETTER
+        return goal.distance(level, reference, zoning.difference) / better
 
     return refine(goal, refiner, Method(goal.task), target)
 
