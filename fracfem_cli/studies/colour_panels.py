@@ -11,6 +11,7 @@ from fracfem_cli.report.panels import Panel
 # A snapshot that stays below this share of the common scale hardly shows on it, so its title gives
 # its size. The share is empirical.
 _FAINT = 0.15
+_ZERO = 1e-3  # of the largest value: where u is less, its changes of sign would show as stripes
 
 
 def zoomed(view: RegionView, functions: Iterable[Array]) -> RegionView:
@@ -55,11 +56,13 @@ def snapshot_panels(view: RegionView, functions: dict[str, Array], scale: str) -
 
 def _section_panel(section: Section, title: str, scale: str, group: object) -> Panel:
     across, up = section.coordinates
+    sizes = np.abs(section.values)
+    values = np.where(sizes < _ZERO * np.nanmax(sizes), 0, section.values)
     return Panel(
         f"${across}$",
         f"${up}$",
         title=", ".join(filter(None, [title, section.place])),
-        contours=(section.x, section.y, section.values),
+        contours=(section.x, section.y, values),
         segments=section.outline,
         scale=scale,
         group=group,

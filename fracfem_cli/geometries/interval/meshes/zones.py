@@ -90,7 +90,8 @@ class Zone(NamedTuple):
         else:
             gradual = Density(_without_abrupt_changes(_equidistributed(in_y, shape.fewest)), 1)
         y = _equidistributed([gradual], shape.fewest) if shape.sparing else gradual.distances
-        start = [_even_start(y)] if shape.singular or not _shrink_outward(y) else []
+        graded = shape.singular or (power < 1 and not _shrink_outward(y))
+        start = [_even_start(y)] if graded else []
         y = _equidistributed([gradual, *start], shape.fewest)
         return self.reach * y ** (1 / power)
 

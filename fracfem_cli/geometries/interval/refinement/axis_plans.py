@@ -13,6 +13,7 @@ Densities = list[list[Density]]  # for each zone
 
 _LEAST_POWER = 2e-3
 _POWER_STEP = 3  # the most by which a zone's power falls in one step
+_AT_A_CORNER = 0.6  # of a side's usual power: no corner of a domain needs less (empirical)
 # A zone is quiet if this share of it, from its origin on, needs less than one element.
 _QUIET_SHARE = 0.25
 
@@ -58,6 +59,9 @@ class AxisPlan:
         order = 2 if self._goal.pointwise else self._goal.rate + 1
         observed = np.array([tip.exponent / order for tip in step.tips])
         lowest = np.maximum(self._powers / _POWER_STEP, _LEAST_POWER)
+        if self._sparing:
+            regular = np.logical_not(self._singular)
+            lowest = np.maximum(lowest, _AT_A_CORNER * self._usual_powers * regular)
         return np.where(self._quiet, 1, np.clip(observed, lowest, self._usual_powers))
 
     def divide(self, wanted: Densities, scale: float = 1) -> int:
