@@ -10,7 +10,7 @@ from fracfem_cli.formulas.exact_numbers import as_text, read_number
 from fracfem_cli.geometries.interval.meshes.partition import Partition
 from fracfem_cli.geometries.interval.meshes.recipes import listed_mesh
 from fracfem_cli.limits import MAX_NODE_FILE_BYTES
-from fracfem_cli.text import decode, read_bytes
+from fracfem_cli.text import decode, quoted, read_bytes
 
 from .domain import Boxes
 from .grids import TensorMesh
@@ -31,11 +31,14 @@ def read_tensor_mesh(path: Path, domain: Domain | None) -> TensorMesh | None:
     return TensorMesh.from_lines(domain, lines)
 
 
-def _nodes_by_axis(text: str) -> dict[str, list[Fraction]]:
+def _nodes_by_axis(table: str) -> dict[str, list[Fraction]]:
     nodes: dict[str, list[Fraction]] = {}
     try:
-        for row in csv.DictReader(text.splitlines()):
-            nodes.setdefault(row["axis"], []).append(read_number(row.get("node") or ""))
+        for row in csv.DictReader(table.splitlines()):
+            text = row.get("node") or ""
+            if (node := read_number(text)) is None:
+                raise InputError(f"the node {quoted(text)} is not a number")
+            nodes.setdefault(row["axis"], []).append(node)
     except csv.Error as error:
         raise InputError(str(error)) from None
     return nodes

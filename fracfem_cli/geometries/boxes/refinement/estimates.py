@@ -38,7 +38,7 @@ _CHEAP_FOR_EIGENVALUES = 5000
 # The elements of the last of some meshes that take about ten seconds together.
 _MODEST_FOR_A_SOLUTION = 90_000
 _MODEST_FOR_EIGENVALUES = 45_000
-_CHEAPER_IF_LOCAL = 2  # for s = 1, where a product with S has no integral over time
+_CHEAPER_IF_LOCAL = 3  # for s = 1, where a product with S has no integral over time
 _LEAST_ON_A_PIECE = 12  # elements that a reference may have, however many pieces there are
 _SETTLED_CONTRACTION = 0.95  # with a slower one, the sum of the changes is anybody's guess
 # Where the data vary, coarser meshes are believed if they contract at most so many times more

@@ -76,9 +76,9 @@ class ZoneRefiner:
         for axis, plan in enumerate(self._plans):
             for zone, densities in zip(plan.zones, wanted[axis], strict=True):
                 densities += self._zoning.first_densities(axis, zone)
-        return self._mesh_with(
-            wanted, self._budget.most, overdraft=_FIRST_OVERDRAFT[self._dimension]
-        )
+        overdraft = _FIRST_OVERDRAFT[self._dimension]
+        # Shrinking would cost it the elements that the data need, so that begins halfway.
+        return self._mesh_with(wanted, self._budget.most * overdraft**0.5, overdraft=overdraft)
 
     def assess(self, level: Level) -> Indicators:
         nested = nested_solutions(self._goal, level, self._zoning.difference)
@@ -109,8 +109,12 @@ class ZoneRefiner:
         most_at_once = _GROWTH[self._dimension] ** self._goal.rate
         steps = max(1, math.ceil(math.log(reduction.max()) / math.log(most_at_once)))
         errors = final_errors * reduction.max() ** (1 - 1 / steps)
+        # If there is no room for that, aim at what there is room for.
+        overflow = max(1, _size_of(step.demand(errors)) / (_PLANNED * room))
+        errors = errors * overflow ** (self._goal.rate / self._dimension)
         demands = [self._enough(counts) for counts in step.demand(errors)]
-        least = 1 if reduction.max() < _FINAL_REDUCTION else _COARSENING[self._dimension]
+        final = reduction.max() < _FINAL_REDUCTION and overflow == 1
+        least = 1 if final else _COARSENING[self._dimension]
         wanted = []
         for axis, plan in enumerate(self._plans):
             wanted.append(plan.following(step.axes[axis], demands[axis], least))
@@ -147,7 +151,7 @@ class ZoneRefiner:
         return counts * max(1, self._least_count / (2 * counts.sum() + 1e-300))
 
     def _mesh_with(
-        self, wanted: Sequence[Densities], most: int, scale: float = 1, overdraft: float = 1
+        self, wanted: Sequence[Densities], most: float, scale: float = 1, overdraft: float = 1
     ) -> AnyMesh | StopReason:
         """Make the mesh with this multiple of the densities, or with less if it is too large."""
         for _ in range(_SHRINKINGS):
