@@ -110,6 +110,10 @@ class DoubleSystem:
         x, _ = self._iterate(self._basis.functional(loads / size), tolerance)
         return self._basis.values(x) * size
 
+    def approximate_inverse(self, loads: Array, tolerance: float) -> Array:
+        """Compute `inverse` where the tolerance need only hold for the preconditioned residual."""
+        return self.inverse(loads, tolerance)
+
     def correction(self, values: Array, loads: Array, allowed: float) -> Array:
         """Compute the solution minus these values, to three digits or to the error `allowed`."""
         residual = self._basis.functional(loads) - self.operator @ self._basis.coefficients(values)
@@ -205,6 +209,18 @@ class IndefiniteSystem(DoubleSystem):
 
     definite = False
 
+    def approximate_inverse(self, loads: Array, tolerance: float) -> Array:
+        """One run of GMRES will do, unless it falls short."""
+        size = self._size_of(loads)
+        if size == 0:
+            return np.zeros(len(loads))
+        b = self._basis.functional(loads / size)
+        residuals: list[float] = []
+        x = self._gmres_correction(np.zeros(len(b)), b, residuals, tolerance)
+        if x is None or residuals[-1] > tolerance:
+            return self.inverse(loads, tolerance)
+        return self._basis.values(x) * size
+
     def _iterate(self, b: Array, tolerance: float, x: Array | None = None) -> tuple[Array, int]:
         """Refine x iteratively, with each correction z from preconditioned GMRES.
 
@@ -234,7 +250,9 @@ class IndefiniteSystem(DoubleSystem):
             previous_size = size
         raise self._no_convergence(len(residuals))
 
-    def _gmres_correction(self, x: Array, b: Array, residuals: list[float]) -> Array | None:
+    def _gmres_correction(
+        self, x: Array, b: Array, residuals: list[float], tolerance: float = _GMRES_TOLERANCE
+    ) -> Array | None:
         """Run GMRES once, and append its `residuals`. Return None if x is exact.
 
         It works on the independent coefficients only. Off them, it would cheat.
@@ -252,7 +270,7 @@ class IndefiniteSystem(DoubleSystem):
         z, _ = gmres(
             LinearOperator((unknowns, unknowns), product, dtype=float),
             right_side / unit,
-            rtol=_GMRES_TOLERANCE,
+            rtol=tolerance,
             restart=min(MAX_ITERATIONS, max(_GMRES_LEAST_VECTORS, _GMRES_NUMBERS // len(b))),
             maxiter=1,
             callback=residuals.append,

@@ -21,7 +21,8 @@ from .system import Linearisation, NonlinearSystem
 # J is lowered by this share, so that the block that is solved with is not singular. The solution is
 # the same, and each step still gains three digits.
 _DETUNING = 1e-3
-_ROUGH = 1e-6  # the tolerance of solves that give only the amplification, or a small correction
+_FINE = 1e-10  # the tolerance of the responses to the pushes, of which only little is added
+_ROUGH = 1e-5  # the tolerance of solves that give only the amplification, or a small correction
 _MOST_STEPS = 16  # a start that needs more is better relaxed first
 _HARMLESS_ROUNDING = 1e-11
 _ROUNDING_SAFETY = 4  # times the correction that a fresh residual asks for
@@ -44,7 +45,9 @@ class HeldLinearisation(Linearisation):
         self._conditions = conditions
         slopes = space.slope_moments(equations.values(w)).T
         pushes = slopes * _core_weights(equations, self.J)
-        responses = np.column_stack([self.system.inverse(push) for push in pushes])
+        responses = np.column_stack(
+            [self.system.approximate_inverse(push, _FINE) for push in pushes]
+        )
         try:
             # Each column changes one of the conditions by 1, and leaves the others.
             self._moves = responses @ np.linalg.inv(self._conditions @ responses)
@@ -84,7 +87,7 @@ class HeldLinearisation(Linearisation):
         return self._returned(self.system.inverse(loads))
 
     def response(self, loads: Array, tolerance: float) -> Array:
-        return self._without_shift(self.system.inverse(loads, tolerance))
+        return self._without_shift(self.system.approximate_inverse(loads, tolerance))
 
     def _returned(self, w: Array) -> Array:
         return w - self._moves @ (self._conditions @ (w - self._anchor))
