@@ -169,7 +169,7 @@ class _Progress:
         self._diverging = 0
 
     def has_stalled_at(self, step: Step, targets: Targets) -> bool:
-        if step.too_coarse:
+        if step.too_coarse or step.level.moved:
             self._start_afresh()
         error = math.log(self._relative_error(step, targets) + _TINY)
         self._idle = 0 if error < self._lowest - self._least_progress else self._idle + 1

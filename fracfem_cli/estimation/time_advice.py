@@ -21,7 +21,7 @@ def failure_of(answer: EvolutionAnswer) -> InputError | AccuracyError | None:
     trial = answer.trial
     if answer.fate is Fate.ENDS:
         assert trial
-        return _confirmed(trial, run.failure)
+        return _confirmed(trial, answer)
     if not isinstance(run.failure, BreakdownError):
         assert not isinstance(run.failure, KeyboardInterrupt)
         return run.failure
@@ -37,10 +37,13 @@ def failure_of(answer: EvolutionAnswer) -> InputError | AccuracyError | None:
     )
 
 
-def _confirmed(trial: Trial, own: BaseException | None) -> InputError | AccuracyError:
+def _confirmed(trial: Trial, answer: EvolutionAnswer) -> InputError | AccuracyError:
     if isinstance(trial.failure, BlowUpError):
-        return BlowUpError(f"u blows up at t = {_supported_time(trial)}, on finer meshes too")
-    failure = own or trial.failure
+        cause = f"u blows up at t = {_supported_time(trial)}, as refinement confirms"
+        if answer.aim or np.isfinite(answer.relative_errors).all():
+            return BlowUpError(cause)
+        return BlowUpError(cause, f"This mesh is too coarse to follow it. {_BETTER_MESH}")
+    failure = answer.run.failure or trial.failure
     assert isinstance(failure, InputError | AccuracyError)
     return failure
 

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
+from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers.time.controller import State
@@ -17,12 +19,14 @@ from .estimates import Estimate
 from .goals import Level
 from .stop_reasons import Cause
 from .time_goal import EvolutionGoal
+from .time_pace import TIME_ERROR
 from .time_runs import Trial
 
 # A breakdown is believed if u has at most this relative error before it, or its time the next.
 _RESOLVED = 0.1
 _SHARP_TIME = 5e-3
-_TIME_ERROR = 0.1  # as a share of the time tolerance, usually
+_JUMPS_IN_AN_ESTIMATE = 2.5  # heights of a jump, that it may add to the estimate at t = 0
+_PROBED_TIMES = np.arange(1, 9) * 0.6180339887498949 % 1  # shares of the run
 
 
 class Fate(Enum):
@@ -70,6 +74,18 @@ class EvolutionAnswer(Answer[Run]):
             self.space.release()
         return self._final[1]
 
+    def _probed(self) -> bytes:
+        """Callables of t may change too, and those that mix t and x."""
+        evolution = self.goal.evolution
+        reaction = evolution.equation.reaction
+        shapes = reaction.shapes if reaction and reaction.moves else []
+        times = (_PROBED_TIMES * evolution.until).tolist()
+        probes = []
+        with suppress(InputError, AccuracyError):
+            probes += [self.space.probe(shape) for shape in shapes if shape.may_change]
+            probes += [np.array([factor(t) for t in times]) for factor in evolution.factors]
+        return super()._probed() + b"".join(probe.tobytes() for probe in probes)
+
     def refinement_estimate(self) -> Estimate:
         if self._estimate is None:
             self._level = self.goal.ready_to_judge(self._level)
@@ -84,6 +100,8 @@ class EvolutionAnswer(Answer[Run]):
         """That on the mesh which a search chose, or else the last that the estimate took."""
         self.refinement_estimate()
         trials = self.goal.runner.trials
+        if not trials and self.result.failure and np.isfinite(self.estimate.errors).all():
+            self.goal.runner.confirm(self.result)
         own = [trial for trial in trials if self.aim and trial.mesh is self.mesh]
         return (own or trials)[-1] if trials else None
 
@@ -98,7 +116,7 @@ class EvolutionAnswer(Answer[Run]):
             return Fate.UNKNOWN
         if not trial.failure:
             return Fate.LASTS
-        is_resolved = self.estimate.limit_errors[-1] <= _RESOLVED * trial.peak
+        is_resolved = self.estimate.limit_errors[-1] < _RESOLVED * trial.peak
         return Fate.ENDS if is_resolved or trial.error <= _SHARP_TIME * trial.t else Fate.UNKNOWN
 
     @property
@@ -131,8 +149,8 @@ class EvolutionAnswer(Answer[Run]):
             error += self.run.data_error
         elif goal.starts_exactly:
             return StateErrors(0, 0, 0)
-        else:  # a continuous function misses one side of a jump by half of it
-            error = max(error, (goal.jump or 0) / 2)
+        else:
+            error = _with_a_jump(error, goal.jump or 0)
         if np.isinf(error):
             return UNKNOWN_ERRORS
         return StateErrors(error, *self._errors_of_norms(state, column, error).tolist())
@@ -162,5 +180,10 @@ class EvolutionAnswer(Answer[Run]):
         if not (size and state.t):
             return np.zeros(2)
         shape = np.abs(state.values) / size
-        error = _TIME_ERROR * self.run.tolerance * state.scale
+        error = TIME_ERROR * self.run.tolerance * state.scale
         return error * np.array([self.space.integral(shape), self.space.grid.norm(shape)])
+
+
+def _with_a_jump(estimate: float, jump: float) -> float:
+    """The error at t = 0. A jump makes between half its height and all of it, on every mesh."""
+    return jump + max(estimate - _JUMPS_IN_AN_ESTIMATE * jump, 0) if jump < np.inf else jump

@@ -36,8 +36,8 @@ _GLIMPSE_CHANGE = 2
 
 # With a jump in the initial values, the error at t = 0 may be so many times its height. Changes
 # below the second multiple count as rounding.
-_JUMPS_ALLOWED = 2
-_JUMP_ROUNDING = 0.2
+_JUMPS_ALLOWED = 4
+_JUMP_ROUNDING = 0.4
 _START_ROUNDING = 1e-13  # of max |u|
 
 _UNKNOWN_DISTANCE = 0.04  # of max |u|, stands for that between runs of which one has ended
@@ -69,6 +69,7 @@ class EvolutionGoal(Goal[Run]):
         self.pace = pace
         self.jump: float | None = None  # of the initial values, once it is measured
         self.time_errors = np.zeros(self.count)  # of the user's run, if they may matter
+        self.evolution = evolution
         self._initial = evolution.equation.initial
         self._given = given
         self._make_space = make_space

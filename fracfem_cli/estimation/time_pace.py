@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass, field
 
+from fracfem_cli.errors import BlowUpError
 from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import largest
 from fracfem_cli.solvers.time.runs import Run
 
 USUAL_SPACE_TOLERANCE = 1e-3  # no search that the user did not ask for aims at less
+TIME_ERROR = 0.1  # the error in time, as a share of its tolerance, is seldom more
 
 # An auxiliary run's tolerance follows its relative interpolation error, which its whole error
 # exceeds. It aims at the first multiple of that, and is repeated if it is above the second. The
@@ -40,7 +42,13 @@ class Pace:
     time_tolerance: float
     space_tolerance: float  # 0 if the user gave none
     on_cut_offs: bool = False
+    ceiling: float = math.inf  # an auxiliary run whose max |u| passes this is taken to blow up
     _difficulties: list[float] = field(default_factory=list)  # interpolation errors, times N²
+
+    def learn_from(self, run: Run) -> None:
+        """Only one blow-up is followed to its end, which takes half of its steps."""
+        if isinstance(run.failure, BlowUpError) and math.isinf(self.ceiling):
+            self.ceiling = run.point_of_no_return
 
     def noise(self, run: Run) -> float:
         """The relative change between runs that their steps alone may explain."""

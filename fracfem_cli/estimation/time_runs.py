@@ -19,7 +19,7 @@ from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers.time.runs import Run, run_through
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
-from .time_pace import Pace, seconds_of
+from .time_pace import TIME_ERROR, Pace, seconds_of
 from .time_watch import Watch
 
 Norms = dict[float, tuple[float, float]]  # ∫u and √∫u², by time
@@ -27,6 +27,7 @@ Norms = dict[float, tuple[float, float]]  # ∫u and √∫u², by time
 _GLIMPSES = {1: 40, 2: 20, 3: 10}  # by dimension: the parts into which they cut a run at least
 
 _SAME_BREAKDOWN = 0.05  # two meshes agree on the time of a breakdown to this share of it
+_TIME_LEFT = 2e-5  # of it: what a run may have left that is not followed to its end
 _HORIZON = 0.8  # of that time. An output time moves the horizon out, up to the next share
 _LAST_HORIZON = 0.99
 _HEADROOM = 30  # times the peak of u: a coarser mesh's run that passes this is not followed further
@@ -38,10 +39,11 @@ _MODEST_RUNS = 2
 _MOST_SECONDS = 1000
 
 # The error in time is measured on a coarser mesh if that has so many elements, and at least such a
-# part of them. The tolerance is divided by the last number for that.
+# part of them. The tolerance is divided by the third number for that.
 _LEAST_SIZE = 512
 _LEAST_PART = 16
 _TIGHTER = 30
+_LOOSE = 3e-3  # above this tolerance, the error need not fall with it
 
 
 class Trial(NamedTuple):
@@ -52,7 +54,7 @@ class Trial(NamedTuple):
     t: float  # the time that it reached
     error: float  # of t; infinite if a coarser mesh does not confirm the failure
     horizon: float
-    peak: float  # of max |u|, up to the horizon
+    peak: float  # of max |u| up to the horizon; 0 if no run ended there
     norms: list[Norms]  # its own, and those on the next coarser mesh
 
 
@@ -84,6 +86,8 @@ class Runner:
         reaction = self._evolution.equation.reaction
         self._seconds += seconds_of(run, moves=bool(reaction and reaction.moves))
         self._watch.end(run)
+        if math.isinf(ceiling):
+            self._pace.learn_from(run)
         return run
 
     def _glimpse_times(self, space: Space, end: float) -> list[float]:
@@ -106,6 +110,7 @@ class Runner:
         return goes_all_the_way and run.tolerance <= self._pace.time_tolerance
 
     def _auxiliary(self, space: Space, end: float, ceiling: float = math.inf) -> Run:
+        ceiling = min(ceiling, self._pace.ceiling)
         run = self._run(space, self._pace.first_tolerance(space), end, ceiling)
         if sufficient := self._pace.tighter_tolerance(run):
             run = self._run(space, sufficient, end, ceiling)
@@ -133,14 +138,15 @@ class Runner:
         coarser = self._auxiliary(run.space.coarsened(), self.until)
         change = abs(coarser.t - run.t)
         if coarser.failure and change < _SAME_BREAKDOWN * run.t:
-            return change + self._pace.noise(coarser) * run.t
+            return change + (TIME_ERROR * run.tolerance + _TIME_LEFT) * run.t
         return math.inf
 
     def _horizon_for(self, run: Run) -> float:
         """A run that ends just at an output time was stopped by its data, and is good till then."""
         if not run.failure:
             return self.until
-        outputs = [t for t in self._times if t < _LAST_HORIZON * run.t or t == run.t]
+        reached = [state.t for state in run.states]
+        outputs = [t for t in reached if t < _LAST_HORIZON * run.t or math.isclose(t, run.t)]
         return max([_HORIZON * run.t, *outputs])
 
     def coarser(self, space: Space) -> Run:
@@ -159,6 +165,12 @@ class Runner:
         if not run.failure:
             self.trials.append(Trial(mesh, None, run.t, 0, self.until, run.peak, [_norms_of(run)]))
 
+    def confirm(self, run: Run) -> None:
+        """Make a trial of the user's run that broke down, where the estimate took no other mesh."""
+        error = self._error_of_the_end(run)
+        mesh = run.space.grid.mesh
+        self.trials.append(Trial(mesh, run.failure, run.t, error, self._horizon_for(run), 0, []))
+
     def time_errors(self, run: Run) -> Array:
         """Those of the user's run, if they may matter. They hardly depend on the mesh."""
         errors = np.zeros(len(self._times))
@@ -170,7 +182,7 @@ class Runner:
         while space.grid.mesh.size >= least_size * 2**mesh.domain.dimension:
             space = space.coarsened()
         loose = run if space is run.space else self._run(space, run.tolerance, self.until)
-        tight = self._run(space, run.tolerance / _TIGHTER, self.until)
+        tight = self._run(space, min(run.tolerance, _LOOSE) / _TIGHTER, self.until)
         for k, (first, second) in enumerate(zip(loose.states, tight.states, strict=False)):
             errors[k] = largest(first.values - second.values)
         return errors

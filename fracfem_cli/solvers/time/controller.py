@@ -109,6 +109,11 @@ class Controller:
         """The largest max |u| so far."""
         return self._scale.peak
 
+    @property
+    def size_before_short_steps(self) -> float:
+        """max |u| after the last step that was not very short."""
+        return self._scale.size_before_short_steps
+
     def values(self) -> Array:
         """Return u at all nodes, at the time reached."""
         return self._scheme.values()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from fracfem_cli.errors import AccuracyError, BreakdownError, InputError
+from fracfem_cli.errors import AccuracyError, BlowUpError, InputError
 from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import Array
 
@@ -25,6 +25,7 @@ class Run:
     last: State  # the last of the states, or if there is none that at time t
     steps: int
     peak: float  # of max |u|
+    point_of_no_return: float  # after a blow-up, the max |u| from which it took hardly any time
     data_error: float  # what the errors of the loads have changed
     notes: list[str]  # on the accuracy of the steps
     failure: InputError | AccuracyError | KeyboardInterrupt | None
@@ -48,7 +49,7 @@ def run_through(
         glimpses.update()
         progress(share)
         if controller.peak > ceiling:
-            raise BreakdownError("u has left the range in which it was expected")
+            raise BlowUpError(f"u grows beyond {ceiling:.3g}")
 
     states: list[State] = []
     failure: InputError | AccuracyError | KeyboardInterrupt | None = None
@@ -69,6 +70,7 @@ def run_through(
         last=states[-1] if states else controller.state(),
         steps=controller.steps,
         peak=controller.peak,
+        point_of_no_return=controller.size_before_short_steps,
         data_error=controller.data_error,
         notes=controller.notes,
         failure=failure,

@@ -23,7 +23,7 @@ class Scale:
     def __init__(self, equations: SemiDiscrete, initial_size: float) -> None:
         self.size = initial_size  # after the last accepted step
         self.peak = initial_size
-        self._size_before_short_steps = initial_size
+        self.size_before_short_steps = initial_size
         self.has_faded = False  # whether u was ever accurate only relative to its peak
         self._is_faded = False  # whether it is now
         self._is_passing_zero = False
@@ -43,7 +43,7 @@ class Scale:
     @property
     def late_growth(self) -> float:
         """The factor by which u has grown since steps became very short; 0 if it is negligible."""
-        before = self._size_before_short_steps
+        before = self.size_before_short_steps
         return self.size / before if before > _FAINT * self._reach else 0
 
     def reference(self, t: float, h: float) -> float:
@@ -69,7 +69,7 @@ class Scale:
             self.has_faded = True
         self._is_passing_zero = size < _PASSING_ZERO * self.size
         if not self._is_very_short(t, h):
-            self._size_before_short_steps = size
+            self.size_before_short_steps = size
         self.size = size
         self.peak = max(self.peak, size)
 
