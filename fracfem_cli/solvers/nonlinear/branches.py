@@ -116,9 +116,11 @@ class _Search:
         placed = Placed(root, None)
         if isinstance(root.linearisation, HeldLinearisation):
             placed = place(equations, root, coarser, adrift=anchor is not None)
-        if placed.distance:
-            anchor = (equations.space.grid, equations.values(placed.root.w))
         moved = placed.distance > _MOVED
+        # A short way to a pin may be this mesh's error, which a finer one is not to inherit.
+        is_pinned = placed.pinned is not None and placed.pinned.all()
+        if placed.distance and (moved or anchor is not None or not is_pinned):
+            anchor = (equations.space.grid, equations.values(placed.root.w))
         return placed, Branch(placed.pinned, anchor, self._is_far(placed.root), moved, placed.doubt)
 
     def _candidates(self) -> Iterator[_Candidate]:
