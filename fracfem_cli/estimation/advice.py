@@ -14,13 +14,8 @@ _WELL_BEYOND = 1.3  # times the limit on elements: a nearer guess of their numbe
 _CLAUSES = {
     Cause.ROUNDING: "rounding hides so small an error",
     Cause.NO_PROGRESS: "finer meshes bring no progress",
-    Cause.NO_CONTRACTION: "the changes from N/4 to N/2 to N do not fall",
     Cause.WAVES: "the negative potential makes waves that are too short to follow, or a resonance",
-    Cause.SPIKES: "the potential has a well or a wall that is far narrower than the elements",
-    Cause.FINE_STRUCTURE: (
-        "the potential has walls or ripples inside elements. Raise N, or if it jumps along a line "
-        "x = c, cut the domain there"
-    ),
+    Cause.FINE_STRUCTURE: "the data have ripples, wells or curved jumps inside the elements",
     Cause.SLOW_DECAY: "u decays so slowly that no cut-off of the domain is far enough out",
     Cause.DATA_CHANGED: (
         "a function has changed since the problem was solved, as one made in a loop may"
@@ -34,9 +29,9 @@ _CLAUSES = {
 # These say by themselves what to change, so no singularity of u is suggested.
 _SELF_EXPLANATORY = (
     Cause.TOO_MANY_ELEMENTS,
+    Cause.FAILED_ON_THE_DATA,
     Cause.DATA_CHANGED,
     Cause.WAVES,
-    Cause.SPIKES,
     Cause.FINE_STRUCTURE,
 )
 

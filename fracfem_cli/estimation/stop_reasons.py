@@ -10,10 +10,8 @@ class Cause(Enum):
     ROUNDING = auto()  # the target lies too near the rounding error
     TOO_MANY_ELEMENTS = auto()  # it lies beyond the budget
     NO_PROGRESS = auto()  # finer meshes do not lower the estimate
-    NO_CONTRACTION = auto()  # the changes between nested meshes do not fall
     WAVES = auto()  # a negative potential makes waves that the mesh cannot follow
-    SPIKES = auto()  # the potential has a feature far narrower than the elements
-    FINE_STRUCTURE = auto()  # or walls or ripples inside them
+    FINE_STRUCTURE = auto()  # the data have details that no affordable mesh resolves
     SLOW_DECAY = auto()  # no cut-off of an unbounded domain is far enough out
     DATA_CHANGED = auto()  # a callable gives other values than when the problem was solved
     UNBOUNDED_EXACT = auto()  # there is no maximum error

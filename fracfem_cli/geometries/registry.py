@@ -11,6 +11,8 @@ from fracfem_cli.problem import values
 
 from .base import Geometry, PublicMesh, unwrapped
 from .boxes.geometry import BOXES
+from .boxes.grids import TensorMesh
+from .boxes.mesh_files import read_tensor_mesh, tensor_mesh_text
 from .boxes.public import BoxMesh, box_mesh
 from .boxes.reading import read_open_boxes
 from .interval.domain import interval_between
@@ -89,19 +91,25 @@ class MeshFile(NamedTuple):
     ends: Ends  # what it makes of the setting `interval`
 
 
-def read_mesh_file(path: Path, notes: list[str], ends: Ends | None) -> MeshFile:
+def read_mesh_file(
+    path: Path, notes: list[str], ends: Ends | None, domain: Domain | None = None
+) -> MeshFile:
     """Read the file of the setting `mesh`. `notes` gets what was guessed or added."""
+    if mesh := read_tensor_mesh(path, domain):
+        return MeshFile(mesh, mesh.lines[0].interval)
     partition = read_node_file(path, notes, ends)
     return MeshFile(partition, partition.interval)
 
 
 def require_ends(mesh: AnyMesh, ends: Ends) -> None:
     """Refuse a mesh from a file that does not agree with the setting `interval`."""
-    assert isinstance(mesh, Partition)
-    require_span(mesh, ends)
+    if isinstance(mesh, Partition):
+        require_span(mesh, ends)
 
 
 def mesh_file_text(mesh: AnyMesh) -> str:
     """Text that is read back as this very mesh, which came from a file."""
+    if isinstance(mesh, TensorMesh):
+        return tensor_mesh_text(mesh)
     assert isinstance(mesh, Partition)
     return node_file_text(mesh)

@@ -140,7 +140,9 @@ def _apply_node_file(chosen: Values, raw: Mapping[str, Raw], notes: list[str]) -
     with blaming(raw["mesh"].place("mesh")):
         if "interval" in chosen and not domain_of(None, chosen["interval"]).is_bounded:
             raise InputError(_FINITE_NODES)
-        mesh, ends = read_mesh_file(chosen["mesh"], notes, chosen.get("interval"))
+        mesh, ends = read_mesh_file(
+            chosen["mesh"], notes, chosen.get("interval"), chosen.get("domain")
+        )
     if "N" in chosen and chosen["N"] != (mesh.N,):
         raise InputError(f"{raw['N'].origin}: the node file has {mesh.N} elements; leave N out")
     if "interval" in chosen:

@@ -43,6 +43,8 @@ class BoxGeometry(Geometry[Boxes, TensorMesh, BoxField]):
     domain_type = Boxes
 
     def mesh(self, domain: Boxes, recipe: MeshRecipe) -> TensorMesh:
+        if isinstance(recipe.kind, TensorMesh):
+            return recipe.kind
         return TensorMesh(domain, partition_for(recipe, _PATTERN))
 
     def default_counts(self, domain: Boxes, nodes: int, count: int) -> tuple[int, ...]:
