@@ -40,30 +40,43 @@ class Pairs:
         shape = [len(h) + 1 for h in lengths]
         self.u = np.moveaxis(level.functions.reshape(*shape, -1), axis, 0)
         self._across = tuple(range(1, len(lengths)))
-        u = self.u[: len(self.h) // 2 * 2 + 1]
-        left, right = (
-            np.expand_dims(self.h[k : len(u) - 1 : 2], (*self._across, -1)) for k in (0, 1)
-        )
-        surplus = np.abs(u[1::2] - (u[:-1:2] * right + u[2::2] * left) / (left + right))
-        surplus = np.maximum(surplus - _NOISE * np.abs(u[1::2]), 0)
-
-        # What the middle nodes' hats add to the energy, and so take from an eigenvalue.
+        self.sparing = len(lengths) > 1
+        # These are for every inner node. The middles of the pairs are the first, third and so on.
+        u = self.u
+        left, right = (np.expand_dims(h, (*self._across, -1)) for h in (self.h[:-1], self.h[1:]))
+        surplus = np.abs(u[1:-1] - (u[:-2] * right + u[2:] * left) / (left + right))
+        surplus = np.maximum(surplus - _NOISE * np.abs(u[1:-1]), 0)
+        # What the nodes' hats add to the energy, and so take from an eigenvalue.
         hats = [np.convolve(h, [0.5, 0.5]) for k, h in enumerate(lengths) if k != axis]
         energies = (surplus * np.sqrt(hat_energy(left, right, goal.s))) ** 2
-        self.energies = (energies * outer([*hats, np.ones(1)])).sum(axis=self._across)
-        self.sparing = len(lengths) > 1
+        energies = (energies * outer([*hats, np.ones(1)])).sum(axis=self._across)
         local = surplus * _local_share(left, right, float(goal.s), self.sparing)
-        self.local = local.max(axis=self._across)
+        largest = local.max(axis=self._across)
+
+        self.indicators = (surplus.max(axis=self._across) if goal.pointwise else energies)[::2]
+        self.energies = energies[::2]
+        self.local = largest[::2]
+        if self.sparing:
+            self.energies = (self.energies + _between_pairs(energies)) / 2
+            self.local = np.maximum(self.local, _between_pairs(largest))
         # The same at the middle nodes of all axes, where their errors add up.
-        middles = (slice(None), *[slice(1, -1, 2)] * len(self._across))
+        middles = (slice(None, None, 2), *[slice(1, -1, 2)] * len(self._across))
         self.at_middles = np.moveaxis(local[middles], 0, axis)
-        self.indicators = surplus.max(axis=self._across) if goal.pointwise else self.energies
 
     def change_at(self, node: int, coarser: "Pairs") -> Array:
         """The largest change at an even node, from the level that has every other node."""
         shared = (slice(None, None, 2),) * len(self._across)
         change = np.abs(self.u[node][shared] - coarser.u[node // 2])
         return change.reshape(-1, change.shape[-1]).max(axis=0)
+
+
+def _between_pairs(measures: Array) -> Array:
+    """For each pair, the mean of a measure at its two outer nodes, given it at all inner nodes.
+
+    On a mesh that barely resolves a peak, the middle nodes may all lie where u does not bend.
+    """
+    padded = np.pad(measures, [(1, 2), (0, 0)])
+    return (padded[:-3:2] + padded[2:-1:2]) / 2
 
 
 def _local_share(left: Array, right: Array, s: float, sparing: bool) -> Array | float:

@@ -98,6 +98,32 @@ def test_a_sharp_cusp_beside_larger_smooth_errors():
     assert u(0) == pytest.approx(green.solution(0.16, load, ["0"], Fraction(0)), rel=0.09)
 
 
+@pytest.mark.slow
+@pytest.mark.guards(line_zoning, "cusp_of", lambda f, s, zone, interval: None)
+@pytest.mark.guards(line_zoning, "density_for", lambda cusp, zone, target: [])
+def test_a_faint_cusp_that_smoother_terms_hide():
+    def load(minus):
+        return 0.01 * np.abs(minus(0)) ** -0.3 + np.cos(9 * minus(0))
+
+    u = ff.solve(START, 0.155, "0.01*abs(x)^-0.3 + cos(9*x)", tol=0.1)
+    assert u(0) == pytest.approx(green.solution(0.155, load, ["0"], Fraction(0)), rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.guards(line_zoning, "cusp_of", lambda f, s, zone, interval: None)
+def test_a_faint_pole_at_an_end_makes_u_unbounded():
+    """There u grows like distance^(2s - 0.45)."""
+    u = ff.solve(ff.beta_mesh(128, 10), 0.2, "1 + 1e-5*from_left^-0.45")
+    with pytest.warns(RuntimeWarning, match="u may be unbounded"):
+        assert u.error_estimate == np.inf
+
+
+@pytest.mark.slow
+def test_a_staircase_of_many_steps_is_not_taken_for_a_line():
+    with pytest.raises(ff.AccuracyError, match="jump too often"):
+        ff.solve(START, 0.3, "floor(300*x)", tol=1e-4)
+
+
 @pytest.mark.guards(line_zoning, "_PER_PANEL", 1e-9)
 def test_ripples_in_the_load_are_resolved_from_the_first_mesh_on():
     k = 64 * np.pi
