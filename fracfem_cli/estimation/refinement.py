@@ -169,9 +169,10 @@ class _Progress:
         self._diverging = 0
 
     def has_stalled_at(self, step: Step, targets: Targets) -> bool:
-        if step.too_coarse or step.level.moved:
+        relative_error = self._relative_error(step, targets)
+        if step.too_coarse or step.level.moved or self._is_still_blind(relative_error):
             self._start_afresh()
-        error = math.log(self._relative_error(step, targets) + _TINY)
+        error = math.log(relative_error + _TINY)
         self._idle = 0 if error < self._lowest - self._least_progress else self._idle + 1
         self._lowest = min(self._lowest, error)
         self._diverging = self._diverging + 1 if step.diverges else 0
@@ -185,6 +186,10 @@ class _Progress:
             missed = step.errors > targets.reachable
             return float(relative[missed].max() if missed.any() else relative.max())
         return float(step.likely[:count].max() / (np.abs(step.level.values[:count]).max() + _TINY))
+
+    def _is_still_blind(self, relative_error: float) -> bool:
+        """While coarser meshes lose a front, the estimate is erratic. Only the work ends that."""
+        return isinstance(self._goal, Metered) and relative_error > 1
 
     def _start_afresh(self) -> None:
         """Forget the estimates so far, which meant nothing."""

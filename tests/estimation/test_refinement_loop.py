@@ -51,7 +51,7 @@ class Script:
         if isinstance(entry, Exception):
             raise entry
         space = SimpleNamespace(grid=SimpleNamespace(mesh=mesh))
-        return Level(space, None, np.array([entry.value]), entry.least_errors, None)
+        return Level(space, None, np.atleast_1d(entry.value), entry.least_errors, None)
 
     def assess(self, level):
         step = self.entries[level.mesh.N]
@@ -61,7 +61,7 @@ class Script:
     def first_mesh(self):
         if self.solves == len(self.entries):
             return StopReason(Cause.TOO_MANY_ELEMENTS)
-        return SimpleNamespace(N=self.solves)
+        return SimpleNamespace(N=self.solves, size=self.solves)
 
     def next_mesh(self, step, targets):
         return self.first_mesh()
@@ -152,3 +152,40 @@ def test_a_target_below_rounding_is_not_called_met():
     outcome = refined(Step(1e-5, rounding=1e-4), Step(MET))
     assert outcome.stop_reason.cause is Cause.ROUNDING
     assert outcome.best.error == 1e-5
+
+
+class MeteredScript(Script):
+    work_of_a_solve = 0.4
+
+    @property
+    def work(self):
+        return self.work_of_a_solve * self.solves
+
+
+@pytest.mark.guards(refinement, "_out_of_work", lambda *_: None)
+def test_a_search_that_has_done_its_work_ends_at_a_settled_answer():
+    steps = [Step(1), Step(0.1), Step(0.01, too_coarse=True), Step(1e-3), Step(MET)]
+    script = MeteredScript(steps)
+    outcome = refinement.refine(script, script, None, lambda level: np.array([TARGET]))
+    assert outcome.best is steps[3]
+    assert outcome.stop_reason.cause is Cause.TOO_MANY_ELEMENTS
+
+
+def test_a_function_that_has_met_its_target_does_not_hide_the_progress_of_another():
+    steps = [Step(10.0**-k) for k in range(1, 9)]
+    for step in steps:
+        step.errors = step.likely = np.array([0.5, step.error])
+        step.value = np.ones(2)
+    script = Script(steps)
+    script.count = 2
+    script.pointwise = True
+    outcome = refinement.refine(script, script, None, lambda level: np.array([1, TARGET]))
+    assert outcome.stop_reason is None
+
+
+@pytest.mark.guards(refinement._Progress, "_is_still_blind", lambda *_: False)
+def test_a_metered_search_goes_on_while_its_estimates_have_no_digit():
+    script = MeteredScript([Step(30), Step(90), Step(40), Step(200), Step(50), Step(MET)])
+    script.work_of_a_solve = 0.1
+    outcome = refinement.refine(script, script, None, lambda level: np.array([TARGET]))
+    assert outcome.stop_reason is None

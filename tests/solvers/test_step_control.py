@@ -10,6 +10,7 @@ from semi_discrete import driven, inner, modes
 
 import fracfem_cli as ff
 from fracfem_cli.api import evolution
+from fracfem_cli.geometries.interval.matrices import local
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 from fracfem_cli.solvers.time import controller, damping, scale, scheme, stages
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
@@ -269,3 +270,23 @@ def test_the_controller_drives_another_scheme(monkeypatch, work):
     monkeypatch.setattr(controller.Controller, "__init__", with_doubling)
     assert_within(final_values(1, 0.05, initial=ones()), decayed_from_one(1), 0.05)
     assert not work
+
+
+@pytest.mark.parametrize("f", ["1/(1 - u)", "(t > 0.5)*(1 + sqrt(-u))"])
+def test_a_u_that_rises_from_zero_and_stays_bounded_is_not_said_to_blow_up(f):
+    with pytest.raises(ff.AccuracyError, match="too short"):
+        final_values(1, 0.1, f=f)
+
+
+@pytest.mark.guards(stages, "_needs_no_residual", lambda length, allowed: False)
+def test_a_small_correction_is_not_checked_by_the_accurate_operator(work):
+    final_values(1, 0.1, initial="1 - x^2", solver="hierarchical")
+    assert work["corrections"] < 6 * work["attempts"]  # a step has five stages
+
+
+@pytest.mark.guards(local, "_SHORTEST", 0)
+def test_the_band_at_s_1_is_not_used_where_it_would_lose_the_long_elements():
+    """Beside so short an element, the entries of its neighbours are rounded away."""
+    mesh = ff.mesh_from_nodes([-1, -0.5, 0, 1e-25, 0.5, 1])
+    [state] = ff.evolve(mesh, 1, 20, f=2, times=[20], tol=1e-3).states
+    assert state(0.0) == pytest.approx(1, rel=1e-3)

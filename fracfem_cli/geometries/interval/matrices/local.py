@@ -9,9 +9,9 @@ from fracfem_cli.fem.space import Preconditioned
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
-# Elimination loses about ε over the shortest element's share of the interval. Above this share,
-# the factor keeps the three digits that a correction needs.
-_SHORTEST = 1e-13
+# Elimination loses at most about ε over the shortest element's share of the interval, and far less
+# in a short step. Above this share the factor keeps a digit, so that corrections converge.
+_SHORTEST = 2e-15
 
 
 def suits_a_band(h: Array) -> bool:
