@@ -146,10 +146,10 @@ def test_ripples_too_small_for_a_first_mesh_are_resolved_for_a_tolerance(monkeyp
 @pytest.mark.guards(eigenpairs, "_focus", lambda space, V, shift, wanted: None)
 @pytest.mark.guards(fast_diagonalisation, "_is_separable", lambda V: False)
 def test_a_lattice_of_wells_takes_few_steps(monkeypatch):
-    monkeypatch.setattr(block_iteration, "_MAX_STEPS", 60)
-    monkeypatch.setattr(eigenpairs, "DoubleModes", None)  # which would take over
     line = ff.uniform_mesh(100, interval=(-5, 5))
     first, second = ff.eigenpairs(line, 1, 2, potential="20*cos(2*pi*x)")[0]
+    monkeypatch.setattr(block_iteration, "_MAX_STEPS", 24)
+    monkeypatch.setattr(eigenpairs, "DoubleModes", None)  # which would take over
     V = "20*cos(2*pi*x) + 20*cos(2*pi*y)"
     values, _ = ff.eigenpairs(ff.box_mesh("[-5,5]^2", line), 1, 3, potential=V)
     assert values == pytest.approx([2 * first, first + second, first + second], rel=1e-9)
@@ -182,6 +182,14 @@ def test_two_meshes_that_agree_by_accident():
 def test_walls_and_ripples_inside_elements_are_in_the_estimate(V, on_the_line):
     [truth] = lowest_on_a_line(on_the_line, 1) + math.pi**2 / 4
     assert 0.5 <= estimate_over_error(V, truth, mesh_of("square", 32, 2)) <= 5
+
+
+@slow
+def test_a_repeated_next_eigenvalue_does_not_make_a_pole_seem_to_diverge():
+    V = "-31.1/sqrt((x - 0.0305)^2 + (y - 0.0736)^2)"
+    mesh = mesh_of("[-0.703,0.477]x[-0.491,0.744]")
+    [value], _ = ff.eigenpairs(mesh, 1, 1, potential=V, tol=5e-3)
+    assert value == pytest.approx(-(31.1**2), rel=5e-3)
 
 
 @slow

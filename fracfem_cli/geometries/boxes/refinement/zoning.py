@@ -28,6 +28,7 @@ _MOST_FIRST_ELEMENTS = {2: 96, 3: 36}  # that details may ask of a first mesh
 _NOTABLE = 0.02  # the share of u by which a detail has to bend it, for a first mesh to resolve it
 # In time, a detail may show before it is smoothed. It is weighed as it would be for this s.
 _ORDER_IN_TIME = 0.1
+_QUIET_SHARE = 0.25  # of a zone, from its side on, in which details ask for no element
 _SAME_BREAKPOINT = 64 * EPS  # of the axis's largest coordinate, between two fields
 
 
@@ -93,6 +94,15 @@ class BoxZoning(Zoning):
         if self._start:
             densities.append(Density(zone.nodes_in(self._start.lines[axis].grid(DOUBLE))[1], 1))
         return densities
+
+    def seems_quiet(self, axis: int, zone: Zone) -> bool:
+        if zone.origin in self.singular[axis] or not any(c.counts.any() for c in self._first):
+            return False
+        near = _QUIET_SHARE * zone.reach
+        return not any(
+            np.asarray(counts)[distances[:-1] < near].sum() >= 1
+            for distances, counts in _densities(self._first, axis, zone)
+        )
 
     def is_followed_by(self, grid: BoxGrid) -> bool:
         """Whether the grid has the elements that the data need on every mesh."""

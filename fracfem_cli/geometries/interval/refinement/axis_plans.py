@@ -29,8 +29,8 @@ class AxisPlan:
         self._singular = [zone.origin in zoning.singular[axis] for zone in self.zones]
         at_a_side = np.array([zone.origin in zoning.sides[axis] for zone in self.zones])
         self._usual_powers = _usual_powers(goal, at_a_side)
-        self._powers = self._usual_powers
-        self._quiet = np.zeros(len(self.zones), dtype=bool)
+        self._quiet = np.array([zoning.seems_quiet(axis, zone) for zone in self.zones])
+        self._powers = np.where(self._quiet, 1, self._usual_powers)
 
     def even(self, count: float) -> Densities:
         """So many elements on the whole axis."""
@@ -60,7 +60,8 @@ class AxisPlan:
         observed = np.array([tip.exponent / order for tip in step.tips])
         lowest = np.maximum(self._powers / _POWER_STEP, _LEAST_POWER)
         if self._sparing:
-            regular = np.logical_not(self._singular)
+            # For s > 1/2, rounding would swamp the energy of ever tinier elements where u is not 0.
+            regular = np.logical_not(self._singular) | (2 * self._goal.s > 1)
             lowest = np.maximum(lowest, _AT_A_CORNER * self._usual_powers * regular)
         return np.where(self._quiet, 1, np.clip(observed, lowest, self._usual_powers))
 

@@ -16,6 +16,10 @@ from .zoning import Unseen, Zoning
 _MARGIN = 1.25  # on the estimate, which has to stay above the error
 _CERTIFIABLE = 10  # rounding errors: no smaller error can be told from them
 _HOPEFUL_CONTRACTION = 0.5  # a slower one is seldom kept up, and would mislead a plan
+# With a slower contraction than this, the coarser meshes have probably missed something. A product
+# of axes, for which too large a plan costs most, then goes by such a multiple of its local errors.
+_UNRIPE = 0.7
+_BEYOND_LOCAL = 3
 _VANISHED = 1e-280  # a smaller estimate is only what the guards against 0/0 leave if u = 0
 _NEIGHBOURLY = 0.75  # a pair is refined at least by this share of what its neighbours are
 _TIP_RESERVE = 1.3  # a tip is the least predictable pair, and costs little
@@ -113,6 +117,9 @@ class Indicators:
         self.errors = np.maximum(seen, self.unseen.errors) + self.level.rounding_errors
         self.errors[self.errors < _VANISHED] = 0
         self._seen = self._estimate(nested.errors(contraction_at_most=_HOPEFUL_CONTRACTION))
+        if len(self.axes) > 1:
+            ceiling = np.where(nested.contraction > _UNRIPE, _BEYOND_LOCAL * self._least, np.inf)
+            self._seen = np.minimum(self._seen, ceiling)
         self.likely = np.maximum(self._seen, self.unseen.errors)
         self.least_errors = _CERTIFIABLE * self.level.rounding_errors
 

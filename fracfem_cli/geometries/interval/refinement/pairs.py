@@ -137,7 +137,10 @@ def tip_of(goal: Goal, fine: Pairs, middle: Pairs, zone_nodes: Array, singular: 
     indicator_before = middle.indicators[middle_element // 2] + 1e-300
     span = np.log(middle.h[middle_element] / fine.h[element])
     clear = indicator > _CLEAR_TIP * (fine.rounding_errors + middle.rounding_errors) + 1e-299
-    exponents = np.where(clear, (np.log(indicator_before) - np.log(indicator)) / span, np.inf)
+    falls = np.log(indicator_before) - np.log(indicator)
+    if not goal.pointwise:  # functions of close eigenvalues are another mixture on each mesh
+        falls = np.full(len(falls), np.log(indicator_before.sum()) - np.log(indicator.sum()))
+    exponents = np.where(clear, falls / span, np.inf)
     if not singular:  # then u ~ distance^s at worst, whatever an echo shows
         faint = indicator < _FAINT * fine.indicators.max(axis=0)
         exponents = np.maximum(

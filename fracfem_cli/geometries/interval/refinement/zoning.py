@@ -69,6 +69,10 @@ class Zoning(ABC):
         """Further ones for as long as no answer shows where the data matter."""
         return []
 
+    def seems_quiet(self, axis: int, zone: Zone) -> bool:
+        """Whether all that the data do lies so far from a side that a first mesh is not graded."""
+        return False
+
     @abstractmethod
     def waves(self, nested: NestedSolutions) -> Array:
         """The parts into which waves ask each element to be cut, one axis after the other."""
