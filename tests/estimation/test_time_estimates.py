@@ -183,8 +183,8 @@ def test_a_search_passes_over_meshes_that_blow_up(fracfem):
 
 @pytest.mark.guards(time_runs, "_HEADROOM", math.inf)
 def test_a_coarser_mesh_that_blows_up_is_not_followed_far(runs):
-    data = {"f": "u*(1-u)", "initial": "abs(x) < 1", "times": [12], "tol": 1e-3}
-    run = ff.evolve(ff.uniform_mesh(200, (-50, 50)), 1, 12, **data)
+    data = {"f": "u*(1-u)", "initial": "abs(x) < 1", "times": [20], "tol": 1e-3}
+    run = ff.evolve(ff.uniform_mesh(200, (-100, 100)), 1, 20, **data)
     assert run.error_estimate < 1
     assert 10 < runs["peak"] < 1e4
 

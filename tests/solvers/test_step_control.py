@@ -10,7 +10,6 @@ from semi_discrete import driven, inner, modes
 
 import fracfem_cli as ff
 from fracfem_cli.api import evolution
-from fracfem_cli.geometries.interval.matrices import local
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 from fracfem_cli.solvers.time import controller, damping, scale, scheme, stages
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
@@ -284,9 +283,10 @@ def test_a_small_correction_is_not_checked_by_the_accurate_operator(work):
     assert work["corrections"] < 6 * work["attempts"]  # a step has five stages
 
 
-@pytest.mark.guards(local, "_SHORTEST", 0)
-def test_the_band_at_s_1_is_not_used_where_it_would_lose_the_long_elements():
+@pytest.mark.parametrize("shortest", [1e-3, 1e-19, 1e-60])
+def test_a_short_element_does_not_spoil_the_stages_at_s_1(shortest, work):
     """Beside so short an element, the entries of its neighbours are rounded away."""
-    mesh = ff.mesh_from_nodes([-1, -0.5, 0, 1e-25, 0.5, 1])
+    mesh = ff.mesh_from_nodes([-1, -0.5, 0, shortest, 0.5, 1])
     [state] = ff.evolve(mesh, 1, 20, f=2, times=[20], tol=1e-3).states
     assert state(0.0) == pytest.approx(1, rel=1e-3)
+    assert work["attempts"] < 40

@@ -9,9 +9,9 @@ from fracfem_cli.fem.space import Preconditioned
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
-# Elimination loses at most about ε over the shortest element's share of the interval, and far less
-# in a short step. Above this share the factor keeps a digit, so that corrections converge.
-_SHORTEST = 2e-15
+# The rounding of u gives an element a slope of ε over its length, and a residual keeps ε of that.
+# Above this share of the interval, that is below any tolerance in time.
+_SHORTEST = 1e-20
 
 
 def suits_a_band(h: Array) -> bool:
@@ -29,12 +29,31 @@ class _SecondDifferences:
         return -np.diff(slopes).T
 
 
+def _pivots(couplings: Array, row_sums: Array) -> Array:
+    """Eliminate with the rows' sums, and not their diagonals, in which a short element cancels.
+
+    The matrix has -`couplings` beside its diagonal.
+    """
+    pivots = []
+    carried = 0.0
+    for coupling, row_sum in zip([*couplings.tolist(), 0.0], row_sums.tolist(), strict=True):
+        excess = row_sum + carried
+        pivot = excess + coupling
+        if not pivot > 0:
+            raise IndefiniteError
+        carried = coupling * (excess / pivot)
+        pivots.append(pivot)
+    return np.array(pivots)
+
+
 def banded(h: Array, V: Tridiagonal) -> Preconditioned:
     """Factor S + V, which has to be definite."""
     energies = 1 / h[:-1] + 1 / h[1:]
-    diagonal, beside, failed = lapack.dpttrf(energies + V.diagonal, V.beside - 1 / h[1:-1])
-    if failed:
-        raise IndefiniteError
+    couplings = 1 / h[1:-1] - V.beside
+    row_sums = V @ np.ones(len(energies))
+    row_sums[[0, -1]] += 1 / h[[0, -1]]
+    diagonal = _pivots(couplings, row_sums)
+    beside = -couplings / diagonal[:-1]
 
     def solve(loads: Array) -> Array:
         return lapack.dpttrs(diagonal, beside, loads)[0]
