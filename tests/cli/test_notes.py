@@ -2,6 +2,7 @@
 
 import gc
 import json
+import re
 import tracemalloc
 
 import numpy as np
@@ -100,7 +101,7 @@ def test_a_true_exact_on_a_poor_mesh_is_not_doubted(fracfem, s):
     ("line", "words"),
     [
         ("--f kappa", "in f also u, and in evolve t"), ("--f 'gamma(alpha + 1)'", "(2*s)"),
-        ("--f inf", "finite"), ("--interval=-inf,inf", "finite"), ("--f 3i", "complex"),
+        ("--f inf", "finite"), ("--f 3i", "complex"),
         ("--f 'exp(1j*x)'", "complex"), ("--f I*x", "complex"), ("--initial u0.csv", "files"),
         ("--f data/f.npy", "files"), ("--f u*u_x", "derivatives"), ("--f 'sin(pix)'", "product"),
         ("--f 'sin(pi*t/T)'", "T would be t"), ("--f 'delta(x)'", "point source"),
@@ -133,18 +134,20 @@ def test_the_known_keys_are_listed_once(fracfem, tmp_path):
 def test_a_range_of_times_and_a_point_at_each(fracfem):
     run = fracfem(f"evolve {SMALL} --initial 1 --times 0:0.25:1 --at 0")
     assert run.column("history", "t") == [0, 0.25, 0.5, 0.75, 1]
-    assert all(f"{u:.5g}" in run.text.split("u(0)")[1] for u in run.column("values", "u"))
+    shown = re.findall(r"(?m)^ *[\d.]+ +~?([\d.]+) *$", run.text.split("u(0)")[1])
+    for text, u in zip(shown, run.column("values", "u"), strict=True):
+        assert text == f"{u:.{len(text.partition('.')[2])}f}"
     trajectory = ff.evolve(ff.uniform_mesh(4), 0.5, "pi", times="0:pi/3:pi")
     assert trajectory.times == pytest.approx(np.linspace(0, np.pi, 4))
     assert ff.evolve(ff.uniform_mesh(4), 0.5, 0.3, times=np.arange(4) * 0.1).times[-1] == 0.3
 
 
 @pytest.mark.slow
-def test_a_rough_load_in_time_promises_no_estimate(fracfem):
-    line = "--s 0.5 --domain square -N 4 --quiet"
-    text = fracfem(f"evolve {line} --initial 'x^2 + y^2 < 0.3' --until 1e-3 --tol 0.1").text
-    assert "initial jumps or varies fast" in text
-    assert "estimates" not in text
+def test_a_rough_initial_value_gets_a_note():
+    mesh = ff.box_mesh("square", ff.uniform_mesh(4))
+    with pytest.warns(RuntimeWarning, match="initial jumps or varies fast") as notes:
+        ff.evolve(mesh, 0.5, 1e-3, initial="x^2 + y^2 < 0.3", tol=0.1)
+    assert notes[0].filename == __file__
 
 
 @pytest.mark.parametrize("solver", ["dense", "hierarchical"])

@@ -147,14 +147,14 @@ GROWTH = "evolve --s 1 --mesh uniform -N 16 --times 0.1 --tol 1e-3 --f 'cos(pi*x
 
 
 @pytest.mark.guards(evolve, "_NEGLIGIBLE", 0)
-@pytest.mark.guards(evolve, "_NOTEWORTHY", 0)
+@pytest.mark.guards(evolve, "_REFUTED", 0)
 def test_an_exact_that_is_right_but_for_rounding_gets_no_note(fracfem):
     assert "Note" not in fracfem(f"{GROWTH} --exact '(t + 1e-15)*cos(pi*x/2)'").text
 
 
-@pytest.mark.guards(evolve, "_NOTEWORTHY", math.inf)
+@pytest.mark.guards(evolve, "_REFUTED", math.inf)
 def test_a_wrong_exact_gets_a_note(fracfem):
-    assert "away from `exact`" in fracfem(f"{GROWTH} --exact '1.1*t*cos(pi*x/2)'").text
+    assert "`exact` is not the solution" in fracfem(f"{GROWTH} --exact '1.1*t*cos(pi*x/2)'").text
 
 
 @pytest.mark.guards(evolve, "_lacks_initial_values", never)
