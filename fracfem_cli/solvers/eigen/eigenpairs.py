@@ -25,7 +25,7 @@ from .block_iteration import (
 )
 from .eigenpair_refinement import largest_eigenpairs
 from .shift_invert import DoubleModes
-from .shifts import below_the_spectrum, first_shift, least_potential, shifted
+from .shifts import below_broad_wells, below_the_spectrum, first_shift, least_potential, shifted
 
 _WORST_DOUBLE_ERROR = 1e-6  # relative, that an eigenvalue in float64 may have
 _DOUBLE_FUNCTION_DIGITS = 6  # that an eigenfunction in float64 should have
@@ -172,7 +172,9 @@ def _double_modes(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenpair
 
 def _by_block_iteration(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenpairs | None:
     """Iterate with a shift below the spectrum. Return None if that does not converge."""
-    shift = first_shift(space, V, dense=False)
+    shift = below_broad_wells(space, V) if isinstance(space, Focusing) else None
+    if shift is None:
+        shift = first_shift(space, V, dense=False)
     system = DoubleSystem(space, shifted(space, V, shift), dense=False)
     if _coarse_mesh_serves(space, V, wanted):
         start = _coarse_start(space, wanted)

@@ -17,6 +17,7 @@ _LEAST_RELATIVE_STEP = 2.0**-40  # a step of the first shift is not to be lost i
 _SPARE_POWERS = 8
 _CLEARANCE = 1.1  # times a depth that is definite, and so perhaps only just
 _BELOW_LEAST = 1 / 16  # the share of |least| by which min V may lie below it; empirical
+_BROAD = 10  # times the mean of V's negative part, within which its least value lies
 
 # A later shift keeps at least this distance from the next eigenvalue, relative to its size.
 _LEAST_DISTANCE = 1e-6
@@ -43,6 +44,18 @@ def first_shift(space: Space, V: LocalMatrix | None, dense: bool) -> float:
         return definite_system(space, shifted(space, V, shift), dense) is not None
 
     return below_the_spectrum(is_below, least_potential(V, space.mass), space.unit)
+
+
+def below_broad_wells(space: Space, V: LocalMatrix | None) -> float | None:
+    """Return a σ just below min V if V is about that deep in much of the domain, or else None.
+
+    That takes no solve. It is further from the spectrum than `first_shift`, but not by far.
+    """
+    if V is None:
+        return None
+    least = least_potential(V, space.mass)
+    mean_depth = np.minimum(V.diagonal, 0).sum() / space.mass.diagonal.sum()
+    return least * (1 + _BELOW_LEAST) - space.unit if _BROAD * mean_depth < least < 0 else None
 
 
 def least_potential(V: LocalMatrix, M: LocalMatrix) -> Number:
