@@ -27,12 +27,11 @@ def outer_curves(view: CurveView, exterior: OuterValues | None, colour: int = 0)
     ]
 
 
-def lengths_panel(axes: dict[str, list[str]] | list[str]) -> Panel:
+def lengths_panel(axes: dict[str, list[str]]) -> Panel:
     """Draw the element lengths. They come as cells, since they may be too small for float64."""
-    by_name = axes if isinstance(axes, dict) else {"": axes}
     curves = [
         profile(1 + np.arange(len(h)), np.array(list(map(log10, h))), name, colour)
-        for colour, (name, h) in enumerate(by_name.items())
+        for colour, (name, h) in enumerate(axes.items())
     ]
     return Panel("element $j$", "$h_j$", curves, title="element lengths", xlog=False)
 

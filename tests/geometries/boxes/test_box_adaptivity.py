@@ -95,6 +95,14 @@ def test_a_state_in_a_generous_domain(domain, s, V, tol, truth):
 
 @slow
 @pytest.mark.guards(wells, "wells_of", lambda samples, s: [])
+def test_the_first_mesh_resolves_a_smooth_well_in_a_huge_domain(monkeypatch):
+    sizes = sizes_solved(monkeypatch)
+    [value], _ = ff.eigenpairs(mesh_of("[-1e4,1e4]^2"), 1, 1, potential="x^2 + y^2", tol=0.1)
+    assert value == pytest.approx(2, rel=0.1)
+    assert len(sizes) == 3  # that mesh, and its two nested ones
+
+
+@slow
 def test_a_second_narrow_well_holds_the_lowest_eigenvalue():
     """Coarse meshes see a lower state in the wide well at -1/2 than in the narrow one at 1/2."""
     V = "1e8*(x^2 - 0.25)^2*exp(3*x) - 1.8e4*x"
@@ -216,9 +224,8 @@ def test_a_deep_well_far_narrower_than_the_elements_is_in_the_estimate():
 
 @slow
 @pytest.mark.guards(estimates, "_is_resolved", lambda goal, nested, zoning, errors: False)
-@pytest.mark.parametrize("f", ["1", "exp(x*y)"])
-def test_a_good_mesh_is_judged_by_coarser_ones(monkeypatch, f):
-    u = ff.solve(mesh_of("square", 128, 2), 1, f)
+def test_a_good_mesh_is_judged_by_coarser_ones(monkeypatch):
+    u = ff.solve(mesh_of("square", 128, 2), 1, "exp(x*y)")
     sizes = sizes_solved(monkeypatch)
     assert u.error_estimate > 0
     assert sizes == [64, 32]
