@@ -170,7 +170,8 @@ def test_a_mesh_around_a_third_is_read_back(fracfem):
 @pytest.mark.slow
 def test_the_oscillator_is_flagged_and_then_resolved(fracfem):
     line = "eig --s 0.5 --potential x^2 --interval=-50,50 --k 4"
-    run = fracfem(line)
+    assert fracfem(line).column("eigenvalues", "eigenvalue") == pytest.approx(AIRY, rel=1e-3)
+    run = fracfem(f"{line} -N 128")
     assert "--tol" in run.text
     assert "4.04" not in run.text
     # The discrete λ₂ of the default mesh: PYTHONPATH=tests/truth python -m remake potentials

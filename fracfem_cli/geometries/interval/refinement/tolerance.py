@@ -50,7 +50,7 @@ def concluded(
     reason = refined.stop_reason
     if best is None:
         return Search(None, unsettled(goal.count, reason), refined.history, reason)
-    if start and reason is None:
+    if start and reason is None and (goal.pointwise or start.unknowns >= goal.count):
         with suppress(InputError, AccuracyError):
             level = goal.on_mesh(start, method)
             estimate = against(goal, level, best, zoning)
