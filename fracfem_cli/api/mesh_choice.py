@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, TypeVar
 
@@ -11,8 +11,9 @@ import numpy as np
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.estimation.advice import NOTEWORTHY, on_a_cut_off, on_a_refined_default
 from fracfem_cli.estimation.answers import Answer
-from fracfem_cli.estimation.estimates import Aim
+from fracfem_cli.estimation.estimates import Aim, Search
 from fracfem_cli.estimation.goals import Goal
+from fracfem_cli.estimation.stop_reasons import Cause
 from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.meshes import AnyMesh, MeshRecipe
 from fracfem_cli.fem.methods import Method
@@ -28,6 +29,7 @@ GoalMaker = Callable[[Problem, AnyMesh, Arithmetic], Goal]
 
 _USUAL_TOLERANCES = {1: 1e-3, 2: 3e-3, 3: 8e-3}  # by dimension: what some seconds can reach
 _PLAIN_N = 4
+_LEAST_GAIN = 2  # in accuracy, for which a default mesh is given up: a run in time is made again
 
 
 def usual_aim(domain: Domain) -> Aim:
@@ -49,52 +51,70 @@ class MeshChoice(Generic[AnswerT]):
     problem: Problem
     mesh: AnyMesh
     method: Method
+    _goals: dict[tuple[Domain, Arithmetic], Goal] = field(default_factory=dict)
+
+    def _goal_on(self, mesh: AnyMesh, arithmetic: Arithmetic = DOUBLE) -> Goal:
+        """The one goal for a mesh's domain, which remembers what its earlier solves have found."""
+        key = (mesh.domain, arithmetic)
+        if key not in self._goals:
+            self._goals[key] = self.goal_of(self.problem.on_part(mesh.domain), mesh, arithmetic)
+        return self._goals[key]
+
+    def _answer(self, mesh: AnyMesh, aim: Aim | None, search: Search | None = None) -> AnswerT:
+        control = geometry_of(mesh.domain)
+        return self.kind(partial(self._goal_on, mesh), control, mesh, self.method, aim, search)
 
     def on_the_mesh(self, aim: Aim | None) -> AnswerT:
         """Solve on the given mesh, or with an aim on one that is refined from it."""
-        return self._from(self.mesh, aim)
-
-    def _from(self, start: AnyMesh, aim: Aim | None) -> AnswerT:
-        goal_in = partial(self.goal_of, self.problem, self.mesh)
-        return self.kind(goal_in, geometry_of(start.domain), start, self.method, aim)
+        return self._answer(self.mesh, aim)
 
     def on_a_default_mesh(self) -> AnswerT:
         """Keep the mesh if it is good enough. Otherwise seek a better one, at a modest cost."""
         try:
             given = self.on_the_mesh(None)
         except AccuracyError:
-            if better := self._better_than(np.inf):
+            if better := self._better_than(np.inf, None):
                 return better
             raise
+        given.keeps_reference = True
         error = given.mesh_error
         if error <= NOTEWORTHY:
             return given
-        return self._better_than(error) or given
+        return self._better_than(error, given.reference) or given
 
-    def _better_than(self, error: float) -> AnswerT | None:
-        domain = self.problem.domain
+    def _better_than(self, error: float, reference: Search | None) -> AnswerT | None:
+        """The `reference` of the default mesh's estimate serves, if a search could do no more."""
+        aim = usual_aim(self.problem.domain)
         with suppress(InputError, AccuracyError):
-            refined = self._from(plain_mesh(domain), usual_aim(domain))
-            if refined.mesh_error < error:
+            if reference and _is_final(reference, aim):
+                refined = self._answer(self.mesh, aim, reference)
+            else:
+                refined = self._afresh(aim)
+            if refined.mesh_error < max(error / _LEAST_GAIN, NOTEWORTHY):
                 refined.remarks.append(on_a_refined_default(error, refined))
                 return refined
         return None
 
+    def _afresh(self, aim: Aim) -> AnswerT:
+        """Search with a new goal, since the default mesh may have led the old one astray."""
+        start = plain_mesh(self.problem.domain)
+        goal_in = partial(self.goal_of, self.problem, self.mesh)
+        return self.kind(goal_in, geometry_of(start.domain), start, self.method, aim)
+
     def on_a_cut_off(self, domain: Unbounded, aim: Aim) -> AnswerT:
         """Choose where to cut the unbounded domain off, and a mesh for that."""
-        goals: dict[tuple[Domain, Arithmetic], Goal] = {}
-
-        def goal_on(mesh: AnyMesh, arithmetic: Arithmetic = DOUBLE) -> Goal:
-            key = (mesh.domain, arithmetic)
-            if key not in goals:
-                goals[key] = self.goal_of(self.problem.on_part(mesh.domain), mesh, arithmetic)
-            return goals[key]
-
-        search = CutOffSearch(
-            CutOffs(self.problem, domain), goal_on, self.kind.outside, self.method
-        )
-        _, mesh, found, radius = search.within(aim, self.mesh.N)
-        control = geometry_of(mesh.domain)
-        answer = self.kind(partial(goal_on, mesh), control, mesh, self.method, aim, found)
-        answer.remarks.append(on_a_cut_off(answer, radius))
+        cut_offs = CutOffs(self.problem, domain)
+        search = CutOffSearch(cut_offs, self._goal_on, self.kind.outside, self.method)
+        found = search.within(aim, self.mesh.N)
+        answer = self._answer(found.mesh, aim, found.search)
+        answer.is_cut_off = True
+        answer.remarks.append(on_a_cut_off(answer, found.radius))
         return answer
+
+
+def _is_final(reference: Search, aim: Aim) -> bool:
+    """Whether it has met the aim, or has spent as much as a modest search may."""
+    assert reference.level
+    if reference.stop_reason:
+        return reference.stop_reason.cause is Cause.TOO_MANY_ELEMENTS
+    return reference.level.relative(reference.estimate.errors).max() <= aim.tolerance

@@ -38,7 +38,7 @@ class Answer(Generic[ResultT]):
     Meshes are chosen, and errors estimated, in float64 whatever the arithmetic of the result. So
     `goal_in` gives the goal for either. Without an aim, the estimate is made on first use.
     `control` is the mesh's Geometry, of which only its part in error control is needed here.
-    For an unbounded domain the search has been made already, and is given as `cut_off`.
+    A `search` that has been made already takes the place of a new one.
     """
 
     tolerance_name = "tol"  # the setting that gives the aim
@@ -50,16 +50,18 @@ class Answer(Generic[ResultT]):
         mesh: AnyMesh,
         method: Method,
         aim: Aim | None = None,
-        cut_off: Search | None = None,
+        search: Search | None = None,
     ) -> None:
         goal = goal_in(method.arithmetic)
         self.aim = aim
         self.pointwise = goal.pointwise
-        self.is_cut_off = cut_off is not None
+        self.is_cut_off = False  # whether its domain stands for an unbounded one
         self.history: History = []
         self.stop_reason: StopReason | None = None  # why the search for a mesh ended too early
         self.remarks: list[str] = []  # on how the mesh was chosen
         self.omission = ""  # why it has fewer quantities than were asked for
+        self.keeps_reference = False  # which is large, and so only on request
+        self.reference: Search | None = None  # by which the estimate was made
         self._control = control
         self._count = goal.count
         self._estimate: Estimate | None = None
@@ -70,7 +72,7 @@ class Answer(Generic[ResultT]):
         level = None
         if aim:
             assert self._double_goal
-            level = self._adopt(cut_off or control.within(aim, self._double_goal, mesh, method))
+            level = self._adopt(search or control.within(aim, self._double_goal, mesh, method))
         if level:
             method.require_feasible(level.mesh)
         if level is None or not method.arithmetic.double:
@@ -130,7 +132,9 @@ class Answer(Generic[ResultT]):
             if self._double_goal is None or self._probed() != self._probes:
                 self._estimate = unsettled(self._count, StopReason(Cause.DATA_CHANGED))
             else:
-                self._estimate = self._control.estimate(self._double_goal, self._level)
+                estimate = self._control.estimate(self._double_goal, self._level)
+                self._estimate = estimate._replace(reference=None)
+                self.reference = estimate.reference if self.keeps_reference else None
                 self.space.release()
         return self._estimate
 

@@ -34,6 +34,7 @@ class Estimate(NamedTuple):
     stop_reason: StopReason | None = None  # why the errors are infinite, or uncertain
     integral_error: float = np.inf  # of ∫u, if more is known of it than `errors` imply
     integral_errors: Array | None = None  # on a cut-off, where `errors` imply nothing of ∫u
+    reference: "Search | None" = None  # the adapted answer that they were measured against
 
 
 def unsettled(count: int, stop_reason: StopReason | None) -> Estimate:

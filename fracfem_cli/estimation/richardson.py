@@ -6,6 +6,8 @@ contraction. All further changes then add up to q/(1 - q) times the last one.
 
 from typing import TypeVar, cast
 
+import numpy as np
+
 from fracfem_cli.numerics.arithmetic import Array
 
 # A contraction this slow, a rate of 0.04 for a doubling of N, cannot be told from none.
@@ -27,3 +29,11 @@ def first_share(contraction: float) -> float:
 def limit(fine: Quantity, coarse: Quantity, contraction: Array | float) -> Quantity:
     """The value to which a sequence tends, from its last two members."""
     return fine + remainder(fine - coarse, contraction)
+
+
+def believed_change(last: Quantity, before: Quantity) -> Quantity:
+    """The last change of a signed number such as ∫u, which may have been small by accident.
+
+    It is taken to be no less than the one before leaves at the rate N^-2.
+    """
+    return cast(Quantity, np.maximum(last, before / 4))

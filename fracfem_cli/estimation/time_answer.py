@@ -14,6 +14,7 @@ from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers.time.controller import State
 from fracfem_cli.solvers.time.runs import Run
 
+from . import richardson
 from .answers import Answer
 from .estimates import Estimate
 from .goals import Level
@@ -167,12 +168,13 @@ class EvolutionAnswer(Answer[Run]):
         return np.minimum(bounds, changes + self._unseen_by_changes(state))
 
     def _changes_of_norms(self, state: State) -> Array:
-        """How they change from this run to the finest, and from that to the next coarser."""
+        """How they change from this run to the finest, and from that to the coarser ones."""
         others = [norms.get(state.t) for norms in self.trial.norms] if self.trial else []
-        if len(others) < 2 or None in others:
+        if len(others) < 3 or None in others:
             return np.full(2, np.inf)
         own = (self.space.integral(state.values), self.space.grid.norm(state.values))
-        return np.abs(np.diff(np.array([own, *others]), axis=0)).sum(axis=0)
+        to_the_finest, last, before = np.abs(np.diff(np.array([own, *others]), axis=0))
+        return to_the_finest + richardson.believed_change(last, before)
 
     def _unseen_by_changes(self, state: State) -> Array:
         """What the steps may have done to the norms on all meshes alike."""

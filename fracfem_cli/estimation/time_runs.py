@@ -55,7 +55,7 @@ class Trial(NamedTuple):
     error: float  # of t; infinite if a coarser mesh does not confirm the failure
     horizon: float
     peak: float  # of max |u| up to the horizon; 0 if no run ended there
-    norms: list[Norms]  # its own, and those on the next coarser mesh
+    norms: list[Norms]  # its own, and those on the next two coarser meshes
 
 
 class Runner:
@@ -155,7 +155,7 @@ class Runner:
             return self._auxiliary(space, self.until)
         trial = self.trials[-1]
         run = self._auxiliary(space, trial.horizon, _HEADROOM * trial.peak or math.inf)
-        if len(trial.norms) < 2:
+        if len(trial.norms) < 3:
             trial.norms.append(_norms_of(run))
         return run
 

@@ -97,8 +97,8 @@ def supported(text: str, error: float, most: int = _MOST_DIGITS) -> str:
         last_place = math.ceil(math.log10(min(_ERRORS_PER_UNIT * error, _LARGEST_UNIT)))
         supported_digits = value.adjusted() + 1 - last_place
         if supported_digits < digits and last_place < 0:
-            rounded = round(value, -last_place) + 0  # the sum drops the sign of -0.00
-            return f"{rounded:g}"
+            rounded = round(value, -last_place)
+            return f"{rounded:g}" if rounded else f"{abs(rounded):f}"
         digits = min(digits, supported_digits)
     if digits < 1:
         return f"~{Context(prec=1).plus(value):g}"

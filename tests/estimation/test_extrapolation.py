@@ -53,3 +53,9 @@ def test_a_largest_error_that_moves_toward_the_end_is_estimated(fracfem):
     [true] = fracfem(line).column("converge", "error_max")
     [estimate] = fracfem(f"{line} --f '1 + 0*x'").column("converge", "error_max")
     assert 0.5 <= estimate / true <= 2
+
+
+def test_a_change_that_is_small_by_accident_is_not_believed():
+    """The errors of these three values are 0.16, 0.01 and 0.01."""
+    assert richardson.believed_change(last=0.0, before=0.15) >= 0.01
+    assert richardson.believed_change(last=0.03, before=0.12) == 0.03

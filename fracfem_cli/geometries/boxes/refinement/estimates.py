@@ -24,7 +24,7 @@ from fracfem_cli.geometries.interval.refinement.references import judged, refere
 from fracfem_cli.limits import MAX_ADAPTED_NODES
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array
 
-from .levels import difference, grid_of, integral_change, waves_on
+from .levels import difference, grid_of, integral_change, own_integral_error, waves_on
 from .zoning import BoxZoning
 
 _MARGIN = 1.25  # on the estimate, which has to stay above the error
@@ -74,8 +74,10 @@ def estimate(goal: Goal, level: Level) -> Estimate:
     most = modest_size(goal, mesh)
     refined = reference_for(goal, level, zoning, ZoneRefiner(goal, zoning, Budget(most, most)))
     found = judged(goal, level, zoning, refined, extrapolated)
-    if refined.best is None or found is extrapolated:
+    if refined.best is None or found.reference is None:
         return found
+    own = with_integral_error(goal, found.reference.estimate, refined.best.level, refined.best)
+    found = found._replace(reference=found.reference._replace(estimate=own))
     return with_integral_error(goal, found, level, refined.best)
 
 
@@ -85,7 +87,7 @@ def with_integral_error(
     """Add the error of ∫u to the estimate of an answer, which may be the reference's own."""
     if not goal.pointwise:
         return estimate
-    own = integral_change(reference.level, reference.nested.middle)
+    own = own_integral_error(reference.nested)
     return estimate._replace(
         integral_error=_MARGIN * (own + integral_change(level, reference.level))
     )
@@ -181,7 +183,7 @@ def _of_a_solution(goal: Goal, nested: NestedSolutions) -> Estimate:
     coarsest = whole / (1 - at_fixed_nodes**2)
     errors = np.maximum(coarsest * nested.contraction**2, nested.change * 2**-goal.rate)
     errors = (_MARGIN * errors + nested.fine.rounding_errors)[: goal.count]
-    integral_error = _MARGIN * integral_change(nested.fine, nested.middle)
+    integral_error = _MARGIN * own_integral_error(nested)
     return Estimate(errors, nested.limits[: goal.count], errors, integral_error=integral_error)
 
 

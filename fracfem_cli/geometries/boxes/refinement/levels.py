@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from fracfem_cli.estimation import richardson
 from fracfem_cli.estimation.extrapolation import NestedSolutions
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.waves import wave_demand
@@ -36,6 +37,12 @@ def integral_change(level: Level, other: Level) -> float:
     """The change of ∫u exceeds the finer level's error, since that falls at least like 1/N."""
     first, second = (answer.space.integral(answer.functions[:, 0]) for answer in (level, other))
     return abs(first - second) + float(level.rounding_errors[0]) * grid_of(level).volume
+
+
+def own_integral_error(nested: NestedSolutions) -> float:
+    """Estimate the error of the fine level's ∫u."""
+    last = integral_change(nested.fine, nested.middle)
+    return richardson.believed_change(last, integral_change(nested.middle, nested.coarse))
 
 
 def difference(fine: Level, coarse: Level) -> Array:

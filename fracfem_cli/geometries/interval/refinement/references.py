@@ -9,7 +9,7 @@
 
 import numpy as np
 
-from fracfem_cli.estimation.estimates import REFERENCE_SHARE, Estimate, unsettled
+from fracfem_cli.estimation.estimates import REFERENCE_SHARE, Estimate, Search, unsettled
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.refinement import Refined, refine
 from fracfem_cli.estimation.stop_reasons import Cause
@@ -57,7 +57,8 @@ def judged(
             return extrapolated
         return unsettled(goal.count, reason)
 
-    measured = against(goal, level, refined.best, zoning)
+    reference = Search(refined.best.level, estimate_of(goal, refined.best), refined.history, reason)
+    measured = against(goal, level, refined.best, zoning)._replace(reference=reference)
     if reason is None or _is_sharp(refined.best, measured).all():
         return measured
     if extrapolated and _agree(measured, extrapolated):
