@@ -24,6 +24,7 @@ _CLAUSES = {
     Cause.FAILED_ON_THE_DATA: "{failure}",
     Cause.FAILED_ON_A_FINER_MESH: "on a finer mesh, {failure}",
     Cause.FAILED_ON_ANOTHER_MESH: "on another mesh, {failure}",
+    Cause.FAILED_ON_A_WIDER_DOMAIN: "on a wider cut-off of the domain, {failure}",
     Cause.FAILED_IN_FLOAT64: "in float64, {failure}",
 }
 # These say by themselves what to change, so no singularity of u is suggested.

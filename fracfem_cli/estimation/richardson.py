@@ -36,4 +36,4 @@ def believed_change(last: Quantity, before: Quantity) -> Quantity:
 
     It is taken to be no less than the one before leaves at the rate N^-2.
     """
-    return cast(Quantity, np.maximum(last, before / 4))
+    return np.maximum(last, before / 4)

@@ -19,6 +19,7 @@ class Cause(Enum):
     FAILED_ON_THE_DATA = auto()
     FAILED_ON_A_FINER_MESH = auto()
     FAILED_ON_ANOTHER_MESH = auto()
+    FAILED_ON_A_WIDER_DOMAIN = auto()
     FAILED_IN_FLOAT64 = auto()
 
 

@@ -186,7 +186,7 @@ def _family_modes(case: Case, rows: Sequence[Row], result: EigResult) -> FamilyM
     lines = result["functions"].splitlines()
     on_region = None
     if case.domain.dimension > 1:
-        columns = np.loadtxt(lines, delimiter=",").T[len(case.domain.variables) :]
+        columns = np.loadtxt(lines, delimiter=",").T[len(case.domain.bounded_part.variables) :]
         functions = dict(zip(_function_names(case.settings), columns, strict=False))
         on_region = RegionFunctions(_final_view(case, result), functions)
     return FamilyModes(families(rows, ("k",)), lines, on_region, result["accuracy"])
@@ -206,7 +206,8 @@ def _final_view(case: Case, result: EigResult) -> RegionView:
 
 def _functions_text(settings: Settings, all_modes: list[FamilyModes]) -> str:
     """Write eigenfunctions.csv, in which each line begins with the cells of its case."""
-    lines = [",".join([*_CASE_NAMES, *settings.region.variables, *_function_names(settings)])]
+    variables = settings.region.bounded_part.variables
+    lines = [",".join([*_CASE_NAMES, *variables, *_function_names(settings)])]
     for modes in all_modes:
         case_cells = ",".join(modes.finest_row[name] for name in _CASE_NAMES)
         missing = "," * (settings.k - len(modes.rows_by_k))  # there may be fewer bound states

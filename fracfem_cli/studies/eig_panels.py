@@ -60,7 +60,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
         if family.on_region:
             yield from _colour_panels(family.on_region, labels)
         else:
-            yield _profiles_panel(family, labels, first_column=len(domain.variables))
+            yield _profiles_panel(family, labels, first_column=len(domain.bounded_part.variables))
         if len(modes[0]) > 2:  # it takes three N to show a trend in the changes
             ylabel = r"change in $\lambda_k$ from the last $N$"
             curves = [_changes(rows) for rows in modes]

@@ -1,11 +1,14 @@
 """The pictures of `solve`: the solution, its error, and its mesh."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.equations import Galerkin
+from fracfem_cli.fem.unbounded import Unbounded
 from fracfem_cli.fem.views import CurveView, RegionView
 from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.numerics.arithmetic import Array
@@ -31,12 +34,13 @@ class PanelData(NamedTuple):
 def panels(outcome: Outcome) -> Iterator[Panel]:
     data = outcome.data_of_type(PanelData)
     title = f"{case_title(data.case_row)}, f = {clipped(outcome.settings.f, _FORMULA_WIDTH)}"
+    domain = outcome.settings.region
     view = view_of(data.solution.grid)
     if isinstance(view, RegionView):
         yield from _colour_panels(view, data.columns, title)
     else:
         assert isinstance(view, CurveView)
-        yield from _curve_panels(view, data.solution, data.columns, title)
+        yield from _curve_panels(view, data.solution, data.columns, title, domain)
     yield from accuracy.panels(data.accuracy)
 
 
@@ -49,7 +53,7 @@ def _colour_panels(view: RegionView, columns: dict[str, Array], title: str) -> I
 
 
 def _curve_panels(
-    view: CurveView, solution: Galerkin, columns: dict[str, Array], title: str
+    view: CurveView, solution: Galerkin, columns: dict[str, Array], title: str, domain: Domain
 ) -> Iterator[Panel]:
     """Draw u. Then draw how the error, or without an exact solution u, behaves near the ends."""
     x = columns["x"].astype(float)
@@ -66,16 +70,19 @@ def _curve_panels(
         curves.append(profile(fine_x[inside], exact_u[inside], "exact $u$", colour=1, line="--"))
     yield Panel("$x$", "$u$", curves, title, xlog=False, ylog=False)
 
+    ends_panel = _ends_panel
+    if isinstance(domain, Unbounded):
+        ends_panel = partial(_tails_panel, float(domain.centre[0]))
     if solution.equation.exact:
         ylabel = "$|u - u_h|$ at the nodes"
         yield Panel("$x$", ylabel, [profile(x[shown], logs(columns["error"][shown]))], xlog=False)
-        yield _ends_panel(columns, columns["error"], ylabel)
+        yield ends_panel(columns, columns["error"], ylabel)
     elif solution.equation.exterior:
         at_nearer_end = np.where(columns["from_left"] <= columns["from_right"], u[0], u[-1])
         ylabel = "$|u_h|$ less its value at the end"
-        yield _ends_panel(columns, columns["u"] - at_nearer_end, ylabel)
+        yield ends_panel(columns, columns["u"] - at_nearer_end, ylabel)
     else:
-        yield _ends_panel(columns, columns["u"], "$|u_h|$")
+        yield ends_panel(columns, columns["u"], "$|u_h|$")
 
 
 def _ends_panel(columns: dict[str, Array], values: Array, ylabel: str) -> Panel:
@@ -89,3 +96,15 @@ def _ends_panel(columns: dict[str, Array], values: Array, ylabel: str) -> Panel:
         profile(logs(from_right[right]), logs(values[right]), "right half", colour=1, line="--"),
     ]
     return Panel("distance to the end point", ylabel, curves)
+
+
+def _tails_panel(centre: float, columns: dict[str, Array], values: Array, ylabel: str) -> Panel:
+    """Draw |values| against the distance from the centre of an unbounded domain, likewise."""
+    offsets = columns["x"].astype(float) - centre
+    sides = [("left", offsets < 0, 0, "-"), ("right", offsets > 0, 1, "--")]
+    curves = [
+        profile(logs(offsets[side]), logs(values[side]), name, colour=colour, line=line)
+        for name, side, colour, line in sides
+        if side.any()
+    ]
+    return Panel(f"distance from $x = {centre:g}$", ylabel, curves)

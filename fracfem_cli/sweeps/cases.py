@@ -86,6 +86,8 @@ class Case:
 
     def __str__(self) -> str:
         parts = [f"s = {as_text(self.s)}"]
+        if self.settings.remeshes:
+            return parts[0]
         if self.alpha is not None:
             parts.append(f"alpha = {as_text(self.alpha)}")
         if self.beta is not None and self.beta != self.alpha:

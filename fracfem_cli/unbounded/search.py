@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
-from fracfem_cli.estimation.estimates import Aim, Search
+from fracfem_cli.estimation.estimates import Aim, Search, unsettled
 from fracfem_cli.estimation.goals import Goal, Level
-from fracfem_cli.estimation.stop_reasons import Cause, StopReason
+from fracfem_cli.estimation.stop_reasons import Cause, StopReason, failure
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.numerics.arithmetic import Array
 
@@ -30,7 +31,6 @@ _SHARE = 0.1  # of the tolerance, that is left to the cut-off: moving it out cos
 _FIRST_DEPTH = 4  # of the cut-off. It at most doubles in a step
 _PATIENCE = {1: 28, 2: 16, 3: 8}  # by dimension: the depth at which some decay has to show
 _LEAST_SPACING = 1e-9  # of eigenvalues, relative to their size
-_UNDECAYED = 0.1  # with such a relative error at the last cut-off, a contraction may be chance
 
 
 class NoDecayError(AccuracyError):
@@ -52,6 +52,7 @@ class _Trial(NamedTuple):
     depth: int
     found: Found
     tail: Tail | None  # None if there is no answer to judge
+    obstacle: StopReason | None = None  # why no wider cut-off was taken
 
     @property
     def falls_short(self) -> bool:
@@ -82,12 +83,9 @@ class CutOffSearch:
         level = trial.found.search.level
         if level is None or trial.tail is None:
             return trial.found
-        undecayed = np.isinf(trial.tail.errors)
-        if trial.found.goal.pointwise:
-            undecayed |= level.relative(trial.tail.errors) > max(_UNDECAYED, aim.tolerance)
-        if undecayed.any():
-            raise _no_decay(trial.found, settled=int(undecayed.argmax()))
-        return self._finished(trial.found, trial.tail, aim)
+        if trial.tail.undecayed.any():
+            raise _no_decay(trial.found, settled=int(trial.tail.undecayed.argmax()))
+        return self._finished(trial, trial.tail, aim)
 
     def _furthest_needed(self, aim: Aim, count: int) -> _Trial:
         """Repeat steps 1 and 2. After a cut-off that is beyond our means, try one halfway to it."""
@@ -95,13 +93,17 @@ class CutOffSearch:
         trial = self._trial(_FIRST_DEPTH, rough, count)
         deepest = self._cut_offs.deepest
         while (depth := min(self._next_depth(trial, aim), deepest)) > trial.depth:
-            further = None
-            with suppress(InputError, AccuracyError):
+            try:
                 further = self._trial(depth, rough, count)
+                obstacle = further.found.search.stop_reason
+            except (InputError, AccuracyError) as error:
+                further = None
+                obstacle = failure(Cause.FAILED_ON_A_WIDER_DOMAIN, error)
             if further and further.tail and (trial.falls_short or not further.falls_short):
                 trial = further
             elif trial.tail:
                 deepest = (trial.depth + depth) // 2
+                trial = trial._replace(obstacle=obstacle)
             else:  # a wider cut-off has no answer either
                 break
         return trial
@@ -140,13 +142,14 @@ class CutOffSearch:
         needed = 1.5 * _stride(trial.depth) * np.nan_to_num(strides, nan=np.inf).max()
         return trial.depth + 1 + int(min(needed, trial.depth))
 
-    def _finished(self, rough: Found, tail: Tail, aim: Aim) -> Found:
+    def _finished(self, trial: _Trial, tail: Tail, aim: Aim) -> Found:
         """Take step 3."""
+        rough = trial.found
         goal, start, search, radius = rough
         assert search.level
         spent = float(search.level.relative(tail.errors).max())
         too_slow = spent > aim.tolerance * (1 - _SHARE)
-        left = spent * _SHARE if too_slow else aim.tolerance - spent
+        left = max(spent * _SHARE, aim.tolerance) if too_slow else aim.tolerance - spent
         if search.stop_reason or search.level.relative(search.estimate.errors).max() > left:
             search = self._control.within(aim._replace(tolerance=left), goal, start, self._method)
         level = search.level
@@ -158,7 +161,11 @@ class CutOffSearch:
             limit_errors=estimate.limit_errors + tail.errors,
             integral_errors=self._integral_errors(goal, level) + tail.integral_errors,
         )
-        reason = StopReason(Cause.SLOW_DECAY) if too_slow else search.stop_reason
+        reason = search.stop_reason
+        if too_slow:
+            reason = trial.obstacle or StopReason(Cause.SLOW_DECAY)
+        if np.isinf(spent):
+            estimate = unsettled(goal.count, reason)
         search = search._replace(estimate=estimate, stop_reason=reason)
         return Found(goal, level.mesh, search, radius)
 
@@ -187,11 +194,13 @@ def _depth_of_rounding(trial: _Trial) -> int:
 def _no_decay(last: Found, settled: int) -> NoDecayError:
     growth = f"as the domain grows, up to a distance of {last.radius:.4g}"
     if last.goal.pointwise:
+        remedy = "The data have to decay, or `exterior` has to be the limit of u."
+        if last.goal.task == SOLUTION:
+            remedy += " Without a potential and with 2s at least the dimension, ∫f has to be 0."
         error = NoDecayError(
-            "no solution tends to `exterior`, which is 0 by default, or it does so too slowly to "
+            "no solution tends to `exterior` (0 unless it is given), or it does so too slowly to "
             f"be followed: u still changes {growth}",
-            "The data have to decay, or `exterior` has to be the limit of u. In a steady problem "
-            "without a potential and with 2s at least the dimension, ∫f has to be 0.",
+            remedy,
         )
     else:
         states = {0: "no bound state was", 1: "only 1 bound state was"}

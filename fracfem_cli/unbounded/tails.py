@@ -21,12 +21,11 @@ Outside = Callable[[Level], Sequence[OuterValues | None]]
 # A slow tail may hide under a fast one. So the changes are never taken to contract faster than
 # this, and the error is at least the last change.
 _FASTEST = 0.5
-# A cut-off acts only through what it cuts away, and by the maximum principle seldom more strongly.
-# A change above so many times that is noise, as from other steps in time.
+# A cut-off acts only through what it cuts away, however an instability magnifies that. A change
+# above so many times what this explains is noise, as from other steps in time.
 _MOST_EFFECT = 4
-# Smaller changes show no contraction: in rounding errors of an eigenvalue, and relative to max |u|.
-_CLEAR = 100
-_VANISHED = 1e-13
+_VANISHED = 1e-13  # of max |u|: less is rounding, and shows no contraction
+_UNDECAYED = 0.1  # of max |u|: with so large a tail, a contraction may be chance
 _ESCAPED = 0.05  # with such a share of ∫u² beyond the smaller cut-off, a state is not bound
 
 
@@ -34,32 +33,58 @@ class Tail(NamedTuple):
     """For each quantity that was asked for. An error is infinite where nothing contracts."""
 
     errors: Array
-    contractions: Array  # as they were observed
+    contractions: Array
     integral_errors: Array  # of ∫u
+    undecayed: Array  # a mask of those that show no decay; of a wider cut-off they yet might
 
 
-class Change(NamedTuple):
-    quantities: Array
-    integrals: Array  # ∫|u - v|
+class _Change(NamedTuple):
+    """Between the functions in two cut-offs."""
+
+    largest: Array  # max |u - v|
+    cut_away: Array  # the same beyond the smaller cut-off, which no noise disturbs
+    integrals: Array  # ∫|u - v|, with v = 0 there
 
 
 def tail_of(goal: Goal, levels: Sequence[Level | None], outside: Outside) -> Tail:
     """The levels' cut-offs shrink by a fixed ratio. None is one that is too small for an answer."""
-    widest, middle, narrowest = levels
-    assert widest
-    last = change(goal, widest, middle, outside)
-    before = change(goal, middle, narrowest, outside)
-    contractions = _contractions(last.quantities, before.quantities)
-    errors = _remainders(last.quantities, contractions)
-    if middle and not goal.pointwise:
-        errors[_escaped(widest, middle)[: goal.count]] = np.inf
-    integral_errors = _remainders(last.integrals, _contractions(last.integrals, before.integrals))
-    return Tail(errors, contractions, integral_errors)
+    widest, middle, narrowest = (
+        level if level and len(level.values) >= goal.count else None for level in levels
+    )
+    if widest is None or middle is None:
+        unknown = np.full(goal.count, np.inf)
+        return Tail(unknown, unknown, unknown, np.zeros(goal.count, dtype=bool))
+    if not goal.pointwise:
+        return _of_eigenvalues(goal.count, widest, middle, narrowest)
+    last = _change(goal.count, widest, middle, outside)
+    if narrowest is None:
+        before = _Change(*np.full((3, goal.count), np.inf))
+        changes = last.largest
+    else:
+        before = _change(goal.count, middle, narrowest, outside)
+        gain = np.maximum(_ratios(before.largest, before.cut_away), 1)
+        changes = np.minimum(last.largest / gain, _MOST_EFFECT * last.cut_away) * gain
+    contractions = _ratios(last.cut_away, before.cut_away)
+    return Tail(
+        errors=_remainders(changes, contractions),
+        contractions=contractions,
+        integral_errors=_remainders(last.integrals, _ratios(last.integrals, before.integrals)),
+        undecayed=widest.relative(_remainders(last.cut_away, contractions)) > _UNDECAYED,
+    )
 
 
-def _contractions(last: Array, before: Array) -> Array:
+def _of_eigenvalues(count: int, widest: Level, middle: Level, narrowest: Level | None) -> Tail:
+    """That of a bound state converges fast. Changes that seem not to are rounding."""
+    last = np.abs(widest.values[:count] - middle.values[:count])
+    before = np.abs(middle.values[:count] - narrowest.values[:count]) if narrowest else last
+    escaped = _escaped(widest, middle)[:count]
+    contractions = np.minimum(_ratios(last, before), _FASTEST)
+    return Tail(np.where(escaped, np.inf, last), contractions, np.zeros(count), escaped)
+
+
+def _ratios(first: Array, second: Array) -> Array:
     with np.errstate(all="ignore"):
-        return np.where(last > 0, np.nan_to_num(last / before, nan=np.inf), 0)
+        return np.where(first > 0, np.nan_to_num(first / second), 0)
 
 
 def _remainders(last: Array, contractions: Array) -> Array:
@@ -68,21 +93,18 @@ def _remainders(last: Array, contractions: Array) -> Array:
     return np.where(contractions < richardson.SLOWEST_CONTRACTION, sums, np.inf)
 
 
-def change(goal: Goal, wide: Level | None, narrow: Level | None, outside: Outside) -> Change:
-    """Compare the answers in two cut-offs, over all of the wider one."""
-    count = goal.count
-    if wide is None or narrow is None or min(len(wide.values), len(narrow.values)) < count:
-        return Change(np.full(count, np.inf), np.full(count, np.inf))
-    if not goal.pointwise:
-        distances = np.abs(wide.values[:count] - narrow.values[:count])
-        clear = distances > _CLEAR * (wide.rounding_errors[:count] + narrow.rounding_errors[:count])
-        return Change(distances * clear, np.zeros(count))
+def _change(count: int, wide: Level, narrow: Level, outside: Outside) -> _Change:
     gaps = _gaps(wide, narrow, count, outside)
-    cut_away = gaps[_beyond(wide, narrow)].max(axis=0)
-    shares = np.maximum.accumulate(wide.relative(cut_away))  # in time, of the earlier states too
-    gaps = np.minimum(gaps, _MOST_EFFECT * shares * wide.values[:count])
-    gaps[:, cut_away < _VANISHED * wide.values[:count]] = 0
-    return Change(gaps.max(axis=0), _integrals(wide, gaps))
+    beyond = _beyond(wide, narrow)
+    shares = wide.relative(gaps[beyond].max(axis=0))
+    shares = np.maximum.accumulate(shares)  # in time, what was cut away earlier acts later too
+    cut_away = np.where(shares < _VANISHED, 0, shares) * wide.values[:count]
+    # Inside, noise would hide how the integrals contract.
+    inside = np.minimum(gaps, _MOST_EFFECT * cut_away)
+    gained = np.abs(wide.functions[:, :count])
+    gained[gained < _VANISHED * wide.values[:count]] = 0
+    integrals = _integrals(wide, np.where(beyond[:, None], gained, inside))
+    return _Change(gaps.max(axis=0), cut_away, integrals)
 
 
 def integral_change(goal: Goal, fine: Level, coarse: Level, outside: Outside) -> Array:

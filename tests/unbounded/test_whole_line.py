@@ -76,6 +76,45 @@ def test_u_tends_to_the_exterior_data():
 def test_hydrogen_on_a_half_line(fracfem, ends, distance):
     run = fracfem(f"eig --s 1 --interval={ends} --potential=-2/{distance} --k 2 --tol 1e-4")
     assert run.column("eigenvalues", "eigenvalue") == pytest.approx([-1, -1 / 4], rel=1e-4)
+    r = np.abs(np.array(run.column("eigenfunctions", "x")) - 2)
+    assert run.column("eigenfunctions", "u1") == pytest.approx(2 * r * np.exp(-r), abs=2e-3)
+
+
+@pytest.mark.slow
+def test_the_close_pair_of_a_double_well_is_bound():
+    """Each well is an oscillator of frequency 12, whose anharmonicity lowers λ by 1/72."""
+    values, _ = ff.eigenpairs(LINE, 1, 2, potential="(x^2 - 36)^2/4")
+    assert values == pytest.approx([6 - 1 / 72] * 2, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_an_integral_that_grows_with_the_cut_off_gets_no_digits(fracfem):
+    run = fracfem("solve --s 0.5 --interval=-inf,inf --potential 1 --f 1 --exterior 1")
+    assert "∫u is that over the cut-off" in run.text
+    assert "~6e+1" in run.text
+
+
+@pytest.mark.slow
+def test_the_obstacle_to_a_wider_cut_off_is_named(fracfem):
+    line = "solve --s 1 --interval=-inf,inf --potential exp(x)+1 --f 1/(1+x^2) --tol 1e-4"
+    assert "on a wider cut-off of the domain" in fracfem(line, status=1).text
+
+
+@pytest.mark.slow
+def test_heat_from_a_power_tail():
+    """For s = 1/2, 1/(1 + x²) spreads as (1 + t)/((1 + t)² + x²)."""
+    run = ff.evolve(LINE, 0.5, 9, initial="1/(1 + x^2)", times=[1, 9], space_tol=1e-3)
+    for t, u, estimate in zip(run.times, run.states, run.error_estimate, strict=True):
+        error = np.abs(u(X) - (1 + t) / ((1 + t) ** 2 + X**2)).max()
+        assert error <= min(2 * estimate, 1e-3 / (1 + t))
+
+
+@pytest.mark.slow
+def test_the_oscillator_in_the_plane_and_on_a_half_plane():
+    values, _ = ff.eigenpairs("plane", 1, 3, potential="x^2 + y^2")
+    assert values == pytest.approx([2, 4, 4], rel=3e-3)
+    values, _ = ff.eigenpairs("[0,inf]x[-inf,inf]", 1, 1, potential="x^2 + y^2")
+    assert values == pytest.approx([4], rel=3e-3)
 
 
 @pytest.mark.slow
