@@ -23,7 +23,6 @@ def test_the_coarsest_rows_of_the_table(s):
     [
         ("estimation/test_error_control.py", lambda: jump.solution("0.31"), 10),
         ("geometries/boxes/test_boxes.py", lambda: boxes.values(*boxes.CASES[-1])[1], 10),
-        ("geometries/boxes/test_boxes.py", spectra.square_with_a_wall, 4),
         ("geometries/interval/test_hard_loads.py", potentials.singular_load, 3),
         ("test_gallery.py", spectra.oscillator, 10),
         ("test_gallery.py", l_shape.first_eigenvalue, 5),

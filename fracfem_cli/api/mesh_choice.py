@@ -21,7 +21,7 @@ from fracfem_cli.fem.unbounded import Unbounded
 from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic
 from fracfem_cli.problem.problem import Problem
-from fracfem_cli.unbounded.cut_offs import CutOffs
+from fracfem_cli.unbounded.cut_offs import CutOffs, with_capped_potential
 from fracfem_cli.unbounded.search import CutOffSearch
 
 AnswerT = TypeVar("AnswerT", bound=Answer)
@@ -57,7 +57,13 @@ class MeshChoice(Generic[AnswerT]):
         """The one goal for a mesh's domain, which remembers what its earlier solves have found."""
         key = (mesh.domain, arithmetic)
         if key not in self._goals:
-            self._goals[key] = self.goal_of(self.problem.on_part(mesh.domain), mesh, arithmetic)
+            problem = self.problem.on_part(mesh.domain)
+            try:
+                self._goals[key] = self.goal_of(problem, mesh, arithmetic)
+            except InputError:
+                if not problem.is_cut_off:
+                    raise
+                self._goals[key] = self.goal_of(with_capped_potential(problem), mesh, arithmetic)
         return self._goals[key]
 
     def _answer(self, mesh: AnyMesh, aim: Aim | None, search: Search | None = None) -> AnswerT:

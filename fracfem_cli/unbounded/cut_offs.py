@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.unbounded import Unbounded
 from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.limits import INTERVAL_EXPONENT
+from fracfem_cli.problem.coefficients import Expression
 from fracfem_cli.problem.problem import Problem
 
 from .landmarks import data_reach, has_endless_waves
@@ -18,6 +20,7 @@ _CLEARANCE = 1.5  # the core reaches at least so many times as far as the landma
 # like the radius, and not like its logarithm.
 _DEEPEST = {1: 80, 2: 32, 3: 20}
 _DEEPEST_IN_WAVES = {1: 7, 2: 4, 3: 4}
+_HIGHEST_WALL = Fraction(10**15)
 _SLIVER = Fraction(1, 8)  # of the radius: a node so near to a new end is dropped
 
 
@@ -61,6 +64,14 @@ class CutOffs:
             inner = (x for x in kept if abs(x - middle) < (1 - _SLIVER) * radius)
             axes.append(_with_inner_nodes(sorted({*ends, *inner}), ends))
         return self._geometry.product_mesh(domain.cut_off(radius), axes)
+
+
+def with_capped_potential(problem: Problem) -> Problem:
+    """For a cut-off on which V, as exp(x) does, passes the limit on sizes. u is nothing there."""
+    V = problem.potential
+    if not isinstance(V, Expression):
+        return problem
+    return replace(problem, potential=Expression(("min", V.tree, _HIGHEST_WALL)))
 
 
 def _with_inner_nodes(nodes: list[Fraction], ends: list[Fraction]) -> list[Fraction]:

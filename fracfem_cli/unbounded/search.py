@@ -100,7 +100,7 @@ class CutOffSearch:
                 further = None
                 obstacle = failure(Cause.FAILED_ON_A_WIDER_DOMAIN, error)
             if further and further.tail and (trial.falls_short or not further.falls_short):
-                trial = further
+                trial = further._replace(obstacle=trial.obstacle)
             elif trial.tail:
                 deepest = (trial.depth + depth) // 2
                 trial = trial._replace(obstacle=obstacle)

@@ -38,6 +38,8 @@ def problem_on(mesh, s=HALF, **data):
 class LinearStage:
     """w = rates w, with a Jacobian of zero. So each correction multiplies the error by `rates`."""
 
+    dense = True
+
     def __init__(self, rates):
         self.rates = np.array(rates)
         self.corrections = 0

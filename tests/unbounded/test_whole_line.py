@@ -5,9 +5,10 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import linalg, special
 
 import fracfem_cli as ff
+from fracfem_cli.geometries.interval.matrices import walls
 from fracfem_cli.unbounded import cut_offs, landmarks, search, tails
 
 LINE = (-math.inf, math.inf)
@@ -88,6 +89,17 @@ def test_the_close_pair_of_a_double_well_is_bound():
 
 
 @pytest.mark.slow
+@pytest.mark.guards(walls, "_RUINOUS_LOSS", math.inf)
+def test_a_steep_potential():
+    """The truth is from finite differences, where the wall has risen to 3,000."""
+    x, h = np.linspace(-1.5, 1.5, 6001, retstep=True)
+    beside = np.full(len(x) - 1, -1 / h**2)
+    truth = linalg.eigvalsh_tridiagonal(2 / h**2 + x**20, beside, select="i", select_range=(0, 1))
+    values, _ = ff.eigenpairs(LINE, 1, 2, potential="x^20", tol=1e-4)
+    assert values == pytest.approx(truth, rel=1e-4)
+
+
+@pytest.mark.slow
 def test_an_integral_that_grows_with_the_cut_off_gets_no_digits(fracfem):
     run = fracfem("solve --s 0.5 --interval=-inf,inf --potential 1 --f 1 --exterior 1")
     assert "∫u is that over the cut-off" in run.text
@@ -95,9 +107,21 @@ def test_an_integral_that_grows_with_the_cut_off_gets_no_digits(fracfem):
 
 
 @pytest.mark.slow
-def test_the_obstacle_to_a_wider_cut_off_is_named(fracfem):
-    line = "solve --s 1 --interval=-inf,inf --potential exp(x)+1 --f 1/(1+x^2) --tol 1e-4"
-    assert "on a wider cut-off of the domain" in fracfem(line, status=1).text
+def test_the_obstacle_to_a_wider_cut_off_is_named():
+    """The load's two exponentials cancel, but only a callable has to compute them."""
+
+    def f(x):
+        return np.cosh(x) / np.cosh(x) / (1 + x**2)
+
+    with pytest.raises(ff.AccuracyError, match="on a wider cut-off of the domain, f is not finite"):
+        ff.solve(LINE, 1, f, potential=1, tol=1e-6)
+
+
+@pytest.mark.slow
+def test_morses_potential_passes_the_limit_on_sizes():
+    """D (1 - exp(-x))² has the eigenvalues 2√D (n + 1/2) - (n + 1/2)²."""
+    values, _ = ff.eigenpairs(LINE, 1, 2, potential="(1.6*(1 - exp(-x)))^2", tol=1e-5)
+    assert values == pytest.approx([1.35, 2.55], rel=1e-5)
 
 
 @pytest.mark.slow

@@ -37,10 +37,12 @@ from fracfem_cli.geometries.interval.matrices.multigrid import VCycle, needs_dir
 from fracfem_cli.geometries.interval.matrices.plateaus import basis_beside
 from fracfem_cli.geometries.interval.matrices.unknowns import (
     LineBasis,
+    Nodal,
     choose_basis,
     envelope,
     resolves_the_ends,
 )
+from fracfem_cli.geometries.interval.matrices.walls import has_high_walls
 from fracfem_cli.geometries.interval.meshes.gradings import every_other_node
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid, Partition
 from fracfem_cli.geometries.interval.meshes.points import at_shares, inner_nodes, interpolate
@@ -120,6 +122,8 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
         if s == 1 and self.method == Method(EVOLUTION) and V and suits_a_band(self.grid.h):
             return banded(self.grid.h, V)
         basis = basis_beside(V if self._keeps else None, self.grid, s)
+        if not basis.nodal and has_high_walls(V, self.grid, s):
+            basis = Nodal(self.grid.h)
         energies = basis.form(s, FULL_ACCURACY).diagonal(basis.h)
         decay = envelope(self.grid, s) if resolves_the_ends(basis, self.grid, s) else None
         waves = not definite and needs_direct(basis.h, s, V)

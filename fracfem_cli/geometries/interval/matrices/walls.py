@@ -1,0 +1,22 @@
+"""A potential that rises by many orders, as x^20 does on a generous interval.
+
+An increment raises u all the way to an end, so its energy holds the whole wall. Rounding then
+drowns the rest, and S + V may even seem indefinite. Nodal values keep the wall to itself.
+"""
+
+from fractions import Fraction
+
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid
+from fracfem_cli.numerics.tridiagonal import Tridiagonal
+
+from .entries import hat_energy
+
+_RUINOUS_LOSS = 1e10  # a factor on the rounding unit
+
+
+def has_high_walls(V: Tridiagonal | None, grid: LineGrid, s: Fraction) -> bool:
+    """Tell whether some entry of V dwarfs the least energy of a hat."""
+    if V is None:
+        return False
+    energies = hat_energy(grid.h[:-1], grid.h[1:], s) + abs(V.diagonal)
+    return V.diagonal.max() > _RUINOUS_LOSS * energies.min()
