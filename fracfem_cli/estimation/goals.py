@@ -19,6 +19,7 @@ from fracfem_cli.fem.tasks import EIGENPAIRS, SOLUTION, Task
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers import galerkin
 from fracfem_cli.solvers.eigen.eigenpairs import Modes, lowest_modes
+from fracfem_cli.solvers.nonlinear.setbacks import Setbacks
 
 ResultT = TypeVar("ResultT")
 SpaceMaker = Callable[[AnyMesh, Fraction, Method], Space]
@@ -102,9 +103,10 @@ class SolutionGoal(Goal[Galerkin]):
         self._equation = equation
         self._make_space = make_space
         self._leading: Galerkin | None = None  # of a nonlinear equation's solutions so far
+        self._setbacks = Setbacks()
 
     def solve(self, space: Space) -> Galerkin:
-        solution = galerkin.solve(space, self._equation, self._first_guess())
+        solution = galerkin.solve(space, self._equation, self._first_guess(), self._setbacks)
         if solution.branch and solution.branch.leads:
             self._leading = solution
         return solution

@@ -14,6 +14,7 @@ from fracfem_cli.numerics.arithmetic import EPS, Array, Number, largest
 from fracfem_cli.solvers.linear.krylov import system_for
 
 from .nonlinear.branches import Found, find
+from .nonlinear.setbacks import Setbacks
 from .nonlinear.system import NonlinearSystem
 
 _RESONANT = 1e3  # an amplification of errors that is named as the cause of a refusal
@@ -22,16 +23,19 @@ _ESTIMATE_TOLERANCE = 1e-3  # of a solve that only estimates an error
 Response = Callable[[Array, float], Array]  # the change of u by further loads, to a tolerance
 
 
-def solve(space: Space, equation: Equation, near: Galerkin | None = None) -> Galerkin:
+def solve(
+    space: Space, equation: Equation, near: Galerkin | None = None, setbacks: Setbacks | None = None
+) -> Galerkin:
     """Solve the equation, and estimate the rounding error. Refuse if that error is too large.
 
     A nonlinear equation starts from a solution `near` on another mesh, if there is one.
+    It is given up after too many `setbacks` on other meshes.
     """
     with space.arithmetic.active():
         loads, V, lift = _data(space, equation)
         found = None
         if equation.reaction:
-            found = _solve_nonlinear(space, equation, near)
+            found = _solve_nonlinear(space, equation, near, setbacks or Setbacks())
             loads = _with_added(loads, found.root.loads)
             solved = found.root.linearisation.amplified(found.root.solved)
             response = found.root.linearisation.response
@@ -84,16 +88,19 @@ def _solve_linear(space: Space, loads: Loads, V: PotentialMatrix | None) -> tupl
     return solved, _unresolved_error(system.inverse, solved, loads, V)
 
 
-def _solve_nonlinear(space: Space, equation: Equation, near: Galerkin | None) -> Found:
+def _solve_nonlinear(
+    space: Space, equation: Equation, near: Galerkin | None, setbacks: Setbacks
+) -> Found:
     def system_on(space: Space) -> NonlinearSystem:
         assert equation.reaction
         space.keep()
         loads, V, lift = _data(space, equation)
         base = space.with_boundary(0 * loads.values) if lift is None else lift
-        return NonlinearSystem(space, V, loads.values, space.term_rule(equation.reaction), base)
+        rule = space.term_rule(equation.reaction)
+        return NonlinearSystem(space, V, loads.values, rule, base, setbacks.step)
 
     try:
-        return find(system_on, space, equation, near)
+        return find(system_on, space, equation, near, setbacks)
     finally:
         space.release()
 

@@ -5,12 +5,21 @@ import warnings
 import numpy as np
 import pytest
 from scipy import fft
+from scipy.integrate import solve_bvp
 
 import fracfem_cli as ff
 from fracfem_cli.fem.equations import Branch
 from fracfem_cli.geometries.interval import space
 from fracfem_cli.geometries.interval.matrices.unknowns import choose_basis
-from fracfem_cli.solvers.nonlinear import branches, forces, holding, nearness, position
+from fracfem_cli.solvers.nonlinear import (
+    branches,
+    forces,
+    holding,
+    nearness,
+    position,
+    relaxation,
+    setbacks,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -181,3 +190,40 @@ def test_only_a_solution_far_from_the_guess_gets_that_note():
     assert FAR in solved((-1, 1), s=1, f="0.1*exp(u)", initial="x^2 - 1")[1]
     assert FAR not in solved((-1, 1), s=1, f="0.5*exp(u)")[1]
     assert FAR not in solved((-1, 1), s=1, f="9*u*(1 - u)", initial=1)[1]
+
+
+TRAP = {"s": 1, "f": "-u^3", "potential": "x^2 - 5"}
+
+
+@pytest.mark.guards(relaxation, "negative_part", np.zeros_like)
+def test_a_negative_potential_does_not_turn_the_sign_of_the_ground_state():
+    x = np.linspace(-8, 8, 201)
+    cloud = np.sqrt(np.maximum(5 - x**2, 0))
+    truth = solve_bvp(
+        lambda x, y: np.array([y[1], (x**2 - 5) * y[0] + y[0] ** 3]),
+        lambda left, right: np.array([left[0], right[0]]),
+        x,
+        np.array([cloud, np.gradient(cloud, x)]),
+        tol=1e-6,
+    )
+    u, notes = solved((-8, 8), N=128, initial="exp(-x^2)", **TRAP)
+    assert_honest(u, truth.sol(X)[0])
+    assert not notes
+
+
+def test_a_far_solution_is_noted_where_only_the_potential_allows_several():
+    assert FAR in solved((-8, 8), N=128, initial="30*exp(-x^2)", **TRAP)[1]
+
+
+@pytest.mark.guards(setbacks.Setbacks, "step", lambda _: None)
+def test_a_search_without_a_solution_is_given_up():
+    humps = "2/(1 + (x - 10)^2) + 2/(1 + (x + 10)^2)"
+    with pytest.raises(ff.AccuracyError, match="given up"):
+        solved((-50, 50), s=0.5, f="u^2", potential=1, initial=humps, tol=1e-3)
+
+
+@pytest.mark.guards(setbacks, "SlidingError", ZeroDivisionError)
+def test_a_coarser_mesh_does_not_hide_a_force():
+    problem = {"f": "u*(1 - u)*(u - 0.25)", "exterior": "x < 0", "initial": "1/(1 + exp(x))"}
+    with pytest.raises(ff.AccuracyError, match="pushes it away"):
+        solved((-32, 32), s=1, tol=1e-3, **problem)

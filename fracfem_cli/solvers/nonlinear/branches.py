@@ -24,6 +24,7 @@ from .holding import HeldLinearisation, can_hold, held_root
 from .newton import Root, newton
 from .position import Placed, balanced, place
 from .relaxation import relaxed
+from .setbacks import Setbacks
 from .system import NonlinearSystem
 
 _RESOLVED = 0.05  # of the range: a solution that changes more on the next mesh is in doubt
@@ -55,6 +56,7 @@ def find(
     space: Space,
     equation: Equation,
     near: Galerkin | None,
+    setbacks: Setbacks,
 ) -> Found:
     """Solve on this space. `near` is the solution on the last mesh that led."""
     search = _Search(system_on(space), equation, near)
@@ -62,7 +64,8 @@ def find(
         placed = search.like(near, near.branch)
         branch = near.branch._replace(leads=False, moved=False)
     else:
-        placed, branch = search.afresh(cache(lambda: system_on(space.coarsened())))
+        with setbacks.attempt(space.grid.mesh):
+            placed, branch = search.afresh(cache(lambda: system_on(space.coarsened())), setbacks)
     return Found(placed.root, branch, placed.error, _notes(space, placed, branch))
 
 
@@ -107,9 +110,12 @@ class _Search:
         better = relaxed(self._equations, start)
         return Placed(newton(self._equations, start if better is None else better), None)
 
-    def afresh(self, coarser: Callable[[], NonlinearSystem]) -> tuple[Placed, Branch]:
+    def afresh(
+        self, coarser: Callable[[], NonlinearSystem], setbacks: Setbacks
+    ) -> tuple[Placed, Branch]:
         equations = self._equations
-        candidates = list(self._candidates())
+        with setbacks.counting(equations.space.grid.mesh):
+            candidates = list(self._candidates())
         if not candidates:
             raise self._failures[-1]
         root, anchor = self._held_if_soft(min(candidates, key=self._remoteness))
@@ -117,6 +123,8 @@ class _Search:
         if isinstance(root.linearisation, HeldLinearisation):
             placed = place(equations, root, coarser, adrift=anchor is not None)
         moved = placed.distance > _MOVED
+        if self._is_progress(placed):
+            setbacks.succeed()
         # A short way to a pin may be this mesh's error, which a finer one is not to inherit.
         is_pinned = placed.pinned is not None and placed.pinned.all()
         if placed.distance and (moved or anchor is not None or not is_pinned):
@@ -139,6 +147,16 @@ class _Search:
         """Tell whether the last mesh had this solution too, and had not just lost its way."""
         if branch.far and branch.anchor is None:
             return False
+        return self._agrees(root, start)
+
+    def _is_progress(self, placed: Placed) -> bool:
+        """A spike that only the mesh supports differs from mesh to mesh, and needs no holding."""
+        near = self._near
+        if near is None or placed.pinned is not None:
+            return True
+        return self._agrees(placed.root, self._equations.taken(near.grid, near.values))
+
+    def _agrees(self, root: Root, start: Array) -> bool:
         change = largest(root.w - start)
         return bool(change <= _RESOLVED * np.ptp(self._equations.values(start)))
 
@@ -199,10 +217,12 @@ class _Search:
         return nearness.is_close(self._equations, root.w, self._guess)
 
     def _is_far(self, root: Root) -> bool:
-        """The default guess means no solution in particular. Nor does any, if f only absorbs."""
+        """The default guess means no solution in particular. Nor does any, if f and V absorb."""
         equations = self._equations
         if self._initial.constant == 0 or not nearness.is_far(equations, root.w, self._guess):
             return False
+        if equations.V is not None and (equations.V.diagonal < 0).any():
+            return True
         return any((equations.jacobian(w).diagonal < 0).any() for w in (self._guess, root.w))
 
     def _remoteness(self, found: _Candidate) -> tuple[bool, bool, float]:

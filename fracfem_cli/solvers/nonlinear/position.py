@@ -32,6 +32,10 @@ _ARRIVED = 1e-9  # widths
 _AT_ROUNDING = 1e-4  # widths: a shorter shift that is no less than half the last is only noise
 
 
+class SlidingError(AccuracyError):
+    """A force pushes the solution away. No finer mesh would help, so this is no NewtonError."""
+
+
 class Placed(NamedTuple):
     root: Root
     pinned: Array | None  # a mask of the axes on which the force vanishes; None if nothing is held
@@ -188,10 +192,9 @@ def _after(first: Root, second: Root) -> Root:
     return second._replace(steps=first.steps + second.steps)
 
 
-def _slides(forces: Forces) -> AccuracyError:
-    """No finer mesh would help, so this is no NewtonError."""
+def _slides(forces: Forces) -> SlidingError:
     place = ", ".join(f"{x:.3g}" for x in forces.centre)
-    return AccuracyError(
+    return SlidingError(
         "there is no solution near `initial`: a force of relative size "
         f"{largest(forces.force):.0e} pushes it away, and has not ended at ({place})",
         "Centre `initial` where the potential or the boundary can hold it, if anywhere.",

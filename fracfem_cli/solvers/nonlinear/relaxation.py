@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from fracfem_cli.errors import AccuracyError
-from fracfem_cli.numerics.arithmetic import Array, largest
+from fracfem_cli.numerics.arithmetic import Array, largest, negative_part
 
 from .system import Linearisation, NonlinearSystem
 
@@ -58,9 +58,16 @@ def _iterated(equations: NonlinearSystem, w: Array) -> Array | None:
 
 
 def _needed_shift(equations: NonlinearSystem, w: Array, saddle: bool) -> float:
-    """σ has to outweigh what absorbs. Without the scaling, it also has to curb what grows."""
-    rates = equations.jacobian(w).diagonal / equations.space.mass.diagonal
-    return float(max(rates.max(), 0) if saddle else largest(rates))
+    """σ has to outweigh what absorbs. Without the scaling, it also has to curb what grows.
+
+    A negative potential makes u grow too. Steps that do not outweigh it would turn the sign of u.
+    """
+    mass = equations.space.mass.diagonal
+    rates = equations.jacobian(w).diagonal / mass
+    if saddle:
+        return float(max(rates.max(), 0))
+    depth = 0 if equations.V is None else largest(negative_part(equations.V.diagonal) / mass)
+    return float(largest(rates) + depth)
 
 
 def _peak_factor(equations: NonlinearSystem, linear: Linearisation, w: Array) -> float | None:

@@ -1,5 +1,6 @@
 """A nonlinear equation on one space, and the linear problem of one of Newton's steps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,7 @@ class NonlinearSystem:
     loads: Array
     rule: TermRule
     base: Array  # at all nodes: the lift of the exterior data, or zero
+    count_step: Callable[[], None]  # is told of each linearisation, and may end the search
 
     def values(self, w: Array) -> Array:
         """u at all nodes."""
@@ -58,6 +60,7 @@ class Linearisation:
     reusable = False  # whether it also serves the steps after a short one
 
     def __init__(self, equations: NonlinearSystem, J: LocalMatrix) -> None:
+        equations.count_step()
         self.J = J
         space = equations.space
         self.system = system_for(space, with_potential(equations.V, J), space.dense)
