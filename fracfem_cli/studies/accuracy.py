@@ -158,6 +158,6 @@ def _history_panel(history: list[list[float]], tolerance: float) -> Panel:
     heights = np.full(2, math.log10(tolerance))
     curves = [
         Curve(log_N, log_errors, "estimate"),
-        Curve(span, heights, "tol", GUIDE_COLOUR, line=":", marked=False),
+        Curve(span, heights, "aim", GUIDE_COLOUR, line=":", marked=False),
     ]
     return Panel("$N$", "relative error", curves, title="refinement")

@@ -66,11 +66,14 @@ def _snapshots(problem: Problem) -> Iterator[tuple[Varying, Variables]]:
 
 
 def _rays(domain: Unbounded) -> Iterator[Variables]:
-    """Yield the positions along each half axis from the centre that runs toward an infinite end."""
-    for axis, direction in enumerate(np.eye(domain.dimension)):
-        ends = {end for box in domain.boxes for end in box[axis]}
-        for infinity in ends & {-np.inf, np.inf}:
-            yield _variables(domain, np.sign(float(infinity)) * direction[:, None] * _RAY)
+    """Yield the positions along each half axis and diagonal that runs toward infinite ends."""
+    steps = []
+    for sides in zip(*domain.boxes, strict=True):
+        ends = {end for side in sides for end in side}
+        steps.append([0, *(sign for sign in (-1, 1) if sign * np.inf in ends)])
+    for direction in product(*steps):
+        if any(direction):
+            yield _variables(domain, np.outer(direction, _RAY))
 
 
 def _on_ray(datum: Varying, variables: Variables) -> Array:
@@ -88,7 +91,7 @@ def _variables(domain: Unbounded, offsets: Array) -> Variables:
 
 
 def _in_formula(tree: trees.Tree, domain: Unbounded, others: Variables) -> Iterator[float]:
-    """Yield the distances along each axis at which any part changes its sign, or grows past 1.
+    """Yield the distances along each ray at which any part changes its sign, or grows past 1.
 
     However narrow a feature is, some part shows its place so, as x - 30 does in abs(x - 30) < 0.01.
     """

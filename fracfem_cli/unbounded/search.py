@@ -55,6 +55,10 @@ class _Trial(NamedTuple):
     obstacle: StopReason | None = None  # why no wider cut-off was taken
 
     @property
+    def is_judged(self) -> bool:
+        return self.tail is not None and bool(np.isfinite(self.tail.contractions).all())
+
+    @property
     def falls_short(self) -> bool:
         return self.found.search.stop_reason is not None
 
@@ -99,12 +103,14 @@ class CutOffSearch:
             except (InputError, AccuracyError) as error:
                 further = None
                 obstacle = failure(Cause.FAILED_ON_A_WIDER_DOMAIN, error)
-            if further and further.tail and (trial.falls_short or not further.falls_short):
+            if further and further.is_judged and (trial.falls_short or not further.falls_short):
                 trial = further._replace(obstacle=trial.obstacle)
-            elif trial.tail:
+            elif trial.is_judged:
                 deepest = (trial.depth + depth) // 2
                 trial = trial._replace(obstacle=obstacle)
-            else:  # a wider cut-off has no answer either
+            elif further and further.tail:  # it has an answer, but smaller cut-offs have none
+                trial = further
+            else:
                 break
         return trial
 

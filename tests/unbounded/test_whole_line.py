@@ -9,6 +9,8 @@ from scipy import linalg, special
 
 import fracfem_cli as ff
 from fracfem_cli.geometries.interval.matrices import walls
+from fracfem_cli.geometries.registry import described_domain
+from fracfem_cli.problem.problem import read_problem
 from fracfem_cli.unbounded import cut_offs, landmarks, search, tails
 
 LINE = (-math.inf, math.inf)
@@ -97,6 +99,12 @@ def test_a_steep_potential():
     truth = linalg.eigvalsh_tridiagonal(2 / h**2 + x**20, beside, select="i", select_range=(0, 1))
     values, _ = ff.eigenpairs(LINE, 1, 2, potential="x^20", tol=1e-4)
     assert values == pytest.approx(truth, rel=1e-4)
+
+
+def test_landmarks_off_the_axes():
+    plane = described_domain("plane")
+    problem = read_problem(plane, 1, potential="x^2 + y^2 - x^2*y^2/5000")
+    assert 100 <= landmarks.data_reach(problem, plane) <= 110
 
 
 @pytest.mark.slow

@@ -12,11 +12,17 @@ from fracfem_cli.numerics.tridiagonal import Tridiagonal
 from .entries import hat_energy
 
 _RUINOUS_LOSS = 1e10  # a factor on the rounding unit
+_STEEP = 1000  # times the least value of V
 
 
 def has_high_walls(V: Tridiagonal | None, grid: LineGrid, s: Fraction) -> bool:
-    """Tell whether some entry of V dwarfs the least energy of a hat."""
+    """Tell whether some entry of V dwarfs the least energy of a hat, and V is far from constant."""
     if V is None:
         return False
-    energies = hat_energy(grid.h[:-1], grid.h[1:], s) + abs(V.diagonal)
-    return V.diagonal.max() > _RUINOUS_LOSS * energies.min()
+    left = grid.h[:-1]
+    right = grid.h[1:]
+    least_energy = (hat_energy(left, right, s) + abs(V.diagonal)).min()
+    if V.diagonal.max() <= _RUINOUS_LOSS * least_energy:
+        return False
+    means = V.diagonal / (left + right)
+    return means.max() > _STEEP * abs(means.min())
