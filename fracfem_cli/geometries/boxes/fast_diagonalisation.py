@@ -19,6 +19,10 @@ from .kronecker import Factors
 _LEAST_SHARE = 0.05  # of an eigenvalue, that a negative potential leaves
 _HARMLESS = 1e-3  # a change of an eigenvector, in the energy norm
 _VECTOR_ROUNDING = 1000 * EPS  # of an eigenvector's components, per root of the range of λ
+# A part of V that no axis sees, as all of x² y², counts from this multiple of the least eigenvalue
+# on, in levels of the second ratio.
+_FIRST_LEVEL = 100
+_LEVEL_RATIO = 30
 
 Span = tuple[slice, ...]  # the nodes of a box along each axis
 
@@ -105,6 +109,8 @@ class _Box:
         # (Σ λ^(1/s))^s by logarithms, since the powers overflow for a small s.
         logarithms = [np.log(axis.values) / s for axis in modes]
         self._symbol = np.exp(s * reduce(np.logaddexp.outer, logarithms))
+        seen = np.ix_(*(_axis_potential(V, axis, self._constant) for axis in range(V.ndim)))
+        self._unseen = V - self._constant - reduce(np.maximum, seen) * V.ndim
 
     @cached_property
     def inverse(self) -> Array:
@@ -119,6 +125,23 @@ class _Box:
         return 1 / np.add.outer(distances, self._symbol - lowest)
 
     def solve(self, loads: Array, inverse: Array) -> Array:
+        """Apply about the inverse of A + W, where A has this `inverse` and W is the unseen part.
+
+        A⁻¹ is the sum of (A + c)⁻¹ - (A + c')⁻¹ over rising levels c. Each term is kept only where
+        W < c', so that for a constant W the sum is about (A + W)⁻¹.
+        """
+        level = _FIRST_LEVEL / inverse.max()
+        result = np.zeros(loads.shape)
+        rest = inverse
+        while level < self._unseen.max():
+            below = self._unseen < level
+            shifted = inverse / (1 + level * inverse)
+            result += below * self._transformed(below * loads, rest - shifted)
+            rest = shifted
+            level *= _LEVEL_RATIO
+        return result + self._transformed(loads, rest)
+
+    def _transformed(self, loads: Array, inverse: Array) -> Array:
         """Transform to the eigenvectors, divide by the eigenvalues, and transform back."""
         result = loads
         for U in self._vectors:  # each step moves the first axis of the box to the end

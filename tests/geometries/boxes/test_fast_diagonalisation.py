@@ -40,3 +40,16 @@ def test_a_resonance_of_the_preconditioner_is_none_of_the_problem():
     line = ff.uniform_mesh(12)
     [on_an_axis], _ = ff.eigenpairs(line, 0.5, 1)
     assert_agrees_with_dense(ff.box_mesh("square", line), 0.5, -on_an_axis * 2**0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.guards(fast_diagonalisation, "_FIRST_LEVEL", np.inf)
+def test_a_potential_that_no_axis_sees():
+    """x² y² vanishes on both axes. The solution is checked by its residual."""
+    mesh = ff.box_mesh("[-10,10]^2", ff.uniform_mesh(64))
+    u = ff.solve(mesh, 1, 1, potential="x^2*y^2")
+    w = u.values[mesh.inner]
+    V = ff.mass_matrix(mesh, weight="x^2*y^2", sparse=True)
+    loads = ff.load_vector(mesh, 1)
+    assert ff.stiffness_operator(mesh, 1) @ w + V @ w == pytest.approx(loads, rel=1e-6)
+    assert u.iterations < 150
