@@ -206,9 +206,10 @@ def test_a_negative_potential_does_not_turn_the_sign_of_the_ground_state():
         np.array([cloud, np.gradient(cloud, x)]),
         tol=1e-6,
     )
-    u, notes = solved((-8, 8), N=128, initial="exp(-x^2)", **TRAP)
-    assert_honest(u, truth.sol(X)[0])
-    assert not notes
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        u = ff.solve(ff.beta_mesh(128, 2, interval=(-8, 8)), initial="exp(-x^2)", **TRAP)
+        assert_honest(u, truth.sol(X)[0], 1e-2)
 
 
 def test_a_far_solution_is_noted_where_only_the_potential_allows_several():
@@ -226,4 +227,4 @@ def test_a_search_without_a_solution_is_given_up():
 def test_a_coarser_mesh_does_not_hide_a_force():
     problem = {"f": "u*(1 - u)*(u - 0.25)", "exterior": "x < 0", "initial": "1/(1 + exp(x))"}
     with pytest.raises(ff.AccuracyError, match="pushes it away"):
-        solved((-32, 32), s=1, tol=1e-3, **problem)
+        ff.solve((-np.inf, np.inf), s=1, **problem)
