@@ -13,7 +13,6 @@ from fracfem_cli.estimation.advice import NOTEWORTHY, on_a_cut_off, on_a_refined
 from fracfem_cli.estimation.answers import Answer
 from fracfem_cli.estimation.estimates import Aim, Search
 from fracfem_cli.estimation.goals import Goal
-from fracfem_cli.estimation.stop_reasons import Cause
 from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.meshes import AnyMesh, MeshRecipe
 from fracfem_cli.fem.methods import Method
@@ -92,7 +91,7 @@ class MeshChoice(Generic[AnswerT]):
         """The `reference` of the default mesh's estimate serves, if a search could do no more."""
         aim = usual_aim(self.problem.domain)
         with suppress(InputError, AccuracyError):
-            if reference and _is_final(reference, aim):
+            if reference and reference.leaves_nothing_to(aim):
                 refined = self._answer(self.mesh, aim, reference)
             else:
                 refined = self._afresh(aim)
@@ -116,11 +115,3 @@ class MeshChoice(Generic[AnswerT]):
         answer.is_cut_off = True
         answer.remarks.append(on_a_cut_off(answer, found.radius))
         return answer
-
-
-def _is_final(reference: Search, aim: Aim) -> bool:
-    """Whether it has met the aim, or has spent as much as a modest search may."""
-    assert reference.level
-    if reference.stop_reason:
-        return reference.stop_reason.cause is Cause.TOO_MANY_ELEMENTS
-    return reference.level.relative(reference.estimate.errors).max() <= aim.tolerance

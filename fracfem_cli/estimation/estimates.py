@@ -12,7 +12,7 @@ from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import Array
 
 from .goals import Goal, Level
-from .stop_reasons import StopReason
+from .stop_reasons import Cause, StopReason
 
 MeshT = TypeVar("MeshT", bound=AnyMesh)
 History = list[tuple[int, Array]]  # N and the relative errors, for each settled step of a search
@@ -71,6 +71,14 @@ class Search(NamedTuple):
     estimate: Estimate
     history: History
     stop_reason: StopReason | None  # None if the tolerance is met
+
+    def leaves_nothing_to(self, aim: Aim) -> bool:
+        """Whether this modest search has met the aim, or done all that another with it could."""
+        if self.level is None:
+            return False
+        if self.stop_reason:
+            return aim.modest and self.stop_reason.cause is Cause.TOO_MANY_ELEMENTS
+        return self.level.relative(self.estimate.errors).max() <= aim.tolerance
 
 
 class ErrorControl(ABC, Generic[MeshT]):

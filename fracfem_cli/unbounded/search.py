@@ -156,8 +156,9 @@ class CutOffSearch:
         spent = float(search.level.relative(tail.errors).max())
         too_slow = spent > aim.tolerance * (1 - _SHARE)
         left = max(spent * _SHARE, aim.tolerance) if too_slow else aim.tolerance - spent
-        if search.stop_reason or search.level.relative(search.estimate.errors).max() > left:
-            search = self._control.within(aim._replace(tolerance=left), goal, start, self._method)
+        rest = aim._replace(tolerance=left)
+        if not search.leaves_nothing_to(rest):
+            search = self._control.within(rest, goal, start, self._method)
         level = search.level
         if level is None:
             return rough._replace(search=search)

@@ -1,7 +1,9 @@
 """The mesh.csv of a chosen tensor mesh, which has a row for each node of each axis."""
 
 import csv
+import re
 from fractions import Fraction
+from itertools import dropwhile
 from pathlib import Path
 
 from fracfem_cli.errors import InputError, blaming
@@ -15,32 +17,51 @@ from fracfem_cli.text import decode, quoted, read_bytes
 from .domain import Boxes
 from .grids import TensorMesh
 
-_HEADER = b"axis,"
+_HEADER_WITHIN = 2**12  # bytes from the start
+_SEPARATORS = "\t;,"
 
 
 def read_tensor_mesh(path: Path, domain: Domain | None) -> TensorMesh | None:
     """Read the file as a mesh of the domain. Return None if it is any other node file."""
     data = read_bytes(path, "node file", MAX_NODE_FILE_BYTES)
-    if not isinstance(domain, Boxes) or not data.startswith(_HEADER):
+    start = data[:_HEADER_WITHIN].replace(b"\0", b"").decode("latin-1")  # in any encoding
+    if not any(map(_is_header, start.splitlines())):
         return None
     with blaming(str(path)):
+        if not isinstance(domain, Boxes):
+            raise InputError("this is a mesh of boxes: give the finite domain that it is for")
         nodes = _nodes_by_axis(decode(data, path))
-        if tuple(nodes) != tuple(domain.coordinates):
+        if sorted(nodes) != list(domain.coordinates):
             raise InputError(f"its axes are not {', '.join(domain.coordinates)}, as the domain's")
-        lines = [_line(*axis) for axis in zip(nodes, nodes.values(), domain.cuts, strict=True)]
+        axes = zip(domain.coordinates, domain.cuts, strict=True)
+        lines = [_line(name, nodes[name], cuts) for name, cuts in axes]
     return TensorMesh.from_lines(domain, lines)
 
 
-def _nodes_by_axis(table: str) -> dict[str, list[Fraction]]:
-    nodes: dict[str, list[Fraction]] = {}
+def _is_header(line: str) -> bool:
+    cells = re.split(f"[{_SEPARATORS}]", line.lower())
+    return {"axis", "node"} <= {re.sub("[^a-z]", "", cell) for cell in cells}
+
+
+def _nodes_by_axis(text: str) -> dict[str, list[Fraction]]:
+    """Read the table also as a spreadsheet saves it. Rows with neither cell are skipped."""
+    lines = list(dropwhile(lambda line: not _is_header(line), text.lower().splitlines()))
+    separator = max(_SEPARATORS, key="".join(lines[:1]).count)
     try:
-        for row in csv.DictReader(table.splitlines()):
-            text = row.get("node") or ""
-            if (node := read_number(text)) is None:
-                raise InputError(f"the node {quoted(text)} is not a number")
-            nodes.setdefault(row["axis"], []).append(node)
-    except csv.Error as error:
-        raise InputError(str(error)) from None
+        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        header, *body = ([cell.strip() for cell in row] for row in rows)
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"cannot read its table: {error}") from None
+    nodes: dict[str, list[Fraction]] = {}
+    for row in body:
+        cells = dict(zip(header, row, strict=False))
+        axis = cells.get("axis", "")
+        number = cells.get("node", "")
+        if not (axis or number):
+            continue
+        if (node := read_number(number.replace(",", "."))) is None:
+            raise InputError(f"the node {quoted(number)} of {quoted(axis)} is not a number")
+        nodes.setdefault(axis, []).append(node)
     return nodes
 
 

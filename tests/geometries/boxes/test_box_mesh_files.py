@@ -21,3 +21,11 @@ def test_a_chosen_mesh_is_read_back(fracfem):
         ("", "a mesh of boxes"),
     ]:
         assert words in fracfem(f"solve --s 1 {domain} --mesh out/mesh.csv", 2, out="no").text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_mesh_as_a_spreadsheet_saves_it(fracfem, tmp_path, encoding):
+    rows = ["My mesh", '"Node"; Axis', "-1;y", "0,5;y", "1;y", ";", "-1;x", "0,25;x", "1;x"]
+    (tmp_path / "mesh.csv").write_text("\r\n".join(rows), encoding)
+    [row] = fracfem("assemble --s 1 --domain square --mesh mesh.csv").table("mesh")
+    assert (float(row["x"]), float(row["y"])) == (0.25, 0.5)

@@ -62,8 +62,6 @@ def read_mesh(path: Path, notes: list[str], interval: Ends | None = None) -> Par
 
 def parse_nodes(text: str, notes: list[str], interval: Ends | None = None) -> Partition:
     """Read the text of a node file, as `read_mesh` does."""
-    if text.startswith("axis,"):
-        raise InputError("this is a mesh of boxes: give the finite domain that it was chosen for")
     layout = Layout(text)
     if {"x", "fromleft", "h"} <= set(layout.names):
         x_cells = layout.column(layout.names.index("x"))
