@@ -14,6 +14,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from scipy import linalg
 
+from fracfem_cli.errors import IndefiniteError
 from fracfem_cli.fem.operators import LocalMatrix
 from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
@@ -146,6 +147,8 @@ def _orthonormal(directions: Array, kept: Array, system: DoubleSystem, M: LocalM
 
 def _normaliser(gram: Array) -> Array:
     """Return orthonormal combinations as columns, without those that are nearly dependent."""
+    if (np.diagonal(gram) < 0).any():  # the shift is not below the spectrum after all
+        raise IndefiniteError
     scale = 1 / np.sqrt(np.maximum(np.diagonal(gram), _TINY))
     sizes, Y = linalg.eigh(gram * scale * scale[:, None])
     independent = sizes > _DEPENDENT

@@ -258,3 +258,9 @@ def test_the_edge_iteration_does_not_stop_before_it_can_see_a_change():
     value, error = spectrum_edges.edge(apply, bands, inside=3.99, top=True)
     truth = 2 + 2 * np.cos(np.pi / (n + 1))
     assert abs(value / truth - 1) <= error <= promises.SPECTRUM["hierarchical"]
+
+
+def test_a_direction_of_negative_energy_ends_the_block_iteration():
+    """It shows that the shift is not below the spectrum, and another solver then takes over."""
+    with pytest.raises(ff.AccuracyError):
+        block_iteration._normaliser(np.array([[1, 0.5], [0.5, -1e-3]]))

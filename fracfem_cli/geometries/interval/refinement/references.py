@@ -24,6 +24,8 @@ from .zoning import Zoning
 _BETTER = 4  # a reference has to be this many times as accurate as the answer that it judges
 _BETTER_IN_TIME = 2  # where each mesh takes a whole run, and many times have to meet this
 _SHARP = 2  # with one that is less than this many times as accurate, the estimate is uncertain
+# A reference may be coarse, and its estimate half its error. Its limit's digits still have to hold.
+_LIMIT_MARGIN = 2
 _NEAR_ROUNDING = 100  # rounding errors: for a smaller error no better reference can be expected
 # If a reference ends for one of these causes, it says nothing against the coarser meshes.
 _BEYOND_A_SMALL_MESH = (Cause.TOO_MANY_ELEMENTS, Cause.WAVES)
@@ -59,9 +61,11 @@ def judged(
 
     reference = Search(refined.best.level, estimate_of(goal, refined.best), refined.history, reason)
     measured = against(goal, level, refined.best, zoning)._replace(reference=reference)
+    if not goal.pointwise:
+        measured = measured._replace(limit_errors=_LIMIT_MARGIN * measured.limit_errors)
     if reason is None or _is_sharp(refined.best, measured).all():
         return measured
-    if extrapolated and _agree(measured, extrapolated):
+    if extrapolated and _agree(measured, reference.estimate, extrapolated):
         return extrapolated
     near_rounding = (
         measured.errors < _NEAR_ROUNDING * refined.best.level.rounding_errors[: goal.count]
@@ -92,10 +96,9 @@ def against(goal: Goal, level: Level, reference: Indicators, zoning: Zoning) -> 
     return of_reference._replace(errors=distance + REFERENCE_SHARE * of_reference.errors)
 
 
-def _agree(measured: Estimate, extrapolated: Estimate) -> bool:
+def _agree(measured: Estimate, of_reference: Estimate, extrapolated: Estimate) -> bool:
     """Whether the two answers' own errors explain the distance to a reference that is worse.
 
     Either estimate may be too low, so each gets an empirical factor.
     """
-    of_reference = measured.limit_errors
-    return bool((measured.errors < 3 * of_reference + 2 * extrapolated.errors).all())
+    return bool((measured.errors < 3 * of_reference.errors + 2 * extrapolated.errors).all())
