@@ -5,6 +5,7 @@ import math
 import pytest
 
 import fracfem_cli as ff
+from fracfem_cli.api.mesh_choice import MeshChoice
 from fracfem_cli.estimation.answers import Answer, SolutionAnswer
 
 # u = exp(-x²), on so wide an interval that the default mesh has elements of length 3 there.
@@ -46,7 +47,8 @@ def test_a_saved_case_of_a_refined_default_does_not_serve_a_given_mesh(fracfem):
 
 @pytest.mark.slow
 @pytest.mark.guards(SolutionAnswer, "mesh_error", Answer.mesh_error)
-def test_a_wrong_exact_is_no_reason_to_refine(fracfem):
+def test_a_wrong_exact_is_no_reason_to_refine(fracfem, monkeypatch):
+    monkeypatch.setattr(MeshChoice, "_better_than", lambda *_: pytest.fail("it searched"))
     run = fracfem("solve --s 0.5 --f 1+0*x --exact 0.9*sqrt(1-x^2)")
     assert run.column("summary", "N") == [128]
     assert "is not the solution" in run.text
