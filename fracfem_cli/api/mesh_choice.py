@@ -11,7 +11,7 @@ import numpy as np
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.estimation.advice import NOTEWORTHY, on_a_cut_off, on_a_refined_default
 from fracfem_cli.estimation.answers import Answer
-from fracfem_cli.estimation.estimates import Aim, Search
+from fracfem_cli.estimation.estimates import USUAL_TOLERANCES, Aim, Search
 from fracfem_cli.estimation.goals import Goal
 from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.meshes import AnyMesh, MeshRecipe
@@ -26,14 +26,13 @@ from fracfem_cli.unbounded.search import CutOffSearch
 AnswerT = TypeVar("AnswerT", bound=Answer)
 GoalMaker = Callable[[Problem, AnyMesh, Arithmetic], Goal]
 
-_USUAL_TOLERANCES = {1: 1e-3, 2: 3e-3, 3: 8e-3}  # by dimension: what some seconds can reach
 _PLAIN_N = 4
 _LEAST_GAIN = 2  # in accuracy, for which a default mesh is given up: a run in time is made again
 
 
 def usual_aim(domain: Domain) -> Aim:
     """The aim for a mesh that is ours to choose, if the user gave no tolerance."""
-    return Aim(_USUAL_TOLERANCES[domain.dimension], modest=True)
+    return Aim(USUAL_TOLERANCES[domain.dimension], modest=True)
 
 
 def plain_mesh(domain: Domain) -> AnyMesh:

@@ -21,6 +21,8 @@ History = list[tuple[int, Array]]  # N and the relative errors, for each settled
 # is no bound, and counts only this share of the latter (empirical): that has a margin of its own,
 # and the two may be largest at different places.
 REFERENCE_SHARE = 0.5
+# The aim of a search that the user did not ask for, by dimension: what some seconds can reach.
+USUAL_TOLERANCES = {1: 1e-3, 2: 3e-3, 3: 8e-3}
 
 
 class Estimate(NamedTuple):

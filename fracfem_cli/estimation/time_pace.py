@@ -8,7 +8,9 @@ from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import largest
 from fracfem_cli.solvers.time.runs import Run
 
-USUAL_SPACE_TOLERANCE = 1e-3  # no search that the user did not ask for aims at less
+from .estimates import USUAL_TOLERANCES
+
+USUAL_SPACE_TOLERANCE = min(USUAL_TOLERANCES.values())
 TIME_ERROR = 0.1  # the error in time, as a share of its tolerance, is seldom more
 
 # An auxiliary run's tolerance follows its relative interpolation error, which its whole error

@@ -15,6 +15,7 @@ from fracfem_cli.fem.unbounded import Unbounded
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.evaluation import plain_floats
 from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.scatter import scattered_shares
 from fracfem_cli.problem.coefficients import Expression, Varying
 from fracfem_cli.problem.problem import Problem
 from fracfem_cli.problem.user_function import UserFunction
@@ -28,8 +29,7 @@ _FADED = 1e-3  # of a datum's range: waves below this have faded
 _TIMES = (0, 0.382, 1)  # shares of the run
 # A callable is sampled in shells, each of which reaches twice as far as the one before.
 _SHELLS = 2.0 ** np.arange(0, 21)
-_SAMPLES = np.arange(1, 2049)
-_IRRATIONAL_STEPS = np.sqrt([2, 3, 5])  # their multiples, modulo 1, fill the unit cube evenly
+_SAMPLES = 2048  # in the cube around a shell
 _NOTABLE = 1.5  # the factor by which the swing in a shell stands out
 
 
@@ -114,7 +114,7 @@ def _crossings(values: Array, rising_only: bool) -> list[float]:
 
 def _in_callable(function: UserFunction, domain: Unbounded, others: Variables) -> Iterator[float]:
     """Yield the radius of each shell in which the values swing more than before and after it."""
-    in_cube = 2 * (_IRRATIONAL_STEPS[: domain.dimension, None] * _SAMPLES % 1) - 1
+    in_cube = 2 * scattered_shares(domain.dimension, _SAMPLES) - 1
     in_shell = in_cube[:, np.abs(in_cube).max(axis=0) > 0.5]
     swings = []
     with suppress(InputError):  # far out it may have no value, which matters only if u gets there

@@ -10,12 +10,10 @@ import numpy as np
 
 from fracfem_cli.fem.domains import Capability, Domain, Ends, Place
 from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.scatter import scattered_shares
 
 Box = tuple[Ends, ...]
 BlockRange = tuple[slice, ...]  # a box of blocks: for each axis, a range of its pieces
-
-# One for each axis. The multiples of such steps, modulo 1, fill the unit cube evenly.
-_IRRATIONAL_STEPS = np.sqrt([2, 3, 5])
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,7 @@ class Boxes(Domain):
         """Return the coordinates of points that are spread over the boxes, at no round places."""
         k = np.arange(1, count + 1)
         low, high = np.array(self.boxes, dtype=float)[k % len(self.boxes)].T
-        shares = (_IRRATIONAL_STEPS[: self.dimension, None] * k) % 1
+        shares = scattered_shares(self.dimension, count)
         return list(low + (high - low) * shares)
 
     def contains(self, point: tuple[Fraction, ...]) -> bool:
