@@ -21,6 +21,7 @@ from fracfem_cli.fem.equations import Equation
 from fracfem_cli.fem.loads import Loads
 from fracfem_cli.fem.operators import Basis, Operator
 from fracfem_cli.fem.space import Preconditioned, Space
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries import registry
 from fracfem_cli.inputs.config import Raw
 from fracfem_cli.inputs.run_settings import resolve
@@ -146,7 +147,8 @@ VALUES = {
     "solver": ("auto", "dense"), "format": ("csv", "mtx"), "k": ("1", "2"), "out": ("a", "b"),
     "show": ("max", "cond"), "domain": ("square", "L"), "tol": ("1e-3", "1e-4"),
     "at": ("0", "0,0"), "exterior": ("1", "2"), "initial": ("1", "2"), "until": ("1", "2"),
-    "times": ("0", "1"), "space_tol": ("1e-2", "1e-3"),
+    "times": ("0", "1"), "space_tol": ("1e-2", "1e-3"), "diffusion": ("1", "2"),
+    "viscosity": ("0", "1"), "time_order": ("1", "0.5"), "params": ("a=1", "a=2"),
 }  # fmt: skip
 
 
@@ -262,7 +264,9 @@ class LShape(Space):
 def test_the_solvers_serve_another_geometry(dense, V):
     space = LShape(16, dense)
     M = space.mass.matrix.toarray()
-    u = galerkin.solve(space, Equation(s=space.s, f=Constant(1.0), potential=Constant(V)))
+    u = galerkin.solve(
+        space, Equation(symbol=Symbol(space.s), f=Constant(1.0), potential=Constant(V))
+    )
     expected = linalg.solve(space.S + V * M, u.loads.values)
     assert np.abs(u.values - expected).max() <= 2 * promises.FLOORS * u.rounding_error
     assert u.definite == (V > 0)
@@ -282,7 +286,7 @@ def test_the_solvers_serve_another_geometry(dense, V):
         ("converge", "--f --exact --potential --solver --show --jobs --scheduler --fresh "
                      "--exterior --initial", ""),
         ("evolve", "--f --exact --potential --solver --tol --at --exterior --initial --until "
-                   "--times --space-tol", "--until 0.1"),
+                   "--times --space-tol --time-order", "--until 0.1"),
         ("eig", "--potential --k --tol --solver --jobs --scheduler --fresh", "--f 2 --exact x"),
     ],
 )  # fmt: skip
@@ -291,6 +295,8 @@ def test_help_lists_what_a_command_uses_and_the_rest_is_accepted(
 ):
     always = "--help --config --s --alpha --beta --N --precision --mesh --ratio --interval --out"
     always += " --domain"
+    if command not in ("assemble", "cond"):
+        always += " --diffusion --viscosity --params"
     text = fracfem(f"{command} --help").text
     shown = re.findall(r"(?m)^\W (--[\w-]+)", re.sub(r"\x1b\[[\d;]*m", "", text))
     assert set(shown) == set(f"{always} --no-plot --quiet {listed}".split())

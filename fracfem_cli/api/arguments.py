@@ -1,6 +1,6 @@
 """From the arguments of the library's functions to a Driver."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fracfem_cli.errors import InputError
@@ -33,6 +33,10 @@ def driver_for(
     tol: Real | None = None,
     time_tol: Real | None = None,
     schedule: Schedule | None = None,
+    diffusion: Real = 1,
+    viscosity: Real = 0,
+    time_order: Real = 1,
+    params: Mapping[str, Real] | None = None,
     **data: Function | None,
 ) -> Driver:
     """Check the arguments. `data` are the problem's, by name."""
@@ -50,7 +54,16 @@ def driver_for(
     readable: dict[str, object] = dict(data)
     if isinstance(initial := data.get("initial"), MeshFunction):
         readable["initial"] = _as_samples(initial, domain)
-    problem = read_problem(domain, order, schedule, **readable)
+    problem = read_problem(
+        domain,
+        order,
+        schedule,
+        diffusion=diffusion,
+        viscosity=viscosity,
+        time_order=time_order,
+        params=params,
+        **readable,
+    )
     if not isinstance(mesh, PublicMesh):
         _refuse_nodal_values(problem)
     return Driver(problem, exact_mesh, method, aim, time_tolerance)

@@ -67,7 +67,7 @@ class Driver:
         return equation_of(self.problem, self.mesh, self.method.arithmetic)
 
     def space(self) -> Space:
-        return self.geometry.space(self.mesh, self.problem.s, self.method)
+        return self.geometry.space(self.mesh, self.problem.symbol, self.method)
 
     def extremes(self) -> Iterator[Extremes]:
         """The ends of the spectrum of S, and then those after diagonal scaling."""
@@ -125,7 +125,7 @@ class Driver:
                 V = self.potential
             else:
                 V = potential_of(problem.potential, problem.s, mesh, arithmetic)
-            return EigenvalueGoal(problem.s, V, count, self.geometry.space)
+            return EigenvalueGoal(problem.symbol, V, count, self.geometry.space)
 
         try:
             return self.answer(Answer, goal_of)

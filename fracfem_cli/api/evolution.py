@@ -5,7 +5,7 @@ import inspect
 import pickle
 import traceback
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -106,8 +106,12 @@ def evolve(
     tol: Real = 1e-6,
     space_tol: Real | None = None,
     solver: str = "auto",
+    diffusion: Real = 1,
+    viscosity: Real = 0,
+    time_order: Real = 1,
+    params: Mapping[str, Real] | None = None,
 ) -> Trajectory:
-    """Solve u_t + (-Δ)^s u + V u = f(x, t, u) from t = 0 on, in float64.
+    """Solve ∂_t^γ u + κ (-Δ)^s u - ν Δu + V u = f(x, t, u, ∇u) from t = 0 on, in float64.
 
     The steps are chosen to meet `tol`. With `space_tol`, the mesh is chosen too.
 
@@ -136,6 +140,12 @@ def evolve(
         Refine the mesh until its error is at most this share of max |u|, at each output time.
     solver : {"auto", "dense", "hierarchical"}, optional
         Whether the matrix is formed. By default the faster way is taken.
+    diffusion, viscosity : number or str, optional
+        κ > 0 and ν ≥ 0. Each may be a formula in s and the `params`. Default: 1 and 0.
+    time_order : number or str, optional
+        γ, the order of Caputo's derivative, 0 < γ ≤ 1. Default: 1, which is u_t.
+    params : mapping, optional
+        Named constants for every formula, as in {"eps": 0.01, "alpha": "2*s"}.
 
     Returns
     -------
@@ -173,6 +183,10 @@ def evolve(
         f=f,
         potential=potential,
         exterior=exterior,
+        diffusion=diffusion,
+        viscosity=viscosity,
+        time_order=time_order,
+        params=params,
     )
     space_tolerance = 0 if space_tol is None else float(values.tolerance(space_tol))
     answer = TimeDriver(driver, space_tolerance).evolve(Watch(on_notes=_warn_the_caller))

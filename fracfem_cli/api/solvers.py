@@ -1,5 +1,6 @@
 """Solutions, eigenpairs and condition numbers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fracfem_cli import limits
@@ -36,8 +37,11 @@ def solve(
     tol: Real | None = None,
     exterior: Function | None = None,
     initial: Function | None = None,
+    diffusion: Real = 1,
+    viscosity: Real = 0,
+    params: Mapping[str, Real] | None = None,
 ) -> Solution:
-    """Solve (-Δ)^s u + V u = f in the domain, with u = `exterior` outside it.
+    """Solve κ (-Δ)^s u - ν Δu + V u = f in the domain, with u = `exterior` outside it.
 
     Parameters
     ----------
@@ -62,6 +66,10 @@ def solve(
         u outside the domain, on an interval and for s ≤ 1. Default: 0.
     initial : number, str, callable or array, optional
         The first guess of Newton's method. Default: 0.
+    diffusion, viscosity : number or str, optional
+        κ > 0 and ν ≥ 0. Each may be a formula in s and the `params`. Default: 1 and 0.
+    params : mapping, optional
+        Named constants for every formula, as in {"eps": 0.01, "alpha": "2*s"}.
 
     Returns
     -------
@@ -99,6 +107,9 @@ def solve(
         exact=exact,
         exterior=exterior,
         initial=initial,
+        diffusion=diffusion,
+        viscosity=viscosity,
+        params=params,
     ).solve()
     warn(answer.result.notes)
     return Solution(_final_mesh(mesh, answer), answer)
@@ -186,8 +197,11 @@ def eigenpairs(
     precision: Precision = "double",
     solver: str = "auto",
     tol: Real | None = None,
+    diffusion: Real = 1,
+    viscosity: Real = 0,
+    params: Mapping[str, Real] | None = None,
 ) -> tuple[Array, list[Eigenfunction]]:
-    """Compute the lowest eigenpairs of (-Δ)^s + V, as those of (S + V) u = λ M u.
+    """Compute the lowest eigenpairs of κ (-Δ)^s - ν Δ + V, as those of (S + V) u = λ M u.
 
     Parameters
     ----------
@@ -206,6 +220,10 @@ def eigenpairs(
         Whether the matrix is formed. By default the faster way is taken.
     tol : number or str, optional
         Refine the mesh until each eigenvalue has at most this relative error.
+    diffusion, viscosity : number or str, optional
+        κ > 0 and ν ≥ 0. Each may be a formula in s and the `params`. Default: 1 and 0.
+    params : mapping, optional
+        Named constants for every formula, as in {"eps": 0.01, "alpha": "2*s"}.
 
     Returns
     -------
@@ -233,7 +251,16 @@ def eigenpairs(
     [1.0, 4.0]
     """
     driver = driver_for(
-        EIGENPAIRS, mesh, s, precision=precision, solver=solver, tol=tol, potential=potential
+        EIGENPAIRS,
+        mesh,
+        s,
+        precision=precision,
+        solver=solver,
+        tol=tol,
+        potential=potential,
+        diffusion=diffusion,
+        viscosity=viscosity,
+        params=params,
     )
     count = values.whole(k, "k", 1, limits.MAX_MODES)
     answer = driver.eigenpairs(count)

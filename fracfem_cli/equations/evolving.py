@@ -69,7 +69,7 @@ def evolution_of(problem: Problem, mesh: AnyMesh) -> Evolution:
     notes = [problem.f.note, problem.potential.note, problem.exterior.note]
     notes += [factor.note for factor in reader.factors]
     equation = Equation(
-        s=problem.s,
+        symbol=problem.symbol,
         initial=reader.field(problem.initial, "initial"),
         f=reader.field(f.steady, "f"),
         potential=potential_of(V.steady, problem.s, mesh, DOUBLE),
@@ -78,6 +78,7 @@ def evolution_of(problem: Problem, mesh: AnyMesh) -> Evolution:
     )
     return Evolution(
         equation=equation,
+        time_order=problem.time_order,
         until=float(reader.schedule.until),
         products=products,
         snapshots=reader.snapshots(f.mixed, changing_potential),

@@ -66,7 +66,7 @@ def equation_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> Equa
     if f.mixed and not arithmetic.double:
         raise InputError("an f that contains u is solved in double precision only")
     equation = Equation(
-        s=s,
+        symbol=problem.symbol,
         f=field(f.steady, "f"),
         potential=potential_of(problem.potential, s, mesh, arithmetic),
         exact=None if problem.exact is None else field(problem.exact, "exact"),

@@ -76,7 +76,7 @@ class Answer(Generic[ResultT]):
         if level:
             method.require_feasible(level.mesh)
         if level is None or not method.arithmetic.double:
-            space = control.space(level.mesh if level else mesh, goal.s, method)
+            space = control.space(level.mesh if level else mesh, goal.symbol, method)
             level = goal.on_space(space)
         self._level = level
         self.space = level.space
@@ -266,5 +266,5 @@ class SolutionAnswer(Answer[Galerkin]):
     def _state_without_data(self) -> dict[str, object]:
         if not self._errors_or_failure:
             self.refinement_estimate()
-        result = replace(self.result, equation=Equation(s=self.space.s, f=Field()))
+        result = replace(self.result, equation=Equation(symbol=self.space.symbol, f=Field()))
         return vars(self) | {"_double_goal": None, "_level": self._level._replace(result=result)}

@@ -1,7 +1,6 @@
 """An estimate of the discretisation error, and what a geometry does to provide one."""
 
 from abc import ABC, abstractmethod
-from fractions import Fraction
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.space import Space
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import Array
 
 from .goals import Goal, Level
@@ -87,7 +87,7 @@ class ErrorControl(ABC, Generic[MeshT]):
     """A geometry's part in error control. Its goals work in float64."""
 
     @abstractmethod
-    def space(self, mesh: MeshT, s: Fraction, method: Method) -> Space: ...
+    def space(self, mesh: MeshT, symbol: Symbol, method: Method) -> Space: ...
 
     @abstractmethod
     def difference(self, fine: Level, coarse: Level) -> Array:

@@ -15,6 +15,7 @@ from fracfem_cli.fem.fields import Field
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.space import Space
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import EIGENPAIRS, SOLUTION, Task
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers import galerkin
@@ -22,7 +23,7 @@ from fracfem_cli.solvers.eigen.eigenpairs import Modes, lowest_modes
 from fracfem_cli.solvers.nonlinear.setbacks import Setbacks
 
 ResultT = TypeVar("ResultT")
-SpaceMaker = Callable[[AnyMesh, Fraction, Method], Space]
+SpaceMaker = Callable[[AnyMesh, Symbol, Method], Space]
 _GAP_SHARE = 4  # the next eigenvalue has to be known to such a part of its gap
 _TINY = 1e-250  # stands for a quantity that is zero
 
@@ -51,7 +52,7 @@ Difference = Callable[[Level, Level], Array]
 
 
 class Goal(ABC, Generic[ResultT]):
-    s: Fraction
+    symbol: Symbol
     task: Task
     count: int  # of the quantities that were asked for
     pointwise: bool  # whether the error is the largest of local ones, and not their sum
@@ -59,6 +60,10 @@ class Goal(ABC, Generic[ResultT]):
     fields: list[Field]  # the data that a mesh has to resolve
     expense: float = 1  # budgets of elements are divided by this
     _make_space: SpaceMaker
+
+    @property
+    def s(self) -> Fraction:
+        return self.symbol.s
 
     @property
     def rate(self) -> float:
@@ -69,7 +74,7 @@ class Goal(ABC, Generic[ResultT]):
         """Solve on this mesh, by default with the usual method in float64."""
         method = method or Method(self.task)
         method.require_feasible(mesh)
-        return self.on_space(self._make_space(mesh, self.s, method))
+        return self.on_space(self._make_space(mesh, self.symbol, method))
 
     def on_space(self, space: Space) -> Level[ResultT]:
         return self.level(space, self.solve(space))
@@ -95,7 +100,7 @@ class SolutionGoal(Goal[Galerkin]):
     pointwise = True
 
     def __init__(self, equation: Equation, make_space: SpaceMaker) -> None:
-        self.s = equation.s
+        self.symbol = equation.symbol
         self.potential = equation.potential
         shapes = equation.reaction.shapes if equation.reaction else []
         data = (equation.f, equation.potential, equation.initial, *shapes)
@@ -133,9 +138,9 @@ class EigenvalueGoal(Goal[Modes]):
     pointwise = False
 
     def __init__(
-        self, s: Fraction, potential: Field | None, count: int, make_space: SpaceMaker
+        self, symbol: Symbol, potential: Field | None, count: int, make_space: SpaceMaker
     ) -> None:
-        self.s = s
+        self.symbol = symbol
         self.potential = potential
         self.count = count
         self.fields = [] if potential is None else [potential]

@@ -60,7 +60,7 @@ class EvolutionGoal(Goal[Run]):
         watch: Watch,
     ) -> None:
         assert evolution.equation.initial
-        self.s = evolution.equation.s
+        self.symbol = evolution.equation.symbol
         self.times = np.union1d(outputs, evolution.until)  # of the columns that count
         self.count = len(self.times)
         self.fields = _fields_of(evolution)
@@ -88,7 +88,7 @@ class EvolutionGoal(Goal[Run]):
         """A breakdown that a coarser mesh does not confirm is a CoarseMeshError."""
         method = method or Method(self.task)
         method.require_feasible(mesh)
-        run = self.runner.on_trial(self._make_space(mesh, self.s, method))
+        run = self.runner.on_trial(self._make_space(mesh, self.symbol, method))
         self._measure_jump(run)
         return self.level(run.space, run)
 

@@ -11,13 +11,14 @@ from .exterior import Exterior, OuterValues, TimedExterior
 from .fields import Factor, Field, Reaction
 from .loads import Loads
 from .meshes import Grid
+from .symbol import Symbol
 
 
 @dataclass(frozen=True, kw_only=True)
 class Equation:
-    """(-Δ)^s u + V u = f + reaction in the domain, and u = exterior or 0 outside it."""
+    """κ (-Δ)^s u - ν Δu + V u = f + reaction in the domain, and u = exterior or 0 outside it."""
 
-    s: Fraction
+    symbol: Symbol
     f: Field
     potential: Field | None = None
     reaction: Reaction | None = None
@@ -27,10 +28,15 @@ class Equation:
     remarks: tuple[str, ...] = ()  # on how the data were read
 
     @property
+    def s(self) -> Fraction:
+        return self.symbol.s
+
+    @property
     def has_only_a_load(self) -> bool:
         """Whether it is (-Δ)^s u = f, with u = 0 outside. Any further field counts as a term."""
-        no_terms = ("s", "f", "initial", "exact", "remarks")
-        return all(term is None for name, term in vars(self).items() if name not in no_terms)
+        no_terms = ("symbol", "f", "initial", "exact", "remarks")
+        terms = (term for name, term in vars(self).items() if name not in no_terms)
+        return self.symbol.is_plain and all(term is None for term in terms)
 
     @property
     def notes(self) -> list[str]:
@@ -40,13 +46,14 @@ class Equation:
 
 @dataclass(frozen=True, kw_only=True)
 class Evolution:
-    """An equation with u_t on its left, and the parts of its data that change with t.
+    """An equation with ∂_t^γ u on its left, and the parts of its data that change with t.
 
     The `equation` has the parts of f and V in x alone. Its reaction is all of f - V u that is
     neither such a part nor one of the `products`. Its exterior data are those below.
     """
 
     equation: Equation
+    time_order: Fraction  # γ
     until: float
     products: Sequence[tuple[Factor, Field]]  # further terms of f
     snapshots: Sequence[tuple[float, Field]]  # the reaction at some times, if it moves

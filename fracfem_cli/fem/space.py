@@ -19,6 +19,7 @@ from .loads import Loads
 from .meshes import Grid
 from .norms import Error, ExactWork, energy_error
 from .operators import LocalMatrix, Operator, PotentialMatrix
+from .symbol import Symbol
 
 FieldT = TypeVar("FieldT", bound=Field, contravariant=True)
 LocalT = TypeVar("LocalT", bound=LocalMatrix, contravariant=True)
@@ -92,7 +93,8 @@ class Space(Protocol[FieldT, LocalT]):
     A vector holds a value for each inner node. An argument called `values` holds one for all nodes.
     """
 
-    s: Fraction
+    symbol: Symbol
+    s: Fraction  # that of the symbol
     arithmetic: Arithmetic
     dense: bool  # whether to store and factor S whole
     grid: Grid

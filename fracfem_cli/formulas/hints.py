@@ -34,13 +34,16 @@ def about_files(text: str) -> str:
     return "a formula is expected, and data files are not read. The library takes arrays of values"
 
 
-def capitals(text: str) -> list[str]:
+def capitals(text: str, params: Collection[str] = ()) -> list[str]:
     """List the capitals that a formula reads as t, s, e or u, and that often mean a constant."""
-    return sorted(set(re.findall(r"(?<![\w.])[TSEU](?!\w)", text)))
+    return sorted(set(re.findall(r"(?<![\w.])[TSEU](?!\w)", text)) - set(params))
 
 
-def about_name(name: str, called: bool, functions: Collection[str]) -> str:
+def about_name(name: str, called: bool, functions: Collection[str], params: Collection[str]) -> str:
     """Return a hint on an unknown name. `called` says whether a parenthesis follows it."""
+    for param in params:
+        if param.lower() == name:
+            return f"the names in params keep their case, so write {param}"
     for pattern, hint in _MEANINGS.items():
         if re.fullmatch(pattern, name):
             return hint

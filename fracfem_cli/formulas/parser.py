@@ -1,6 +1,7 @@
 """Formulas as data: text is parsed into a tree of known operations, and never run as code."""
 
 import re
+from collections.abc import Mapping
 from fractions import Fraction
 from itertools import islice
 
@@ -13,7 +14,10 @@ from .exact_numbers import UNSIGNED, read_number
 from .operations import FUNCTIONS
 from .trees import VARIABLES, Tree, inverse, is_call, minus, over, simplify, subtrees, uses
 
+Params = Mapping[str, Tree]  # named constants, which may use s. Their names do not ignore case
+
 _CONSTANTS = ("pi", "e")
+_KEYWORDS = ("if", "else", "and", "or", "not", "lambda")
 # The number of arguments of each function.
 ARITY = dict(notation.DEFINITIONS.keys())
 ARITY.update({name: function.arity for name, function in FUNCTIONS.items()})
@@ -38,27 +42,38 @@ _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _LOWERED = str.maketrans(_RAISED, "0123456789-")
 
 
-def parse(text: str) -> Tree:
+def parse(text: str, params: Params | None = None) -> Tree:
     """Return the tree of a formula. ^ binds tighter than a sign and groups from the right."""
+    params = params or {}
     if len(text) > limits.MAX_FORMULA_LENGTH:
         raise LimitError(f"the formula exceeds the limit of {limits.MAX_FORMULA_LENGTH} characters")
     if hint := hints.about_files(text):
         raise InputError(f"cannot read {quoted(text)}: {hint}")
-    _refuse_mixed_case(text)
-    parser = _Parser(text, _tokens(text))
-    tree = parser.expression(0)
+    _refuse_mixed_case(text, params)
+    parser = _Parser(text, _tokens(text), params)
+    tree = parser.bounded(parser.expression(0))
     parser.expect(_END)
     return simplify(tree)
 
 
-def _refuse_mixed_case(text: str) -> None:
+def names_in(text: str) -> list[str]:
+    """List the names in a formula, as they are written."""
+    return [token for token in _tokens(text) if token.isidentifier()]
+
+
+def is_taken(name: str) -> bool:
+    """Tell whether formulas have a meaning for this name, as it is written here."""
+    return name in (*_CONSTANTS, *_KEYWORDS, "s", *VARIABLES, *ARITY, *notation.AMBIGUOUS)
+
+
+def _refuse_mixed_case(text: str, params: Params) -> None:
     """Refuse a formula such as t/T, whose two letters would be the same variable."""
-    for letter in hints.capitals(text):
+    for letter in hints.capitals(text, params):
         if re.search(rf"(?<![\w.]){letter.lower()}(?!\w)", text):
             raise InputError(
                 f"cannot read {quoted(text)}: names ignore case, so {letter} would be "
                 f"{letter.lower()}",
-                "Write a constant as its number",
+                f"Give {letter} a value in params, or write its number",
             )
 
 
@@ -90,8 +105,9 @@ class _Parser:
     From `expression` on, each method reads one level of precedence, from loosest to tightest.
     """
 
-    def __init__(self, text: str, tokens: list[str]) -> None:
+    def __init__(self, text: str, tokens: list[str], params: Params) -> None:
         self._text = text
+        self._params = params
         self._tokens = [_END, *reversed(tokens)]  # a stack, with the next token on top
 
     def _take(self, *options: str) -> str | None:
@@ -108,7 +124,7 @@ class _Parser:
             )
         return depth + 1
 
-    def _bounded(self, tree: Tree) -> Tree:
+    def bounded(self, tree: Tree) -> Tree:
         """Refuse a tree that is too large. A definition may double its argument at each level."""
         parts_beyond_limit = islice(subtrees(tree), limits.MAX_FORMULA_PARTS, None)
         if next(parts_beyond_limit, None) is not None:
@@ -168,7 +184,7 @@ class _Parser:
             left = right
         if len(links) < 2:
             return links[0] if links else left
-        return self._bounded(("*", *links))
+        return self.bounded(("*", *links))
 
     def _sum(self, depth: int) -> Tree:
         terms = [self._product(depth)]
@@ -216,6 +232,8 @@ class _Parser:
 
     def _named(self, token: str, depth: int) -> Tree:
         """Read a variable, a constant or a call, or say why the token is none of them."""
+        if token in self._params:
+            return self._params[token]
         name = notation.standard_name(token)
         if name in ("s", *VARIABLES):
             return name
@@ -229,7 +247,7 @@ class _Parser:
             raise self._fail(hints.NOT_FINITE)
         if not name.isidentifier():
             raise self._fail(f"unexpected {quoted(token)}" if token else "it ends too early")
-        hint = hints.about_name(name, self._tokens[-1] == "(", ARITY)
+        hint = hints.about_name(name, self._tokens[-1] == "(", ARITY, self._params)
         raise self._fail(f"unknown name {quoted(token)}; {hint}")
 
     def _call(self, name: str, depth: int) -> Tree:
@@ -240,7 +258,7 @@ class _Parser:
             arguments.append(self.expression(depth))
         self.expect(")")
         if define := notation.DEFINITIONS.get((name, len(arguments))):
-            return self._bounded(define(*arguments))
+            return self.bounded(define(*arguments))
         if len(arguments) != ARITY[name]:
             raise self._fail(f"{name} takes {ARITY[name]} argument(s), not {len(arguments)}")
         if name == "betainc" and (uses(arguments[0], VARIABLES) or _MPMATH.search(self._text)):

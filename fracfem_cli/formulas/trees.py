@@ -17,7 +17,8 @@ Value = TypeVar("Value")
 
 COORDINATES = ("x", "y", "z")
 LINE_POSITIONS = ("x", "from_left", "from_right")
-VARIABLES = (*LINE_POSITIONS, "y", "z", "t", "u")  # of any problem
+GRADIENT = ("u_x", "u_y", "u_z")
+VARIABLES = (*LINE_POSITIONS, "y", "z", "t", "u", *GRADIENT)  # of any problem
 ZERO = Fraction(0)
 ONE = Fraction(1)
 HUGE = 1e300  # a constant from here on counts as beyond float64

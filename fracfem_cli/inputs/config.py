@@ -22,7 +22,11 @@ _OTHER_KEYS = {
     "ic|u_?init|init": "u at t = 0 is `initial`.",
     "v": "V is `potential`.",
     "rhs|source|load": "The right-hand side is `f`.",
-    "d|kappa|κ|eps(ilon)?|ε|nu|diffusi(on|vity)": "The operator has no coefficient; divide by it.",
+    "d|kappa|κ|eps(ilon)?|ε|diffusivity|coeff(icient)?": (
+        "The coefficient of (-Δ)^s is `diffusion`. A constant for formulas goes under `params`."
+    ),
+    "nu|ν": "The coefficient of -Δ is `viscosity`, and that of (-Δ)^s is `diffusion`.",
+    "gamma|γ|caputo": "The order of the derivative in time is `time_order`.",
 }
 # Boxes without quotes, as in [0,1]x[0,3], which YAML would take for a list.
 _BARE_BOXES = r"(?mi)^( *(?:domain *:|-) +)(\[[^]'\"#\n]*\] *[xX*×^²³][^'\"#\n]*?)(?= *(#|$))"
@@ -140,6 +144,8 @@ def _hint_on_key(word: str, keys: list[str]) -> str:
 
 def _value(node: yaml.Node, key: str, origin: str) -> str | list[str]:
     """Return the text of a value, or those of a list's items."""
+    if key == "params" and not isinstance(node, yaml.ScalarNode):
+        return _assignments(node, origin)
     is_list = isinstance(node, yaml.SequenceNode)
     if is_list and key in _DECIMAL_KEYS:
         written = _source_text(node)
@@ -150,6 +156,22 @@ def _value(node: yaml.Node, key: str, origin: str) -> str | list[str]:
     if not texts or not all(texts):
         raise InputError(f"{origin}: {key} has no value")
     return texts if is_list else texts[0]
+
+
+def _assignments(node: yaml.Node, origin: str) -> list[str]:
+    """Write a mapping as `name=value` for each entry. A list may hold mappings or such texts."""
+    if isinstance(node, yaml.ScalarNode):
+        return [_item_text(node, "params", origin)]
+    if isinstance(node, yaml.SequenceNode):
+        return [text for item in node.value for text in _assignments(item, origin)]
+    texts = []
+    for name_node, value_node in node.value:
+        name = _item_text(name_node, "params", origin)
+        value = _value(value_node, f"the parameter {name}", origin)
+        texts.append(
+            f"{name}=[{'; '.join(value)}]" if isinstance(value, list) else f"{name}={value}"
+        )
+    return texts
 
 
 def _source_text(node: yaml.Node) -> str:

@@ -10,7 +10,6 @@ from typing import TypeVar
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.unbounded import OpenEnds
-from fracfem_cli.formulas import parser
 from fracfem_cli.geometries.registry import KINDS, read_domain
 from fracfem_cli.problem import values
 from fracfem_cli.text import plain_signs, quoted
@@ -28,8 +27,9 @@ _DECIMAL_COMMA = (
 _THOUSANDS_COMMA = r"\d{1,3}(,\d{3})+|\d+,0+"  # as in 16,384 or 16,0
 # A list in square brackets, or in parentheses that hold at most one further level of them.
 _BRACKETED = r"\[.*\]|\(([^()]|\([^()]*\))*\)"
+_CALL = re.compile(r"\w\(")
 # Evenly spaced values as other languages write them. They get a hint at our notation.
-_FOREIGN_RANGE = r"linspace|range|\d\.\.+-?\d"
+FOREIGN_RANGE = r"linspace|range|\d\.\.+-?\d"
 
 
 def _only_item(raw: Raw) -> str:
@@ -57,7 +57,18 @@ def items(raw: Raw) -> list[str]:
     if re.fullmatch(_BRACKETED, text):
         text = text[1:-1]
     separator = ";" if ";" in text else ","
-    return [item.strip() for item in text.rstrip(",").split(separator)]
+    return [item.strip() for item in _split_outside_calls(text.rstrip(","), separator)]
+
+
+def _split_outside_calls(text: str, separator: str) -> list[str]:
+    """Keep the arguments of a function together, as in max(1, 2)."""
+    parts: list[str] = []
+    for piece in text.split(separator):
+        if parts and parts[-1].count("(") > parts[-1].count(")") and _CALL.search(parts[-1]):
+            parts[-1] += separator + piece
+        else:
+            parts.append(piece)
+    return parts
 
 
 def single(read: Callable[..., ValueT], *arguments: object) -> Callable[[Raw], ValueT]:
@@ -113,7 +124,7 @@ def counts(raw: Raw) -> tuple[int, ...]:
 
 def numbers(raw: Raw) -> tuple[Fraction, ...]:
     """Read a list of numbers and of ranges. The result keeps their order and their repeats."""
-    if re.search(_FOREIGN_RANGE, _joined(raw, "")):
+    if re.search(FOREIGN_RANGE, _joined(raw, "")):
         raise InputError("write evenly spaced values as start:step:stop, as in 0:0.25:1")
     if is_from_config(raw):
         _refuse_decimal_commas(raw)
@@ -145,10 +156,8 @@ def interval(raw: Raw) -> OpenEnds:
 
 
 def formula(raw: Raw) -> str:
-    """Check that a formula parses, and return its text with single spaces."""
-    text = _only_item(raw)
-    parser.parse(text)
-    return " ".join(text.split())
+    """Return a formula's text with single spaces. It is parsed once the params are known."""
+    return " ".join(_only_item(raw).split())
 
 
 def path(raw: Raw) -> Path:

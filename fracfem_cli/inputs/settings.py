@@ -20,7 +20,7 @@ from fracfem_cli.numerics.arithmetic import DOUBLE
 from fracfem_cli.problem import values
 from fracfem_cli.problem.values import GradingRule
 
-from . import readers
+from . import constant_lists, readers
 from .config import Raw
 
 # The groups of flags in a command's help.
@@ -176,10 +176,44 @@ INITIAL = Setting(
     read=readers.formula,
 )
 
+DIFFUSION = Setting(
+    "diffusion",
+    "κ",
+    OPERATOR,
+    "κ in κ (-Δ)^s u: a number, or a formula in s and the params. Default: 1.",
+    read=constant_lists.choices,
+    default=(),
+)
+VISCOSITY = Setting(
+    "viscosity",
+    "ν",
+    OPERATOR,
+    "ν in a further term -ν Δu, likewise. Default: 0.",
+    read=constant_lists.choices,
+    default=(),
+)
+TIME_ORDER = Setting(
+    "time_order",
+    "γ",
+    PROBLEM,
+    "The order of Caputo's derivative in time, 0 < γ ≤ 1. Default: 1, which is u_t.",
+    read=constant_lists.choices,
+    default=(),
+)
+PARAMS = Setting(
+    "params",
+    "NAME=VALUE",
+    PROBLEM,
+    'Named constants for every formula, as in "eps=0.01; alpha=2*s". A list of values is swept.',
+    read=constant_lists.params,
+)
+
 # A user who gives any of these has chosen the mesh.
 MESH_NAMES = frozenset(setting.name for setting in (ALPHA, BETA, N, MESH, RATIO))
 # Every study uses these.
 MESH_SETTINGS = (S, ALPHA, BETA, N, PRECISION, MESH, RATIO, INTERVAL, DOMAIN, OUT)
+# Every study of an equation uses these.
+CONSTANT_SETTINGS = (DIFFUSION, VISCOSITY, PARAMS)
 # Every study accepts these. Their order is that of the help, and of a written config.
 SHARED = (
     S,
@@ -273,12 +307,19 @@ class Settings:
             left_out.add("interval")
         config: dict[str, str | list[str]] = {"study": self.study}
         for name, value in self.values.items():
-            if name in left_out or value in (None, ()):
+            if name in left_out or value in (None, (), {}):
+                continue
+            if name == "params":
+                config[name] = [f"{key}={_listed(texts)}" for key, texts in value.items()]
                 continue
             items = value if isinstance(value, tuple) else (value,)
             texts = [_item_text(item, node_file) for item in items]
             config[name] = texts[0] if len(texts) == 1 else texts
         return config
+
+
+def _listed(texts: tuple[str, ...]) -> str:
+    return texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
 
 
 def _item_text(item: object, node_file: str) -> str:

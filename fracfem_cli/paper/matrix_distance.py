@@ -8,6 +8,7 @@ import numpy as np
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import MATRIX
 from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.inputs.settings import MESH_SETTINGS
@@ -77,4 +78,4 @@ def curves_of(rows: Sequence[Row], x: str, labels: dict[str, str]) -> list[Curve
 
 def matrix_on(mesh: AnyMesh, s: Fraction, arithmetic: Arithmetic) -> Array:
     """Assemble S for another s or arithmetic than a case's own."""
-    return geometry_of(mesh.domain).space(mesh, s, Method(MATRIX, arithmetic)).matrix()
+    return geometry_of(mesh.domain).space(mesh, Symbol(s), Method(MATRIX, arithmetic)).matrix()

@@ -97,7 +97,11 @@ ZERO_DATUM = Expression(trees.ZERO)
 
 
 def read_coefficient(
-    datum: object, name: str, domain: Domain, further: tuple[str, ...] = ()
+    datum: object,
+    name: str,
+    domain: Domain,
+    further: tuple[str, ...] = (),
+    params: parser.Params | None = None,
 ) -> Coefficient:
     """Read what a user gave for `name`. It may use the positions, s and the `further` variables."""
     if isinstance(datum, Coefficient):
@@ -107,7 +111,8 @@ def read_coefficient(
     if not isinstance(datum, str) and np.asarray(datum).ndim:
         return Samples(np.asarray(datum))
     with blaming(name):
-        expression = Expression(parser.parse(datum) if isinstance(datum, str) else number(datum))
+        tree = parser.parse(datum, params) if isinstance(datum, str) else number(datum)
+        expression = Expression(tree)
         _require_known(expression, (*domain.variables, *further))
     return expression
 

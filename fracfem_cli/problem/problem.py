@@ -1,12 +1,15 @@
 """The one record of a problem, for the commands and the library, steady or not."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
 from fracfem_cli.fem.domains import Domain
+from fracfem_cli.fem.symbol import Symbol
 
 from .coefficients import ZERO_DATUM, Coefficient, read_coefficient
+from .constants import read_params, read_symbol, read_time_order
 from .schedule import Schedule
 
 
@@ -29,14 +32,15 @@ DATA = {
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """u_t + (-Δ)^s u + V u = f in the domain, and u = exterior outside it.
+    """∂_t^γ u + κ (-Δ)^s u - ν Δu + V u = f in the domain, and u = exterior outside it.
 
-    Without a `schedule` the problem is steady, and has no u_t. An eigenvalue problem uses only
+    Without a `schedule` the problem is steady, and has no ∂_t^γ u. An eigenvalue problem uses only
     the left side. No mesh and no precision belong to it.
     """
 
     domain: Domain
-    s: Fraction
+    symbol: Symbol
+    time_order: Fraction = Fraction(1)  # γ
     f: Coefficient = ZERO_DATUM
     potential: Coefficient = ZERO_DATUM
     exterior: Coefficient = ZERO_DATUM
@@ -44,6 +48,10 @@ class Problem:
     exact: Coefficient | None = None
     schedule: Schedule | None = None
     is_cut_off: bool = False  # whether the domain stands for an unbounded one
+
+    @property
+    def s(self) -> Fraction:
+        return self.symbol.s
 
     def on_part(self, part: Domain) -> "Problem":
         """The problem on a cut-off of its unbounded domain. Any other stays as it is."""
@@ -53,12 +61,28 @@ class Problem:
 
 
 def read_problem(
-    domain: Domain, s: Fraction, schedule: Schedule | None = None, **data: object
+    domain: Domain,
+    s: Fraction,
+    schedule: Schedule | None = None,
+    *,
+    diffusion: object = 1,
+    viscosity: object = 0,
+    time_order: object = 1,
+    params: Mapping[str, object] | None = None,
+    **data: object,
 ) -> Problem:
     """Read a user's `data`, by their names in DATA. None leaves out any of them but f."""
+    named = read_params(params)
     coefficients = {}
     for name, datum in data.items():
         if datum is not None or name == "f":
             further = DATA[name].in_time if schedule else DATA[name].steady
-            coefficients[name] = read_coefficient(datum, name, domain, further)
-    return Problem(domain=domain, s=s, schedule=schedule, is_cut_off=False, **coefficients)
+            coefficients[name] = read_coefficient(datum, name, domain, further, named)
+    return Problem(
+        domain=domain,
+        symbol=read_symbol(s, diffusion, viscosity, named),
+        time_order=read_time_order(time_order, s, named),
+        schedule=schedule,
+        is_cut_off=False,
+        **coefficients,
+    )

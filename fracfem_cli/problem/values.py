@@ -37,7 +37,7 @@ _SPARE_DECIMALS = 200  # that a constant has beyond the highest precision
 _MAX_RATIONAL_DENOMINATOR = 10**50  # up to which a constant is recognised as rational
 
 
-def _brief(value: Fraction | float) -> str:
+def brief(value: Fraction | float) -> str:
     if isinstance(value, float):
         return str(value)
     text = as_decimal(value, 8)
@@ -60,9 +60,7 @@ def number(value: object) -> Fraction:
     if tree is None:
         hint = _COMMA_HINT if "," in value else "Write it as in 0.25, 1/4, 2.5e-1 or 2*pi."
         raise InputError(f"{quoted(value)} is not a number", hint)
-    if isinstance(tree, Fraction):
-        return tree
-    return _constant(tree, " ".join(value.split()))
+    return value_of(tree, " ".join(value.split()))
 
 
 def _refuse_common_mistakes(text: str) -> None:
@@ -92,11 +90,13 @@ def _constant_formula(text: str) -> trees.Tree | None:
     return None if trees.uses(tree, ("s", *trees.VARIABLES)) else tree
 
 
-def _constant(tree: trees.Tree, text: str) -> Fraction:
+def value_of(tree: trees.Tree, text: str) -> Fraction:
     """Evaluate a constant to more decimals than any precision uses.
 
     If all of them are those of a far shorter fraction, the constant is that fraction.
     """
+    if isinstance(tree, Fraction):
+        return tree
     scale = 10 ** (limits.MAX_DIGITS + _SPARE_DECIMALS)
     with working(4 * scale.bit_length()):  # leaves room for cancellation and for ties
         value = with_ties(tree, {}).item()
@@ -146,9 +146,9 @@ def whole(value: object, name: str, low: int, high: int) -> int:
         raise InputError(f"{name} = {value} is ambiguous: is the point a thousands separator?")
     result = number(value)
     if result.denominator != 1 or result < low:
-        raise InputError(f"{name} must be a whole number, at least {low}, not {_brief(result)}")
+        raise InputError(f"{name} must be a whole number, at least {low}, not {brief(result)}")
     if result > high:
-        raise InputError(f"{name} = {_brief(result)} exceeds the limit of {high}")
+        raise InputError(f"{name} = {brief(result)} exceeds the limit of {high}")
     return int(result)
 
 
@@ -158,8 +158,8 @@ def order(value: object) -> Fraction:
     if not 0 < s < Fraction(3, 2):
         hint = ""
         if Fraction(3, 2) <= s < 3:
-            hint = f"Authors who write (-Δ)^(α/2) with α = {_brief(s)} mean s = {_brief(s / 2)}"
-        raise InputError(f"s must satisfy 0 < s < 3/2, not {_brief(s)}", hint)
+            hint = f"Authors who write (-Δ)^(α/2) with α = {brief(s)} mean s = {brief(s / 2)}"
+        raise InputError(f"s must satisfy 0 < s < 3/2, not {brief(s)}", hint)
     if s < Fraction(10) ** limits.SMALLEST_S_EXPONENT:
         raise InputError(f"s is below the limit of 1e{limits.SMALLEST_S_EXPONENT}")
     return s
@@ -188,11 +188,11 @@ def exponent(value: object, name: str) -> Fraction:
     result = number(value)
     if result < 1:
         raise InputError(
-            f"{name} is the mesh grading and must be at least 1, not {_brief(result)}; "
+            f"{name} is the mesh grading and must be at least 1, not {brief(result)}; "
             "the operator's order is s"
         )
     if result > limits.MAX_GRADING:
-        raise InputError(f"{name} = {_brief(result)} exceeds the limit of {limits.MAX_GRADING}")
+        raise InputError(f"{name} = {brief(result)} exceeds the limit of {limits.MAX_GRADING}")
     return result
 
 
@@ -239,7 +239,7 @@ def ratio(value: object) -> Fraction:
     if not 1 <= result <= _MAX_RATIO:
         raise InputError(
             "ratio is the factor by which elements grow toward the middle, from 1 to 1e6, "
-            f"not {_brief(result)}"
+            f"not {brief(result)}"
         )
     return result
 
@@ -249,7 +249,7 @@ def tolerance(value: object) -> Fraction:
     if not Fraction(10) ** limits.SMALLEST_TOL_EXPONENT <= result < 1:
         raise InputError(
             f"tol is a relative error, as in 1e-6, from 1e{limits.SMALLEST_TOL_EXPONENT} to below "
-            f"1, not {_brief(result)}"
+            f"1, not {brief(result)}"
         )
     return result
 
@@ -283,7 +283,7 @@ def open_interval(ends: Any) -> OpenEnds:
         raise InputError("interval needs two numbers, as in [-1, 1]", _COMMA_HINT)
     a, b = (_infinity(end) or number(end) for end in ends)
     if a >= b:
-        raise InputError(f"interval needs a < b, not [{_brief(a)}, {_brief(b)}]")
+        raise InputError(f"interval needs a < b, not [{brief(a)}, {brief(b)}]")
     bound = 10**limits.INTERVAL_EXPONENT
     too_far = any(isinstance(end, Fraction) and abs(end) > bound for end in (a, b))
     if too_far or (b - a) * bound < 1:

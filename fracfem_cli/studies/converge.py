@@ -7,6 +7,7 @@ from itertools import pairwise
 from fracfem_cli.errors import OTHER_OPERATORS
 from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.inputs.settings import (
+    CONSTANT_SETTINGS,
     EXACT,
     EXTERIOR,
     INITIAL,
@@ -153,7 +154,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 STUDY = Study(
     name="converge",
-    uses=(*MESH_SETTINGS, F, EXACT, POTENTIAL, EXTERIOR, INITIAL, SOLVER),
+    uses=(*MESH_SETTINGS, *CONSTANT_SETTINGS, F, EXACT, POTENTIAL, EXTERIOR, INITIAL, SOLVER),
     defaults=partial(doubling, nodes=_DEFAULT_NODES),
     task=SOLUTION,
     refinements=refinements,

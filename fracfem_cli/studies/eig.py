@@ -12,6 +12,7 @@ from fracfem_cli.fem.views import RegionView
 from fracfem_cli.geometries.registry import described_domain, geometry_of, view_of
 from fracfem_cli.inputs import readers
 from fracfem_cli.inputs.settings import (
+    CONSTANT_SETTINGS,
     MESH_SETTINGS,
     POTENTIAL,
     PROBLEM,
@@ -55,8 +56,7 @@ K = Setting(
     "How many of the lowest eigenpairs. Default: 5.",
     read=readers.single(values.whole, "k", 1, MAX_MODES),
     default=_USUAL_COUNT,
-    aside="k is the number of eigenpairs in eig. The operator has no coefficient: for K (-Δ)^s, "
-    "divide f and the potential by K, and in evolve take K times the time as t.",
+    aside="k is the number of eigenpairs in eig. K in K (-Δ)^s is `diffusion`.",
 )
 
 _DEFAULT_NODES = 2**12
@@ -218,7 +218,7 @@ def _functions_text(settings: Settings, all_modes: list[FamilyModes]) -> str:
 STUDY = Study(
     name="eig",
     equation="(-Δ)^s u{V} = λ u",
-    uses=(*MESH_SETTINGS, TOL, POTENTIAL, K, SOLVER),
+    uses=(*MESH_SETTINGS, *CONSTANT_SETTINGS, TOL, POTENTIAL, K, SOLVER),
     defaults=defaults,
     readable=("mesh.csv",),
     refines=True,

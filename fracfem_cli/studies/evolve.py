@@ -19,6 +19,7 @@ from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.inputs import readers
 from fracfem_cli.inputs.settings import (
+    CONSTANT_SETTINGS,
     EXACT,
     EXTERIOR,
     INITIAL,
@@ -26,6 +27,7 @@ from fracfem_cli.inputs.settings import (
     POTENTIAL,
     PROBLEM,
     SOLVER,
+    TIME_ORDER,
     F,
     Setting,
     Settings,
@@ -246,6 +248,8 @@ STUDY = Study(
     sweep=False,
     uses=(
         *MESH_SETTINGS,
+        *CONSTANT_SETTINGS,
+        TIME_ORDER,
         INITIAL,
         UNTIL,
         TIMES,

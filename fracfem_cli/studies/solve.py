@@ -10,6 +10,7 @@ from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.fem.views import RegionView
 from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.inputs.settings import (
+    CONSTANT_SETTINGS,
     EXACT,
     EXTERIOR,
     INITIAL,
@@ -155,7 +156,18 @@ def _value_tables(case: Case, answer: SolutionAnswer, notes: list[str]) -> Itera
 
 STUDY = Study(
     name="solve",
-    uses=(*MESH_SETTINGS, TOL, F, EXACT, POTENTIAL, EXTERIOR, INITIAL, AT, SOLVER),
+    uses=(
+        *MESH_SETTINGS,
+        *CONSTANT_SETTINGS,
+        TOL,
+        F,
+        EXACT,
+        POTENTIAL,
+        EXTERIOR,
+        INITIAL,
+        AT,
+        SOLVER,
+    ),
     sweep=False,
     defaults=partial(starting_mesh, nodes=_DEFAULT_NODES),
     readable=("mesh.csv",),

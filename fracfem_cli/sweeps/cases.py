@@ -16,6 +16,7 @@ from fracfem_cli.fem.space import Space
 from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.problem.constants import CONSTANTS
 from fracfem_cli.problem.problem import DATA, Problem, read_problem
 from fracfem_cli.problem.schedule import read_schedule
 from fracfem_cli.report.decimals import cell
@@ -61,7 +62,11 @@ class Case:
         if "until" in settings.used:
             schedule = read_schedule(settings.until, settings.times)
         data = {name: settings.values[name] for name in DATA if name in settings.used}
-        return read_problem(self.domain, self.s, schedule, **data)
+        for name in CONSTANTS:
+            if settings.values.get(name):
+                [data[name]] = settings.values[name]
+        params = {name: text for name, [text] in (settings.values.get("params") or {}).items()}
+        return read_problem(self.domain, self.s, schedule, params=params, **data)
 
     def driver(self) -> Driver:
         return _driver_of(self)

@@ -64,7 +64,7 @@ def test_notes(fracfem, line, words):
 @pytest.mark.parametrize(("value", "status"), [("10", 0), ("0.1", 2)])
 def test_k_is_no_coefficient(fracfem, tmp_path, value, status):
     (tmp_path / "c.yaml").write_text(f"K: {value}")
-    assert "no coefficient" in fracfem(f"solve {SMALL} -c c.yaml", status).text
+    assert "is `diffusion`" in fracfem(f"solve {SMALL} -c c.yaml", status).text
 
 
 SPECTRAL = (

@@ -13,6 +13,7 @@ from semi_discrete import box_loads, disc_loads, driven, inner, modes
 import fracfem_cli as ff
 from fracfem_cli.equations import evolving, reactions
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.formulas import parser, separation, trees
 from fracfem_cli.formulas.evaluation import MendedFloats, plain_floats
@@ -298,7 +299,7 @@ def test_a_sample_that_rounds_onto_a_moving_pole_is_left_out():
     line = unwrapped(LINE)
     reaction = reactions.reaction(read_coefficient(f, "f", line.domain, ("t",)), Fraction(1, 2))
     reaction.shapes = []
-    term = IntervalSpace(line, Fraction(1, 2), Method(EVOLUTION)).term_rule(
+    term = IntervalSpace(line, Symbol(Fraction(1, 2)), Method(EVOLUTION)).term_rule(
         reaction, tolerance=1e-15
     )
     assert term.loads(0.3, 0 * LINE.x) == pytest.approx(box_loads(LINE.x, -1, 0.3), abs=1e-11)

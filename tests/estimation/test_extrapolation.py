@@ -8,13 +8,14 @@ import pytest
 
 from fracfem_cli.estimation import extrapolation, nested_errors, richardson
 from fracfem_cli.estimation.goals import EigenvalueGoal, Level
+from fracfem_cli.fem.symbol import Symbol
 
 ROUNDING = 1e-12
 
 
 def extrapolated(*errors):
     """Extrapolate eigenvalues that lie so far above 1, the coarsest first. The best rate is 2."""
-    goal = EigenvalueGoal(Fraction(1), None, 1, None)
+    goal = EigenvalueGoal(Symbol(Fraction(1)), None, 1, None)
     rounding = np.array([ROUNDING])
     levels = [Level(None, None, np.array([1 + error]), rounding, None) for error in errors]
     return extrapolation.extrapolate(goal, tuple(reversed(levels)), None)

@@ -18,6 +18,7 @@ import fracfem_cli as ff
 from fracfem_cli.cli.catalogue import STUDIES
 from fracfem_cli.fem.domains import Capability
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.geometries.registry import GEOMETRIES, geometry_of, unwrapped
 
@@ -152,7 +153,7 @@ def test_nonlinear_terms_and_time(shape, mesh):
 
 def test_nested_spaces_hold_each_other(mesh):
     own = unwrapped(mesh)
-    space = geometry_of(own.domain).space(own, Fraction(1, 3), Method(SOLUTION))
+    space = geometry_of(own.domain).space(own, Symbol(Fraction(1, 3)), Method(SOLUTION))
     coarse = space.coarsened()
     P = coarse.prolonged(np.eye(coarse.grid.mesh.unknowns))
     assert P.T @ space.matrix() @ P == pytest.approx(coarse.matrix(), abs=SOLVED)

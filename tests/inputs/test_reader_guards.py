@@ -63,7 +63,7 @@ def test_a_decimal_comma_in_a_config_does_not_become_two_points():
         readers.points(in_config("0,5"))
 
 
-@pytest.mark.guards(readers, "_FOREIGN_RANGE", NO_MATCH)
+@pytest.mark.guards(readers, "FOREIGN_RANGE", NO_MATCH)
 @pytest.mark.parametrize("text", ["linspace(0,1,5)", "range(5)", "0..1"])
 def test_a_range_of_another_language_gets_our_notation(text):
     with pytest.raises(InputError, match="start:step:stop"):

@@ -13,6 +13,7 @@ import fracfem_cli as ff
 from fracfem_cli.equations import evolving, reactions
 from fracfem_cli.errors import ConvergenceError, ResonanceError
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.space import IntervalSpace
@@ -28,7 +29,7 @@ HALF = Fraction(1, 2)
 
 
 def space_on(mesh, s=HALF):
-    return IntervalSpace(unwrapped(mesh), s, Method(EVOLUTION))
+    return IntervalSpace(unwrapped(mesh), Symbol(s), Method(EVOLUTION))
 
 
 def problem_on(mesh, s=HALF, **data):

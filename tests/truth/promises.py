@@ -8,6 +8,7 @@ import numpy as np
 
 from fracfem_cli.equations.steady import potential_of
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import EIGENPAIRS
 from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.space import IntervalSpace
@@ -50,5 +51,5 @@ def eigenvalues(mesh, s, k, potential=None, solver="auto"):
     """The lowest eigenvalues in double precision, and the bound on each one's rounding error."""
     s, mesh = Fraction(str(s)), unwrapped(mesh)
     V = potential_of(read_problem(mesh.domain, s, potential=potential).potential, s, mesh, DOUBLE)
-    modes = lowest_modes(IntervalSpace(mesh, s, Method(EIGENPAIRS, DOUBLE, solver)), V, k)
+    modes = lowest_modes(IntervalSpace(mesh, Symbol(s), Method(EIGENPAIRS, DOUBLE, solver)), V, k)
     return modes.values, FLOORS * modes.errors

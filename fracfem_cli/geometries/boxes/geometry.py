@@ -8,6 +8,7 @@ from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.fem.loads import Loads
 from fracfem_cli.fem.meshes import MeshRecipe
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.trees import Tree
@@ -92,8 +93,8 @@ class BoxGeometry(Geometry[Boxes, TensorMesh, BoxField]):
         require(size, f"a sparse matrix with N = {mesh.N}", "Use a smaller N.")
         return box_weighted_mass(weight, mesh.grid())
 
-    def space(self, mesh: TensorMesh, s: Fraction, method: Method) -> BoxSpace:
-        return BoxSpace(mesh, s, method)
+    def space(self, mesh: TensorMesh, symbol: Symbol, method: Method) -> BoxSpace:
+        return BoxSpace(mesh, symbol, method)
 
     def difference(self, fine: Level, coarse: Level) -> Array:
         return difference(fine, coarse)

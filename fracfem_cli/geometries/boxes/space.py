@@ -1,7 +1,6 @@
 """Bilinear or trilinear elements on a union of boxes, in float64."""
 
 from collections.abc import Callable
-from fractions import Fraction
 from functools import cached_property, partial
 from typing import Self
 
@@ -15,6 +14,7 @@ from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.fem.operators import Basis, Operator
 from fracfem_cli.fem.space import Preconditioned
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.interval.matrices.mass import mass
 from fracfem_cli.geometries.products.slopes import slope_moments
 from fracfem_cli.geometries.products.space import ProductSpace
@@ -72,8 +72,9 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
     _large = ("_kronecker_sum", "_rough_stiffness", "_plain_inverse", "_sampling")
     _one = BoxConstant(1.0)
 
-    def __init__(self, mesh: TensorMesh, s: Fraction, method: Method) -> None:
-        super().__init__(mesh, s, method)
+    def __init__(self, mesh: TensorMesh, symbol: Symbol, method: Method) -> None:
+        super().__init__(mesh, symbol, method)
+        s = symbol.s
         self.grid = mesh.grid()
         self.unit = self.grid.length ** float(-2 * s)
         self.mass = tensor_mass(self.grid)

@@ -12,6 +12,7 @@ from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.fem.loads import Loads
 from fracfem_cli.fem.meshes import MeshRecipe
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.exact_numbers import binary_value
 from fracfem_cli.formulas.trees import Tree
@@ -100,8 +101,8 @@ class IntervalGeometry(Geometry[Interval, Partition, LineField]):
     ) -> WeightedMass:
         return weighted_mass(weight, mesh.grid(arithmetic))
 
-    def space(self, mesh: Partition, s: Fraction, method: Method) -> IntervalSpace:
-        return IntervalSpace(mesh, s, method)
+    def space(self, mesh: Partition, symbol: Symbol, method: Method) -> IntervalSpace:
+        return IntervalSpace(mesh, symbol, method)
 
     def difference(self, fine: Level, coarse: Level) -> Array:
         return difference_in(zones_between(line_of(fine).mesh.interval), fine, coarse)

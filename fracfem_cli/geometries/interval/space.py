@@ -16,6 +16,7 @@ from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.fem.operators import Operator
 from fracfem_cli.fem.space import Preconditioned
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.geometries.interval.exterior.loads import (
     LineExterior,
@@ -69,8 +70,9 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
     _keeps = False
     _one = Jacobi(0, Fraction(0), 1.0)
 
-    def __init__(self, mesh: Partition, s: Fraction, method: Method) -> None:
-        super().__init__(mesh, s, method)
+    def __init__(self, mesh: Partition, symbol: Symbol, method: Method) -> None:
+        super().__init__(mesh, symbol, method)
+        s = symbol.s
         self.grid = mesh.grid(self.arithmetic)
         self.iterates = not self.dense or (method.solver == "auto" and mesh.N > _BLOCKS_FROM)
         if self.arithmetic.double:

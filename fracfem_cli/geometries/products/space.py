@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from fractions import Fraction
 from functools import cached_property
 from typing import ClassVar, Generic, Self, TypeVar
 
@@ -14,6 +13,7 @@ from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.operators import LocalMatrix, PotentialMatrix
 from fracfem_cli.fem.space import Space
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import Array
 
 from .jumps import largest_jump
@@ -32,8 +32,9 @@ class ProductSpace(Space[FieldT, LocalT], Generic[FieldT, LocalT, PotentialT]):
     _one: FieldT  # the constant 1
     _large: ClassVar[tuple[str, ...]]  # cached properties that are dropped and made again
 
-    def __init__(self, mesh: AnyMesh, s: Fraction, method: Method) -> None:
-        self.s = s
+    def __init__(self, mesh: AnyMesh, symbol: Symbol, method: Method) -> None:
+        self.symbol = symbol
+        self.s = symbol.s
         self.method = method
         self.arithmetic = method.arithmetic
         self.dense = method.dense(mesh)
@@ -126,10 +127,10 @@ class ProductSpace(Space[FieldT, LocalT], Generic[FieldT, LocalT, PotentialT]):
         return self._sampling.interpolation_error(values)
 
     def refined(self) -> Self:
-        return type(self)(self.grid.mesh.refined(), self.s, self.method)
+        return type(self)(self.grid.mesh.refined(), self.symbol, self.method)
 
     def coarsened(self) -> Self:
-        coarse = type(self)(self.grid.mesh.coarsened(), self.s, Method(self.method.task))
+        coarse = type(self)(self.grid.mesh.coarsened(), self.symbol, Method(self.method.task))
         coarse._finer = self  # noqa: SLF001
         return coarse
 

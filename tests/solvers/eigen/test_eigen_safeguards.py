@@ -14,6 +14,7 @@ import fracfem_cli as ff
 from fracfem_cli.errors import ConvergenceError, IndefiniteError
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.operators import Operator
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import EIGENPAIRS
 from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.space import IntervalSpace
@@ -216,7 +217,7 @@ def test_a_wild_value_at_a_node_without_mass_does_not_prolong_the_polish(monkeyp
     mesh = ff.beta_mesh(16, 60)
     [value], [mode] = ff.eigenpairs(mesh, "0.05", 1, solver="dense")
     method = Method(EIGENPAIRS, DOUBLE, "hierarchical")
-    space = IntervalSpace(unwrapped(mesh), Fraction("0.05"), method)
+    space = IntervalSpace(unwrapped(mesh), Symbol(Fraction("0.05")), method)
     system = krylov.DoubleSystem(space, None, dense=False)
     truth = mode.values[1:-1]
     start = truth.copy()
