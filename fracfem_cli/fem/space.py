@@ -1,4 +1,4 @@
-"""All that the solvers know of a geometry: (-Δ)^s on a finite element space."""
+"""All that the solvers know of a geometry: a Symbol on a finite element space."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -98,7 +98,7 @@ class Space(Protocol[FieldT, LocalT]):
     arithmetic: Arithmetic
     dense: bool  # whether to store and factor S whole
     grid: Grid
-    unit: Number  # the size of the lowest eigenvalue: diameter^-2s
+    unit: Number  # the size of the lowest eigenvalue: the symbol's strength at the diameter
     mass: LocalMatrix
     iterates: bool = False  # whether to try a block iteration for eigenpairs
     repeats: bool = False  # whether eigenvalues may be repeated even without a potential
@@ -187,7 +187,7 @@ class Space(Protocol[FieldT, LocalT]):
         raise self.grid.mesh.domain.refusal(Capability.EXTERIOR_DATA)
 
     def lift_loads(self, lift: Array) -> Array:
-        """∫ φ_j (-Δ)^s ℓ, where ℓ has these values and is constant outside. Likewise."""
+        """∫ φ_j κ (-Δ)^s ℓ, where ℓ has these values and is constant outside. Likewise."""
         raise self.grid.mesh.domain.refusal(Capability.EXTERIOR_DATA)
 
     def exterior_loads(self, loads: Loads, exterior: Exterior, V: FieldT | None) -> Loads:

@@ -1,7 +1,7 @@
 """A preconditioner for S + V on a union of boxes, which no grading or size of the mesh disturbs.
 
 On one box, the eigenvectors of each axis's S u = λ M u almost diagonalise the operator, with the
-eigenvalues (λ^(1/s) + μ^(1/s))^s. On a union, the inverses on overlapping boxes are added.
+eigenvalues (λ^(1/s) + μ^(1/s))^s if ν = 0. On a union, the inverses on overlapping boxes are added.
 """
 
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import EPS, Array
 
 from .kronecker import Factors
@@ -99,16 +100,16 @@ class _Box:
     """
 
     def __init__(
-        self, factors: Sequence[Factors], span: Span, s: float, V: Array, whole: bool
+        self, factors: Sequence[Factors], span: Span, symbol: Symbol, V: Array, whole: bool
     ) -> None:
         self.span = span
         nearest_to_zero = min(max(V.min(), 0), V.max())
         self._constant = V.min() if whole and _is_separable(V) else nearest_to_zero
         modes = _modes_of_axes(factors, span, V, self._constant)
         self._vectors = [axis.vectors for axis in modes]
-        # (Σ λ^(1/s))^s by logarithms, since the powers overflow for a small s.
-        logarithms = [np.log(axis.values) / s for axis in modes]
-        self._symbol = np.exp(s * reduce(np.logaddexp.outer, logarithms))
+        # The squares of the wave numbers add up. For a small s, only their logarithms are in range.
+        log_squares = [-2 * symbol.log_length(np.log(axis.values)) for axis in modes]
+        self._symbol = np.exp(symbol.log_strength(-reduce(np.logaddexp.outer, log_squares) / 2))
         seen = np.ix_(*(_axis_potential(V, axis, self._constant) for axis in range(V.ndim)))
         self._unseen = V - self._constant - reduce(np.maximum, seen) * V.ndim
 
@@ -162,12 +163,12 @@ class FastDiagonalisation:
         self,
         factors: Sequence[Factors],
         spans: Sequence[Span],
-        s: float,
+        symbol: Symbol,
         V: Array,
         whole: bool = False,
     ) -> None:
         """If `whole`, a V that is a sum over the axes is taken with its negative part."""
-        self._boxes = [_Box(factors, span, s, V[span], whole) for span in spans]
+        self._boxes = [_Box(factors, span, symbol, V[span], whole) for span in spans]
 
     def __call__(self, loads: Array) -> Array:
         return self._summed(loads, [box.inverse for box in self._boxes])

@@ -5,19 +5,20 @@ In the plane, with S and M of each axis and the heat kernel's D at the time t = 
     S⊗M + M⊗S + ∫ D⊗D t^(-1-s) dt / Γ(-s).
 
 In any dimension the integrand has a product for each set of two or more axes, with D on those and
-M on the others, and the sign (-1)^(their number).
+M on the others, and the sign (-1)^(their number). κ multiplies the integral. -νΔ is a sum over the
+axes, and so is all in their S.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from fractions import Fraction
 from itertools import product
 
 import numpy as np
 
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.interval.matrices.dense import assemble
-from fracfem_cli.geometries.interval.matrices.entries import FULL_ACCURACY, Hats
 from fracfem_cli.geometries.interval.matrices.mass import mass
+from fracfem_cli.geometries.interval.matrices.whole_symbol import hats
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.threads import slices, spread
 
@@ -68,8 +69,8 @@ class Strips:
 class Factors:
     """The matrices of one axis: S, M, and a D for each τ in `times`."""
 
-    def __init__(self, h: Array, s: Fraction, times: Array) -> None:
-        self.S = Strips(assemble(h, Hats(s, FULL_ACCURACY)))
+    def __init__(self, h: Array, symbol: Symbol, times: Array) -> None:
+        self.S = Strips(assemble(h, hats(symbol)))
         self.M = Strips(mass(h).dense())
         self.D = [self.M] * len(times)  # the last τ is infinite, and keeps M
         kernel = HeatKernel(h)
@@ -83,13 +84,14 @@ class Factors:
 class KroneckerSum:
     """The stiffness matrix on the inner nodes of a box, whose axes have these element lengths."""
 
-    def __init__(self, lengths: Sequence[Array], s: Fraction, step: float = STEP) -> None:
+    def __init__(self, lengths: Sequence[Array], symbol: Symbol, step: float = STEP) -> None:
         shortest = min(h.min() for h in lengths)
         longest = max(h.sum() for h in lengths)
-        times, self._weights = time_rule(s, shortest, longest, step)
+        times, weights = time_rule(symbol.s, shortest, longest, step)
+        self._weights = float(symbol.diffusion) * weights
         # Equal axes share their matrices.
         distinct = {h.tobytes(): h for h in lengths}
-        built = {key: Factors(h, s, times) for key, h in distinct.items()}
+        built = {key: Factors(h, symbol, times) for key, h in distinct.items()}
         self.factors = [built[h.tobytes()] for h in lengths]
 
     def times(self, values: Array) -> Array:

@@ -74,9 +74,8 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
 
     def __init__(self, mesh: TensorMesh, symbol: Symbol, method: Method) -> None:
         super().__init__(mesh, symbol, method)
-        s = symbol.s
         self.grid = mesh.grid()
-        self.unit = self.grid.length ** float(-2 * s)
+        self.unit = symbol.strength(self.grid.length)
         self.mass = tensor_mass(self.grid)
         self.iterates = not self.dense
 
@@ -84,12 +83,12 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
 
     @cached_property
     def _kronecker_sum(self) -> KroneckerSum:
-        return KroneckerSum(self.grid.lengths, self.s)
+        return KroneckerSum(self.grid.lengths, self.symbol)
 
     @cached_property
     def _rough_stiffness(self) -> OnUnknowns:
         """A cheaper S with three digits, from a longer step in its integral over time."""
-        rough = KroneckerSum(self.grid.lengths, self.s, ROUGH_STEP)
+        rough = KroneckerSum(self.grid.lengths, self.symbol, ROUGH_STEP)
         return OnUnknowns(rough.times, self.grid.unknown)
 
     @cached_property
@@ -143,7 +142,7 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
             for box in self.grid.mesh.domain.covering
         ]
         factors = self._kronecker_sum.factors
-        return FastDiagonalisation(factors, node_ranges, float(self.s), potential_means, whole)
+        return FastDiagonalisation(factors, node_ranges, self.symbol, potential_means, whole)
 
     @cached_property
     def _plain_inverse(self) -> OnUnknowns:

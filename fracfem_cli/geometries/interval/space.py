@@ -29,7 +29,7 @@ from fracfem_cli.geometries.interval.integrals.loads import WeightedMass
 from fracfem_cli.geometries.interval.integrals.sampling import SampledLine
 from fracfem_cli.geometries.interval.matrices.dense import stiffness, stiffness_bands
 from fracfem_cli.geometries.interval.matrices.direct import DenseSolver, DenseStiffness
-from fracfem_cli.geometries.interval.matrices.entries import FULL_ACCURACY, hat_energy
+from fracfem_cli.geometries.interval.matrices.entries import FULL_ACCURACY
 from fracfem_cli.geometries.interval.matrices.hierarchical import fast_operator, hierarchical
 from fracfem_cli.geometries.interval.matrices.iterative_refinement import PreciseStiffness
 from fracfem_cli.geometries.interval.matrices.local import banded, suits_a_band
@@ -44,6 +44,7 @@ from fracfem_cli.geometries.interval.matrices.unknowns import (
     resolves_the_ends,
 )
 from fracfem_cli.geometries.interval.matrices.walls import has_high_walls
+from fracfem_cli.geometries.interval.matrices.whole_symbol import hat_energies
 from fracfem_cli.geometries.interval.meshes.gradings import every_other_node
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid, Partition
 from fracfem_cli.geometries.interval.meshes.points import at_shares, inner_nodes, interpolate
@@ -72,29 +73,28 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
 
     def __init__(self, mesh: Partition, symbol: Symbol, method: Method) -> None:
         super().__init__(mesh, symbol, method)
-        s = symbol.s
         self.grid = mesh.grid(self.arithmetic)
         self.iterates = not self.dense or (method.solver == "auto" and mesh.N > _BLOCKS_FROM)
         if self.arithmetic.double:
-            mesh.require_double_range(float(1 - 2 * s))
+            mesh.require_double_range(symbol)
         with self.arithmetic.active():
-            self.unit = self.grid.length ** self.arithmetic.number(-2 * s)
+            self.unit = symbol.strength(self.grid.length, self.arithmetic)
             self.mass = mass(self.grid.h)
 
     # The operator
 
     def diagonal(self) -> Array:
-        return hat_energy(self.grid.h[:-1], self.grid.h[1:], self.s)
+        return hat_energies(self.grid.h[:-1], self.grid.h[1:], self.symbol)
 
     def matrix(self) -> Array:
-        return stiffness(self.grid, self.s)
+        return stiffness(self.grid, self.symbol)
 
     def stiffness(self) -> Operator:
-        return hierarchical(choose_basis(self.grid, self.s), self.s)
+        return hierarchical(choose_basis(self.grid, self.symbol), self.symbol)
 
     def bands(self, count: int) -> Array | None:
         h = self.grid.h
-        return stiffness_bands(h, self.s, count) if count < len(h) <= _MOST_BANDED else None
+        return stiffness_bands(h, self.symbol, count) if count < len(h) <= _MOST_BANDED else None
 
     def mass_root(self) -> csr_array:
         return self.mass.root()
@@ -106,13 +106,13 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
     def _matrices(self) -> dict[tuple[Callable[..., object], bool], Any]:
         return {}
 
-    def _made(self, make: Callable[[LineBasis, Fraction], T], basis: LineBasis, kept: bool) -> T:
+    def _made(self, make: Callable[[LineBasis, Symbol], T], basis: LineBasis, kept: bool) -> T:
         """S in one of its forms. If it is `kept`, it is made only once."""
         if not kept:
-            return make(basis, self.s)
+            return make(basis, self.symbol)
         key = (make, basis.nodal)
         if key not in self._matrices:
-            self._matrices[key] = make(basis, self.s)
+            self._matrices[key] = make(basis, self.symbol)
         return self._matrices[key]
 
     def _fast_with(self, basis: LineBasis, V: Tridiagonal | None) -> Operator:
@@ -120,15 +120,15 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
 
     def preconditioned(self, V: Tridiagonal | None, definite: bool, dense: bool) -> Preconditioned:
         """A dense factor for a small mesh, or one whose waves no coarser mesh holds; or a cycle."""
-        s = self.s
-        if s == 1 and self.method == Method(EVOLUTION) and V and suits_a_band(self.grid.h):
-            return banded(self.grid.h, V)
-        basis = basis_beside(V if self._keeps else None, self.grid, s)
-        if not basis.nodal and has_high_walls(V, self.grid, s):
+        symbol = self.symbol
+        if self.s == 1 and self.method == Method(EVOLUTION) and V and suits_a_band(self.grid.h):
+            return banded(self.grid.h, float(symbol.diffusion + symbol.viscosity), V)
+        basis = basis_beside(V if self._keeps else None, self.grid, symbol)
+        if not basis.nodal and has_high_walls(V, self.grid, symbol):
             basis = Nodal(self.grid.h)
-        energies = basis.form(s, FULL_ACCURACY).diagonal(basis.h)
-        decay = envelope(self.grid, s) if resolves_the_ends(basis, self.grid, s) else None
-        waves = not definite and needs_direct(basis.h, s, V)
+        energies = basis.form(symbol, FULL_ACCURACY).diagonal(basis.h)
+        decay = envelope(self.grid, symbol) if resolves_the_ends(basis, self.grid, symbol) else None
+        waves = not definite and needs_direct(basis.h, symbol, V)
         if dense or waves or len(basis.h) < _SMALLEST_CYCLE:
             # The matrix is kept only for a task that solves with many shifts.
             S = self._made(DenseStiffness, basis, self._keeps or self.method.task.many_solves)
@@ -136,10 +136,10 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
             operator = direct.operator if dense else self._fast_with(basis, V)
             return Preconditioned(operator, direct, energies, decay)
         operator = self._fast_with(basis, V)
-        return Preconditioned(operator, VCycle(operator, s, definite), energies, decay)
+        return Preconditioned(operator, VCycle(operator, symbol, definite), energies, decay)
 
     def precise(self, spare_bits: float = 0) -> PreciseStiffness:
-        return PreciseStiffness(self.grid, self.s, spare_bits)
+        return PreciseStiffness(self.grid, self.symbol, spare_bits)
 
     # Data
 
@@ -147,10 +147,10 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
         return SampledLine(self.grid)
 
     def _integrate_loads(self, f: LineField) -> Loads:
-        return integrals.load_vector(f, self.grid, self.s)
+        return integrals.load_vector(f, self.grid, self.symbol)
 
     def _integrate_potential(self, V: LineField) -> WeightedMass:
-        return integrals.weighted_mass(V, self.grid, self.s)
+        return integrals.weighted_mass(V, self.grid, self.symbol)
 
     def slope_moments(self, values: Array) -> Array:
         return slope_moments(self.grid, [self.grid.h], values)
@@ -161,18 +161,19 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
     def lift_loads(self, lift: Array) -> Array:
         constant = LineExterior(LineOuterValues([], self.grid.mesh.interval), self.s)
         constant.limits = lift[[0, -1]]
-        return -constant.loads(self.grid).values
+        return -float(self.symbol.diffusion) * constant.loads(self.grid).values
 
     def exterior_loads(self, loads: Loads, exterior: Exterior, V: LineField | None) -> Loads:
         assert isinstance(exterior, LineExterior)
-        loads = loads.plus(exterior.loads(self.grid))
+        # The lift is linear, so that -Δ makes nothing of it.
+        loads = loads.plus(exterior.loads(self.grid), float(self.symbol.diffusion))
         for side, limit in enumerate(exterior.limits):
             if V is not None and limit:
                 loads = loads.plus(self.loads(Tilted(V, side)), -limit)
         return loads
 
     def influence(self, loads: Array) -> Number:
-        return integrals.influence(loads, self.grid, self.s)
+        return integrals.influence(loads, self.grid, self.symbol)
 
     def probe(self, field: LineField) -> Array:
         return field(at_shares(self.grid.mesh.interval, _PROBES, DOUBLE))

@@ -1,4 +1,4 @@
-"""The lowest eigenpairs of (S + V) u = λ M u, which approximate those of (-Δ)^s + V."""
+"""The lowest eigenpairs of (S + V) u = λ M u, which approximate those of the symbol plus V."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -235,7 +235,7 @@ def _precise_modes(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenpai
     least = 0 * unit if V is None else least_potential(V, M)
     shift = 0 * unit
     # The eigenvalues spread as far as h_min^(-2s), and σ may lie as deep as V does.
-    spread_bits = -2 * float(space.s) * space.grid.mesh.log2_smallest
+    spread_bits = -2 * float(space.symbol.highest_order) * space.grid.mesh.log2_smallest
     depth_bits = log2(1 + abs(least) / unit)
     system = space.precise(spread_bits + depth_bits)
     tolerance = space.arithmetic.eps * _PRECISE_TOLERANCE

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import fracfem_cli as ff
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.matrices import unknowns
@@ -108,7 +109,7 @@ def test_the_rounding_estimate_covers_the_error(s):
     ],
 )
 def test_the_choice_of_unknowns(mesh, s, expected):
-    assert isinstance(unknowns.choose_basis(unwrapped(mesh).grid(DOUBLE), F(s)), expected)
+    assert isinstance(unknowns.choose_basis(unwrapped(mesh).grid(DOUBLE), Symbol(F(s))), expected)
 
 
 @pytest.mark.slow

@@ -13,9 +13,9 @@ A formula becomes the load vector b_j = ∫ f φ_j in four stages:
 2. Probe |f|, for the size below which its rounding does not matter.
 3. Integrate f times each of the two hats of every element.
 4. For each inner node, add the parts from the elements on its left and on its right.
-5. Judge the errors, and refuse loads that are too inaccurate. Given s, the loads are for a problem
-   with that operator, and errors count by what they can do to its solution. Without s, each entry
-   has to be right itself, and one that falls a little short gets a note.
+5. Judge the errors, and refuse loads that are too inaccurate. Given a symbol, the loads are for a
+   problem with that operator, and errors count by what they can do to its solution. Without one,
+   each entry has to be right itself, and one that falls a little short gets a note.
 6. Set to zero an entry that has cancelled to less than its error.
 
 `weighted_mass` takes steps 1 to 5 for ∫ V φ_j φ_k.
@@ -30,6 +30,7 @@ import numpy as np
 
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.loads import Loads
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.interval.fields.line_field import LineField
 from fracfem_cli.geometries.interval.matrices.mass import mass
 from fracfem_cli.geometries.interval.matrices.unknowns import envelope
@@ -55,7 +56,7 @@ _WEAK_POTENTIAL = 1e-2
 HatProducts = Callable[[Array, Array], list[Array]]
 
 
-def load_vector(f: LineField, grid: LineGrid, s: Fraction | None = None) -> Loads:
+def load_vector(f: LineField, grid: LineGrid, symbol: Symbol | None = None) -> Loads:
     """Assemble b_j = ∫ f φ_j for the inner nodes, with ∫ |f| φ_j and estimates of the errors."""
     arithmetic = grid.arithmetic
     hat_areas = (grid.h[:-1] + grid.h[1:]) / 2  # ∫ φ_j
@@ -72,11 +73,11 @@ def load_vector(f: LineField, grid: LineGrid, s: Fraction | None = None) -> Load
 
     relative_errors = _relative_errors(errors, sizes, hat_areas, probed.median)
     worst = relative_errors.max()
-    if s is not None and worst > 0:
-        worst = _error_in_solution(errors, sizes, grid, s)
+    if symbol is not None and worst > 0:
+        worst = _error_in_solution(errors, sizes, grid, symbol)
     place = _place_of_largest(relative_errors, grid)
     _require_accuracy(worst, f.name, place, arithmetic)
-    note = _note_on_accuracy(worst, f.name, place) if s is None else ""
+    note = _note_on_accuracy(worst, f.name, place) if symbol is None else ""
 
     return Loads(_without_noise(b, errors, sizes, arithmetic), sizes, errors, note)
 
@@ -88,7 +89,7 @@ class WeightedMass(Tridiagonal):
     unresolved = None
 
 
-def weighted_mass(V: LineField, grid: LineGrid, s: Fraction | None = None) -> WeightedMass:
+def weighted_mass(V: LineField, grid: LineGrid, symbol: Symbol | None = None) -> WeightedMass:
     """Assemble ∫ V φ_j φ_k for the inner nodes, with estimates of the diagonal's errors."""
     M = mass(grid.h)
     constant = V.constant
@@ -97,7 +98,8 @@ def weighted_mass(V: LineField, grid: LineGrid, s: Fraction | None = None) -> We
         return WeightedMass(M.diagonal * constant, M.beside * constant, no_errors)
 
     probed = _probe(V, grid)
-    negligible_size = min(probed.least, harmless_potential(grid.length))
+    weakness = grid.arithmetic.number(min(symbol.diffusion, 1) if symbol else 1)
+    negligible_size = min(probed.least, weakness * harmless_potential(grid.length))
     integrals = _integrate_against(_pairs_of_hats, V, grid, "potential", negligible_size)
     diagonal = _at_inner_nodes(integrals.values)
     _, mixed, _ = integrals.values
@@ -105,12 +107,12 @@ def weighted_mass(V: LineField, grid: LineGrid, s: Fraction | None = None) -> We
     sizes = _at_inner_nodes(integrals.sizes)
     errors = _at_inner_nodes(integrals.errors)
 
-    typical_size = probed.median if s is None else _size_set_by_operator(grid, s)
+    typical_size = probed.median if symbol is None else _size_set_by_operator(grid, symbol)
     relative_errors = _relative_errors(errors, sizes, M.diagonal, typical_size)
     worst = relative_errors.max()
     place = _place_of_largest(relative_errors, grid)
     _require_accuracy(worst, "potential", place, grid.arithmetic)
-    note = _note_on_accuracy(worst, "potential", place) if s is None else ""
+    note = _note_on_accuracy(worst, "potential", place) if symbol is None else ""
     return WeightedMass(diagonal, beside, errors, note)
 
 
@@ -215,19 +217,28 @@ def _largest_of_neighbours(sizes: Array) -> Array:
     return np.max([padded[:-2], padded[1:-1], padded[2:]], axis=0)
 
 
-def _error_in_solution(errors: Array, sizes: Array, grid: LineGrid, s: Fraction) -> Number:
+def _error_in_solution(errors: Array, sizes: Array, grid: LineGrid, symbol: Symbol) -> Number:
     """Estimate the relative error of u that these errors of the loads cause."""
-    return influence(errors, grid, s) / influence(sizes + errors, grid, s)
+    return influence(errors, grid, symbol) / influence(sizes + errors, grid, symbol)
 
 
-def influence(loads: Array, grid: LineGrid, s: Fraction) -> Number:
+def influence(loads: Array, grid: LineGrid, symbol: Symbol) -> Number:
     """Estimate the largest u that loads of these sizes can cause without a potential.
+
+    Each term of the symbol holds u down by itself.
+    """
+    number = grid.arithmetic.number
+    return min(_influence_of_one_power(loads, grid, s) / number(c) for c, s in symbol.terms)
+
+
+def _influence_of_one_power(loads: Array, grid: LineGrid, s: Fraction) -> Number:
+    """Estimate the `influence` under (-Δ)^s alone.
 
     All loads act together through the smooth part of the Green's function, and each acts at its
     own node through the peak.
     """
     number = grid.arithmetic.number
-    decay = envelope(grid, s)
+    decay = envelope(grid, Symbol(s))
     if 2 * s < 1:  # the peak is infinite, and so its mean depends on the hat's width
         peak = 2 * ((grid.h[:-1] + grid.h[1:]) / grid.length) ** number(2 * s - 1)
     else:
@@ -238,15 +249,15 @@ def influence(loads: Array, grid: LineGrid, s: Fraction) -> Number:
     return radius ** number(2 * s - 1) * (through_smooth_part + through_peak) / 2
 
 
-def _size_set_by_operator(grid: LineGrid, s: Fraction) -> Array:
+def _size_set_by_operator(grid: LineGrid, symbol: Symbol) -> Array:
     """Return a typical size of V at each inner node, by which a harmless error is just accepted.
 
-    At the distance d from an end point, the operator is as strong as a potential of d^-2s.
+    At the distance d from an end point, the operator acts like a potential of its strength at d.
     """
     arithmetic = grid.arithmetic
     distance = np.minimum(grid.from_left, grid.from_right)[1:-1]
     with np.errstate(over="ignore"):  # beside an infinite strength, any error is small
-        strength = distance ** arithmetic.number(-2 * s)
+        strength = symbol.strength(distance, arithmetic)
         return strength * (_WEAK_POTENTIAL / arithmetic.worst_error)
 
 

@@ -2,19 +2,19 @@
 
 import operator
 from collections.abc import Callable
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.threads import slices, spread
 
 from .cluster_tree import ClusterTree
-from .entries import FULL_ACCURACY, Form, Hats
+from .entries import Form
 from .near_field import NearField
-from .theorem1 import certified_stiffness
+from .whole_symbol import certified_whole, hats
 
 _LEAF = 32  # functions
 _RANK = 26  # interpolates the steepest kernel, r^-4, to 1e-12 relative at the least separation
@@ -30,12 +30,12 @@ _PAGES_PER_TASK = 2**13
 Task = Callable[[], None]
 
 
-def stiffness(grid: LineGrid, s: Fraction) -> Array:
+def stiffness(grid: LineGrid, symbol: Symbol) -> Array:
     """Assemble S in the grid's arithmetic."""
     if not grid.arithmetic.double:
-        return certified_stiffness(grid.h, s, grid.arithmetic.bits)
-    grid.mesh.require_double_range(float(1 - 2 * s))
-    return assemble(grid.h, Hats(s, FULL_ACCURACY))
+        return certified_whole(grid.h, symbol, grid.arithmetic.bits)
+    grid.mesh.require_double_range(symbol)
+    return assemble(grid.h, hats(symbol))
 
 
 def assemble(h: Array, form: Form) -> Array:
@@ -54,14 +54,14 @@ def assemble(h: Array, form: Form) -> Array:
     return matrix
 
 
-def stiffness_bands(h: Array, s: Fraction, count: int) -> Array:
+def stiffness_bands(h: Array, symbol: Symbol, count: int) -> Array:
     """Compute the first `count` diagonals of S, as [offset, column], padded with zeros.
 
     An entry depends only on the elements from one hat to the other, so windows of the mesh do.
     """
     bands = np.zeros((count, len(h) - 1))
     for part in slices(len(h) - 1, _BAND_WINDOW):
-        block = assemble(h[part.start : part.stop + count + 1], Hats(s, _BAND_ACCURACY))
+        block = assemble(h[part.start : part.stop + count + 1], hats(symbol, _BAND_ACCURACY))
         for offset, row in enumerate(bands[:, part]):
             entries = np.diagonal(block, offset)[: len(row)]
             row[: len(entries)] = entries

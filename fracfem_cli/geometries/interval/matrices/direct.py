@@ -1,10 +1,9 @@
 """The dense S + V of an interval, in either basis, and its factor."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from fracfem_cli.fem.operators import Operator
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 from fracfem_cli.solvers.linear.direct import ScaledFactor
@@ -18,9 +17,9 @@ class DenseStiffness:
     """The dense S. `matrix` acts on all of a basis's coefficients, and `reduced` on the
     independent ones."""
 
-    def __init__(self, basis: LineBasis, s: Fraction) -> None:
+    def __init__(self, basis: LineBasis, symbol: Symbol) -> None:
         self.basis = basis
-        self.matrix = assemble(basis.h, basis.form(s, FULL_ACCURACY))
+        self.matrix = assemble(basis.h, basis.form(symbol, FULL_ACCURACY))
         self.reduced = self.matrix
         if isinstance(basis, Increments):
             self.reduced = basis.drop(basis.normalise(self.reduced))  # the rows

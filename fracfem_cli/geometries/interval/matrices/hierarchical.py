@@ -1,6 +1,5 @@
 """The H² operator: a form's matrix applied in O(N) time and memory."""
 
-from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fracfem_cli.fem.operators import Operator
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.memory import require
 from fracfem_cli.numerics.threads import slices, spread
@@ -36,29 +36,29 @@ _ROUGH = _Resolution(leaf=16, rank=6, tolerance=1e-9)
 
 
 def hierarchical(
-    basis: LineBasis, s: Fraction, V: Tridiagonal | None = None, rough: bool = False
+    basis: LineBasis, symbol: Symbol, V: Tridiagonal | None = None, rough: bool = False
 ) -> Operator:
     """Build S + V, with S as an H² matrix.
 
     A `rough` operator has five digits or more, which is enough inside a preconditioner.
     """
     leaf, rank, tolerance = _ROUGH if rough else _FULL
-    tree = ClusterTree(basis.h, basis.form(s, tolerance), leaf, rank)
+    tree = ClusterTree(basis.h, basis.form(symbol, tolerance), leaf, rank)
     if worth_mirroring(basis.h):
         return Operator(basis, _Mirrored(tree), V)
     return Operator(basis, Hierarchical(tree), V)
 
 
 def fast_operator(
-    basis: LineBasis, s: Fraction, V: Tridiagonal | None = None, rough: bool = False
+    basis: LineBasis, symbol: Symbol, V: Tridiagonal | None = None, rough: bool = False
 ) -> Operator:
     """Build S + V for a solver: by FFT on a large uniform mesh, and otherwise as `hierarchical`.
 
     An FFT is accurate in norm, and not in each entry of a product.
     """
     if suits_fft(basis.h):
-        return Operator(basis, Toeplitz(basis.h, basis.form(s, FULL_ACCURACY)), V)
-    return hierarchical(basis, s, V, rough)
+        return Operator(basis, Toeplitz(basis.h, basis.form(symbol, FULL_ACCURACY)), V)
+    return hierarchical(basis, symbol, V, rough)
 
 
 def worth_mirroring(h: Array) -> bool:

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from fractions import Fraction
 
 import numpy as np
 from flint import arb
 
 from fracfem_cli.errors import IndefiniteError, ResonanceError
 from fracfem_cli.fem.space import Solved
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
 from fracfem_cli.numerics.arithmetic import (
     Array,
     Number,
-    ball,
     each,
     largest,
     log2,
@@ -26,8 +25,8 @@ from fracfem_cli.numerics.ball_matrices import BallMatrix, inverse_roots, scaled
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 from fracfem_cli.solvers.linear.direct import ScaledFactor, amplification
 
-from .theorem1 import certified_stiffness
 from .unknowns import Increments, LineBasis, Nodal, envelope, in_basis
+from .whole_symbol import certified_whole
 
 # If nodal values lose more bits than this, a float64 factor is too poor and increments are used.
 _MAX_NODAL_LOSS = 24
@@ -41,18 +40,18 @@ Inverse = Callable[[Array], Array]
 class PreciseStiffness:
     """S from Theorem 1, with as many extra bits as solving with it will consume."""
 
-    def __init__(self, grid: LineGrid, s: Fraction, spare: float = 0) -> None:
+    def __init__(self, grid: LineGrid, symbol: Symbol, spare: float = 0) -> None:
         self.grid = grid
         self.basis: LineBasis = Nodal(grid.h)
         with working(64):
-            self.envelope = midpoints(envelope(grid, s))
-            lost_bits = _nodal_loss(grid, s, self.envelope)
+            self.envelope = midpoints(envelope(grid, symbol))
+            lost_bits = _nodal_loss(grid, symbol, self.envelope)
             if lost_bits > _MAX_NODAL_LOSS:
                 self.basis = Increments(grid.h)
                 # Sums over increments reach the smallest values by cancellation.
                 lost_bits -= log2(self.envelope.min())
         self.bits = grid.arithmetic.bits + math.ceil(lost_bits + spare) + _GUARD_BITS
-        self.S = certified_stiffness(grid.h, s, self.bits)
+        self.S = certified_whole(grid.h, symbol, self.bits)
 
     def active(self) -> AbstractContextManager[None]:
         return working(self.bits + _WORKING_BITS)
@@ -152,9 +151,11 @@ class PreciseStiffness:
         return amplification(weighted, (root > 0).astype(float))
 
 
-def _nodal_loss(grid: LineGrid, s: Fraction, decay: Array) -> float:
+def _nodal_loss(grid: LineGrid, symbol: Symbol, decay: Array) -> float:
     """The bits that cancel in S u, for nodal values u with this decay."""
-    if 2 * s <= 1:
+    if 2 * symbol.highest_order <= 1:
         return math.log2(len(grid.h))
-    shorter = np.minimum(grid.h[:-1], grid.h[1:]) / grid.length
-    return max(0.0, log2((shorter ** ball(1 - 2 * s) * decay * decay).sum()))
+    shorter = np.minimum(grid.h[:-1], grid.h[1:])
+    terms = shorter * symbol.strength(shorter, grid.arithmetic) * decay * decay
+    energy = grid.length * symbol.strength(grid.length, grid.arithmetic)
+    return max(0.0, log2(terms.sum() / energy))

@@ -46,8 +46,9 @@ def _pivots(couplings: Array, row_sums: Array) -> Array:
     return np.array(pivots)
 
 
-def banded(h: Array, V: Tridiagonal) -> Preconditioned:
-    """Factor S + V, which has to be definite."""
+def banded(lengths: Array, coefficient: float, V: Tridiagonal) -> Preconditioned:
+    """Factor S + V, which has to be definite. S is the matrix of -coefficient · Δ."""
+    h = lengths / coefficient
     energies = 1 / h[:-1] + 1 / h[1:]
     couplings = 1 / h[1:-1] - V.beside
     row_sums = V @ np.ones(len(energies))

@@ -1,20 +1,20 @@
 """A V-cycle on nested meshes, whose coarse matrices are the same form on the coarse mesh."""
 
 from collections.abc import Callable
-from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
 
 from fracfem_cli.fem.operators import Operator
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import Array, negative_part
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
 from .direct import DenseSolver, DenseStiffness
-from .entries import hat_energy
 from .hierarchical import fast_operator, worth_mirroring
 from .mass import interpolation, restrict
 from .unknowns import Increments, LineBasis
+from .whole_symbol import hat_energies
 
 _COARSEST = 256  # elements of the mesh that is solved directly
 
@@ -54,20 +54,20 @@ class VCycle:
     def __init__(
         self,
         operator: Operator[LineBasis, Tridiagonal],
-        s: Fraction,
+        symbol: Symbol,
         definite: bool,
         level: int = 0,
     ) -> None:
         self._operator = operator
         basis = operator.basis
         V = operator.potential
-        self._weights = _sweep_weights(basis.h, s, V, definite)
+        self._weights = _sweep_weights(basis.h, symbol, V, definite)
         kept = _kept_nodes(basis.h)
         coarse_h = np.add.reduceat(basis.h, kept[:-1])
         self._prolong = _prolongation(basis, kept, coarse_h)
         coarse_basis = type(basis)(coarse_h)
         coarse_V = None if V is None else restrict(V, interpolation(basis.h, kept, coarse_h))
-        self._coarse_solve = _coarse_solver(coarse_basis, s, coarse_V, definite, level)
+        self._coarse_solve = _coarse_solver(coarse_basis, symbol, coarse_V, definite, level)
 
     def _sweep(self, residual: Array) -> Array:
         """Take a Jacobi step in nodal values, whatever the basis."""
@@ -87,41 +87,41 @@ class VCycle:
         return _CHEBYSHEV_LINEAR * x - _CHEBYSHEV_QUADRATIC * self(self._operator @ x)
 
 
-def _sweep_weights(h: Array, s: Fraction, V: Tridiagonal | None, definite: bool) -> Array:
+def _sweep_weights(h: Array, symbol: Symbol, V: Tridiagonal | None, definite: bool) -> Array:
     """Return the damping over the diagonal of S + V, in which V is not allowed to cancel S."""
-    diagonal = hat_energy(h[:-1], h[1:], s)
+    diagonal = hat_energies(h[:-1], h[1:], symbol)
     if V is not None and definite:
         diagonal += np.maximum(V.diagonal, 0)
     elif V is not None:
         sign = np.where(negative_part(V.diagonal) > _OUTWEIGHS * diagonal, -1, 1)
         diagonal = sign * (diagonal + np.abs(V.diagonal))
-    return np.interp(float(s), _DAMPING_ORDERS, _DAMPINGS) / diagonal
+    orders = symbol.order_at(np.log(np.minimum(h[:-1], h[1:])))
+    return np.interp(orders, _DAMPING_ORDERS, _DAMPINGS) / diagonal
 
 
 def _coarse_solver(
-    basis: LineBasis, s: Fraction, V: Tridiagonal | None, definite: bool, level: int
+    basis: LineBasis, symbol: Symbol, V: Tridiagonal | None, definite: bool, level: int
 ) -> Callable[[Array], Array]:
     """Build the solver of the coarse problem below `level`: a factor, or further cycles.
 
     For s > 1 each level adds to a V-cycle's error. Two cycles on every other level stop the growth
     and keep the work O(N).
     """
-    if len(basis.h) <= _COARSEST or (not definite and needs_direct(basis.h, s, V)):
-        return DenseSolver(DenseStiffness(basis, s), V, definite)
-    cycle = VCycle(fast_operator(basis, s, V, rough=True), s, definite, level + 1)
-    if s > 1 and level % 2 == 1:
+    if len(basis.h) <= _COARSEST or (not definite and needs_direct(basis.h, symbol, V)):
+        return DenseSolver(DenseStiffness(basis, symbol), V, definite)
+    cycle = VCycle(fast_operator(basis, symbol, V, rough=True), symbol, definite, level + 1)
+    if symbol.s > 1 and level % 2 == 1:
         return cycle.twice
     return cycle
 
 
-def needs_direct(h: Array, s: Fraction, potential: Tridiagonal | None) -> bool:
-    """Tell whether a coarser mesh would lose the waves of a negative V, of number |V|^(1/2s)."""
+def needs_direct(h: Array, symbol: Symbol, potential: Tridiagonal | None) -> bool:
+    """Tell whether a coarser mesh would lose the waves of a negative V."""
     if potential is None or len(h) > _LARGEST_DIRECT:
         return False
     coarse_h = h[:-1] + h[1:]
-    # V_jj is about V coarse_h / 3, so this is the phase on a coarse element to the power 2s.
-    phase_power = 3 * negative_part(potential.diagonal) * coarse_h ** float(2 * s - 1)
-    unresolved = phase_power > _WAVE_PHASE ** float(2 * s)
+    depth = 3 * negative_part(potential.diagonal) / coarse_h  # V_jj is about V coarse_h / 3
+    unresolved = depth > symbol.strength(coarse_h / _WAVE_PHASE)
     return int(unresolved.sum()) > _FEW_NODES
 
 

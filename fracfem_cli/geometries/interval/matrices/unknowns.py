@@ -5,16 +5,16 @@ S u cancel by N^2s, and by far more at a tiny element inside the interval. In in
 do not, but for s < 1 the values next to the end points keep only absolute accuracy.
 """
 
-from fractions import Fraction
-
 import numpy as np
 
 from fracfem_cli.fem.operators import Basis
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
 from fracfem_cli.numerics.arithmetic import Array, running_sum
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
-from .entries import Form, Hats, Ramps, hat_energy
+from .entries import Form, Ramps
+from .whole_symbol import hat_energies, hats, whole
 
 # A loss is a factor on the rounding unit. The limits are empirical.
 # Nodal values are kept while they lose no more than this times what increments would.
@@ -33,9 +33,9 @@ class LineBasis(Basis):
     def __init__(self, h: Array) -> None:
         self.h = h
 
-    def form(self, s: Fraction, tolerance: float) -> Form:
+    def form(self, symbol: Symbol, tolerance: float) -> Form:
         """Return the bilinear form on the functions that these unknowns multiply."""
-        return Hats(s, tolerance)
+        return hats(symbol, tolerance)
 
 
 class Nodal(LineBasis):
@@ -58,8 +58,8 @@ class Increments(LineBasis):
         from_right = np.cumsum(share[::-1])[::-1]
         self.pivot = int(np.argmax(share * np.minimum(from_left, from_right)))
 
-    def form(self, s: Fraction, tolerance: float) -> Form:
-        return Ramps(s, tolerance, self.h.sum())
+    def form(self, symbol: Symbol, tolerance: float) -> Form:
+        return whole(Ramps(symbol.s, tolerance, self.h.sum()), symbol)
 
     def values(self, coefficients: Array) -> Array:
         """Sum the increments from both end points, to the values at the inner nodes."""
@@ -131,21 +131,23 @@ def in_basis(basis: LineBasis, matrix: Array) -> Array:
     return basis.drop(basis.functional(rows_transformed.T))
 
 
-def envelope(grid: LineGrid, s: Fraction) -> Array:
-    """Return (4 (x-a) (b-x) / (b-a)²)^s at the inner nodes: how a solution decays at the ends."""
+def envelope(grid: LineGrid, symbol: Symbol) -> Array:
+    """Return how u decays at the ends, at the inner nodes: (4 (x-a) (b-x) / (b-a)²)^s if ν = 0."""
     left = grid.from_left[1:-1] / grid.length
     right = grid.from_right[1:-1] / grid.length
-    return (4 * left * right) ** grid.arithmetic.number(s)
+    return symbol.decay(4 * left * right, grid.length, grid.arithmetic)
 
 
-def choose_basis(grid: LineGrid, s: Fraction) -> LineBasis:
+def choose_basis(grid: LineGrid, symbol: Symbol) -> LineBasis:
     """Choose the basis that loses fewer digits in float64 on a solution like the `envelope`."""
-    h = grid.h / grid.length
-    order = float(s)
+    h = grid.h
+    length = grid.length
     # The diagonal terms of uᵀ S u, over about the size of that energy.
-    nodal_loss = hat_energy(h[:-1], h[1:], s) @ envelope(grid, s) ** 2 / 4**order
-    increments_loss = h.min() ** min(0, 2 * order - 1)
-    loss_at_the_ends = _loss_at_the_ends(grid, s)
+    terms = hat_energies(h[:-1], h[1:], symbol) @ envelope(grid, symbol) ** 2
+    nodal_loss = terms / (length * symbol.strength(length / 2))
+    # The energy of a long ramp, over the least that a hat has.
+    increments_loss = max(1, length * symbol.strength(length) / (h * symbol.strength(h)).min())
+    loss_at_the_ends = _loss_at_the_ends(grid, symbol)
     limit = _NOTABLE_LOSS if loss_at_the_ends < _RUINOUS_AT_THE_ENDS else _INTOLERABLE_LOSS
     bearable_loss = max(_HARMLESS_LOSS * increments_loss, min(loss_at_the_ends, limit))
     if nodal_loss > bearable_loss:
@@ -153,12 +155,12 @@ def choose_basis(grid: LineGrid, s: Fraction) -> LineBasis:
     return Nodal(grid.h)
 
 
-def resolves_the_ends(basis: LineBasis, grid: LineGrid, s: Fraction) -> bool:
+def resolves_the_ends(basis: LineBasis, grid: LineGrid, symbol: Symbol) -> bool:
     """Tell whether the tiny values next to the end points have relative accuracy."""
-    return isinstance(basis, Nodal) or _loss_at_the_ends(grid, s) < _RUINOUS_AT_THE_ENDS
+    return isinstance(basis, Nodal) or _loss_at_the_ends(grid, symbol) < _RUINOUS_AT_THE_ENDS
 
 
-def _loss_at_the_ends(grid: LineGrid, s: Fraction) -> float:
+def _loss_at_the_ends(grid: LineGrid, symbol: Symbol) -> float:
     """Estimate the relative loss of increments in the values next to the end points."""
     end_share = min(grid.h[0], grid.h[-1]) / grid.length
-    return end_share ** min(0, float(s) - 1)
+    return max(1, symbol.decay(end_share, grid.length) / end_share)

@@ -14,6 +14,7 @@ import numpy as np
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.domains import Ends
 from fracfem_cli.fem.meshes import AnyMesh, Grid
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import CONDITIONING, EIGENPAIRS, EVOLUTION, SOLUTION, Task
 from fracfem_cli.geometries.interval.domain import Interval
 from fracfem_cli.numerics.arithmetic import (
@@ -198,13 +199,13 @@ class Partition(AnyMesh):
                 return log2(self._lengths.smallest())
             return log2(ball(min(self._lengths) / (b - a)))
 
-    def require_double_range(self, power: float = 1) -> None:
-        """Refuse a mesh on which h^power leaves the range of float64."""
+    def require_double_range(self, symbol: Symbol | None = None) -> None:
+        """Refuse a mesh whose lengths, or the symbol's entries, leave the range of float64."""
         a, b = self.interval
         log2_length = log2(float(b - a))
         log2_shortest = self.log2_smallest + log2_length
         extreme = max(abs(self.log2_smallest), abs(log2_shortest), abs(log2_length))
-        if extreme * max(1, abs(power)) > RANGE_BITS:
+        if extreme > usable_bits(symbol):
             raise AccuracyError(
                 f"the shortest element, about 1e{log2_shortest * np.log10(2):.0f}, takes this mesh "
                 "or its matrix out of the range of float64",
@@ -277,3 +278,10 @@ def from_nodes(nodes: Sequence[Fraction]) -> Partition:
 def whole_interval(interval: Ends, arithmetic: Arithmetic) -> LineGrid:
     """Return the grid whose one element is the interval."""
     return from_nodes(interval).grid(arithmetic)
+
+
+def usable_bits(symbol: Symbol | None, spare: float = 0) -> float:
+    """Return the largest |log2 h| at which h and the entries, about κ h^(1-2s), stay in range."""
+    bits = RANGE_BITS - spare
+    terms = symbol.terms if symbol else []
+    return min([bits, *((bits - abs(log2(float(c)))) / max(1, float(2 * s - 1)) for c, s in terms)])

@@ -6,6 +6,7 @@ import numpy as np
 import promises
 import pytest
 
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.interval.matrices import hierarchical, multigrid, toeplitz
 from fracfem_cli.geometries.interval.matrices.near_field import NearField
 from fracfem_cli.geometries.interval.matrices.unknowns import Nodal
@@ -34,7 +35,7 @@ def assert_classical_product(h):
     """For s = 1, S takes nodal values to the jumps of their slope."""
     v = np.random.default_rng(0).uniform(-1, 1, len(h) - 1)
     truth = -np.diff(np.diff(np.pad(v, 1)) / h)
-    product = hierarchical.fast_operator(Nodal(h), F(1)) @ v
+    product = hierarchical.fast_operator(Nodal(h), Symbol(F(1))) @ v
     assert product == pytest.approx(truth, abs=promises.PRODUCT * 4 / h.min())
 
 
