@@ -53,7 +53,7 @@ def extrapolate(
     fine, middle, coarse = levels
     change = goal.distance(fine, middle, difference)
     change_before = goal.distance(middle, coarse, difference)
-    best = 2 ** -(halvings * goal.rate)  # the contraction on a well graded mesh
+    best = 2 ** -(halvings * goal.rate_on(fine))  # the contraction on a well graded mesh
     clear = change > _CLEAR_OF_ROUNDING * (fine.rounding_errors + middle.rounding_errors)
     observed = np.where(clear, _contraction(goal, fine, change, change_before), best)
     # The errors assume no faster a contraction than the best, and so err on the safe side. The

@@ -42,6 +42,12 @@ class Level(NamedTuple, Generic[ResultT]):
     def mesh(self) -> AnyMesh:
         return self.space.grid.mesh
 
+    @property
+    def order(self) -> float:
+        """The s that the symbol has for the shortest wave on a typical element."""
+        typical = np.median(self.space.grid.h.astype(float))
+        return float(self.space.symbol.order_at(np.log(max(typical, _TINY) / np.pi)))
+
     def relative(self, errors: Array) -> Array:
         """These errors of its first quantities, over max |u| or over each eigenvalue."""
         return errors / np.maximum(np.abs(self.values[: len(errors)]), _TINY)
@@ -65,10 +71,9 @@ class Goal(ABC, Generic[ResultT]):
     def s(self) -> Fraction:
         return self.symbol.s
 
-    @property
-    def rate(self) -> float:
-        """r in error ~ N^-r on a well graded mesh."""
-        return min(2 if self.pointwise else 4, float(4 - 2 * self.s))
+    def rate_on(self, level: Level) -> float:
+        """r in error ~ N^-r on well graded meshes that are about as fine as this level's."""
+        return min(2 if self.pointwise else 4, 4 - 2 * level.order)
 
     def on_mesh(self, mesh: AnyMesh, method: Method | None = None) -> Level[ResultT]:
         """Solve on this mesh, by default with the usual method in float64."""

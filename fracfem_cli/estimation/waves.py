@@ -1,11 +1,14 @@
-"""A negative V makes waves of number |V|^(1/2s). Meshes too coarse for them agree on a wrong u."""
+"""A negative V makes waves. Meshes that are too coarse for them agree on a wrong u.
+
+They have the length at which the symbol is as strong as -V.
+"""
 
 from collections.abc import Callable, Iterable
-from fractions import Fraction
 
 import numpy as np
 from scipy import special
 
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import Array
 
 from .extrapolation import NestedSolutions
@@ -27,9 +30,9 @@ def wave_demand(goal: Goal, nested: NestedSolutions, lines: Lines) -> Array:
     middle = nested.middle
     if not goal.pointwise or goal.potential is None:
         return np.zeros(len(fine.space.grid.h))
-    phase = _PHASE * (middle.mesh.N / fine.mesh.N) ** float(4 - 2 * goal.s)
+    phase = _PHASE * (middle.mesh.N / fine.mesh.N) ** (4 - 2 * fine.order)
     means = fine.space.potential(goal.potential).diagonal / fine.space.mass.diagonal
-    parts = np.concatenate([_parts_needed(goal.s, h, V, phase) for h, V in lines(means)])
+    parts = np.concatenate([_parts_needed(goal.symbol, h, V, phase) for h, V in lines(means)])
     # Near a resonance even a small error in the phase is too large. The amplification shows that.
     low, high = sorted(1 + level.result.amplification for level in (fine, middle))
     if not parts.any() and high > _STEADY_GAIN * low:
@@ -37,15 +40,21 @@ def wave_demand(goal: Goal, nested: NestedSolutions, lines: Lines) -> Array:
     return parts
 
 
-def _parts_needed(order: Fraction, h: Array, V: Array, phase: float) -> Array:
+def _parts_needed(symbol: Symbol, h: Array, V: Array, phase: float) -> Array:
     """The parts into which each element of a line has to be cut for this error in the phase."""
-    s = float(order)
-    rate = float(4 - 2 * order)
     depth = np.pad(np.maximum(-V, 1e-300), 1, "edge")
-    log_angles = np.log(np.minimum(depth[:-1], depth[1:])) / (2 * s) + np.log(h)
-    angles = np.exp(np.clip(log_angles, -50, 50))  # of the wave, over each element
-    # Linear elements raise the symbol at the angle θ by 2 ζ(rate) (θ/2π)^rate of itself.
-    drift = special.zeta(rate) / (2 * np.pi) ** rate / s
-    if drift * (angles ** (1 + rate)).sum() <= phase or angles.sum() < _LEAST_ANGLE:
-        return 0 * angles
-    return _RESERVE * angles / min(1, (phase / (drift * angles.sum())) ** (1 / rate))
+    log_lengths = symbol.log_length(np.log(np.minimum(depth[:-1], depth[1:])))
+    angles = np.exp(np.clip(np.log(h) - log_lengths, -50, 50))  # of the wave, over each element
+    parts = 0 * angles
+    if angles.sum() < _LEAST_ANGLE:
+        return parts
+    allowed = phase / len(symbol.terms)
+    orders = symbol.order_at(log_lengths)
+    for term, shares in zip(symbol.terms, symbol.shares(log_lengths), strict=True):
+        # Linear elements raise a term at the angle θ by 2 ζ(rate) (θ/2π)^rate of itself.
+        rate = float(4 - 2 * term.s)
+        drifts = special.zeta(rate) / (2 * np.pi) ** rate * shares / orders
+        if drifts @ angles ** (1 + rate) > allowed:
+            largest_angle = min(1, (allowed / (drifts @ angles)) ** (1 / rate))
+            parts = np.maximum(parts, _RESERVE * angles / largest_angle)
+    return parts

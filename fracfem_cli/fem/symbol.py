@@ -55,6 +55,13 @@ class Symbol:
         """The s that it has at the longest lengths."""
         return self.terms[-1].s
 
+    @property
+    def log_crossover(self) -> float:
+        """The logarithm of the length at which two terms are equally strong; -inf for one term."""
+        if len(self.terms) == 1:
+            return -math.inf
+        return math.log(self.viscosity / self.diffusion) / float(2 - 2 * self.s)
+
     def strength(self, length: Number, arithmetic: Arithmetic = DOUBLE) -> Number:
         """κ ℓ^-2s + ν ℓ^-2, for a length or an array of them. It may be infinite."""
         number = arithmetic.number

@@ -194,8 +194,9 @@ def _depth_of_rounding(trial: _Trial) -> int:
     level = trial.found.search.level
     if goal.pointwise or level is None:
         return 2 * trial.depth
-    room = level.space.unit / (_LEAST_SPACING * np.abs(level.values).max())
-    return trial.depth + int(math.log2(room) / (2 * goal.s))
+    spacings = np.array([level.space.unit, _LEAST_SPACING * np.abs(level.values).max()])
+    now, furthest = goal.symbol.log_length(np.log(spacings))
+    return trial.depth + int((furthest - now) / math.log(2))
 
 
 def _no_decay(last: Found, settled: int) -> NoDecayError:

@@ -86,9 +86,15 @@ class IntervalGeometry(Geometry[Interval, Partition, LineField]):
         return PiecewiseLinear(mesh.grid(arithmetic), arithmetic.array(values).copy())
 
     def known_solution(
-        self, f: LineField, domain: Interval, arithmetic: Arithmetic
+        self,
+        f: LineField,
+        domain: Interval,
+        arithmetic: Arithmetic,
+        diffusion: Fraction = Fraction(1),
     ) -> LineField | None:
-        return JacobiSolution(f, domain.ends, arithmetic) if isinstance(f, Jacobi) else None
+        if not isinstance(f, Jacobi):
+            return None
+        return JacobiSolution(f, domain.ends, arithmetic, diffusion)
 
     def outer_values(self, coefficient: Coefficient, s: Fraction, domain: Interval) -> OuterValues:
         return read_exterior(coefficient, s, domain.ends)

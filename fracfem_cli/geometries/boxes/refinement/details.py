@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.estimation.goals import Level
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.boxes.grids import BoxGrid
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.tensors import along, outer
@@ -68,17 +69,17 @@ def scales_of(survey: Survey) -> list[Scale]:
     return scales
 
 
-def of_a_load(scales: Sequence[Scale], s: float) -> Iterator[Details]:
+def of_a_load(scales: Sequence[Scale], symbol: Symbol) -> Iterator[Details]:
     """The errors in u, if the field is its load."""
     for samples, sizes, unresolved in scales:
         for axis, size in enumerate(sizes):
-            effects = size / (samples.stiffness(axis, s) + samples.damping())
+            effects = size / (samples.stiffness(axis, symbol) + samples.damping())
             peaks = effects.max(axis=across(axis, size.ndim))[:, None]
             yield Details(axis, samples.edges[axis], unresolved[axis], peaks, 0 * peaks)
 
 
 def of_a_potential(
-    scales: Sequence[Scale], s: float, floor: float, answer: tuple[BoxGrid, Level] | None
+    scales: Sequence[Scale], symbol: Symbol, floor: float, answer: tuple[BoxGrid, Level] | None
 ) -> Iterator[Details]:
     """The peaks are those by which it bends each function, and the parts the energy thus saved.
 
@@ -89,7 +90,7 @@ def of_a_potential(
         volumes = outer([np.diff(edges) for edges in samples.edges])
         peaks: list[list[Array]] = [[] for _ in sizes]
         parts: list[list[Array]] = [[] for _ in sizes]
-        stiffness = [samples.stiffness(axis, s) for axis in range(len(sizes))]
+        stiffness = [samples.stiffness(axis, symbol) for axis in range(len(sizes))]
         damping = samples.damping(floor)
         bending = [size / (k + damping + size) for size, k in zip(sizes, stiffness, strict=True)]
         saved = [

@@ -49,7 +49,7 @@ _RESOLVED = 0.03
 _EXPLAINED = 0.5
 # An extrapolated value's error is such a part of its change from the next coarser meshes, but no
 # smaller a part of the plain value's error than the second. Both are empirical. They are for
-# constant data, and the last two for others.
+# constant data under one power of -Δ, whose errors have one rate, and the last two for others.
 _LIMIT_GAINS = {True: (4, 200), False: (1, 8)}
 
 
@@ -133,9 +133,9 @@ def _is_resolved(goal: Goal, nested: NestedSolutions, zoning: BoxZoning, errors:
     inside = any(
         singular - sides for singular, sides in zip(zoning.singular, zoning.sides, strict=True)
     )
-    rate = goal.rate
+    rate = goal.rate_on(nested.fine)
     if zoning.has_rough_curves:  # where a load's jump makes u ~ distance^2s
-        rate = min(rate, float(2 * goal.s) + (0 if goal.pointwise else 1))
+        rate = min(rate, 2 * nested.fine.order + (0 if goal.pointwise else 1))
     steady = nested.contraction[: goal.count].max() <= _SLOWER * 2**-rate
     small = nested.fine.relative(errors).max() <= _RESOLVED
     return bool(steady and small and not inside) and zoning.is_followed_by(grid_of(nested.fine))
@@ -167,7 +167,7 @@ def _has_steps(h: Array) -> bool:
 def _local_errors(goal: Goal, level: Level) -> Array:
     lengths = grid_of(level).lengths
     axes = [Pairs(goal, level, lengths, axis) for axis in range(len(lengths))]
-    return peak_of(axes) if goal.pointwise else least_eigenvalue_errors(goal, axes)
+    return peak_of(axes) if goal.pointwise else least_eigenvalue_errors(axes)
 
 
 def _of_a_solution(goal: Goal, nested: NestedSolutions) -> Estimate:
@@ -181,7 +181,8 @@ def _of_a_solution(goal: Goal, nested: NestedSolutions) -> Estimate:
     whole = goal.distance(nested.fine, nested.coarse, difference)
     at_fixed_nodes = np.minimum(_nodal_contraction(nested), nested.contraction)
     coarsest = whole / (1 - at_fixed_nodes**2)
-    errors = np.maximum(coarsest * nested.contraction**2, nested.change * 2**-goal.rate)
+    best = 2 ** -goal.rate_on(nested.fine)
+    errors = np.maximum(coarsest * nested.contraction**2, nested.change * best)
     errors = (_MARGIN * errors + nested.fine.rounding_errors)[: goal.count]
     integral_error = _MARGIN * own_integral_error(nested)
     return Estimate(errors, nested.limits[: goal.count], errors, integral_error=integral_error)
@@ -215,5 +216,5 @@ def _limit_errors(goal: Goal, nested: NestedSolutions, errors: Array, plain: boo
     coarsest = goal.on_space(nested.coarse.space.coarsened())
     earlier = extrapolate(goal, (nested.middle, nested.coarse, coarsest), difference)
     change = np.abs(earlier.limits - nested.limits)[: goal.count]
-    of_the_change, of_the_error = _LIMIT_GAINS[plain]
+    of_the_change, of_the_error = _LIMIT_GAINS[plain and len(goal.symbol.terms) == 1]
     return np.clip(change / of_the_change, errors / of_the_error, errors)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.boxes.box_field import BoxField
 from fracfem_cli.geometries.boxes.domain import Boxes
 from fracfem_cli.numerics.arithmetic import Array
@@ -65,24 +66,24 @@ class Samples(NamedTuple):
         np.fmax(details, 0, out=result[1, 1:-1])
         return Bends(*np.moveaxis(result, 1, axis + 1))
 
-    def stiffness(self, axis: int, s: float) -> Array:
-        """What (-Δ)^s makes of a wave that changes its sign from cell to cell along the axis.
+    def stiffness(self, axis: int, symbol: Symbol) -> Array:
+        """What the symbol makes of a wave that changes its sign from cell to cell along the axis.
 
         Where the points are uneven, the nearer neighbour counts.
         """
         gaps = np.pad(np.diff(self.x[axis]), 1, constant_values=np.inf)
         lengths = np.minimum(np.diff(self.edges[axis]), 2 * np.minimum(gaps[:-1], gaps[1:]))
-        return on_axis((np.pi / lengths) ** (2 * s), axis, self.values.ndim)
+        return on_axis(symbol.strength(lengths / np.pi), axis, self.values.ndim)
 
     def damping(self, floor: float = 0) -> Array:
         """How far V lies above this floor."""
         return np.fmax(self.potential - floor, 0)
 
-    def largest_effect(self, s: float) -> float:
+    def largest_effect(self, symbol: Symbol) -> float:
         """About the largest u that the field causes as a load, on the scale of these cells."""
-        stiffness = self.stiffness(0, s)
+        stiffness = self.stiffness(0, symbol)
         for axis in range(1, self.values.ndim):
-            stiffness = np.maximum(stiffness, self.stiffness(axis, s))
+            stiffness = np.maximum(stiffness, self.stiffness(axis, symbol))
         return float(np.nanmax(np.abs(self.values) / (stiffness + self.damping()), initial=0))
 
     def pyramid(self) -> Iterator["Samples"]:

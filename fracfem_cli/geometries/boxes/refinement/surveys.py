@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.boxes.box_field import BoxField
 from fracfem_cli.geometries.boxes.domain import Boxes
 from fracfem_cli.numerics.arithmetic import Array
@@ -36,15 +37,15 @@ _TOO_NEAR = 0.2  # to a singularity, as a share of the next sample's distance
 
 
 class Survey:
-    """`potential` is the goal's, which may be the field itself. `s` weighs fine details."""
+    """`potential` is the goal's, which may be the field itself. `symbol` weighs details."""
 
     def __init__(
-        self, field: BoxField, potential: BoxField | None, domain: Boxes, s: float
+        self, field: BoxField, potential: BoxField | None, domain: Boxes, symbol: Symbol
     ) -> None:
         self.field = field
         self._potential = potential
         self._domain = domain
-        self._s = s
+        self._symbol = symbol
         self._axes = range(domain.dimension)
         self.breakpoints: list[set[Fraction]] = [set() for _ in self._axes]
         self._x = [self._first_points(axis) for axis in self._axes]
@@ -89,9 +90,9 @@ class Survey:
         whole, details = samples.bends(axis)
         around = np.maximum(whole, np.maximum(np.roll(whole, 1, axis), np.roll(whole, -1, axis)))
         rough = details * (details > np.maximum(_ROUGH * around, self.field.data_error))
-        stiffness = samples.stiffness(axis, self._s)
+        stiffness = samples.stiffness(axis, self._symbol)
         if self.field is not self._potential:
-            largest = samples.largest_effect(self._s) + 1e-300
+            largest = samples.largest_effect(self._symbol) + 1e-300
             return rough / (stiffness + samples.damping()) / largest, np.array(False)
         resistance = stiffness + samples.damping(max(np.nanmin(samples.values), 0))
         strong = (whole > _STRONG * resistance) & (details <= _ROUGH * around)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.estimation.goals import Goal, Level
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.boxes.grids import BoxGrid
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.tensors import along, outer
@@ -48,7 +49,7 @@ class Well(NamedTuple):
         return max(_FEWEST, np.pi * (_ERROR_FACTOR * self.kinetic / error) ** (1 / rate))
 
 
-def wells_of(samples: Samples, s: float) -> list[Well]:
+def wells_of(samples: Samples, symbol: Symbol) -> list[Well]:
     from scipy import ndimage  # slow to import
 
     V = np.nan_to_num(samples.values, nan=np.nanmax(samples.values))
@@ -62,10 +63,10 @@ def wells_of(samples: Samples, s: float) -> list[Well]:
     ).reshape(-1, V.ndim)
     most = min(_MOST_WELLS, math.ceil(_WORK / V.size))
     deepest = centres[np.argsort(V[tuple(centres.T)])[:most]]
-    return [_well_at(centre, samples, V, s) for centre in deepest]
+    return [_well_at(centre, samples, V, symbol) for centre in deepest]
 
 
-def _well_at(centre: Array, samples: Samples, V: Array, s: float) -> Well:
+def _well_at(centre: Array, samples: Samples, V: Array, symbol: Symbol) -> Well:
     all_reaches = []
     weights = []
     for j, x, edges in zip(centre, samples.x, samples.edges, strict=True):
@@ -76,7 +77,8 @@ def _well_at(centre: Array, samples: Samples, V: Array, s: float) -> Well:
         all_reaches.append(reaches)
         weights.append(squares / squares.sum(axis=1)[:, None])
     means = along(weights, V)
-    kinetic = sum((np.pi / 2 / reaches) ** 2 for reaches in np.ix_(*all_reaches)) ** s
+    squared_waves = sum((np.pi / 2 / reaches) ** 2 for reaches in np.ix_(*all_reaches))
+    kinetic = symbol.strength(squared_waves**-0.5)
     lows = means + _KINETIC_SHARE * kinetic
     best = np.unravel_index(np.argmin(lows), lows.shape)
     ends = [
@@ -101,14 +103,14 @@ class Rivals:
     """
 
     def __init__(self, wells: list[Well], goal: Goal, level: Level, grid: BoxGrid) -> None:
-        self._rate = goal.rate
+        self._rate = goal.rate_on(level)
         self._values = level.values[: goal.count]
         self._gap = level.values[-1] - self._values[-1]
         low_enough = [well for well in wells if well.low < self._values[-1]]
         self._wells = [well for well in low_enough if not _is_occupied(well, level, grid)]
         self.errors = np.zeros(len(level.values))
         for well in self._wells:
-            raised = well.error_on(grid, goal.rate) - (level.values[-1] - level.values)
+            raised = well.error_on(grid, self._rate) - (level.values[-1] - level.values)
             missed = np.minimum(raised, level.values - well.low)[: goal.count]
             self.errors[: goal.count] = np.maximum(self.errors[: goal.count], missed)
 

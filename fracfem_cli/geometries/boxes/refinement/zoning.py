@@ -8,6 +8,7 @@ import numpy as np
 
 from fracfem_cli.estimation.extrapolation import NestedSolutions
 from fracfem_cli.estimation.goals import Goal, Level
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.geometries.boxes.box_field import BoxField
 from fracfem_cli.geometries.boxes.domain import Boxes
@@ -27,7 +28,7 @@ _MOST_BREAKPOINTS = {2: 40, 3: 6}
 _MOST_FIRST_ELEMENTS = {2: 96, 3: 36}  # that details may ask of a first mesh
 _NOTABLE = 0.02  # the share of u by which a detail has to bend it, for a first mesh to resolve it
 # In time, a detail may show before it is smoothed. It is weighed as it would be for this s.
-_ORDER_IN_TIME = 0.1
+_ORDER_IN_TIME = Fraction(1, 10)
 _QUIET_SHARE = 0.25  # of a zone, from its side on, in which details ask for no element
 _SAME_BREAKPOINT = 64 * EPS  # of the axis's largest coordinate, between two fields
 
@@ -43,16 +44,17 @@ class BoxZoning(Zoning):
         self._domain = domain
         self._start = start
         self._in_time = goal.task == EVOLUTION
-        self._s = _ORDER_IN_TIME if self._in_time else float(goal.s)
+        in_time = Symbol(_ORDER_IN_TIME, goal.symbol.diffusion)
+        self._symbol = in_time if self._in_time else goal.symbol
         V = cast(BoxField | None, goal.potential)
         varying = [field for field in dict.fromkeys(goal.fields) if field.constant is None]
-        surveys = [Survey(cast(BoxField, field), V, domain, self._s) for field in varying]
+        surveys = [Survey(cast(BoxField, field), V, domain, self._symbol) for field in varying]
         self._scales = {survey.field: details.scales_of(survey) for survey in surveys}
         self._wells = (
-            wells.wells_of(self._scales[V][0].samples, self._s) if V in self._scales else []
+            wells.wells_of(self._scales[V][0].samples, self._symbol) if V in self._scales else []
         )
         self._loads = {
-            field: list(details.of_a_load(scales, self._s))
+            field: list(details.of_a_load(scales, self._symbol))
             for field, scales in self._scales.items()
             if field is not V
         }
@@ -110,7 +112,10 @@ class BoxZoning(Zoning):
         return all((cells.counts_in(grid) >= cells.counts).all() for cells in needed)
 
     def _largest_effect(self, field: BoxField) -> float:
-        return max(scale.samples.largest_effect(self._s) for scale in self._scales[field]) + 1e-300
+        return (
+            max(scale.samples.largest_effect(self._symbol) for scale in self._scales[field])
+            + 1e-300
+        )
 
     def _first_cells(self) -> list[Cells]:
         """Resolve the wells, and as many of the notable details as a small mesh can."""
@@ -122,7 +127,7 @@ class BoxZoning(Zoning):
         if (V := self._goal.potential) in self._scales:
             scales = self._scales[V]
             floor = max(np.nanmin(scales[0].samples.values), 0)
-            found += details.of_a_potential(scales, self._s, floor, None)
+            found += details.of_a_potential(scales, self._symbol, floor, None)
         least = _NOTABLE
         while True:
             cells = [part.cells(part.peaks[:, 0] > least) for part in found]
@@ -160,7 +165,7 @@ class BoxZoning(Zoning):
         goal = self._goal
         scales = self._scales.get(cast(BoxField, goal.potential), [])
         floor = 0 if goal.pointwise else level.values[-1]
-        found = details.of_a_potential(scales, self._s, floor, (grid_of(level), level))
+        found = details.of_a_potential(scales, self._symbol, floor, (grid_of(level), level))
         if not goal.pointwise:
             return [part._replace(peaks=0 * part.peaks) for part in found]
         # The share of its energy that u saves is the share by which it grows.

@@ -138,11 +138,13 @@ class Jacobi(LineField):
 
 
 class JacobiSolution(LineField):
-    """u = r^2s n!/Γ(n+2s+1) (1-y²)^s f on an interval of half-length r (Dyda et al. 2017)."""
+    """u = r^2s n!/Γ(n+2s+1) (1-y²)^s f/κ on an interval of half-length r (Dyda et al. 2017)."""
 
     closed_form = True
 
-    def __init__(self, f: Jacobi, interval: Ends, arithmetic: Arithmetic) -> None:
+    def __init__(
+        self, f: Jacobi, interval: Ends, arithmetic: Arithmetic, diffusion: Fraction
+    ) -> None:
         self._f = f
         self.noise = f.noise
         n = f.n
@@ -152,13 +154,13 @@ class JacobiSolution(LineField):
         def gain() -> Number:
             """Return u/f, divided by ((x-a) (b-x) / (b-a))^s."""
             gammas = arb(n + 1).gamma() / ball(n + 2 * s + 1).gamma()
-            return gammas * ball(b - a) ** ball(s)
+            return gammas * ball(b - a) ** ball(s) / ball(diffusion)
 
         def work() -> Number:
             """Return ∫ f u."""
             weight = ball(b - a) ** ball(2 * s + 1) / ball(2 * n + 2 * s + 1)
             gammas = ball(n + s + 1).gamma() / ball(n + 2 * s + 1).gamma()
-            return weight * (gammas * f.factor) ** 2
+            return weight * (gammas * f.factor) ** 2 / ball(diffusion)
 
         self._gain = arithmetic.constant(gain)
         self._power = arithmetic.number(s)

@@ -106,12 +106,12 @@ class ZoneRefiner:
             return room
 
         # The way to the target is cut into equal steps, and this is the first of them.
-        most_at_once = _GROWTH[self._dimension] ** self._goal.rate
+        most_at_once = _GROWTH[self._dimension] ** step.rate
         steps = max(1, math.ceil(math.log(reduction.max()) / math.log(most_at_once)))
         errors = final_errors * reduction.max() ** (1 - 1 / steps)
         # If there is no room for that, aim at what there is room for.
         overflow = max(1, _size_of(step.demand(errors)) / (_PLANNED * room))
-        errors = errors * overflow ** (self._goal.rate / self._dimension)
+        errors = errors * overflow ** (step.rate / self._dimension)
         demands = [self._enough(counts) for counts in step.demand(errors)]
         final = reduction.max() < _FINAL_REDUCTION and overflow == 1
         least = 1 if final else _COARSENING[self._dimension]
@@ -139,7 +139,7 @@ class ZoneRefiner:
 
     def _reduction(self, step: Indicators, aims: Array) -> Array:
         """The factor by which each error is to fall."""
-        reserve = _RESERVE[self._dimension] ** self._goal.rate
+        reserve = _RESERVE[self._dimension] ** step.rate
         reduction = np.maximum(step.likely * reserve / aims, 1e-300)
         missed = step.errors > aims
         if missed.any() and reduction.max() < _SLIGHT_REDUCTION:

@@ -12,6 +12,7 @@ from .zoning import Zoning
 Densities = list[list[Density]]  # for each zone
 
 _LEAST_POWER = 2e-3
+_FIRST_COUNT = 8  # about the elements of a zone in a first mesh
 _POWER_STEP = 3  # the most by which a zone's power falls in one step
 _AT_A_CORNER = 0.6  # of a side's usual power: no corner of a domain needs less (empirical)
 # A zone is quiet if this share of it, from its origin on, needs less than one element.
@@ -27,10 +28,9 @@ class AxisPlan:
         self._sparing = len(zoning.zones) > 1
         self._least = [zoning.least_densities(axis, zone) for zone in self.zones]
         self._singular = [zone.origin in zoning.singular[axis] for zone in self.zones]
-        at_a_side = np.array([zone.origin in zoning.sides[axis] for zone in self.zones])
-        self._usual_powers = _usual_powers(goal, at_a_side)
+        self._at_a_side = np.array([zone.origin in zoning.sides[axis] for zone in self.zones])
         self._quiet = np.array([zoning.seems_quiet(axis, zone) for zone in self.zones])
-        self._powers = np.where(self._quiet, 1, self._usual_powers)
+        self._powers = np.where(self._quiet, 1, self._usual_powers(_FIRST_COUNT))
 
     def even(self, count: float) -> Densities:
         """So many elements on the whole axis."""
@@ -56,14 +56,31 @@ class AxisPlan:
 
     def _next_powers(self, step: AxisIndicators) -> Array:
         """Grade each zone more strongly if its tip's error falls more slowly than was assumed."""
-        order = 2 if self._goal.pointwise else self._goal.rate + 1
+        order = 2 if self._goal.pointwise else 5 - 2 * step.pairs.order
+        usual = self._usual_powers(np.array([len(nodes) for nodes, _ in step.nodes]))
         observed = np.array([tip.exponent / order for tip in step.tips])
         lowest = np.maximum(self._powers / _POWER_STEP, _LEAST_POWER)
         if self._sparing:
             # For s > 1/2, rounding would swamp the energy of ever tinier elements where u is not 0.
-            regular = np.logical_not(self._singular) | (2 * self._goal.s > 1)
-            lowest = np.maximum(lowest, _AT_A_CORNER * self._usual_powers * regular)
-        return np.where(self._quiet, 1, np.clip(observed, lowest, self._usual_powers))
+            tips = np.array([distances[1] for _, distances in step.nodes])
+            stiff = 2 * self._goal.symbol.order_at(np.log(tips)) > 1
+            regular = np.logical_not(self._singular) | stiff
+            lowest = np.maximum(lowest, _AT_A_CORNER * usual * regular)
+        return np.where(self._quiet, 1, np.clip(observed, lowest, usual))
+
+    def _usual_powers(self, counts: Array | int) -> Array:
+        """For zones with so many elements, the p for which nodes are evenly spaced in distance^p.
+
+        The symbol's lowest order sets it, but its highest order takes over below the crossover.
+        So the first element need lie no deeper below that length than the highest order asks.
+        """
+        symbol = self._goal.symbol
+        low, high = (
+            _powers_for(float(s), self._goal.pointwise, self._at_a_side)
+            for s in (symbol.lowest_order, symbol.highest_order)
+        )
+        depths = np.log([zone.reach for zone in self.zones]) - symbol.log_crossover
+        return np.maximum(low, 1 / (1 / high + np.maximum(depths, 0) / np.log(counts)))
 
     def divide(self, wanted: Densities, scale: float = 1) -> int:
         """Set `distances` for this multiple of the densities, and return the number of elements."""
@@ -87,13 +104,12 @@ def _is_quiet(ends: Array, idle: Array) -> bool:
     return bool(ends[idle].max(initial=0) >= _QUIET_SHARE * ends[-1])
 
 
-def _usual_powers(goal: Goal, at_a_side: Array) -> Array:
-    """For each zone, the p for which nodes are evenly spaced in distance^p.
+def _powers_for(s: float, pointwise: bool, at_a_side: Array) -> Array:
+    """The usual powers of the zones under (-Δ)^s alone.
 
     They follow from u ~ distance^s at an end point, and distance^2s at a jump of the data.
     """
-    s = float(goal.s)
-    if goal.pointwise:
+    if pointwise:
         inside = min(s, 0.5)
         at_the_ends = min(s / 2, 0.5)
     else:

@@ -1,16 +1,17 @@
 """The cusp that a pole of the load gives u, read from the load far below any element's length.
 
 A load A·distance^-a gives u a term distance^γ with γ = 2s - a. For γ near 0 that changes so little
-from mesh to mesh that smoother terms hide it, and for γ ≤ 0 it is unbounded.
+from mesh to mesh that smoother terms hide it, and for γ ≤ 0 it is unbounded. Viscosity rounds
+such a cusp off, but only below the length at which it takes over.
 """
 
 import math
-from fractions import Fraction
 
 import numpy as np
 from scipy import special
 
 from fracfem_cli.fem.domains import Ends
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.interval.fields.line_field import LineField
 from fracfem_cli.geometries.interval.meshes.partition import from_nodes
 from fracfem_cli.geometries.interval.meshes.points import Points
@@ -27,9 +28,12 @@ _SHARP = 0.5  # of s: a cusp with a larger γ shows in the changes between meshe
 _LEFT_SHARE = 0.3  # of a target, that is left inside the first element
 _RATIO = 2.0  # of neighbouring elements: the coarsest nested mesh then has 16
 _DEEPEST = 1e-250
+_NEARLY_LOGARITHMIC = (
+    0.01  # a γ nearer to 0 is taken as minus this, since its gain has a pole there
+)
 
 
-def cusp_of(f: LineField, s: Fraction, zone: Zone, interval: Ends) -> Cusp | None:
+def cusp_of(f: LineField, symbol: Symbol, zone: Zone, interval: Ends) -> Cusp | None:
     """Only a formula can be read so near to a point."""
     if not f.has_enclosures:
         return None
@@ -42,20 +46,37 @@ def cusp_of(f: LineField, s: Fraction, zone: Zone, interval: Ends) -> Cusp | Non
     if not (changes > _CLEAR * np.abs(values[:, 0])).all():
         return None
     a = math.log(changes[1] / changes[0]) / math.log(_DEPTHS[0] / _DEPTHS[1])
-    exponent = float(2 * s) - a
-    if a < _LEAST_POLE or exponent > _SHARP * s:
+    if a < _LEAST_POLE:
         return None
     strength = changes[1] / (2**a - 1) * (zone.reach * _DEPTHS[1]) ** a
-    gain = _gain(float(s), exponent, zone.origin in interval) if exponent > 0 else 0
-    return Cusp(exponent, strength * gain)
+    for coefficient, s in symbol.terms:
+        exponent = float(2 * s) - a
+        if exponent <= _SHARP * s:
+            floor = 0 if s == symbol.highest_order else _floor(symbol, zone)
+            if floor and abs(exponent) < _NEARLY_LOGARITHMIC:
+                exponent = -_NEARLY_LOGARITHMIC
+            gain = (
+                _gain(float(s), exponent, zone.origin in interval) if exponent > 0 or floor else 0
+            )
+            return Cusp(exponent, strength * gain / float(coefficient), floor)
+    return None
+
+
+def _floor(symbol: Symbol, zone: Zone) -> float:
+    """The distance in this zone below which the symbol's highest order rules."""
+    return math.exp(np.clip(symbol.log_crossover, math.log(_DEEPEST), math.log(zone.reach)))
 
 
 def density_for(cusp: Cusp, zone: Zone, target: float) -> list[Density]:
     """Every scale adds as much to the cusp, so each needs its element until little is left."""
-    if cusp.exponent <= 0:
+    if cusp.exponent > 0:
+        log_depth = math.log(_LEFT_SHARE * target / cusp.height) / cusp.exponent
+    elif cusp.floor and cusp.height * cusp.floor**cusp.exponent > _LEFT_SHARE * target:
+        log_depth = -math.inf
+    else:
         return []
-    log_depth = math.log(_LEFT_SHARE * target / cusp.height) / cusp.exponent
-    steps = (math.log(zone.reach) - max(log_depth, math.log(_DEEPEST))) / math.log(_RATIO)
+    log_depth = max(log_depth, math.log(max(cusp.floor / _RATIO, _DEEPEST)))
+    steps = (math.log(zone.reach) - log_depth) / math.log(_RATIO)
     if steps <= 0:
         return []
     return [Density(np.append(0, zone.reach * _RATIO ** np.arange(-math.ceil(steps), 1)), 1)]
@@ -65,9 +86,9 @@ def _gain(s: float, exponent: float, at_an_end: bool) -> float:
     """|u/f| for u = distance^exponent, on a half line or on the whole one."""
     a = 2 * s - exponent
     if at_an_end:
-        return math.pi / (
-            math.gamma(1 + exponent) * math.gamma(a) * math.sin(math.pi * (s - exponent))
-        )
+        exponent = max(exponent, s - 1 + _NEARLY_LOGARITHMIC)  # a steeper u has no finite gain
+        gammas = math.gamma(1 + exponent) * math.gamma(a)
+        return math.pi / (gammas * math.sin(math.pi * (s - exponent)))
     gammas = special.gamma([-exponent / 2, (1 - a) / 2]) / special.gamma(
         [a / 2, (1 + exponent) / 2]
     )

@@ -73,7 +73,7 @@ def _from_coarser_meshes(goal: Goal, level: Level, zoning: LineZoning) -> Estima
         return None
     with suppress(InputError, AccuracyError):
         nested = nested_solutions(goal, level, zoning.difference, halvings=2)
-        slowest = (_SLOWER_IF_ROUGH if rough else _SLOWER) * 4**-goal.rate
+        slowest = (_SLOWER_IF_ROUGH if rough else _SLOWER) * 4 ** -goal.rate_on(level)
         steady = (nested.contraction[: goal.count] <= slowest).all()
         resolved = zoning.is_followed_by(line_of(nested.coarse))
         if steady and resolved and not waves_on(goal, nested).any():

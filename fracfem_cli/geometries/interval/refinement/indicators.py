@@ -93,7 +93,7 @@ class Indicators:
     def __init__(self, goal: Goal, nested: NestedSolutions, zoning: Zoning) -> None:
         self.nested = nested
         self.level = nested.fine
-        self._goal = goal
+        self.rate = goal.rate_on(self.level)
         numbers = range(len(zoning.zones))
         self.unseen = zoning.unseen(self.level)
         self.axes = [AxisIndicators(goal, nested, zoning, self.unseen, axis) for axis in numbers]
@@ -111,7 +111,7 @@ class Indicators:
         self._peak = np.concatenate([axis.local for axis in self.axes]).max(axis=0)
         if goal.pointwise:
             self._peak = np.maximum(self._peak, peak_of(pairs))
-        self._least = self._peak if goal.pointwise else least_eigenvalue_errors(goal, pairs)
+        self._least = self._peak if goal.pointwise else least_eigenvalue_errors(pairs)
 
         seen = self._estimate(nested.errors())
         self.errors = np.maximum(seen, self.unseen.errors) + self.level.rounding_errors
@@ -156,7 +156,7 @@ class Indicators:
     def _for_spread(self, axis: AxisIndicators, targets: Array, spread: Array) -> Array:
         """The rest is taken to follow the sum of the energies, each of which falls like
         count^-rate. The fewest elements lower that sum if all are left with the same energy."""
-        rate = float(4 - 2 * self._goal.s)
+        rate = 4 - 2 * self.level.order
         mean = np.mean([other.energies.sum(axis=0) for other in self.axes], axis=0)
         shares = axis.energies / (mean + 1e-300)
         shares *= np.minimum(self._seen, _SPREAD_RESERVE * spread) / targets

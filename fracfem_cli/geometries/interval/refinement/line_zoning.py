@@ -11,7 +11,7 @@ from fracfem_cli.fem.domains import Ends
 from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.geometries.interval.fields.breakpoints import find_breakpoints
 from fracfem_cli.geometries.interval.fields.line_field import LineField
-from fracfem_cli.geometries.interval.meshes.partition import RANGE_BITS, LineGrid, Partition
+from fracfem_cli.geometries.interval.meshes.partition import LineGrid, Partition, usable_bits
 from fracfem_cli.geometries.interval.meshes.zones import Density, Zone, zones_between
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array
 
@@ -21,7 +21,7 @@ from .zoning import Cusp, Unseen, Zoning
 
 _PER_PANEL = 4  # elements on each panel of smooth data
 _FIRST_DEPTHS = np.array([0, 1e-8, 1e-5, 1e-2])  # of panels toward a singular point, in its zone
-_SHALLOW = 0.05  # a well is resolved if V rises by this times h^-2s over two elements
+_SHALLOW = 0.05  # a well is resolved if V rises by this share of the strength at h, over 2h
 
 
 class LineZoning(Zoning):
@@ -66,7 +66,7 @@ class LineZoning(Zoning):
             f = level.result.equation.f
             at_poles = [zone for zone in self.zones[0] if zone.origin in self._marks.singular]
             self._cusps = {
-                zone: cusp_of(f, self._goal.s, zone, self._interval) for zone in at_poles
+                zone: cusp_of(f, self._goal.symbol, zone, self._interval) for zone in at_poles
             }
         return _UnseenOnALine(_hidden_wells(self._goal, level), self._cusps or {})
 
@@ -104,7 +104,7 @@ class _UnseenOnALine(Unseen):
 
 def _shortest_element(goal: Goal, length: float) -> float:
     """Both h^(1-2s) and its share of the interval have to stay in the range of float64."""
-    smallest = 2 ** (-(RANGE_BITS - 20) / max(1, float(2 * goal.s - 1)))
+    smallest = 2 ** -usable_bits(goal.symbol, spare=20)
     return smallest * max(1, length)
 
 
@@ -117,7 +117,7 @@ def _hidden_wells(goal: Goal, level: Level) -> Array:
     around = np.pad(V, 2, constant_values=np.inf)
     is_minimum = (around[1:-3] >= V) & (around[3:-1] >= V)
     rise = np.minimum(around[:-4], around[4:]) - V  # over two elements, on the gentler side
-    is_steep = rise * np.maximum(h[:-1], h[1:]) ** float(2 * goal.s) > _SHALLOW
+    is_steep = rise > _SHALLOW * goal.symbol.strength(np.maximum(h[:-1], h[1:]))
     may_be_deep = V - rise < level.values[-1]
     nodes = 1 + np.flatnonzero(is_minimum & is_steep & may_be_deep)
     return np.unique(np.clip(nodes[:, None] // 2 + [-1, 0, 1], 0, len(h) // 2 - 1))

@@ -11,7 +11,7 @@ import numpy as np
 
 from fracfem_cli.estimation import richardson
 from fracfem_cli.estimation.goals import Goal, Level
-from fracfem_cli.geometries.interval.matrices.entries import hat_energy
+from fracfem_cli.geometries.interval.matrices.whole_symbol import hat_energies
 from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.numerics.tensors import outer
 
@@ -36,6 +36,7 @@ class Pairs:
 
     def __init__(self, goal: Goal, level: Level, lengths: Sequence[Array], axis: int) -> None:
         self.h = lengths[axis]
+        self.order = level.order
         self.rounding_errors = level.rounding_errors
         shape = [len(h) + 1 for h in lengths]
         self.u = np.moveaxis(level.functions.reshape(*shape, -1), axis, 0)
@@ -48,9 +49,9 @@ class Pairs:
         surplus = np.maximum(surplus - _NOISE * np.abs(u[1:-1]), 0)
         # What the nodes' hats add to the energy, and so take from an eigenvalue.
         hats = [np.convolve(h, [0.5, 0.5]) for k, h in enumerate(lengths) if k != axis]
-        energies = (surplus * np.sqrt(hat_energy(left, right, goal.s))) ** 2
+        energies = (surplus * np.sqrt(hat_energies(left, right, goal.symbol))) ** 2
         energies = (energies * outer([*hats, np.ones(1)])).sum(axis=self._across)
-        local = surplus * _local_share(left, right, float(goal.s), self.sparing)
+        local = surplus * _local_share(left, right, self.order, self.sparing)
         largest = local.max(axis=self._across)
 
         self.indicators = (surplus.max(axis=self._across) if goal.pointwise else energies)[::2]
@@ -104,14 +105,15 @@ def overlap_of(axes: Sequence[Pairs]) -> Array:
     return np.reshape(shares, (-1, axes[0].local.shape[1])).max(axis=0, initial=1)
 
 
-def least_eigenvalue_errors(goal: Goal, axes: Sequence[Pairs]) -> Array:
+def least_eigenvalue_errors(axes: Sequence[Pairs]) -> Array:
     """What the surpluses imply for this mesh, if finer ones gain at the best rate.
 
     As s falls, the coarser mesh's hats can make up for more of a surplus: for s = 0, for 3/4.
     """
-    share = min(1, 4 ** float(goal.s - 1))
+    s = axes[0].order
+    share = min(1, 4 ** (s - 1))
     energy = np.sum([pairs.energies.sum(axis=0) for pairs in axes], axis=0)
-    return share * richardson.remainder(energy, 2**-goal.rate)
+    return share * richardson.remainder(energy, 2 ** (2 * s - 4))
 
 
 class Tip(NamedTuple):
@@ -143,9 +145,8 @@ def tip_of(goal: Goal, fine: Pairs, middle: Pairs, zone_nodes: Array, singular: 
     exponents = np.where(clear, falls / span, np.inf)
     if not singular:  # then u ~ distance^s at worst, whatever an echo shows
         faint = indicator < _FAINT * fine.indicators.max(axis=0)
-        exponents = np.maximum(
-            exponents, np.where(faint, float(goal.s) if goal.pointwise else 1, -np.inf)
-        )
+        worst = float(goal.symbol.lowest_order) if goal.pointwise else 1
+        exponents = np.maximum(exponents, np.where(faint, worst, -np.inf))
     usable = np.maximum(exponents, _LEAST_EXPONENT)
     contraction = np.exp(-usable * span)
     errors = richardson.remainder(indicator, contraction)
@@ -162,6 +163,9 @@ def with_cusp(tip: Tip, cusp: Cusp | None, h: float) -> Tip:
     """Count what a known cusp has left inside the tip's first element, of length h."""
     if cusp is None:
         return tip
+    if cusp.floor:  # it is bounded, whatever its exponent
+        left = cusp.height * max(h**cusp.exponent, cusp.floor**cusp.exponent) * (h > cusp.floor)
+        return tip._replace(errors=np.maximum(tip.errors, left))
     left = cusp.height * h ** max(cusp.exponent, 0)
     exponent = cusp.exponent if cusp.exponent < _LEAST_EXPONENT else tip.exponent
     return Tip(tip.pair, exponent, np.maximum(tip.errors, left))

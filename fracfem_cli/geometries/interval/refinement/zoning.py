@@ -20,6 +20,7 @@ class Cusp(NamedTuple):
 
     exponent: float
     height: float
+    floor: float = 0  # the distance below which a term of higher order rounds it off
 
 
 class Unseen:
