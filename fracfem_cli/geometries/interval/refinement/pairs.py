@@ -11,7 +11,7 @@ import numpy as np
 
 from fracfem_cli.estimation import richardson
 from fracfem_cli.estimation.goals import Goal, Level
-from fracfem_cli.geometries.interval.matrices.whole_symbol import hat_energies
+from fracfem_cli.geometries.interval.matrices.entries import hat_energy
 from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.numerics.tensors import outer
 
@@ -49,20 +49,28 @@ class Pairs:
         surplus = np.maximum(surplus - _NOISE * np.abs(u[1:-1]), 0)
         # What the nodes' hats add to the energy, and so take from an eigenvalue.
         hats = [np.convolve(h, [0.5, 0.5]) for k, h in enumerate(lengths) if k != axis]
-        energies = (surplus * np.sqrt(hat_energies(left, right, goal.symbol))) ** 2
-        energies = (energies * outer([*hats, np.ones(1)])).sum(axis=self._across)
+        weights = outer([*hats, np.ones(1)])
+        by_order = {}
+        for coefficient, s in goal.symbol.terms:
+            energies = (surplus * np.sqrt(float(coefficient) * hat_energy(left, right, s))) ** 2
+            by_order[float(s)] = (energies * weights).sum(axis=self._across)
+        energies = np.sum(list(by_order.values()), axis=0)
         local = surplus * _local_share(left, right, self.order, self.sparing)
         largest = local.max(axis=self._across)
 
         self.indicators = (surplus.max(axis=self._across) if goal.pointwise else energies)[::2]
-        self.energies = energies[::2]
+        self.energies = self._of_pairs(energies)
+        # The sum of those, for the order of each term of the symbol.
+        self.totals = {s: self._of_pairs(part).sum(axis=0) for s, part in by_order.items()}
         self.local = largest[::2]
         if self.sparing:
-            self.energies = (self.energies + _between_pairs(energies)) / 2
             self.local = np.maximum(self.local, _between_pairs(largest))
         # The same at the middle nodes of all axes, where their errors add up.
         middles = (slice(None, None, 2), *[slice(1, -1, 2)] * len(self._across))
         self.at_middles = np.moveaxis(local[middles], 0, axis)
+
+    def _of_pairs(self, energies: Array) -> Array:
+        return (energies[::2] + _between_pairs(energies)) / 2 if self.sparing else energies[::2]
 
     def change_at(self, node: int, coarser: "Pairs") -> Array:
         """The largest change at an even node, from the level that has every other node."""
@@ -109,11 +117,14 @@ def least_eigenvalue_errors(axes: Sequence[Pairs]) -> Array:
     """What the surpluses imply for this mesh, if finer ones gain at the best rate.
 
     As s falls, the coarser mesh's hats can make up for more of a surplus: for s = 0, for 3/4.
+    Each term of the symbol has its own rate, so a faint viscosity may outlast the rest.
     """
-    s = axes[0].order
-    share = min(1, 4 ** (s - 1))
-    energy = np.sum([pairs.energies.sum(axis=0) for pairs in axes], axis=0)
-    return share * richardson.remainder(energy, 2 ** (2 * s - 4))
+    errors = [
+        min(1, 4 ** (s - 1)) * richardson.remainder(energy, 2 ** (2 * s - 4))
+        for pairs in axes
+        for s, energy in pairs.totals.items()
+    ]
+    return np.sum(errors, axis=0)
 
 
 class Tip(NamedTuple):
