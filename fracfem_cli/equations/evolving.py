@@ -16,7 +16,7 @@ import numpy as np
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.fem.equations import Equation, Evolution
 from fracfem_cli.fem.exterior import OuterValues, TimedExterior
-from fracfem_cli.fem.fields import SOME_U, Factor, Field, Reaction
+from fracfem_cli.fem.fields import SOME_STATE, Factor, Field, Reaction
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.formulas import trees
 from fracfem_cli.geometries.registry import geometry_of
@@ -34,6 +34,7 @@ from fracfem_cli.problem.splitting import Term, moves, split, summed
 from fracfem_cli.problem.values import number
 
 from . import reactions
+from .drift import require_solvable
 from .steady import potential_of, require_exterior, shapes_of
 from .time_factors import Marks, TimeFactor
 from .time_marks import mixed_marks
@@ -159,6 +160,7 @@ class _Reader:
             return None
         combination = reactions.Combination(parts)
         combination.shapes = shapes
+        require_solvable(combination, self._problem, self._mesh)
         return combination
 
     def _factor_apart(self, term: Term, name: str) -> tuple[Factor | None, Varying]:
@@ -184,7 +186,7 @@ class _Reader:
         snapshots = []
         for t in self._snapshot_times():
             with suppress(InputError, AccuracyError):
-                snapshots.append((t, self.field(whole.fixed(t=t, u=SOME_U), "f")))
+                snapshots.append((t, self.field(whole.fixed(t=t, **SOME_STATE), "f")))
         return snapshots
 
     def _snapshot_times(self) -> list[float]:

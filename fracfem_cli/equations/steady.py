@@ -9,8 +9,9 @@ from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.fem.domains import Capability
 from fracfem_cli.fem.equations import Equation
 from fracfem_cli.fem.exterior import Exterior
-from fracfem_cli.fem.fields import SOME_U, Field
+from fracfem_cli.fem.fields import SOME_STATE, Field, Reaction
 from fracfem_cli.fem.meshes import AnyMesh
+from fracfem_cli.formulas.trees import STATE
 from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic
 from fracfem_cli.problem.coefficients import Coefficient
@@ -18,6 +19,7 @@ from fracfem_cli.problem.problem import Problem
 from fracfem_cli.problem.splitting import split
 
 from . import reactions
+from .drift import is_linear, require_solvable
 
 
 def potential_of(
@@ -46,8 +48,8 @@ def shapes_of(term: Coefficient, s: Fraction, mesh: AnyMesh, times: Sequence[flo
     if not term.uses("t"):
         times = times[:1]
     for t in times:
-        with suppress(InputError, AccuracyError):  # the term need not have a value at SOME_U
-            shapes.append(geometry.field(term.fixed(t=t, u=SOME_U), "f", s, mesh, DOUBLE))
+        with suppress(InputError, AccuracyError):  # the term need not have a value there
+            shapes.append(geometry.field(term.fixed(t=t, **SOME_STATE), "f", s, mesh, DOUBLE))
     return shapes
 
 
@@ -64,7 +66,9 @@ def equation_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> Equa
 
     f = split(problem.f)
     if f.mixed and not arithmetic.double:
-        raise InputError("an f that contains u is solved in double precision only")
+        raise InputError(
+            "an f that contains u or its derivatives is solved in double precision only"
+        )
     equation = Equation(
         symbol=problem.symbol,
         f=field(f.steady, "f"),
@@ -74,14 +78,24 @@ def equation_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> Equa
         remarks=_remarks(problem),
     )
     if f.mixed:
-        initial = field(problem.initial, "initial")
         [(_, term)] = f.mixed  # without t, all that holds u is one term
         reaction = reactions.reaction(term, s)
         reaction.shapes = shapes_of(term, s, mesh, times=[0])
-        return replace(equation, reaction=reaction, initial=initial)
+        require_solvable(reaction, problem, mesh)
+        if reaction.gradient and is_linear(term, problem, mesh):
+            return _with_linear_drift(equation, reaction, problem)
+        return replace(equation, reaction=reaction, initial=field(problem.initial, "initial"))
     if equation.exact or problem.is_cut_off or not equation.has_only_a_load:
         return equation
     return replace(equation, exact=geometry.known_solution(equation.f, problem.domain, arithmetic))
+
+
+def _with_linear_drift(equation: Equation, reaction: Reaction, problem: Problem) -> Equation:
+    reaction.is_linear = True
+    remarks = equation.remarks
+    if not problem.initial.is_zero:
+        remarks += ("initial plays no part here, since f is linear in u and its derivatives.",)
+    return replace(equation, reaction=reaction, remarks=remarks)
 
 
 def _exterior_of(problem: Problem, arithmetic: Arithmetic) -> Exterior | None:
@@ -94,6 +108,6 @@ def _exterior_of(problem: Problem, arithmetic: Arithmetic) -> Exterior | None:
 
 def _remarks(problem: Problem) -> tuple[str, ...]:
     remarks = [problem.f.note] if problem.f.note else []
-    if not (problem.f.uses("u") or problem.initial.is_zero):
+    if not (problem.f.uses(*STATE) or problem.initial.is_zero):
         remarks.append("initial plays no part here, since f does not contain u.")
     return tuple(remarks)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.fem.domains import Domain, Place
-from fracfem_cli.fem.fields import SOME_U
+from fracfem_cli.fem.fields import SOME_STATE
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.evaluation import plain_floats
 from fracfem_cli.formulas.separation import in_time_alone
@@ -51,7 +51,7 @@ def _panels_at(
     A front that passes one inner point makes no load jump, so these marks only limit the steps.
     """
     for summand in trees.terms(term.tree):
-        probes = (Expression(summand).fixed(u=SOME_U, **place) for place in places)
+        probes = (Expression(summand).fixed(**SOME_STATE, **place) for place in places)
         for probe in dict.fromkeys(probes):
             with suppress(InputError, AccuracyError):
                 marks = marks_of(probe, "f", s, until, exactly=False)
@@ -67,7 +67,7 @@ def _decisive_parts(
     if isinstance(term, Expression):
         parts += map(Expression, set(_parts_in_time(term.tree)) - {"t"})
     else:
-        parts += [term.fixed(u=SOME_U, **place) for place in eventful]
+        parts += [term.fixed(**SOME_STATE, **place) for place in eventful]
     if outside:
         parts += [term.fixed(**end) for end in domain.places([Fraction(0), Fraction(1)])]
     return parts
@@ -111,7 +111,7 @@ def _table(term: Varying, s: Fraction, places: list[Place], until: Fraction) -> 
     """Tabulate the term as [time, place], with 0 where it has none."""
     times = float(until) * (np.arange(_TIMES) + _OFFSET) / _TIMES
     variables = {name: np.array([place[name] for place in places], float) for name in places[0]}
-    variables |= {"s": np.array(float(s)), "u": np.array(SOME_U)}
+    variables |= {name: np.array(value) for name, value in {"s": float(s), **SOME_STATE}.items()}
     with np.errstate(all="ignore"):
         if isinstance(term, PythonCallable):
             table = np.array([term.function(variables | {"t": t}) for t in times])

@@ -11,6 +11,8 @@ from .meshes import Grid
 # The value of u at which a term in u shows its dependence on x and t. It is no round number, at
 # which a term such as u (1 - u) could vanish.
 SOME_U = 0.618
+# With slopes that are as little special, for a term in ∇u.
+SOME_STATE = {"u": SOME_U, "u_x": 0.437, "u_y": 0.291, "u_z": 0.173}
 
 
 class Field:
@@ -32,11 +34,18 @@ class Field:
 
 
 class Reaction(ABC):
-    """A term of f that depends on u or on t. `variables` has those two and the positions."""
+    """A term of f that depends on u, ∇u or t. `variables` has those and the positions."""
 
-    in_u = True
+    in_u = True  # whether it depends on u or on ∇u
+    gradient: tuple[str, ...] = ()  # the names of the parts of ∇u that it uses
+    is_linear = False  # whether it is known to be so in both, with coefficients free of t
     moves = False  # whether its features may move in x as t goes on
     shapes: Sequence[Field] = ()  # its dependence on x, at some values of u and t
+
+    @property
+    def is_a_linear_drift(self) -> bool:
+        """Without ∇u, a term in u may always be taken for a nonlinear one."""
+        return self.is_linear and bool(self.gradient)
 
     @abstractmethod
     def values(self, variables: dict[str, Array]) -> Array: ...
@@ -44,6 +53,10 @@ class Reaction(ABC):
     @abstractmethod
     def slopes(self, variables: dict[str, Array]) -> Array:
         """The derivative in u."""
+
+    def gradient_slopes(self, variables: dict[str, Array], name: str) -> Array:
+        """The derivative in a part of its `gradient`."""
+        raise KeyError(name)
 
 
 class Factor(Protocol):

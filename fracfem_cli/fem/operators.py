@@ -1,10 +1,14 @@
 """S + V as the solvers apply it, in whichever unknowns round best."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, Generic, Protocol, TypeVar
 
 from scipy.sparse import csr_array
 
-from fracfem_cli.numerics.arithmetic import Array, Number
+from fracfem_cli.numerics.arithmetic import Array, Number, largest
+from fracfem_cli.numerics.sparse_matrix import Sparse
+from fracfem_cli.numerics.symmetry import AsymmetryError, require_symmetric
 
 
 class Basis:
@@ -61,6 +65,9 @@ class LocalMatrix(Protocol):
 
     def __mul__(self, factor: Number, /) -> "LocalMatrix": ...
 
+    def scaled(self, factors: Array, /) -> "LocalMatrix":
+        """With both its rows and its columns multiplied by these factors."""
+
     def dense(self) -> Array: ...
 
     def sparse(self) -> csr_array: ...
@@ -69,6 +76,44 @@ class LocalMatrix(Protocol):
 def with_potential(V: LocalMatrix | None, matrix: LocalMatrix) -> LocalMatrix:
     """V + matrix, where None stands for no potential."""
     return matrix if V is None else V + matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Unsymmetric:
+    """A potential and a drift, as the matrix of c u + b·∇u.
+
+    It is no LocalMatrix, and lacks the methods of one, so that no solver for those can take it.
+    """
+
+    potential: LocalMatrix  # of c
+    drift: csr_array  # of b
+    stand_in: Callable[[], csr_array]  # gives a sparse matrix that resembles S, to precondition
+
+    def __matmul__(self, vectors: Array) -> Array:
+        return self.potential @ vectors + self.drift @ vectors
+
+
+Jacobian = LocalMatrix | Unsymmetric
+
+
+def potential_in(J: Jacobian) -> LocalMatrix:
+    """The part without the drift."""
+    return J.potential if isinstance(J, Unsymmetric) else J
+
+
+def added_to(J: Jacobian, V: LocalMatrix | None) -> Jacobian:
+    """V + J, where None stands for no potential."""
+    potential = with_potential(V, potential_in(J))
+    return replace(J, potential=potential) if isinstance(J, Unsymmetric) else potential
+
+
+def symmetric(V: Jacobian) -> LocalMatrix:
+    """Return V for a method that assumes symmetry, or raise an AsymmetryError."""
+    if isinstance(V, Unsymmetric):
+        raise AsymmetryError
+    if isinstance(V, Sparse):  # a Tridiagonal cannot be anything else
+        require_symmetric(V.matrix, largest(V.matrix.data) if V.matrix.nnz else 0)
+    return V
 
 
 class PotentialMatrix(LocalMatrix, Protocol):
@@ -95,6 +140,8 @@ class Operator(Generic[BasisT, MatrixT]):
     """S + V in a basis. `matrix` is S on its coefficients, and `potential` is V on values."""
 
     def __init__(self, basis: BasisT, matrix: LinearMap, potential: MatrixT | None) -> None:
+        if isinstance(potential, Unsymmetric):  # factors and cycles are built on an Operator
+            raise AsymmetryError
         self.basis = basis
         self.matrix = matrix
         self.potential = potential

@@ -1,4 +1,4 @@
-"""A sparse matrix with the operations of a tridiagonal one."""
+"""A symmetric sparse matrix with the operations of a tridiagonal one."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,6 +26,11 @@ class Sparse:
 
     def __mul__(self, factor: float) -> "Sparse":
         return Sparse(self.matrix * factor)
+
+    def scaled(self, factors: Array) -> "Sparse":
+        """Multiply both the rows and the columns by these factors."""
+        scale = sparse.diags_array(factors, format="csr")
+        return Sparse(scale @ self.matrix @ scale)
 
     def sparse(self) -> sparse.csr_array:
         return self.matrix

@@ -29,6 +29,10 @@ class Tridiagonal:
     def __mul__(self, factor: Number) -> "Tridiagonal":
         return Tridiagonal(self.diagonal * factor, self.beside * factor)
 
+    def scaled(self, factors: Array) -> "Tridiagonal":
+        """Multiply both the rows and the columns by these factors."""
+        return Tridiagonal(self.diagonal * factors**2, self.beside * factors[:-1] * factors[1:])
+
     def add_to(self, matrix: Array) -> Array:
         """Add this matrix to a dense one, in place."""
         j = np.arange(len(self.diagonal))

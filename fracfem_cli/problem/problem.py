@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.symbol import Symbol
+from fracfem_cli.formulas.trees import GRADIENT
 
 from .coefficients import ZERO_DATUM, Coefficient, read_coefficient
 from .constants import read_params, read_symbol, read_time_order
@@ -14,7 +15,7 @@ from .schedule import Schedule
 
 
 class _Variables(NamedTuple):
-    """Those that a datum may use besides the positions and s."""
+    """Those that a datum may use besides the positions and s. With u goes its gradient."""
 
     steady: tuple[str, ...] = ()
     in_time: tuple[str, ...] = ()
@@ -77,6 +78,8 @@ def read_problem(
     for name, datum in data.items():
         if datum is not None or name == "f":
             further = DATA[name].in_time if schedule else DATA[name].steady
+            if "u" in further:
+                further += GRADIENT[: domain.dimension]
             coefficients[name] = read_coefficient(datum, name, domain, further, named)
     return Problem(
         domain=domain,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.errors import InputError
-from fracfem_cli.formulas.trees import COORDINATES
+from fracfem_cli.formulas.trees import COORDINATES, GRADIENT
 
 # Where each variable may be used, for the message to a user who has it elsewhere.
 WHERE_ALLOWED = {
@@ -16,9 +16,13 @@ WHERE_ALLOWED = {
     "z": "z needs a `domain` of 3 dimensions",
     "t": "t belongs to f, potential, exterior and exact in `evolve`",
     "u": "u may stand in f alone, in solve, converge and evolve",
+    "u_x": "u_x may stand in f alone, in solve, converge and evolve",
+    "u_y": "u_y may stand in f alone, and needs a `domain` of 2 dimensions",
+    "u_z": "u_z may stand in f alone, and needs a `domain` of 3 dimensions",
 }
 # Names that are read as a coordinate, and the variable that each may be meant as.
 _LOOK_ALIKES = {"T": "t", "time": "t", "tau": "t", "tt": "t", "U": "u", "uu": "u"}
+_LOOK_ALIKES |= {"ux": "u_x", "du": "u_x", "dudx": "u_x"}
 _Parameter = inspect.Parameter
 _IN_ORDER = (_Parameter.POSITIONAL_ONLY, _Parameter.POSITIONAL_OR_KEYWORD)
 _COLLECTING = (_Parameter.VAR_POSITIONAL, _Parameter.VAR_KEYWORD)
@@ -92,7 +96,7 @@ def _refuse_stray_name(
     """Refuse parameters that are evidently meant by name, if one of them is no variable."""
     variables = [*positions, *further, "s"]
     unknown = [word for word in names if word not in variables]
-    if not unknown or len(names) == 1:
+    if not unknown or (len(names) == 1 and names[0] not in GRADIENT):
         return
     if not (_has_any(names, further) or _misplaced(names, name, positions)):
         return
@@ -117,7 +121,9 @@ def _declared(function: Callable[..., object]) -> list[_Parameter] | None:
 
 
 def _misplaced(names: list[str], name: str, positions: tuple[str, ...]) -> bool:
-    """Tell whether t or u is meant as that variable where there is none, as (x, t) in `solve`."""
+    """Tell whether a name is meant as a variable that there is not, as in (x, t) in `solve`."""
+    if _has_any(names, GRADIENT):
+        return True
     return _has_any(names, ("t", "u")) and (name == "f" or _has_any(names, positions))
 
 

@@ -1,4 +1,4 @@
-"""A coefficient in t or u, as the parts that can be integrated once, and a rest."""
+"""A coefficient in t, u or ∇u, as the parts that can be integrated once, and a rest."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from fracfem_cli.formulas.separation import joined, separated
 from .coefficients import ZERO_DATUM, Coefficient, Expression, PythonCallable, Varying
 
 _POSITIONS = (*trees.LINE_POSITIONS, "y", "z")
+_CHANGING = ("t", *trees.STATE)
 
 
 class Term(NamedTuple):
@@ -21,15 +22,15 @@ class Term(NamedTuple):
 class Split(NamedTuple):
     steady: Coefficient  # the part in x alone
     products: list[Term]  # each has a factor, and a rest in x alone
-    mixed: list[Term]  # their rest holds t or u
+    mixed: list[Term]  # their rest holds t, u or ∇u
 
 
 def split(coefficient: Coefficient) -> Split:
-    if not (isinstance(coefficient, Varying) and coefficient.uses("t", "u")):
+    if not (isinstance(coefficient, Varying) and coefficient.uses(*_CHANGING)):
         return Split(coefficient, [], [])
     if isinstance(coefficient, Expression):
         return _split_formula(coefficient.tree)
-    if coefficient.uses("u", *_POSITIONS):
+    if coefficient.uses(*trees.STATE, *_POSITIONS):
         return Split(ZERO_DATUM, [], [Term(None, coefficient)])
     return Split(ZERO_DATUM, [Term(coefficient, Expression(trees.ONE))], [])
 
@@ -40,7 +41,7 @@ def _split_formula(tree: trees.Tree) -> Split:
     products: list[Term] = []
     mixed: list[Term] = []
     for factor, rest in separated(tree):
-        changes = trees.uses(rest, ("t", "u"))
+        changes = trees.uses(rest, _CHANGING)
         if trees.uses(factor, ("t",)):
             terms = mixed if changes else products
             terms.append(Term(Expression(factor), Expression(rest)))

@@ -5,13 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from fracfem_cli.errors import AccuracyError, ResonanceError
+from fracfem_cli.errors import AccuracyError, InputError, ResonanceError
 from fracfem_cli.fem.equations import Equation, Galerkin
+from fracfem_cli.fem.fields import Reaction
 from fracfem_cli.fem.loads import Loads, counted
 from fracfem_cli.fem.operators import PotentialMatrix
 from fracfem_cli.fem.space import Solved, Space
 from fracfem_cli.numerics.arithmetic import EPS, Array, Number, largest
-from fracfem_cli.solvers.linear.krylov import system_for
+from fracfem_cli.solvers.linear.krylov import System, system_for
+from fracfem_cli.solvers.linear.unsymmetric import system_with
 
 from .nonlinear.branches import Found, find
 from .nonlinear.setbacks import Setbacks
@@ -34,7 +36,13 @@ def solve(
     with space.arithmetic.active():
         loads, V, lift = _data(space, equation)
         found = None
-        if equation.reaction:
+        if equation.reaction and equation.reaction.is_a_linear_drift:
+            system, added = _linear_drift(space, equation.reaction, V, lift)
+            loads = _with_added(loads, added)
+            solved = system.solve(loads.values)
+            further_error = _unresolved_error(system.inverse, solved, loads, V)
+            influence = partial(_influence_through, system.rough_inverse, solved)
+        elif equation.reaction:
             found = _solve_nonlinear(space, equation, near, setbacks or Setbacks())
             loads = _with_added(loads, found.root.loads)
             solved = found.root.linearisation.amplified(found.root.solved)
@@ -88,6 +96,18 @@ def _solve_linear(space: Space, loads: Loads, V: PotentialMatrix | None) -> tupl
     return solved, _unresolved_error(system.inverse, solved, loads, V)
 
 
+def _linear_drift(
+    space: Space, reaction: Reaction, V: PotentialMatrix | None, lift: Array | None
+) -> tuple[System, Array]:
+    """The system, and the loads that the reaction makes by itself and of the lift."""
+    base = np.zeros(np.prod(space.grid.shape)) if lift is None else lift
+    rule = space.term_rule(reaction)
+    loads = rule.loads(0, base)
+    if not np.isfinite(loads).all():
+        raise InputError("f is not finite and real in all of the domain")
+    return system_with(space, V, rule.jacobian(0, 0 * base)), loads
+
+
 def _solve_nonlinear(
     space: Space, equation: Equation, near: Galerkin | None, setbacks: Setbacks
 ) -> Found:
@@ -97,7 +117,8 @@ def _solve_nonlinear(
         loads, V, lift = _data(space, equation)
         base = space.with_boundary(0 * loads.values) if lift is None else lift
         rule = space.term_rule(equation.reaction)
-        return NonlinearSystem(space, V, loads.values, rule, base, setbacks.step)
+        has_drift = bool(equation.reaction.gradient)
+        return NonlinearSystem(space, V, loads.values, rule, base, setbacks.step, has_drift)
 
     try:
         return find(system_on, space, equation, near, setbacks)

@@ -7,12 +7,13 @@ is refined, and so counts as discretisation error. Features that move are follow
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy import sparse
 
-from fracfem_cli.fem.fields import SOME_U, Field, Reaction
-from fracfem_cli.fem.operators import LocalMatrix
+from fracfem_cli.fem.fields import SOME_STATE, Field, Reaction
+from fracfem_cli.fem.operators import Jacobian, LocalMatrix
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Cells, Located
 from fracfem_cli.numerics.gauss_rules import gauss
@@ -24,17 +25,20 @@ from .product_mesh import AxisPanels, ProductMesh
 # In a cell narrower than this share of an element, a point may round onto a pole, and is left out.
 _POLE_WIDTH = 1e-9
 _HAT_PRODUCTS = 3  # on an element of an axis: left², left right and right²
+_NEIGHBOURS = 3  # of a node along an axis, with itself
 
 _Variables = dict[str, Array]
+_SOME_STATE = {name: np.array(value) for name, value in SOME_STATE.items()}
 
 
-class _AxisRule:
+class AxisRule:
     """So many Gauss `points` on each panel of one axis, whose elements have the lengths h."""
 
     def __init__(self, h: Array, panels: AxisPanels, points: int) -> None:
         element, before, width = panels
         nodes, weights = gauss(points)
         self._element_count = len(h)
+        self._h = h
         self.element = element.repeat(points)
         self.share = (before[:, None] + width[:, None] * nodes).ravel()
         self._weights = np.outer(h[element] * width, weights).ravel()
@@ -42,6 +46,23 @@ class _AxisRule:
     def interpolation(self) -> sparse.csr_array:
         """Build the matrix from values at the nodes to values at the points."""
         return self._by_node(1 - self.share, self.share).T.tocsr()
+
+    def drift_integration(self, differentiated: bool) -> sparse.csr_array:
+        """Build the matrix from g at the points to ∫ g φ_j φ_k, or to ∫ g φ_j φ_k′.
+
+        Its rows are [k - j + 1, j], over all nodes.
+        """
+        hats = [1 - self.share, self.share]
+        trials = hats
+        weights = self._weights
+        if differentiated:
+            trials = [-1, 1]
+            weights = weights / self._h[self.element]
+        nodes = self._element_count + 1
+        pairs = list(product((0, 1), repeat=2))
+        entries = np.array([hats[j] * trials[k] * weights for j, k in pairs])
+        rows = np.array([(k - j + 1) * nodes + self.element + j for j, k in pairs])
+        return self._matrix(entries, rows, _NEIGHBOURS * nodes)
 
     def hat_integration(self) -> sparse.csr_array:
         """Build the matrix from g at the points to ∫ g φ_j at all nodes."""
@@ -88,13 +109,14 @@ class SampledTerm:
         self._mesh = mesh
         panels = mesh.panels(shapes, s, density, term.moves)
         rules = [
-            _AxisRule(h, axis_panels, mesh.gauss_points)
+            AxisRule(h, axis_panels, mesh.gauss_points)
             for h, axis_panels in zip(mesh.lengths, panels, strict=True)
         ]
         elements = np.ix_(*(rule.element for rule in rules))
         shares = np.ix_(*(rule.share for rule in rules))
         self._positions = mesh.positions(list(zip(elements, shares, strict=True)))
         self._in_domain = mesh.elements[elements]
+        self._rules = rules
         self._interpolations = [rule.interpolation() for rule in rules]
         self._hat_integrations = [rule.hat_integration() for rule in rules]
         self._product_integrations = [rule.product_integration() for rule in rules]
@@ -108,8 +130,12 @@ class SampledTerm:
 
     def loads(self, t: float, u: Array) -> Array:
         """Integrate ∫ f φ_j. The result is not finite where the term has no value."""
+        return self._loads_at(self._variables_on_panels(t, u), u)
+
+    def _loads_at(self, variables: _Variables, u: Array) -> Array:
         inner = self._mesh.grid.inner
-        values = self._sampled(self._term.values, t, u)
+        t = float(variables["t"])
+        values = self._sampled(self._term.values, variables)
         followed = self._follow(t)
         with np.errstate(all="ignore"):
             if followed is None:
@@ -132,21 +158,27 @@ class SampledTerm:
         sums = np.bincount(corners.ravel(), squares, np.prod(self._mesh.shape))
         return np.sqrt(sums[self._mesh.grid.inner])
 
-    def jacobian(self, t: float, u: Array) -> LocalMatrix:
+    def jacobian(self, t: float, u: Array) -> Jacobian:
         """Assemble -∂f/∂u as the matrix of a potential."""
-        slopes = self._sampled(self._term.slopes, t, u)
+        return self._potential_at(self._variables_on_panels(t, u))
+
+    def _potential_at(self, variables: _Variables) -> LocalMatrix:
+        slopes = self._sampled(self._term.slopes, variables)
         sums = along(self._product_integrations, _finite_slopes(-slopes))
         shape = []
         for h in self._mesh.lengths:
             shape += [_HAT_PRODUCTS, len(h)]
         return self._mesh.assembled(sums.reshape(shape))
 
-    def _sampled(self, function: Callable[[_Variables], Array], t: float, u: Array) -> Array:
-        """Evaluate a function at the panels' points. Outside the domain it is taken as 0."""
+    def _variables_on_panels(self, t: float, u: Array) -> _Variables:
         u_at_points = along(self._interpolations, u.reshape(self._mesh.shape))
+        return self._positions | {"t": np.array(t), "u": u_at_points}
+
+    def _sampled(self, function: Callable[[_Variables], Array], variables: _Variables) -> Array:
+        """Evaluate a function at the panels' points. Outside the domain it is taken as 0."""
         with np.errstate(all="ignore"):
-            values = function(self._positions | {"t": np.array(t), "u": u_at_points})
-        return np.where(self._in_domain, np.broadcast_to(values, u_at_points.shape), 0.0)
+            values = function(variables)
+        return np.where(self._in_domain, np.broadcast_to(values, variables["u"].shape), 0.0)
 
     def _follow(self, t: float) -> Followed | None:
         """Return the cells that follow the features at this time, or None if none are needed."""
@@ -163,11 +195,14 @@ class SampledTerm:
     def _profile(self, t: float, located: Located) -> Array:
         """Sample the term's dependence on x, at a fixed u. Where it has no value, take 0."""
         shape = np.broadcast_shapes(*(share.shape for _, share in located))
-        values = self._term.values(self._variables(located, t, np.array(SOME_U)))
+        values = self._term.values(self._variables(located, t, _SOME_STATE))
         return np.broadcast_to(np.where(np.isfinite(values), values, 0.0), shape)
 
-    def _variables(self, located: Located, t: float, u: Array) -> _Variables:
-        return self._mesh.positions(located) | {"t": np.array(t), "u": u}
+    def _variables(self, located: Located, t: float, state: _Variables) -> _Variables:
+        return self._mesh.positions(located) | {"t": np.array(t)} | state
+
+    def _state_on_cells(self, cells: Cells, hats: list[Array], at_corners: Array) -> _Variables:
+        return {"u": on_cells(hats, at_corners)}
 
     def _loads_on_cells(self, cells: Cells, t: float, u: Array) -> Array:
         """Integrate ∫ f φ_j over these cells alone, for all nodes."""
@@ -177,18 +212,21 @@ class SampledTerm:
         shares = [share.reshape(len(nodes), -1) for _, share in located]
         # For each axis, the two hats as [corner a, point q, cell n].
         hats = [np.array([1 - share, share]) for share in shares]
-        u_at_points = np.array(SOME_U)
-        if self._term.in_u:
-            u_at_points = u[corners]
-            for axis_hats in hats:
-                u_at_points = np.einsum("aqn,a...n->...qn", axis_hats, u_at_points)
-        values = self._term.values(self._variables(located, t, u_at_points))
+        state = self._state_on_cells(cells, hats, u[corners]) if self._term.in_u else _SOME_STATE
+        values = self._term.values(self._variables(located, t, state))
         on_a_pole = ~np.isfinite(values) & (cells.width.min(axis=0) < _POLE_WIDTH)
         point_weights = outer([weights] * len(hats))[..., None] * self._mesh.volumes(cells)
         sums = np.where(on_a_pole, 0, values) * point_weights
         for axis_hats in hats:
             sums = np.einsum("aqn,q...n->...an", axis_hats, sums)
         return np.bincount(corners.ravel(), sums.ravel(), len(u))
+
+
+def on_cells(factors: list[Array], at_corners: Array) -> Array:
+    """Combine the values at cells' corners, with each axis's factors [corner, point, cell]."""
+    for factor in factors:
+        at_corners = np.einsum("aqn,a...n->...qn", factor, at_corners)
+    return at_corners
 
 
 def _finite_slopes(slopes: Array) -> Array:

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import linalg
 
 from fracfem_cli.errors import IndefiniteError, ResonanceError
-from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import Array, largest
+from fracfem_cli.numerics.symmetry import require_symmetric
 
 # Of the power iteration. Few suffice, since a resonance that matters dominates all other modes.
 _POWER_STEPS = 3
@@ -32,6 +33,7 @@ class ScaledFactor:
         self._scale = 1 / np.sqrt(sizes)
         A *= self._scale
         A *= self._scale[:, None]
+        require_symmetric(A, max(1, largest(np.diagonal(A))))  # since either triangle may be read
         by_columns = A if A.flags.f_contiguous else A.T  # LAPACK would copy any other order
         if self.definite:
             self._factor, failed = linalg.lapack.dpotrf(by_columns, overwrite_a=True, clean=False)

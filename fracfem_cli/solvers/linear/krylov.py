@@ -5,14 +5,15 @@ the solution, and a correction of it.
 """
 
 import copy
+from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from fracfem_cli.errors import AccuracyError, ConvergenceError, IndefiniteError, ResonanceError
-from fracfem_cli.fem.operators import LocalMatrix
-from fracfem_cli.fem.space import Solved, Space
+from fracfem_cli.fem.operators import LocalMatrix, symmetric
+from fracfem_cli.fem.space import Preconditioned, Solved, Space
 from fracfem_cli.numerics.arithmetic import EPS, Array, largest, negative_part
 
 from .direct import amplification
@@ -42,17 +43,18 @@ _RESONANT_CORRECTION = 1e-4  # of max |x|: stalling above it shows a resonance
 _CONTRACTION_SAFETY = 10  # times that ratio, to predict the next correction
 
 
-class DoubleSystem:
-    """A definite system. An IndefiniteError, at once or from a solve, says that it is not."""
+class System(ABC):
+    """Any system. V is the matrix of its potential."""
 
-    definite = True
+    definite = False
 
-    def __init__(self, space: Space, V: LocalMatrix | None, dense: bool) -> None:
+    def __init__(
+        self, space: Space, parts: Preconditioned, V: LocalMatrix | None, dense: bool
+    ) -> None:
         self.s = space.s
         self.dense = dense
         self.diagonal = space.diagonal()  # of S
         self.remedy = space.remedy
-        parts = space.preconditioned(V, self.definite, dense)
         self.operator = parts.operator
         self.precondition = parts.precondition
         self._energies = parts.energies
@@ -93,14 +95,16 @@ class DoubleSystem:
         return Solved(u * size, iterations, rounding, self.definite, self.amplification)
 
     def rounding_error(self, x: Array, b: Array) -> float:
-        """Estimate the relative error of x as ε times the cancellation in uᵀ(S + |V|)u."""
-        terms = self._energies @ x**2
-        energy = b @ x
-        if self.operator.potential is not None:
-            squares = self._basis.values(x) ** 2
-            terms += np.abs(self.operator.potential.diagonal) @ squares
-            energy = abs(energy + 2 * self._negative_V @ squares)
-        return EPS * (_LEAST_ROUNDING + _CANCELLATION_SAFETY * terms / energy) + self._accuracy
+        """Estimate the relative error of x as ε times the cancellation in the equations."""
+        cancellation = self._cancellation(x, b)
+        return EPS * (_LEAST_ROUNDING + _CANCELLATION_SAFETY * cancellation) + self._accuracy
+
+    @abstractmethod
+    def _cancellation(self, x: Array, b: Array) -> float: ...
+
+    @abstractmethod
+    def _iterate(self, b: Array, tolerance: float, x: Array | None = None) -> tuple[Array, int]:
+        """Iterate from x or from zero. Return the solution and the number of steps."""
 
     def inverse(self, loads: Array, tolerance: float = 1e-13) -> Array:
         """Compute (S + V)⁻¹ loads, with no error estimate."""
@@ -129,7 +133,7 @@ class DoubleSystem:
         return self._rough.inverse(loads, tolerance)
 
     @cached_property
-    def _rough(self) -> "DoubleSystem":
+    def _rough(self) -> "System":
         system = copy.copy(self)
         if self._make_rough_operator:
             system.operator = self._make_rough_operator()
@@ -158,6 +162,32 @@ class DoubleSystem:
 
     def _fresh_correction(self, x: Array, b: Array) -> Array:
         return self.precondition(b - self.operator @ x)
+
+    def _no_convergence(self, iterations: int) -> AccuracyError:
+        return ConvergenceError(
+            f"the iteration did not converge in {iterations} steps", self.remedy()
+        )
+
+
+class DoubleSystem(System):
+    """A symmetric and definite system. An IndefiniteError, at once or from a solve, says that it
+    is not definite."""
+
+    definite = True
+
+    def __init__(self, space: Space, V: LocalMatrix | None, dense: bool) -> None:
+        V = None if V is None else symmetric(V)
+        super().__init__(space, space.preconditioned(V, self.definite, dense), V, dense)
+
+    def _cancellation(self, x: Array, b: Array) -> float:
+        """That in uᵀ(S + |V|)u."""
+        terms = self._energies @ x**2
+        energy = b @ x
+        if self.operator.potential is not None:
+            squares = self._basis.values(x) ** 2
+            terms += np.abs(self.operator.potential.diagonal) @ squares
+            energy = abs(energy + 2 * self._negative_V @ squares)
+        return terms / energy
 
     def _iterate(self, b: Array, tolerance: float, x: Array | None = None) -> tuple[Array, int]:
         """Run preconditioned CG from x or from zero. Return the solution and the number of steps.
@@ -194,20 +224,13 @@ class DoubleSystem:
             p = z + energy / previous_energy * p
         raise self._no_convergence(iteration)
 
-    def _no_convergence(self, iterations: int) -> AccuracyError:
-        return ConvergenceError(
-            f"the iteration did not converge in {iterations} steps", self.remedy()
-        )
-
 
 def _ratio_of_sizes(correction: Array, values: Array) -> float:
     return largest(correction) / (largest(values) or _TINY)
 
 
-class IndefiniteSystem(DoubleSystem):
-    """A system that may have eigenvalues of either sign."""
-
-    definite = False
+class GmresSystem(System):
+    """A system that need be neither symmetric nor definite."""
 
     def approximate_inverse(self, loads: Array, tolerance: float) -> Array:
         """One run of GMRES will do, unless it falls short."""
@@ -277,6 +300,12 @@ class IndefiniteSystem(DoubleSystem):
             callback_type="pr_norm",
         )
         return basis.restore(z * unit)
+
+
+class IndefiniteSystem(GmresSystem, DoubleSystem):
+    """A symmetric system that may have eigenvalues of either sign."""
+
+    definite = False
 
 
 def definite_system(space: Space, V: LocalMatrix | None, dense: bool) -> DoubleSystem | None:

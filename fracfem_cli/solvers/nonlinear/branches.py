@@ -223,7 +223,7 @@ class _Search:
             return False
         if equations.V is not None and (equations.V.diagonal < 0).any():
             return True
-        return any((equations.jacobian(w).diagonal < 0).any() for w in (self._guess, root.w))
+        return any((equations.absorption(w).diagonal < 0).any() for w in (self._guess, root.w))
 
     def _remoteness(self, found: _Candidate) -> tuple[bool, bool, float]:
         """The distance is rounded, so that of two copies of one solution the first is taken."""

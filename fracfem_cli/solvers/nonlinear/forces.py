@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
+from fracfem_cli.fem.operators import symmetric
 from fracfem_cli.numerics.arithmetic import Array
 
 from .holding import HeldLinearisation
@@ -36,7 +37,7 @@ class Forces:
         self._times_S = root.linearisation.system.operator.on_values
         w = root.w
         self.size = float(np.ptp(equations.values(w)))
-        tangents = root.linearisation.tangents(equations.jacobian(w))
+        tangents = root.linearisation.tangents(symmetric(equations.jacobian(w)))
         self.widths = self.size / np.abs(tangents).max(axis=0)
         self.shifts = tangents * self.widths  # the change of w for each, as columns
         energies = [shift @ self._times_S(shift) for shift in self.shifts.T]

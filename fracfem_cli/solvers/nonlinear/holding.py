@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError
-from fracfem_cli.fem.operators import LocalMatrix, with_potential
+from fracfem_cli.fem.operators import LocalMatrix, symmetric, with_potential
 from fracfem_cli.fem.space import Solved
 from fracfem_cli.numerics.arithmetic import Array, largest, negative_part
 from fracfem_cli.solvers.linear.direct import amplification
@@ -37,14 +37,15 @@ class HeldLinearisation(Linearisation):
     def __init__(
         self, equations: NonlinearSystem, anchor: Array, conditions: Array, w: Array
     ) -> None:
-        super().__init__(equations, equations.jacobian(w) * (1 - _DETUNING))
+        J = symmetric(equations.jacobian(w)) * (1 - _DETUNING)
+        super().__init__(equations, J)
         self.system.amplification = 0  # that of the shift, which is taken out again
         space = equations.space
         self._anchor = anchor
-        self._pull = negative_part(with_potential(equations.V, self.J).diagonal)
+        self._pull = negative_part(with_potential(equations.V, J).diagonal)
         self._conditions = conditions
         slopes = space.slope_moments(equations.values(w)).T
-        pushes = slopes * _core_weights(equations, self.J)
+        pushes = slopes * _core_weights(equations, J)
         responses = np.column_stack(
             [self.system.approximate_inverse(push, _FINE) for push in pushes]
         )
@@ -99,7 +100,7 @@ class HeldLinearisation(Linearisation):
 def held_root(equations: NonlinearSystem, start: Array, anchor: Array) -> Root:
     """Solve from `start`, at the position of the `anchor`."""
     conditions = equations.space.slope_moments(equations.values(anchor)).T
-    weights = _core_weights(equations, equations.jacobian(anchor))
+    weights = _core_weights(equations, symmetric(equations.jacobian(anchor)))
     conditions = conditions * np.where(_near_jumps(equations, anchor), 1, weights)
     linearise = partial(HeldLinearisation, equations, anchor, conditions)
     return newton(equations, start, linearise, _MOST_STEPS)
@@ -114,11 +115,16 @@ def _core_weights(equations: NonlinearSystem, J: LocalMatrix) -> Array:
 
 
 def can_hold(equations: NonlinearSystem, w: Array) -> bool:
-    """Tell whether a shift of w could be nearly a null vector, for which V + J needs a well."""
+    """Tell whether a shift of w could be nearly a null vector, for which V + J needs a well.
+
+    With a drift there is no energy, and so no balance of forces that could place the solution.
+    """
+    if equations.has_drift:
+        return False
     slopes = equations.space.slope_moments(equations.values(w))
     if not (slopes.size and slopes.any(axis=0).all()):
         return False
-    return bool((with_potential(equations.V, equations.jacobian(w)).diagonal < 0).any())
+    return bool((with_potential(equations.V, equations.absorption(w)).diagonal < 0).any())
 
 
 def _near_jumps(equations: NonlinearSystem, anchor: Array) -> Array:

@@ -2,16 +2,18 @@
 
 Each step is (S + V + σM) w' = loads + N(w) + σMw, which lowers the energy. A soliton is a saddle,
 whose height is unstable. So each of its iterates is scaled to the largest energy among its
-multiples, as in Petviashvili's method.
+multiples, as in Petviashvili's method. A drift is taken implicitly.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
 
 from fracfem_cli.errors import AccuracyError
+from fracfem_cli.fem.operators import Unsymmetric
 from fracfem_cli.numerics.arithmetic import Array, largest, negative_part
 
 from .system import Linearisation, NonlinearSystem
@@ -32,9 +34,8 @@ def relaxed(equations: NonlinearSystem, w: Array) -> Array | None:
 
 
 def _iterated(equations: NonlinearSystem, w: Array) -> Array | None:
-    mass = equations.space.mass
     sigma = _needed_shift(equations, w, saddle=False)
-    linear = Linearisation(equations, mass * sigma)
+    linear = _shifted(equations, w, sigma)
     # A jump in the guess would have so much energy that no multiple is at the maximum.
     w = linear.response(equations.loads + equations.term(w) + linear.J @ w, _TOLERANCE)
     saddle = not equations.is_front(w) and _peak_factor(equations, linear, w) is not None
@@ -43,9 +44,9 @@ def _iterated(equations: NonlinearSystem, w: Array) -> Array | None:
         if saddle:
             w = w * (_peak_factor(equations, linear, w) or 1)
         needed = _needed_shift(equations, w, saddle)
-        if not needed <= sigma <= 2 * _RESERVE * needed:
+        if equations.has_drift or not needed <= sigma <= 2 * _RESERVE * needed:
             sigma = _RESERVE * needed
-            linear = Linearisation(equations, mass * sigma)
+            linear = _shifted(equations, w, sigma)
         loads = equations.loads + equations.term(w) + linear.J @ w
         if not (np.isfinite(loads).all() and largest(w) <= limit):
             return None
@@ -57,13 +58,21 @@ def _iterated(equations: NonlinearSystem, w: Array) -> Array | None:
     return w
 
 
+def _shifted(equations: NonlinearSystem, w: Array, sigma: float) -> Linearisation:
+    """S + V + σM, and the drift at w if there is one."""
+    shift = equations.space.mass * sigma
+    J = equations.jacobian(w) if equations.has_drift else None
+    with_drift = replace(J, potential=shift) if isinstance(J, Unsymmetric) else shift
+    return Linearisation(equations, with_drift)
+
+
 def _needed_shift(equations: NonlinearSystem, w: Array, saddle: bool) -> float:
     """σ has to outweigh what absorbs. Without the scaling, it also has to curb what grows.
 
     A negative potential makes u grow too. Steps that do not outweigh it would turn the sign of u.
     """
     mass = equations.space.mass.diagonal
-    rates = equations.jacobian(w).diagonal / mass
+    rates = equations.absorption(w).diagonal / mass
     if saddle:
         return float(max(rates.max(), 0))
     depth = 0 if equations.V is None else largest(negative_part(equations.V.diagonal) / mass)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracfem_cli.fem.meshes import Grid
-from fracfem_cli.fem.operators import LocalMatrix, with_potential
+from fracfem_cli.fem.operators import Jacobian, LocalMatrix, potential_in
 from fracfem_cli.fem.space import Solved, Space, TermRule
 from fracfem_cli.numerics.arithmetic import Array
-from fracfem_cli.solvers.linear.krylov import system_for
+from fracfem_cli.solvers.linear.unsymmetric import system_with
 
 _FRONT = 0.5  # of the range of u: boundary values that differ by more make it a front
 
@@ -24,6 +24,7 @@ class NonlinearSystem:
     rule: TermRule
     base: Array  # at all nodes: the lift of the exterior data, or zero
     count_step: Callable[[], None]  # is told of each linearisation, and may end the search
+    has_drift: bool = False  # whether N depends on ∇u, so that no Jacobian is symmetric
 
     def values(self, w: Array) -> Array:
         """u at all nodes."""
@@ -41,9 +42,13 @@ class NonlinearSystem:
         """N(w)."""
         return self.rule.loads(0, self.values(w))
 
-    def jacobian(self, w: Array) -> LocalMatrix:
+    def jacobian(self, w: Array) -> Jacobian:
         """-∂N/∂w."""
         return self.rule.jacobian(0, self.values(w))
+
+    def absorption(self, w: Array) -> LocalMatrix:
+        """The part of the Jacobian that acts as a potential."""
+        return potential_in(self.jacobian(w))
 
     def is_front(self, w: Array) -> bool:
         """Tell whether u leads from one exterior value to another."""
@@ -59,11 +64,10 @@ class Linearisation:
 
     reusable = False  # whether it also serves the steps after a short one
 
-    def __init__(self, equations: NonlinearSystem, J: LocalMatrix) -> None:
+    def __init__(self, equations: NonlinearSystem, J: Jacobian) -> None:
         equations.count_step()
         self.J = J
-        space = equations.space
-        self.system = system_for(space, with_potential(equations.V, J), space.dense)
+        self.system = system_with(equations.space, equations.V, J)
 
     def solve(self, loads: Array) -> Solved:
         """The next iterate, with its rounding error."""

@@ -8,9 +8,18 @@ import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.fem.equations import Evolution
-from fracfem_cli.fem.operators import LocalMatrix
+from fracfem_cli.fem.operators import (
+    Jacobian,
+    LocalMatrix,
+    Unsymmetric,
+    added_to,
+    potential_in,
+    with_potential,
+)
 from fracfem_cli.fem.space import Space, TermRule
 from fracfem_cli.numerics.arithmetic import Array, largest
+from fracfem_cli.solvers.linear.krylov import DoubleSystem, System
+from fracfem_cli.solvers.linear.unsymmetric import UnsymmetricSystem
 
 from .exterior_effects import ExteriorEffects
 from .moving_features import rule_for
@@ -30,6 +39,8 @@ class Data(NamedTuple):
 class SemiDiscrete:
     """d/dt (M w + moments) = loads + N(t, w) - (S + V) w, with u = ℓ + w.
 
+    A linear drift is no part of N: it adds a matrix to V, and loads.
+
     Data that change are integrated as accurately as the `tolerance` of time stepping needs.
     """
 
@@ -44,9 +55,14 @@ class SemiDiscrete:
         self._products = [(factor, space.loads(field)) for factor, field in evolution.products]
         self.term: TermRule | None = None
         self.nonlinear = False
+        self._drift: Jacobian | None = None
         if equation.reaction:
             self.term = rule_for(space, equation.reaction, evolution.snapshots, tolerance)
             self.nonlinear = equation.reaction.in_u
+            if equation.reaction.is_a_linear_drift:
+                self.nonlinear = False
+                zero = np.zeros(np.prod(space.grid.shape))
+                self._drift = self.term.jacobian(self._after_start(0), zero)
         self._exterior: ExteriorEffects | None = None
         if evolution.exterior:
             self._exterior = ExteriorEffects(space, evolution, tolerance)
@@ -57,6 +73,8 @@ class SemiDiscrete:
         nodal_V = 0 * hats if self.V is None else self.V.diagonal / space.mass.diagonal
         self.slowest_decay = 1 / space.influence(hats)  # under (-Δ)^s alone
         self.fastest_growth = max(-nodal_V.min(), 0)  # under V alone
+        if self._drift is not None:
+            self.fastest_growth += largest(self.growth_rates(self._drift))
         self._nodal_rates = self.slowest_decay + np.abs(nodal_V)
 
     def _notes(self) -> list[str]:
@@ -108,10 +126,26 @@ class SemiDiscrete:
         assert self.term
         return self.term.loads(self._after_start(t), self.nodal(data, w))
 
-    def jacobian(self, t: float, data: Data, w: Array) -> LocalMatrix:
+    def jacobian(self, t: float, data: Data, w: Array) -> Jacobian:
         """Assemble -∂N/∂w."""
         assert self.term
         return self.term.jacobian(t, self.nodal(data, w))
+
+    def system(self, shift: LocalMatrix, J: Jacobian | None = None) -> System:
+        """Set up S + V + shift + J. Without a drift, that has to be definite."""
+        local = with_potential(self.V, shift)
+        J = self._drift if J is None else J
+        whole = local if J is None else added_to(J, local)
+        if isinstance(whole, Unsymmetric):
+            return UnsymmetricSystem(self.space, whole, self.space.dense)
+        return DoubleSystem(self.space, whole, self.space.dense)
+
+    def growth_rates(self, J: Jacobian) -> Array:
+        """Estimate ∂f/∂u at the nodes, with the rate at which a drift spreads or gathers u."""
+        diagonal = potential_in(J).diagonal
+        if isinstance(J, Unsymmetric):
+            diagonal = diagonal + J.drift.diagonal()
+        return -diagonal / self.space.mass.diagonal
 
     def _after_start(self, t: float) -> float:
         return max(t, _JUST_AFTER * self.evolution.until)

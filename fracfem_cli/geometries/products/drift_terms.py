@@ -1,0 +1,120 @@
+"""Loads and Jacobians of a term that depends on ∇u too. Its velocity is b = -∂f/∂∇u."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from fracfem_cli.fem.fields import Field, Reaction
+from fracfem_cli.fem.operators import Unsymmetric
+from fracfem_cli.fem.symbol import Symbol
+from fracfem_cli.formulas.trees import GRADIENT
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.cells import Cells
+from fracfem_cli.numerics.tensors import along
+
+from .kink_penalty import KinkPenalty
+from .product_mesh import ProductMesh
+from .sampled_terms import SampledTerm, on_cells
+from .stand_in import stand_in
+
+_Variables = dict[str, Array]
+
+
+class DriftTerm(SampledTerm):
+    """The integrals of f(x, t, u, ∇u), with a penalty on kinks where the elements are too long."""
+
+    def __init__(
+        self,
+        term: Reaction,
+        mesh: ProductMesh,
+        symbol: Symbol,
+        tolerance: float,
+        density: float,
+        shapes: Sequence[Field],
+    ) -> None:
+        super().__init__(term, mesh, symbol.s, tolerance, density, shapes)
+        self._symbol = symbol
+        self._axes = {name: GRADIENT.index(name) for name in term.gradient}
+        self._penalties = {
+            name: KinkPenalty(mesh, axis, symbol) for name, axis in self._axes.items()
+        }
+        self._hats = along(self._hat_integrations, np.ones(self._in_domain.shape))
+
+    def loads(self, t: float, u: Array) -> Array:
+        variables = self._variables_on_panels(t, u)
+        loads = self._loads_at(variables, u)
+        for name, penalty in self._penalties.items():
+            loads -= penalty.loads(self._speeds(self._velocity(variables, name)), u)
+        return loads
+
+    def jacobian(self, t: float, u: Array) -> Unsymmetric:
+        """Assemble -∂f/∂u and b·∇. That the penalty's weight changes with u is left out."""
+        variables = self._variables_on_panels(t, u)
+        parts = []
+        for name, axis in self._axes.items():
+            velocity = self._velocity(variables, name)
+            parts.append(self._carried(velocity, axis))
+            parts.append(self._penalties[name].matrix(self._speeds(velocity)))
+        inner = self._mesh.grid.inner
+        drift = sum(parts[1:], parts[0])[inner][:, inner]
+        return Unsymmetric(self._potential_at(variables), drift, lambda: self._stand_in)
+
+    @cached_property
+    def _stand_in(self) -> sparse.csr_array:
+        return stand_in(self._mesh, self._symbol)
+
+    def _variables_on_panels(self, t: float, u: Array) -> _Variables:
+        """A slope is taken from the difference of two values, which a tiny element cannot spoil."""
+        variables = super()._variables_on_panels(t, u)
+        for name, axis in self._axes.items():
+            rises = np.diff(u.reshape(self._mesh.shape), axis=axis)
+            factors = list(self._interpolations)
+            factors[axis] = self._rises_to_slopes[axis]
+            variables[name] = along(factors, rises)
+        return variables
+
+    @cached_property
+    def _rises_to_slopes(self) -> list[sparse.csr_array]:
+        """For each axis, the matrix from the rise over each element to the slope at each point."""
+        inverses = (sparse.diags_array(1 / h, format="csr") for h in self._mesh.lengths)
+        return [inverse[rule.element] for inverse, rule in zip(inverses, self._rules, strict=True)]
+
+    def _state_on_cells(self, cells: Cells, hats: list[Array], at_corners: Array) -> _Variables:
+        state = super()._state_on_cells(cells, hats, at_corners)
+        for name, axis in self._axes.items():
+            factors = list(hats)
+            factors[axis] = np.broadcast_to([[[-1.0]], [[1.0]]], hats[axis].shape)
+            lengths = self._mesh.lengths[axis][cells.element[axis]]
+            state[name] = on_cells(factors, at_corners) / lengths
+        return state
+
+    def _velocity(self, variables: _Variables, name: str) -> Array:
+        """One part of b at the points. It is taken as 0 where f has no slope."""
+        slopes = self._sampled(partial(self._term.gradient_slopes, name=name), variables)
+        return np.where(np.isfinite(slopes), -slopes, 0)
+
+    def _speeds(self, velocity: Array) -> Array:
+        """The mean of |b| under the hat of each node."""
+        return along(self._hat_integrations, np.abs(velocity)) / self._hats
+
+    def _carried(self, velocity: Array, axis: int) -> sparse.csr_array:
+        """Assemble ∫ b φ_j ∂φ_k/∂x along one axis, for all nodes."""
+        shape = self._mesh.shape
+        factors = [pair[k == axis] for k, pair in enumerate(self._drift_integrations)]
+        sums = along(factors, velocity).reshape([n for nodes in shape for n in (3, nodes)])
+        strides = np.cumprod([1, *shape[:0:-1]])[::-1]
+        offsets = []
+        bands = []
+        for steps in product((-1, 0, 1), repeat=len(shape)):
+            band = sums[tuple(part for step in steps for part in (step + 1, slice(None)))].ravel()
+            offset = int(strides @ steps)
+            offsets.append(offset)
+            bands.append(band[max(0, -offset) : len(band) - max(0, offset)])
+        return sparse.diags_array(bands, offsets=offsets, format="csr")
+
+    @cached_property
+    def _drift_integrations(self) -> list[list[sparse.csr_array]]:
+        return [[rule.drift_integration(flag) for flag in (False, True)] for rule in self._rules]
