@@ -14,6 +14,7 @@ from fracfem_cli import __version__
 _LISTS_HELP = (
     "s, α, β and N take lists, as in 0.1,0.2 or 16..512 (doubling). A case is one of each."
 )
+_SWEEPS_HELP = f"{_LISTS_HELP} The equation's constants and the params take lists too."
 # Imports make many objects and no garbage, so the collector waits for this many new ones.
 _OBJECTS_PER_COLLECTION = 20_000
 
@@ -42,6 +43,21 @@ class _Command(_PlainHelp, TyperCommand):
         if not self.params:
             self.params = list(options_of(self.name or ""))
         return super().get_params(ctx)
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Say what an unknown flag may stand for, as is done for a config's keys."""
+        from fracfem_cli.inputs.other_keys import hint_on_key
+
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            details = vars(error)
+            if "possibilities" in details:  # which only Click's NoSuchOption has
+                key = details["option_name"].lstrip("-").replace("-", "_")
+                if hint := hint_on_key(key.lower()):
+                    details["message"] = f"{details['message'].rstrip('.')}. {hint}"
+                    details["possibilities"] = None
+            raise
 
 
 app = typer.Typer(
@@ -103,9 +119,9 @@ def assemble(context: typer.Context) -> None:
     _run(context)
 
 
-@app.command(cls=_Command)
+@app.command(cls=_Command, epilog=_SWEEPS_HELP)
 def solve(context: typer.Context) -> None:
-    """Solve (-Δ)^s u + V u = f, with a potential V.
+    """Solve κ (-Δ)^s u - ν Δu + V u = f(x, u, ∇u), with a potential V.
 
     The error is estimated, unless the exact solution is known. With --tol, the
     mesh is chosen to meet it.
@@ -127,7 +143,7 @@ def cond(context: typer.Context) -> None:
     _run(context)
 
 
-@app.command(cls=_Command, epilog=_LISTS_HELP)
+@app.command(cls=_Command, epilog=_SWEEPS_HELP)
 def converge(context: typer.Context) -> None:
     """Errors against N, with fitted and predicted rates.
 
@@ -138,9 +154,9 @@ def converge(context: typer.Context) -> None:
     _run(context)
 
 
-@app.command(cls=_Command, epilog=_LISTS_HELP)
+@app.command(cls=_Command, epilog=_SWEEPS_HELP)
 def eig(context: typer.Context) -> None:
-    """Lowest eigenvalues of the operator (-Δ)^s + V, with a potential V.
+    """Lowest eigenvalues of the operator κ (-Δ)^s - ν Δ + V, with a potential V.
 
     They converge as N grows, unlike the eigenvalues of the matrix S that cond
     reports. Each comes with an error estimate. With --tol, the mesh is chosen to
@@ -151,9 +167,9 @@ def eig(context: typer.Context) -> None:
     _run(context)
 
 
-@app.command(cls=_Command)
+@app.command(cls=_Command, epilog=_SWEEPS_HELP)
 def evolve(context: typer.Context) -> None:
-    """Solve u_t + (-Δ)^s u + V u = f(x, t, u) up to a time.
+    """Solve ∂_t^γ u + κ (-Δ)^s u - ν Δu + V u = f(x, t, u, ∇u) up to a time.
 
     Steps are chosen to meet --tol. The whole error is estimated at each output
     time. With --space-tol, the mesh is chosen to meet that.

@@ -5,9 +5,11 @@ from contextlib import ExitStack
 
 from fracfem_cli.errors import AccuracyError, InputError, blaming
 from fracfem_cli.inputs.config import Raw
+from fracfem_cli.inputs.named_constants import overridden
 from fracfem_cli.inputs.run_settings import resolve
 from fracfem_cli.numerics.memory import keep_freed_pages
 from fracfem_cli.problem import values
+from fracfem_cli.report.headings import heading
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.terminal import Terminal
 from fracfem_cli.sweeps.study import Study, SweepInterrupt
@@ -65,18 +67,19 @@ def _run_one_study(command: str, arguments: Arguments, runner: Runner) -> int:
         raise InputError("give --only or --config, not both")
     raw = arguments.settings
     if arguments.config is not None:
-        raw = config_at(arguments.config) | raw
+        raw = overridden(config_at(arguments.config), raw)
     study = _choose_study(command, raw)
     settings = resolve(study, raw, SETTINGS, arguments.config)
+    study = study.for_run(settings)
     cases = study.plan(settings)
 
     terminal = runner.terminal
-    terminal.operator(study.equation, settings)
+    terminal.heading(*heading(study.equation, settings))
     if "study" in raw and str(raw["study"].value).strip().lower() != study.name:
         terminal.warn(f"Note: {raw['study'].place('study')} is not used: this runs {study.name}.")
     if not study.sweep:
         for flag in arguments.sweep_flags():
-            terminal.warn(f"Note: {flag} is not used by {study.name}, which runs one case.")
+            terminal.warn(f"Note: {flag} is not used by {study.name} for one case.")
 
     outcome = runner.run(study, settings, cases)
     terminal.tables(outcome.tables)

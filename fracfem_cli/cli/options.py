@@ -41,7 +41,7 @@ def _flags_used_by(study: Study) -> list[Flag]:
     flags += [setting for setting in SETTINGS if setting in study.uses]
     if study.panel_names:
         flags.append(replace(SHOW, help=f"{SHOW.help}: {', '.join(study.panel_names)}."))
-    if study.sweep:
+    if study.takes_lists:
         flags += _SWEEP
     return flags + _OUTPUT
 
@@ -52,7 +52,9 @@ def _option(flag: Flag, hidden: bool = False) -> TyperOption:
     Typer makes options only from a function's parameters, so each gets a function of its own.
     """
 
-    def store(context: typer.Context, value: FlagValue) -> None:
+    def store(context: typer.Context, value: FlagValue | list[str]) -> None:
+        if flag.repeats:
+            value = "; ".join(value) if isinstance(value, list | tuple) and value else None
         context.ensure_object(dict)[flag.name] = value
 
     declared = typer.Option(
@@ -69,10 +71,12 @@ def _option(flag: Flag, hidden: bool = False) -> TyperOption:
     )
 
     def takes_text(value: str = declared) -> None: ...
+    def takes_texts(value: list[str] = declared) -> None: ...
     def takes_switch(value: bool = declared) -> None: ...
 
     holder = typer.Typer(add_completion=False)
-    holder.command()(takes_text if flag.metavar else takes_switch)
+    takes_value = takes_texts if flag.repeats else takes_text
+    holder.command()(takes_value if flag.metavar else takes_switch)
     [option] = typer.main.get_command(holder).params
     assert isinstance(option, TyperOption)
     option.name = flag.name.replace("-", "_")

@@ -35,11 +35,11 @@ class Plan(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
-        return cls(settings, STUDIES[settings.study].plan(settings))
+        return cls(settings, STUDIES[settings.study].for_run(settings).plan(settings))
 
     @property
     def study(self) -> Study:
-        return STUDIES[self.settings.study]
+        return STUDIES[self.settings.study].for_run(self.settings)
 
 
 @dataclass(frozen=True)

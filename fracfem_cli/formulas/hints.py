@@ -4,20 +4,33 @@ import difflib
 import re
 from collections.abc import Collection
 
+# What is not solved.
 NOT_COMPLEX = "complex values are not supported; if the problem is linear, solve for each part"
+NOT_PERIODIC = (
+    "a periodic domain is not supported, since this operator takes u on all of space; give u "
+    "outside as `exterior`, or take infinite ends"
+)
+ONE_UNKNOWN = "systems are not supported, so there is no second unknown beside u"
+CONSTANT_ORDER = "a variable order is not supported, so s has to be a constant"
+
 NOT_FINITE = "only the ends of the domain may be infinite, so write a large number"
 _NAMES = (
-    "the names are x, s, pi and e, on boxes y and z, in f also u, and in evolve t. Write any "
-    "other constant as its number"
+    "the names are x, s, pi and e, on boxes y and z, in f also u and u_x, and in evolve t. Give "
+    "any other constant in `params`"
 )
 _MEANINGS = {
-    "alpha|α": "for the order α of (-Δ)^(α/2), write (2*s)",
+    "alpha|α": "for the order α of (-Δ)^(α/2), write (2*s), or give alpha=2*s in `params`",
     "inf|infinity|infty|oo|nan": NOT_FINITE,
     "i|j|im|imag|real|conj|complex": NOT_COMPLEX,
-    "time|tau|τ": "the time is t",
-    "u_?(x+|y+|z+|t)|d[ux]+|grad|diff|div|laplacian": "a formula cannot hold derivatives of u",
-    "r|rho|ρ": "write the radius as abs(x), or sqrt(x^2 + y^2)",
-    "x_?[123]": "the coordinates are x, y and z",
+    ".*periodic.*": NOT_PERIODIC,
+    "[vw](_?[xyzt]+)?|u_?[12]": f"{ONE_UNKNOWN}. Give a constant in `params`",
+    "time": "the time is t",
+    "tau|τ": "the time is t. Give a constant in `params`",
+    "u_?(xx|yy|zz)|lap|laplacian": "for ν Δu set `viscosity`; f may hold only first derivatives",
+    "u_?t+": "evolve has u_t on its left side, and wave equations are not solved",
+    "u_?[xyz]+|d[ux]+|grad|diff|div": "f may hold the first derivatives u_x, u_y and u_z",
+    "r|rho|ρ": "write the radius as abs(x), or sqrt(x^2 + y^2). Give a constant in `params`",
+    "x_?[123]": "the coordinates are x, y and z. Give a constant in `params`",
     "delta|dirac|diracdelta|δ": "write a point source as a narrow box, as in 500*(abs(x) < 1e-3)",
     "u_?0": "give u at t = 0 as `initial`, and write out its formula",
 }
@@ -50,7 +63,13 @@ def about_name(name: str, called: bool, functions: Collection[str], params: Coll
     cutoff = _SIMILARITY_IF_CALLED if called else _SIMILARITY
     close = difflib.get_close_matches(name, functions, n=1, cutoff=cutoff)
     if close:
-        return f"did you mean {close[0]}?"
+        return f"did you mean {close[0]}?" + ("" if called else " Give a constant in `params`")
     if len(name) > 1 and re.fullmatch("(pi|[xyztus])+", name):
         return "write a product with *, as in pi*x"
     return "docs/commands.md lists the functions" if called else _NAMES
+
+
+def sentence(hint: str) -> str:
+    """Turn a hint into a remedy of its own. A symbol at its start keeps its case."""
+    start = hint[0] if hint[1] == " " and hint[0] != "a" else hint[0].upper()
+    return f"{start}{hint[1:]}."

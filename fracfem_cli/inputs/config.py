@@ -11,23 +11,9 @@ from fracfem_cli.errors import InputError
 from fracfem_cli.problem.values import suggestion
 from fracfem_cli.text import decode, quoted, read_bytes
 
-_SPELLINGS = {"n": "N", "α": "alpha", "β": "beta"}
-_EXTERIOR = re.compile(
-    r"g|bcs?|u_?(a|b|0|d|left|right|ext\w*|out\w*)|.*(exterior|boundary|outside|dirichlet|neumann).*"
-)
-# Hints on keys that other programs have, by pattern.
-_OTHER_KEYS = {
-    "t|t_?(max|end|f|final)|(final|end)_?time|time": "The final time is `until`.",
-    "dt|steps|nt|time_?step": "Steps in time are chosen to meet `tol`.",
-    "ic|u_?init|init": "u at t = 0 is `initial`.",
-    "v": "V is `potential`.",
-    "rhs|source|load": "The right-hand side is `f`.",
-    "d|kappa|κ|eps(ilon)?|ε|diffusivity|coeff(icient)?": (
-        "The coefficient of (-Δ)^s is `diffusion`. A constant for formulas goes under `params`."
-    ),
-    "nu|ν": "The coefficient of -Δ is `viscosity`, and that of (-Δ)^s is `diffusion`.",
-    "gamma|γ|caputo": "The order of the derivative in time is `time_order`.",
-}
+from .other_keys import hint_on_key
+
+_SPELLINGS = {"n": "N", "α": "alpha", "β": "beta", "parameters": "params", "constants": "params"}
 # Boxes without quotes, as in [0,1]x[0,3], which YAML would take for a list.
 _BARE_BOXES = r"(?mi)^( *(?:domain *:|-) +)(\[[^]'\"#\n]*\] *[xX*×^²³][^'\"#\n]*?)(?= *(#|$))"
 # A list such as [1,5, 2,5], whose commas may be decimal, and the keys for which that is likely.
@@ -42,6 +28,8 @@ class Raw(NamedTuple):
     value: str | list[str]
     origin: str  # for messages
     folder: Path | None = None  # that of its config; None for a flag
+    spelling: str = ""  # of its key in that config
+    under: "Raw | None" = None  # the config's setting that this flag adds to
 
     def place(self, key: str) -> str:
         return self.origin if self.folder is None else f"{self.origin} ({key})"
@@ -64,7 +52,7 @@ def read_config(path: Path, keys: list[str]) -> dict[str, Raw]:
             raise InputError(f"{path}: {key} is given twice, on line {lines[key]} and line {line}")
         lines[key] = line
         if node.value not in _NULLS:
-            settings[key] = Raw(_value(node, key, origin), origin, path.parent)
+            settings[key] = Raw(_value(node, key, origin), origin, path.parent, key_node.value)
     return settings
 
 
@@ -122,24 +110,12 @@ def _check_size(text: str, path: Path) -> None:
 def _key(node: yaml.Node, origin: str, keys: list[str]) -> str:
     if not isinstance(node, yaml.ScalarNode):
         raise InputError(f"{origin}: a key must be a word")
-    word = node.value.strip("“”‘’ ").lower()
+    word = node.value.strip("“”‘’ ").lower().replace("-", "_")
     key = _SPELLINGS.get(word, word)
     if key in keys:
         return key
-    if _EXTERIOR.fullmatch(word):
-        raise InputError(
-            f"{origin}: {quoted(node.value)} is not a key",
-            "The operator needs u on the whole outside of the interval: give that as `exterior`. "
-            "`initial` is u at t = 0.",
-        )
-    raise InputError(f"{origin}: unknown key {quoted(node.value)}", _hint_on_key(word, keys))
-
-
-def _hint_on_key(word: str, keys: list[str]) -> str:
-    for pattern, hint in _OTHER_KEYS.items():
-        if re.fullmatch(pattern, word):
-            return hint
-    return suggestion(word, keys)
+    hint = hint_on_key(word) or suggestion(word, keys)
+    raise InputError(f"{origin}: unknown key {quoted(node.value)}", hint)
 
 
 def _value(node: yaml.Node, key: str, origin: str) -> str | list[str]:

@@ -2,8 +2,9 @@
 
 import hashlib
 import re
+from collections.abc import Iterator, Mapping
 
-from .settings import Settings
+from .settings import Config, Settings, Text
 
 _MOST_CHARACTERS = 60
 _DIGEST_CHARACTERS = 6
@@ -15,20 +16,22 @@ def folder_name(settings: Settings, usual: Settings, sweep: bool) -> str:
     If that name has to be cut or cleaned, or says only "file" for a mesh, a digest keeps
     different runs apart.
     """
-    words = [settings.study]
-    for key, text in _naming_settings(settings, usual, sweep).items():
-        parts = text if isinstance(text, list) else [text]
-        words.append("_".join([key, *parts]))
-    name = "-".join(words)
+    name = "-".join([settings.study, *_words(_naming_settings(settings, usual, sweep))])
     safe_name = re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII)[:_MOST_CHARACTERS]
     if safe_name == name and not settings.nodes:
         return name
     return f"{safe_name}-{_digest(name, settings)}"
 
 
-def _naming_settings(
-    settings: Settings, usual: Settings, sweep: bool
-) -> dict[str, str | list[str]]:
+def _words(config: Mapping[str, Text | dict[str, Text]]) -> Iterator[str]:
+    for key, text in config.items():
+        if isinstance(text, dict):
+            yield from _words(text)
+        else:
+            yield "_".join([key, *(text if isinstance(text, list) else [text])])
+
+
+def _naming_settings(settings: Settings, usual: Settings, sweep: bool) -> Config:
     """Select the settings that go into the name, as text.
 
     A single case is always named by its N. A sweep never is, so that a longer list of N finds

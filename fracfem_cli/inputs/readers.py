@@ -10,6 +10,7 @@ from typing import TypeVar
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.unbounded import OpenEnds
+from fracfem_cli.formulas import hints
 from fracfem_cli.geometries.registry import KINDS, read_domain
 from fracfem_cli.problem import values
 from fracfem_cli.text import plain_signs, quoted
@@ -142,10 +143,17 @@ def points(raw: Raw) -> tuple[Fraction, ...] | tuple[Point, ...]:
 
 def domain(raw: Raw) -> Domain | None:
     """Read a domain. A YAML list stands for the union of its items."""
+    _refuse_periodic(raw)
     return read_domain(_joined(raw, " + "))
 
 
+def _refuse_periodic(raw: Raw) -> None:
+    if re.search("(?i)periodic|torus", _joined(raw, " ")):
+        raise InputError(hints.NOT_PERIODIC)
+
+
 def interval(raw: Raw) -> OpenEnds:
+    _refuse_periodic(raw)
     text = _joined(raw, "")
     if ":" in text:
         raise InputError(
@@ -157,6 +165,11 @@ def interval(raw: Raw) -> OpenEnds:
 
 def formula(raw: Raw) -> str:
     """Return a formula's text with single spaces. It is parsed once the params are known."""
+    if isinstance(raw.value, list) and len(raw.value) > 1:
+        raise InputError(
+            f"expected one value, not a list: {hints.ONE_UNKNOWN}",
+            "To compare formulas, sweep a constant in `params`.",
+        )
     return " ".join(_only_item(raw).split())
 
 
@@ -181,6 +194,8 @@ def mesh(raw: Raw) -> str | Path:
     if word in KINDS:
         return word
     file = path(raw)
+    if not os.path.exists(file):
+        _refuse_periodic(raw)
     if _is_misspelt_kind(word, file):
         raise InputError(
             f"mesh {quoted(word)} is neither a kind nor a file", values.suggestion(word, KINDS)

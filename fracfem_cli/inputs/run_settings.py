@@ -5,15 +5,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fracfem_cli.errors import InputError, blaming
-from fracfem_cli.formulas import hints
+from fracfem_cli.formulas import hints, parser
 from fracfem_cli.geometries.registry import domain_of, read_mesh_file, require_ends
+from fracfem_cli.problem.constants import CONSTANTS
+from fracfem_cli.problem.problem import DATA
 
-from . import readers
+from . import named_constants, readers
 from .config import Raw
+from .constant_lists import ParamLists
 from .folder_names import folder_name
-from .settings import MESH_NAMES, SHARED, Setting, Settings, Values
+from .settings import MESH_NAMES, PARAMS, SHARED, Setting, Settings, Values
+from .swept import swept
 
-_LIST_SETTINGS = ("s", "alpha", "beta", "N")  # a sweep runs over these
 _FINITE_NODES = "a node file has finite ends, and an unbounded domain gets a mesh of its own"
 
 
@@ -28,10 +31,14 @@ class Usage:
     name: str
     uses: tuple[Setting, ...]  # which its help lists; the other shared ones are accepted too
     refines: bool = False  # whether its `tol` is a tolerance for the mesh
-    sweep: bool = True  # whether s, α, β and N may be lists
+    sweep: bool = True  # whether its cases are saved, and spread over workers
     # The defaults that differ from the usual ones. It is shown the settings with the usual ones.
     defaults: Callable[[Settings], Values] = _usual_defaults
     panel_names: tuple[str, ...] = ()  # in order, for `show` to choose from
+
+    @property
+    def takes_lists(self) -> bool:
+        return self.sweep
 
 
 def resolve(study: Usage, raw: dict[str, Raw], known: list[Setting], file: Path | None) -> Settings:
@@ -41,10 +48,12 @@ def resolve(study: Usage, raw: dict[str, Raw], known: list[Setting], file: Path 
     does not use gets a note. `file` is the config, if there is one.
     """
     declared = {setting.name: setting for setting in known}
-    chosen = _read_all(study, raw, declared)
+    lists = named_constants.param_lists(raw)
+    chosen = _read_all(study, raw, declared, lists)
     notes: list[str] = []
     for name, value in chosen.items():
-        notes += _notes_on(declared[name], value, raw[name], study)
+        notes += _notes_on(declared[name], value, raw[name], study, lists)
+    notes += _notes_on_params(study, raw, lists)
     sources = tuple(path for path in (file, chosen.get("mesh")) if isinstance(path, Path))
 
     _keep_domain_or_interval(chosen, raw)
@@ -52,11 +61,11 @@ def resolve(study: Usage, raw: dict[str, Raw], known: list[Setting], file: Path 
         _apply_node_file(chosen, raw, notes)
     _require_order(chosen)
     _keep_ratio_if_geometric(chosen, raw)
-    if not study.sweep:
-        _refuse_lists(study, chosen, raw)
 
     usual = _usual_settings(study, known)
     settings = _with_defaults(study, chosen, usual)
+    if not study.takes_lists:
+        _refuse_lists(settings, raw)
     if ("alpha" in chosen or "beta" in chosen) and not settings.graded:
         notes.append("alpha and beta do not apply to this mesh.")
     if not settings.region.is_bounded:
@@ -67,16 +76,18 @@ def resolve(study: Usage, raw: dict[str, Raw], known: list[Setting], file: Path 
         notes=tuple(notes),
         mesh_is_default=settings.chooses_meshes and MESH_NAMES.isdisjoint(chosen),
     )
-    folder = file.stem if file else folder_name(settings, usual, study.sweep)
+    folder = file.stem if file else folder_name(settings, usual, study.sweep or len(settings.N) > 1)
     return settings.changed(out=settings.out or Path("results", folder))
 
 
-def _read_all(study: Usage, raw: Mapping[str, Raw], declared: Mapping[str, Setting]) -> Values:
+def _read_all(
+    study: Usage, raw: Mapping[str, Raw], declared: Mapping[str, Setting], lists: ParamLists
+) -> Values:
     """Read the values that the user chose, by name."""
     chosen = {}
     for name, item in raw.items():
         if name in declared and not _says_beta_is_alpha(name, item):
-            chosen[name] = _read(declared[name], item, study)
+            chosen[name] = _read(declared[name], item, study, lists)
     return chosen
 
 
@@ -85,18 +96,45 @@ def _says_beta_is_alpha(name: str, item: Raw) -> bool:
     return name == "beta" and str(item.value).lower() == "alpha"
 
 
-def _read(setting: Setting, item: Raw, study: Usage) -> object:
+def _read(setting: Setting, item: Raw, study: Usage, lists: ParamLists) -> object:
     try:
-        return setting.read(item)
+        return _value_of(setting, item, lists)
     except InputError as error:
         advice = [error.remedy]
-        if setting not in study.uses:
+        if setting not in study.uses or item.spelling == "K":
             advice.append(setting.aside)
         cause = f"{item.place(setting.name)}: {error.cause}"
         raise InputError(cause, ". ".join(filter(None, advice))) from None
 
 
-def _notes_on(setting: Setting, value: object, item: Raw, study: Usage) -> Iterator[str]:
+def _value_of(setting: Setting, item: Raw, lists: ParamLists) -> object:
+    if setting is PARAMS:
+        named_constants.first_values(lists)  # which refuses a cycle
+        return lists
+    if setting.name in named_constants.NUMBER_SETTINGS:
+        item = named_constants.with_numbers(setting.name, item, lists)
+    value = setting.read(item)
+    if _is_a_formula(setting, value):
+        parser.parse(str(value), named_constants.first_values(lists))
+    return value
+
+
+def _is_a_formula(setting: Setting, value: object) -> bool:
+    return setting.name in DATA and isinstance(value, str)
+
+
+def _notes_on_params(study: Usage, raw: Mapping[str, Raw], lists: ParamLists) -> Iterator[str]:
+    if PARAMS not in study.uses:
+        return
+    readers_of_params = {*DATA, *CONSTANTS, *named_constants.NUMBER_SETTINGS}
+    names = readers_of_params & raw.keys() & {setting.name for setting in study.uses}
+    texts = [text for name in names for text in named_constants.texts_of(raw[name])]
+    yield from named_constants.notes_on_unused(texts, lists)
+
+
+def _notes_on(
+    setting: Setting, value: object, item: Raw, study: Usage, lists: ParamLists
+) -> Iterator[str]:
     """Yield notes on a setting that is not used, or that may be meant otherwise."""
     place = item.place(setting.name)
     is_used = any(used.name == setting.name for used in study.uses)
@@ -107,8 +145,10 @@ def _notes_on(setting: Setting, value: object, item: Raw, study: Usage) -> Itera
             yield f"{place}: {study.name} has no panel {', '.join(missing)} to choose."
     elif not is_used and not _is_written_default(setting, value, item):
         yield f"{place} is not used by {study.name}, and changes nothing. {setting.aside}".strip()
-    elif setting.read is readers.formula:
-        for letter in hints.capitals(str(value)):
+    elif item.spelling == "K":
+        yield f"{place}: K is read as k, since keys ignore case. {setting.aside}"
+    elif _is_a_formula(setting, value):
+        for letter in hints.capitals(str(value), lists):
             yield f"{place}: {letter} is read as {letter.lower()}, since names ignore case."
 
 
@@ -181,13 +221,13 @@ def _keep_ratio_if_geometric(chosen: Values, raw: Mapping[str, Raw]) -> None:
         raise InputError(f"{raw['ratio'].origin}: ratio applies to mesh: geometric only")
 
 
-def _refuse_lists(study: Usage, chosen: Values, raw: Mapping[str, Raw]) -> None:
-    for name in _LIST_SETTINGS:
-        if len(chosen.get(name, ())) > 1:
-            raise InputError(
-                f"{raw[name].origin}: {study.name} takes one value of {name}, not a list; "
-                "`cond`, `converge` and `eig` take lists"
-            )
+def _refuse_lists(settings: Settings, raw: Mapping[str, Raw]) -> None:
+    for variable in swept(settings):
+        origin = raw[variable.key if variable.key in raw else "params"].origin
+        raise InputError(
+            f"{origin}: {settings.study} takes one value of {variable.name}, not a list; "
+            "the other commands take lists"
+        )
 
 
 def _usual_settings(study: Usage, known: list[Setting]) -> Settings:

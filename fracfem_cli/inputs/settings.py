@@ -40,6 +40,7 @@ class Flag:
     group: str
     help: str
     aliases: tuple[str, ...] = ()
+    repeats: bool = False  # whether it may be given several times, and then adds to itself
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -206,6 +207,7 @@ PARAMS = Setting(
     PROBLEM,
     'Named constants for every formula, as in "eps=0.01; alpha=2*s". A list of values is swept.',
     read=constant_lists.params,
+    repeats=True,
 )
 
 # A user who gives any of these has chosen the mesh.
@@ -228,9 +230,14 @@ SHARED = (
     F,
     EXACT,
     POTENTIAL,
+    PARAMS,
     SOLVER,
     OUT,
 )
+
+
+Text = str | list[str]
+Config = dict[str, Text | dict[str, Text]]  # settings as they are written
 
 
 @dataclass(frozen=True)
@@ -295,7 +302,7 @@ class Settings:
         """The settings of a run that has refined its default mesh. Its config must not fix one."""
         return replace(self, unwritten=MESH_NAMES)
 
-    def as_config(self, node_file: str) -> dict[str, str | list[str]]:
+    def as_config(self, node_file: str) -> Config:
         """Write every setting but `out` as text that is read back to the same value.
 
         A mesh that came from a file is written as `node_file`.
@@ -305,21 +312,21 @@ class Settings:
             left_out |= {"alpha", "beta"}
         if self.domain:
             left_out.add("interval")
-        config: dict[str, str | list[str]] = {"study": self.study}
+        config: Config = {"study": self.study}
         for name, value in self.values.items():
             if name in left_out or value in (None, (), {}):
                 continue
-            if name == "params":
-                config[name] = [f"{key}={_listed(texts)}" for key, texts in value.items()]
-                continue
-            items = value if isinstance(value, tuple) else (value,)
-            texts = [_item_text(item, node_file) for item in items]
-            config[name] = texts[0] if len(texts) == 1 else texts
+            if isinstance(value, dict):
+                config[name] = {key: _text(items, node_file) for key, items in value.items()}
+            else:
+                config[name] = _text(value, node_file)
         return config
 
 
-def _listed(texts: tuple[str, ...]) -> str:
-    return texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
+def _text(value: object, node_file: str) -> Text:
+    items = value if isinstance(value, tuple) else (value,)
+    texts = [_item_text(item, node_file) for item in items]
+    return texts[0] if len(texts) == 1 else texts
 
 
 def _item_text(item: object, node_file: str) -> str:

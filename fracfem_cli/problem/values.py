@@ -154,6 +154,8 @@ def whole(value: object, name: str, low: int, high: int) -> int:
 
 def order(value: object) -> Fraction:
     """Read the order s of the operator."""
+    if callable(value) or (isinstance(value, str) and _varies(value)):
+        raise InputError(f"s depends on the position or the time: {hints.CONSTANT_ORDER}")
     s = number(value)
     if not 0 < s < Fraction(3, 2):
         hint = ""
@@ -163,6 +165,10 @@ def order(value: object) -> Fraction:
     if s < Fraction(10) ** limits.SMALLEST_S_EXPONENT:
         raise InputError(f"s is below the limit of 1e{limits.SMALLEST_S_EXPONENT}")
     return s
+
+
+def _varies(text: str) -> bool:
+    return not set(parser.names_in(text)).isdisjoint(trees.VARIABLES)
 
 
 def element_count(value: object) -> int:

@@ -98,6 +98,13 @@ class Table(NamedTuple):
     rows: Sequence[Row]
     footnote: str = ""
 
+    def csv_text(self) -> str:
+        """Cells are numbers and our own words, so none needs quoting."""
+        names = [column.name for column in self.columns]
+        lines = [",".join(names)]
+        lines += [",".join(row[name] for name in names) for row in self.rows]
+        return "\n".join(lines) + "\n"
+
 
 def file_table(name: str, column_names: Iterable[str], rows: Sequence[Row]) -> Table:
     """Make a table that goes to its file, and not to the terminal."""

@@ -9,13 +9,9 @@ from rich import table as rich_table
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from fracfem_cli.formulas.exact_numbers import as_text
-from fracfem_cli.inputs.settings import Settings
-
 from .outcome import Outcome
-from .tables import Column, Row, Table, clipped, mesh_name, precision_name, printable
+from .tables import Column, Row, Table, printable
 
-_FORMULA_WIDTH = 200  # characters of a user's text in the heading of a run
 _UNLIMITED_WIDTH = 1000  # more characters than any table has in a line
 
 
@@ -60,19 +56,9 @@ class Terminal:
             task = bar.add_task(printable(label), total=None)
             yield lambda share: bar.update(task, total=1, completed=share)
 
-    def operator(self, equation: str, settings: Settings) -> None:
-        """Print the heading of a run. `equation` may have places for {V} and {f}."""
-        potential_term = ""
-        if settings.potential != "0":
-            potential_term = f" + ({clipped(settings.potential, _FORMULA_WIDTH)}) u"
-        filled = equation.format(V=potential_term, f=clipped(settings.f, _FORMULA_WIDTH))
-        region = clipped(str(settings.region), _FORMULA_WIDTH)
-        exterior = clipped(settings.values.get("exterior") or "0", _FORMULA_WIDTH)
-        self.say(
-            f"{filled} on {region}, u = {exterior} outside: the integral (Riesz) operator", "bold"
-        )
-        orders = ", ".join(map(as_text, settings.s))
-        self.say(f"s = {orders}; {mesh_name(settings)}; {precision_name(settings.digits)}")
+    def heading(self, equation: str, details: str) -> None:
+        self.say(equation, "bold")
+        self.say(details)
 
     def tables(self, tables: Sequence[Table]) -> None:
         """Print the tables that are meant for the terminal, and then their footnotes."""

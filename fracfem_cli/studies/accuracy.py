@@ -1,4 +1,4 @@
-"""What `solve` and `eig` share: `tol`, and how an estimate and the digits it supports are shown."""
+"""What studies with estimates share: `tol`, and how to show an error and the digits it leaves."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,6 @@ import numpy as np
 from fracfem_cli.errors import InputError
 from fracfem_cli.estimation.advice import advice_on, shortfall_of
 from fracfem_cli.estimation.answers import Answer
-from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.inputs import readers
 from fracfem_cli.inputs.settings import OPERATOR, Setting
@@ -33,7 +32,7 @@ TOL = Setting(
     read=readers.single(values.tolerance),
 )
 
-_MOST_DIGITS = 12  # on the terminal
+MOST_DIGITS = 12  # on the terminal
 # A unit of the last digit shown is at least this many times the error. The error and the rounding
 # to that digit then take half a unit each.
 _ERRORS_PER_UNIT = 2
@@ -55,7 +54,8 @@ class AccuracyRecord(TypedDict):
 
 def require_one_start(case: Case) -> None:
     if case.settings.remeshes and len(case.settings.N) > 1:
-        chooser = "tol" if case.settings.mesh_tolerance else "an unbounded domain"
+        tolerance = "tol" if case.settings.refines else "space_tol"
+        chooser = tolerance if case.settings.mesh_tolerance else "an unbounded domain"
         raise InputError(f"{chooser} chooses the mesh, so give at most one N, which it starts from")
 
 
@@ -72,17 +72,17 @@ def estimate_cell(error: float, digits: int = 3) -> str:
 
 
 def estimate_column(heading: str) -> Column:
-    return Column("error_estimate", heading, _format_estimate)
+    return Column("error_estimate", heading, format_estimate)
 
 
-def _format_estimate(text: str) -> str:
+def format_estimate(text: str) -> str:
     if text == "inf":
         return "unsettled"
     value = Decimal(text)
     return f"{value:.1e}" if value else "0"
 
 
-def supported(text: str, error: float, most: int = _MOST_DIGITS) -> str:
+def supported(text: str, error: float, most: int = MOST_DIGITS) -> str:
     """Round a cell with this absolute error so that its last digit is wrong by at most one.
 
     If that leaves no digit, not even a zero after the point, show the first one behind a ~.
@@ -103,6 +103,11 @@ def supported(text: str, error: float, most: int = _MOST_DIGITS) -> str:
     if digits < 1:
         return f"~{Context(prec=1).plus(value):g}"
     return f"{Context(prec=digits).plus(value):g}"
+
+
+def drawable(text: str, shown: str) -> str:
+    """Keep a cell for a plot only if `supported` has left it a correct digit."""
+    return "" if shown.startswith("~") else text
 
 
 def record_of(case: Case, answer: Answer) -> AccuracyRecord:
@@ -127,7 +132,7 @@ def numbered(stem: str, number: int, suffix: str) -> str:
 def report(outcome: Outcome, records: Sequence[tuple[Case, AccuracyRecord]]) -> None:
     """Add to the outcome each case's failure or advice, and the mesh that `tol` chose for it."""
     for number, (case, record) in enumerate(records, 1):
-        place = f"s = {as_text(case.s)}" if "tolerance" in record else str(case)
+        place = case.place if "tolerance" in record else str(case)
         outcome.notes += [f"At {place}: {remark}" for remark in record["remarks"]]
         if "tolerance" in record and not case.settings.remeshes:
             outcome.settings = outcome.settings.with_refined_default()

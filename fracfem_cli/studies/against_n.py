@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.inputs.swept import Variable, swept_constants
 from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.report import swept_columns
 from fracfem_cli.report.decimals import log10
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel
-from fracfem_cli.report.tables import FAMILY, Row, clipped, families, mesh_name, short
+from fracfem_cli.report.tables import Row, clipped, families, mesh_name, short
 
 from .error_columns import unresolved
 
@@ -43,10 +46,8 @@ def naming(outcome: Outcome, rows: Sequence[Row]) -> Naming:
     if settings.mesh != "beta":
         shared.append(mesh_name(settings))
 
-    def label(row: Row) -> str:
-        return ", ".join(f"{_SYMBOLS[key]} = {short(row[key])}" for key in varying)
-
-    return Naming(label, ", ".join(shared))
+    variables = [Variable(key, key, _SYMBOLS[key]) for key in varying] + swept_constants(settings)
+    return Naming(partial(swept_columns.label, variables=variables), ", ".join(shared))
 
 
 def _choices(settings: Settings, rows: Sequence[Row]) -> dict[str, Sequence[object]]:
@@ -55,6 +56,10 @@ def _choices(settings: Settings, rows: Sequence[Row]) -> dict[str, Sequence[obje
     if not settings.graded:
         return {"s": orders}
     return {"s": orders, "alpha": settings.alpha, "beta": settings.beta}
+
+
+def _family_keys(outcome: Outcome) -> tuple[str, ...]:
+    return swept_columns.family_keys(swept_constants(outcome.settings))
 
 
 def column_values(rows: Sequence[Row], column: str) -> Array:
@@ -81,7 +86,7 @@ def against_n(
     """
     label, title = naming(outcome, rows)
     panel = Panel("$N$", ylabel, title=title)
-    for colour, family in enumerate(families(rows)):
+    for colour, family in enumerate(families(rows, _family_keys(outcome))):
         log_N = column_logs(family, "N")
         for line, (column, words) in zip(_LINES, columns.items(), strict=False):
             legend = ", ".join(filter(None, [label(family[0]), words]))
@@ -101,7 +106,7 @@ def predicted(outcome: Outcome, column: str, sign: int = 1, **only: str) -> Slop
     """
 
     def look_up(row: Row) -> float | None:
-        wanted = {key: row[key] for key in FAMILY} | only
+        wanted = {key: row[key] for key in _family_keys(outcome)} | only
         fit = next(fit for fit in outcome["fits"] if wanted.items() <= fit.items())
         return sign * float(fit[column]) if fit[column] else None
 

@@ -14,7 +14,7 @@ from fracfem_cli.fem.tasks import MATRIX
 from fracfem_cli.fem.views import RegionView, View
 from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.inputs import readers
-from fracfem_cli.inputs.settings import MESH_SETTINGS, POTENTIAL, RUNNING, Setting
+from fracfem_cli.inputs.settings import MESH_SETTINGS, PARAMS, POTENTIAL, RUNNING, Setting
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.problem import values
 from fracfem_cli.report.decimals import FORMATS, cell, write_matrix
@@ -164,7 +164,7 @@ def _nodes_panel(mesh: MeshCells) -> Panel:
 STUDY = Study(
     name="assemble",
     equation="(-Δ)^s u{V}",
-    uses=(*MESH_SETTINGS, POTENTIAL, FORMAT),
+    uses=(*MESH_SETTINGS, POTENTIAL, PARAMS, FORMAT),
     sweep=False,
     task=MATRIX,
     check=check,

@@ -1,5 +1,7 @@
 """`at`: the values of u at points that a user names."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fracfem_cli.errors import InputError
@@ -11,8 +13,10 @@ from fracfem_cli.inputs.points import Coordinates, points_in
 from fracfem_cli.inputs.settings import PROBLEM, Setting
 from fracfem_cli.numerics.arithmetic import Array, Number
 from fracfem_cli.report.decimals import DOUBLE_DIGITS, cell
-from fracfem_cli.report.tables import Row
+from fracfem_cli.report.tables import Row, clipped
 from fracfem_cli.sweeps.cases import Case
+
+from .accuracy import supported
 
 AT = Setting(
     "at",
@@ -22,6 +26,8 @@ AT = Setting(
     read=readers.points,
     default=(),
 )
+POINTS_PER_TABLE = 5  # where each has a column
+_HEADING_WIDTH = 24  # characters of a point
 
 
 def points_of(case: Case) -> list[Coordinates]:
@@ -44,6 +50,14 @@ def value_rows(
             u = _with_exterior_data(u, place, exterior, notes)
         rows.append(_row(case, point, u))
     return rows
+
+
+def shown_values(rows: Sequence[Row], error: float, most_digits: int) -> Row:
+    """Turn these rows into one, with a heading for each point, and only the supported digits."""
+    return {
+        f"u({clipped(row['at'], _HEADING_WIDTH)})": supported(row["u"], error, most_digits)
+        for row in rows
+    }
 
 
 def _with_exterior_data(

@@ -1,6 +1,7 @@
 """What the panels in one dimension share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fracfem_cli.fem.views import CurveView
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report.decimals import log10
 from fracfem_cli.report.panels import Curve, Panel, profile
+from fracfem_cli.report.tables import evenly_chosen
 
 GUIDE_COLOUR = 6  # of a line that shows no data, such as a tolerance
 # A window holds what stands out by the first share of a function's range, and on each side the
@@ -16,6 +18,7 @@ GUIDE_COLOUR = 6  # of a line that shows no data, such as a tolerance
 _VISIBLE = 0.01
 _WINDOW_MARGIN = 0.25
 _LEAST_ZOOM = 2
+_MOST_CURVES = 8  # that are laid over each other
 
 
 def outer_curves(view: CurveView, exterior: OuterValues | None, colour: int = 0) -> list[Curve]:
@@ -34,6 +37,18 @@ def lengths_panel(axes: dict[str, list[str]]) -> Panel:
         for colour, (name, h) in enumerate(axes.items())
     ]
     return Panel("element $j$", "$h_j$", curves, title="element lengths", xlog=False)
+
+
+def overlay(functions: dict[str, tuple[Array, Array]], ylabel: str, title: str = "") -> Panel:
+    """Draw functions that each have their own nodes, by their labels, where any can be seen."""
+    seen = [x[window(x, [u])] for x, u in functions.values()]
+    low = min(x[0] for x in seen)
+    high = max(x[-1] for x in seen)
+    curves = []
+    for colour, (label, (x, u)) in enumerate(evenly_chosen(list(functions.items()), _MOST_CURVES)):
+        shown = (low <= x) & (x <= high)
+        curves.append(replace(profile(x[shown], u[shown], label, colour), marked=False))
+    return Panel("$x$", ylabel, curves, title, xlog=False, ylog=False)
 
 
 def window(x: Array, functions: Sequence[Array]) -> slice:

@@ -21,11 +21,13 @@ from fracfem_cli.inputs.settings import (
     Settings,
     Values,
 )
+from fracfem_cli.inputs.swept import swept_constants
 from fracfem_cli.limits import MAX_MODES
 from fracfem_cli.problem import values
 from fracfem_cli.report.decimals import cell, csv_lines, fitted
 from fracfem_cli.report.folder import writer
 from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.swept_columns import joined_csv
 from fracfem_cli.report.tables import (
     CASE_COLUMNS,
     FAMILY_COLUMNS,
@@ -207,17 +209,19 @@ def _final_view(case: Case, result: EigResult) -> RegionView:
 def _functions_text(settings: Settings, all_modes: list[FamilyModes]) -> str:
     """Write eigenfunctions.csv, in which each line begins with the cells of its case."""
     variables = settings.region.bounded_part.variables
-    lines = [",".join([*_CASE_NAMES, *variables, *_function_names(settings)])]
+    header = ",".join([*_CASE_NAMES, *variables, *_function_names(settings)])
+    parts = []
     for modes in all_modes:
         case_cells = ",".join(modes.finest_row[name] for name in _CASE_NAMES)
         missing = "," * (settings.k - len(modes.rows_by_k))  # there may be fewer bound states
-        lines += [f"{case_cells},{line}{missing}" for line in modes.function_lines]
-    return "\n".join(lines) + "\n"
+        lines = [f"{case_cells},{line}{missing}" for line in modes.function_lines]
+        parts.append((modes.finest_row, "\n".join([header, *lines])))
+    return joined_csv(parts, swept_constants(settings))
 
 
 STUDY = Study(
     name="eig",
-    equation="(-Δ)^s u{V} = λ u",
+    equation="{L}{V} = λ u",
     uses=(*MESH_SETTINGS, *CONSTANT_SETTINGS, TOL, POTENTIAL, K, SOLVER),
     defaults=defaults,
     readable=("mesh.csv",),

@@ -8,17 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.views import RegionView
+from fracfem_cli.inputs.swept import Variable, swept, swept_constants
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report.decimals import log10
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel, profile
+from fracfem_cli.report.swept_columns import label
 from fracfem_cli.report.tables import Row, case_title
 
 from . import accuracy
 from .accuracy import AccuracyRecord
+from .against_swept import against_swept, main_variable
 from .colour_panels import function_panels, mesh_panel, zoomed
-from .curve_panels import window
+from .curve_panels import overlay, window
 
 _MOST_FAMILIES = 3  # in one dimension; in colours, one family fills the page
 _MOST_MODES = 8  # of a family
@@ -51,21 +55,57 @@ class PanelData(NamedTuple):
 
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
-    """Draw the first few modes of the first few families."""
-    domain = outcome.settings.region
-    most_families = _MOST_FAMILIES if domain.dimension == 1 else 1
-    for family in outcome.data_of_type(PanelData).families[:most_families]:
-        modes = family.rows_by_k[:_MOST_MODES]
-        labels = [_label(rows[-1]) for rows in modes]
-        if family.on_region:
-            yield from _colour_panels(family.on_region, labels)
-        else:
-            yield _profiles_panel(family, labels, first_column=len(domain.bounded_part.variables))
-        if len(modes[0]) > 2:  # it takes three N to show a trend in the changes
-            ylabel = r"change in $\lambda_k$ from the last $N$"
-            curves = [_changes(rows) for rows in modes]
-            yield Panel("$N$", ylabel, curves, paired=family.on_region is None)
-        yield from accuracy.panels(family.accuracy)
+    """Draw the first few modes of the first few families, and then what a sweep changes."""
+    settings = outcome.settings
+    domain = settings.region
+    families = outcome.data_of_type(PanelData).families
+    variables = [variable for variable in swept(settings) if variable.key != "N"]
+    is_swept = any(variable.key not in ("alpha", "beta") for variable in variables)
+    one_is_enough = domain.dimension > 1 or (is_swept and len(settings.N) == 1)
+    for family in families[: 1 if one_is_enough else _MOST_FAMILIES]:
+        yield from _family_panels(family, domain, swept_constants(settings))
+    if is_swept:
+        if domain.dimension == 1:
+            yield _lowest_modes_panel(families, domain, variables)
+        yield _eigenvalues_panel(families, variables)
+
+
+def _family_panels(
+    family: FamilyModes, domain: Domain, constants: list[Variable]
+) -> Iterator[Panel]:
+    modes = family.rows_by_k[:_MOST_MODES]
+    labels = [_label(rows[-1]) for rows in modes]
+    named = label(family.finest_row, constants)
+    if family.on_region:
+        yield from _colour_panels(family.on_region, labels)
+    else:
+        title = ", ".join(filter(None, [case_title(family.finest_row), named]))
+        yield _profiles_panel(_columns(family, domain, len(labels)), labels, title)
+    if len(modes[0]) > 2:  # it takes three N to show a trend in the changes
+        ylabel = r"change in $\lambda_k$ from the last $N$"
+        curves = [_changes(rows) for rows in modes]
+        yield Panel("$N$", ylabel, curves, paired=family.on_region is None)
+    yield from accuracy.panels(family.accuracy)
+
+
+def _lowest_modes_panel(
+    families: list[FamilyModes], domain: Domain, variables: list[Variable]
+) -> Panel:
+    functions = {
+        label(family.finest_row, variables): _columns(family, domain, 1) for family in families
+    }
+    return overlay({name: (x, u) for name, (x, u) in functions.items()}, "$u_1$")
+
+
+def _eigenvalues_panel(families: list[FamilyModes], variables: list[Variable]) -> Panel:
+    """Draw those eigenvalues of the finest meshes that have a correct digit."""
+    finest = [rows[-1] for family in families for rows in family.rows_by_k[:_MOST_MODES]]
+    rows = [
+        row | {"drawn": accuracy.drawable(row["eigenvalue"], row["supported"])} for row in finest
+    ]
+    axis = main_variable(rows, variables)
+    others = [variable for variable in variables if variable != axis]
+    return against_swept(rows, axis, [*others, Variable("k", "k", "k")], "drawn", r"$\lambda_k$")
 
 
 def _label(row: Row) -> str:
@@ -78,21 +118,26 @@ def _colour_panels(on_region: RegionFunctions, labels: list[str]) -> Iterator[Pa
     """Draw one section of each function that has a label, and then the mesh."""
     functions = list(on_region.functions.values())[: len(labels)]
     view = zoomed(on_region.view, functions)
-    for label, u in zip(labels, functions, strict=True):
-        yield next(function_panels(view, u, label))
+    for name, u in zip(labels, functions, strict=True):
+        yield next(function_panels(view, u, name))
     yield mesh_panel(view)
 
 
-def _profiles_panel(family: FamilyModes, labels: list[str], first_column: int) -> Panel:
-    """Draw each function that has a label. They stand in the lines from `first_column` on."""
-    columns = range(first_column, first_column + len(labels))
-    x, *functions = np.loadtxt(family.function_lines, delimiter=",", usecols=(0, *columns)).T
+def _columns(family: FamilyModes, domain: Domain, count: int) -> Array:
+    """Read x and the first functions of a family in one dimension."""
+    first = len(domain.bounded_part.variables)
+    columns = (0, *range(first, first + count))
+    return np.loadtxt(family.function_lines, delimiter=",", usecols=columns).T
+
+
+def _profiles_panel(columns: Array, labels: list[str], title: str) -> Panel:
+    x, *functions = columns
     shown = window(x, functions)
     curves = [
-        profile(x[shown], u[shown], label, colour)
-        for colour, (u, label) in enumerate(zip(functions, labels, strict=True))
+        profile(x[shown], u[shown], name, colour)
+        for colour, (u, name) in enumerate(zip(functions, labels, strict=True))
     ]
-    return Panel("$x$", "$u_k$", curves, case_title(family.finest_row), xlog=False, ylog=False)
+    return Panel("$x$", "$u_k$", curves, title, xlog=False, ylog=False)
 
 
 def _changes(rows: list[Row]) -> Curve:

@@ -1,22 +1,19 @@
-"""`evolve`: u_t + (-Δ)^s u + V u = f, at chosen times."""
+"""`evolve`: a problem in time, at chosen times."""
 
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from fracfem_cli.api.driver import USUAL_TIME_TOLERANCE
 from fracfem_cli.api.time_driver import TimeDriver, at_the_outputs
 from fracfem_cli.equations.evolving import exact_at
-from fracfem_cli.errors import OTHER_OPERATORS, AccuracyError, InputError
 from fracfem_cli.estimation.time_advice import advice_in_time, failure_of, shortfall_in_time
-from fracfem_cli.estimation.time_answer import UNKNOWN_ERRORS, EvolutionAnswer, StateErrors
+from fracfem_cli.estimation.time_answer import UNKNOWN_ERRORS, EvolutionAnswer
 from fracfem_cli.estimation.time_watch import Watch
 from fracfem_cli.fem.meshes import Grid
-from fracfem_cli.fem.space import Space
 from fracfem_cli.fem.tasks import EVOLUTION
-from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.inputs import readers
 from fracfem_cli.inputs.settings import (
     CONSTANT_SETTINGS,
@@ -33,22 +30,23 @@ from fracfem_cli.inputs.settings import (
     Settings,
     Values,
 )
-from fracfem_cli.numerics.arithmetic import largest
 from fracfem_cli.problem import values
-from fracfem_cli.report.decimals import cell, csv_lines
+from fracfem_cli.report.decimals import csv_lines
 from fracfem_cli.report.outcome import Failure, Outcome
 from fracfem_cli.report.tables import Row, case_title
 from fracfem_cli.solvers.time.controller import State
 from fracfem_cli.solvers.time.runs import Run
 from fracfem_cli.sweeps.cases import Case
-from fracfem_cli.sweeps.study import Done, Study
+from fracfem_cli.sweeps.study import Done, ManyCases, Study
 
-from . import accuracy
+from . import accuracy, many_cases
 from .accuracy import TOL, AccuracyRecord
 from .chosen_points import AT, points_of
 from .default_sizes import starting_mesh
-from .evolve_panels import PanelData, panels
-from .evolve_tables import Shown, history_tables, value_tables
+from .evolve_history import history_rows, notes_on_exact, notes_on_times
+from .evolve_panels import HEADINGS, PanelData, panels
+from .evolve_tables import Shown, final_cells, history_tables, value_tables
+from .many_cases import Packed, Summary
 
 UNTIL = Setting(
     "until", "T", PROBLEM, "The final time. Required.", read=readers.single(values.duration)
@@ -74,11 +72,6 @@ SPACE_TOL = replace(
 )
 
 _DEFAULT_NODES = 2**12
-# Shares of max |u|, both empirical: below the first, `exact` counts as zero at t = 0, and above
-# the second, a final error gets a note.
-_NEGLIGIBLE = 1e-9
-_SUSPICIOUS = 1e-4
-_REFUTED = 4  # but only if it is so many times the estimate
 
 
 def defaults(settings: Settings) -> Values:
@@ -93,6 +86,7 @@ def measure(case: Case) -> TimeDriver:
 
 def check(case: Case) -> None:
     """Read the data, the points, and `exact` at the final time, to raise their errors."""
+    accuracy.require_one_start(case)
     measure(case)
     points_of(case)
     driver = case.driver()
@@ -104,30 +98,80 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     """Run the case, and write what it reaches, also after a blow-up or Ctrl-C."""
     [(case, driver)] = done
     watch = Watch(outcome.progress)
-    record = None
     try:
-        answer = driver.evolve(watch)
-        run = answer.run
-        shown = [Shown(state, answer.errors_of(state)) for state in _states(case, run)]
-        name = accuracy.mesh_row(case, answer)
-        record = _report_accuracy(outcome, case, answer)
+        reached = _finished(case, driver.evolve(watch), outcome)
     except KeyboardInterrupt:
         if watch.kept is None:
             raise
-        run = watch.kept
-        shown = [Shown(state, UNKNOWN_ERRORS) for state in _states(case, run)]
-        name = _name_of_interrupted(case, run)
-        _report_interrupt(outcome, case, run)
+        reached = _interrupted(case, watch.kept, outcome)
+    if reached.accuracy:
+        accuracy.report(outcome, [(case, reached.accuracy)])
+    _put_out(case, reached, watch, outcome)
 
-    history = _history(case, run.space, shown, outcome.notes)
+
+def measure_one_of_many(case: Case) -> Packed:
+    outcome = Outcome(case.settings)
+    watch = Watch()
+    reached = _finished(case, measure(case).evolve(watch), outcome)
+    _put_out(case, reached, watch, outcome)
+    run, shown, name, record = reached
+    assert record
+    final = outcome["history"][-1]
+    cells = final_cells(case, run.space, final, shown[-1])
+    drawn = {
+        column: ""
+        if outcome.failures
+        else accuracy.drawable(final[column], cells[HEADINGS[column]])
+        for column in ("u_max", "integral")
+    }
+    ending = f"t = {cells['t']}" if run.failure else ""
+    summary = Summary(name, cells, drawn, run.space.grid, shown[-1].state.values, record, ending)
+    return many_cases.packed(outcome, summary)
+
+
+class _Reached(NamedTuple):
+    run: Run
+    shown: list[Shown]
+    name: Row  # of its case and mesh
+    accuracy: AccuracyRecord | None  # None after Ctrl-C
+
+
+def _finished(case: Case, answer: EvolutionAnswer, outcome: Outcome) -> _Reached:
+    """Estimate the errors, and record why the run ended early or fell short."""
+    shown = [Shown(state, answer.errors_of(state)) for state in _states(case, answer.run)]
+    record = accuracy.record_of(case, answer)
+    record["advice"] = advice_in_time(answer)
+    record["shortfall"] = shortfall_in_time(answer)
+    if failure := failure_of(answer):
+        outcome.failures.append(Failure(case.place, str(failure)))
+    return _Reached(answer.run, shown, accuracy.mesh_row(case, answer), record)
+
+
+def _interrupted(case: Case, run: Run, outcome: Outcome) -> _Reached:
+    outcome.interrupted = True
+    stopped = isinstance(run.failure, KeyboardInterrupt)
+    when = f"at t = {run.t:.6g}" if stopped else "before the error was known"
+    outcome.failures.append(Failure(case.place, f"interrupted {when}."))
+    name = case.row()
+    mesh = run.space.grid.mesh
+    if mesh is not case.driver().mesh:
+        name |= {"N": str(mesh.N), "alpha": "", "beta": ""}
+    shown = [Shown(state, UNKNOWN_ERRORS) for state in _states(case, run)]
+    return _Reached(run, shown, name, None)
+
+
+def _put_out(case: Case, reached: _Reached, watch: Watch, outcome: Outcome) -> None:
+    """Add the tables, files and notes of one case."""
+    run, shown, name, record = reached
+    history = history_rows(case, measure(case), run.space, shown, outcome.notes)
     outcome.tables += history_tables(
         case, history, shown, f"{case_title(name)}, in {run.steps} steps"
     )
     if case.settings.at:
         outcome.tables += value_tables(case, run.space, shown, outcome.notes)
-    outcome.notes += [*_notes_on_times(case), *(watch.notes or []), *run.notes]
+    outcome.notes += [*notes_on_times(case), *(watch.notes or []), *run.notes]
     if case.settings.exact:
-        outcome.notes += _notes_on_exact(case, run.space, history, shown[-1].errors)
+        outcome.notes += notes_on_exact(case, measure(case), run.space, history, shown[-1].errors)
     states = [state for state, _ in shown]
     outcome.files["evolution.csv"] = partial(_write_states, run.space.grid, states)
     outcome.data = PanelData(run.space.grid, states, case_title(name), record)
@@ -135,98 +179,6 @@ def tabulate(done: Done, outcome: Outcome) -> None:
 
 def _states(case: Case, run: Run) -> list[State]:
     return at_the_outputs(run, case.driver().problem) or [run.last]
-
-
-def _place(case: Case) -> str:
-    return f"s = {as_text(case.s)}"
-
-
-def _report_accuracy(outcome: Outcome, case: Case, answer: EvolutionAnswer) -> AccuracyRecord:
-    """Record why the run ended early or fell short, the advice, and the mesh that was chosen."""
-    record = accuracy.record_of(case, answer)
-    record["advice"] = advice_in_time(answer)
-    record["shortfall"] = shortfall_in_time(answer)
-    if failure := failure_of(answer):
-        outcome.failures.append(Failure(_place(case), str(failure)))
-    accuracy.report(outcome, [(case, record)])
-    return record
-
-
-def _name_of_interrupted(case: Case, run: Run) -> Row:
-    mesh = run.space.grid.mesh
-    if mesh is case.driver().mesh:
-        return case.row()
-    return case.row() | {"N": str(mesh.N), "alpha": "", "beta": ""}
-
-
-def _report_interrupt(outcome: Outcome, case: Case, run: Run) -> None:
-    outcome.interrupted = True
-    stopped = isinstance(run.failure, KeyboardInterrupt)
-    when = f"at t = {run.t:.6g}" if stopped else "before the error was known"
-    outcome.failures.append(Failure(_place(case), f"interrupted {when}."))
-
-
-def _notes_on_times(case: Case) -> list[str]:
-    schedule = case.driver().problem.schedule
-    if schedule is None or schedule.times[-1] == schedule.until:
-        return []
-    return [f"u at until = {as_text(schedule.until)} is not shown; add that to times."]
-
-
-def _history(case: Case, space: Space, shown: list[Shown], notes: list[str]) -> list[Row]:
-    """Make a row of norms for each state. `notes` gets the first time that `exact` has no value."""
-    rows = []
-    faults = []
-    for state, errors in shown:
-        u = state.values
-        numbers = {
-            "t": state.t,
-            "integral": space.integral(u),
-            "l2": space.grid.norm(u),
-            "u_max": largest(u),
-        }
-        if case.settings.exact:
-            try:
-                exact = measure(case).exact_values(space, state.t)
-                numbers["error_nodal"] = largest(exact - u[space.grid.inner])
-            except (InputError, AccuracyError) as error:
-                numbers["error_nodal"] = None
-                faults.append(f"at t = {state.t:.6g}, {error}")
-        row = {name: cell(value, None) for name, value in numbers.items()}
-        rows.append(row | {"error_estimate": accuracy.estimate_cell(errors.largest)})
-    if faults:
-        notes.append(f"the error is left empty where exact has no value, as {faults[0]}.")
-    return rows
-
-
-def _notes_on_exact(case: Case, space: Space, history: list[Row], own: StateErrors) -> list[str]:
-    """Say why u is further from `exact` than its `own` error at the end explains, if it is."""
-    if _lacks_initial_values(case, space, history):
-        return [
-            "initial was not given, so u starts from 0, while exact does not. Give exact's "
-            "value at t = 0 as initial."
-        ]
-    final = history[-1]
-    distance = float(final["error_nodal"] or 0)
-    if distance <= max(_SUSPICIOUS * float(final["u_max"]), _REFUTED * own.largest):
-        return []
-    return [
-        f"`exact` is not the solution of this problem. It ends {distance:.1e} away from the "
-        f"computed one, whose own error is about {own.largest:.0e}. {OTHER_OPERATORS}"
-    ]
-
-
-def _lacks_initial_values(case: Case, space: Space, history: list[Row]) -> bool:
-    """Tell whether u starts from 0 by default, although `exact` does not."""
-    if case.settings.initial is not None:
-        return False
-    try:
-        exact_size = largest(measure(case).exact_values(space, 0))
-    except (InputError, AccuracyError):
-        return False
-    peak = max(float(row["u_max"]) for row in history)
-    scale = peak or _NEGLIGIBLE  # a u that stays 0 gives no scale
-    return exact_size > _NEGLIGIBLE * scale
 
 
 def _write_states(grid: Grid, states: list[State], file: BinaryIO) -> None:
@@ -244,7 +196,7 @@ def _write_states(grid: Grid, states: list[State], file: BinaryIO) -> None:
 
 STUDY = Study(
     name="evolve",
-    equation="u_t + (-Δ)^s u{V} = {f}",
+    equation="{dt} + {L}{V} = {f}",
     sweep=False,
     uses=(
         *MESH_SETTINGS,
@@ -269,4 +221,5 @@ STUDY = Study(
     measure=measure,
     tabulate=tabulate,
     panels=panels,
+    many=ManyCases(measure_one_of_many, many_cases.tabulate, many_cases.panels),
 )

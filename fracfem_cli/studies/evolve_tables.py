@@ -9,24 +9,22 @@ from fracfem_cli.report.tables import (
     Column,
     Row,
     Table,
-    clipped,
     evenly_chosen,
     file_table,
+    scientific,
     terminal_table,
 )
 from fracfem_cli.solvers.time.controller import State
 from fracfem_cli.sweeps.cases import Case
 
-from .accuracy import estimate_column, supported
-from .chosen_points import value_rows
+from .accuracy import estimate_column, format_estimate, supported
+from .chosen_points import POINTS_PER_TABLE, shown_values, value_rows
 from .evolve_panels import HEADINGS
 
 # The terminal shows at most so many of the usual times, and of times that the user chose.
 _MOST_USUAL_ROWS = 11
 _MOST_CHOSEN_ROWS = 51
 _MOST_DIGITS = 8
-_POINTS_PER_TABLE = 5
-_POINT_WIDTH = 24  # characters of a point in a heading
 _TIME = Column("t", "t", lambda text: f"{float(text):.5g}")
 
 
@@ -70,16 +68,26 @@ def value_tables(case: Case, space: Space, shown: list[Shown], notes: list[str])
         time = {"t": repr(state.t)}
         rows = value_rows(case, space, state.values, state.exterior, notes)
         file_rows += [time | row for row in rows]
-        cut = {_heading(row): supported(row["u"], errors.largest, _MOST_DIGITS) for row in rows}
+        cut = shown_values(rows, errors.largest, _MOST_DIGITS)
         terminal_rows.append(time | cut)
     yield file_table("values", ["t", *case.domain.coordinates, "u"], file_rows)
 
-    headings = [_heading(row) for row in rows]  # which are the same at every time
+    headings = list(cut)  # which are the same at every time
     thinned = _thinned(case, terminal_rows)
-    for start in range(0, len(headings), _POINTS_PER_TABLE):
-        names = headings[start : start + _POINTS_PER_TABLE]
+    for start in range(0, len(headings), POINTS_PER_TABLE):
+        names = headings[start : start + POINTS_PER_TABLE]
         yield terminal_table([_TIME, *(Column(name, name, str) for name in names)], thinned)
 
 
-def _heading(row: Row) -> str:
-    return f"u({clipped(row['at'], _POINT_WIDTH)})"
+def final_cells(case: Case, space: Space, row: Row, final: Shown) -> Row:
+    """Show the last row of the history, and u at the first points, by their headings."""
+    state, errors = final
+    cut = _cut(row, errors)
+    cells = {"t": _TIME.format(row["t"])}
+    cells |= {HEADINGS[name]: cut[name] for name in ("u_max", "integral")}
+    if case.settings.at:
+        rows = value_rows(case, space, state.values, state.exterior, [])
+        cells |= shown_values(rows[:POINTS_PER_TABLE], errors.largest, _MOST_DIGITS)
+    if row.get("error_nodal"):
+        cells["error at nodes"] = scientific(row["error_nodal"])
+    return cells | {"error estimate": format_estimate(row["error_estimate"])}

@@ -1,4 +1,4 @@
-"""`solve`: the solution of one case, and how accurate it is."""
+"""`solve`: the solution of a steady problem, and how accurate it is."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -34,13 +34,14 @@ from fracfem_cli.report.tables import (
 )
 from fracfem_cli.report.vtk import write_vtu
 from fracfem_cli.sweeps.cases import Case
-from fracfem_cli.sweeps.study import Done, Study
+from fracfem_cli.sweeps.study import Done, ManyCases, Study
 
-from . import accuracy
+from . import accuracy, many_cases
 from .accuracy import TOL, supported
-from .chosen_points import AT, points_of, value_rows
+from .chosen_points import AT, POINTS_PER_TABLE, points_of, shown_values, value_rows
 from .default_sizes import starting_mesh
 from .error_columns import ERROR_COLUMNS, ITERATIONS, error_cells, error_table, notes_of
+from .many_cases import Packed, Summary
 from .solve_panels import PanelData, panels
 
 _DEFAULT_NODES = 2**15
@@ -52,6 +53,7 @@ _POINT_WIDTH = 40  # characters of a point on the terminal
 
 def check(case: Case) -> None:
     """Read the data and the points, to raise their errors."""
+    accuracy.require_one_start(case)
     _ = case.driver().equation
     points_of(case)
 
@@ -62,6 +64,13 @@ def measure(case: Case) -> SolutionAnswer:
 
 def tabulate(done: Done, outcome: Outcome) -> None:
     [(case, answer)] = done
+    data = _put_out(case, answer, outcome)
+    accuracy.report(outcome, [(case, data.accuracy)])
+    outcome.data = data
+
+
+def _put_out(case: Case, answer: SolutionAnswer, outcome: Outcome) -> PanelData:
+    """Add the tables, files and notes of one case."""
     solution = answer.result
     errors = answer.true_errors
     digits = case.settings.digits
@@ -78,10 +87,31 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     view = view_of(solution.grid)
     if isinstance(view, RegionView):
         outcome.files["solution.vtu"] = partial(write_vtu, view, functions)
-    record = accuracy.record_of(case, answer)
-    accuracy.report(outcome, [(case, record)])
     outcome.files["solution.csv"] = partial(write_columns, columns, digits)
-    outcome.data = PanelData(solution, columns, accuracy.mesh_row(case, answer), record)
+    return PanelData(
+        solution, columns, accuracy.mesh_row(case, answer), accuracy.record_of(case, answer)
+    )
+
+
+def measure_one_of_many(case: Case) -> Packed:
+    answer = measure(case)
+    outcome = Outcome(case.settings)
+    data = _put_out(case, answer, outcome)
+    [cells] = outcome["summary"]
+    error = answer.estimate.errors[0]
+    u_max = supported(cells["u_max"], error)
+    integral = supported(cells["integral"], _integral_error(answer))
+    shown = {"max |u|": u_max, "∫u": integral}
+    if case.settings.at:
+        shown |= shown_values(outcome["values"][:POINTS_PER_TABLE], error, accuracy.MOST_DIGITS)
+    shown["error estimate"] = accuracy.format_estimate(cells["error_estimate"])
+    drawn = {
+        "u_max": accuracy.drawable(cells["u_max"], u_max),
+        "integral": accuracy.drawable(cells["integral"], integral),
+    }
+    solution = answer.result
+    summary = Summary(data.case_row, shown, drawn, solution.grid, solution.values, data.accuracy)
+    return many_cases.packed(outcome, summary)
 
 
 def _nodal_functions(answer: SolutionAnswer) -> dict[str, Array]:
@@ -177,4 +207,5 @@ STUDY = Study(
     measure=measure,
     tabulate=tabulate,
     panels=panels,
+    many=ManyCases(measure_one_of_many, many_cases.tabulate, many_cases.panels),
 )

@@ -1,4 +1,4 @@
-"""A case is one s, α, β and N of a study: the unit that is computed, saved and sent to workers."""
+"""A case is one s, α, β, N and value of each constant: the unit that is computed and saved."""
 
 import hashlib
 from collections.abc import Callable
@@ -15,10 +15,10 @@ from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.space import Space
 from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.geometries.registry import geometry_of
-from fracfem_cli.inputs.settings import Settings
-from fracfem_cli.problem.constants import CONSTANTS
+from fracfem_cli.inputs.settings import Config, Settings
+from fracfem_cli.inputs.swept import Variable, constant_arguments, constant_values
 from fracfem_cli.problem.problem import DATA, Problem, read_problem
-from fracfem_cli.problem.schedule import read_schedule
+from fracfem_cli.problem.schedule import Schedule, read_schedule
 from fracfem_cli.report.decimals import cell
 from fracfem_cli.report.tables import Row
 
@@ -38,16 +38,23 @@ class SweepResult(TypedDict):
 class Case:
     measure: Callable[["Case"], Result]
     method: Method
-    settings: Settings  # of the whole run
+    settings: Settings  # of the whole run, but with one value of each constant
     s: Fraction
     alpha: Fraction | None  # None where the mesh has no such exponent
     beta: Fraction | None
     N: int
     refinements: int = 0  # how often its measure halves the elements
+    swept: tuple[Variable, ...] = ()  # the constants that differ between the cases of its run
 
     @property
     def domain(self) -> Domain:
         return self.settings.region
+
+    @property
+    def schedule(self) -> Schedule | None:
+        if "until" not in self.settings.used:
+            return None
+        return read_schedule(self.settings.until, self.settings.times)
 
     def mesh(self) -> AnyMesh:
         alpha = self.alpha or Fraction(1)
@@ -58,15 +65,10 @@ class Case:
     def problem(self) -> Problem:
         """Read the problem from those settings that the study uses."""
         settings = self.settings
-        schedule = None
-        if "until" in settings.used:
-            schedule = read_schedule(settings.until, settings.times)
         data = {name: settings.values[name] for name in DATA if name in settings.used}
-        for name in CONSTANTS:
-            if settings.values.get(name):
-                [data[name]] = settings.values[name]
-        params = {name: text for name, [text] in (settings.values.get("params") or {}).items()}
-        return read_problem(self.domain, self.s, schedule, params=params, **data)
+        return read_problem(
+            self.domain, self.s, self.schedule, **data, **constant_arguments(settings)
+        )
 
     def driver(self) -> Driver:
         return _driver_of(self)
@@ -80,17 +82,30 @@ class Case:
             mesh = mesh.refined()
         return mesh
 
+    @cached_property
+    def constants(self) -> dict[Variable, Fraction]:
+        return constant_values(self.settings, self.s)
+
     def family(self) -> Row:
-        """Return the cells s, alpha and beta, which the cases of one curve against N share."""
+        """Return the cells that the cases of one curve against N share: s, α, β and constants."""
         numbers = {"s": self.s, "alpha": self.alpha, "beta": self.beta}
+        numbers |= {variable.key: value for variable, value in self.constants.items()}
         return {name: cell(value, self.settings.digits) for name, value in numbers.items()}
 
     def row(self) -> Row:
         """Return the cells that name this case in a table."""
         return self.family() | {"N": str(self.N)}
 
+    @property
+    def place(self) -> str:
+        """Its name without the mesh."""
+        numbers = {"s": self.s} | {
+            variable.symbol: self.constants[variable] for variable in self.swept
+        }
+        return ", ".join(f"{symbol} = {as_text(value)}" for symbol, value in numbers.items())
+
     def __str__(self) -> str:
-        parts = [f"s = {as_text(self.s)}"]
+        parts = [self.place]
         if self.settings.remeshes:
             return parts[0]
         if self.alpha is not None:
@@ -100,7 +115,7 @@ class Case:
         parts.append(f"N = {as_text(Fraction(self.N))}")
         return ", ".join(parts)
 
-    def key(self) -> dict[str, str | list[str]]:
+    def key(self) -> Config:
         """Collect all that determines the result, apart from the code.
 
         A setting is part of the key unless it is declared harmless, so forgetting to declare one

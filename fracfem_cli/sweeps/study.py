@@ -13,11 +13,13 @@ from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.tasks import Task
 from fracfem_cli.inputs.run_settings import Usage
 from fracfem_cli.inputs.settings import Settings, Values
+from fracfem_cli.inputs.swept import combinations, constant_choices, swept, swept_constants
 from fracfem_cli.limits import MAX_CASES
 from fracfem_cli.numerics.threads import serial_blas
 from fracfem_cli.problem.values import GradingRule
 from fracfem_cli.report.outcome import Failure, Outcome
 from fracfem_cli.report.panels import Panel
+from fracfem_cli.report.swept_columns import widened
 from fracfem_cli.report.tables import Row
 
 from .cases import Case, Result
@@ -99,10 +101,10 @@ class Family(NamedTuple):
 
 
 def by_family(done: Done) -> Iterator[Family]:
-    """Group the results by s, α, β and kind of mesh, in order of first appearance."""
+    """Group the results by s, α, β, constants and kind of mesh, in order of first appearance."""
     groups: dict[tuple[object, ...], Done] = {}
     for case, result in done:
-        key = (case.s, case.alpha, case.beta, case.settings.mesh)
+        key = (case.s, case.alpha, case.beta, case.settings.mesh, *case.constants.values())
         groups.setdefault(key, []).append((case, result))
     for group in groups.values():
         finest, _ = group[-1]
@@ -113,6 +115,14 @@ def _no_refinements(case: Case) -> int:
     return 0
 
 
+class ManyCases(NamedTuple):
+    """What takes the place of a study's functions for one case, in a run that has several."""
+
+    measure: Callable[[Case], Result]
+    tabulate: Callable[[Done, Outcome], None]
+    panels: Callable[[Outcome], Iterator[Panel]]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Study(Usage):
     """What a study computes for each case, and how it turns the results into tables and panels."""
@@ -121,32 +131,49 @@ class Study(Usage):
     measure: Callable[[Case], Result]  # a module-level function, so that workers find it
     tabulate: Callable[[Done, Outcome], None]  # adds tables, files and notes to the outcome
     panels: Callable[[Outcome], Iterator[Panel]]
-    equation: str = "(-Δ)^s u{V} = {f}"
+    equation: str = "{L}{V} = {f}"
     check: Callable[[Case], object] = Case.mesh  # raises the errors that need no long work to find
     refinements: Callable[[Case], int] = _no_refinements  # how often `measure` halves the elements
     variants: tuple[Values, ...] = ({},)  # changes of the settings, to be compared
     command: str | None = None  # another study's command, which runs this one if a config names it
     readable: tuple[str, ...] = ()  # its files that can also be its input
     takes_domain: bool = True  # whether the setting `domain` may be given
+    many: ManyCases | None = None  # for a study that is no `sweep` while it has one case
+
+    @property
+    def takes_lists(self) -> bool:
+        return self.sweep or self.many is not None
+
+    def for_run(self, settings: Settings) -> "Study":
+        """Return the study that serves these settings."""
+        if self.many is None or not swept(settings):
+            return self
+        return replace(self, sweep=True, **self.many._asdict())
 
     def plan(self, settings: Settings) -> list[Case]:
-        """Make and check a case for every variant and every combination of s, α, β and N."""
+        """Make and check a case for every variant and every combination of the lists."""
         lists = (settings.s, settings.alpha, settings.beta or (None,), settings.N)
-        if math.prod(map(len, lists)) > MAX_CASES:
+        if math.prod(map(len, [*lists, *constant_choices(settings).values()])) > MAX_CASES:
             raise InputError(f"these lists give more cases than the limit of {MAX_CASES}")
-        method = Method(self.task, settings.precision, settings.solver)
         cases: list[Case] = []
         for changes in self.variants:
-            variant = settings.changed(**changes)
             distinct = {}  # different rules, such as 4 and 2/s, can give the same case
-            for s, alpha_rule, beta_rule, N in product(*lists):
-                alpha, beta = _exponents(variant, s, alpha_rule, beta_rule)
-                distinct[s, alpha, beta, N] = Case(self.measure, method, variant, s, alpha, beta, N)
+            for case in self._cases(settings.changed(**changes)):
+                distinct[case.s, case.alpha, case.beta, case.N, *case.constants.values()] = case
             cases += distinct.values()
         if settings.domain and not self.takes_domain:
             raise InputError(f"the study {self.name} is for an interval, and takes no domain")
         with serial_blas(), settings.precision.active():  # as when they run
             return [self._checked(case) for case in cases]
+
+    def _cases(self, settings: Settings) -> Iterator[Case]:
+        method = Method(self.task, settings.precision, settings.solver)
+        varying = tuple(swept_constants(settings))
+        rules = list(product(settings.alpha, settings.beta or (None,)))
+        for s, combination in product(settings.s, combinations(settings)):
+            for (alpha_rule, beta_rule), N in product(rules, settings.N):
+                alpha, beta = _exponents(settings, s, alpha_rule, beta_rule)
+                yield Case(self.measure, method, combination, s, alpha, beta, N, swept=varying)
 
     def _checked(self, case: Case) -> Case:
         """Raise the errors that are quick to find, and return the case with its `refinements`."""
@@ -174,6 +201,8 @@ class Study(Usage):
                 done = [(case, self.measure(case)) for case in cases]
             if done:
                 self.tabulate(done, outcome)
+        constants = swept_constants(settings)
+        outcome.tables = [wide for table in outcome.tables for wide in widened(table, constants)]
         if not outcome.methods:  # `tabulate` names them itself where a tolerance chose the mesh
             outcome.methods = {case.method.name(case.mesh()) for case, _ in done}
         return outcome
