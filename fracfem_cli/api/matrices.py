@@ -1,5 +1,6 @@
 """The stiffness and mass matrices, and the load vector."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -18,6 +19,7 @@ from fracfem_cli.numerics.arithmetic import Arithmetic, Array
 from fracfem_cli.problem import values
 from fracfem_cli.problem.arguments import Function, Precision, Real, warn
 from fracfem_cli.problem.coefficients import read_coefficient
+from fracfem_cli.problem.constants import read_params
 
 from .arguments import driver_for
 from .conversions import public
@@ -107,6 +109,7 @@ def mass_matrix(
     *,
     weight: Function = 1,
     sparse: bool = False,
+    params: Mapping[str, Real] | None = None,
     precision: Precision = "double",
 ) -> Any:
     """Assemble M_jk = ∫ weight φ_j φ_k.
@@ -121,6 +124,8 @@ def mass_matrix(
         Whether to return a sparse array, which holds double precision only.
     precision : "double" or int, optional
         A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+    params : mapping, optional
+        Named constants for the formula, as in {"eps": 0.01}.
 
     Returns
     -------
@@ -151,14 +156,19 @@ def mass_matrix(
     elif not arithmetic.double:
         raise InputError("a sparse matrix holds double precision only")
     with arithmetic.active():
-        field = _field(weight, "weight", None, exact_mesh, arithmetic)
+        field = _field(weight, "weight", None, exact_mesh, arithmetic, params)
         M = geometry_of(exact_mesh.domain).weighted_mass(field, exact_mesh, arithmetic)
         warn([M.note])
         return M.sparse() if sparse else public(M.dense(), arithmetic)
 
 
 def load_vector(
-    mesh: PublicMesh, f: Function, *, s: Real | None = None, precision: Precision = "double"
+    mesh: PublicMesh,
+    f: Function,
+    *,
+    s: Real | None = None,
+    precision: Precision = "double",
+    params: Mapping[str, Real] | None = None,
 ) -> Array:
     """Integrate b_j = ∫ f φ_j.
 
@@ -172,6 +182,8 @@ def load_vector(
         The order of the operator, if f uses it.
     precision : "double" or int, optional
         A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+    params : mapping, optional
+        Named constants for the formula, as in {"eps": 0.01}.
 
     Returns
     -------
@@ -201,14 +213,19 @@ def load_vector(
     if not arithmetic.double:
         exact_mesh.domain.require(Capability.MULTIPLE_PRECISION)
     with arithmetic.active():
-        field = _field(f, "f", order, exact_mesh, arithmetic)
+        field = _field(f, "f", order, exact_mesh, arithmetic, params)
         loads = geometry_of(exact_mesh.domain).load_vector(field, exact_mesh, arithmetic)
     warn([field.note, loads.note])
     return public(loads.values, arithmetic)
 
 
 def _field(
-    datum: Function, name: str, s: Fraction | None, mesh: AnyMesh, arithmetic: Arithmetic
+    datum: Function,
+    name: str,
+    s: Fraction | None,
+    mesh: AnyMesh,
+    arithmetic: Arithmetic,
+    params: Mapping[str, Real] | None,
 ) -> Field:
-    coefficient = read_coefficient(datum, name, mesh.domain)
+    coefficient = read_coefficient(datum, name, mesh.domain, params=read_params(params))
     return geometry_of(mesh.domain).field(coefficient, name, s, mesh, arithmetic)

@@ -106,8 +106,10 @@ def supported(text: str, error: float, most: int = MOST_DIGITS) -> str:
 
 
 def drawable(text: str, shown: str) -> str:
-    """Keep a cell for a plot only if `supported` has left it a correct digit."""
-    return "" if shown.startswith("~") else text
+    """Keep a cell for a plot only if `supported` has left it a correct digit, and is not noise."""
+    if shown.startswith("~"):
+        return ""
+    return text if Decimal(shown) else "0"
 
 
 def record_of(case: Case, answer: Answer) -> AccuracyRecord:

@@ -11,7 +11,7 @@ from fracfem_cli.studies import (
     converge,
     eig,
     eigenvalue_rates,
-    evolve,
+    evolve_history,
     fits,
     mesh_file,
     solve,
@@ -146,17 +146,17 @@ def test_true_zeros_get_no_note(fracfem):
 GROWTH = "evolve --s 1 --mesh uniform -N 16 --times 0.1 --tol 1e-3 --f 'cos(pi*x/2)*(1 + pi^2/4*t)'"
 
 
-@pytest.mark.guards(evolve, "_NEGLIGIBLE", 0)
-@pytest.mark.guards(evolve, "_REFUTED", 0)
+@pytest.mark.guards(evolve_history, "_NEGLIGIBLE", 0)
+@pytest.mark.guards(evolve_history, "_REFUTED", 0)
 def test_an_exact_that_is_right_but_for_rounding_gets_no_note(fracfem):
     assert "Note" not in fracfem(f"{GROWTH} --exact '(t + 1e-15)*cos(pi*x/2)'").text
 
 
-@pytest.mark.guards(evolve, "_REFUTED", math.inf)
+@pytest.mark.guards(evolve_history, "_REFUTED", math.inf)
 def test_a_wrong_exact_gets_a_note(fracfem):
     assert "`exact` is not the solution" in fracfem(f"{GROWTH} --exact '1.1*t*cos(pi*x/2)'").text
 
 
-@pytest.mark.guards(evolve, "_lacks_initial_values", never)
+@pytest.mark.guards(evolve_history, "_lacks_initial_values", never)
 def test_an_exact_that_does_not_start_from_zero_asks_for_initial(fracfem):
     assert "initial was not given" in fracfem(f"{GROWTH} --exact '(t + 1)*cos(pi*x/2)'").text
