@@ -14,9 +14,7 @@ from fracfem_cli.solvers.time.scheme import RungeKutta
 
 @pytest.mark.parametrize("table", [butcher_tables.STARTING, butcher_tables.RUNNING])
 def test_the_methods_have_order_four_and_are_l_stable(table):
-    A = np.zeros((len(table.embedded),) * 2)
-    for i, row in enumerate(table.rows, len(A) - len(table.rows)):
-        A[i, : i + 1] = *row, butcher_tables.GAMMA
+    A = table.matrix
     c = A.sum(axis=1)
     trees = np.array([c**0, c, c**2, A @ c, c**3, c * (A @ c), A @ c**2, A @ A @ c])
     exact = 1 / np.array([1, 2, 3, 6, 4, 8, 12, 24])

@@ -22,6 +22,9 @@ from fracfem_cli.problem.schedule import read_schedule
 from fracfem_cli.problem.splitting import split
 from fracfem_cli.solvers.linear import krylov
 from fracfem_cli.solvers.time import damping, moving_features, stages
+from fracfem_cli.solvers.time.butcher_tables import STARTING
+from fracfem_cli.solvers.time.kernel import Kernel
+from fracfem_cli.solvers.time.memory import Memory
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
 MESH = ff.uniform_mesh(64)
@@ -54,7 +57,7 @@ class LinearStage:
 
     def solve(self, guess, tolerance):
         zeros = 0 * self.rates
-        matrix = stages.StageMatrix(h=1, system=self, jacobian=np.diag(zeros), reaction_rate=0)
+        matrix = stages.StageMatrix(1, self, np.diag(zeros), reaction_rate=0, growth_rate=0)
         allowed = stages.StageTolerance(absolute=tolerance, relative=0)
         return stages.StageSolver(self).solve(matrix, 0, None, zeros, np.array(guess), allowed)
 
@@ -73,19 +76,22 @@ def test_a_stage_is_given_up_as_soon_as_it_is_seen_to_diverge():
     assert stage.corrections == 2
 
 
-def lasting_without_reaction(self, error, h, time_left, rate, lasting=damping.ErrorDamping.lasting):
-    return lasting(self, error, h, time_left, 0)
-
-
-@pytest.mark.guards(damping.ErrorDamping, "lasting", lasting_without_reaction)
+@pytest.mark.guards(damping, "_passed_on", lambda error, memory: 0)
 def test_a_stiff_error_that_a_reaction_passes_to_slow_modes_still_counts():
     s = Fraction(1)
-    error = np.sin(12 * np.pi * MESH.x[1:-1])
+    values = np.sin(12 * np.pi * MESH.x[1:-1])
+    M = ff.mass_matrix(MESH)
     A = ff.stiffness_matrix(MESH, s) + ff.mass_matrix(MESH, weight="20*sin(12*pi*x)")
-    truth = linalg.expm(-0.1 * np.linalg.solve(ff.mass_matrix(MESH), A)) @ error
+    truth = linalg.expm(-0.1 * np.linalg.solve(M, A)) @ values
     evolution = evolving.evolution_of(problem_on(MESH, s, f=0), unwrapped(MESH))
-    error_damping = damping.ErrorDamping(SemiDiscrete(space_on(MESH, s), evolution, 1e-4))
-    assert np.abs(truth).max() <= error_damping.lasting(error, 1e-3, 0.1, 20) < 0.1
+    kernel = Kernel(1, 1, 1e-4)
+    error_damping = damping.ErrorDamping(SemiDiscrete(space_on(MESH, s), evolution, 1e-4), kernel)
+    parts = Memory(kernel, M @ values).step(STARTING, 1e-3).start()
+    matrix = stages.StageMatrix(1, system=None, jacobian=None, reaction_rate=20, growth_rate=20)
+    error = damping.StepError(
+        t=0, h=1e-3, age=1e-3, size=1, size_of_u=1, parts=parts, past=parts, matrix=matrix
+    )
+    assert np.abs(truth).max() <= error_damping.lasting(error, 0.1) < 0.1
 
 
 @pytest.mark.guards(moving_features, "_MARGIN", {1: 1})

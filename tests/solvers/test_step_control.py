@@ -110,7 +110,7 @@ def test_rough_data_are_not_followed_through_every_scale_of_the_mesh(work):
     assert work["attempts"] < 45
 
 
-@pytest.mark.guards(scheme, "_JUST_BEFORE", 0)
+@pytest.mark.guards(scheme, "_CLEARANCE", 0)
 @pytest.mark.guards(scheme.RungeKutta, "restart", lambda self: None)
 def test_no_stage_sees_the_other_side_of_a_jump(work):
     rates, Q, _ = modes(LINE, 0.5)
@@ -195,7 +195,7 @@ def test_a_first_correction_is_not_trusted_to_solve_a_nonlinear_stage():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(scale.Scale, "record_jump", lambda self, t: None)
+@pytest.mark.guards(scale.Scale, "record_jump", lambda self: None)
 def test_short_steps_after_a_jump_are_not_taken_for_the_end_of_u():
     """The pulse of V multiplies u by exp(-10), and errors must be relative to what is left."""
     values = final_values(1, 1e-2, potential="1e8*(0.5 < t < 0.5 + 1e-7)", initial=ones())
@@ -254,8 +254,11 @@ class Doubling:
 
     def step(self, t, h):
         self.next_w = self.euler(self.euler(self.w, h / 2), h / 2)
-        error = self.next_w - self.euler(self.w, h)
-        return scheme.Trial(np.pad(self.next_w, 1), error, data_error=0.0, reaction_rate=0.0)
+        self.error = self.next_w - self.euler(self.w, h)
+        return scheme.Trial(np.pad(self.next_w, 1), data_error=0.0)
+
+    def lasting_error(self, time_left):
+        return np.abs(self.error).max()
 
     def accept(self, transient):
         self.w = self.next_w

@@ -3,20 +3,34 @@
 Both are L-stable and stiffly accurate, and have five implicit stages with the same diagonal.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
-GAMMA = 1 / 4  # the diagonal entry of every implicit stage
+import numpy as np
+
+from fracfem_cli.numerics.arithmetic import Array
+
+DIAGONAL = 1 / 4  # the entry on the diagonal, of every implicit stage
 
 
-class Table(NamedTuple):
+@dataclass(frozen=True)
+class Table:
     rows: tuple[tuple[float, ...], ...]  # of the implicit stages, without the diagonal
     embedded: tuple[float, ...]  # the weights of the method of order three
 
-    @property
-    def error_weights(self) -> list[float]:
+    @cached_property
+    def matrix(self) -> Array:
+        """The coefficients of all stages. An explicit first stage has a row of zeros."""
+        size = len(self.embedded)
+        A = np.zeros((size, size))
+        for i, row in enumerate(self.rows, size - len(self.rows)):
+            A[i, : i + 1] = *row, DIAGONAL
+        return A
+
+    @cached_property
+    def error_weights(self) -> Array:
         """Subtract the embedded weights from the method's own, which are its last row."""
-        weights = (*self.rows[-1], GAMMA)
-        return [a - b for a, b in zip(weights, self.embedded, strict=True)]
+        return np.subtract(self.matrix[-1], self.embedded)
 
 
 # Hairer and Wanner's SDIRK4. It needs no derivative at the start, which rough data do not have.

@@ -15,7 +15,6 @@ from fracfem_cli.fem.equations import Evolution
 from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.numerics.arithmetic import Array, largest
 
-from .damping import ErrorDamping
 from .scale import Scale
 from .scheme import RungeKutta, Scheme, Trial
 from .semi_discrete import Data, SemiDiscrete
@@ -41,7 +40,7 @@ _COUNT_ROUNDING = 1e-9  # of a step: so small an excess does not call for one mo
 
 # A run stops if its steps fall below any of these shares.
 _SHORTEST_SINCE_JUMP = 1e-11  # of the time since the last jump of the data
-_SHORTEST_OF_TIME = 1e-15  # of t, which such a step hardly changes
+_SHORTEST_OF_TIME = 1e-15  # of t^γ, for h^γ: such a step hardly changes u
 _SHORTEST_OF_RUN = 1e-90  # tiny, since data may be singular at t = 0
 _LARGEST_SIZE = 1e120  # it also stops beyond this max |u|, whose square is still in range
 # Only a u that has grown so many times in its last, very short steps is said to blow up. Even one
@@ -69,11 +68,13 @@ class Breakdown(Enum):
 
 
 class Controller:
-    """Drives a scheme through a run. `t` is the time reached, and `steps` counts those accepted."""
+    """Drives a scheme through a run. `steps` counts those that were accepted."""
 
     def __init__(self, equations: SemiDiscrete, make_scheme: SchemeMaker = RungeKutta) -> None:
-        self.t = 0.0
         self.steps = 0
+        # Steps are added up from the last target, since those after a jump may be too short for t.
+        self._last_target = 0.0
+        self._elapsed = 0.0
         self._evolution = equations.evolution
         self._nonlinear = equations.nonlinear
         self._tolerance = equations.tolerance
@@ -84,8 +85,12 @@ class Controller:
         self._scale = Scale(equations, largest(equations.nodal(data, w)))
         if equations.nonlinear and not np.isfinite(equations.reaction(0, data, w)).all():
             raise InputError("f is not finite and real at the initial values")
-        self._damping = ErrorDamping(equations)
         self._scheme = make_scheme(equations, data, w, self._scale, self._step_tolerance)
+
+    @property
+    def t(self) -> float:
+        """The time reached."""
+        return self._last_target + self._elapsed
 
     @property
     def notes(self) -> list[str]:
@@ -137,7 +142,7 @@ class Controller:
         wanted = min(t for t in (*times, until) if t > 0) / _FIRST_STEPS
         for target in sorted({*times, until, *jumps}):
             next_output = min(t for t in (*times, until) if t >= target)
-            while self.t < target:
+            while self._last_target < target:
                 wanted = self._attempt(wanted, target, next_output)
                 if progress:
                     progress(self.t / until)
@@ -145,7 +150,7 @@ class Controller:
                 if stop_reason is not None:
                     raise _explained(stop_reason, self.t, self._scale.size)
             if target in jumps:
-                self._scale.record_jump(target)
+                self._scale.record_jump()
                 self._scheme.restart()
             if target in outputs:
                 yield self.state()
@@ -156,36 +161,38 @@ class Controller:
         It is the first of equal steps, none longer than `wanted`. Return the length wanted next.
         """
         longest = min(wanted, _longest_step(self._evolution, self.t))
-        count = max(1, math.ceil((target - self.t) / longest - _COUNT_ROUNDING))
-        h = (target - self.t) / count
+        distance = target - self._last_target - self._elapsed
+        count = max(1, math.ceil(distance / longest - _COUNT_ROUNDING))
+        h = distance / count
         trial = self._scheme.step(self.t, h)
         if trial is None:
             return h / _SHRINK_ON_FAILURE
         size = largest(trial.values)
-        error = self._relative_error(trial, size, h, next_output)
+        error = self._relative_error(trial, size, h, next_output - target + distance - h)
         growth = _growth(error, self._scheme.error_order)
         if not error <= 1:
             return h * growth
         self._scheme.accept(transient=growth >= _TRANSIENT_GROWTH)
-        self.t = target if count == 1 else self.t + h
+        self._elapsed += h
+        if count == 1:
+            self._last_target = target
+            self._elapsed = 0.0
         self.steps += 1
-        self._scale.record_step(self.t, h, size)
+        self._scale.record_step(h, size)
         self._squared_data_errors += trial.data_error**2
         return _next_length(h, growth, wanted)
 
-    def _relative_error(self, trial: Trial, size: float, h: float, next_output: float) -> float:
+    def _relative_error(self, trial: Trial, size: float, h: float, time_left: float) -> float:
         """Divide the error that lasts until the next output by the error that is allowed."""
-        allowed = self._step_tolerance * max(size, self._scale.reference(self.t, h), _LEAST_SIZE)
-        time_left = next_output - self.t - h
-        lasting = self._damping.lasting(trial.error, h, time_left, trial.reaction_rate)
-        return lasting / _with_data_error(allowed, trial)
+        allowed = self._step_tolerance * max(size, self._scale.reference(h), _LEAST_SIZE)
+        return self._scheme.lasting_error(time_left) / _with_data_error(allowed, trial)
 
     def _stop_reason(self, wanted: float) -> Breakdown | None:
         """Decide whether the run must stop, given the length that its next step would have."""
         scale = self._scale
         shortest = max(
-            _SHORTEST_SINCE_JUMP * scale.time_since_jump(self.t),
-            _SHORTEST_OF_TIME * self.t,
+            _SHORTEST_SINCE_JUMP * scale.age,
+            _SHORTEST_OF_TIME ** (1 / float(self._evolution.time_order)) * self.t,
             _SHORTEST_OF_RUN * self._evolution.until,
         )
         too_large = scale.size > _LARGEST_SIZE

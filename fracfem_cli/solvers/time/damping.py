@@ -1,51 +1,144 @@
 """How much of a step's error is left when u is next put out.
 
 Errors in stiff modes die out soon. If they counted in full, rough data would be followed through
-every scale of the mesh.
+every scale of the mesh. For γ < 1 the kernel forgets errors too. Without that, the start like t^γ
+would be followed through 1/γ times as many decades of t as `tol` has.
 """
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
+from .kernel import Kernel
+from .memory import Parts
 from .semi_discrete import SemiDiscrete
+from .stages import StageMatrix
 
 _LEAST_STEPS = 8  # an error that has fewer steps' time to decay counts in full (empirical)
 _SAFETY = 2  # times the damped error (empirical)
 _SOLVE_TOLERANCE = 0.03
+_SAMPLE_SHARE = 0.382  # of a span of time: no round number, at which data could vanish
+
+
+class StepError(NamedTuple):
+    """The estimated error of the step of length h from t."""
+
+    t: float
+    h: float
+    age: float  # the time since the last jump of the data, at its end
+    size: float  # max |error|
+    size_of_u: float  # to which it is relative now
+    parts: Parts  # of the error
+    past: Parts  # of u, before the step
+    matrix: StageMatrix
+
+
+def euler_step(
+    equations: SemiDiscrete, parts: Parts, length: float, solve: Callable[[Array], Array]
+) -> tuple[Array, Parts]:
+    """Return w and the parts after an implicit Euler step, given a solve with its matrix."""
+    weight = parts.terms.transform(length)
+    unforced = parts.unforced(length)
+    w = solve(unforced / weight)
+    return w, parts.advanced(length, (equations.space.mass @ w - unforced) / weight)
+
+
+def _passed_on(error: StepError, memory: float) -> float:
+    """A reaction passes some error on to other modes. The kernel keeps the share `memory` of it."""
+    return error.size * error.h * error.matrix.reaction_rate * memory
 
 
 class ErrorDamping:
-    """Lets an error decay under (-Δ)^s alone, by two steps of the implicit Euler method."""
+    """Lets an error decay under S alone, by two steps of the implicit Euler method."""
 
-    def __init__(self, equations: SemiDiscrete) -> None:
-        self._space = equations.space
-        # u itself changes at about this rate: that of its slowest mode, plus growth by V < 0.
-        self._linear_rate = equations.slowest_decay + equations.fastest_growth
-        self._euler_length = 0.0
-        self._system: DoubleSystem | None = None  # S + M / that length
+    def __init__(self, equations: SemiDiscrete, kernel: Kernel) -> None:
+        self._equations = equations
+        self._kernel = kernel
+        self._length = 0.0  # of those steps
+        self._system: DoubleSystem | None = None  # S + M / length^γ
+        self._forecast = 0.0  # of max |u| after them
+        self._forecast_for: tuple[float, ...] = ()
 
-    def lasting(self, error: Array, h: float, time_left: float, reaction_rate: float) -> float:
-        """Estimate the size of the error of a step of length h after the `time_left`.
+    def lasting(self, error: StepError, time_left: float) -> float:
+        """Estimate the size of an error after the `time_left`, on the scale of the present u."""
+        duration = self._duration(error.matrix, time_left)
+        if duration < _LEAST_STEPS * error.h:
+            return error.size
+        self._prepare(duration)
+        damped, parts = euler_step(self._equations, error.parts, self._length, self._solve)
+        damped, _ = euler_step(self._equations, parts, self._length, self._solve)
+        lasting = max(_SAFETY * largest(damped), _passed_on(error, self._kernel(duration)))
+        if self._kernel.order == 1:
+            return lasting
+        share_left = self._share_left_of_u(error)
+        return lasting / share_left if lasting < error.size * share_left else error.size
 
-        It decays no longer than u takes to change, since it is measured against the present u.
-        A reaction passes the share h `reaction_rate` of it on to other modes, and that stays.
+    def _duration(self, matrix: StageMatrix, time_left: float) -> float:
+        """Return how long an error may decay: not beyond the time in which it could grow.
+
+        At γ = 1 the decay of u limits that too, since it is exponential.
         """
-        size = largest(error)
-        duration = min(time_left, 1 / (self._linear_rate + reaction_rate))
-        if duration < _LEAST_STEPS * h:
-            return size
-        damped = self._decayed(error, duration)
-        return max(_SAFETY * largest(damped), size * h * reaction_rate)
+        equations = self._equations
+        gamma = self._kernel.order
+        rate = equations.fastest_growth
+        rate += equations.slowest_decay + matrix.reaction_rate if gamma == 1 else matrix.growth_rate
+        return time_left if rate * time_left**gamma <= 1 else float(rate ** (-1 / gamma))
 
-    def _decayed(self, error: Array, duration: float) -> Array:
+    def _prepare(self, duration: float) -> None:
         """The duration is rounded down to a power of four, so that few systems are factored."""
-        M = self._space.mass
+        space = self._equations.space
         length = 4.0 ** math.floor(math.log(duration, 4)) / 2
-        if self._system is None or self._euler_length != length:
-            self._system = DoubleSystem(self._space, M * (1 / length), self._space.dense)
-            self._euler_length = length
-        for _ in range(2):
-            error = self._system.rough_inverse(M @ error / length, _SOLVE_TOLERANCE)
-        return error
+        if self._length != length:
+            self._system = DoubleSystem(
+                space, space.mass * length**-self._kernel.order, space.dense
+            )
+            self._length = length
+
+    def _solve(self, loads: Array) -> Array:
+        assert self._system
+        return self._system.rough_inverse(loads, _SOLVE_TOLERANCE)
+
+    def _share_left_of_u(self, error: StepError) -> float:
+        """u may fall as fast as its error, as after a pulse. A forecast serves several steps."""
+        purpose = (self._length, self._next_jump(error.t), math.floor(math.log2(error.age)))
+        if purpose != self._forecast_for:
+            self._forecast = self._later_size(error.past, error.t)
+            self._forecast_for = purpose
+        return self._forecast / error.size_of_u if self._forecast < error.size_of_u else 1
+
+    def _later_size(self, parts: Parts, t: float) -> float:
+        """Estimate max |u| after the two steps, under S and the sources."""
+        equations = self._equations
+        length = self._length
+        for start in (t, t + length):
+            data = equations.at(start + length)
+            moments = data.moments / length**self._kernel.order
+            sources = self._mean_sources(start)
+            weight = parts.terms.transform(length)
+            unforced = parts.unforced(length)
+            w = self._solve(unforced / weight + sources - moments)
+            force = (equations.space.mass @ w + data.moments - unforced) / weight
+            parts = parts.advanced(length, force)
+        return largest(equations.nodal(data, w))
+
+    def _mean_sources(self, t: float) -> Array:
+        """Sample them before and after the next jump, which may end a pulse."""
+        equations = self._equations
+        before = min(self._next_jump(t) - t, self._length)
+        total = np.zeros(len(equations.space.mass.diagonal))
+        for start, width in ((t, before), (t + before, self._length - before)):
+            if width:
+                time = start + _SAMPLE_SHARE * width
+                data = equations.at(time)
+                total += width * data.loads
+                if equations.nonlinear:
+                    total += width * equations.reaction(time, data, 0 * data.loads)
+        return total / self._length
+
+    def _next_jump(self, t: float) -> float:
+        return min((jump for jump in self._equations.evolution.jumps if jump > t), default=math.inf)

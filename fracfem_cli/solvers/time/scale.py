@@ -24,10 +24,10 @@ class Scale:
         self.size = initial_size  # after the last accepted step
         self.peak = initial_size
         self.size_before_short_steps = initial_size
+        self.age = 0.0  # the time since the last jump of the data, or else since the start
         self.has_faded = False  # whether u was ever accurate only relative to its peak
         self._is_faded = False  # whether it is now
         self._is_passing_zero = False
-        self._last_jump = 0.0
         self._equations = equations
         self._reach = equations.reach()  # about how large the data alone can make u
 
@@ -46,39 +46,36 @@ class Scale:
         before = self.size_before_short_steps
         return self.size / before if before > _FAINT * self._reach else 0
 
-    def reference(self, t: float, h: float) -> float:
-        """Return the size to which the errors of a step of length h from t are relative."""
-        return max(self.size, self._least_size(t, h))
+    def reference(self, h: float) -> float:
+        """Return the size to which the errors of the next step, of length h, are relative."""
+        return max(self.size, self._least_size(h))
 
-    def time_since_jump(self, t: float) -> float:
-        """Return the time from the last jump of the data, or else from the start, up to t."""
-        return t - self._last_jump
-
-    def record_jump(self, t: float) -> None:
-        self._last_jump = t
+    def record_jump(self) -> None:
+        self.age = 0.0
 
     def record_loads(self, loads: Array, h: float) -> None:
         """Let a pulse that the search of the data has missed give u its scale too."""
         if not self._reach:
             self._reach = self._equations.response(loads, h)
 
-    def record_step(self, t: float, h: float, size: float) -> None:
-        """Enter max |u| after an accepted step of length h that has ended at t."""
-        self._is_faded = size < min(self._least_size(t, h), _FAR_BELOW_PEAK * self.peak)
+    def record_step(self, h: float, size: float) -> None:
+        """Enter max |u| after an accepted step of length h."""
+        self.age += h
+        self._is_faded = size < min(self._least_size(h), _FAR_BELOW_PEAK * self.peak)
         if self._is_faded:
             self.has_faded = True
         self._is_passing_zero = size < _PASSING_ZERO * self.size
-        if not self._is_very_short(t, h):
+        if not self._is_very_short(h):
             self.size_before_short_steps = size
         self.size = size
         self.peak = max(self.peak, size)
 
-    def _is_very_short(self, t: float, h: float) -> bool:
-        return h < _VERY_SHORT * self.time_since_jump(t)
+    def _is_very_short(self, h: float) -> bool:
+        return h < _VERY_SHORT * self.age
 
-    def _least_size(self, t: float, h: float) -> float:
+    def _least_size(self, h: float) -> float:
         """Return the size of u below which errors are no longer relative to it."""
-        if self._is_faded or self._is_very_short(t, h):
+        if self._is_faded or self._is_very_short(h):
             return max(self.peak, self._reach)
         if self.peak < _FAINT * self._reach:
             return _FAINT * self._reach

@@ -1,21 +1,26 @@
 """One step in time of a given length, with an estimate of its error.
 
-`Scheme` is all that the controller knows of a method. `RungeKutta` is the method for u_t.
+`Scheme` is all that the controller knows of a method. `RungeKutta` serves every order γ.
 """
 
+from bisect import bisect_right
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from fracfem_cli.numerics.arithmetic import Array, largest
 
-from .butcher_tables import GAMMA, RUNNING, STARTING, Table
+from .butcher_tables import DIAGONAL, RUNNING, STARTING, Table
+from .damping import ErrorDamping, StepError, euler_step
+from .kernel import Kernel
+from .memory import Memory, Step
 from .scale import Scale
 from .semi_discrete import Data, SemiDiscrete
 from .stages import StageDivergedError, StageMatrix, StageSolver, StageTolerance
 
 _STAGE_SHARE = 0.2  # of a step's error, for the solve of one stage (empirical)
-_JUST_BEFORE = 4e-15  # a stage keeps this share of t before a jump at the step's end
+_CLEARANCE = 4e-15  # a stage keeps this share of t away from a jump
 # Estimates need hardly a digit, so their solves have these tolerances.
 _ERROR_TOLERANCE = 0.1
 _DATA_ERROR_TOLERANCE = 0.3
@@ -25,9 +30,7 @@ class Trial(NamedTuple):
     """A step that was computed, and may yet be rejected."""
 
     values: Array  # u at its end, at all nodes
-    error: Array  # an estimate of the error of the method, at the inner nodes
     data_error: float  # what the errors of the loads may have changed
-    reaction_rate: float  # about max |∂f/∂u|
 
 
 class Scheme(Protocol):
@@ -41,6 +44,9 @@ class Scheme(Protocol):
     def step(self, t: float, h: float) -> Trial | None:
         """Compute the step from t to t + h, and leave u as it is. Return None if that fails."""
 
+    def lasting_error(self, time_left: float) -> float:
+        """Estimate how much of the last trial's error still matters so long after its end."""
+
     def accept(self, transient: bool) -> None:
         """Move to the end of the last trial. In a `transient`, it says little of the next step."""
 
@@ -53,7 +59,7 @@ class _Position(NamedTuple):
 
     w: Array
     data: Data
-    derivative: Array | None  # of M w + moments; None at the start and after a jump
+    table: Table  # for the next step
     velocity: Array  # the mean of w' over the step
     bends: Array  # [stage, node]: by how much each stage missed a straight line, over h²
     data_error_rate: float  # the step's data error over its length
@@ -66,12 +72,21 @@ class _Stages(NamedTuple):
     data: Data  # likewise
     t: float  # likewise
     matrix: StageMatrix
-    changes: list[Array]  # h times the derivative of M w + moments, at each stage
     bends: Array
+
+
+class _Attempt(NamedTuple):
+    """What is kept of a trial until it is accepted."""
+
+    position: _Position
+    step: Step
+    error: StepError
 
 
 class RungeKutta:
     """Diagonally implicit methods of order four. They are L-stable, so rough data do not ring.
+
+    They advance the `Memory` of y = M w + moments. For γ < 1 their order falls to 3 + γ.
 
     u starts from `w` with these `data`. Stages are solved accurately enough for steps whose errors
     are the `tolerance` times the `scale`.
@@ -82,85 +97,121 @@ class RungeKutta:
     def __init__(
         self, equations: SemiDiscrete, data: Data, w: Array, scale: Scale, tolerance: float
     ) -> None:
+        evolution = equations.evolution
+        kernel = Kernel(float(evolution.time_order), evolution.until, tolerance)
         self._equations = equations
         self._scale = scale
         self._tolerance = tolerance
+        self._breaks = [0, *evolution.jumps, evolution.until]
         self._solver = StageSolver(equations)
+        self._damping = ErrorDamping(equations, kernel)
+        self._memory = Memory(kernel, equations.space.mass @ w + data.moments)
         self._position = _Position(
             w=w,
             data=data,
-            derivative=None,
+            table=STARTING,
             velocity=0 * w,
             bends=np.zeros((len(RUNNING.rows), 1)),
             data_error_rate=0.0,
         )
-        self._trial_position = self._position
+        self._attempt: _Attempt | None = None
 
     def values(self) -> Array:
         return self._equations.nodal(self._position.data, self._position.w)
 
     def step(self, t: float, h: float) -> Trial | None:
-        table = STARTING if self._position.derivative is None else RUNNING
-        self._solver.begin_step(h)
+        self._attempt = None
+        table = self._position.table
+        step = self._memory.step(table, h)
         try:
-            stages = self._solve_stages(table, t, h)
+            stages = self._solve_stages(table, t, step)
         except StageDivergedError:
             return None
-        # The solve keeps the estimate bounded in stiff modes.
-        difference = np.dot(table.error_weights, stages.changes)
-        error = stages.matrix.system.rough_inverse(difference / (GAMMA * h), _ERROR_TOLERANCE)
+        values = self._equations.nodal(stages.data, stages.w)
         data_error = self._data_error(stages)
-        self._trial_position = _Position(
+        position = _Position(
             w=stages.w,
             data=stages.data,
-            derivative=stages.changes[-1] / h,
+            table=RUNNING,
             velocity=(stages.w - self._position.w) / h,
             # The next step is a running one, whose stages lie at other times than a starting one's.
             bends=stages.bends if table is RUNNING else 0 * stages.bends,
             data_error_rate=data_error / h,
         )
-        values = self._equations.nodal(stages.data, stages.w)
-        return Trial(values, error, data_error, stages.matrix.reaction_rate)
+        self._attempt = _Attempt(position, step, self._error(t, step, stages.matrix, values))
+        return Trial(values, data_error)
+
+    def lasting_error(self, time_left: float) -> float:
+        assert self._attempt
+        return self._damping.lasting(self._attempt.error, time_left)
 
     def accept(self, transient: bool) -> None:
-        self._position = self._trial_position
+        assert self._attempt
+        self._memory.accept(self._attempt.step)
+        self._position = self._attempt.position
         if transient:
             self._position = self._position._replace(bends=0 * self._position.bends)
 
     def restart(self) -> None:
-        self._position = self._position._replace(derivative=None, bends=0 * self._position.bends)
+        self._position = self._position._replace(table=STARTING, bends=0 * self._position.bends)
 
-    def _solve_stages(self, table: Table, t: float, h: float) -> _Stages:
+    def _solve_stages(self, table: Table, t: float, step: Step) -> _Stages:
         M = self._equations.space.mass
         start = self._position
-        shares = [GAMMA + sum(row) for row in table.rows]  # of the step, at which the stages lie
-        times = [(t + share * h) * (1 - _JUST_BEFORE) for share in shares]
+        h = step.h
+        weight = step.weights[-1, -1]
+        shares = [DIAGONAL + sum(row) for row in table.rows]  # of the step, at which the stages lie
+        times = self._between_jumps(t, [t + share * h for share in shares])
         self._equations.prepare(times)
+        self._solver.begin_step(weight)
 
-        moments = M @ start.w + start.data.moments
-        changes = [] if start.derivative is None else [h * start.derivative]
-        bends = np.empty((len(table.rows), len(start.w)))
+        explicit = len(step.forces) - len(shares)  # such a stage is the last of the step before
+        step.forces[:explicit] = self._memory.force
+        bends = np.empty((len(shares), len(start.w)))
         slope = start.velocity
-        for i, row in enumerate(table.rows):
+        for i, share in enumerate(shares):
+            stage = explicit + i
             data = self._equations.at(times[i])
             self._scale.record_loads(data.loads, h)
-            explicit_part = moments + sum(a * k for a, k in zip(row, changes, strict=True))
-            loads = data.loads + (explicit_part - data.moments) / (GAMMA * h)
-            line = start.w + shares[i] * h * slope
-            matrix = self._solver.matrix(t, h, start.data, start.w)
+            explicit_part = step.unforced[stage] + step.weights[stage, :stage] @ step.forces[:stage]
+            loads = data.loads + (explicit_part - data.moments) / weight
+            line = start.w + share * h * slope
+            matrix = self._solver.matrix((times[0] + times[-1]) / 2, weight, start.data, start.w)
             guess = _first_guess(line, start.bends[i], h)
-            tolerance = self._stage_tolerance(t, h, data)
+            tolerance = self._stage_tolerance(h, data)
             w = self._solver.solve(matrix, times[i], data, loads, guess, tolerance)
-            changes.append((M @ w + data.moments - explicit_part) / GAMMA)
+            step.forces[stage] = (M @ w + data.moments - explicit_part) / weight
             bends[i] = (w - line) / (h * h)
-            slope = (w - start.w) / (shares[i] * h)
-        return _Stages(w, data, times[-1], matrix, changes, bends)
+            slope = (w - start.w) / (share * h)
+        return _Stages(w, data, times[-1], matrix, bends)
 
-    def _stage_tolerance(self, t: float, h: float, data: Data) -> StageTolerance:
-        size = max(self._scale.reference(t, h), largest(data.lift))
+    def _between_jumps(self, t: float, times: list[float]) -> list[float]:
+        """Keep the times of a step from t off the jumps of the data before and after it."""
+        after = min(bisect_right(self._breaks, t), len(self._breaks) - 1)
+        earliest = self._breaks[after - 1] * (1 + _CLEARANCE)
+        latest = self._breaks[after] * (1 - _CLEARANCE)
+        return [min(max(time, earliest), latest) for time in times]
+
+    def _stage_tolerance(self, h: float, data: Data) -> StageTolerance:
+        size = max(self._scale.reference(h), largest(data.lift))
         step_error = self._tolerance * size + self._position.data_error_rate * h
         return StageTolerance(
             absolute=_STAGE_SHARE * step_error, relative=_STAGE_SHARE * self._tolerance
+        )
+
+    def _error(self, t: float, step: Step, matrix: StageMatrix, values: Array) -> StepError:
+        """An Euler step with the stages' matrix keeps the estimate bounded in stiff modes."""
+        solve = partial(matrix.system.rough_inverse, tolerance=_ERROR_TOLERANCE)
+        error, parts = euler_step(self._equations, step.error(), DIAGONAL * step.h, solve)
+        return StepError(
+            t=t,
+            h=step.h,
+            age=self._scale.age + step.h,
+            size=largest(error),
+            size_of_u=max(largest(values), self._scale.size),
+            parts=parts,
+            past=step.start(),
+            matrix=matrix,
         )
 
     def _data_error(self, stages: _Stages) -> float:
@@ -170,7 +221,7 @@ class RungeKutta:
         if load_errors is None:
             return 0.0
         return largest(
-            stages.matrix.system.rough_inverse(load_errors / GAMMA, _DATA_ERROR_TOLERANCE)
+            stages.matrix.system.rough_inverse(load_errors / DIAGONAL, _DATA_ERROR_TOLERANCE)
         )
 
 

@@ -1,6 +1,6 @@
 """The implicit stages of a Runge-Kutta step. Each is a solve with a constant added to V:
 
-(S + V + M/(γh)) w = loads + N(t, w).
+(S + V + M/weight) w = loads + N(t, w), where the weight is (h/4)^γ.
 """
 
 import math
@@ -11,7 +11,6 @@ from fracfem_cli.fem.operators import LocalMatrix, with_potential
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
-from .butcher_tables import GAMMA
 from .semi_discrete import Data, SemiDiscrete
 
 _SAME_LENGTH = 1e-11  # steps whose lengths differ by this share, through rounding, share a matrix
@@ -38,12 +37,13 @@ class StageTolerance(NamedTuple):
 
 
 class StageMatrix(NamedTuple):
-    """S + V + M/(γh) + J, which all stages of a step share."""
+    """S + V + M/weight + J, which all stages of a step share."""
 
-    h: float
+    weight: float
     system: DoubleSystem
     jacobian: LocalMatrix | None  # J = -∂N/∂w, or None for a linear equation
     reaction_rate: float  # about max |∂f/∂u|
+    growth_rate: float  # about max ∂f/∂u, or 0 if that is negative
 
 
 class StageSolver:
@@ -54,31 +54,32 @@ class StageSolver:
         self._matrix: StageMatrix | None = None
         self._stale = False  # whether the next step needs a new Jacobian
 
-    def begin_step(self, h: float) -> None:
-        """Let go of the matrix unless it serves a step of this length."""
-        if self._matrix is not None and (self._stale or abs(self._matrix.h / h - 1) > _SAME_LENGTH):
+    def begin_step(self, weight: float) -> None:
+        """Let go of the matrix unless it serves a step with this weight."""
+        if self._matrix and (self._stale or abs(self._matrix.weight / weight - 1) > _SAME_LENGTH):
             self._matrix = None
         self._stale = False
 
-    def matrix(self, t: float, h: float, data: Data, w: Array) -> StageMatrix:
-        """Return the matrix of the step from w at time t, and build it if there is none."""
+    def matrix(self, t: float, weight: float, data: Data, w: Array) -> StageMatrix:
+        """Return the matrix of the step from w, whose middle is at t. Build it if need be."""
         if self._matrix is None:
             try:
-                self._matrix = self._built(t, h, data, w)
+                self._matrix = self._built(t, weight, data, w)
             except AccuracyError as error:  # a long step can make the system indefinite
                 raise StageDivergedError from error
         return self._matrix
 
-    def _built(self, t: float, h: float, data: Data, w: Array) -> StageMatrix:
+    def _built(self, t: float, weight: float, data: Data, w: Array) -> StageMatrix:
         equations = self._equations
         space = equations.space
         M = space.mass
-        local = with_potential(equations.V, M * (1 / (GAMMA * h)))
+        local = with_potential(equations.V, M * (1 / weight))
         if not equations.nonlinear:
-            return StageMatrix(h, DoubleSystem(space, local, space.dense), None, 0.0)
-        J = equations.jacobian(t + h / 2, data, w)
-        reaction_rate = largest(J.diagonal / M.diagonal)
-        return StageMatrix(h, DoubleSystem(space, local + J, space.dense), J, reaction_rate)
+            return StageMatrix(weight, DoubleSystem(space, local, space.dense), None, 0.0, 0.0)
+        J = equations.jacobian(t, data, w)
+        rates = -J.diagonal / M.diagonal
+        system = DoubleSystem(space, local + J, space.dense)
+        return StageMatrix(weight, system, J, largest(rates), max(rates.max(), 0))
 
     def solve(
         self,
