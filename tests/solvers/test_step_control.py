@@ -280,6 +280,12 @@ def test_a_u_that_rises_from_zero_and_stays_bounded_is_not_said_to_blow_up(f):
         final_values(1, 0.1, f=f)
 
 
+@pytest.mark.guards(controller, "_MOST_FAILURES", math.inf)
+def test_steps_do_not_hop_across_a_pole_in_u_for_ever():
+    with pytest.raises(ff.AccuracyError, match="too short"):
+        final_values(1, 0.01, f="1/(1 - u)")
+
+
 @pytest.mark.guards(stages, "_needs_no_residual", lambda length, allowed: False)
 def test_a_small_correction_is_not_checked_by_the_accurate_operator(work):
     final_values(1, 0.1, initial="1 - x^2", solver="hierarchical")

@@ -47,6 +47,12 @@ _LARGEST_SIZE = 1e120  # it also stops beyond this max |u|, whose square is stil
 # that grows like -log(T - t) does.
 _BLOW_UP_GROWTH = 1.1
 
+# Steps may hop to and fro across a pole or a jump of f in u, and never become that short. So a run
+# also stops after so many failed steps, during which neither t nor u has grown by these factors.
+_MOST_FAILURES = 100
+_HEADWAY_IN_TIME = 1.001
+_HEADWAY_IN_SIZE = 1.5
+
 _FADED_NOTE = "u fell so far below its peak that it is accurate only relative to that peak."
 
 # Its arguments are those of `RungeKutta`.
@@ -67,6 +73,25 @@ class Breakdown(Enum):
     SHORT_STEPS = auto()
 
 
+class _Stall:
+    """Counts the steps that have failed since the run last made headway."""
+
+    def __init__(self, scale: Scale) -> None:
+        self.failures = 0
+        self._scale = scale
+        self._age = 0.0
+        self._peak = 0.0
+
+    def record_failure(self) -> None:
+        scale = self._scale
+        is_same_time = self._age <= scale.age < _HEADWAY_IN_TIME * self._age
+        if not is_same_time or scale.peak > _HEADWAY_IN_SIZE * self._peak:
+            self.failures = 0
+            self._age = scale.age
+            self._peak = scale.peak
+        self.failures += 1
+
+
 class Controller:
     """Drives a scheme through a run. `steps` counts those that were accepted."""
 
@@ -85,6 +110,7 @@ class Controller:
         self._scale = Scale(equations, largest(equations.nodal(data, w)))
         if equations.nonlinear and not np.isfinite(equations.reaction(0, data, w)).all():
             raise InputError("f is not finite and real at the initial values")
+        self._stall = _Stall(self._scale)
         self._scheme = make_scheme(equations, data, w, self._scale, self._step_tolerance)
 
     @property
@@ -166,6 +192,7 @@ class Controller:
         h = distance / count
         trial = self._scheme.step(self.t, h)
         if trial is None:
+            self._stall.record_failure()
             return h / _SHRINK_ON_FAILURE
         size = largest(trial.values)
         error = self._relative_error(trial, size, h, next_output - target + distance - h)
@@ -196,7 +223,7 @@ class Controller:
             _SHORTEST_OF_RUN * self._evolution.until,
         )
         too_large = scale.size > _LARGEST_SIZE
-        if not (wanted < shortest or too_large):
+        if not (wanted < shortest or too_large or self._stall.failures > _MOST_FAILURES):
             return None
         # A linear problem grows without bound only exponentially.
         if too_large or (self._nonlinear and scale.late_growth > _BLOW_UP_GROWTH):

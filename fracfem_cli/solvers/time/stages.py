@@ -7,9 +7,9 @@ import math
 from typing import NamedTuple
 
 from fracfem_cli.errors import AccuracyError
-from fracfem_cli.fem.operators import LocalMatrix, with_potential
+from fracfem_cli.fem.operators import Jacobian
 from fracfem_cli.numerics.arithmetic import Array, largest
-from fracfem_cli.solvers.linear.krylov import DoubleSystem
+from fracfem_cli.solvers.linear.krylov import System
 
 from .semi_discrete import Data, SemiDiscrete
 
@@ -40,8 +40,8 @@ class StageMatrix(NamedTuple):
     """S + V + M/weight + J, which all stages of a step share."""
 
     weight: float
-    system: DoubleSystem
-    jacobian: LocalMatrix | None  # J = -∂N/∂w, or None for a linear equation
+    system: System
+    jacobian: Jacobian | None  # J = -∂N/∂w, or None for a linear equation
     reaction_rate: float  # about max |∂f/∂u|
     growth_rate: float  # about max ∂f/∂u, or 0 if that is negative
 
@@ -71,14 +71,12 @@ class StageSolver:
 
     def _built(self, t: float, weight: float, data: Data, w: Array) -> StageMatrix:
         equations = self._equations
-        space = equations.space
-        M = space.mass
-        local = with_potential(equations.V, M * (1 / weight))
+        shift = equations.space.mass * (1 / weight)
         if not equations.nonlinear:
-            return StageMatrix(weight, DoubleSystem(space, local, space.dense), None, 0.0, 0.0)
+            return StageMatrix(weight, equations.system(shift), None, 0.0, 0.0)
         J = equations.jacobian(t, data, w)
-        rates = -J.diagonal / M.diagonal
-        system = DoubleSystem(space, local + J, space.dense)
+        rates = equations.growth_rates(J)
+        system = equations.system(shift, J)
         return StageMatrix(weight, system, J, largest(rates), max(rates.max(), 0))
 
     def solve(
@@ -146,7 +144,7 @@ def _needs_no_residual(length: float, allowed: float) -> bool:
 
 
 def _correction(
-    system: DoubleSystem, w: Array, right_side: Array, solved_side: Array | None, allowed: float
+    system: System, w: Array, right_side: Array, solved_side: Array | None, allowed: float
 ) -> Array:
     """Solve for what w lacks. A residual takes the accurate operator, which may cost the most."""
     if system.dense or solved_side is None:
