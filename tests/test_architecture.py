@@ -279,14 +279,15 @@ def test_the_solvers_serve_another_geometry(dense, V):
 @pytest.mark.parametrize(
     ("command", "listed", "accepted"),
     [
-        ("assemble", "--potential --format", "--f 2 --exact x --solver dense --jobs 2 --fresh"),
-        ("solve", "--f --exact --potential --solver --tol --at --exterior --initial",
-         "--jobs 2 --fresh"),
+        ("assemble", "--potential --format --params",
+         "--f 2 --exact x --solver dense --jobs 2 --fresh"),
+        ("solve", "--f --exact --potential --solver --tol --at --exterior --initial "
+                  "--jobs --scheduler --fresh", "--jobs 2 --fresh"),
         ("cond", "--solver --show --jobs --scheduler --fresh", "--f 2 --exact x --potential 1"),
         ("converge", "--f --exact --potential --solver --show --jobs --scheduler --fresh "
                      "--exterior --initial", ""),
         ("evolve", "--f --exact --potential --solver --tol --at --exterior --initial --until "
-                   "--times --space-tol --time-order", "--until 0.1"),
+                   "--times --space-tol --time-order --jobs --scheduler --fresh", "--until 0.1"),
         ("eig", "--potential --k --tol --solver --jobs --scheduler --fresh", "--f 2 --exact x"),
     ],
 )  # fmt: skip
