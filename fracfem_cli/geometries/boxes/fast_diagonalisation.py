@@ -4,13 +4,16 @@ On one box, the eigenvectors of each axis's S u = λ M u almost diagonalise the 
 eigenvalues (λ^(1/s) + μ^(1/s))^s if ν = 0. On a union, the inverses on overlapping boxes are added.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, reduce
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import EPS, Array
 
@@ -24,6 +27,8 @@ _VECTOR_ROUNDING = 1000 * EPS  # of an eigenvector's components, per root of the
 # on, in levels of the second ratio.
 _FIRST_LEVEL = 100
 _LEVEL_RATIO = 30
+_MOST_DECADES = 25  # of eigenvalues, that one shift resolves
+_DECADES_OF_A_BAND = 16  # so few that close eigenvalues at its edges are still told apart
 
 Span = tuple[slice, ...]  # the nodes of a box along each axis
 
@@ -34,7 +39,7 @@ class _AxisModes(NamedTuple):
 
 
 def _modes(S: Array, M: Array) -> _AxisModes:
-    """Solve S u = λ M u. The λ may span 25 decades, so the pencil is inverted about the middle."""
+    """Solve S u = λ M u. The λ may span many decades, so the pencil is inverted about a shift."""
     root = np.sqrt(np.diagonal(M))
     S = S / root / root[:, None]
     M = M / root / root[:, None]
@@ -42,12 +47,31 @@ def _modes(S: Array, M: Array) -> _AxisModes:
     of_constant = (root @ S @ root) / (root @ M @ root)
     lowest = min(of_constant, np.diagonal(S).min())
     highest = np.diagonal(S).max()
-    shift = np.sqrt(lowest * highest)
-    _, U = linalg.eigh(M, S + shift * M, driver="gvd")
+    U = _vectors_in_bands(S, M, lowest, highest)
     U /= np.sqrt((U * (M @ U)).sum(axis=0))
     values = (U * (S @ U)).sum(axis=0)
     _drop_rounding(U, values, np.diagonal(S))
     return _AxisModes(values, U / root[:, None])
+
+
+def _vectors_in_bands(S: Array, M: Array, lowest: float, highest: float) -> Array:
+    """Find the eigenvectors, with falling λ. A range too wide for one shift is cut into bands."""
+    decades = math.log10(highest / lowest)
+    count = 1 if decades <= _MOST_DECADES else math.ceil(decades / _DECADES_OF_A_BAND)
+    edges = np.geomspace(lowest, highest, count + 1)
+    U = np.empty(S.shape)
+    missing = len(S)  # the first columns, which belong to the highest λ
+    for low, high in pairwise(edges):
+        shift = np.sqrt(low) * np.sqrt(high)
+        try:
+            inverses, vectors = linalg.eigh(M, S + shift * M, driver="gvd")
+        except linalg.LinAlgError:  # at a tiny element inside the domain, the energies cancel
+            raise AccuracyError(
+                "rounding leaves nothing of the matrix on so steep a mesh", "Use a milder grading."
+            ) from None
+        U[:, :missing] = vectors[:, :missing]
+        missing = int(np.count_nonzero(inverses < 1 / (high + shift)))
+    return U
 
 
 def _drop_rounding(U: Array, values: Array, diagonal: Array) -> None:
