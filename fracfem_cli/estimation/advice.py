@@ -102,7 +102,7 @@ def _on_an_unknown_error(reason: StopReason, of_a_solution: bool) -> str:
 def _on_a_wrong_exact(answer: SolutionAnswer) -> str:
     error = answer.refinement_estimate().errors[0]
     size = "unknown" if np.isinf(error) else f"about {error:.0e}"
-    if answer.result.equation.reaction:
+    if answer.result.branch:
         return (
             f"`exact` is not the solution that was found, whose own error is {size}. If it "
             f"is another one, start from it as `initial`. {OTHER_OPERATORS}"

@@ -35,7 +35,10 @@ class Error(NamedTuple):
 
 def without_energy(solution: Galerkin) -> str:
     """Why the equation has no energy norm; empty if it has one."""
-    if solution.equation.reaction:
+    reaction = solution.equation.reaction
+    if reaction and reaction.gradient:
+        return "a drift makes the problem unsymmetric, so there is no energy norm."
+    if reaction:
         return "the problem is nonlinear, so there is no energy norm."
     return "" if solution.definite else "the problem is indefinite, so there is no energy norm."
 

@@ -18,7 +18,7 @@ from .fields import Field, Reaction
 from .loads import Loads
 from .meshes import Grid
 from .norms import Error, ExactWork, energy_error
-from .operators import LocalMatrix, Operator, PotentialMatrix
+from .operators import Jacobian, LocalMatrix, Operator, PotentialMatrix
 from .symbol import Symbol
 
 FieldT = TypeVar("FieldT", bound=Field, contravariant=True)
@@ -83,8 +83,8 @@ class TermRule(Protocol):
     def errors(self, t: float) -> Array | None:
         """Estimates of the errors of the loads at moving features; None if there are none."""
 
-    def jacobian(self, t: float, u: Array) -> LocalMatrix:
-        """The matrix of -∂term/∂u, as that of a potential."""
+    def jacobian(self, t: float, u: Array) -> Jacobian:
+        """The matrix of -∂term/∂u, as that of a potential, and of the drift if it uses ∇u."""
 
 
 class Space(Protocol[FieldT, LocalT]):

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from fracfem_cli.errors import InputError
-from fracfem_cli.fem.fields import SOME_U
+from fracfem_cli.fem.fields import SOME_STATE
 from fracfem_cli.fem.unbounded import Unbounded
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.evaluation import plain_floats
@@ -61,7 +61,7 @@ def _snapshots(problem: Problem) -> Iterator[tuple[Varying, Variables]]:
     for datum in (problem.f, problem.potential, problem.initial, problem.exterior):
         if isinstance(datum, Varying):
             for share in _TIMES if datum.uses("t") else _TIMES[:1]:
-                others = {"s": float(problem.s), "t": share * until, "u": SOME_U}
+                others = {"s": float(problem.s), "t": share * until, **SOME_STATE}
                 yield datum, {name: np.array(value) for name, value in others.items()}
 
 

@@ -16,6 +16,7 @@ from fracfem_cli.fem.space import Space
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import Array
 
+from .drift_terms import DriftTerm
 from .jumps import largest_jump
 from .product_mesh import ProductMesh
 from .projection import projected
@@ -112,7 +113,10 @@ class ProductSpace(Space[FieldT, LocalT], Generic[FieldT, LocalT, PotentialT]):
         density: float = 1,
         shapes: Sequence[FieldT] = (),
     ) -> SampledTerm:
-        return SampledTerm(term, self._sampling, self.s, tolerance, density, shapes or term.shapes)
+        fields = shapes or term.shapes
+        if term.gradient:
+            return DriftTerm(term, self._sampling, self.symbol, tolerance, density, fields)
+        return SampledTerm(term, self._sampling, self.s, tolerance, density, fields)
 
     def projected(self, field: FieldT, lift: Array) -> Array:
         if (values := field.nodal_values(self.grid)) is None:
