@@ -103,8 +103,10 @@ class Geometry(ErrorControl[MeshT], ABC, Generic[DomainT, MeshT, FieldT]):
         self, values: Array, name: str, mesh: MeshT, arithmetic: Arithmetic
     ) -> FieldT: ...
 
-    def known_solution(self, f: FieldT, domain: DomainT, arithmetic: Arithmetic) -> FieldT | None:
-        """The solution of (-Δ)^s u = f, if it is known in closed form."""
+    def known_solution(
+        self, f: FieldT, domain: DomainT, arithmetic: Arithmetic, diffusion: Fraction = Fraction(1)
+    ) -> FieldT | None:
+        """The solution of diffusion · (-Δ)^s u = f, if it is known in closed form."""
         return None
 
     def outer_values(self, coefficient: Coefficient, s: Fraction, domain: DomainT) -> OuterValues:
