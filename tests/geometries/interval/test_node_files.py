@@ -13,6 +13,7 @@ from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.files import node_arrays, node_files, node_tables
 from fracfem_cli.geometries.interval.files.node_files import parse_nodes
 from fracfem_cli.numerics.arithmetic import DOUBLE
+from fracfem_cli.problem.files import stored_arrays
 
 NODES = (F(-1), F(-1, 2), F(1, 4), F(1))
 
@@ -158,7 +159,7 @@ def test_matlab_and_numpy_archives(tmp_path):
         (b"\x89HDF\r\n", "HDF5"),
     ],
 )
-@pytest.mark.guards(node_arrays, "_NOT_READ", {})
+@pytest.mark.guards(stored_arrays, "_NOT_READ", {})
 def test_a_format_that_is_not_read_is_named(tmp_path, start, name):
     (tmp_path / "mesh").write_bytes(start + b"0\n1\n2\n")
     with pytest.raises(ff.InputError, match=name):

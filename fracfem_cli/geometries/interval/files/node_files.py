@@ -22,12 +22,13 @@ from fracfem_cli.geometries.interval.meshes.partition import Partition
 from fracfem_cli.geometries.interval.meshes.recipes import listed_mesh
 from fracfem_cli.limits import MAX_NODE_FILE_BYTES
 from fracfem_cli.problem import values
+from fracfem_cli.problem.files.cell_numbers import cell_values
+from fracfem_cli.problem.files.layout import Layout
+from fracfem_cli.problem.files.lines import Cell
 from fracfem_cli.text import decode, quoted, read_bytes
 
 from .node_arrays import stored_nodes
-from .node_lines import Cell
-from .node_numbers import cell_values
-from .node_tables import Layout, NodeCells
+from .node_tables import NodeCells, node_cells
 
 # mesh.csv's x may differ from the sum of its h by what a spreadsheet's 15 digits allow.
 _MESH_CSV_TOLERANCE = Fraction(1, 10**12)
@@ -67,7 +68,7 @@ def parse_nodes(text: str, notes: list[str], interval: Ends | None = None) -> Pa
         x_cells = layout.column(layout.names.index("x"))
         h_cells = layout.column(layout.names.index("h"))
         return _from_lengths(x_cells, h_cells[1:])
-    chosen = layout.nodes()
+    chosen = node_cells(layout)
     cells = chosen.cells
     # Between semicolons, a comma can only be the decimal mark.
     nodes = cell_values(cells, comma_is_decimal=layout.delimiter == ";")

@@ -1,4 +1,4 @@
-"""The numbers in the cells of a node file, with decimal points or commas, and grouped digits."""
+"""The numbers in the cells of a file, with decimal points or commas, and grouped digits."""
 
 import re
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from fracfem_cli.errors import InputError
 from fracfem_cli.formulas.exact_numbers import read_number
 from fracfem_cli.text import quoted
 
-from .node_lines import Cell
+from .lines import Cell
 
 # A number whose digits stand in threes, as in 1,234.5 or 1'234.
 _GROUPED = re.compile(
@@ -18,10 +18,13 @@ _GROUPED = re.compile(
 
 
 def cell_values(cells: Sequence[Cell], comma_is_decimal: bool) -> list[Fraction]:
-    """Read the cells exactly, with one decimal mark for the whole file.
+    """Read the cells exactly, with one decimal mark for the whole file."""
+    decimal_mark = decimal_mark_of(cells, comma_is_decimal)
+    return [cell_value(cell, decimal_mark) for cell in cells]
 
-    Unless `comma_is_decimal`, a file in which each comma may separate thousands is refused.
-    """
+
+def decimal_mark_of(cells: Sequence[Cell], comma_is_decimal: bool) -> str:
+    """Unless `comma_is_decimal`, a file in which each comma may separate thousands is refused."""
     with_commas = [cell for cell in cells if "," in cell.text]
     all_are_unclear = all(_may_separate_thousands(cell.text) for cell in with_commas)
     if with_commas and all_are_unclear and not comma_is_decimal:
@@ -31,14 +34,14 @@ def cell_values(cells: Sequence[Cell], comma_is_decimal: bool) -> list[Fraction]
             "a thousands separator? Use decimal points and no separator"
         )
     comma_comes_last = any(cell.text.rfind(",") > cell.text.rfind(".") for cell in with_commas)
-    decimal_mark = "," if comma_comes_last else "."
-    values = []
-    for line, text in cells:
-        try:
-            values.append(_value(text, decimal_mark))
-        except InputError as error:
-            raise InputError(f"line {line}: {error}") from None
-    return values
+    return "," if comma_comes_last else "."
+
+
+def cell_value(cell: Cell, decimal_mark: str) -> Fraction:
+    try:
+        return _value(cell.text, decimal_mark)
+    except InputError as error:
+        raise InputError(f"line {cell.line}: {error}") from None
 
 
 def _may_separate_thousands(text: str) -> bool:
