@@ -92,6 +92,8 @@ def _hint_on_unexpected(token: str) -> str:
         return f"; {hints.NOT_COMPLEX}"
     if token[0].isalnum() or token == "(":
         return "; write a product with *, as in 2*x"
+    if token == "'":
+        return "; write the derivative of u as u_x"
     if token == ",":
         return "; write decimals with a point, as in 0.5"
     if token == "=":

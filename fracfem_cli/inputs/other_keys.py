@@ -25,7 +25,7 @@ _MEANINGS = {
         "the coefficient of (-Δ)^s is `diffusion`. A constant for formulas goes under `params`"
     ),
     "nu|ν": "the coefficient of -Δ is `viscosity`, and that of (-Δ)^s is `diffusion`",
-    "gamma|γ|caputo": "the order of the derivative in time is `time_order`",
+    "gamma|γ|caputo|time_order": "the order of the derivative in time is `time_order`, in evolve",
     "b|drift|velocity|advection|convection": "write a drift b into `f`, as in -b*u_x",
 }
 

@@ -117,6 +117,16 @@ def _on_an_ambiguous_comma(raw: Raw) -> str:
     )
 
 
+def orders(raw: Raw) -> tuple[Fraction, ...]:
+    """Read a list of s and of ranges of s."""
+
+    def read(text: str) -> tuple[Fraction, ...]:
+        is_a_range = text.count(":") == 2
+        return tuple(map(values.order, values.numbers(text) if is_a_range else [text]))
+
+    return tuple(dict.fromkeys(s for item in each(read)(raw) for s in item))
+
+
 def counts(raw: Raw) -> tuple[int, ...]:
     """Read a list of N and of ranges of N. The result rises, and has no repeats."""
     ranges = _read_list(raw, lambda text: tuple(values.element_counts(text)), _THOUSANDS_COMMA)

@@ -53,9 +53,7 @@ class Setting(Flag):
     aside: str = ""  # for a user who gives it to a study that has no use for it
 
 
-S = Setting(
-    "s", "s", OPERATOR, "Order of (-Δ)^s, 0 < s < 3/2. Required.", read=readers.each(values.order)
-)
+S = Setting("s", "s", OPERATOR, "Order of (-Δ)^s, 0 < s < 3/2. Required.", read=readers.orders)
 ALPHA = Setting(
     "alpha",
     "α",

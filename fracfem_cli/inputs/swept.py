@@ -5,6 +5,7 @@ from fractions import Fraction
 from itertools import product
 from typing import Any, NamedTuple
 
+from fracfem_cli.errors import blaming
 from fracfem_cli.problem.constants import CONSTANTS, constant, read_params
 
 from .constant_lists import Choices
@@ -71,7 +72,11 @@ def constant_values(combination: Settings, s: Fraction) -> dict[Variable, Fracti
     """Evaluate the constants of one combination."""
     texts = _texts(combination)
     params = read_params({name: text for name, text in texts.items() if name not in CONSTANTS})
-    return {_constant_variable(name): constant(text, s, params) for name, text in texts.items()}
+    numbers = {}
+    for name, text in texts.items():
+        with blaming(name):
+            numbers[_constant_variable(name)] = constant(text, s, params)
+    return numbers
 
 
 def _texts(combination: Settings) -> dict[str, str]:

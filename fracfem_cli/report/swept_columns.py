@@ -6,6 +6,9 @@ from fracfem_cli.inputs.swept import Variable
 
 from .tables import FAMILY, Column, Row, Table, file_table, short
 
+_LONGEST_CELL = 14
+_BRIEF_DIGITS = 8
+
 
 def added_columns(variables: Sequence[Variable], present: Collection[str]) -> dict[str, str]:
     """Map the keys of the variables that a file lacks to the names that they get in it.
@@ -32,7 +35,7 @@ def widened(table: Table, constants: Sequence[Variable]) -> Iterator[Table]:
         yield file_table(table.name, [*names, *added.values()], rows)
     if table.title is not None:
         first, *others = table.columns
-        shown = [Column(variable.key, variable.symbol, short) for variable in constants]
+        shown = [Column(variable.key, variable.symbol, _brief) for variable in constants]
         yield table._replace(name=None, columns=[first, *shown, *others])
 
 
@@ -57,5 +60,11 @@ def family_keys(constants: Sequence[Variable]) -> tuple[str, ...]:
     return (*FAMILY, *(variable.key for variable in constants))
 
 
+def _brief(text: str) -> str:
+    """Show a cell as it was written, or rounded if it is long, as that of π is."""
+    written = short(text)
+    return written if len(written) <= _LONGEST_CELL else f"{float(text):.{_BRIEF_DIGITS}g}"
+
+
 def label(row: Row, variables: Sequence[Variable]) -> str:
-    return ", ".join(f"{variable.symbol} = {short(row[variable.key])}" for variable in variables)
+    return ", ".join(f"{variable.symbol} = {_brief(row[variable.key])}" for variable in variables)

@@ -12,7 +12,7 @@ from fracfem_cli.geometries.registry import view_of
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report.decimals import DOUBLE_DIGITS
 from fracfem_cli.report.outcome import Outcome
-from fracfem_cli.report.panels import Curve, Panel, profile
+from fracfem_cli.report.panels import Curve, Panel, logs, profile
 from fracfem_cli.report.tables import Row, evenly_chosen
 from fracfem_cli.solvers.time.controller import State
 
@@ -25,6 +25,7 @@ from .curve_panels import outer_curves, window
 HEADINGS = {"t": "t", "integral": "∫u", "l2": "√∫u²", "u_max": "max |u|"}  # of the history
 _MOST_PROFILES = 6
 _MOST_SNAPSHOTS = 5
+_CROWDED = 0.1  # of the axis of time
 _MOST_PIXELS = 600  # along x, in the picture of space and time
 _LABEL_DIGITS = range(4, DOUBLE_DIGITS + 1)  # of a time; tried in turn
 
@@ -85,12 +86,16 @@ def _space_time_panel(x: Array, states: list[State], nodes: slice) -> Panel:
     kept = evenly_chosen(range(len(x))[nodes], _MOST_PIXELS)
     left, right = x[kept[0]], x[kept[-1]]
     times = _times(states)
+    is_logarithmic = _spread_over_decades(times)
+    if is_logarithmic:
+        states = [state for state in states if state.t > 0]
+        times = np.log10(_times(states))
     values = np.array([state.values[kept] for state in states]).T
     corners = np.array([[left, times[0]], [right, times[0]], [right, times[-1]], [left, times[-1]]])
     frame = np.stack([corners, np.roll(corners, 1, axis=0)], axis=1)
     return Panel(
         "$x$",
-        "$t$",
+        r"$\log_{10} t$" if is_logarithmic else "$t$",
         title="u in space and time",
         scale="$u$",
         contours=(x[kept], times, values),
@@ -101,11 +106,21 @@ def _space_time_panel(x: Array, states: list[State], nodes: slice) -> Panel:
 
 def _history_panel(history: Sequence[Row], states: list[State]) -> Panel:
     times = _times(states)
+    norms = {name: column_values(history, name) for name in ("u_max", "l2", "integral")}
+    xlog = _spread_over_decades(times)
+    ylog = xlog and all((values[times > 0] > 0).all() for values in norms.values())
+    x = logs(times) if xlog else times
     curves = [
-        Curve(times, column_values(history, name), HEADINGS[name], colour)
-        for colour, name in enumerate(("u_max", "l2", "integral"))
+        Curve(x, logs(values) if ylog else values, HEADINGS[name], colour)
+        for colour, (name, values) in enumerate(norms.items())
     ]
-    return Panel("$t$", "", curves, title="history", xlog=False, ylog=False)
+    return Panel("$t$", "", curves, title="history", xlog=xlog, ylog=ylog)
+
+
+def _spread_over_decades(times: Array) -> bool:
+    """Tell whether a linear axis would crowd half of the times into its very start."""
+    later = times[times > 0]
+    return len(later) > 2 and bool(np.median(later) <= _CROWDED * later[-1])
 
 
 def _times(states: list[State]) -> Array:

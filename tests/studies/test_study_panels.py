@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from fracfem_cli.report import drawing
@@ -64,3 +65,10 @@ def test_a_snapshot_that_has_faded_gives_its_size(panels_of):
     first, last, _ = panels_of(line)
     assert "max |u|" not in first.title
     assert "max |u|" in last.title
+
+
+@pytest.mark.guards(evolve_panels, "_CROWDED", 0)
+@pytest.mark.guards(evolve_panels, "_CROWDED", 1)
+def test_times_that_span_decades_get_a_logarithmic_axis():
+    assert evolve_panels._spread_over_decades(np.array([0, 0.01, 1, 100]))
+    assert not evolve_panels._spread_over_decades(np.linspace(0, 100, 1001))

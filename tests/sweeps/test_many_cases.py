@@ -31,7 +31,7 @@ def test_each_case_of_a_sweep_is_its_single_run(fracfem):
 
 
 def test_the_mean_exit_time_against_s(fracfem):
-    run = fracfem("solve --s 0.25,0.5,0.75 --tol 1e-4 --at 0")
+    run = fracfem("solve --s 0.25:0.25:0.75 --tol 1e-4 --at 0")
     truth = [1 / math.gamma(1 + 2 * s) for s in run.column("values", "s")]
     assert run.column("values", "u") == pytest.approx(truth, rel=1e-4)
     assert (run.out / "mesh_3.csv").exists()
