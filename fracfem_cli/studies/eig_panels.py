@@ -63,7 +63,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
     is_swept = any(variable.key not in ("alpha", "beta") for variable in variables)
     one_is_enough = domain.dimension > 1 or (is_swept and len(settings.N) == 1)
     for family in families[: 1 if one_is_enough else _MOST_FAMILIES]:
-        yield from _family_panels(family, domain, swept_constants(settings))
+        yield from _family_panels(family, domain, swept_constants(settings), is_swept)
     if is_swept:
         if domain.dimension == 1:
             yield _lowest_modes_panel(families, domain, variables)
@@ -71,15 +71,18 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 
 
 def _family_panels(
-    family: FamilyModes, domain: Domain, constants: list[Variable]
+    family: FamilyModes, domain: Domain, constants: list[Variable], is_swept: bool
 ) -> Iterator[Panel]:
     modes = family.rows_by_k[:_MOST_MODES]
     labels = [_label(rows[-1]) for rows in modes]
-    named = label(family.finest_row, constants)
+    title = ", ".join(
+        filter(None, [case_title(family.finest_row), label(family.finest_row, constants)])
+    )
     if family.on_region:
+        if is_swept:
+            labels[0] = f"{title}, {labels[0]}"
         yield from _colour_panels(family.on_region, labels)
     else:
-        title = ", ".join(filter(None, [case_title(family.finest_row), named]))
         yield _profiles_panel(_columns(family, domain, len(labels)), labels, title)
     if len(modes[0]) > 2:  # it takes three N to show a trend in the changes
         ylabel = r"change in $\lambda_k$ from the last $N$"

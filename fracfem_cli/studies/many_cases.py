@@ -49,7 +49,7 @@ class Packed(TypedDict):
     shown: Row
     drawn: Row
     profile: list[list[float]]  # x and u
-    ending: str
+    caption: str  # where and when that profile lies, if that may differ between cases
     accuracy: AccuracyRecord
     files: dict[str, str]
     notes: list[str]
@@ -58,14 +58,15 @@ class Packed(TypedDict):
 
 def packed(outcome: Outcome, summary: Summary) -> Packed:
     """Turn what one case has put out into plain data."""
-    curve = profile(*_along_x(summary.grid, summary.values))
+    x, u, line = _along_x(summary.grid, summary.values)
+    curve = profile(x, u)
     tables = {f"{table.name}.csv": table.csv_text() for table in outcome.tables if table.name}
     return Packed(
         row=summary.mesh_row,
         shown=summary.shown,
         drawn=summary.drawn,
         profile=[curve.x.tolist(), curve.y.tolist()],
-        ending=summary.ending,
+        caption=_joined(line, summary.ending),
         accuracy=summary.accuracy,
         files=tables | {name: _text_of(name, write) for name, write in outcome.files.items()},
         notes=outcome.notes,
@@ -73,15 +74,20 @@ def packed(outcome: Outcome, summary: Summary) -> Packed:
     )
 
 
-def _along_x(grid: Grid, values: Array) -> tuple[Array, Array]:
-    """Return x and u, on boxes along the line through the largest |u|."""
+def _along_x(grid: Grid, values: Array) -> tuple[Array, Array, str]:
+    """Return x and u. On boxes, take the line through the largest |u|, and say where it lies."""
     u = values[grid.closed].astype(float)
     view = view_of(grid)
     if not isinstance(view, RegionView):
-        return grid.positions["x"].astype(float), u
+        return grid.positions["x"].astype(float), u, ""
     section = next(view.sections(u, through_peak_of=u))
     plane = np.nan_to_num(section.values)
-    return section.x, plane[:, np.abs(plane).max(axis=0).argmax()]
+    line = np.abs(plane).max(axis=0).argmax()
+    return section.x, plane[:, line], _joined(f"y = {section.y[line]:.2g}", section.place)
+
+
+def _joined(*phrases: str) -> str:
+    return ", ".join(filter(None, phrases))
 
 
 def _text_of(name: str, write: Writer) -> str:
@@ -138,13 +144,13 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
     variables = swept(settings)
     functions = {}
     for case, result in done:
-        name = ", ".join(filter(None, [label(case.row(), variables), result["ending"]]))
+        name = _joined(label(case.row(), variables), result["caption"])
         x, u = np.array(result["profile"])
         functions[name] = (x, u)
     schedule = done[0][0].schedule
     when = f"at t = {as_text(schedule.times[-1])}" if schedule else ""
     where = "along x, through the largest |u|" if settings.region.dimension > 1 else ""
-    yield overlay(functions, "$u$", ", ".join(filter(None, [when, where])))
+    yield overlay(functions, "$u$", _joined(when, where))
 
     rows = [case.row() | result["drawn"] for case, result in done]
     axis = main_variable(rows, variables)
