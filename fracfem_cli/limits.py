@@ -28,4 +28,6 @@ MAX_CONSTANT_EXPONENT = 300
 MAX_CONFIG_BYTES = 2**18
 MAX_ALIASES = 20
 MAX_NODE_FILE_BYTES = 2**29
+MAX_DATA_FILE_BYTES = 2**28
+MAX_SAMPLES = 2**24  # in an array, or on the grid of a table
 COEFFICIENT_EXPONENT = 40  # κ, and a ν that is not zero, lie within 1e±40

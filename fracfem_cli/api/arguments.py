@@ -12,7 +12,8 @@ from fracfem_cli.fem.tasks import EIGENPAIRS, EVOLUTION, SOLUTION, Task
 from fracfem_cli.geometries.registry import PublicMesh, described_domain, geometry_of, unwrapped
 from fracfem_cli.problem import values
 from fracfem_cli.problem.arguments import Function, Precision, Real
-from fracfem_cli.problem.coefficients import Samples
+from fracfem_cli.problem.coefficients import Samples, Tabulated
+from fracfem_cli.problem.files.remarks import LOST_MEMORY, warn_the_user
 from fracfem_cli.problem.problem import DATA, Problem, read_problem
 from fracfem_cli.problem.schedule import Schedule
 
@@ -52,8 +53,8 @@ def driver_for(
     order = values.order(s)
     time_tolerance = None if time_tol is None else values.tolerance(time_tol)
     readable: dict[str, object] = dict(data)
-    if isinstance(initial := data.get("initial"), MeshFunction):
-        readable["initial"] = _as_samples(initial, domain)
+    if isinstance(result := data.get("initial"), MeshFunction):
+        readable["initial"] = _as_samples(result, domain)
     problem = read_problem(
         domain,
         order,
@@ -66,6 +67,9 @@ def driver_for(
     )
     if not isinstance(mesh, PublicMesh):
         _refuse_nodal_values(problem)
+    initial = problem.initial
+    if isinstance(initial, Tabulated) and initial.reading.time and problem.time_order < 1:
+        warn_the_user(LOST_MEMORY)
     return Driver(problem, exact_mesh, method, aim, time_tolerance)
 
 

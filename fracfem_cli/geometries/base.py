@@ -16,7 +16,15 @@ from fracfem_cli.fem.operators import PotentialMatrix
 from fracfem_cli.fem.views import View
 from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array
-from fracfem_cli.problem.coefficients import Coefficient, Expression, PythonCallable, Samples
+from fracfem_cli.problem.coefficients import (
+    Coefficient,
+    Expression,
+    PythonCallable,
+    Samples,
+    Tabulated,
+)
+from fracfem_cli.problem.files.coverage import bounds_of
+from fracfem_cli.problem.lattice import Lattice
 from fracfem_cli.problem.user_function import UserFunction
 
 DomainT = TypeVar("DomainT", bound=Domain)
@@ -86,6 +94,14 @@ class Geometry(ErrorControl[MeshT], ABC, Generic[DomainT, MeshT, FieldT]):
             return self.formula_field(coefficient.tree, name, s, mesh, arithmetic)
         if isinstance(coefficient, PythonCallable):
             return self.callable_field(coefficient.function, s)
+        if isinstance(coefficient, Tabulated):
+            if not arithmetic.double:
+                raise InputError(
+                    f"{name}: samples from a file are used in double precision only",
+                    "Use precision: double, or a formula.",
+                )
+            lattice = coefficient.reading.lattice.spanning(bounds_of(mesh.domain))
+            return self.lattice_field(lattice, name)
         assert isinstance(coefficient, Samples)
         sampled_on = cast(MeshT, coefficient.mesh or mesh)
         return self.samples_field(coefficient.values, name, sampled_on, arithmetic)
@@ -102,6 +118,10 @@ class Geometry(ErrorControl[MeshT], ABC, Generic[DomainT, MeshT, FieldT]):
     def samples_field(
         self, values: Array, name: str, mesh: MeshT, arithmetic: Arithmetic
     ) -> FieldT: ...
+
+    def lattice_field(self, lattice: Lattice, name: str) -> FieldT:
+        """Make a field of samples that span the box around the domain."""
+        raise InputError(f"{name}: data files are not available {self.domain_type.where}")
 
     def known_solution(
         self, f: FieldT, domain: DomainT, arithmetic: Arithmetic, diffusion: Fraction = Fraction(1)

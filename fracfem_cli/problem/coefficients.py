@@ -1,9 +1,10 @@
-"""Every datum of a problem is a Coefficient, whether a user gave a number, a formula, a callable
-or samples. It knows its variables, and no mesh."""
+"""Every datum of a problem is a Coefficient, whether a user gave a number, a formula, a callable,
+samples or a file. It knows its variables, and no mesh."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
+from os import PathLike
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,9 @@ from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.formulas import parser, trees
 from fracfem_cli.numerics.arithmetic import Array
 
+from .files.data_file import FROM_FILES, DataFile, named_file
+from .files.reading import Reading, read_samples
+from .files.remarks import on_the_file, warn_the_user
 from .signatures import WHERE_ALLOWED
 from .user_function import UserFunction
 from .values import number
@@ -92,6 +96,19 @@ class Samples(Coefficient):
         return self
 
 
+@dataclass(frozen=True, eq=False)
+class Tabulated(Coefficient):
+    """The samples of a file. They are a function on their own points, and need no mesh."""
+
+    reading: Reading
+
+    def uses(self, *variables: str) -> bool:
+        return False
+
+    def fixed(self, **values: float | Fraction) -> "Tabulated":
+        return self
+
+
 Varying = Expression | PythonCallable  # the kinds that can depend on t or u
 ZERO_DATUM = Expression(trees.ZERO)
 
@@ -106,6 +123,12 @@ def read_coefficient(
     """Read what a user gave for `name`. It may use the positions, s and the `further` variables."""
     if isinstance(datum, Coefficient):
         return datum
+    if file := _file_of(datum, name, params):
+        with blaming(name):
+            reading = read_samples(file, name, domain)
+        if file is not datum and reading.assumptions:  # a command has its own notes
+            warn_the_user(on_the_file(name, file, reading))
+        return Tabulated(reading)
     if callable(datum):
         return PythonCallable(UserFunction(datum, name, domain.variables, further))
     if not isinstance(datum, str) and np.asarray(datum).ndim:
@@ -115,6 +138,17 @@ def read_coefficient(
         expression = Expression(tree)
         _require_known(expression, (*domain.variables, *further))
     return expression
+
+
+def _file_of(datum: object, name: str, params: parser.Params | None) -> DataFile | None:
+    if isinstance(datum, DataFile):
+        return datum
+    with blaming(name):
+        if name in (*FROM_FILES, "weight"):
+            return named_file(datum, params or ())
+        if isinstance(datum, PathLike):
+            raise InputError(f"only {', '.join(FROM_FILES)} may be read from files")
+    return None
 
 
 def _require_known(expression: Expression, allowed: tuple[str, ...]) -> None:

@@ -110,9 +110,9 @@ class Folder:
             (self.path / RECORD).unlink()
         for name in old_names - {RECORD}:
             (self.path / name).unlink()
-        notes = []
-        for name in hashes:
-            if os.path.lexists(self.path / name):
+        notes = self._on_replaced_inputs(old_files, hashes)
+        for name, digest in hashes.items():
+            if os.path.lexists(self.path / name) and not self._is_input_with(name, digest):
                 notes.append(self._set_aside(name))
         for name in hashes:
             (stage / name).replace(self.path / name)
@@ -122,6 +122,19 @@ class Folder:
         if stale:
             notes.append(f"Removed from the last run in this folder: {', '.join(stale)}.")
         return notes
+
+    def _is_input_with(self, name: str, digest: str) -> bool:
+        """Tell whether this is an input that is only replaced by its own copy."""
+        return name in self._inputs and _sha256(self.path / name) == digest
+
+    def _on_replaced_inputs(self, old_files: list[_File], hashes: dict[str, str]) -> list[str]:
+        """Say where an output of the last run, which was this one's input, is kept."""
+        copies = {digest: name for name, digest in hashes.items()}
+        return [
+            f"The earlier {name} was this run's input, and is kept as {copies[digest]}."
+            for name, digest in old_files
+            if name in self._inputs and copies.get(digest, name) != name
+        ]
 
     def _listed_files(self) -> set[_File]:
         """Return the files of the last run, and of one that was cut off.

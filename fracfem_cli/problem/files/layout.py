@@ -27,7 +27,8 @@ class Layout:
     Attributes
     ----------
     heading : the line above the numbers.
-    names : its cells, in lower case and without separators.
+    titles : its cells.
+    names : those in lower case and without separators.
     delimiter : what separates cells.
     factor : the number by which the file says to multiply all others.
     rows : the cells of each line of numbers.
@@ -51,8 +52,8 @@ class Layout:
         self.rows = [
             [Cell(number, cell) for cell in _split(line, self.delimiter)] for number, line in body
         ]
-        titles = _split(self.heading, self.delimiter)
-        self.names = [re.sub(r"[\s_-]+", "", title.lower()) for title in titles]
+        self.titles = _split(self.heading, self.delimiter)
+        self.names = [re.sub(r"[\s_-]+", "", title.lower()) for title in self.titles]
 
     def column(self, index: int) -> list[Cell]:
         """Return a column, with an empty cell for each row that is too short."""

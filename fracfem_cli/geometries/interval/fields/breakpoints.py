@@ -26,6 +26,7 @@ from fracfem_cli.numerics.arithmetic import DOUBLE, EPS
 
 from .line_field import LineField, PiecewiseLinear
 from .narrow_features import survey
+from .sampled_field import SampledField
 
 # These three are empirical.
 _NARROW = 1e-6  # a panel below this share of the interval marks a feature
@@ -75,6 +76,12 @@ def find_breakpoints(
     for field in fields:
         if isinstance(field, PiecewiseLinear):
             panel_ends.update(map(field.grid.exact_node, range(len(field.values))))
+        elif isinstance(field, SampledField):
+            panel_ends.update(field.sketch())
+            singular |= field.jumps(0)
+            breakpoints = sorted({*breakpoints, *field.jumps(0), *field.corners(0)})
+            if len(breakpoints) > _MOST_BREAKPOINTS:
+                raise AccuracyError(_TOO_ROUGH)
         elif field.constant is None:
             panels = _smooth_panels(field, whole)
             panel_ends.update(end for panel in panels for end in panel.ends)

@@ -1,0 +1,161 @@
+"""The samples of a file as a field on any product mesh: values, exact integrals, and corners."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from itertools import product
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from fracfem_cli.fem.fields import Field
+from fracfem_cli.fem.meshes import Grid
+from fracfem_cli.numerics.arithmetic import EPS, Array
+from fracfem_cli.numerics.cells import Located
+from fracfem_cli.numerics.tensors import along
+from fracfem_cli.problem.lattice import Lattice
+
+from .overlay import Overlay, SampleAxis
+
+# A kink is how far a sample lies from the chord of its two neighbours.
+_STRAIGHT = 1e3 * EPS  # of the largest value: a smaller kink is rounding
+# Each corner costs a graded mesh some twenty elements. So many are afforded on an axis, by
+# dimension. Among more kinks, only one that is this many times those nearby is a corner.
+_MOST_CORNERS = {1: 24, 2: 6, 3: 2}
+_OUTSTANDING = 20
+# With other kinks above this share of their range the data are noise, which no mesh follows.
+_NOISY = 0.02
+_SAME_COORDINATE = 8 * EPS  # relative to the largest
+
+
+class LatticeField(Field, ABC):
+    """Its lattice spans the bounding box of the domain."""
+
+    def __init__(self, lattice: Lattice, name: str) -> None:
+        self.name = name
+        self.axes = [SampleAxis(nodes) for nodes in lattice.axes]
+        self.values = np.nan_to_num(lattice.values)  # what is missing lies outside the domain
+        self._lattice = lattice
+        self._overlays: WeakKeyDictionary[Grid, list[Overlay]] = WeakKeyDictionary()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self._lattice, self.name)
+
+    @abstractmethod
+    def _overlaid(self, grid: Grid) -> list[Overlay]: ...
+
+    def overlays(self, grid: Grid) -> list[Overlay]:
+        """Each axis of the grid, cut at the samples."""
+        if grid not in self._overlays:
+            self._overlays[grid] = self._overlaid(grid)
+        return self._overlays[grid]
+
+    # Values
+
+    def interpolated(self, in_segments: Located) -> Array:
+        """Evaluate it at a segment and a share on each axis."""
+        ends = [((segment, 1 - share), (segment + 1, share)) for segment, share in in_segments]
+        result = np.zeros(())
+        for corner in product(*ends):
+            sample, hats = zip(*corner, strict=True)
+            result = result + math.prod(hats) * self.values[sample]
+        return result
+
+    def in_elements(self, grid: Grid, located: Located) -> Array:
+        """Evaluate it at an element of the grid and a share on each axis."""
+        pairs = zip(self.overlays(grid), located, strict=True)
+        return self.interpolated([overlay.locate(*place) for overlay, place in pairs])
+
+    def nodal_values(self, grid: Grid) -> Array | None:
+        values = np.zeros(math.prod(grid.shape))
+        if (listed := self._listed_at(grid)) is not None:
+            values[grid.closed] = listed
+            return values
+        overlays = self.overlays(grid)
+        has_jumps = not all(axis.h.all() for axis in self.axes)
+        if has_jumps or not all(overlay.is_nested for overlay in overlays):
+            return None
+        segments, shares = zip(*(overlay.at_nodes() for overlay in overlays), strict=True)
+        everywhere = self.interpolated(list(zip(np.ix_(*segments), np.ix_(*shares), strict=True)))
+        values[grid.closed] = everywhere.ravel()[grid.closed]
+        return values
+
+    def _listed_at(self, grid: Grid) -> Array | None:
+        """The values of an earlier run, if it had this very grid."""
+        if self._lattice.rows is None:
+            return None
+        listed = self._lattice.rows[:-1]
+        positions = grid.positions
+        nodes = np.array([positions[name] for name in grid.mesh.domain.coordinates])
+        if nodes.shape != listed.shape:
+            return None
+        same = np.abs(nodes - listed).max() <= _SAME_COORDINATE * np.abs(nodes).max()
+        return self._lattice.rows[-1] if same else None
+
+    # Integrals
+
+    def integrals(self, grid: Grid, degree: int) -> tuple[Array, Array]:
+        """Integrate it exactly against the products of `degree` hats along each axis.
+
+        The result is [product along x, product along y, …, element of the bounding box]. The
+        second one is the same for the samples' absolute values.
+        """
+        overlays = self.overlays(grid)
+        matrices = [overlay.integration(degree) for overlay in overlays]
+        alternating = [n for overlay in overlays for n in (degree + 1, len(overlay.h))]
+        products_first = [*range(0, len(alternating), 2), *range(1, len(alternating), 2)]
+
+        def of(values: Array) -> Array:
+            sums = along(matrices, values).reshape(alternating).transpose(products_first)
+            return sums.reshape(*alternating[::2], -1)
+
+        return of(self.values), of(np.abs(self.values))
+
+    # Where it is not smooth
+
+    def jumps(self, axis: int) -> set[Fraction]:
+        samples = self.axes[axis]
+        return {samples.nodes[k] for k in np.flatnonzero(samples.h == 0).tolist()}
+
+    def corners(self, axis: int) -> set[Fraction]:
+        """The samples with a kink that deserves a node of every mesh."""
+        is_corner = _corners(self._kinks[axis], _MOST_CORNERS[len(self.axes)])
+        return {self.axes[axis].nodes[k] for k in np.flatnonzero(is_corner).tolist()}
+
+    @property
+    def noise_height(self) -> float:
+        """The largest kink that gets no node, if it is so large that the data count as noise."""
+        most = _MOST_CORNERS[len(self.axes)]
+        height = max(kinks[~_corners(kinks, most)].max() for kinks in self._kinks)
+        return float(height) if height > _NOISY * np.ptp(self.values) else 0.0
+
+    @cached_property
+    def _kinks(self) -> Sequence[Array]:
+        """For each axis, the largest kink along it at each of its samples."""
+        rounding_error = _STRAIGHT * np.abs(self.values).max()
+        all_kinks = []
+        for number, axis in enumerate(self.axes):
+            v = np.moveaxis(self._lattice.values, number, 0).reshape(len(axis.x), -1)
+            share = (axis.h[:-1] / (axis.h[:-1] + axis.h[1:]))[:, None]
+            off_the_chord = np.abs(v[1:-1] - v[:-2] * (1 - share) - v[2:] * share)
+            kinks = np.fmax(off_the_chord, 0).max(axis=1)  # which turns NaN into 0
+            beside_a_jump = np.minimum(axis.h[:-1], axis.h[1:]) == 0
+            all_kinks.append(
+                np.pad(np.where(beside_a_jump | (kinks <= rounding_error), 0, kinks), 1)
+            )
+        return all_kinks
+
+
+def _corners(kinks: Array, most: int) -> Array:
+    """Mark all kinks if they are few, and else those that stand out, if those are.
+
+    A corner between two samples gives both a kink, so the next but one are compared.
+    """
+    padded = np.pad(kinks, 2)
+    outstanding = kinks > _OUTSTANDING * np.maximum(padded[:-4], padded[4:])
+    for chosen in (kinks > 0, outstanding):
+        if np.count_nonzero(chosen) <= most:
+            return chosen
+    return np.zeros(len(kinks), dtype=bool)

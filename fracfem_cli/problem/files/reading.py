@@ -1,0 +1,143 @@
+"""From the content of a data file to a function on a domain, and words on how it was understood.
+
+1. Text becomes a table (`tables.py`), and so do arrays with coordinates (`array_samples.py`).
+2. `table_columns.py` chooses one function's columns and rows, and `table_samples.py` orders them.
+   Bare values are spread evenly instead.
+3. `coverage.py` refuses samples that do not cover the domain.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fracfem_cli.errors import InputError, blaming
+from fracfem_cli.fem.domains import Domain
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.problem.lattice import Lattice
+from fracfem_cli.text import decode
+
+from .array_samples import arrays_of, evenly_spaced, indexing, is_bare, table_of
+from .choices import Choice, read_choice
+from .coverage import Box, Gridded, boxes_of, covering, hull_of
+from .data_file import FROM_FILES, DataFile
+from .stored_arrays import ONLY_ARRAY, stored_arrays
+from .table_columns import Columns, columns_of
+from .table_samples import gridded
+from .tables import Table, text_table
+
+_INTERPOLATIONS = {1: "linearly", 2: "bilinearly", 3: "trilinearly"}
+_OTHER_FORMAT = "Save the samples as a table in text, or as .npy, .npz or .mat."
+_ROWS_OF_SAMPLES = "Give a row x,y,value for each sample."
+
+
+class Reading(NamedTuple):
+    lattice: Lattice
+    description: str  # of all that was read, as a clause
+    assumptions: tuple[str, ...]  # sentences on what the file itself does not say
+    time: str  # at which an earlier run was taken, or ""
+
+
+class _Found(NamedTuple):
+    samples: Gridded
+    source: str  # the columns or arrays
+    assumptions: tuple[str, ...] = ()
+    time: str = ""
+
+
+def read_samples(file: DataFile, datum: str, domain: Domain) -> Reading:
+    with blaming(str(file)):
+        return _read(file, datum, domain)
+
+
+@lru_cache(maxsize=len(FROM_FILES))  # for all the cases of a sweep
+def _read(file: DataFile, datum: str, domain: Domain) -> Reading:
+    boxes = boxes_of(domain)
+    found = _found_in(file, datum, hull_of(boxes))
+    lattice = covering(found.samples, boxes)
+    assumptions = found.assumptions
+    if lattice.rows is not None and not domain.is_bounded:
+        assumptions += ("Beyond the outermost nodes of that run, it keeps the values there.",)
+    return Reading(lattice, _description(found, lattice), assumptions, found.time)
+
+
+def _description(found: _Found, lattice: Lattice) -> str:
+    counts = " × ".join(f"{len(nodes):,}" for nodes in lattice.axes)
+    jumps = sum(len(nodes) - len(set(nodes)) for nodes in lattice.axes)
+    parts = [f"{counts} samples from {found.source}"]
+    if found.time:
+        parts.append(f"at t = {found.time}")
+    if jumps and lattice.rows is None:
+        parts.append("with a jump" if jumps == 1 else f"with {jumps:,} jumps")
+    parts.append(f"interpolated {_INTERPOLATIONS[len(lattice.axes)]}")
+    return ", ".join(parts)
+
+
+def _found_in(file: DataFile, datum: str, hull: Box) -> _Found:
+    choice = read_choice(file.choice)
+    stored = stored_arrays(file.content, _OTHER_FORMAT)
+    if stored is None:
+        return _in_text(text_table(decode(file.content, file.path)), datum, hull, choice)
+    if choice.conditions:
+        raise InputError("only the rows of a table with a header can be chosen by a value")
+    arrays = arrays_of(stored, len(hull), datum, choice)
+    *others, last = arrays.titles
+    if not arrays.coordinates:
+        return _in_one_array(arrays.values, last, datum, hull, choice)
+    table, oriented = table_of(arrays, len(hull), choice.orientation)
+    columns = Columns(table, list(range(len(hull))), len(hull))
+    return _Found(gridded(columns, hull), f"the arrays {', '.join(others)} and {last}{oriented}")
+
+
+def _in_text(table: Table, datum: str, hull: Box, choice: Choice) -> _Found:
+    row_count, width = table.cells.shape
+    has_header = bool(table.titles) and (width > 1 or table.names == ["x"])
+    is_matrix = len(hull) == 2 and not {"x", "y"} <= set(table.names)
+    shape = tuple(n for n in (row_count, width) if n > 1)
+    if (is_matrix or not has_header) and is_bare(shape, len(hull), choice.orientation):
+        if has_header and not table.titles[0]:
+            raise InputError("its first row and column are labels", _ROWS_OF_SAMPLES)
+        values = np.column_stack([table.floats(k) for k in range(width)]).reshape(shape)
+        return _bare(values, "the text", hull, choice)
+    if not table.titles and row_count == len(hull) + 1 < width:
+        turned = Table([], np.array([table.floats(k) for k in range(width)]))
+        return _in_table(turned, datum, hull, choice, "rows")
+    return _in_table(table, datum, hull, choice)
+
+
+def _in_one_array(array: Array, title: str, datum: str, hull: Box, choice: Choice) -> _Found:
+    if is_bare(array.shape, len(hull), choice.orientation):
+        return _bare(array, title if title == ONLY_ARRAY else f"the array {title}", hull, choice)
+    width = len(hull) + 1
+    unnamed = choice._replace(name="")
+    if array.ndim == 2 and array.shape[1] == width:
+        return _in_table(Table([], array), datum, hull, unnamed)
+    if array.ndim == 2 and array.shape[0] == width:
+        return _in_table(Table([], array.T), datum, hull, unnamed, "rows")
+    raise InputError(
+        f"its shape {array.shape} is not that of a table with {width} columns, and it is ambiguous "
+        "how to place it on this domain",
+        "Bare values have one index for each axis. If these are such, write :ij after the name.",
+    )
+
+
+def _in_table(table: Table, datum: str, hull: Box, choice: Choice, kind: str = "columns") -> _Found:
+    columns = columns_of(table, len(hull), datum, choice)
+    assumptions: tuple[str, ...] = ()
+    if columns.is_run and not choice.name and "u2" in table.names:
+        assumptions = ("That is the first eigenfunction; :u2 after the name takes the second.",)
+    return _Found(gridded(columns, hull), f"the {kind} {columns}", assumptions, columns.time)
+
+
+def _bare(values: Array, source: str, hull: Box, choice: Choice) -> _Found:
+    placement = "from end to end of the interval"
+    if len(hull) > 1:
+        order = indexing("values", len(hull), choice.orientation)
+        placement = f"from side to side of the box around the domain, with {order}"
+    assumption = f"It has no coordinates, so its values are spaced evenly {placement}."
+    if len(hull) > 1 and not choice.orientation:
+        assumption += " For meshgrid's order, write :xy after its name."
+    assumptions = () if choice.orientation and len(hull) > 1 else (assumption,)
+    if not assumptions:
+        source += f", spaced evenly {placement}"
+    return _Found(evenly_spaced(values, hull, choice.orientation), source, assumptions)
