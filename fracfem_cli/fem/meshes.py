@@ -71,6 +71,7 @@ class Grid(ABC):
     mesh: AnyMesh
     arithmetic: Arithmetic
     h: Array  # the element lengths, in no promised order
+    length: Number  # of the domain's longest side
     inner: Array | slice  # selects the unknowns, in the order of the matrices
     closed: Array | slice  # selects the nodes of the domain with its boundary
 

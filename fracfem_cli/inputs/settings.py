@@ -59,9 +59,9 @@ ALPHA = Setting(
     "α",
     OPERATOR,
     "Mesh grading at the left end: the first element is about N^-α long. At least 1, or auto "
-    "(2/s), the default.",
+    "(2/s, or less with viscosity), the default.",
     read=readers.each(partial(GradingRule.read, name="alpha")),
-    default=(GradingRule(Fraction(2), over_s=True),),
+    default=(GradingRule.read("auto", "alpha"),),
 )
 BETA = Setting(
     "beta",
@@ -316,9 +316,15 @@ class Settings:
                 continue
             if isinstance(value, dict):
                 config[name] = {key: _text(items, node_file) for key, items in value.items()}
+            elif name in ("alpha", "beta") and isinstance(value, tuple):
+                config[name] = _text(tuple(map(self._grading_text, value)), node_file)
             else:
                 config[name] = _text(value, node_file)
         return config
+
+    def _grading_text(self, rule: GradingRule) -> str:
+        """Spell `auto` out, unless a viscosity gives it another meaning."""
+        return "auto" if rule.is_auto and self.values.get("viscosity") else str(rule)
 
 
 def _text(value: object, node_file: str) -> Text:

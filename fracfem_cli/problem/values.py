@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from numbers import Real
 from typing import Any
@@ -208,6 +208,7 @@ class GradingRule:
 
     value: Fraction
     over_s: bool
+    is_auto: bool = field(default=False, compare=False)  # whether a viscosity may lower it
 
     @classmethod
     def read(cls, text: str, name: str) -> "GradingRule":
@@ -215,7 +216,7 @@ class GradingRule:
         plain = plain_signs(text).strip().lower()
         numerator = _numerator_over_s("2/s" if plain == "auto" else plain)
         if numerator is not None:
-            return cls(numerator, over_s=True)
+            return cls(numerator, over_s=True, is_auto=plain == "auto")
         # A constant has no letters but e, pi and the names of functions.
         has_other_letters = re.search("[a-df-z]", re.sub(r"pi|\w+\(", "", plain))
         if has_other_letters and read_number(plain) is None:

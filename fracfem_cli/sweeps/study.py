@@ -22,6 +22,7 @@ from fracfem_cli.report.panels import Panel
 from fracfem_cli.report.swept_columns import widened
 from fracfem_cli.report.tables import Row
 
+from .auto_grading import exponent_of
 from .cases import Case, Result
 from .executors import Finished
 from .store import Store
@@ -172,7 +173,7 @@ class Study(Usage):
         rules = list(product(settings.alpha, settings.beta or (None,)))
         for s, combination in product(settings.s, combinations(settings)):
             for (alpha_rule, beta_rule), N in product(rules, settings.N):
-                alpha, beta = _exponents(settings, s, alpha_rule, beta_rule)
+                alpha, beta = _exponents(combination, s, alpha_rule, beta_rule)
                 yield Case(self.measure, method, combination, s, alpha, beta, N, swept=varying)
 
     def _checked(self, case: Case) -> Case:
@@ -223,7 +224,7 @@ def _exponents(
         return Fraction(1), Fraction(1)
     if not settings.graded:
         return None, None
-    alpha = alpha_rule.at(s, "alpha")
+    alpha = exponent_of(alpha_rule, "alpha", s, settings)
     if beta_rule is None:
         return alpha, alpha
-    return alpha, beta_rule.at(s, "beta")
+    return alpha, exponent_of(beta_rule, "beta", s, settings)
