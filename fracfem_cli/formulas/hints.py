@@ -44,7 +44,7 @@ def about_files(text: str) -> str:
     """Return a hint if the whole text is the name of a data file, and otherwise ""."""
     if not _FILE.fullmatch(text.strip()):
         return ""
-    return "a formula is expected, and data files are not read. The library takes arrays of values"
+    return "a formula is expected here; only f, potential and initial may be read from files"
 
 
 def capitals(text: str, params: Collection[str] = ()) -> list[str]:

@@ -13,12 +13,12 @@ _DIGEST_CHARACTERS = 6
 def folder_name(settings: Settings, usual: Settings, sweep: bool) -> str:
     """Name the folder after the study and the settings that differ from the `usual` ones.
 
-    If that name has to be cut or cleaned, or says only "file" for a mesh, a digest keeps
+    If that name has to be cut or cleaned, or does not say where a file lies, a digest keeps
     different runs apart.
     """
     name = "-".join([settings.study, *_words(_naming_settings(settings, usual, sweep))])
     safe_name = re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII)[:_MOST_CHARACTERS]
-    if safe_name == name and not settings.nodes:
+    if safe_name == name and not (settings.nodes or settings.data_files):
         return name
     return f"{safe_name}-{_digest(name, settings)}"
 

@@ -8,9 +8,10 @@ from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.formulas import hints, parser
 from fracfem_cli.geometries.registry import domain_of, read_mesh_file, require_ends
 from fracfem_cli.problem.constants import CONSTANTS
+from fracfem_cli.problem.files.data_file import DataFile
 from fracfem_cli.problem.problem import DATA
 
-from . import named_constants, readers
+from . import data_files, named_constants, readers
 from .config import Raw
 from .constant_lists import ParamLists
 from .folder_names import folder_name
@@ -53,7 +54,7 @@ def resolve(study: Usage, raw: dict[str, Raw], known: list[Setting], file: Path 
     notes: list[str] = []
     for name, value in chosen.items():
         notes += _notes_on(declared[name], value, raw[name], study, lists)
-    notes += _notes_on_params(study, raw, lists)
+    notes += _notes_on_params(study, raw, chosen, lists)
     sources = tuple(path for path in (file, chosen.get("mesh")) if isinstance(path, Path))
 
     _keep_domain_or_interval(chosen, raw)
@@ -76,6 +77,7 @@ def resolve(study: Usage, raw: dict[str, Raw], known: list[Setting], file: Path 
         notes=tuple(notes),
         mesh_is_default=settings.chooses_meshes and MESH_NAMES.isdisjoint(chosen),
     )
+    settings = data_files.with_files_read(settings, raw)
     folder = file.stem if file else folder_name(settings, usual, study.sweep or len(settings.N) > 1)
     return settings.changed(out=settings.out or Path("results", folder))
 
@@ -113,7 +115,7 @@ def _value_of(setting: Setting, item: Raw, lists: ParamLists) -> object:
         return lists
     if setting.name in named_constants.NUMBER_SETTINGS:
         item = named_constants.with_numbers(setting.name, item, lists)
-    value = setting.read(item)
+    value = data_files.file_in(setting.name, item, lists) or setting.read(item)
     if _is_a_formula(setting, value):
         parser.parse(str(value), named_constants.first_values(lists))
     return value
@@ -123,11 +125,14 @@ def _is_a_formula(setting: Setting, value: object) -> bool:
     return setting.name in DATA and isinstance(value, str)
 
 
-def _notes_on_params(study: Usage, raw: Mapping[str, Raw], lists: ParamLists) -> Iterator[str]:
+def _notes_on_params(
+    study: Usage, raw: Mapping[str, Raw], chosen: Values, lists: ParamLists
+) -> Iterator[str]:
     if PARAMS not in study.uses:
         return
     readers_of_params = {*DATA, *CONSTANTS, *named_constants.NUMBER_SETTINGS}
     names = readers_of_params & raw.keys() & {setting.name for setting in study.uses}
+    names = {name for name in names if not isinstance(chosen[name], DataFile)}
     texts = [text for name in names for text in named_constants.texts_of(raw[name])]
     yield from named_constants.notes_on_unused(texts, lists)
 

@@ -18,6 +18,7 @@ from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.geometries.registry import domain_of
 from fracfem_cli.numerics.arithmetic import DOUBLE
 from fracfem_cli.problem import values
+from fracfem_cli.problem.files.data_file import DataFile
 from fracfem_cli.problem.values import GradingRule
 
 from . import constant_lists, readers
@@ -122,7 +123,7 @@ DOMAIN = Setting(
 )
 F = Setting(
     "f",
-    "FORMULA",
+    "FORMULA|FILE",
     PROBLEM,
     "Right-hand side in x, s, from_left (x - a) and from_right (b - x); on boxes in x, y, z "
     "and s. It may contain u, and in evolve t. Default: 1; in evolve 0.",
@@ -138,7 +139,7 @@ EXACT = Setting(
 )
 POTENTIAL = Setting(
     "potential",
-    "FORMULA",
+    "FORMULA|FILE",
     PROBLEM,
     "V in (-Δ)^s u + V u. Default: 0.",
     read=readers.formula,
@@ -169,9 +170,10 @@ EXTERIOR = Setting(
 )
 INITIAL = Setting(
     "initial",
-    "FORMULA",
+    "FORMULA|FILE",
     PROBLEM,
-    "u at t = 0; or if f contains u, the first guess. Default: 0.",
+    "u at t = 0; or if f contains u, the first guess. It may be an earlier run's folder. "
+    "Default: 0.",
     read=readers.formula,
 )
 
@@ -270,6 +272,10 @@ class Settings:
     def nodes(self) -> AnyMesh | None:
         """The mesh of a node file, if one was given."""
         return self.mesh if isinstance(self.mesh, AnyMesh) else None
+
+    @property
+    def data_files(self) -> dict[str, DataFile]:
+        return {name: value for name, value in self.values.items() if isinstance(value, DataFile)}
 
     @property
     def region(self) -> Domain:

@@ -11,19 +11,10 @@ from fracfem_cli.inputs.settings import Settings
 
 from .folder import Writer, writer
 from .outcome import Outcome
-from .tables import Table
 
 NUMERICAL_LIBRARIES = ("numpy", "scipy", "mpmath", "python-flint", "orjson")
 CONFIG = "config.yaml"
 NODE_FILE = "nodes.txt"
-
-
-def _csv_text(table: Table) -> str:
-    """Write a table as CSV. Cells are numbers and our own words, so none needs quoting."""
-    names = [column.name for column in table.columns]
-    lines = [",".join(names)]
-    lines += [",".join(row[name] for name in names) for row in table.rows]
-    return "\n".join(lines) + "\n"
 
 
 class _TextDumper(yaml.SafeDumper):
@@ -35,6 +26,8 @@ class _TextDumper(yaml.SafeDumper):
 def _config_text(settings: Settings) -> str:
     """Write the config that repeats the run in the folder where it lies."""
     config = settings.as_config(NODE_FILE) | {"out": "."}
+    for name, file in settings.data_files.items():
+        config[name] = file.written_as(file.copy_name(name))
     return yaml.dump(
         config, Dumper=_TextDumper, sort_keys=False, default_flow_style=None, allow_unicode=True
     )
@@ -42,11 +35,14 @@ def _config_text(settings: Settings) -> str:
 
 def data_files(outcome: Outcome) -> dict[str, Writer]:
     """Return a writer for each file of a run but its plots and its record, by name."""
-    texts = {f"{table.name}.csv": _csv_text(table) for table in outcome.tables if table.name}
+    texts = {f"{table.name}.csv": table.csv_text() for table in outcome.tables if table.name}
     texts[CONFIG] = _config_text(outcome.settings)
     if outcome.settings.nodes:
         texts[NODE_FILE] = mesh_file_text(outcome.settings.nodes)
-    return {name: writer(text) for name, text in texts.items()} | outcome.files
+    copies = {
+        file.copy_name(name): file.content for name, file in outcome.settings.data_files.items()
+    }
+    return {name: writer(data) for name, data in (texts | copies).items()} | outcome.files
 
 
 def versions() -> dict[str, str]:

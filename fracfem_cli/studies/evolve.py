@@ -4,8 +4,6 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import BinaryIO, NamedTuple
 
-import numpy as np
-
 from fracfem_cli.api.driver import USUAL_TIME_TOLERANCE
 from fracfem_cli.api.time_driver import TimeDriver, at_the_outputs
 from fracfem_cli.equations.evolving import exact_at
@@ -31,7 +29,7 @@ from fracfem_cli.inputs.settings import (
     Values,
 )
 from fracfem_cli.problem import values
-from fracfem_cli.report.decimals import csv_lines
+from fracfem_cli.report.node_places import NodePlaces
 from fracfem_cli.report.outcome import Failure, Outcome
 from fracfem_cli.report.tables import Row, case_title
 from fracfem_cli.solvers.time.controller import State
@@ -184,14 +182,11 @@ def _states(case: Case, run: Run) -> list[State]:
 def _write_states(grid: Grid, states: list[State], file: BinaryIO) -> None:
     """Write evolution.csv, which has a line for each time and node."""
     names = grid.mesh.domain.coordinates
-    positions = grid.positions
-    coordinates = [positions[name] for name in names]
+    places = NodePlaces(grid)
     header = ",".join(["t", *names, "u"])
     file.write(f"{header}\n".encode())
     for state in states:
-        u = state.values[grid.closed]
-        block = np.column_stack([np.full(len(u), state.t), *coordinates, u])
-        file.writelines(csv_lines(block, None))
+        file.writelines(places.lines(state.t, state.values[grid.closed]))
 
 
 STUDY = Study(

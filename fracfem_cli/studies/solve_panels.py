@@ -33,7 +33,7 @@ class PanelData(NamedTuple):
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
     data = outcome.data_of_type(PanelData)
-    title = f"{case_title(data.case_row)}, f = {clipped(outcome.settings.f, _FORMULA_WIDTH)}"
+    title = f"{case_title(data.case_row)}, f = {clipped(str(outcome.settings.f), _FORMULA_WIDTH)}"
     domain = outcome.settings.region
     view = view_of(data.solution.grid)
     if isinstance(view, RegionView):

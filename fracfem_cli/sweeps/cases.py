@@ -123,6 +123,7 @@ class Case:
         """
         settings = self.settings.changed(s=self.s, alpha=self.alpha, beta=self.beta, N=self.N)
         config = settings.as_config(self._node_file_digest())
+        config.update({name: file.digest for name, file in settings.data_files.items()})
         config["study"] = f"{self.measure.__module__}.{self.measure.__qualname__}"
         if settings.mesh_is_default:  # and so may be refined
             config["mesh"] = "default"

@@ -26,6 +26,10 @@ class Interval(Domain):
         return 1
 
     @property
+    def boxes(self) -> tuple[tuple[Ends]]:
+        return ((self.ends,),)
+
+    @property
     def variables(self) -> tuple[str, ...]:
         return LINE_POSITIONS
 
