@@ -16,7 +16,7 @@ from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.evaluation import plain_floats
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.scatter import scattered_shares
-from fracfem_cli.problem.coefficients import Expression, Varying
+from fracfem_cli.problem.coefficients import Expression, Tabulated, Varying
 from fracfem_cli.problem.problem import Problem
 from fracfem_cli.problem.user_function import UserFunction
 
@@ -41,6 +41,9 @@ def data_reach(problem: Problem, domain: Unbounded) -> float:
             distances += _in_formula(datum.tree, domain, others)
         else:
             distances += _in_callable(datum.function, domain, others)
+    for sampled in (problem.f, problem.potential, problem.initial):
+        if isinstance(sampled, Tabulated):
+            distances.append(sampled.reading.lattice.reach(domain.centre))
     return max(distances)
 
 

@@ -18,10 +18,11 @@ from fracfem_cli.geometries.interval.meshes.partition import from_nodes
 from fracfem_cli.geometries.interval.meshes.recipes import partition_for
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array
 from fracfem_cli.numerics.memory import require
+from fracfem_cli.problem.lattice import Lattice
 from fracfem_cli.problem.user_function import UserFunction
 
 from .box_field import BoxConstant, BoxField
-from .data_fields import BoxFunction, nodal_field
+from .data_fields import BoxFunction, BoxSamples, nodal_field
 from .domain import Boxes
 from .formula_field import BoxFormula
 from .grids import TensorMesh
@@ -80,6 +81,9 @@ class BoxGeometry(Geometry[Boxes, TensorMesh, BoxField]):
         self, values: Array, name: str, mesh: TensorMesh, arithmetic: Arithmetic
     ) -> BoxField:
         return nodal_field(values, name, mesh.grid())
+
+    def lattice_field(self, lattice: Lattice, name: str) -> BoxField:
+        return BoxSamples(lattice, name)
 
     def load_vector(self, f: BoxField, mesh: TensorMesh, arithmetic: Arithmetic) -> Loads:
         Method(SOLUTION, arithmetic).require_feasible(mesh)  # the cubature needs about as much

@@ -15,6 +15,7 @@ from fracfem_cli.numerics.tensors import kronecker_product, outer
 
 from .box_field import BoxField
 from .cubature import Integrals, integrate
+from .data_fields import BoxSamples
 from .grids import BoxGrid
 
 # Unresolved errors, as shares of ∫ |field| over the domain.
@@ -37,7 +38,7 @@ def box_load_vector(f: BoxField, grid: BoxGrid) -> Loads:
         hats_by_axis = [np.convolve(h, [0.5, 0.5]) for h in grid.lengths]
         hats = outer(hats_by_axis).ravel()[grid.inner]
         return Loads(values=hats * f.constant, sizes=hats * abs(f.constant), errors=0 * hats)
-    integrals = integrate(grid, f, [f], degree=1, data_error=f.data_error)
+    integrals = _integrals(f, grid, degree=1)
     note = _note_or_refuse(integrals, grid, f.name)
     return Loads(
         values=_summed_at_unknowns(grid, integrals.values),
@@ -53,7 +54,7 @@ def box_weighted_mass(V: BoxField, grid: BoxGrid) -> SparsePotential:
     if V.constant is not None:
         M = tensor_mass(grid)
         return SparsePotential(M.matrix * V.constant, np.zeros(len(M.diagonal)))
-    integrals = integrate(grid, V, [V], degree=2, data_error=V.data_error)
+    integrals = _integrals(V, grid, degree=2)
     note = _note_or_refuse(integrals, grid, "the potential")
     return SparsePotential(
         assembled_potential(integrals.values, grid).matrix,
@@ -61,6 +62,16 @@ def box_weighted_mass(V: BoxField, grid: BoxGrid) -> SparsePotential:
         note=note,
         unresolved=shared_among_corners(grid, integrals.unresolved) if note else None,
     )
+
+
+def _integrals(field: BoxField, grid: BoxGrid, degree: int) -> Integrals:
+    """Those of samples are exact, and need no cubature."""
+    if not isinstance(field, BoxSamples):
+        return integrate(grid, field, [field], degree, data_error=field.data_error)
+    integrals = Integrals(grid, degree)
+    integrals.values, sizes = field.integrals(grid, degree)
+    integrals.sizes = sizes.reshape(-1, grid.elements.size).sum(axis=0) * grid.elements.ravel()
+    return integrals
 
 
 def tensor_mass(grid: BoxGrid) -> Sparse:

@@ -26,6 +26,7 @@ from fracfem_cli.geometries.interval.fields.line_field import (
     LineField,
     PiecewiseLinear,
 )
+from fracfem_cli.geometries.interval.fields.sampled_field import SampledField
 from fracfem_cli.geometries.interval.integrals.loads import WeightedMass, load_vector, weighted_mass
 from fracfem_cli.geometries.interval.meshes.partition import Partition, from_nodes
 from fracfem_cli.geometries.interval.meshes.recipes import partition_for
@@ -35,6 +36,7 @@ from fracfem_cli.geometries.interval.refinement.levels import difference_in, lin
 from fracfem_cli.geometries.interval.refinement.tolerance import within
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array, each
 from fracfem_cli.problem.coefficients import Coefficient
+from fracfem_cli.problem.lattice import Lattice
 from fracfem_cli.problem.user_function import UserFunction
 
 from .domain import Interval
@@ -84,6 +86,9 @@ class IntervalGeometry(Geometry[Interval, Partition, LineField]):
             with blaming(name):
                 values = each(binary_value, values.astype(object))
         return PiecewiseLinear(mesh.grid(arithmetic), arithmetic.array(values).copy())
+
+    def lattice_field(self, lattice: Lattice, name: str) -> LineField:
+        return SampledField(lattice, name)
 
     def known_solution(
         self,

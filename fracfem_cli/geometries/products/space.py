@@ -18,6 +18,7 @@ from fracfem_cli.numerics.arithmetic import Array
 
 from .drift_terms import DriftTerm
 from .jumps import largest_jump
+from .lattice_field import LatticeField
 from .product_mesh import ProductMesh
 from .projection import projected
 from .sampled_terms import SampledTerm
@@ -125,7 +126,8 @@ class ProductSpace(Space[FieldT, LocalT], Generic[FieldT, LocalT, PotentialT]):
         return (values - lift)[self.grid.inner]
 
     def largest_jump(self, field: FieldT, values: Array) -> float:
-        return largest_jump(self._sampling, field, values)
+        noise = field.noise_height if isinstance(field, LatticeField) else 0
+        return max(largest_jump(self._sampling, field, values), noise)
 
     def interpolation_error(self, values: Array) -> float:
         return self._sampling.interpolation_error(values)

@@ -14,6 +14,7 @@ import numpy as np
 
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.boxes.box_field import BoxField
+from fracfem_cli.geometries.boxes.data_fields import BoxSamples
 from fracfem_cli.geometries.boxes.domain import Boxes
 from fracfem_cli.numerics.arithmetic import Array
 
@@ -50,6 +51,10 @@ class Survey:
         self.breakpoints: list[set[Fraction]] = [set() for _ in self._axes]
         self._x = [self._first_points(axis) for axis in self._axes]
         self._values = sampled(field, domain, np.ix_(*self._x))
+        if isinstance(field, BoxSamples):  # which has no more to show, and knows its lines
+            self.breakpoints = [field.jumps(axis) | field.corners(axis) for axis in self._axes]
+            self.unresolved = [np.zeros(len(x), dtype=bool) for x in self._x]
+            return
         for rounds in _ROUNDS:
             if self._add_points(rounds) or rounds == _ROUNDS[0]:
                 self._find_singularities()
@@ -79,6 +84,8 @@ class Survey:
             count = max(2, math.ceil(total * (high - low) / (cuts[-1] - cuts[0])))
             jitter = np.arange(count) * math.sqrt(2) % 1
             parts.append(low + (high - low) * (np.arange(count) + 0.4 + 0.2 * jitter) / count)
+        if isinstance(self.field, BoxSamples):
+            parts = [self.field.survey_points(axis, np.concatenate(parts[1:]))]
         x = np.setdiff1d(np.concatenate(parts), cuts)
         gaps = np.diff(x, prepend=-np.inf, append=np.inf)
         return x[gaps[:-1] > _SAME_POINT * np.minimum(np.roll(gaps, 1)[:-1], gaps[1:])]

@@ -24,7 +24,7 @@ from fracfem_cli.fem.exterior import Exterior, OuterValues
 from fracfem_cli.fem.loads import Loads
 from fracfem_cli.geometries.interval.fields.line_field import LineField
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
-from fracfem_cli.geometries.interval.meshes.points import Points
+from fracfem_cli.geometries.interval.meshes.points import Panels, Points
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.gauss_rules import gauss
 from fracfem_cli.numerics.outlines import Outline
@@ -195,6 +195,9 @@ class Tilted(LineField):
 
     def outline(self, points: Points) -> Outline:
         return self.field.outline(points)
+
+    def cut_at_kinks(self, grid: LineGrid, panels: Panels) -> Panels:
+        return self.field.cut_at_kinks(grid, panels)
 
     def work_limit(self, grid: LineGrid) -> AbstractContextManager[None]:
         return self.field.work_limit(grid)

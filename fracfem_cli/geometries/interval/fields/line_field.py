@@ -13,7 +13,7 @@ from fracfem_cli.fem.domains import Ends
 from fracfem_cli.fem.fields import Field
 from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
-from fracfem_cli.geometries.interval.meshes.points import Points
+from fracfem_cli.geometries.interval.meshes.points import Panels, Points, cut_at
 from fracfem_cli.numerics.arithmetic import EPS, Arithmetic, Array, Number, ball, each, working
 from fracfem_cli.numerics.outlines import OUTLINE_NODES, Outline, polynomial_fit
 
@@ -46,6 +46,10 @@ class LineField(Field, ABC):
         rounding_error = size * EPS * self.noise + self.typical_argument_rounding(inner)
         smooth, _ = polynomial_fit(samples, swing, _FIT_MARGIN * rounding_error)
         return Outline(smooth, np.isfinite(swing), swing, size)
+
+    def cut_at_kinks(self, grid: LineGrid, panels: Panels) -> Panels:
+        """Cut panels that cover the grid wherever the field is known not to be smooth."""
+        return panels
 
     def work_limit(self, grid: LineGrid) -> AbstractContextManager[None]:
         """Return the context of one integral, in which a field may refuse to work for too long."""
@@ -89,6 +93,9 @@ class PiecewiseLinear(LineField):
         by_left_end = np.interp(points.from_left, grid.from_left, self.values)
         by_right_end = np.interp(points.from_right, grid.from_right[::-1], self.values[::-1])
         return np.where(points.from_left < points.from_right, by_left_end, by_right_end)
+
+    def cut_at_kinks(self, grid: LineGrid, panels: Panels) -> Panels:
+        return panels if self.grid.mesh is grid.mesh else cut_at(grid, panels, self.grid)
 
     def nodal_values(self, grid: Grid) -> Array | None:
         return self.values if grid.mesh.same_as(self.grid.mesh) else None

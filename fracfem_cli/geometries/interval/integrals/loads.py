@@ -32,6 +32,7 @@ from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.loads import Loads
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.interval.fields.line_field import LineField
+from fracfem_cli.geometries.interval.fields.sampled_field import SampledField
 from fracfem_cli.geometries.interval.matrices.mass import mass
 from fracfem_cli.geometries.interval.matrices.unknowns import envelope
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
@@ -170,6 +171,9 @@ def _integrate_against(
     products: HatProducts, field: LineField, grid: LineGrid, name: str, negligible_size: Number
 ) -> Integrals:
     """Integrate the field times each of the `products` over each element."""
+    if isinstance(field, SampledField):
+        values, sizes = field.integrals(grid, degree=1 if products is _each_hat else 2)
+        return Integrals(values, sizes * grid.arithmetic.eps * field.noise, sizes)
     noise = negligible_size * grid.arithmetic.eps * field.noise
     last_element = len(grid.h) - 1
 

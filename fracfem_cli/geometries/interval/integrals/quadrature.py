@@ -24,17 +24,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.geometries.interval.fields.line_field import LineField, PiecewiseLinear
+from fracfem_cli.geometries.interval.fields.line_field import LineField
 from fracfem_cli.geometries.interval.fields.narrow_features import survey
 from fracfem_cli.geometries.interval.meshes.excerpts import in_balls_on
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
-from fracfem_cli.geometries.interval.meshes.points import (
-    Panels,
-    Points,
-    cut_at,
-    first_panels,
-    joined,
-)
+from fracfem_cli.geometries.interval.meshes.points import Panels, Points, first_panels, joined
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array, Number, midpoints
 
 from .panel_rules import Sampled, Sums, apply_rules, split
@@ -147,8 +141,7 @@ class _Integration:
         grid = self._grid
         hidden = grid.arithmetic.zeros(len(grid.h))
         for field, negligible_size in self._integrand.fields:
-            if isinstance(field, PiecewiseLinear) and field.grid.mesh is not grid.mesh:
-                panels = cut_at(grid, panels, field.grid)  # at its kinks
+            panels = field.cut_at_kinks(grid, panels)
             if not field.has_enclosures:
                 continue
             noise = negligible_size * grid.arithmetic.eps * field.noise

@@ -24,6 +24,7 @@ from .adaptivity import Budget, ZoneRefiner
 from .levels import line_of, steep_elements, waves_on
 from .line_zoning import LineZoning
 from .references import judged, reference_for
+from .sampled_details import SampledDetails
 
 _FIRST_REFERENCE = 256  # elements, at most
 _MOST_FOR_A_SOLUTION = 2**16  # elements of a reference
@@ -78,6 +79,7 @@ def _from_coarser_meshes(goal: Goal, level: Level, zoning: LineZoning) -> Estima
         resolved = zoning.is_followed_by(line_of(nested.coarse))
         if steady and resolved and not waves_on(goal, nested).any():
             errors = (_MARGIN * nested.errors() + level.rounding_errors)[: goal.count]
+            errors = np.maximum(errors, SampledDetails(goal, level).errors[: goal.count])
             if rough:
                 errors = np.maximum(errors, _MARGIN * _errors_at_breakpoints(goal, grid, zoning))
             return Estimate(errors, nested.limits[: goal.count], errors)

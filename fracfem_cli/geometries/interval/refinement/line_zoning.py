@@ -17,6 +17,7 @@ from fracfem_cli.numerics.arithmetic import DOUBLE, Array
 
 from .cusps import cusp_of, density_for
 from .levels import difference_in, line_of, waves_on
+from .sampled_details import SampledDetails
 from .zoning import Cusp, Unseen, Zoning
 
 _PER_PANEL = 4  # elements on each panel of smooth data
@@ -68,7 +69,8 @@ class LineZoning(Zoning):
             self._cusps = {
                 zone: cusp_of(f, self._goal.symbol, zone, self._interval) for zone in at_poles
             }
-        return _UnseenOnALine(_hidden_wells(self._goal, level), self._cusps or {})
+        details = SampledDetails(self._goal, level)
+        return _UnseenOnALine(_hidden_wells(self._goal, level), self._cusps or {}, details)
 
     def is_followed_by(self, grid: LineGrid) -> bool:
         """Whether no element holds several panels of smooth data, except beside a breakpoint."""
@@ -85,9 +87,13 @@ class LineZoning(Zoning):
 
 
 class _UnseenOnALine(Unseen):
-    """The panels leave nothing of the data unseen but what a narrow well or a pole makes of u."""
+    """Only details of samples, and what a narrow well or a pole makes of u, escape the panels."""
 
-    def __init__(self, wells: Array, cusps: dict[Zone, Cusp | None]) -> None:
+    def __init__(
+        self, wells: Array, cusps: dict[Zone, Cusp | None], details: SampledDetails
+    ) -> None:
+        self.errors = details.errors
+        self._details = details
         self._wells = wells
         self._cusps = cusps
 
@@ -96,7 +102,8 @@ class _UnseenOnALine(Unseen):
 
     def densities(self, axis: int, zone: Zone, targets: Array) -> list[Density]:
         cusp = self._cusps.get(zone)
-        return [] if cusp is None else density_for(cusp, zone, float(targets[0]))
+        for_the_cusp = [] if cusp is None else density_for(cusp, zone, float(targets[0]))
+        return for_the_cusp + self._details.densities(zone, targets)
 
     def wells(self, axis: int) -> Array:
         return self._wells
