@@ -15,16 +15,16 @@ from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Cells
 from fracfem_cli.numerics.tensors import along
 
-from .kink_penalty import KinkPenalty
 from .product_mesh import ProductMesh
 from .sampled_terms import SampledTerm, on_cells
+from .stabilisation import Stabilisation
 from .stand_in import stand_in
 
 _Variables = dict[str, Array]
 
 
 class DriftTerm(SampledTerm):
-    """The integrals of f(x, t, u, ∇u), with a penalty on kinks where the elements are too long."""
+    """The integrals of f(x, t, u, ∇u), stabilised where the elements are too long for its drift."""
 
     def __init__(
         self,
@@ -38,26 +38,24 @@ class DriftTerm(SampledTerm):
         super().__init__(term, mesh, symbol.s, tolerance, density, shapes)
         self._symbol = symbol
         self._axes = {name: GRADIENT.index(name) for name in term.gradient}
-        self._penalties = {
-            name: KinkPenalty(mesh, axis, symbol) for name, axis in self._axes.items()
-        }
-        self._hats = along(self._hat_integrations, np.ones(self._in_domain.shape))
+        self._stabilisations = [Stabilisation(mesh, axis, symbol) for axis in range(mesh.dimension)]
 
     def loads(self, t: float, u: Array) -> Array:
         variables = self._variables_on_panels(t, u)
         loads = self._loads_at(variables, u)
-        for name, penalty in self._penalties.items():
-            loads -= penalty.loads(self._speeds(self._velocity(variables, name)), u)
+        for name, axis in self._axes.items():
+            flows = self._flows(self._velocity(variables, name), axis)
+            loads -= self._stabilisations[axis].loads(flows, u)
         return loads
 
     def jacobian(self, t: float, u: Array) -> Unsymmetric:
-        """Assemble -∂f/∂u and b·∇. That the penalty's weight changes with u is left out."""
+        """Assemble -∂f/∂u and b·∇. That the stabilisation's weights change with u is left out."""
         variables = self._variables_on_panels(t, u)
         parts = []
         for name, axis in self._axes.items():
             velocity = self._velocity(variables, name)
             parts.append(self._carried(velocity, axis))
-            parts.append(self._penalties[name].matrix(self._speeds(velocity)))
+            parts += self._stabilisations[axis].matrices(self._flows(velocity, axis))
         inner = self._mesh.grid.inner
         drift = sum(parts[1:], parts[0])[inner][:, inner]
         return Unsymmetric(self._potential_at(variables), drift, lambda: self._stand_in)
@@ -96,9 +94,13 @@ class DriftTerm(SampledTerm):
         slopes = self._sampled(partial(self._term.gradient_slopes, name=name), variables)
         return np.where(np.isfinite(slopes), -slopes, 0)
 
-    def _speeds(self, velocity: Array) -> Array:
-        """The mean of |b| under the hat of each node."""
-        return along(self._hat_integrations, np.abs(velocity)) / self._hats
+    def _flows(self, velocity: Array, axis: int) -> Array:
+        """Integrate |b| times hats, as a Stabilisation takes it."""
+        factors = list(self._hat_integrations)
+        factors[axis] = self._product_integrations[axis]
+        sums = np.moveaxis(along(factors, np.abs(velocity)), axis, -1)
+        left_squared, mixed, right_squared = np.split(sums, 3, axis=-1)
+        return np.array([left_squared + mixed, right_squared + mixed])
 
     def _carried(self, velocity: Array, axis: int) -> sparse.csr_array:
         """Assemble ∫ b φ_j ∂φ_k/∂x along one axis, for all nodes."""

@@ -51,7 +51,7 @@ class System(ABC):
     def __init__(
         self, space: Space, parts: Preconditioned, V: LocalMatrix | None, dense: bool
     ) -> None:
-        self.s = space.s
+        self.s = space.symbol.highest_order  # which decides how the system rounds
         self.dense = dense
         self.diagonal = space.diagonal()  # of S
         self.remedy = space.remedy

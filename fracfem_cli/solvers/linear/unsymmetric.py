@@ -23,7 +23,7 @@ Inverse = Callable[[Array], Array]  # from a functional to coefficients
 
 # By dimension: the ratio of the drift to S + W, above which a sparse factor costs less than the
 # steps that it saves (empirical).
-_STRONG = {1: 1, 2: 3, 3: 10}
+_STRONG = {1: 1, 2: 2, 3: 10}
 _POWER_STEPS = 3  # that measure this ratio
 # A smaller share of its column is no pivot. Any other exchange of rows would only add fill.
 _LEAST_PIVOT = 1e-8
