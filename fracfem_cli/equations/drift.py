@@ -5,16 +5,17 @@ vanish where the flow leaves the domain, and a flow that depends on u makes shoc
 elements that vanish on the boundary can follow neither.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 import numpy as np
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.fields import SOME_STATE, Reaction
 from fracfem_cli.fem.meshes import AnyMesh, Grid
-from fracfem_cli.formulas.trees import GRADIENT
+from fracfem_cli.formulas.trees import GRADIENT, STATE
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array
-from fracfem_cli.problem.coefficients import Varying
+from fracfem_cli.problem.coefficients import Expression, Varying
 from fracfem_cli.problem.problem import Problem
 
 from . import reactions
@@ -24,7 +25,8 @@ Variables = dict[str, Array]
 _TIMES = (np.arange(64) + 0.382) / 64  # shares of a run, at which its flow is looked at
 _NEGLIGIBLE = 1e-8  # of the largest speed: less is the rounding of a difference
 _OTHER_STATES = (-2.3, 37.0, 0.011)  # multiples of SOME_STATE
-# A callable is tried for linearity at states of these sizes, and may miss it by this share.
+# A callable is tried for linearity at so many places and these sizes, to within this share.
+_PLACES = 1021
 _SIZES = (1e-9, 1e-3, 1.0, 1e3, 1e9, reactions.LONG_STEP)
 _ROUNDING = 1e-11
 
@@ -36,9 +38,7 @@ def require_solvable(reaction: Reaction, problem: Problem, mesh: AnyMesh) -> Non
     if not reaction.gradient or 2 * problem.s >= 1 or problem.symbol.viscosity:
         return
     grid = mesh.grid(DOUBLE)
-    times = _TIMES * float(problem.schedule.until) if problem.schedule else [0.0]
-    for t in times:
-        places = grid.positions | {"t": np.array(t), "s": np.array(float(problem.s))}
+    for places in _through_the_run(grid.positions, problem):
         for name in reaction.gradient:
             velocity = _velocity(reaction, places, name, 1)
             if any(_differ(velocity, _velocity(reaction, places, name, c)) for c in _OTHER_STATES):
@@ -52,6 +52,29 @@ def require_solvable(reaction: Reaction, problem: Problem, mesh: AnyMesh) -> Non
                 leaves = side & (normal * velocity > _NEGLIGIBLE * np.abs(velocity).max())
                 if leaves.any():
                     raise _outflow(problem, grid, int(leaves.argmax()))
+
+
+def highest_speeds(
+    f: Varying, problem: Problem, positions: Variables, direction: Sequence[float]
+) -> Array:
+    """Return the most that the flow goes in this direction at each position, and at least 0."""
+    reaction = reactions.reaction(f, problem.s)
+    highest = np.zeros(positions["x"].shape)
+    for places in _through_the_run(positions, problem):
+        parts = (
+            direction[GRADIENT.index(name)] * _velocity(reaction, places, name, 1)
+            for name in reaction.gradient
+        )
+        highest = np.maximum(highest, sum(parts) / np.abs(direction).sum())
+    return highest
+
+
+def _through_the_run(positions: Variables, problem: Problem) -> Iterator[Variables]:
+    times = [0.0]
+    if problem.schedule and (problem.f.uses("t") or problem.potential.uses("t")):
+        times = list(_TIMES * float(problem.schedule.until))
+    for t in times:
+        yield positions | {"t": np.array(t)}
 
 
 def _velocity(reaction: Reaction, places: Variables, name: str, multiple: float) -> Array:
@@ -88,7 +111,26 @@ def _outflow(problem: Problem, grid: Grid, node: int) -> InputError:
     )
 
 
-def is_linear(term: Varying, problem: Problem, mesh: AnyMesh) -> bool:
-    """Tell whether a steady term is linear in u and ∇u. A callable is tried at many states."""
+def is_linear(term: Varying, problem: Problem) -> bool:
+    """Tell whether a steady term is linear in u and ∇u.
+
+    A callable is tried all over the domain, at states of many sizes and of either sign.
+    """
     reaction = reactions.reaction(term, problem.s)
-    return reaction.is_linear
+    if isinstance(term, Expression):
+        return reaction.is_linear
+    places = problem.domain.places([Fraction(2 * k + 1, 2 * _PLACES) for k in range(_PLACES)])
+    positions = {name: np.array([place[name] for place in places], float) for name in places[0]}
+    random = np.random.default_rng(0)
+
+    def at(state: Array) -> Array:
+        return reaction.values(positions | dict(zip(STATE, state, strict=True)))
+
+    with np.errstate(all="ignore"):
+        for size in _SIZES:
+            first, second = size * random.standard_normal((2, len(STATE), len(places)))
+            terms = np.array([at(first + second), at(0 * first), -at(first), -at(second)])
+            missed = np.abs(terms.sum(axis=0)) - _ROUNDING * np.abs(terms).sum(axis=0)
+            if not (missed <= 0).all():
+                return False
+    return True

@@ -82,7 +82,7 @@ def equation_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> Equa
         reaction = reactions.reaction(term, s)
         reaction.shapes = shapes_of(term, s, mesh, times=[0])
         require_solvable(reaction, problem, mesh)
-        if reaction.gradient and is_linear(term, problem, mesh):
+        if reaction.gradient and is_linear(term, problem):
             return _with_linear_drift(equation, reaction, problem)
         return replace(equation, reaction=reaction, initial=field(problem.initial, "initial"))
     if equation.exact or problem.is_cut_off or not equation.has_only_a_load:

@@ -13,7 +13,7 @@ from fracfem_cli.fem.operators import PotentialMatrix
 from fracfem_cli.fem.space import Solved, Space
 from fracfem_cli.numerics.arithmetic import EPS, Array, Number, largest
 from fracfem_cli.solvers.linear.krylov import System, system_for
-from fracfem_cli.solvers.linear.unsymmetric import system_with
+from fracfem_cli.solvers.linear.unsymmetric import nearly_singular, system_with
 
 from .nonlinear.branches import Found, find
 from .nonlinear.setbacks import Setbacks
@@ -33,6 +33,17 @@ def solve(
     A nonlinear equation starts from a solution `near` on another mesh, if there is one.
     It is given up after too many `setbacks` on other meshes.
     """
+    try:
+        return _solved(space, equation, near, setbacks or Setbacks())
+    except ResonanceError:
+        if equation.reaction and equation.reaction.gradient:  # which `eig` could not look into
+            raise nearly_singular() from None
+        raise
+
+
+def _solved(
+    space: Space, equation: Equation, near: Galerkin | None, setbacks: Setbacks
+) -> Galerkin:
     with space.arithmetic.active():
         loads, V, lift = _data(space, equation)
         found = None
@@ -43,7 +54,7 @@ def solve(
             further_error = _unresolved_error(system.inverse, solved, loads, V)
             influence = partial(_influence_through, system.rough_inverse, solved)
         elif equation.reaction:
-            found = _solve_nonlinear(space, equation, near, setbacks or Setbacks())
+            found = _solve_nonlinear(space, equation, near, setbacks)
             loads = _with_added(loads, found.root.loads)
             solved = found.root.linearisation.amplified(found.root.solved)
             response = found.root.linearisation.response

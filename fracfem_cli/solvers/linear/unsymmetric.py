@@ -12,9 +12,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from fracfem_cli.errors import AccuracyError, ResonanceError
+from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.operators import Jacobian, LocalMatrix, Operator, Unsymmetric, added_to
-from fracfem_cli.fem.space import Solved, Space
+from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import Array, largest
 
 from .krylov import GmresSystem, System, system_for
@@ -51,11 +51,13 @@ class UnsymmetricSystem(GmresSystem):
         local = J.potential.sparse() + J.drift
         S = parts.operator
         self._sizes = abs(local)
-        dense = isinstance(S.matrix, np.ndarray)  # at s = 1, a space may offer a band instead
         precondition = parts.precondition
-        if dense:
+        if isinstance(S.matrix, np.ndarray):
             precondition = _dense_inverse(S, local)
-        elif _strength(S, precondition, J.drift) > _STRONG[space.grid.mesh.domain.dimension]:
+        # At s = 1 a space may offer a band in place of a dense matrix. Then T is S itself.
+        elif (
+            dense or _strength(S, precondition, J.drift) > _STRONG[space.grid.mesh.domain.dimension]
+        ):
             precondition = _along_the_flow(S, precondition, J.stand_in(), W, local)
         rough = parts.rough
         parts = parts._replace(
@@ -65,12 +67,6 @@ class UnsymmetricSystem(GmresSystem):
             rough=(lambda: _WithDrift(rough(), local)) if rough else None,
         )
         super().__init__(space, parts, J.potential, dense)
-
-    def solve(self, loads: Array) -> Solved:
-        try:
-            return super().solve(loads)
-        except ResonanceError:
-            raise nearly_singular() from None
 
     def inverse(self, loads: Array, tolerance: float = 1e-13) -> Array:
         if self.dense and tolerance > 1e-10:
