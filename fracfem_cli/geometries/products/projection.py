@@ -6,6 +6,7 @@ from fracfem_cli.fem.fields import Field
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.threads import slices
 
+from .lattice_field import LatticeField
 from .product_mesh import ProductMesh
 
 # A jump of this share of the data's range makes the L² projection overshoot by some 3% of it.
@@ -28,11 +29,30 @@ def projected(mesh: ProductMesh, field: Field, moments: Array, hats: Array, lift
 
     `moments` are ∫ field φ_j, and `hats` ∫ φ_j. The field is projected in L², but with the mass
     lumped where it is rough. That gives its means over the hats there, which do not ring.
+    Noise is rough everywhere, and lumping would damp the long waves that outlast the rest. So it
+    is lumped only if it would otherwise leave its range.
     """
     inner = mesh.grid.inner
     u = lift.copy()
     u[inner] = moments / hats
+    if isinstance(field, LatticeField) and field.noise_height:
+        plain = _partly_lumped(mesh, moments, hats, u, np.ones(len(u)))
+        if _keeps_within(plain[inner], field.values):
+            return plain
     smooth = np.where(_rough_nodes(mesh, field, u), 0.0, 1.0)
+    return _partly_lumped(mesh, moments, hats, u, smooth)
+
+
+def _keeps_within(u: Array, samples: Array) -> bool:
+    return bool(samples.min() <= u.min() and u.max() <= samples.max())
+
+
+def _partly_lumped(
+    mesh: ProductMesh, moments: Array, hats: Array, means: Array, smooth: Array
+) -> Array:
+    """Solve with the mass matrix that is lumped wherever `smooth` is 0 and not 1."""
+    inner = mesh.grid.inner
+    u = means.copy()
     # Only the links between two smooth nodes keep their mass. Every row keeps its sum.
     linked_mass = mesh.moments(smooth)
     for _ in range(_MOST_SWEEPS):

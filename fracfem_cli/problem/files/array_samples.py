@@ -33,7 +33,7 @@ def arrays_of(stored: StoredArrays, dimension: int, datum: str, choice: Choice) 
     """Tell the coordinates by their names, or in np.savez(file, x, values) by their order."""
     titles = [title for title, size in stored.sizes.items() if size > 1]
     if not titles:
-        raise InputError("it holds no array with more than one number")
+        raise InputError("it holds no array with more than one number", "Structs are not read.")
     chosen = (
         titles[index_of(choice.name, titles, [t.lower() for t in titles])] if choice.name else ""
     )
@@ -78,7 +78,7 @@ def _loaded(stored: StoredArrays, title: str) -> Array:
         raise InputError(f"{title} has more samples than the limit of {MAX_SAMPLES:,}")
     array = stored.load(title).squeeze()
     if array.dtype.kind == "c":
-        raise InputError(f"{title} is complex, and {NOT_COMPLEX}")
+        raise InputError(NOT_COMPLEX)
     if array.dtype.kind not in "fiub":
         raise InputError(f"{title} is no plain array of real numbers", "Save its parts as arrays.")
     return array if array.dtype.kind == "f" else array.astype(float)

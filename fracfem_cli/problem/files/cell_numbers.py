@@ -27,14 +27,14 @@ def decimal_mark_of(cells: Sequence[Cell], comma_is_decimal: bool) -> str:
     """Unless `comma_is_decimal`, a file in which each comma may separate thousands is refused."""
     with_commas = [cell for cell in cells if "," in cell.text]
     all_are_unclear = all(_may_separate_thousands(cell.text) for cell in with_commas)
-    if with_commas and all_are_unclear and not comma_is_decimal:
+    if with_commas and all_are_unclear and (not comma_is_decimal or _has_a_decimal_point(cells)):
         first = with_commas[0]
         raise InputError(
             f"line {first.line}: {quoted(first.text)} is ambiguous: a decimal comma, or "
             "a thousands separator? Use decimal points and no separator"
         )
-    comma_comes_last = any(cell.text.rfind(",") > cell.text.rfind(".") for cell in with_commas)
-    return "," if comma_comes_last else "."
+    point_comes_last = any(cell.text.rfind(".") > cell.text.rfind(",") for cell in with_commas)
+    return "," if with_commas and not point_comes_last else "."
 
 
 def cell_value(cell: Cell, decimal_mark: str) -> Fraction:
@@ -42,6 +42,10 @@ def cell_value(cell: Cell, decimal_mark: str) -> Fraction:
         return _value(cell.text, decimal_mark)
     except InputError as error:
         raise InputError(f"line {cell.line}: {error}") from None
+
+
+def _has_a_decimal_point(cells: Sequence[Cell]) -> bool:
+    return any("." in cell.text and not _GROUPED.fullmatch(cell.text) for cell in cells)
 
 
 def _may_separate_thousands(text: str) -> bool:

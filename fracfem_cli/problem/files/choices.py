@@ -13,6 +13,8 @@ _USUAL_NAMES = {
     "initial": ("initial", "u0", "u"),
     "weight": ("weight", "w"),
 }
+_GENERAL_NAMES = ("value", "values")
+CASE_NAMES = ("t", "time", "s")  # of what tells several functions apart in any file
 _MOST_SHOWN = 6
 
 
@@ -47,14 +49,19 @@ def values_among(candidates: dict[str, str], datum: str) -> str:
     if not candidates:
         raise InputError("it has coordinates, but no values")
     fitting = [title for title, name in candidates.items() if name in _USUAL_NAMES[datum]]
-    general = [title for title, name in candidates.items() if name in ("value", "values")]
-    for titles in (list(candidates), fitting + general):
+    general = [title for title, name in candidates.items() if name in _GENERAL_NAMES]
+    others = [title for title, name in candidates.items() if name not in CASE_NAMES]
+    for titles in (list(candidates), others, fitting + general):
         if len(titles) == 1:
             return titles[0]
     raise InputError(
         f"it is ambiguous which of {listing(list(candidates))} has the values",
-        f"Choose one by writing :{list(candidates)[-1]} after the file's name.",
+        f"Choose one by writing :{[*candidates, *others][-1]} after the file's name.",
     )
+
+
+def names_values(name: str) -> bool:
+    return any(name in names for names in (_GENERAL_NAMES, *_USUAL_NAMES.values()))
 
 
 def listing(texts: Sequence[str]) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from fractions import Fraction
 
 from fracfem_cli.errors import InputError
@@ -22,7 +23,7 @@ _OPENS_LIST = re.compile(r"\s*([\[{]|\((?![^\s,]*\)))")
 class Layout:
     """A text file as rows of cells.
 
-    Lines such as 0,5 are numbers with a decimal comma, or with `pairs_are_columns` two cells each.
+    Lines such as 0,5 are numbers with a decimal comma, or with `pairs_are_columns` two cells.
 
     Attributes
     ----------
@@ -47,7 +48,7 @@ class Layout:
         self.heading, body = heading_and_body(text)
         self.is_list = bool(body and _OPENS_LIST.match(body[0].text))
         if self.is_list:
-            body = [Cell(number, line.strip().strip("[](){}; ")) for number, line in body]
+            body = [Cell(number, line.strip().strip("[](){};, ")) for number, line in body]
         self.delimiter = _delimiter(self.heading, [line.text for line in body], pairs_are_columns)
         self.rows = [
             [Cell(number, cell) for cell in _split(line, self.delimiter)] for number, line in body
@@ -98,7 +99,7 @@ def _delimiter_without_points(
     may_be_two_columns = all("," in word for word in words) and len(words) == line_count
     if not may_be_two_columns:
         return " "
-    if pairs_are_columns:
+    if pairs_are_columns and ("," in heading or not _has_a_frequent_start(words)):
         return ","
     if is_header(heading):
         return "," if "," in heading else " "
@@ -109,6 +110,11 @@ def _delimiter_without_points(
             "Use decimal points, or the header j,x"
         )
     return " "
+
+
+def _has_a_frequent_start(words: list[str]) -> bool:
+    """Tell whether what stands before a comma does so too often for an x, even at a jump."""
+    return max(Counter(word.split(",")[0] for word in words).values()) > 2
 
 
 def _split(line: str, delimiter: str) -> list[str]:

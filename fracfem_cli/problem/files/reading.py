@@ -6,6 +6,7 @@
 3. `coverage.py` refuses samples that do not cover the domain.
 """
 
+import re
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,7 +29,6 @@ from .tables import Table, text_table
 
 _INTERPOLATIONS = {1: "linearly", 2: "bilinearly", 3: "trilinearly"}
 _OTHER_FORMAT = "Save the samples as a table in text, or as .npy, .npz or .mat."
-_ROWS_OF_SAMPLES = "Give a row x,y,value for each sample."
 
 
 class Reading(NamedTuple):
@@ -77,7 +77,7 @@ def _found_in(file: DataFile, datum: str, hull: Box) -> _Found:
     choice = read_choice(file.choice)
     stored = stored_arrays(file.content, _OTHER_FORMAT)
     if stored is None:
-        return _in_text(text_table(decode(file.content, file.path)), datum, hull, choice)
+        return _in_text(decode(file.content, file.path), datum, hull, choice)
     if choice.conditions:
         raise InputError("only the rows of a table with a header can be chosen by a value")
     arrays = arrays_of(stored, len(hull), datum, choice)
@@ -89,20 +89,32 @@ def _found_in(file: DataFile, datum: str, hull: Box) -> _Found:
     return _Found(gridded(columns, hull), f"the arrays {', '.join(others)} and {last}{oriented}")
 
 
-def _in_text(table: Table, datum: str, hull: Box, choice: Choice) -> _Found:
+def _in_text(text: str, datum: str, hull: Box, choice: Choice) -> _Found:
+    table = text_table(text)
     row_count, width = table.cells.shape
     has_header = bool(table.titles) and (width > 1 or table.names == ["x"])
     is_matrix = len(hull) == 2 and not {"x", "y"} <= set(table.names)
     shape = tuple(n for n in (row_count, width) if n > 1)
     if (is_matrix or not has_header) and is_bare(shape, len(hull), choice.orientation):
-        if has_header and not table.titles[0]:
-            raise InputError("its first row and column are labels", _ROWS_OF_SAMPLES)
+        if re.search(r'(?m)^""$', text):  # as pandas writes NaN, and all later values would move
+            raise InputError("one of its values is missing")
         values = np.column_stack([table.floats(k) for k in range(width)]).reshape(shape)
-        return _bare(values, "the text", hull, choice)
+        found = _bare(values, "the text", hull, choice)
+        return found._replace(assumptions=(*found.assumptions, *_on_the_first_line(table)))
     if not table.titles and row_count == len(hull) + 1 < width:
         turned = Table([], np.array([table.floats(k) for k in range(width)]))
         return _in_table(turned, datum, hull, choice, "rows")
     return _in_table(table, datum, hull, choice)
+
+
+def _on_the_first_line(table: Table) -> tuple[str, ...]:
+    first, *others = table.cells[:, 0]
+    may_be_a_heading = first in ("0", str(len(others))) and not any(map(str.isdecimal, others))
+    if table.cells.shape[1] > 1 or table.titles or not may_be_a_heading:
+        return ()
+    return (
+        f"The first {first} is read as a value. If it is a count or a column's name, remove it.",
+    )
 
 
 def _in_one_array(array: Array, title: str, datum: str, hull: Box, choice: Choice) -> _Found:
@@ -129,7 +141,24 @@ def _in_table(table: Table, datum: str, hull: Box, choice: Choice, kind: str = "
     return _Found(gridded(columns, hull), f"the {kind} {columns}", assumptions, columns.time)
 
 
+def _has_a_margin(matrix: Array, hull: Box) -> bool:
+    """Tell whether a first row or column counts the others, or runs across the domain."""
+    sides = np.array(hull, dtype=float)
+    for line in (matrix[0], matrix[:, 0], matrix[0, 1:], matrix[1:, 0]):
+        steps = np.diff(line)
+        if len(line) > 2 and ((steps > 0).all() or (steps < 0).all()):
+            ends = (line.min(), line.max())
+            if ends == (0, len(line) - 1) or any(np.allclose(ends, side) for side in sides):
+                return True
+    return False
+
+
 def _bare(values: Array, source: str, hull: Box, choice: Choice) -> _Found:
+    if values.ndim == 2 and not choice.orientation and _has_a_margin(values, hull):
+        raise InputError(
+            "it is ambiguous whether its first row or column holds values or labels them",
+            "Give a row x,y,value for each sample, or for bare values write :ij after its name.",
+        )
     placement = "from end to end of the interval"
     if len(hull) > 1:
         order = indexing("values", len(hull), choice.orientation)

@@ -9,12 +9,11 @@ from fracfem_cli.errors import InputError
 from fracfem_cli.formulas.exact_numbers import read_number
 from fracfem_cli.formulas.trees import COORDINATES
 
-from .choices import Choice, index_of, listing, values_among
+from .choices import CASE_NAMES, Choice, index_of, listing, names_values, values_among
 from .layout import counts
 from .tables import Table
 
 _COUNTERS = ("", "i", "j", "k", "index", "id", "no", "row", "unnamed:0")
-_CASE_NAMES = ("t", "time", "s")  # columns that tell functions apart in any table
 # All other columns of a run's output tell its cases apart.
 _OF_A_NODE = re.compile(r"[xyz]|fromleft|fromright|u\d*|uexact|error")
 _SAME_NUMBER = 1e-9  # relative: a time is printed with its rounding
@@ -50,7 +49,7 @@ def columns_of(table: Table, dimension: int, datum: str, choice: Choice) -> Colu
         value = names.index("u" if "u" in names else "u1")
     else:
         value = _value(table, others, datum)
-    time = names.index("t") if is_run and "t" in names[: names.index("x")] + names[:1] else None
+    time = table.titles.index("t") if is_run and "t" in table.titles else None
     cases = [
         k for k in others if names and k not in (value, time) and _tells_cases(table, k, is_run)
     ]
@@ -85,9 +84,10 @@ def _coordinates(table: Table, dimension: int) -> list[int]:
         if name in COORDINATES and k - first != COORDINATES.index(name)
     ]
     last_is_the_value = all(k == width - 1 and names[k] != "x" for k in misnamed)
-    if width == first + dimension + 1 and last_is_the_value and not _is_run(names):
+    is_in_order = last_is_the_value and not any(map(names_values, names[:-1]))
+    if width == first + dimension + 1 and is_in_order and not _is_run(names):
         return by_order
-    found = f"the columns {listing(table.titles)}" if names else f"{width} columns and no header"
+    found = f"the columns {listing(table.titles)}" if names else f"no header and rows of {width}"
     raise InputError(
         f"it has {found}, where this domain needs {','.join(wanted)},value",
         "Other columns may stand beside those, if a header names them all.",
@@ -136,7 +136,7 @@ def _value(table: Table, others: list[int], datum: str) -> int:
 
 
 def _is_fixed_coordinate(table: Table, column: int) -> bool:
-    is_named_so = table.names[column] in (*COORDINATES, *_CASE_NAMES)
+    is_named_so = table.names[column] in (*COORDINATES, *CASE_NAMES)
     return is_named_so and len(set(table.cells[:, column])) == 1
 
 
@@ -148,7 +148,7 @@ def _tells_cases(table: Table, column: int, is_run: bool) -> bool:
     """A swept parameter may be called U or X, which only its case tells from u or x."""
     name = table.names[column]
     if not is_run:
-        return name in _CASE_NAMES
+        return name in CASE_NAMES
     is_of_a_node = _OF_A_NODE.fullmatch(name) and table.names.index(name) == column
     return not (is_of_a_node or _is_counter(table, column)) and _has_numbers(table, column)
 

@@ -135,7 +135,8 @@ def _placed(
     if 2 * max(shape) > len(values) or math.prod(shape) > MAX_SAMPLES:
         raise InputError(
             "its points are scattered, and only those of a rectangular grid are read",
-            "Interpolate them onto a grid, as with SciPy's or MATLAB's griddata.",
+            "Interpolate them onto a grid, as with griddata. If this is a matrix of bare values, "
+            "write :ij after its name.",
         )
     places = np.ravel_multi_index(tuple(ranks), shape)
     order = np.lexsort((np.abs(values), places))

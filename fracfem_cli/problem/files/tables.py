@@ -14,14 +14,14 @@ from fracfem_cli.formulas.hints import NOT_COMPLEX
 from fracfem_cli.numerics.arithmetic import Array
 
 from .cell_numbers import cell_value, decimal_mark_of
-from .layout import Layout
+from .layout import Layout, counts
 from .lines import Cell, is_header
 
 Coordinate = Fraction | float  # a float is -inf or inf
 
 # A header and rows as a program writes them. Such a file may be long, and needs no guessing.
 _PLAIN_HEADER = re.compile(r"[A-Za-z]\w*(,[A-Za-z]\w*)+")
-_PLAIN_BODY = re.compile(r"[-+.,\de\n]+")
+_PLAIN_BODY = re.compile(r"(?=.*\d)[-+.,\de\n]+")
 _NO_VALUE = re.compile(r"(?i)[-+]?(nan|#?n/?a|null|none|inf(inity)?)?")
 _INFINITE = re.compile(r"(?i)[-+]?inf(inity)?")
 _COMPLEX = re.compile(r"(?i).*[\d.] ?\*?(i|j|im)\)?")
@@ -151,6 +151,8 @@ def _titles(layout: Layout, width: int) -> list[str]:
     for titles in readings[:: -1 if layout.delimiter == " " else 1]:
         if len(titles) == width and sum(map(bool, titles)) >= max(width - 1, 1):
             return titles
+    if len(layout.titles) == width - 1 > 1 and counts([cell.text for cell in layout.column(0)]):
+        return ["", *layout.titles]  # R gives its row names no title
     if is_header(heading) and len(layout.titles) > width:  # its last columns are empty
         return layout.titles[:width]
     if is_header(heading) and len(layout.titles) < width:
