@@ -1,6 +1,7 @@
 """The driver's part in time: from a problem with a schedule to a run and its errors."""
 
 from fracfem_cli.equations.evolving import evolution_of, exact_at
+from fracfem_cli.equations.time_factors import require_distance_from_poles
 from fracfem_cli.errors import InputError
 from fracfem_cli.estimation.time_answer import EvolutionAnswer
 from fracfem_cli.estimation.time_goal import EvolutionGoal
@@ -27,6 +28,8 @@ class TimeDriver:
         self._driver = driver
         self._space_tolerance = space_tolerance
         self._evolution = evolution_of(driver.problem, driver.mesh)
+        assert driver.problem.schedule
+        require_distance_from_poles(self._evolution, driver.problem.schedule, driver.time_tolerance)
 
     def evolve(self, watch: Watch) -> EvolutionAnswer:
         """Step through the schedule, on a mesh that meets the tolerance if there is one."""

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.fem.domains import Ends
+from fracfem_cli.fem.equations import Evolution
 from fracfem_cli.geometries.registry import TimeFunction
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.problem.coefficients import Expression, PythonCallable, Varying
@@ -21,6 +22,7 @@ _BACKGROUND = Fraction("1e-6")  # beside which the far tails of a pulse do not c
 _WINDOW = Fraction("1e-9")
 _UNBOUNDED = 1.05  # the growth over three decades of distance that shows a pole or a logarithm
 _DISTANCE_RATIO = 1000  # the ratio of those distances
+_SAMPLE_SHARE = 0.382  # of a span of time: no round number, at which a factor could vanish
 _TRAIL = 2e-3  # of the run: about the spacing of a callable's samples
 _JUST_INSIDE = 1e-100  # a share of the run: a factor that has no value at its ends has its limits
 
@@ -116,3 +118,33 @@ class TimeFactor:
         near = abs(self._value(float(pole + step / _DISTANCE_RATIO)))
         far = abs(self._value(float(pole + step)))
         return near > _UNBOUNDED * far
+
+    def blurs(self, t: float, tolerance: float) -> Window | None:
+        """Find a window so near before t that a kernel with memory tells its mean from the pole.
+
+        The mean has the right integral, but at a time that is off by a part of the width.
+        """
+        for window in self.windows:
+            if t > window.start:
+                span = t - window.start
+                nearness = (window.end - window.start) / span
+                size = abs(self._value(window.start + _SAMPLE_SHARE * span))
+                integral = nearness * abs(window.mean)  # over the span
+                share = integral / size if integral < size else 1
+                if nearness * share > max(tolerance, 2 * float(_WINDOW)):
+                    return window
+        return None
+
+
+def require_distance_from_poles(evolution: Evolution, schedule: Schedule, tolerance: float) -> None:
+    """For γ < 1, u shows how the data have neared a pole, and may be infinite at it."""
+    if evolution.time_order == 1:
+        return
+    factors = [factor for factor in evolution.factors if isinstance(factor, TimeFactor)]
+    for factor, t in product(factors, map(float, [*schedule.times, schedule.until])):
+        if window := factor.blurs(t, tolerance):
+            raise InputError(
+                f"f or the potential is not finite at t = {window.start:.6g}. For a time_order "
+                f"below 1, u cannot be had to tol so near to that as at t = {t:.12g}",
+                "Choose `times`, and `until`, that lie before it or further after it.",
+            )

@@ -86,7 +86,8 @@ class Runner:
         reaction = self._evolution.equation.reaction
         self._seconds += seconds_of(run, moves=bool(reaction and reaction.moves))
         self._watch.end(run)
-        if math.isinf(ceiling):
+        # For γ < 1, u grows so slowly toward a blow-up that its size says little of the time left.
+        if math.isinf(ceiling) and self._evolution.time_order == 1:
             self._pace.learn_from(run)
         return run
 
@@ -138,7 +139,9 @@ class Runner:
         coarser = self._auxiliary(run.space.coarsened(), self.until)
         change = abs(coarser.t - run.t)
         if coarser.failure and change < _SAME_BREAKDOWN * run.t:
-            return change + (TIME_ERROR * run.tolerance + _TIME_LEFT) * run.t
+            # An error of u changes t^γ by about the same share.
+            by_the_steps = TIME_ERROR * run.tolerance / float(self._evolution.time_order)
+            return change + (by_the_steps + _TIME_LEFT) * run.t
         return math.inf
 
     def _horizon_for(self, run: Run) -> float:

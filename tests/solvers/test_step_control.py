@@ -11,7 +11,7 @@ from semi_discrete import driven, inner, modes
 import fracfem_cli as ff
 from fracfem_cli.api import evolution
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
-from fracfem_cli.solvers.time import controller, damping, scale, scheme, stages
+from fracfem_cli.solvers.time import breakdown, controller, damping, scale, scheme, stages
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
 LINE = ff.beta_mesh(8, 2)
@@ -74,7 +74,7 @@ def test_a_matrix_serves_many_steps(work):
     assert work["matrices"] < work["attempts"] / 7
 
 
-@pytest.mark.guards(stages, "_one_correction_solves", lambda matrix: False)
+@pytest.mark.guards(stages, "_one_correction_solves", lambda *_: False)
 def test_a_linear_stage_takes_one_solve(work):
     final_values(1, 1e-4, initial=1)
     assert work["corrections"] == 5 * work["attempts"]
@@ -127,13 +127,13 @@ def test_steps_shorten_ahead_of_a_smooth_pulse():
     assert_within(final_values(1, 1e-4, f="exp(-1e6*(t - 0.3)^2)"), truth, 1e-4)
 
 
-@pytest.mark.guards(controller, "_LARGEST_SIZE", math.inf)
+@pytest.mark.guards(breakdown, "_LARGEST_SIZE", math.inf)
 def test_exponential_growth_is_named_before_it_overflows():
     with pytest.raises(ff.AccuracyError, match="grows without bound"):
         final_values(1, 0.1, potential=-900, initial=1e49)
 
 
-@pytest.mark.guards(controller, "_BLOW_UP_GROWTH", 0)
+@pytest.mark.guards(breakdown, "_BLOW_UP_GROWTH", 0)
 def test_a_bounded_solution_is_not_said_to_blow_up():
     """u rises to 2, beyond which f has no value."""
     with pytest.raises(ff.AccuracyError, match="too short"):
@@ -211,20 +211,20 @@ def test_steps_do_not_follow_the_search_all_the_way_to_a_cusp(work):
     assert work["attempts"] < 100
 
 
-@pytest.mark.guards(controller, "_SHORTEST_SINCE_JUMP", 0)
+@pytest.mark.guards(breakdown, "_SHORTEST_SINCE_JUMP", 0)
 def test_a_blow_up_is_not_followed_to_the_last_digit_of_t(work):
     with pytest.raises(ff.AccuracyError, match="grows without bound"):
         final_values(1, 0.1, f="u^2", initial=9)
     assert work["attempts"] < 130
 
 
-@pytest.mark.guards(controller, "_SHORTEST_OF_TIME", 0)
+@pytest.mark.guards(breakdown, "_SHORTEST_OF_TIME", 0)
 def test_a_run_ends_at_a_jump_after_which_f_has_no_value():
     with pytest.raises(ff.AccuracyError, match=r"too short: the run reached t = 0\.5,"):
         final_values(1, 0.1, f="sqrt(1 + u^2 - 9*(t > 0.5))", initial=ones())
 
 
-@pytest.mark.guards(controller, "_SHORTEST_OF_RUN", 0)
+@pytest.mark.guards(breakdown, "_SHORTEST_OF_RUN", 0)
 def test_a_run_that_cannot_take_its_first_step_ends():
     with pytest.raises(ff.AccuracyError, match="too short: the run reached t = 0,"):
         final_values(1, 0.1, f="1 + sqrt(-u)")
@@ -280,7 +280,7 @@ def test_a_u_that_rises_from_zero_and_stays_bounded_is_not_said_to_blow_up(f):
         final_values(1, 0.1, f=f)
 
 
-@pytest.mark.guards(controller, "_MOST_FAILURES", math.inf)
+@pytest.mark.guards(breakdown, "_MOST_FAILURES", math.inf)
 def test_steps_do_not_hop_across_a_pole_in_u_for_ever():
     with pytest.raises(ff.AccuracyError, match="too short"):
         final_values(1, 0.01, f="1/(1 - u)")

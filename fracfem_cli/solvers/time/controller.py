@@ -5,16 +5,16 @@ A `Scheme` takes the steps. Nothing here depends on how it does.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.errors import BlowUpError, BreakdownError, InputError
+from fracfem_cli.errors import InputError
 from fracfem_cli.fem.equations import Evolution
 from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.numerics.arithmetic import Array, largest
 
+from .breakdown import Lookout
 from .scale import Scale
 from .scheme import RungeKutta, Scheme, Trial
 from .semi_discrete import Data, SemiDiscrete
@@ -38,21 +38,6 @@ _SHORTEST_PANEL = 1e-9  # of the run: no panel makes steps shorter than this
 _PANEL_ROUNDING = 1e-12  # a time within this share of a panel's end belongs to the next panel
 _COUNT_ROUNDING = 1e-9  # of a step: so small an excess does not call for one more
 
-# A run stops if its steps fall below any of these shares.
-_SHORTEST_SINCE_JUMP = 1e-11  # of the time since the last jump of the data
-_SHORTEST_OF_TIME = 1e-15  # of t^γ, for h^γ: such a step hardly changes u
-_SHORTEST_OF_RUN = 1e-90  # tiny, since data may be singular at t = 0
-_LARGEST_SIZE = 1e120  # it also stops beyond this max |u|, whose square is still in range
-# Only a u that has grown so many times in its last, very short steps is said to blow up. Even one
-# that grows like -log(T - t) does.
-_BLOW_UP_GROWTH = 1.1
-
-# Steps may hop to and fro across a pole or a jump of f in u, and never become that short. So a run
-# also stops after so many failed steps, during which neither t nor u has grown by these factors.
-_MOST_FAILURES = 100
-_HEADWAY_IN_TIME = 1.001
-_HEADWAY_IN_SIZE = 1.5
-
 _FADED_NOTE = "u fell so far below its peak that it is accurate only relative to that peak."
 
 # Its arguments are those of `RungeKutta`.
@@ -66,32 +51,6 @@ class State(NamedTuple):
     scale: float  # to which its errors are relative: max |u|, unless that is negligible
 
 
-class Breakdown(Enum):
-    """Why a run cannot go on."""
-
-    BLOW_UP = auto()
-    SHORT_STEPS = auto()
-
-
-class _Stall:
-    """Counts the steps that have failed since the run last made headway."""
-
-    def __init__(self, scale: Scale) -> None:
-        self.failures = 0
-        self._scale = scale
-        self._age = 0.0
-        self._peak = 0.0
-
-    def record_failure(self) -> None:
-        scale = self._scale
-        is_same_time = self._age <= scale.age < _HEADWAY_IN_TIME * self._age
-        if not is_same_time or scale.peak > _HEADWAY_IN_SIZE * self._peak:
-            self.failures = 0
-            self._age = scale.age
-            self._peak = scale.peak
-        self.failures += 1
-
-
 class Controller:
     """Drives a scheme through a run. `steps` counts those that were accepted."""
 
@@ -101,7 +60,6 @@ class Controller:
         self._last_target = 0.0
         self._elapsed = 0.0
         self._evolution = equations.evolution
-        self._nonlinear = equations.nonlinear
         self._tolerance = equations.tolerance
         self._step_tolerance = _STEP_SHARE * equations.tolerance
         self._squared_data_errors = 0.0  # summed over the accepted steps
@@ -110,7 +68,7 @@ class Controller:
         self._scale = Scale(equations, largest(equations.nodal(data, w)))
         if equations.nonlinear and not np.isfinite(equations.reaction(0, data, w)).all():
             raise InputError("f is not finite and real at the initial values")
-        self._stall = _Stall(self._scale)
+        self._lookout = Lookout(equations, self._scale)
         self._scheme = make_scheme(equations, data, w, self._scale, self._step_tolerance)
 
     @property
@@ -172,9 +130,8 @@ class Controller:
                 wanted = self._attempt(wanted, target, next_output)
                 if progress:
                     progress(self.t / until)
-                stop_reason = self._stop_reason(wanted)
-                if stop_reason is not None:
-                    raise _explained(stop_reason, self.t, self._scale.size)
+                if breakdown := self._lookout.breakdown(self.t, wanted):
+                    raise breakdown
             if target in jumps:
                 self._scale.record_jump()
                 self._scheme.restart()
@@ -192,7 +149,7 @@ class Controller:
         h = distance / count
         trial = self._scheme.step(self.t, h)
         if trial is None:
-            self._stall.record_failure()
+            self._lookout.record_failure()
             return h / _SHRINK_ON_FAILURE
         size = largest(trial.values)
         error = self._relative_error(trial, size, h, next_output - target + distance - h)
@@ -206,6 +163,7 @@ class Controller:
             self._elapsed = 0.0
         self.steps += 1
         self._scale.record_step(h, size)
+        self._lookout.record_step(h)
         self._squared_data_errors += trial.data_error**2
         return _next_length(h, growth, wanted)
 
@@ -213,33 +171,6 @@ class Controller:
         """Divide the error that lasts until the next output by the error that is allowed."""
         allowed = self._step_tolerance * max(size, self._scale.reference(h), _LEAST_SIZE)
         return self._scheme.lasting_error(time_left) / _with_data_error(allowed, trial)
-
-    def _stop_reason(self, wanted: float) -> Breakdown | None:
-        """Decide whether the run must stop, given the length that its next step would have."""
-        scale = self._scale
-        shortest = max(
-            _SHORTEST_SINCE_JUMP * scale.age,
-            _SHORTEST_OF_TIME ** (1 / float(self._evolution.time_order)) * self.t,
-            _SHORTEST_OF_RUN * self._evolution.until,
-        )
-        too_large = scale.size > _LARGEST_SIZE
-        if not (wanted < shortest or too_large or self._stall.failures > _MOST_FAILURES):
-            return None
-        # A linear problem grows without bound only exponentially.
-        if too_large or (self._nonlinear and scale.late_growth > _BLOW_UP_GROWTH):
-            return Breakdown.BLOW_UP
-        return Breakdown.SHORT_STEPS
-
-
-def _explained(stop_reason: Breakdown, t: float, size: float) -> BreakdownError:
-    """Put a stop reason into words."""
-    reached = f"the run reached t = {t:.8g}, where max |u| = {size:.3g}"
-    if stop_reason is Breakdown.BLOW_UP:
-        return BlowUpError(f"u grows without bound: {reached}")
-    return BreakdownError(
-        f"the steps have become too short: {reached}",
-        "The data may be singular there or have no value, or jump as u changes.",
-    )
 
 
 def _longest_step(evolution: Evolution, t: float) -> float:
