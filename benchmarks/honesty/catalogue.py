@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .draws import Draw
-from .families import closed_forms, confined, fronts, gaussians, heat, solitons, spectra
+from .families import closed_forms, confined, fronts, gaussians, heat, samples, solitons, spectra
 from .modes import mode_for
 from .problems import Problem
 
@@ -34,6 +34,7 @@ FAMILIES = {
     "ground-states": Family(confined.ground_state, (2, 0, 0)),
     "walls": Family(confined.wall, (2, 0, 0)),
     "phases": Family(confined.phases, (2, 0, 0)),
+    "samples": Family(samples.sampled, (4, 1, 0)),
 }
 
 
