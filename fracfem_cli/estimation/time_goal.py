@@ -64,6 +64,8 @@ class EvolutionGoal(Goal[Run]):
         self.times = np.union1d(outputs, evolution.until)  # of the columns that count
         self.count = len(self.times)
         self.fields = _fields_of(evolution)
+        reaction = evolution.equation.reaction
+        self.has_drift = bool(reaction and reaction.gradient)
         self.expense = _expense(float(self.s), given.domain.dimension)
         self.runner = Runner(evolution, self.times.tolist(), pace, watch)
         self.pace = pace

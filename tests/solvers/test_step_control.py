@@ -74,7 +74,7 @@ def test_a_matrix_serves_many_steps(work):
     assert work["matrices"] < work["attempts"] / 7
 
 
-@pytest.mark.guards(stages, "_one_correction_solves", lambda *_: False)
+@pytest.mark.guards(stages, "_one_correction_solves", lambda matrix: False)
 def test_a_linear_stage_takes_one_solve(work):
     final_values(1, 1e-4, initial=1)
     assert work["corrections"] == 5 * work["attempts"]

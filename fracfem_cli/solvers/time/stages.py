@@ -119,7 +119,7 @@ class StageSolver:
                 return None
             correction = _correction(matrix.system, w, right_side, solved_side, tolerance.absolute)
             w = w + correction
-            if _one_correction_solves(matrix, self._equations):
+            if _one_correction_solves(matrix):
                 return w
             length = largest(correction)
             solved_side = right_side if _needs_no_residual(length, tolerance.absolute) else None
@@ -152,7 +152,6 @@ def _correction(
     return system.rough_inverse(right_side - solved_side, _CHANGE_TOLERANCE)
 
 
-def _one_correction_solves(matrix: StageMatrix, equations: SemiDiscrete) -> bool:
+def _one_correction_solves(matrix: StageMatrix) -> bool:
     """Tell whether the stage is linear and factored. From s = 1 on, a factor may lose digits."""
-    is_factored = matrix.jacobian is None and matrix.system.dense
-    return is_factored and equations.space.symbol.highest_order < 1
+    return matrix.jacobian is None and matrix.system.dense and matrix.system.s < 1
