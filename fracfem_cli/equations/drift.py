@@ -15,7 +15,7 @@ from fracfem_cli.fem.fields import SOME_STATE, Reaction
 from fracfem_cli.fem.meshes import AnyMesh, Grid
 from fracfem_cli.formulas.trees import GRADIENT, STATE
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array
-from fracfem_cli.problem.coefficients import Expression, Varying
+from fracfem_cli.problem.coefficients import PythonCallable, Varying
 from fracfem_cli.problem.problem import Problem
 
 from . import reactions
@@ -24,6 +24,7 @@ Variables = dict[str, Array]
 
 _TIMES = (np.arange(64) + 0.382) / 64  # shares of a run, at which its flow is looked at
 _NEGLIGIBLE = 1e-8  # of the largest speed: less is the rounding of a difference
+_BEYOND = 1e-9  # of a cut-off's width: a step out of it
 _OTHER_STATES = (-2.3, 37.0, 0.011)  # multiples of SOME_STATE
 # A callable is tried for linearity at so many places and these sizes, to within this share.
 _PLACES = 1021
@@ -50,8 +51,7 @@ def require_solvable(reaction: Reaction, problem: Problem, mesh: AnyMesh) -> Non
                 )
             for side, normal in _sides(grid, GRADIENT.index(name)):
                 leaves = side & (normal * velocity > _NEGLIGIBLE * np.abs(velocity).max())
-                if leaves.any():
-                    raise _outflow(problem, grid, int(leaves.argmax()))
+                _refuse_outflow(problem, grid, leaves, GRADIENT.index(name), normal)
 
 
 def highest_speeds(
@@ -100,25 +100,33 @@ def _sides(grid: Grid, axis: int) -> Iterator[tuple[Array, int]]:
         yield (follows_an_inner_node & ~inner)[grid.closed], normal
 
 
-def _outflow(problem: Problem, grid: Grid, node: int) -> InputError:
+def _refuse_outflow(problem: Problem, grid: Grid, leaves: Array, axis: int, normal: int) -> None:
+    """The flow `leaves` at these nodes. Where that is only a cut-off, too little of u jumps."""
     names = problem.domain.coordinates
-    place = ", ".join(f"{name} = {grid.positions[name][node]:.4g}" for name in names)
-    return InputError(
-        f"for s < 1/2, the drift in f must not lead out of the domain, as it does at {place}"
-        f"{' on its cut-off' if problem.is_cut_off else ''}: there it outweighs the diffusion, "
-        "and u jumps to its exterior value, which the elements cannot do",
-        _REMEDY,
-    )
+    points = np.column_stack([grid.positions[name][leaves] for name in names])
+    step = _BEYOND * normal * np.ptp(grid.positions[names[axis]]) * np.eye(len(names))[axis]
+    for point in points:
+        if problem.uncut and problem.uncut.contains(tuple(map(Fraction, point + step))):
+            continue
+        place = ", ".join(f"{name} = {x:.4g}" for name, x in zip(names, point, strict=True))
+        raise InputError(
+            f"for s < 1/2, the drift in f must not lead out of the domain, as it does at {place}: "
+            "there it outweighs the diffusion, and u jumps to its exterior value, which the "
+            "elements cannot do",
+            _REMEDY,
+        )
 
 
-def is_linear(term: Varying, problem: Problem) -> bool:
-    """Tell whether a steady term is linear in u and ∇u.
-
-    A callable is tried all over the domain, at states of many sizes and of either sign.
-    """
+def reaction_of(term: Varying, problem: Problem) -> Reaction:
+    """Make the reaction of a term of f. A callable is tried for whether it is linear."""
     reaction = reactions.reaction(term, problem.s)
-    if isinstance(term, Expression):
-        return reaction.is_linear
+    if isinstance(term, PythonCallable) and reaction.gradient and not reaction.in_t:
+        reaction.is_linear = reaction.has_a_fixed_flow = _acts_linearly(reaction, problem)
+    return reaction
+
+
+def _acts_linearly(reaction: Reaction, problem: Problem) -> bool:
+    """Try it all over the domain, at states of many sizes and of either sign."""
     places = problem.domain.places([Fraction(2 * k + 1, 2 * _PLACES) for k in range(_PLACES)])
     positions = {name: np.array([place[name] for place in places], float) for name in places[0]}
     random = np.random.default_rng(0)

@@ -34,7 +34,7 @@ from fracfem_cli.problem.splitting import Term, moves, split, summed
 from fracfem_cli.problem.values import number
 
 from . import reactions
-from .drift import require_solvable
+from .drift import reaction_of, require_solvable
 from .steady import potential_of, require_exterior, shapes_of
 from .time_factors import Marks, TimeFactor
 from .time_marks import mixed_marks
@@ -153,7 +153,8 @@ class _Reader:
         for name, terms in (("f", f), ("potential", V)):
             for term in terms:
                 factor, rest = self._factor_apart(term, name)
-                parts.append((factor, reactions.reaction(rest, s, name == "potential")))
+                part = reaction_of(rest, self._problem)
+                parts.append((factor, part if name == "f" else reactions.Absorption(part)))
                 self._search(rest)
                 shapes += shapes_of(rest, s, self._mesh, times)
         if not parts:

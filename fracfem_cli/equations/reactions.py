@@ -10,7 +10,7 @@ from fracfem_cli.fem.fields import Factor, Reaction
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.derivative import derivative
 from fracfem_cli.formulas.evaluation import MendedFloats
-from fracfem_cli.formulas.linearity import is_linear
+from fracfem_cli.formulas.linearity import has_a_fixed_flow, is_linear
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.problem.coefficients import Expression, Varying
 from fracfem_cli.problem.splitting import moves
@@ -29,6 +29,7 @@ class _FormulaReaction(Reaction):
         self._tree = tree
         self._evaluate = MendedFloats(tree)
         self.is_linear = is_linear(tree)
+        self.has_a_fixed_flow = has_a_fixed_flow(tree)
 
     def values(self, variables: dict[str, Array]) -> Array:
         return self._evaluate(variables)
@@ -65,7 +66,7 @@ class _CallableReaction(Reaction):
         return (above - below) / (2 * step)
 
 
-class _Absorption(Reaction):
+class Absorption(Reaction):
     """-V u, for a V that depends on t."""
 
     def __init__(self, V: Reaction) -> None:
@@ -87,9 +88,12 @@ class Combination(Reaction):
         self.shapes = []
         self.in_u = any(term.in_u for _, term in terms)
         self.moves = any(term.moves for _, term in terms)
+        self.in_t = any(factor is not None or term.in_t for factor, term in terms)
         self.gradient = tuple(sorted({name for _, term in terms for name in term.gradient}))
         in_u = [(factor, term) for factor, term in terms if term.in_u]
         self.is_linear = all(factor is None and term.is_linear for factor, term in in_u)
+        flows = [(factor, term) for factor, term in terms if term.gradient]
+        self.has_a_fixed_flow = all(a is None and term.has_a_fixed_flow for a, term in flows)
 
     def _weighted(self, variables: dict[str, Array]) -> list[tuple[float, Reaction]]:
         """Pair each term with the value of its factor at the time in `variables`."""
@@ -108,8 +112,8 @@ class Combination(Reaction):
         return np.asarray(sum(a * term.gradient_slopes(variables, name) for a, term in terms))
 
 
-def reaction(coefficient: Varying, s: Fraction, as_potential: bool = False) -> Reaction:
-    """Make the reaction that adds this coefficient to f, or `as_potential` subtracts it times u."""
+def reaction(coefficient: Varying, s: Fraction) -> Reaction:
+    """Make the reaction that adds this coefficient to f."""
     result: Reaction
     if isinstance(coefficient, Expression):
         result = _FormulaReaction(trees.simplify(coefficient.tree, s))
@@ -117,5 +121,6 @@ def reaction(coefficient: Varying, s: Fraction, as_potential: bool = False) -> R
         result = _CallableReaction(coefficient.function, s)
     result.in_u = coefficient.uses(*trees.STATE)
     result.gradient = tuple(filter(coefficient.uses, trees.GRADIENT))
+    result.in_t = coefficient.uses("t")
     result.moves = moves(coefficient)
-    return _Absorption(result) if as_potential else result
+    return result

@@ -18,8 +18,7 @@ from fracfem_cli.problem.coefficients import Coefficient
 from fracfem_cli.problem.problem import Problem
 from fracfem_cli.problem.splitting import split
 
-from . import reactions
-from .drift import is_linear, require_solvable
+from .drift import reaction_of, require_solvable
 
 
 def potential_of(
@@ -79,10 +78,10 @@ def equation_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> Equa
     )
     if f.mixed:
         [(_, term)] = f.mixed  # without t, all that holds u is one term
-        reaction = reactions.reaction(term, s)
+        reaction = reaction_of(term, problem)
         reaction.shapes = shapes_of(term, s, mesh, times=[0])
         require_solvable(reaction, problem, mesh)
-        if reaction.gradient and is_linear(term, problem):
+        if reaction.is_a_linear_drift:
             return _with_linear_drift(equation, reaction, problem)
         return replace(equation, reaction=reaction, initial=field(problem.initial, "initial"))
     if equation.exact or problem.is_cut_off or not equation.has_only_a_load:
@@ -91,7 +90,6 @@ def equation_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> Equa
 
 
 def _with_linear_drift(equation: Equation, reaction: Reaction, problem: Problem) -> Equation:
-    reaction.is_linear = True
     remarks = equation.remarks
     if not problem.initial.is_zero:
         remarks += ("initial plays no part here, since f is linear in u and its derivatives.",)

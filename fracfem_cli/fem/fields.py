@@ -39,6 +39,8 @@ class Reaction(ABC):
     in_u = True  # whether it depends on u or on ∇u
     gradient: tuple[str, ...] = ()  # the names of the parts of ∇u that it uses
     is_linear = False  # whether it is known to be so in both, with coefficients free of t
+    has_a_fixed_flow = False  # whether at least its terms in ∇u are
+    in_t = True  # whether it depends on t
     moves = False  # whether its features may move in x as t goes on
     shapes: Sequence[Field] = ()  # its dependence on x, at some values of u and t
 

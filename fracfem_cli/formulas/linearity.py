@@ -1,6 +1,6 @@
 """Whether a formula is linear in u and ∇u, as it is written."""
 
-from .trees import STATE, Tree, uses
+from .trees import GRADIENT, STATE, Tree, terms, uses
 
 
 def is_linear(tree: Tree) -> bool:
@@ -17,6 +17,11 @@ def is_linear(tree: Tree) -> bool:
         return False
     factor, *others = (argument for argument in arguments if not _is_coefficient(argument))
     return not others and is_linear(factor)
+
+
+def has_a_fixed_flow(tree: Tree) -> bool:
+    """Tell whether the coefficients of ∇u depend on the position alone."""
+    return all(is_linear(term) for term in terms(tree) if uses(term, GRADIENT))
 
 
 def _is_coefficient(tree: Tree) -> bool:

@@ -49,6 +49,7 @@ class Problem:
     exact: Coefficient | None = None
     schedule: Schedule | None = None
     is_cut_off: bool = False  # whether the domain stands for an unbounded one
+    uncut: Domain | None = None  # which is then this
 
     @property
     def s(self) -> Fraction:
@@ -58,7 +59,7 @@ class Problem:
         """The problem on a cut-off of its unbounded domain. Any other stays as it is."""
         if self.domain.is_bounded and not self.is_cut_off:
             return self
-        return replace(self, domain=part, is_cut_off=True)
+        return replace(self, domain=part, is_cut_off=True, uncut=self.uncut or self.domain)
 
 
 def read_problem(
@@ -87,5 +88,6 @@ def read_problem(
         time_order=read_time_order(time_order, s, named),
         schedule=schedule,
         is_cut_off=False,
+        uncut=None,
         **coefficients,
     )

@@ -17,7 +17,7 @@ from fracfem_cli.numerics.tensors import along
 
 from .product_mesh import ProductMesh
 from .sampled_terms import SampledTerm, on_cells
-from .stabilisation import Stabilisation
+from .stabilisation import Squares, Stabilisation
 from .stand_in import stand_in
 
 _Variables = dict[str, Array]
@@ -39,26 +39,27 @@ class DriftTerm(SampledTerm):
         self._symbol = symbol
         self._axes = {name: GRADIENT.index(name) for name in term.gradient}
         self._stabilisations = [Stabilisation(mesh, axis, symbol) for axis in range(mesh.dimension)]
+        # These are kept if the flow is fixed.
+        self._squares: list[Squares] | None = None
+        self._drift: sparse.csr_array | None = None
 
     def loads(self, t: float, u: Array) -> Array:
         variables = self._variables_on_panels(t, u)
-        loads = self._loads_at(variables, u)
-        for name, axis in self._axes.items():
-            flows = self._flows(self._velocity(variables, name), axis)
-            loads -= self._stabilisations[axis].loads(flows, u)
-        return loads
+        if self._squares is None or not self._term.has_a_fixed_flow:
+            self._squares = self._stabilising(self._velocities(variables))
+        stabilising = sum((squares.times(u) for squares in self._squares), np.zeros(len(u)))
+        return self._loads_at(variables, u) - stabilising[self._mesh.grid.inner]
 
     def jacobian(self, t: float, u: Array) -> Unsymmetric:
         """Assemble -∂f/∂u and b·∇. That the stabilisation's weights change with u is left out."""
         variables = self._variables_on_panels(t, u)
-        parts = []
-        for name, axis in self._axes.items():
-            velocity = self._velocity(variables, name)
-            parts.append(self._carried(velocity, axis))
-            parts += self._stabilisations[axis].matrices(self._flows(velocity, axis))
-        inner = self._mesh.grid.inner
-        drift = sum(parts[1:], parts[0])[inner][:, inner]
-        return Unsymmetric(self._potential_at(variables), drift, lambda: self._stand_in)
+        if self._drift is None or not self._term.has_a_fixed_flow:
+            velocities = self._velocities(variables)
+            parts = [self._carried(velocity, axis) for axis, velocity in velocities.items()]
+            parts += [squares.matrix() for squares in self._stabilising(velocities)]
+            inner = self._mesh.grid.inner
+            self._drift = sum(parts[1:], parts[0])[inner][:, inner]
+        return Unsymmetric(self._potential_at(variables), self._drift, lambda: self._stand_in)
 
     @cached_property
     def _stand_in(self) -> sparse.csr_array:
@@ -89,10 +90,19 @@ class DriftTerm(SampledTerm):
             state[name] = on_cells(factors, at_corners) / lengths
         return state
 
-    def _velocity(self, variables: _Variables, name: str) -> Array:
-        """One part of b at the points. It is taken as 0 where f has no slope."""
-        slopes = self._sampled(partial(self._term.gradient_slopes, name=name), variables)
-        return np.where(np.isfinite(slopes), -slopes, 0)
+    def _velocities(self, variables: _Variables) -> dict[int, Array]:
+        """b at the points, by axis. It is taken as 0 where f has no slope."""
+        velocities = {}
+        for name, axis in self._axes.items():
+            slopes = self._sampled(partial(self._term.gradient_slopes, name=name), variables)
+            velocities[axis] = np.where(np.isfinite(slopes), -slopes, 0)
+        return velocities
+
+    def _stabilising(self, velocities: dict[int, Array]) -> list[Squares]:
+        squares = []
+        for axis, velocity in velocities.items():
+            squares += self._stabilisations[axis].terms(self._flows(velocity, axis))
+        return squares
 
     def _flows(self, velocity: Array, axis: int) -> Array:
         """Integrate |b| times hats, as a Stabilisation takes it."""

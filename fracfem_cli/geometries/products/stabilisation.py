@@ -9,6 +9,8 @@ by the order h³ at most, and vanish on elements that are short enough without t
   of a zigzag would carry a density's mass away. There the flux is taken from upstream alone.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -27,19 +29,30 @@ _ONSET = 4  # the power of h with which that sets in
 _TINY = 1e-300
 
 
-class Stabilisation:
-    """That along one axis.
+class Squares(NamedTuple):
+    """The form ∑ weights (rows u)², for values u at all nodes."""
 
-    Its methods take `flows`: ∫ |b| φ over each element along the axis, for its left and its right
-    hat, and times each node's hat across. They are [left or right, …, element].
-    """
+    rows: sparse.csr_array
+    weights: Array
+
+    def times(self, u: Array) -> Array:
+        return self.rows.T @ (self.weights * (self.rows @ u))
+
+    def matrix(self) -> sparse.csr_array:
+        """Only where it acts does it couple any nodes."""
+        acting = self.weights > 0
+        rows = self.rows[acting]
+        return sparse.csr_array(rows.T @ (sparse.diags_array(self.weights[acting]) @ rows))
+
+
+class Stabilisation:
+    """That along one axis."""
 
     def __init__(self, mesh: ProductMesh, axis: int, symbol: Symbol) -> None:
         h = mesh.lengths[axis]
         self._h = h
         self._axis = axis
         self._inner = mesh.grid.inner
-        self._shape = mesh.shape
         self._rises = _along_one_axis(mesh, axis, _rises(h))
         self._kinks = _along_one_axis(mesh, axis, _kinks(h))[self._inner]
         across = [np.convolve(g, [0.5, 0.5]) for k, g in enumerate(mesh.lengths) if k != axis]
@@ -47,18 +60,12 @@ class Stabilisation:
         speeds = _HARMLESS_SPEED * (diffusion + float(symbol.viscosity) / h)
         self._harmless = outer([*across, speeds])
 
-    def loads(self, flows: Array, u: Array) -> Array:
-        """Its action on the values at all nodes, for the inner ones."""
-        parts = ((weights * (rows @ u)) @ rows for rows, weights in self._terms(flows))
-        return np.asarray(sum(parts, 0 * u))[self._inner]
+    def terms(self, flows: Array) -> list[Squares]:
+        """Return those that act.
 
-    def matrices(self, flows: Array) -> list[sparse.csr_array]:
-        """For all nodes. Only where it acts does it couple more nodes than M does."""
-        acting = ((rows[weights > 0], weights[weights > 0]) for rows, weights in self._terms(flows))
-        return [rows.T @ (sparse.diags_array(weights) @ rows) for rows, weights in acting]
-
-    def _terms(self, flows: Array) -> list[tuple[sparse.csr_array, Array]]:
-        """Each is a sum of weighted squares: of the rises, and of the kinks."""
+        The `flows` are ∫ |b| φ over each element along the axis, for its left and its right hat,
+        and times each node's hat across. They are [left or right, …, element].
+        """
         left, right = flows / self._h
         speed = left + right
         excess = np.maximum(speed - self._harmless, 0)
@@ -70,10 +77,11 @@ class Stabilisation:
         for_rises = upstream * np.minimum(left, right) * excess / (speed + _TINY)
         remaining = np.pad((1 - upstream) * excess, [(0, 0)] * (speed.ndim - 1) + [(1, 1)])
         for_kinks = _PENALTY * np.minimum(remaining[..., :-1], remaining[..., 1:])
-        return [
-            (self._rises, np.moveaxis(for_rises, -1, self._axis).ravel()),
-            (self._kinks, np.moveaxis(for_kinks, -1, self._axis).ravel()[self._inner]),
+        terms = [
+            Squares(self._rises, np.moveaxis(for_rises, -1, self._axis).ravel()),
+            Squares(self._kinks, np.moveaxis(for_kinks, -1, self._axis).ravel()[self._inner]),
         ]
+        return [term for term in terms if term.weights.any()]
 
 
 def _along_one_axis(mesh: ProductMesh, axis: int, matrix: sparse.csr_array) -> sparse.csr_array:

@@ -56,6 +56,7 @@ class SemiDiscrete:
         self.term: TermRule | None = None
         self.nonlinear = False
         self._drift: Jacobian | None = None
+        self._last_source: tuple[Array, Array] | None = None  # a lift, and the reaction's loads
         if equation.reaction:
             self.term = rule_for(space, equation.reaction, evolution.snapshots, tolerance)
             self.nonlinear = equation.reaction.in_u
@@ -108,10 +109,18 @@ class SemiDiscrete:
             lift = self.space.with_boundary(0 * loads)
             moments = 0 * loads
         if self.term and not self.nonlinear:
-            loads = loads + self.term.loads(self._after_start(t), lift)
+            loads = loads + self._source(t, lift)
             if not np.isfinite(loads).all():
                 raise InputError(f"f is not finite and real at t = {t:.6g}")
         return Data(loads, lift, moments)
+
+    def _source(self, t: float, lift: Array) -> Array:
+        """Integrate the reaction at w = 0. That of a drift seldom changes."""
+        reaction = self.evolution.equation.reaction
+        assert self.term and reaction
+        if reaction.in_t or not self._last_source or (self._last_source[0] != lift).any():
+            self._last_source = (lift, self.term.loads(self._after_start(t), lift))
+        return self._last_source[1]
 
     def start(self, data: Data) -> Array:
         """Project the initial values, given the data at t = 0, and return w."""
