@@ -16,6 +16,7 @@ _FASTEST_TREND = 0.5
 _SLOWEST_TREND = 0.75
 _POOLED = 3  # functions in time on either side, whose changes may overrule one's contraction
 _PLAUSIBLE = 0.6  # but only down to this
+_HIDING_SHARE = 0.25  # of viscosity in the strength at the longest element (empirical)
 
 
 class NestedSolutions(NamedTuple):
@@ -29,6 +30,19 @@ class NestedSolutions(NamedTuple):
     def errors(self, contraction_at_most: float = 1) -> Array:
         """The fine answer's errors, if the changes go on contracting as they did."""
         return richardson.remainder(self.change, np.minimum(self.contraction, contraction_at_most))
+
+
+def may_hide_a_layer(level: Level) -> bool:
+    """Whether the symbol can make a boundary layer that no nested mesh of this one need show.
+
+    For s > 1, a viscosity that matters on the mesh leaves u a slope at the boundary, which (-Δ)^s
+    flattens below the crossover. That moves all of u, but only once the elements are so short.
+    """
+    symbol = level.space.symbol
+    if symbol.s <= 1 or not symbol.viscosity:
+        return False
+    _, viscous_share = symbol.shares(np.log(float(level.space.grid.h.max())))
+    return bool(viscous_share > _HIDING_SHARE)
 
 
 def nested_solutions(

@@ -12,7 +12,12 @@ import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.estimation.estimates import Estimate, unsettled
-from fracfem_cli.estimation.extrapolation import NestedSolutions, extrapolate, nested_solutions
+from fracfem_cli.estimation.extrapolation import (
+    NestedSolutions,
+    extrapolate,
+    may_hide_a_layer,
+    nested_solutions,
+)
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.stop_reasons import Cause, StopReason, failure
 from fracfem_cli.geometries.boxes.grids import TensorMesh
@@ -98,7 +103,7 @@ def _from_coarser_meshes(
 ) -> tuple[Estimate | None, bool]:
     """Take steps 1 and 2: return the estimate if there is one, and whether to believe it."""
     mesh = grid_of(level).mesh
-    if _is_small(goal, mesh) or _is_uneven(mesh):
+    if _is_small(goal, mesh) or _is_uneven(mesh) or may_hide_a_layer(level):
         return None, False
     count = goal.count
     try:

@@ -13,7 +13,7 @@ import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
 from fracfem_cli.estimation.estimates import Estimate, unsettled
-from fracfem_cli.estimation.extrapolation import nested_solutions
+from fracfem_cli.estimation.extrapolation import may_hide_a_layer, nested_solutions
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.stop_reasons import Cause, failure
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid, from_nodes
@@ -71,6 +71,8 @@ def _from_coarser_meshes(goal: Goal, level: Level, zoning: LineZoning) -> Estima
     rough = zoning.has_inner_breakpoints
     large = _LARGE_IF_ROUGH if rough and goal.pointwise else _LARGE
     if large >= grid.mesh.N or not grid.arithmetic.double or not _is_regular(grid, zoning.zones[0]):
+        return None
+    if may_hide_a_layer(level):
         return None
     with suppress(InputError, AccuracyError):
         nested = nested_solutions(goal, level, zoning.difference, halvings=2)
