@@ -65,6 +65,7 @@ class Goal(ABC, Generic[ResultT]):
     potential: Field | None
     fields: list[Field]  # the data that a mesh has to resolve
     expense: float = 1  # budgets of elements are divided by this
+    has_drift = False
     _make_space: SpaceMaker
 
     @property
@@ -110,6 +111,7 @@ class SolutionGoal(Goal[Galerkin]):
         shapes = equation.reaction.shapes if equation.reaction else []
         data = (equation.f, equation.potential, equation.initial, *shapes)
         self.fields = [field for field in data if field is not None]
+        self.has_drift = bool(equation.reaction and equation.reaction.gradient)
         self._equation = equation
         self._make_space = make_space
         self._leading: Galerkin | None = None  # of a nonlinear equation's solutions so far

@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 
+from fracfem_cli.equations.drift import highest_speeds
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.fields import SOME_STATE
 from fracfem_cli.fem.unbounded import Unbounded
@@ -44,7 +45,23 @@ def data_reach(problem: Problem, domain: Unbounded) -> float:
     for sampled in (problem.f, problem.potential, problem.initial):
         if isinstance(sampled, Tabulated):
             distances.append(sampled.reading.lattice.reach(domain.centre))
-    return max(distances)
+    return _carried_on(max(distances), problem, domain)
+
+
+def _carried_on(reach: float, problem: Problem, domain: Unbounded) -> float:
+    """Return how far a drift takes u from there. Every cut-off that it has left would be empty."""
+    f = problem.f
+    if not (problem.schedule and isinstance(f, Varying) and f.uses(*trees.GRADIENT)):
+        return reach
+    distances = [reach]
+    ahead = _RAY[1:] > reach
+    for ray in _rays(domain):
+        direction = [np.sign(ray[name][-1] - ray[name][0]) for name in domain.coordinates]
+        with np.errstate(divide="ignore"), suppress(InputError):
+            speeds = highest_speeds(f, problem, ray, direction)[1:]
+            times = np.cumsum((np.diff(_RAY) / speeds)[ahead])
+            distances += _RAY[1:][ahead][times > float(problem.schedule.until)][:1].tolist()
+    return max(distances) if max(distances) > 2 * reach else reach
 
 
 def has_endless_waves(problem: Problem, domain: Unbounded) -> bool:

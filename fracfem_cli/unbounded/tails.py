@@ -56,12 +56,12 @@ def tail_of(goal: Goal, levels: Sequence[Level | None], outside: Outside) -> Tai
         return Tail(unknown, unknown, unknown, np.zeros(goal.count, dtype=bool))
     if not goal.pointwise:
         return _of_eigenvalues(goal.count, widest, middle, narrowest)
-    last = _change(goal.count, widest, middle, outside)
+    last = _change(goal, widest, middle, outside)
     if narrowest is None:
         before = _Change(*np.full((3, goal.count), np.inf))
         changes = last.largest
     else:
-        before = _change(goal.count, middle, narrowest, outside)
+        before = _change(goal, middle, narrowest, outside)
         gain = np.maximum(_ratios(before.largest, before.cut_away), 1)
         changes = np.minimum(last.largest / gain, _MOST_EFFECT * last.cut_away) * gain
     contractions = _ratios(last.cut_away, before.cut_away)
@@ -93,10 +93,23 @@ def _remainders(last: Array, contractions: Array) -> Array:
     return np.where(contractions < richardson.SLOWEST_CONTRACTION, sums, np.inf)
 
 
-def _change(count: int, wide: Level, narrow: Level, outside: Outside) -> _Change:
+def _carried_in(wide: Level, narrow: Level, gaps: Array) -> Array:
+    """The changes that noise does not explain, as shares of max |u|.
+
+    A drift may gather much from where u is small, as it returns a density's far jumps to a well.
+    """
+    count = gaps.shape[1]
+    noise = wide.rounding_errors[:count] + narrow.rounding_errors[:count]
+    return wide.relative(gaps.max(axis=0) - noise)
+
+
+def _change(goal: Goal, wide: Level, narrow: Level, outside: Outside) -> _Change:
+    count = goal.count
     gaps = _gaps(wide, narrow, count, outside)
     beyond = _beyond(wide, narrow)
     shares = wide.relative(gaps[beyond].max(axis=0))
+    if goal.has_drift:
+        shares = np.maximum(shares, _carried_in(wide, narrow, gaps))
     shares = np.maximum.accumulate(shares)  # in time, what was cut away earlier acts later too
     cut_away = np.where(shares < _VANISHED, 0, shares) * wide.values[:count]
     # Inside, noise would hide how the integrals contract.
