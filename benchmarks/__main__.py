@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import adaptivity, assembly, commands, release, scaling
+from benchmarks import adaptivity, assembly, commands, release, scaling, time_orders
 from benchmarks.harness import OUT, Line, isolated, lines_of
 from fracfem_cli.report.tables import markdown_table
 
@@ -10,6 +10,7 @@ _ALL = (
     release.against_release,
     commands.boxes,
     commands.evolutions,
+    time_orders.time_orders,
     adaptivity.adaptivity,
     assembly.dense,
     scaling.solvers,

@@ -139,10 +139,16 @@ class Runner:
         coarser = self._auxiliary(run.space.coarsened(), self.until)
         change = abs(coarser.t - run.t)
         if coarser.failure and change < _SAME_BREAKDOWN * run.t:
-            # An error of u changes t^γ by about the same share.
-            by_the_steps = TIME_ERROR * run.tolerance / float(self._evolution.time_order)
-            return change + (by_the_steps + _TIME_LEFT) * run.t
+            return change + (self._shift_by_the_steps(run) + _TIME_LEFT) * run.t
         return math.inf
+
+    def _shift_by_the_steps(self, run: Run) -> float:
+        """The share of t by which they may move a breakdown: that of their errors, in t^γ.
+
+        For γ < 1, early errors were left to fade until an output time that then never came.
+        """
+        gamma = float(self._evolution.time_order)
+        return run.tolerance * (TIME_ERROR if gamma == 1 else 1 / gamma)
 
     def _horizon_for(self, run: Run) -> float:
         """A run that ends just at an output time was stopped by its data, and is good till then."""

@@ -76,7 +76,11 @@ def test_a_stage_is_given_up_as_soon_as_it_is_seen_to_diverge():
     assert stage.corrections == 2
 
 
-@pytest.mark.guards(damping, "_passed_on", lambda error, memory: 0)
+def lasting_without_reaction(self, error, time_left, lasting=damping.ErrorDamping.lasting):
+    return lasting(self, error._replace(matrix=error.matrix._replace(reaction_rate=0)), time_left)
+
+
+@pytest.mark.guards(damping.ErrorDamping, "lasting", lasting_without_reaction)
 def test_a_stiff_error_that_a_reaction_passes_to_slow_modes_still_counts():
     s = Fraction(1)
     values = np.sin(12 * np.pi * MESH.x[1:-1])

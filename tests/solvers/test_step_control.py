@@ -11,7 +11,7 @@ from semi_discrete import driven, inner, modes
 import fracfem_cli as ff
 from fracfem_cli.api import evolution
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
-from fracfem_cli.solvers.time import breakdown, controller, damping, scale, scheme, stages
+from fracfem_cli.solvers.time import breakdown, controller, damping, sampling, scale, scheme, stages
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
 LINE = ff.beta_mesh(8, 2)
@@ -110,7 +110,7 @@ def test_rough_data_are_not_followed_through_every_scale_of_the_mesh(work):
     assert work["attempts"] < 45
 
 
-@pytest.mark.guards(scheme, "_CLEARANCE", 0)
+@pytest.mark.guards(sampling, "_CLEARANCE", 0)
 @pytest.mark.guards(scheme.RungeKutta, "restart", lambda self: None)
 def test_no_stage_sees_the_other_side_of_a_jump(work):
     rates, Q, _ = modes(LINE, 0.5)
@@ -133,7 +133,6 @@ def test_exponential_growth_is_named_before_it_overflows():
         final_values(1, 0.1, potential=-900, initial=1e49)
 
 
-@pytest.mark.guards(breakdown, "_BLOW_UP_GROWTH", 0)
 def test_a_bounded_solution_is_not_said_to_blow_up():
     """u rises to 2, beyond which f has no value."""
     with pytest.raises(ff.AccuracyError, match="too short"):
@@ -219,9 +218,11 @@ def test_a_blow_up_is_not_followed_to_the_last_digit_of_t(work):
 
 
 @pytest.mark.guards(breakdown, "_SHORTEST_OF_TIME", 0)
-def test_a_run_ends_at_a_jump_after_which_f_has_no_value():
+@pytest.mark.guards(breakdown, "_BLOW_UP_GROWTH", 0)
+def test_a_run_ends_at_a_jump_after_which_f_has_no_value(work):
     with pytest.raises(ff.AccuracyError, match=r"too short: the run reached t = 0\.5,"):
         final_values(1, 0.1, f="sqrt(1 + u^2 - 9*(t > 0.5))", initial=ones())
+    assert work["attempts"] < 100
 
 
 @pytest.mark.guards(breakdown, "_SHORTEST_OF_RUN", 0)

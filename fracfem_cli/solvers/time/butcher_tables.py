@@ -28,6 +28,11 @@ class Table:
         return A
 
     @cached_property
+    def shares(self) -> list[float]:
+        """The shares of a step at which the implicit stages lie."""
+        return [DIAGONAL + sum(row) for row in self.rows]
+
+    @cached_property
     def error_weights(self) -> Array:
         """Subtract the embedded weights from the method's own, which are its last row."""
         return np.subtract(self.matrix[-1], self.embedded)

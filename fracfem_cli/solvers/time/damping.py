@@ -9,20 +9,18 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
 from .kernel import Kernel
 from .memory import Parts
+from .sampling import between_jumps, mean_sources, span_around
 from .semi_discrete import SemiDiscrete
 from .stages import StageMatrix
 
 _LEAST_STEPS = 8  # an error that has fewer steps' time to decay counts in full (empirical)
 _SAFETY = 2  # times the damped error (empirical)
 _SOLVE_TOLERANCE = 0.03
-_SAMPLE_SHARE = 0.382  # of a span of time: no round number, at which data could vanish
 
 
 class StepError(NamedTuple):
@@ -105,7 +103,8 @@ class ErrorDamping:
 
     def _share_left_of_u(self, error: StepError) -> float:
         """u may fall as fast as its error, as after a pulse. A forecast serves several steps."""
-        purpose = (self._length, self._next_jump(error.t), math.floor(math.log2(error.age)))
+        span = span_around(self._equations.evolution, error.t)
+        purpose = (self._length, *span, math.floor(math.log2(error.age)))
         if purpose != self._forecast_for:
             self._forecast = self._later_size(error.past, error.t)
             self._forecast_for = purpose
@@ -116,29 +115,13 @@ class ErrorDamping:
         equations = self._equations
         length = self._length
         for start in (t, t + length):
-            data = equations.at(start + length)
+            [end] = between_jumps(equations.evolution, start, [length])
+            data = equations.at(end)
             moments = data.moments / length**self._kernel.order
-            sources = self._mean_sources(start)
+            loads = mean_sources(equations, start, length)
             weight = parts.terms.transform(length)
             unforced = parts.unforced(length)
-            w = self._solve(unforced / weight + sources - moments)
+            w = self._solve(unforced / weight + loads - moments)
             force = (equations.space.mass @ w + data.moments - unforced) / weight
             parts = parts.advanced(length, force)
         return largest(equations.nodal(data, w))
-
-    def _mean_sources(self, t: float) -> Array:
-        """Sample them before and after the next jump, which may end a pulse."""
-        equations = self._equations
-        before = min(self._next_jump(t) - t, self._length)
-        total = np.zeros(len(equations.space.mass.diagonal))
-        for start, width in ((t, before), (t + before, self._length - before)):
-            if width:
-                time = start + _SAMPLE_SHARE * width
-                data = equations.at(time)
-                total += width * data.loads
-                if equations.nonlinear:
-                    total += width * equations.reaction(time, data, 0 * data.loads)
-        return total / self._length
-
-    def _next_jump(self, t: float) -> float:
-        return min((jump for jump in self._equations.evolution.jumps if jump > t), default=math.inf)

@@ -3,7 +3,6 @@
 `Scheme` is all that the controller knows of a method. `RungeKutta` serves every order γ.
 """
 
-from bisect import bisect_right
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -15,12 +14,12 @@ from .butcher_tables import DIAGONAL, RUNNING, STARTING, Table
 from .damping import ErrorDamping, StepError, euler_step
 from .kernel import Kernel
 from .memory import Memory, Step
+from .sampling import between_jumps, sources
 from .scale import Scale
 from .semi_discrete import Data, SemiDiscrete
 from .stages import StageDivergedError, StageMatrix, StageSolver, StageTolerance
 
 _STAGE_SHARE = 0.2  # of a step's error, for the solve of one stage (empirical)
-_CLEARANCE = 4e-15  # a stage keeps this share of t away from a jump
 # Estimates need hardly a digit, so their solves have these tolerances.
 _ERROR_TOLERANCE = 0.1
 _DATA_ERROR_TOLERANCE = 0.3
@@ -102,7 +101,6 @@ class RungeKutta:
         self._equations = equations
         self._scale = scale
         self._tolerance = tolerance
-        self._breaks = [0, *evolution.jumps, evolution.until]
         self._solver = StageSolver(equations)
         self._damping = ErrorDamping(equations, kernel)
         self._memory = Memory(kernel, equations.space.mass @ w + data.moments)
@@ -114,7 +112,7 @@ class RungeKutta:
             bends=np.zeros((len(RUNNING.rows), 1)),
             data_error_rate=0.0,
         )
-        self._attempt: _Attempt | None = None
+        self._attempt: _Attempt | None = None  # None too for a step in which u rests
 
     def values(self) -> Array:
         return self._equations.nodal(self._position.data, self._position.w)
@@ -123,10 +121,11 @@ class RungeKutta:
         self._attempt = None
         table = self._position.table
         step = self._memory.step(table, h)
+        times = between_jumps(self._equations.evolution, t, [share * h for share in table.shares])
         try:
-            stages = self._solve_stages(table, t, step)
+            stages = self._solve_stages(table, times, step)
         except StageDivergedError:
-            return None
+            return Trial(self.values(), 0.0) if self._rests(times, step) else None
         values = self._equations.nodal(stages.data, stages.w)
         data_error = self._data_error(stages)
         position = _Position(
@@ -142,34 +141,31 @@ class RungeKutta:
         return Trial(values, data_error)
 
     def lasting_error(self, time_left: float) -> float:
-        assert self._attempt
-        return self._damping.lasting(self._attempt.error, time_left)
+        return self._damping.lasting(self._attempt.error, time_left) if self._attempt else 0
 
     def accept(self, transient: bool) -> None:
-        assert self._attempt
-        self._memory.accept(self._attempt.step)
-        self._position = self._attempt.position
+        if self._attempt:
+            self._memory.accept(self._attempt.step)
+            self._position = self._attempt.position
         if transient:
             self._position = self._position._replace(bends=0 * self._position.bends)
 
     def restart(self) -> None:
         self._position = self._position._replace(table=STARTING, bends=0 * self._position.bends)
 
-    def _solve_stages(self, table: Table, t: float, step: Step) -> _Stages:
+    def _solve_stages(self, table: Table, times: list[float], step: Step) -> _Stages:
         M = self._equations.space.mass
         start = self._position
         h = step.h
         weight = step.weights[-1, -1]
-        shares = [DIAGONAL + sum(row) for row in table.rows]  # of the step, at which the stages lie
-        times = self._between_jumps(t, [t + share * h for share in shares])
         self._equations.prepare(times)
         self._solver.begin_step(weight)
 
-        explicit = len(step.forces) - len(shares)  # such a stage is the last of the step before
+        explicit = len(step.forces) - len(times)  # such a stage is the last of the step before
         step.forces[:explicit] = self._memory.force
-        bends = np.empty((len(shares), len(start.w)))
+        bends = np.empty((len(times), len(start.w)))
         slope = start.velocity
-        for i, share in enumerate(shares):
+        for i, share in enumerate(table.shares):
             stage = explicit + i
             data = self._equations.at(times[i])
             self._scale.record_loads(data.loads, h)
@@ -185,12 +181,15 @@ class RungeKutta:
             slope = (w - start.w) / (share * h)
         return _Stages(w, data, times[-1], matrix, bends)
 
-    def _between_jumps(self, t: float, times: list[float]) -> list[float]:
-        """Keep the times of a step from t off the jumps of the data before and after it."""
-        after = min(bisect_right(self._breaks, t), len(self._breaks) - 1)
-        earliest = self._breaks[after - 1] * (1 + _CLEARANCE)
-        latest = self._breaks[after] * (1 - _CLEARANCE)
-        return [min(max(time, earliest), latest) for time in times]
+    def _rests(self, times: list[float], step: Step) -> bool:
+        """Tell whether u has been 0 and stays so, however unstable that is.
+
+        Stages are solved only in steps shorter than the time of that instability. For a small γ
+        there would be no end of those.
+        """
+        if step.unforced.any() or self.values().any():
+            return False
+        return not any(sources(self._equations, t).any() for t in times)
 
     def _stage_tolerance(self, h: float, data: Data) -> StageTolerance:
         size = max(self._scale.reference(h), largest(data.lift))
