@@ -5,7 +5,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .draws import Draw
-from .families import closed_forms, confined, fronts, gaussians, heat, samples, solitons, spectra
+from .families import (
+    closed_forms,
+    confined,
+    fronts,
+    gaussians,
+    heat,
+    samples,
+    solitons,
+    spectra,
+    subdiffusion,
+)
 from .modes import mode_for
 from .problems import Problem
 
@@ -34,6 +44,10 @@ FAMILIES = {
     "ground-states": Family(confined.ground_state, (2, 0, 0)),
     "walls": Family(confined.wall, (2, 0, 0)),
     "phases": Family(confined.phases, (2, 0, 0)),
+    "subdiffusion": Family(subdiffusion.from_gaussians, (2, 0.5, 0)),
+    "cusps-in-time": Family(subdiffusion.from_a_box, (2, 0, 0)),
+    "relaxation": Family(subdiffusion.confined, (2, 0, 0)),
+    "swells": Family(subdiffusion.swelling, (3, 0.5, 0)),
     "samples": Family(samples.sampled, (4, 1, 0)),
 }
 

@@ -29,10 +29,12 @@ def _waves(dimension: int) -> np.ndarray:
     return waves * k / (2j * math.sqrt(math.pi) * r)
 
 
-def heated_gaussian(dimension: int, s: float, t: float) -> Function:
-    """Return u at time t, as a function of r."""
+def heated_gaussian(
+    dimension: int, s: float, t: float, decay: Function = lambda z: np.exp(-z)
+) -> Function:
+    """Return u at time t, as a function of r. A wave keeps the share `decay` of t k^2s."""
     k = _WAVE_NUMBERS
-    values = (_waves(dimension) @ (np.exp(-(k**2) / 4 - t * k ** (2 * s)) * k * _STEP)).real
+    values = (_waves(dimension) @ (np.exp(-(k**2) / 4) * decay(t * k ** (2 * s)) * k * _STEP)).real
     spline = interpolate.make_interp_spline(
         np.r_[-_ARCS[::-1], _ARCS], np.r_[values[::-1], values], k=5
     )
