@@ -40,6 +40,12 @@ class SampledField(LatticeField, LineField):
         )
         return Panels(element, start, end - start, 1 - end)
 
+    def lowest(self, grid: LineGrid) -> Array:
+        """The least sample in or next to each element."""
+        [overlay] = self.overlays(grid)
+        by_segment = np.minimum(self.values[:-1], self.values[1:])
+        return np.minimum.reduceat(by_segment[overlay.segment], overlay.first)
+
     def sketch(self) -> list[Fraction]:
         """A few samples whose chords show the shape of the data, or none if that takes many.
 

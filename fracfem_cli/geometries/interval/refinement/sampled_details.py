@@ -8,6 +8,7 @@ The operator's strength at that wave number tells what each does to u.
 
 import math
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.time_goal import EvolutionGoal
 from fracfem_cli.geometries.interval.fields.sampled_field import SampledField
+from fracfem_cli.geometries.interval.meshes.excerpts import in_blocks
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
 from fracfem_cli.geometries.interval.meshes.zones import Density, Zone
 from fracfem_cli.geometries.products.overlay import Overlay
@@ -23,9 +25,14 @@ from fracfem_cli.numerics.arithmetic import EPS, Array
 from .levels import line_of
 
 _ROUNDING = 64 * EPS  # of the data in an element: a smaller rest is none
+# A wave that is longer than the element leaves a parabola, which would pass for one of 10.4 turns.
+_TURNS_OF_A_BEND = 7
 _UNSEEN_SHARE = 0.5  # of a target, that a plan leaves to these details
 _BINDING = 0.3  # a wave in V above this share of the operator's strength may hold a state
 _MOST_PARTS = 64  # into which one step cuts an element
+_STRIDES = (1, 4, 16, 64)  # elements in a block
+_A_PERIOD = 2 * math.pi  # a wave with fewer turns is only a bend of the data
+_ELEMENTS_PER_TURN = 2  # so that the coarsest nested mesh has three in a period
 
 
 class Waves(NamedTuple):
@@ -42,35 +49,60 @@ class SampledDetails:
         self._goal = goal
         self._level = level
         self._grid = line_of(level)
-        self._effects: list[Array] = []  # each is [element, quantity]
-        self._turns: list[Array] = []
-        fields = [field for field in goal.fields if isinstance(field, SampledField)]
-        for field in fields if self._grid.arithmetic.double else []:
-            for amplitude, turns in zip(*waves_of(field, self._grid), strict=True):
-                self._effects.append(self._effect(field, amplitude, turns))
-                self._turns.append(turns)
+        self._fields = [field for field in goal.fields if isinstance(field, SampledField)]
+        self._found = [  # for each wave, its effects as [element, quantity], and its turns
+            (self._effect(field, amplitude, turns), turns)
+            for field in self._fields
+            for amplitude, turns in zip(*waves_of(field, self._grid), strict=True)
+        ]
         over_elements = np.max if goal.pointwise else np.sum
-        totals = [over_elements(effects, axis=0) for effects in self._effects]
+        totals = [over_elements(effects, axis=0) for effects, _ in self._found]
         self.errors = np.max([0 * level.values, *totals], axis=0)
+        self._planned: tuple[bytes, Array] = (b"", np.empty(0))
+
+    @property
+    def has_noisy_potential(self) -> bool:
+        """Its countless wells are then judged here, by what they can bind."""
+        return any(field is self._goal.potential and field.noise_height for field in self._fields)
 
     def densities(self, zone: Zone, targets: Array) -> list[Density]:
-        """Resolve the waves that matter, by one element for each radian."""
-        if not self._effects:
+        if not self._fields:
             return []
-        counts = np.zeros(len(self._grid.h))
-        for effects, turns in zip(self._effects, self._turns, strict=True):
-            shares = (effects / (_UNSEEN_SHARE * targets)).max(axis=1)
-            counts = np.maximum(counts, self._parts(shares, turns))
+        if self._planned[0] != targets.tobytes():
+            self._planned = (targets.tobytes(), self._counts(targets))
         nodes, distances = zone.nodes_in(self._grid)
-        return [Density(distances, counts[np.minimum(nodes[:-1], nodes[1:])])]
+        return [Density(distances, self._planned[1][np.minimum(nodes[:-1], nodes[1:])])]
 
-    def _parts(self, shares: Array, turns: Array) -> Array:
-        """The parts for each element, whose wave takes this share of what is allowed."""
-        left_out = 1.0
-        if not self._goal.pointwise:  # the errors add up, and the smallest may stay
-            rising = np.sort(np.append(0, shares))
-            left_out = rising[np.cumsum(rising) <= 1].max()
-        return np.where(shares > left_out, np.clip(turns / 2, 2, _MOST_PARTS), 0)
+    def _counts(self, targets: Array) -> Array:
+        """Cut each element with a wave that matters, and keep such waves well resolved.
+
+        Those show as long waves in blocks of elements. Without this the next plan would lose them
+        again, or its coarser nested meshes would.
+        """
+        counts = np.zeros(len(self._grid.h))
+        V = self._goal.potential
+        if isinstance(V, SampledField) and V.noise_height and not self._goal.pointwise:
+            counts += V.lowest(self._grid) < self._level.values[-1]  # no well is hidden again
+        for effects, turns in self._found:
+            parts = np.clip(turns / 2, 2, _MOST_PARTS)
+            counts = np.maximum(counts, parts * self._matter(effects, targets))
+        for field, stride in product(self._fields, _STRIDES):
+            blocks = in_blocks(self._grid, stride)
+            block = np.arange(len(counts)) // stride
+            amplitude, in_block = (waves[1][block] for waves in waves_of(field, blocks))
+            turns = in_block * self._grid.h / blocks.h[block]
+            effects = self._effect(field, amplitude * (in_block > _A_PERIOD), turns)
+            parts = np.minimum(_ELEMENTS_PER_TURN * turns, _MOST_PARTS)
+            counts = np.maximum(counts, parts * self._matter(effects, targets))
+        return counts
+
+    def _matter(self, effects: Array, targets: Array) -> Array:
+        """Mark the elements. Where the errors add up, the smallest are left out."""
+        shares = (effects / (_UNSEEN_SHARE * targets)).max(axis=1)
+        if self._goal.pointwise:
+            return shares > 1
+        rising = np.sort(np.append(0, shares))
+        return shares > rising[np.cumsum(rising) <= 1].max()
 
     def _effect(self, field: SampledField, amplitude: Array, turns: Array) -> Array:
         """The error that one wave of each element causes in each quantity."""
@@ -140,7 +172,9 @@ def waves_of(field: SampledField, grid: LineGrid) -> Waves:
     size = _largest([left, right], overlay)
     integral = _largest([once, once_halfway], overlay) + 1e-300
     second_integral = _largest([twice, twice_halfway], overlay) + 1e-300
-    turns = np.clip([size / integral, integral / second_integral], math.pi, 1 / EPS)
+    turns = np.clip(
+        [size / integral - _TURNS_OF_A_BEND, integral / second_integral], math.pi, 1 / EPS
+    )
     return Waves(np.array([size, np.minimum(size, integral * turns[1])]), turns)
 
 
