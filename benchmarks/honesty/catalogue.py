@@ -8,6 +8,7 @@ from .draws import Draw
 from .families import (
     closed_forms,
     confined,
+    drifts,
     fronts,
     gaussians,
     heat,
@@ -48,6 +49,10 @@ FAMILIES = {
     "cusps-in-time": Family(subdiffusion.from_a_box, (2, 0, 0)),
     "relaxation": Family(subdiffusion.confined, (2, 0, 0)),
     "swells": Family(subdiffusion.swelling, (3, 0.5, 0)),
+    "drifts": Family(drifts.manufactured, (5, 2, 0.2)),
+    "exits": Family(drifts.exit_time, (4, 0, 0)),
+    "carried": Family(drifts.carried, (4, 1, 0)),
+    "burgers": Family(drifts.burgers, (2, 0, 0)),
     "samples": Family(samples.sampled, (4, 1, 0)),
 }
 
