@@ -7,6 +7,7 @@ the solution, and a correction of it.
 import copy
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -90,14 +91,16 @@ class System(ABC):
             z = self._fresh_correction(x, b)
         u = self._basis.values(x)
         observed = _CORRECTION_SAFETY * largest(self._basis.values(z)) / largest(u)
-        predicted = self.rounding_error(x, b) * (1 + self.amplification)
-        rounding = max(observed, predicted)
+        rounding = max(observed, self._predicted_error(x, b))
         return Solved(u * size, iterations, rounding, self.definite, self.amplification)
 
     def rounding_error(self, x: Array, b: Array) -> float:
         """Estimate the relative error of x as ε times the cancellation in the equations."""
         cancellation = self._cancellation(x, b)
         return EPS * (_LEAST_ROUNDING + _CANCELLATION_SAFETY * cancellation) + self._accuracy
+
+    def _predicted_error(self, x: Array, b: Array) -> float:
+        return self.rounding_error(x, b) * (1 + self.amplification)
 
     @abstractmethod
     def _cancellation(self, x: Array, b: Array) -> float: ...
@@ -133,7 +136,7 @@ class System(ABC):
         return self._rough.inverse(loads, tolerance)
 
     @cached_property
-    def _rough(self) -> "System":
+    def _rough(self) -> Self:
         system = copy.copy(self)
         if self._make_rough_operator:
             system.operator = self._make_rough_operator()
@@ -239,7 +242,7 @@ class GmresSystem(System):
             return np.zeros(len(loads))
         b = self._basis.functional(loads / size)
         residuals: list[float] = []
-        x = self._gmres_correction(np.zeros(len(b)), b, residuals, tolerance)
+        x = self.gmres_correction(np.zeros(len(b)), b, residuals, tolerance)
         if x is None or residuals[-1] > tolerance:
             return self.inverse(loads, tolerance)
         return self._basis.values(x) * size
@@ -255,7 +258,7 @@ class GmresSystem(System):
         residuals: list[float] = []  # relative, after each step of every run
         previous_size = None
         for _ in range(_GMRES_RUNS):
-            z = self._gmres_correction(x, b, residuals)
+            z = self.gmres_correction(x, b, residuals)
             if z is None:
                 return x, len(residuals)
             x = x + z
@@ -273,7 +276,7 @@ class GmresSystem(System):
             previous_size = size
         raise self._no_convergence(len(residuals))
 
-    def _gmres_correction(
+    def gmres_correction(
         self, x: Array, b: Array, residuals: list[float], tolerance: float = _GMRES_TOLERANCE
     ) -> Array | None:
         """Run GMRES once, and append its `residuals`. Return None if x is exact.

@@ -10,12 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.operators import Jacobian, LocalMatrix, Operator, Unsymmetric, added_to
 from fracfem_cli.fem.space import Space
-from fracfem_cli.numerics.arithmetic import Array, largest
+from fracfem_cli.numerics.arithmetic import EPS, Array, largest
 
 from .krylov import GmresSystem, System, system_for
 
@@ -23,11 +23,17 @@ Inverse = Callable[[Array], Array]  # from a functional to coefficients
 
 # By dimension: the ratio of the drift to S + W, above which a sparse factor costs less than the
 # steps that it saves (empirical).
-_STRONG = {1: 1, 2: 2, 3: 10}
+_STRONG = {1: 1, 2: 2, 3: 5}
 _POWER_STEPS = 3  # that measure this ratio
 # A smaller share of its column is no pivot. Any other exchange of rows would only add fill.
 _LEAST_PIVOT = 1e-8
-_SLOWEST = 1  # waves over the domain
+_ROUGH_TOLERANCE = 1e-3  # of GMRES with a cheaper operator, which has three digits
+_LEAST_GAIN = 0.1  # the ratio of its correction to the last, above which it is given up
+# Of an incomplete factor: the share below which an entry is dropped, and its most entries for one
+# of the matrix (empirical).
+_DROPPED = 1e-3
+_MOST_FILL = 8
+_FACTOR_ACCURACY = 1e-10  # a solve that asks for no more takes a dense factor as it is
 
 
 class _WithDrift(Operator):
@@ -50,15 +56,14 @@ class UnsymmetricSystem(GmresSystem):
         parts = space.preconditioned(W, definite=True, dense=dense)
         local = J.potential.sparse() + J.drift
         S = parts.operator
+        dimension = space.grid.mesh.domain.dimension
         self._sizes = abs(local)
         precondition = parts.precondition
         if isinstance(S.matrix, np.ndarray):
             precondition = _dense_inverse(S, local)
         # At s = 1 a space may offer a band in place of a dense matrix. Then T is S itself.
-        elif (
-            dense or _strength(S, precondition, J.drift) > _STRONG[space.grid.mesh.domain.dimension]
-        ):
-            precondition = _along_the_flow(S, precondition, J.stand_in(), W, local)
+        elif dense or _strength(S, precondition, J.drift) > _STRONG[dimension]:
+            precondition = _along_the_flow(S, precondition, J.stand_in(), W, local, dimension)
         rough = parts.rough
         parts = parts._replace(
             operator=_WithDrift(S, local),
@@ -69,7 +74,7 @@ class UnsymmetricSystem(GmresSystem):
         super().__init__(space, parts, J.potential, dense)
 
     def inverse(self, loads: Array, tolerance: float = 1e-13) -> Array:
-        if self.dense and tolerance > 1e-10:
+        if self.dense and tolerance > _FACTOR_ACCURACY:
             return self._basis.values(self.precondition(self._basis.functional(loads)))
         return super().inverse(loads, tolerance)
 
@@ -77,6 +82,31 @@ class UnsymmetricSystem(GmresSystem):
         if self.dense:
             return self.inverse(loads, tolerance)
         return self._rough.approximate_inverse(loads, tolerance)
+
+    def _iterate(self, b: Array, tolerance: float, x: Array | None = None) -> tuple[Array, int]:
+        """Take corrections from the cheaper operator, if there is one, for as long as they gain."""
+        if x is not None or self._make_rough_operator is None:
+            return super()._iterate(b, tolerance, x)
+        x = np.zeros(len(b))
+        residuals: list[float] = []
+        last_share = np.inf
+        while True:
+            residual = b - self.operator @ x
+            z = self._rough.gmres_correction(0 * x, residual, residuals, _ROUGH_TOLERANCE)
+            if z is None:
+                return x, len(residuals)
+            share = self.share(z, x + z)
+            if not (share < _LEAST_GAIN * last_share and residuals[-1] <= _ROUGH_TOLERANCE):
+                x, steps = super()._iterate(b, tolerance, x)
+                return x, steps + len(residuals)
+            x = x + z
+            if share * max(share / last_share, _ROUGH_TOLERANCE) <= max(tolerance, self._accuracy):
+                return x, len(residuals)
+            last_share = share
+
+    def _predicted_error(self, x: Array, b: Array) -> float:
+        """The cancellation has passed through the inverse, and so is amplified already."""
+        return self.rounding_error(x, b) + (EPS + self._accuracy) * self.amplification
 
     def _cancellation(self, x: Array, b: Array) -> float:
         """There is no energy. So it is what the sizes of the terms would make of u, as loads."""
@@ -103,7 +133,7 @@ def system_with(space: Space, V: LocalMatrix | None, J: Jacobian) -> System:
 
 def _definite_like(J: Unsymmetric, space: Space) -> LocalMatrix:
     """W: the matrix of |V|, and of the rate at which the drift crosses the whole mesh."""
-    crossing = _SLOWEST * abs(J.drift).sum(axis=1) / space.grid.mesh.N
+    crossing = abs(J.drift).sum(axis=1) / space.grid.mesh.N
     return space.mass.scaled(
         np.sqrt((np.abs(J.potential.diagonal) + crossing) / space.mass.diagonal)
     )
@@ -146,25 +176,33 @@ def _strength(S: Operator, B: Inverse, drift: sparse.csr_array) -> float:
 
 
 def _along_the_flow(
-    S: Operator, B: Inverse, T: sparse.csr_array, W: LocalMatrix, local: sparse.csr_array
+    S: Operator,
+    B: Inverse,
+    T: sparse.csr_array,
+    W: LocalMatrix,
+    local: sparse.csr_array,
+    dimension: int,
 ) -> Inverse:
     """Return B (T + W) (T + V + C)⁻¹."""
     basis = S.basis
     definite = T + W.sparse()
     scale = definite.diagonal() ** -0.5
     scaling = sparse.diags_array(scale)
-    try:
-        factor = splu(
-            sparse.csc_array(scaling @ (T + local) @ scaling),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=_LEAST_PIVOT,
-            options={"SymmetricMode": True},  # which speaks of the pattern alone
-        )
-    except RuntimeError:
-        raise nearly_singular() from None
+    factor = _sparse_factor(sparse.csc_array(scaling @ (T + local) @ scaling), dimension)
 
     def inverse(functional: Array) -> Array:
         carried = scale * factor.solve(scale * basis.loads(functional))
         return B(basis.functional(definite @ carried))
 
     return inverse
+
+
+def _sparse_factor(A: sparse.csc_array, dimension: int) -> SuperLU:
+    """In space, a complete factor would cost far more time and memory than all the rest."""
+    pivoting = {"diag_pivot_thresh": _LEAST_PIVOT, "options": {"SymmetricMode": True}}  # in pattern
+    try:
+        if dimension < 3:
+            return splu(A, permc_spec="MMD_AT_PLUS_A", **pivoting)
+        return spilu(A, _DROPPED, _MOST_FILL, permc_spec="NATURAL", **pivoting)
+    except RuntimeError:
+        raise nearly_singular() from None
