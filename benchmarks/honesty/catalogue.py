@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .draws import Draw
 from .families import (
     closed_forms,
+    coefficients,
     confined,
     drifts,
     fronts,
@@ -44,6 +45,11 @@ FAMILIES = {
     "fronts": Family(fronts.front, (6, 0, 0)),
     "ground-states": Family(confined.ground_state, (2, 0, 0)),
     "walls": Family(confined.wall, (2, 0, 0)),
+    "scaled": Family(coefficients.scaled, (4, 1.5, 0.2)),
+    "viscous": Family(coefficients.viscous_gaussians, (3, 1, 0.2)),
+    "viscous-heat": Family(coefficients.viscous_heat, (2, 0.5, 0)),
+    "viscous-oscillators": Family(coefficients.viscous_oscillator, (2, 1, 0.2)),
+    "thin-layers": Family(coefficients.thin_layers, (3, 0, 0)),
     "phases": Family(confined.phases, (2, 0, 0)),
     "subdiffusion": Family(subdiffusion.from_gaussians, (2, 0.5, 0)),
     "cusps-in-time": Family(subdiffusion.from_a_box, (2, 0, 0)),
