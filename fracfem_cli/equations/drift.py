@@ -110,9 +110,9 @@ def _refuse_outflow(problem: Problem, grid: Grid, leaves: Array, axis: int, norm
             continue
         place = ", ".join(f"{name} = {x:.4g}" for name, x in zip(names, point, strict=True))
         raise InputError(
-            f"for s < 1/2, the drift in f must not lead out of the domain, as it does at {place}: "
-            "there it outweighs the diffusion, and u jumps to its exterior value, which the "
-            "elements cannot do",
+            "for s < 1/2, the flow b of a term -b·∇u in f must not lead out of the domain, as it "
+            f"does at {place}: there it outweighs the diffusion, and u jumps to its exterior "
+            "value, which the elements cannot do",
             _REMEDY,
         )
 

@@ -25,6 +25,10 @@ _ESTIMATE_TOLERANCE = 1e-3  # of a solve that only estimates an error
 Response = Callable[[Array, float], Array]  # the change of u by further loads, to a tolerance
 
 
+class _RoundingError(AccuracyError):
+    """Rounding would leave too little of the solution."""
+
+
 def solve(
     space: Space, equation: Equation, near: Galerkin | None = None, setbacks: Setbacks | None = None
 ) -> Galerkin:
@@ -35,8 +39,8 @@ def solve(
     """
     try:
         return _solved(space, equation, near, setbacks or Setbacks())
-    except ResonanceError:
-        if equation.reaction and equation.reaction.gradient:  # which `eig` could not look into
+    except (ResonanceError, _RoundingError):
+        if equation.reaction and equation.reaction.gradient:  # neither `eig` nor digits can help
             raise nearly_singular() from None
         raise
 
@@ -179,7 +183,7 @@ def _rounding_error(
         return error
     if solved.amplification > _RESONANT:
         raise ResonanceError
-    raise AccuracyError(
+    raise _RoundingError(
         f"rounding may change the solution, of size {float(size):.1e}, by {float(error):.0e}",
         "Use a milder grading, or on an interval more digits (--precision 30 or higher), and a "
         "formula in place of any callable.",

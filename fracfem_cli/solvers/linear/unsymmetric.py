@@ -118,8 +118,9 @@ class UnsymmetricSystem(GmresSystem):
 
 def nearly_singular() -> AccuracyError:
     return AccuracyError(
-        "the problem is so nearly singular that rounding spoils the solution, as near a resonance, "
-        "or where a strong drift traps the process for an all but endless time"
+        "the problem is so nearly singular that rounding spoils the solution",
+        "That happens near a resonance, in a well that is hardly ever left, and for a front that "
+        "is all but free to shift. More diffusion helps, and so may a milder grading.",
     )
 
 
