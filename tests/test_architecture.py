@@ -222,6 +222,7 @@ class LShape(Space):
     """Bilinear elements for s = 1 on a masked square, which shares no code with an interval."""
 
     s, arithmetic, grid, unit = Fraction(1), DOUBLE, None, 0.25
+    symbol = Symbol(s)
 
     def __init__(self, N, dense):
         line, self.dense = ff.uniform_mesh(N), dense
