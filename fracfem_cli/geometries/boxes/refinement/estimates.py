@@ -54,7 +54,7 @@ _RESOLVED = 0.03
 _EXPLAINED = 0.5
 # An extrapolated value's error is such a part of its change from the next coarser meshes, but no
 # smaller a part of the plain value's error than the second. Both are empirical. They are for
-# constant data under one power of -Δ, whose errors have one rate, and the last two for others.
+# constant data, and the last two for others.
 _LIMIT_GAINS = {True: (4, 200), False: (1, 8)}
 
 
@@ -213,13 +213,20 @@ def _of_eigenvalues(goal: Goal, nested: NestedSolutions, zoning: BoxZoning) -> E
     )
 
 
+def _keeps_its_rate(goal: Goal) -> bool:
+    """With two terms, the rate changes wherever the elements pass the crossover."""
+    return len(goal.symbol.terms) == 1
+
+
 def _limit_errors(goal: Goal, nested: NestedSolutions, errors: Array, plain: bool) -> Array:
     """Judge the extrapolated eigenvalues by those that the next coarser meshes give."""
     mesh = nested.coarse.mesh
     if mesh.N < _LEAST_N or mesh.coarsened().unknowns <= goal.count + 1:
         return errors
+    if not _keeps_its_rate(goal):
+        return errors
     coarsest = goal.on_space(nested.coarse.space.coarsened())
     earlier = extrapolate(goal, (nested.middle, nested.coarse, coarsest), difference)
     change = np.abs(earlier.limits - nested.limits)[: goal.count]
-    of_the_change, of_the_error = _LIMIT_GAINS[plain and len(goal.symbol.terms) == 1]
+    of_the_change, of_the_error = _LIMIT_GAINS[plain]
     return np.clip(change / of_the_change, errors / of_the_error, errors)
