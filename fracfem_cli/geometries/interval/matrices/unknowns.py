@@ -143,16 +143,25 @@ def choose_basis(grid: LineGrid, symbol: Symbol) -> LineBasis:
     h = grid.h
     length = grid.length
     # The diagonal terms of uᵀ S u, over about the size of that energy.
-    terms = hat_energies(h[:-1], h[1:], symbol) @ envelope(grid, symbol) ** 2
-    nodal_loss = terms / (length * symbol.strength(length / 2))
+    terms = hat_energies(h[:-1], h[1:], symbol) * envelope(grid, symbol) ** 2
+    losses = terms / (length * symbol.strength(length / 2))
     # The energy of a long ramp, over the least that a hat has.
     increments_loss = max(1, length * symbol.strength(length) / (h * symbol.strength(h)).min())
     loss_at_the_ends = _loss_at_the_ends(grid, symbol)
     limit = _NOTABLE_LOSS if loss_at_the_ends < _RUINOUS_AT_THE_ENDS else _INTOLERABLE_LOSS
     bearable_loss = max(_HARMLESS_LOSS * increments_loss, min(loss_at_the_ends, limit))
-    if nodal_loss > bearable_loss:
+    if losses.sum() > bearable_loss or _may_drown_a_spike(symbol, losses, increments_loss):
         return Increments(grid.h)
     return Nodal(grid.h)
+
+
+def _may_drown_a_spike(symbol: Symbol, losses: Array, increments_loss: float) -> bool:
+    """For s < 1/2, a pole of the load gives u a high spike of little energy.
+
+    Viscosity makes the hats at its top stiff, and the spike multiplies what those lose.
+    """
+    spiky = 2 * symbol.s < 1 and symbol.viscosity > 0
+    return spiky and losses.max() > _HARMLESS_LOSS and increments_loss < _RUINOUS_AT_THE_ENDS
 
 
 def resolves_the_ends(basis: LineBasis, grid: LineGrid, symbol: Symbol) -> bool:
