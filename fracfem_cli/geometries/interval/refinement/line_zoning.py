@@ -70,7 +70,10 @@ class LineZoning(Zoning):
                 zone: cusp_of(f, self._goal.symbol, zone, self._interval) for zone in at_poles
             }
         details = SampledDetails(self._goal, level)
-        return _UnseenOnALine(_hidden_wells(self._goal, level), self._cusps or {}, details)
+        wells = _hidden_wells(self._goal, level)
+        if details.has_noisy_potential:
+            wells = wells[:0]
+        return _UnseenOnALine(wells, self._cusps or {}, details)
 
     def is_followed_by(self, grid: LineGrid) -> bool:
         """Whether no element holds several panels of smooth data, except beside a breakpoint."""
