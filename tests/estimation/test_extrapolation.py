@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,7 +18,8 @@ def extrapolated(*errors):
     """Extrapolate eigenvalues that lie so far above 1, the coarsest first. The best rate is 2."""
     goal = EigenvalueGoal(Symbol(Fraction(1)), None, 1, None)
     rounding = np.array([ROUNDING])
-    levels = [Level(None, None, np.array([1 + error]), rounding, None) for error in errors]
+    space = SimpleNamespace(symbol=goal.symbol, grid=SimpleNamespace(h=np.ones(1)))
+    levels = [Level(space, None, np.array([1 + error]), rounding, None) for error in errors]
     return extrapolation.extrapolate(goal, tuple(reversed(levels)), None)
 
 

@@ -9,6 +9,7 @@ from scipy import linalg
 from solved_meshes import sizes_solved
 
 import fracfem_cli as ff
+from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.formulas.parser import parse
 from fracfem_cli.geometries.boxes import fast_diagonalisation
 from fracfem_cli.geometries.boxes.formula_field import BoxFormula
@@ -50,7 +51,8 @@ def lowest_on_a_line(V, reach, count=1):
 def breakpoints_of(formula, domain="square"):
     boxes = read_boxes(domain)
     field = BoxFormula(parse(formula), "f", boxes, Fraction(1, 2))
-    return [set(map(str, found)) for found in surveys.Survey(field, None, boxes, 0.5).breakpoints]
+    survey = surveys.Survey(field, None, boxes, Symbol(Fraction(1, 2)))
+    return [set(map(str, found)) for found in survey.breakpoints]
 
 
 def test_jumps_kinks_and_poles_are_found_exactly():
