@@ -76,6 +76,15 @@ class AxisIndicators:
             self.below_the_tips = sum(tip.errors for tip in tips)
 
 
+def _for_carried(axis: AxisIndicators, targets: Array, spread: Array) -> Array:
+    """A drift may carry an error from where u is flat and shows none, as the floor of a well is.
+
+    So the longest elements are cut as if all of it were theirs, and shorter ones somewhat less.
+    """
+    lengths = axis.pairs.h.reshape(-1, 2).sum(axis=1)
+    return np.sqrt((spread / targets).max() * lengths / lengths.max())
+
+
 class Indicators:
     """The Step of a ZoneRefiner: an answer on a mesh of zones, with its estimate.
 
@@ -94,6 +103,7 @@ class Indicators:
         self.nested = nested
         self.level = nested.fine
         self.rate = goal.rate_on(self.level)
+        self._has_drift = goal.has_drift
         numbers = range(len(zoning.zones))
         self.unseen = zoning.unseen(self.level)
         self.axes = [AxisIndicators(goal, nested, zoning, self.unseen, axis) for axis in numbers]
@@ -138,6 +148,8 @@ class Indicators:
             counts = np.maximum(
                 self._for_local(axis, targets, spread), self._for_spread(axis, targets, spread)
             )
+            if self._has_drift:
+                counts = np.maximum(counts, _for_carried(axis, targets, spread))
             least = np.zeros(len(counts))
             least[self.unseen.wells(number)] = _IN_A_WELL
             least[[tip.pair for tip in axis.tips if tip.diverges]] = _AT_A_DIVERGING_TIP
