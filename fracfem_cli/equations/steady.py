@@ -86,7 +86,9 @@ def equation_of(problem: Problem, mesh: AnyMesh, arithmetic: Arithmetic) -> Equa
         return replace(equation, reaction=reaction, initial=field(problem.initial, "initial"))
     if equation.exact or problem.is_cut_off or not equation.has_only_a_load:
         return equation
-    return replace(equation, exact=geometry.known_solution(equation.f, problem.domain, arithmetic))
+    [(diffusion, _)] = problem.symbol.terms
+    exact = geometry.known_solution(equation.f, problem.domain, arithmetic, diffusion)
+    return replace(equation, exact=exact)
 
 
 def _with_linear_drift(equation: Equation, reaction: Reaction, problem: Problem) -> Equation:

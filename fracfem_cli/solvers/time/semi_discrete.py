@@ -37,7 +37,7 @@ class Data(NamedTuple):
 
 
 class SemiDiscrete:
-    """d/dt (M w + moments) = loads + N(t, w) - (S + V) w, with u = ℓ + w.
+    """∂_t^γ (M w + moments) = loads + N(t, w) - (S + V) w, with u = ℓ + w.
 
     A linear drift is no part of N: it adds a matrix to V, and loads.
 
@@ -161,7 +161,7 @@ class SemiDiscrete:
 
     def response(self, loads: Array, duration: float) -> float:
         """Estimate how large these loads make u if they act for so long."""
-        rates = self._nodal_rates + 1 / duration
+        rates = self._nodal_rates + duration ** -float(self.evolution.time_order)
         return float(np.abs(loads / rates).sum() / self.space.grid.volume)
 
     def reach(self) -> float:
