@@ -1,5 +1,7 @@
 """The driver's part in time: from a problem with a schedule to a run and its errors."""
 
+from fractions import Fraction
+
 from fracfem_cli.equations.evolving import evolution_of, exact_at
 from fracfem_cli.equations.time_factors import require_distance_from_poles
 from fracfem_cli.errors import InputError
@@ -18,6 +20,8 @@ from fracfem_cli.solvers.time.runs import Run
 
 from .driver import Driver
 
+_LEAST_ORDER = Fraction("0.01")
+
 
 class TimeDriver:
     """Making one reads the data. That raises every error that needs no long work to find."""
@@ -25,6 +29,13 @@ class TimeDriver:
     def __init__(self, driver: Driver, space_tolerance: float) -> None:
         if not driver.method.arithmetic.double:
             raise InputError("evolve works in double precision only; use precision: double")
+        if driver.problem.time_order < _LEAST_ORDER:
+            raise InputError(
+                "time_order has to be at least 0.01. Below that, t^γ stays so near 1 that no step "
+                "in double precision is short enough to follow the start",
+                "As γ → 0, u solves the steady problem with 1 added to the potential and `initial` "
+                "added to f.",
+            )
         self._driver = driver
         self._space_tolerance = space_tolerance
         self._evolution = evolution_of(driver.problem, driver.mesh)

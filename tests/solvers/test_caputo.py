@@ -196,6 +196,11 @@ def test_a_pole_in_u_is_told_from_the_slowest_blow_up():
     time_of_the_breakdown(0.1, 1e-2, "without bound", LINE, f="5*exp(u)")
 
 
+def test_a_tiny_order_is_refused():
+    with pytest.raises(ff.InputError, match=r"at least 0\.01"):
+        values_at([1], 0.009, 1e-2, initial=1)
+
+
 def test_a_growth_too_fast_to_follow_says_why():
     with pytest.raises(ff.AccuracyError, match=r"within the time r\^\(-1/γ\)"):
         values_at([1], 0.01, 1e-2, f="u^2", initial=50)

@@ -30,8 +30,8 @@ _LEVELLING = 0.6
 _LAST_GAIN = 2  # and after them it gains at most so many times the last
 
 _OUT_OF_RANGE = (
-    "For a time_order γ, a rate of growth r acts within the time r^(-1/γ). Below 1e-90 of the run, "
-    "that cannot be followed."
+    "Or time_order is too small: a term in u with the rate r acts within the time r^(-1/γ), which "
+    "cannot be followed below 1e-90 of the run."
 )
 _ROUGH_DATA = "The data may be singular there or have no value, or jump as u changes."
 

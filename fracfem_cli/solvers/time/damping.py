@@ -66,10 +66,10 @@ class ErrorDamping:
         """Estimate the size of an error after the `time_left`, on the scale of the present u."""
         duration = self._duration(error.matrix, time_left)
         if duration < _LEAST_STEPS * error.h:
-            return error.size
+            return error.size * self._share_kept(error.h, duration, time_left)
         self._prepare(duration)
-        damped, parts = euler_step(self._equations, error.parts, self._length, self._solve)
-        damped, _ = euler_step(self._equations, parts, self._length, self._solve)
+        _, parts = euler_step(self._equations, error.parts, self._length, self._solve)
+        damped = self._solve(parts.unforced(self._length) / parts.terms.transform(self._length))
         lasting = max(_SAFETY * largest(damped), _passed_on(error, self._kernel(duration)))
         if self._kernel.order == 1:
             return lasting
@@ -86,6 +86,15 @@ class ErrorDamping:
         rate = equations.fastest_growth
         rate += equations.slowest_decay + matrix.reaction_rate if gamma == 1 else matrix.growth_rate
         return time_left if rate * time_left**gamma <= 1 else float(rate ** (-1 / gamma))
+
+    def _share_kept(self, h: float, duration: float, time_left: float) -> float:
+        """A step that outlasts the `duration` shows that u does not grow as fast as it might.
+
+        The kernel then has at least a few steps' time to forget. At γ = 1 it forgets nothing.
+        """
+        if duration < h < time_left / _LEAST_STEPS:
+            return float(_LEAST_STEPS ** (self._kernel.order - 1))
+        return 1
 
     def _prepare(self, duration: float) -> None:
         """The duration is rounded down to a power of four, so that few systems are factored."""

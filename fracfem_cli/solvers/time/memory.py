@@ -86,6 +86,8 @@ def _resolvents(A: Array, numbers: Array) -> Array:
     Substitution keeps the small entries accurate however large z is. Pivoting would not.
     """
     size = len(A)
+    if len(numbers) == 1:  # as at γ = 1, where that number is 0
+        return np.eye(size)[:, :, None]
     inverses = np.zeros((size, size, len(numbers)))
     for i, row in enumerate(A):
         inverses[i] = -numbers * (row @ inverses.reshape(size, -1)).reshape(size, -1)
