@@ -33,10 +33,10 @@ class Equation:
 
     @property
     def has_only_a_load(self) -> bool:
-        """Whether it is (-Δ)^s u = f, with u = 0 outside. Any further field counts as a term."""
+        """Whether it is κ (-Δ)^s u = f, with u = 0 outside. Any further field counts as a term."""
         no_terms = ("symbol", "f", "initial", "exact", "remarks")
         terms = (term for name, term in vars(self).items() if name not in no_terms)
-        return self.symbol.is_plain and all(term is None for term in terms)
+        return len(self.symbol.terms) == 1 and all(term is None for term in terms)
 
     @property
     def notes(self) -> list[str]:

@@ -67,6 +67,16 @@ def test_multiple_precision_has_both_terms(s):
         assert max(abs(a / b - 1) for a, b in zip(u.values[1:-1], truth, strict=True)) < 1e-29
 
 
+@pytest.mark.parametrize("precision", ["double", 20])
+@pytest.mark.parametrize("f", ["3", "jacobi(2)"])
+def test_closed_forms_stay_known_and_energy_norms_have_the_diffusion(f, precision):
+    mesh = ff.beta_mesh(16, 4)
+    plain = ff.solve(mesh, 0.4, f, precision=precision).errors()
+    scaled = ff.solve(mesh, 0.4, f, precision=precision, diffusion=1e-6).errors()
+    for norm, factor in {"max": 1e6, "l2": 1e6, "energy": 1e3}.items():
+        assert float(scaled[norm]) == pytest.approx(factor * float(plain[norm]), rel=1e-5)
+
+
 def test_only_the_fractional_term_sees_exterior_data():
     u = "exp(-x^2)"
     fractional = "4^s*gamma(s+1/2)/gamma(1/2)*hyp1f1(s+1/2,1/2,-x^2)"
