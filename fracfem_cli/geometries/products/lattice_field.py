@@ -9,6 +9,7 @@ from itertools import product
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fracfem_cli.fem.fields import Field
 from fracfem_cli.fem.meshes import Grid
@@ -22,11 +23,14 @@ from .overlay import Overlay, SampleAxis
 # A kink is how far a sample lies from the chord of its two neighbours.
 _STRAIGHT = 1e3 * EPS  # of the largest value: a smaller kink is rounding
 # Each corner costs a graded mesh some twenty elements. So many are afforded on an axis, by
-# dimension. Among more kinks, only one that is this many times those nearby is a corner.
+# dimension. Among more kinks, one stands out if it is this many times those nearby.
 _MOST_CORNERS = {1: 24, 2: 6, 3: 2}
 _OUTSTANDING = 20
-# With other kinks above this share of their range the data are noise, which no mesh follows.
+# A kink above this share of the range is large. With too many such, the data are noise.
 _NOISY = 0.02
+# Samples close in on a point if their distance grows by this factor within so many segments.
+_GRADING = 100
+_GRADED_SEGMENTS = 8
 _SAME_COORDINATE = 8 * EPS  # relative to the largest
 
 
@@ -116,20 +120,30 @@ class LatticeField(Field, ABC):
     # Where it is not smooth
 
     def jumps(self, axis: int) -> set[Fraction]:
+        """Its jumps, and the inner points on which its samples close in, as those of a run do."""
         samples = self.axes[axis]
-        return {samples.nodes[k] for k in np.flatnonzero(samples.h == 0).tolist()}
+        found = {samples.nodes[k] for k in np.flatnonzero(samples.h == 0).tolist()}
+        foci = _foci(samples.h)
+        if len(foci) <= _MOST_CORNERS[len(self.axes)]:
+            # Of the shortest segment's ends, one is that point plus a tiny distance.
+            found |= {min(samples.nodes[k : k + 2], key=lambda x: x.denominator) for k in foci}
+        return found
 
     def corners(self, axis: int) -> set[Fraction]:
         """The samples with a kink that deserves a node of every mesh."""
-        is_corner = _corners(self._kinks[axis], _MOST_CORNERS[len(self.axes)])
-        return {self.axes[axis].nodes[k] for k in np.flatnonzero(is_corner).tolist()}
+        return {self.axes[axis].nodes[k] for k in np.flatnonzero(self._corners[axis]).tolist()}
 
-    @property
+    @cached_property
     def noise_height(self) -> float:
         """The largest kink that gets no node, if it is so large that the data count as noise."""
-        most = _MOST_CORNERS[len(self.axes)]
-        height = max(kinks[~_corners(kinks, most)].max() for kinks in self._kinks)
+        pairs = zip(self._kinks, self._corners, strict=True)
+        height = max(kinks[~is_corner].max() for kinks, is_corner in pairs)
         return float(height) if height > _NOISY * np.ptp(self.values) else 0.0
+
+    @cached_property
+    def _corners(self) -> Sequence[Array]:
+        most = _MOST_CORNERS[len(self.axes)]
+        return [_corners_among(kinks, _NOISY * np.ptp(self.values), most) for kinks in self._kinks]
 
     @cached_property
     def _kinks(self) -> Sequence[Array]:
@@ -148,14 +162,26 @@ class LatticeField(Field, ABC):
         return all_kinks
 
 
-def _corners(kinks: Array, most: int) -> Array:
-    """Mark all kinks if they are few, and else those that stand out, if those are.
+def _foci(h: Array) -> list[int]:
+    """Find each shortest segment from which the lengths grow steadily to both sides."""
+    if len(h) <= 2 * _GRADED_SEGMENTS:
+        return []
+    around = sliding_window_view(h, 2 * _GRADED_SEGMENTS + 1)
+    middle = around[:, _GRADED_SEGMENTS]
+    is_shortest = (around.argmin(axis=1) == _GRADED_SEGMENTS) & (middle > 0)
+    outermost = np.minimum(around[:, 0], around[:, -1])
+    is_graded = (outermost > _GRADING * middle) & (outermost > 2 * np.median(around, axis=1))
+    return (np.flatnonzero(is_shortest & is_graded) + _GRADED_SEGMENTS).tolist()
+
+
+def _corners_among(kinks: Array, large: float, most: int) -> Array:
+    """Mark all kinks if they are few, and else the large ones and those that stand out.
 
     A corner between two samples gives both a kink, so the next but one are compared.
     """
     padded = np.pad(kinks, 2)
     outstanding = kinks > _OUTSTANDING * np.maximum(padded[:-4], padded[4:])
-    for chosen in (kinks > 0, outstanding):
+    for chosen in (kinks > 0, outstanding | (kinks > large), outstanding):
         if np.count_nonzero(chosen) <= most:
             return chosen
     return np.zeros(len(kinks), dtype=bool)

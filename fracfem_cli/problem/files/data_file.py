@@ -16,7 +16,7 @@ from fracfem_cli.text import read_bytes
 FROM_FILES = ("f", "potential", "initial")  # the data that may be files
 _OUTPUTS = ("evolution.csv", "solution.csv", "eigenfunctions.csv")  # one stands for a run's folder
 # What is no formula, and has such a form, was meant as a file even if there is none.
-_SUFFIX = re.compile(r"(?i).*\w\.(csv|tsv|txt|dat|out|np[yz]|mat|xlsx?|json|h5|vt[ku]|gz|pkl)")
+_SUFFIX = re.compile(r"(?i).+\.(csv|tsv|txt|dat|out|np[yz]|mat|xlsx?|json|h5|vt[ku]|gz|pkl)")
 _PATH_START = re.compile(r"(\.{0,2}|~|results)[/\\]|[A-Za-z]:[/\\]")
 _PLAIN_SUFFIX = re.compile(r"\.[A-Za-z0-9]{1,4}")
 

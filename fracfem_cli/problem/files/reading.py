@@ -93,7 +93,7 @@ def _in_text(text: str, datum: str, hull: Box, choice: Choice) -> _Found:
     table = text_table(text)
     row_count, width = table.cells.shape
     has_header = bool(table.titles) and (width > 1 or table.names == ["x"])
-    is_matrix = len(hull) == 2 and not {"x", "y"} <= set(table.names)
+    is_matrix = len(hull) == 2 and {"x", "y"}.isdisjoint(table.names)
     shape = tuple(n for n in (row_count, width) if n > 1)
     if (is_matrix or not has_header) and is_bare(shape, len(hull), choice.orientation):
         if re.search(r'(?m)^""$', text):  # as pandas writes NaN, and all later values would move

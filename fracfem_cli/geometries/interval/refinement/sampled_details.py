@@ -136,7 +136,7 @@ class SampledDetails:
             left = np.exp(-exponents) if order == 1 else 1 / (1 + exponents)
         if field is goal.evolution.equation.initial:
             effects = amplitude * left
-            effects[:, times == 0] *= self._level.values[0] > 0 and not field.noise_height
+            effects[:, times == 0] *= self._level.values[0] > 0  # unless that column is not judged
         else:
             effects = amplitude * (1 - left) / strength
             if field.name == "potential":
