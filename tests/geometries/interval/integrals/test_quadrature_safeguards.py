@@ -87,7 +87,7 @@ def test_a_fine_mesh_takes_few_samples_in_each_element():
     assert sum(counts) < 40 * 4096  # each point is sampled three times, for the rounding of x
 
 
-@pytest.mark.guards(quadrature, "cut_at", lambda grid, panels, other: panels)
+@pytest.mark.guards(PiecewiseLinear, "cut_at_kinks", lambda self, grid, panels: panels)
 def test_a_spike_of_an_array_is_seen_from_another_mesh():
     def grid(*nodes):
         return from_nodes([Fraction(node) for node in nodes]).grid()
