@@ -12,7 +12,8 @@ from fracfem_cli.fem.loads import Loads, counted
 from fracfem_cli.fem.operators import PotentialMatrix
 from fracfem_cli.fem.space import Solved, Space
 from fracfem_cli.numerics.arithmetic import EPS, Array, Number, largest
-from fracfem_cli.solvers.linear.krylov import System, system_for
+from fracfem_cli.solvers.linear.krylov import system_for
+from fracfem_cli.solvers.linear.system import System
 from fracfem_cli.solvers.linear.unsymmetric import nearly_singular, system_with
 
 from .nonlinear.branches import Found, find

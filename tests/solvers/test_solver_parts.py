@@ -21,6 +21,7 @@ from fracfem_cli.problem.problem import read_problem
 from fracfem_cli.problem.schedule import read_schedule
 from fracfem_cli.problem.splitting import split
 from fracfem_cli.solvers.linear import krylov
+from fracfem_cli.solvers.linear import system as linear_system
 from fracfem_cli.solvers.time import damping, moving_features, stages
 from fracfem_cli.solvers.time.butcher_tables import STARTING
 from fracfem_cli.solvers.time.kernel import Kernel
@@ -170,7 +171,7 @@ def test_a_pessimistic_estimate_of_rounding_does_not_end_cg_early():
     assert system.inverse(loads) == pytest.approx(truth, rel=1e-8)
 
 
-@pytest.mark.guards(krylov, "_RESTART_ABOVE", math.inf)
+@pytest.mark.guards(linear_system, "_RESTART_ABOVE", math.inf)
 def test_rounding_that_cg_has_gathered_is_removed_for_s_above_one():
     """The first run is spoilt on purpose, since true rounding varies with the processor."""
     s = Fraction(5, 4)

@@ -10,6 +10,7 @@ from fracfem_cli.fem.operators import Operator
 from fracfem_cli.solvers import galerkin
 from fracfem_cli.solvers.eigen import conditioning, eigenpairs
 from fracfem_cli.solvers.linear import krylov
+from fracfem_cli.solvers.linear import system as linear_system
 from fracfem_cli.solvers.nonlinear import newton
 
 
@@ -79,7 +80,7 @@ def test_the_least_eigenvalue_of_an_ill_conditioned_matrix_comes_from_solves():
     )
 
 
-@pytest.mark.guards(krylov, "amplification", lambda *_: 0.0)
+@pytest.mark.guards(linear_system, "amplification", lambda *_: 0.0)
 @pytest.mark.guards(galerkin, "_RESONANT", np.inf)
 def test_a_resonance_that_the_load_does_not_excite_is_named():
     """The second mode is odd, and f is even."""
@@ -89,7 +90,7 @@ def test_a_resonance_that_the_load_does_not_excite_is_named():
         ff.solve(mesh, 0.5, potential=-second * (1 + 1e-10))
 
 
-@pytest.mark.guards(krylov, "_ratio_of_sizes", lambda *_: 0.0)
+@pytest.mark.guards(linear_system, "_ratio_of_sizes", lambda *_: 0.0)
 def test_an_iterative_solve_is_accurate_on_tiny_elements():
     mesh = ff.beta_mesh(128, 20)
     dense = ff.solve(mesh, 0.1, solver="dense")

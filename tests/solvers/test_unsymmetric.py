@@ -71,7 +71,7 @@ def test_a_drift_is_refused_in_the_guise_of_a_potential_too():
         (None, 600, 0.5, "1 + x*u_x"),
         (None, 600, 1.25, "1 - u_x"),
         ("L", 12, 0.75, "1 + y*u_x - x*u_y - u/10"),
-        ("cube", 8, 0.75, "1 - u_x + y*u_z"),
+        ("cube", 10, 0.5, "1 + y*u_x - x*u_y - u_z"),
     ],
 )
 def test_the_iteration_finds_the_dense_solution_under_any_drift(domain, N, s, f):

@@ -17,7 +17,8 @@ from fracfem_cli.fem.operators import Jacobian, LocalMatrix, Operator, Unsymmetr
 from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import EPS, Array, largest
 
-from .krylov import GmresSystem, System, system_for
+from .krylov import GmresSystem, system_for
+from .system import System
 
 Inverse = Callable[[Array], Array]  # from a functional to coefficients
 

@@ -18,7 +18,8 @@ from fracfem_cli.fem.operators import (
 )
 from fracfem_cli.fem.space import Space, TermRule
 from fracfem_cli.numerics.arithmetic import Array, largest
-from fracfem_cli.solvers.linear.krylov import DoubleSystem, System
+from fracfem_cli.solvers.linear.krylov import DoubleSystem
+from fracfem_cli.solvers.linear.system import System
 from fracfem_cli.solvers.linear.unsymmetric import UnsymmetricSystem
 
 from .exterior_effects import ExteriorEffects
