@@ -232,3 +232,14 @@ def test_a_missing_file_is_called_so(tmp_path):
     for datum in ("my load (2).csv", "modes.csv:u2", "results/heat", "./heat", Path("heat")):
         with pytest.raises(ff.InputError, match="there is no data file"):
             named_file(datum, folder=tmp_path)
+
+
+@pytest.mark.guards(table_samples, "_STRONGLY_GRADED", np.inf)
+def test_only_a_graded_run_may_have_several_values_at_a_point():
+    def on_an_l(x):
+        rows = [(a, b, 1) for a in x for b in (0, 1, 2) if b < 2 or a <= 1] + [(0, 1, 0)]
+        return read(saved(np.savetxt, rows, header="x y u"), "[0,2]x[0,1] + [0,1]x[0,2]")
+
+    assert on_an_l([0, 1e-9, 1, 2]).lattice.values[0, 1] == 1
+    with pytest.raises(ff.InputError, match="several values at x = 0, y = 1"):
+        on_an_l([0, 0.5, 1, 2])

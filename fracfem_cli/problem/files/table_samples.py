@@ -18,6 +18,7 @@ from .tables import Coordinate
 
 # Within this share of x from an end, a run's distance to that end says more than its x.
 _NEAR_AN_END = 1e-3
+_STRONGLY_GRADED = 1e-6  # the shortest gap between nodes, over the longest
 _SAME_PLACE = 1e-13  # of x: how far x and that distance may disagree, after a spreadsheet
 
 
@@ -33,7 +34,7 @@ def gridded(columns: Columns, hull: Box) -> Gridded:
     if columns.is_run:
         rows = np.array([*map(table.floats, columns.coordinates), values])
     in_order = [ranks[0]] if len(nodes) == 1 else None
-    if in_order is None and not columns.is_run:
+    if in_order is None:
         in_order, values = _as_a_product(ranks, values)
     if in_order is None:
         return Gridded(list(nodes), _placed(nodes, ranks, values, columns), rows)
@@ -124,6 +125,12 @@ def _rising(ranks: Array, values: Array, nodes: list[Coordinate], name: str, is_
     return order[~between]
 
 
+def _is_strongly_graded(nodes: list[Coordinate]) -> bool:
+    """Only then can rounding have merged nodes. Anyone may head a table with x,y,u."""
+    gaps = np.diff(np.array(nodes, dtype=float))
+    return bool(gaps.min() < _STRONGLY_GRADED * gaps.max())
+
+
 def _placed(
     nodes: Sequence[list[Coordinate]], ranks: Sequence[Array], values: Array, columns: Columns
 ) -> Array:
@@ -144,7 +151,7 @@ def _placed(
     product = np.full(math.prod(shape), np.nan)
     product[places[last]] = values[last]
     differs = (product[places] != values) & ~np.isnan(values)
-    if differs.any() and not columns.is_run:
+    if differs.any() and not (columns.is_run and any(map(_is_strongly_graded, nodes))):
         row = int(differs.argmax())
         point = [axis[axis_ranks[row]] for axis, axis_ranks in zip(nodes, ranks, strict=True)]
         raise InputError(
