@@ -94,4 +94,7 @@ def _on_a_jump(answer: EvolutionAnswer) -> str:
     states = answer.run.states
     if not states or answer.goal.starts_exactly or jump <= NOTEWORTHY * largest(states[0].values):
         return ""
-    return "u jumps at t = 0, inside or at the boundary, so no mesh has a small error then."
+    return (
+        "u jumps at t = 0, inside or at the boundary, or is as rough as noise, so no mesh has a "
+        "small error then."
+    )

@@ -149,7 +149,9 @@ class EvolutionAnswer(Answer[Run]):
         if state.t:
             error += self.run.data_error
         elif goal.starts_exactly:
-            return StateErrors(0, 0, 0)
+            error = goal.lost_at_the_start(self.space, state.values)
+            if not error:
+                return StateErrors(0, 0, 0)
         else:
             error = _with_a_jump(error, goal.jump or 0)
         if np.isinf(error):

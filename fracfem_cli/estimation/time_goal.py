@@ -136,6 +136,17 @@ class EvolutionGoal(Goal[Run]):
         on_its_nodes = self._initial.nodal_values(self._given.grid()) is not None
         return on_its_nodes and not self.pace.space_tolerance
 
+    def lost_at_the_start(self, space: Space, u: Array) -> float:
+        """How far u is from exact initial values, if a better mesh has replaced their own."""
+        own = self._given.grid()
+        values = self._initial.nodal_values(own)
+        if values is None or space.grid.mesh is self._given:
+            return 0
+        given = self._make_space(self._given, self.symbol, Method(self.task))
+        at_new_nodes = space.interpolated(own, values) - u[space.grid.inner]
+        at_old_nodes = given.interpolated(space.grid, u) - values[own.inner]
+        return float(max(largest(at_new_nodes), largest(at_old_nodes)))
+
     def _measure_jump(self, run: Run) -> None:
         if self.jump is None and self.times[0] == 0 and run.states:
             try:

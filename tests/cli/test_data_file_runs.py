@@ -148,3 +148,13 @@ def test_the_output_of_released_versions(folder, choice, column):
     apart &= np.roll(apart, 1)
     assert np.array_equal(lattice.values[tuple(indices)][apart], rows[column][apart])
     assert apart.mean() > 0.5
+
+
+@pytest.mark.slow
+def test_a_start_on_the_default_mesh_is_exact_only_if_that_mesh_is_kept(fracfem):
+    line = "evolve --s 1 --until 0.1 --times 0,0.1 --tol 1e-4 --initial "
+    fracfem(line + "1-x^2", out="first")
+    assert fracfem(line + "first").column("history", "error_estimate")[0] == 0
+    refined = fracfem(line + "first --f 1e4*exp(-1e4*x^2)*sin(300*x)")
+    assert "was refined" in flat(refined)
+    assert refined.column("history", "error_estimate")[0] > 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.operators import Jacobian
 from fracfem_cli.numerics.arithmetic import Array, largest
-from fracfem_cli.solvers.linear.krylov import System
+from fracfem_cli.solvers.linear.system import System
 
 from .semi_discrete import Data, SemiDiscrete
 
