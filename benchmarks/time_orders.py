@@ -19,7 +19,7 @@ def time_orders() -> Iterator[Line]:
     for what, mesh, s, data in (
         ("heat from a box, N = 512", line, 0.5, _BOX),
         ("the same with tol = 1e-10", line, 0.5, _BOX | {"tol": 1e-10}),
-        ("the same with N = 2048, iterative", ff.beta_mesh(2048, 4), 0.5, _BOX | _ITERATIVE),
+        ("the same by iteration", line, 0.5, _BOX | _ITERATIVE),
         ("the same at s = 1, N = 16384", ff.uniform_mesh(16384), 1, _BOX),
         ("the same on the square, N = 24", square, 0.5, _BOX),
         ("a source that is switched on, N = 512", line, 0.5, {"f": "t > 0.3"}),
