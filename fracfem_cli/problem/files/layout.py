@@ -82,7 +82,7 @@ def _delimiter(heading: str, lines: list[str], pairs_are_columns: bool) -> str:
         return "|"
     if "," not in text:
         return " "
-    if "." in text:
+    if "." in text or any('","' in line for line in lines):
         return ","
     return _delimiter_without_points(heading, text, len(lines), pairs_are_columns)
 

@@ -49,7 +49,7 @@ def columns_of(table: Table, dimension: int, datum: str, choice: Choice) -> Colu
         value = names.index("u" if "u" in names else "u1")
     else:
         value = _value(table, others, datum)
-    time = table.titles.index("t") if is_run and "t" in table.titles else None
+    time = _time_column(table) if is_run else None
     cases = [
         k for k in others if names and k not in (value, time) and _tells_cases(table, k, is_run)
     ]
@@ -68,6 +68,13 @@ def _is_run(names: list[str]) -> bool:
     if {"x", "u1", "alpha", "beta"} <= has:
         return True
     return {"x", "u"} <= has and not has.isdisjoint({"t", "y", "fromleft"})
+
+
+def _time_column(table: Table) -> int | None:
+    """A T in any later column is a swept parameter."""
+    if table.names[0] == "t":
+        return 0
+    return table.titles.index("t") if "t" in table.titles else None
 
 
 def _coordinates(table: Table, dimension: int) -> list[int]:
