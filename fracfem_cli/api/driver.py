@@ -55,7 +55,7 @@ class Driver:
         self.geometry = geometry_of(problem.domain)
         self.time_tolerance = float(time_tolerance or USUAL_TIME_TOLERANCE)
         self._aim = aim
-        self.mesh_is_default = mesh_is_default
+        self._mesh_is_default = mesh_is_default
 
     @cached_property
     def potential(self) -> Field | None:
@@ -78,7 +78,7 @@ class Driver:
         choice = MeshChoice(kind, goal_of, self.problem, self.mesh, self.method)
         if isinstance(self.domain, Unbounded):
             return choice.on_a_cut_off(self.domain, self._aim or usual_aim(self.domain))
-        if self.mesh_is_default and not self._aim:
+        if self._mesh_is_default and not self._aim:
             return choice.on_a_default_mesh()
         return choice.on_the_mesh(self._aim)
 

@@ -124,11 +124,11 @@ def evolve(
         The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
     until : number or str
         The final time.
-    initial : number, str, callable or array, optional
+    initial : number, str, callable, array or path, optional
         u at t = 0. An earlier result on this domain is taken by its nodal values. Default: 0.
-    f : number, str, callable or array, optional
-        The right-hand side, which may use t and u. Default: 0.
-    potential : number, str, callable or array, optional
+    f : number, str, callable, array or path, optional
+        The right-hand side, which may use t, u, u_x, u_y and u_z. Default: 0.
+    potential : number, str, callable, array or path, optional
         V, which may use t. Default: 0.
     exterior : number, str or callable, optional
         u outside the domain, on an interval and for s ≤ 1. It may use t. Default: 0.

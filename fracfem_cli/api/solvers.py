@@ -50,9 +50,9 @@ def solve(
         "[-inf,inf]^2", a mesh is chosen.
     s : number or str
         The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
-    f : number, str, callable or array, optional
-        The right-hand side. If it uses u, Newton's method is applied. Default: 1.
-    potential : number, str, callable or array, optional
+    f : number, str, callable, array or path, optional
+        The right-hand side, which may use u and its derivatives u_x, u_y and u_z. Default: 1.
+    potential : number, str, callable, array or path, optional
         V, a function of the position. Default: 0.
     exact : number, str, callable or array, optional
         The exact solution, which gives true errors in place of estimates.
@@ -64,7 +64,7 @@ def solve(
         Refine the mesh until the error is at most this share of max |u|.
     exterior : number, str or callable, optional
         u outside the domain, on an interval and for s ≤ 1. Default: 0.
-    initial : number, str, callable or array, optional
+    initial : number, str, callable, array or path, optional
         The first guess of Newton's method. Default: 0.
     diffusion, viscosity : number or str, optional
         κ > 0 and ν ≥ 0. Each may be a formula in s and the `params`. Default: 1 and 0.
@@ -212,7 +212,7 @@ def eigenpairs(
         The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
     k : int, optional
         How many. Default: 5.
-    potential : number, str, callable or array, optional
+    potential : number, str, callable, array or path, optional
         V, a function of the position. Default: 0.
     precision : "double" or int, optional
         A count of digits gives mpmath numbers with so many correct ones. That needs an interval.

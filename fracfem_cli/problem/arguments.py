@@ -3,14 +3,15 @@
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from os import PathLike
 from typing import Any
 
 from fracfem_cli.numerics.arithmetic import Array
 
 Real = int | float | Fraction | str
 Precision = int | str
-# A number, a formula, a callable, or the values at all N + 1 nodes.
-Function = Real | Callable[..., Any] | Sequence[Any] | Array
+# A number, a formula, a callable, the values at all N + 1 nodes, or a data file.
+Function = Real | PathLike[str] | Callable[..., Any] | Sequence[Any] | Array
 
 
 def warn(notes: Iterable[str]) -> None:
