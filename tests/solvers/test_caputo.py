@@ -182,12 +182,13 @@ def time_of_the_breakdown(gamma, tol, cause, mesh, **data):
 @pytest.mark.slow
 @pytest.mark.guards(damping.ErrorDamping, "_duration", lambda self, matrix, time_left: time_left)
 def test_a_blow_up_has_its_true_time():
-    """It comes at t = 1e-11, long before errors would have faded."""
-    gamma = 0.1
+    """It comes long before errors would have faded. They are the usual tenth of tol, in t^γ."""
     [rate], _, _ = modes(HAT, S)
-    data = {"f": "4*u^2", "potential": -rate, "initial": np.array([0, 1, 0])}
-    found = time_of_the_breakdown(gamma, 1e-4, "without bound", HAT, **data)
-    assert found == pytest.approx(blow_up_time(gamma) / 3 ** (1 / gamma), rel=1e-4 / gamma, abs=0)
+    data = {"f": "400*u^2", "potential": -rate, "initial": np.array([0, 1, 0])}
+    for gamma, share_of_tol in ((0.5, 0.1), (0.1, 1)):  # the series has five digits at γ = 0.1
+        found = time_of_the_breakdown(gamma, 1e-4, "without bound", HAT, **data)
+        truth = blow_up_time(gamma) ** gamma / 300
+        assert found**gamma == pytest.approx(truth, rel=share_of_tol * 1e-4, abs=0)
 
 
 @pytest.mark.guards(breakdown, "_LEVELLING", 0)
