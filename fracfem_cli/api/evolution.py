@@ -143,7 +143,7 @@ def evolve(
     diffusion, viscosity : number or str, optional
         κ > 0 and ν ≥ 0. Each may be a formula in s and the `params`. Default: 1 and 0.
     time_order : number or str, optional
-        γ, the order of Caputo's derivative, 0 < γ ≤ 1. Default: 1, which is u_t.
+        γ, the order of Caputo's derivative, from 0.01 to 1. Default: 1, which is u_t.
     params : mapping, optional
         Named constants for every formula, as in {"eps": 0.01, "alpha": "2*s"}.
 

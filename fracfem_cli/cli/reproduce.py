@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fracfem_cli.inputs.config import Raw
 from fracfem_cli.inputs.run_settings import resolve
-from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.inputs.run_values import Settings
 from fracfem_cli.numerics.arithmetic import DOUBLE
 from fracfem_cli.paper import claims
 from fracfem_cli.paper.verdict_page import Judged, figures, report

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple, Self
 
 from fracfem_cli.errors import AccuracyError, InputError, blaming
-from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.inputs.run_values import Settings
 from fracfem_cli.limits import MAX_JOBS
 from fracfem_cli.numerics.threads import cores
 from fracfem_cli.problem import values

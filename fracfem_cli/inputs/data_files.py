@@ -10,7 +10,7 @@ from fracfem_cli.problem.files.data_file import FROM_FILES, DataFile, named_file
 from fracfem_cli.problem.files.reading import read_samples
 
 from .config import Raw
-from .settings import Settings
+from .run_values import Settings
 
 
 def file_in(name: str, item: Raw, params: Collection[str]) -> DataFile | None:

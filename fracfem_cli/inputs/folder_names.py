@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterator, Mapping
 
-from .settings import Config, Settings, Text
+from .run_values import Config, Settings, Text
 
 _MOST_CHARACTERS = 60
 _DIGEST_CHARACTERS = 6

@@ -15,7 +15,8 @@ from . import data_files, named_constants, readers
 from .config import Raw
 from .constant_lists import ParamLists
 from .folder_names import folder_name
-from .settings import MESH_NAMES, PARAMS, SHARED, Setting, Settings, Values
+from .run_values import Settings
+from .settings import MESH_NAMES, PARAMS, SHARED, Setting, Values
 from .swept import swept
 
 _FINITE_NODES = "a node file has finite ends, and an unbounded domain gets a mesh of its own"

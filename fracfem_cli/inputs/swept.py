@@ -9,7 +9,7 @@ from fracfem_cli.errors import blaming
 from fracfem_cli.problem.constants import CONSTANTS, constant, read_params
 
 from .constant_lists import Choices
-from .settings import Settings
+from .run_values import Settings
 
 _OF_THE_MESH = {"s": "s", "alpha": "α", "beta": "β", "N": "N"}
 _SYMBOLS = {"diffusion": "κ", "viscosity": "ν", "time_order": "γ"}

@@ -7,7 +7,7 @@ import yaml
 
 from fracfem_cli import __version__
 from fracfem_cli.geometries.registry import mesh_file_text
-from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.inputs.run_values import Settings
 
 from .folder import Writer, writer
 from .outcome import Outcome

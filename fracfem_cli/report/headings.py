@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from fracfem_cli.formulas.exact_numbers import as_decimal, as_text, read_number
-from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.inputs.run_values import Settings
 from fracfem_cli.inputs.swept import Variable, combinations, constant_choices, constant_values
 from fracfem_cli.problem.constants import CONSTANTS
 

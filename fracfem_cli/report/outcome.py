@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
-from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.inputs.run_values import Settings
 
 from .folder import Writer
 from .tables import Row, Table

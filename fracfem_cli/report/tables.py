@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
 from fracfem_cli.formulas.exact_numbers import as_text
-from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.inputs.run_values import Settings
 
 Item = TypeVar("Item")
 

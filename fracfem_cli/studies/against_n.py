@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.inputs.run_values import Settings
 from fracfem_cli.inputs.swept import Variable, swept_constants
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report import swept_columns

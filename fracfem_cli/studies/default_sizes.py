@@ -4,7 +4,8 @@ Each function returns the defaults that change: {"N": …}, or nothing.
 """
 
 from fracfem_cli.geometries.registry import geometry_of
-from fracfem_cli.inputs.settings import Settings, Values
+from fracfem_cli.inputs.run_values import Settings
+from fracfem_cli.inputs.settings import Values
 from fracfem_cli.problem import values
 
 # `tol` starts from a small mesh: one with this N, or where the geometry has a rule, these nodes.

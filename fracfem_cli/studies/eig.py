@@ -11,6 +11,7 @@ from fracfem_cli.fem.tasks import EIGENPAIRS
 from fracfem_cli.fem.views import RegionView
 from fracfem_cli.geometries.registry import described_domain, geometry_of, view_of
 from fracfem_cli.inputs import readers
+from fracfem_cli.inputs.run_values import Settings
 from fracfem_cli.inputs.settings import (
     CONSTANT_SETTINGS,
     MESH_SETTINGS,
@@ -18,7 +19,6 @@ from fracfem_cli.inputs.settings import (
     PROBLEM,
     SOLVER,
     Setting,
-    Settings,
     Values,
 )
 from fracfem_cli.inputs.swept import swept_constants

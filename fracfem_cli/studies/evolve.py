@@ -13,6 +13,7 @@ from fracfem_cli.estimation.time_watch import Watch
 from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.inputs import readers
+from fracfem_cli.inputs.run_values import Settings
 from fracfem_cli.inputs.settings import (
     CONSTANT_SETTINGS,
     EXACT,
@@ -25,7 +26,6 @@ from fracfem_cli.inputs.settings import (
     TIME_ORDER,
     F,
     Setting,
-    Settings,
     Values,
 )
 from fracfem_cli.problem import values

@@ -9,11 +9,11 @@ import math
 from fractions import Fraction
 
 from fracfem_cli.api.mesh_choice import plain_mesh
-from fracfem_cli.inputs.settings import Settings
+from fracfem_cli.inputs.run_values import Settings
 from fracfem_cli.inputs.swept import constant_arguments
 from fracfem_cli.numerics.arithmetic import DOUBLE
+from fracfem_cli.problem.grading_rule import GradingRule
 from fracfem_cli.problem.problem import read_problem
-from fracfem_cli.problem.values import GradingRule
 
 # The layer is to span four elements. On a Beta mesh of the usual size, each unit of α makes those
 # about so many times shorter.

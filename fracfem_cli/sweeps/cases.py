@@ -15,7 +15,7 @@ from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.space import Space
 from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.geometries.registry import geometry_of
-from fracfem_cli.inputs.settings import Config, Settings
+from fracfem_cli.inputs.run_values import Config, Settings
 from fracfem_cli.inputs.swept import Variable, constant_arguments, constant_values
 from fracfem_cli.problem.problem import DATA, Problem, read_problem
 from fracfem_cli.problem.schedule import Schedule, read_schedule

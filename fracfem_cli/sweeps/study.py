@@ -12,11 +12,12 @@ from fracfem_cli.errors import InputError
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.tasks import Task
 from fracfem_cli.inputs.run_settings import Usage
-from fracfem_cli.inputs.settings import Settings, Values
+from fracfem_cli.inputs.run_values import Settings
+from fracfem_cli.inputs.settings import Values
 from fracfem_cli.inputs.swept import combinations, constant_choices, swept, swept_constants
 from fracfem_cli.limits import MAX_CASES
 from fracfem_cli.numerics.threads import serial_blas
-from fracfem_cli.problem.values import GradingRule
+from fracfem_cli.problem.grading_rule import GradingRule
 from fracfem_cli.report.outcome import Failure, Outcome
 from fracfem_cli.report.panels import Panel
 from fracfem_cli.report.swept_columns import widened
