@@ -124,7 +124,7 @@ class Geometry(ErrorControl[MeshT], ABC, Generic[DomainT, MeshT, FieldT]):
         raise InputError(f"{name}: data files are not available {self.domain_type.where}")
 
     def known_solution(
-        self, f: FieldT, domain: DomainT, arithmetic: Arithmetic, diffusion: Fraction = Fraction(1)
+        self, f: FieldT, domain: DomainT, arithmetic: Arithmetic, diffusion: Fraction
     ) -> FieldT | None:
         """The solution of diffusion · (-Δ)^s u = f, if it is known in closed form."""
         return None

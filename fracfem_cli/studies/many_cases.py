@@ -4,7 +4,6 @@ Each case is run and written as if it were alone, and then packed into plain dat
 save. The files of all cases are joined, and the terminal gets one row for each.
 """
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +23,7 @@ from fracfem_cli.report.outcome import Failure, Outcome
 from fracfem_cli.report.panels import Panel, profile
 from fracfem_cli.report.swept_columns import joined_csv, label
 from fracfem_cli.report.tables import CASE_COLUMNS, Column, Row, Table, terminal_table
-from fracfem_cli.sweeps.study import Done
+from fracfem_cli.sweeps.study import Done, placed
 
 from . import accuracy
 from .accuracy import AccuracyRecord
@@ -102,7 +101,7 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     variables = swept(outcome.settings)
     outcome.tables.append(_overview(done))
     outcome.files |= _files(done, variables)
-    outcome.notes += _notes(done)
+    outcome.notes += placed([(case, result["notes"]) for case, result in done])
     for case, result in done:
         outcome.failures += [Failure(str(case), reason) for reason in result["failures"]]
     accuracy.report(outcome, [(case, result["accuracy"]) for case, result in done])
@@ -128,14 +127,6 @@ def _files(done: Done, variables: Sequence[Variable]) -> dict[str, Writer]:
             else:
                 files[accuracy.numbered(stem, number, suffix)] = writer(text)
     return files | {name: writer(joined_csv(parts, variables)) for name, parts in tables.items()}
-
-
-def _notes(done: Done) -> Iterator[str]:
-    """Name the case of each note, unless all cases have it."""
-    counts = Counter(note for _, result in done for note in set(result["notes"]))
-    for case, result in done:
-        for note in result["notes"]:
-            yield note if counts[note] == len(done) else f"At {case}: {note}"
 
 
 def panels(outcome: Outcome) -> Iterator[Panel]:

@@ -1,7 +1,8 @@
 """A study is one record. A sweep runs its cases: it reuses what is saved, and saves the rest."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -58,8 +59,8 @@ class Sweep:
                 outcome.failures.append(result)
                 continue
             done.append((case, result))
-            if result.get("note"):
-                outcome.notes.append(f"At {case}: {result['note']}")
+        notes = [(case, [result["note"]] if result.get("note") else []) for case, result in done]
+        outcome.notes += placed(notes)
         return done
 
     def _load(self, cases: list[Case]) -> dict[Case, Result]:
@@ -88,6 +89,14 @@ class Sweep:
         if why_unsaved:
             outcome.notes.append(f"Some cases could not be saved for reuse: {why_unsaved}.")
         return results
+
+
+def placed(notes: Sequence[tuple[Case, list[str]]]) -> Iterator[str]:
+    """Name the case of each note. One that all of several cases have is said once, for all."""
+    counts = Counter(note for _, own in notes for note in set(own))
+    for case, own in notes:
+        for note in own:
+            yield note if counts[note] == len(notes) > 1 else f"At {case}: {note}"
 
 
 def rows_of(done: Done) -> list[Row]:

@@ -95,7 +95,7 @@ class IntervalGeometry(Geometry[Interval, Partition, LineField]):
         f: LineField,
         domain: Interval,
         arithmetic: Arithmetic,
-        diffusion: Fraction = Fraction(1),
+        diffusion: Fraction,
     ) -> LineField | None:
         if not isinstance(f, Jacobi):
             return None
