@@ -89,6 +89,10 @@ class Goal(ABC, Generic[ResultT]):
         """The errors allowed to all of a level's quantities, given those that were asked for."""
         return asked
 
+    def may_have_leaked(self, level: Level[ResultT]) -> bool:
+        """Whether all of u may have left through the boundary. Smaller domains would then agree."""
+        return False
+
     @abstractmethod
     def solve(self, space: Space) -> ResultT: ...
 

@@ -119,6 +119,12 @@ class EvolutionGoal(Goal[Run]):
         level.rounding_errors[: self.count] += self.time_errors
         return level
 
+    def may_have_leaked(self, level: Level[Run]) -> bool:
+        """u has faded, and has had the time to spread over more than half of the domain."""
+        duration = self.evolution.until ** float(self.evolution.time_order)
+        rate = self.symbol.strength(level.space.grid.length / 2)
+        return level.result.has_faded and rate * duration > 1
+
     # The start
 
     def _start(self, u: Array, scale: float) -> tuple[Array, float, float]:

@@ -23,6 +23,7 @@ _MEANINGS = {
     "inf|infinity|infty|oo|nan": NOT_FINITE,
     "i|j|im|imag|real|conj|complex": NOT_COMPLEX,
     ".*periodic.*": NOT_PERIODIC,
+    "neumann|robin": "only u itself can be given outside the domain, as `exterior`",
     "[vw](_?[xyzt]+)?|u_?[12]": f"{ONE_UNKNOWN}. Give a constant in `params`",
     "time": "the time is t",
     "tau|τ": "the time is t. Give a constant in `params`",

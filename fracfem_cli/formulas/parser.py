@@ -17,7 +17,7 @@ from .trees import VARIABLES, Tree, inverse, is_call, minus, over, simplify, sub
 Params = Mapping[str, Tree]  # named constants, which may use s. Their names do not ignore case
 
 _CONSTANTS = ("pi", "e")
-_KEYWORDS = ("if", "else", "and", "or", "not", "lambda")
+_KEYWORDS = ("if", "else", "and", "or", "not")
 # The number of arguments of each function.
 ARITY = dict(notation.DEFINITIONS.keys())
 ARITY.update({name: function.arity for name, function in FUNCTIONS.items()})

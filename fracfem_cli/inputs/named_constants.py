@@ -96,5 +96,5 @@ def notes_on_unused(texts: Iterable[str], lists: ParamLists) -> Iterator[str]:
         if name not in needed:
             yield (
                 f"the parameter {name} is not used by this run, and changes nothing. For a "
-                f"coefficient of (-Δ)^s, set `diffusion` to {name}."
+                f"coefficient of (-Δ)^s or of -Δ, set `diffusion` or `viscosity` to {name}."
             )

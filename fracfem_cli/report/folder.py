@@ -5,6 +5,7 @@ run.json lists the files of the last run with their hashes, which is how a run k
 """
 
 import hashlib
+import io
 import json
 import os
 import shutil
@@ -89,6 +90,7 @@ class Folder:
         Everything is written before anything is removed, and the old files go before the new
         ones come, so no failure or kill leaves the two side by side.
         """
+        files = {name: write for name, write in files.items() if not self._has_already(name, write)}
         stage = self.private / "stage"
         shutil.rmtree(stage, ignore_errors=True)
         stage.mkdir()
@@ -111,8 +113,8 @@ class Folder:
         for name in old_names - {RECORD}:
             (self.path / name).unlink()
         notes = self._on_replaced_inputs(old_files, hashes)
-        for name, digest in hashes.items():
-            if os.path.lexists(self.path / name) and not self._is_input_with(name, digest):
+        for name in hashes:
+            if os.path.lexists(self.path / name):
                 notes.append(self._set_aside(name))
         for name in hashes:
             (stage / name).replace(self.path / name)
@@ -123,9 +125,13 @@ class Folder:
             notes.append(f"Removed from the last run in this folder: {', '.join(stale)}.")
         return notes
 
-    def _is_input_with(self, name: str, digest: str) -> bool:
-        """Tell whether this is an input that is only replaced by its own copy."""
-        return name in self._inputs and _sha256(self.path / name) == digest
+    def _has_already(self, name: str, write: Writer) -> bool:
+        """Tell whether this would only copy the user's own input onto itself, and make it ours."""
+        if name not in self._inputs or name in {file.name for file in self._unchanged_files()}:
+            return False
+        content = io.BytesIO()
+        write(content)
+        return content.getvalue() == (self.path / name).read_bytes()
 
     def _on_replaced_inputs(self, old_files: list[_File], hashes: dict[str, str]) -> list[str]:
         """Say where an output of the last run, which was this one's input, is kept."""

@@ -53,9 +53,12 @@ def _derivative(order: str) -> str:
 
 
 def _operator(diffusion: str, viscosity: str) -> str:
-    factor = "" if read_number(diffusion) == 1 else f"{diffusion} "
-    local = "" if read_number(viscosity) == 0 else f" - {viscosity} Δu"
-    return f"{factor}(-Δ)^s u{local}"
+    local = "" if read_number(viscosity) == 0 else f" - {_factor(viscosity)}Δu"
+    return f"{_factor(diffusion)}(-Δ)^s u{local}"
+
+
+def _factor(text: str) -> str:
+    return "" if read_number(text) == 1 else f"{text} "
 
 
 def _constants(settings: Settings, terms: dict[str, str]) -> Iterator[str]:

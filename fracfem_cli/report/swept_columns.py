@@ -35,7 +35,11 @@ def widened(table: Table, constants: Sequence[Variable]) -> Iterator[Table]:
         yield file_table(table.name, [*names, *added.values()], rows)
     if table.title is not None:
         first, *others = table.columns
-        shown = [Column(variable.key, variable.symbol, _brief) for variable in constants]
+        headings = [column.heading for column in table.columns]
+        shown = [
+            Column(each.key, each.key if each.symbol in headings else each.symbol, _brief)
+            for each in constants
+        ]
         yield table._replace(name=None, columns=[first, *shown, *others])
 
 

@@ -3,13 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
-from fracfem_cli.errors import InputError
+from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.tasks import Task
 from fracfem_cli.inputs.run_settings import Usage
@@ -175,7 +175,12 @@ class Study(Usage):
         if settings.domain and not self.takes_domain:
             raise InputError(f"the study {self.name} is for an interval, and takes no domain")
         with serial_blas(), settings.precision.active():  # as when they run
-            return [self._checked(case) for case in cases]
+            return [self._checked_by_name(case) for case in cases]
+
+    def _checked_by_name(self, case: Case) -> Case:
+        """The fault may lie with one value of a constant."""
+        with blaming(f"at {case.place}") if case.swept else nullcontext():
+            return self._checked(case)
 
     def _cases(self, settings: Settings) -> Iterator[Case]:
         method = Method(self.task, settings.precision, settings.solver)

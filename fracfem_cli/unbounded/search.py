@@ -202,7 +202,10 @@ def _depth_of_rounding(trial: _Trial) -> int:
 def _no_decay(last: Found, settled: int) -> NoDecayError:
     growth = f"as the domain grows, up to a distance of {last.radius:.4g}"
     if last.goal.pointwise:
-        remedy = "The data have to decay, or `exterior` has to be the limit of u."
+        remedy = (
+            "The data have to decay, or `exterior` has to be the limit of u toward each infinite "
+            "end; it may differ at a finite one, as (x <= 0) does."
+        )
         if last.goal.task == SOLUTION:
             remedy += " Without a potential and with 2s at least the dimension, ∫f has to be 0."
         error = NoDecayError(

@@ -51,7 +51,7 @@ def tail_of(goal: Goal, levels: Sequence[Level | None], outside: Outside) -> Tai
     widest, middle, narrowest = (
         level if level and len(level.values) >= goal.count else None for level in levels
     )
-    if widest is None or middle is None:
+    if widest is None or middle is None or goal.may_have_leaked(widest):
         unknown = np.full(goal.count, np.inf)
         return Tail(unknown, unknown, unknown, np.zeros(goal.count, dtype=bool))
     if not goal.pointwise:

@@ -158,3 +158,13 @@ def test_a_start_on_the_default_mesh_is_exact_only_if_that_mesh_is_kept(fracfem)
     refined = fracfem(line + "first --f 1e4*exp(-1e4*x^2)*sin(300*x)")
     assert "was refined" in flat(refined)
     assert refined.column("history", "error_estimate")[0] > 0
+
+
+def test_a_users_file_with_the_name_of_our_copy_stays_theirs(fracfem, tmp_path):
+    (tmp_path / "out").mkdir()
+    own = tmp_path / "out/f_data.csv"
+    own.write_text("x,f\n-1,0\n1,1\n")
+    first = fracfem("solve --s 0.5 -N 4 --f out/f_data.csv").table("solution")
+    assert fracfem("solve -c out/config.yaml").table("solution") == first
+    fracfem("solve --s 0.5 -N 4")
+    assert own.read_text() == "x,f\n-1,0\n1,1\n"

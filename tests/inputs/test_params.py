@@ -70,6 +70,13 @@ def test_a_parameter_called_alpha_is_not_the_grading(fracfem):
     assert yaml.safe_load((run.out / "config.yaml").read_text())["alpha"] == "2/s"
 
 
+def test_bratus_parameter_may_be_called_lambda(fracfem):
+    run = fracfem("solve --s 1 --interval 0,1 --f 'lambda*exp(u)' --params lambda=1 --at 0.5")
+    [error] = run.column("summary", "error_estimate")
+    theta = mpmath.findroot(lambda z: z - mpmath.sqrt(2) * mpmath.cosh(z / 4), 1)
+    assert u_at_zero(run) == pytest.approx(2 * math.log(math.cosh(theta / 4)), abs=2 * error)
+
+
 def test_parameters_keep_their_case_and_may_stand_in_numbers(fracfem):
     run = fracfem(
         "evolve --s 1 -N 32 --params 'T=1/2; L=pi; A=2; a=3' --until T --times T/2,T --at L/2 "
@@ -117,6 +124,8 @@ def test_the_library_takes_parameters():
         ("--params a=1/0 --f a", "not"),
         ("--params eps=1 --f Eps", "write eps"),
         ("--params L=1,2 --interval 0,L", "is swept"),
+        ("--params c=0,1 --f 1/c", "c = 0"),
+        ("--exterior neumann", "only u itself"),
         ("--f a", "`params`"),
         ("--diffusion 0", "must be positive"),
         ("--diffusion 1+x^2", "has to be a constant"),

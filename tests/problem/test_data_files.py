@@ -245,3 +245,33 @@ def test_only_a_graded_run_may_have_several_values_at_a_point():
     assert on_an_l([0, 1e-9, 1, 2]).lattice.values[0, 1] == 1
     with pytest.raises(ff.InputError, match="several values at x = 0, y = 1"):
         on_an_l([0, 0.5, 1, 2])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",0\n0,-3.5\n1,0.5\n2,2.5\n",  # a Series, whose values could pass for x
+        '"","x"\n"1",-3.5\n"2",0.5\n"3",2.5\n',  # R's vector
+        ",f\n0,-3.5\n1,0.5\n2,2.5\n",
+        "0,1\n-1.0,-3.5\n0.0,0.5\n1.0,2.5\n",
+        ",0,1\n0,-1.0,-3.5\n1,0.0,0.5\n2,1.0,2.5\n",
+        ",0\n-1.0,-3.5\n0.0,0.5\n1.0,2.5\n",  # a Series whose index is x
+        "0,0.5\n-1,-3.5\n1,2.5\n",
+    ],
+)
+def test_the_labels_of_pandas_and_r_are_no_samples(content):
+    assert samples(content) == samples("x,f\n-1,-3.5\n0,0.5\n1,2.5\n")
+
+
+def test_a_first_sample_may_look_like_the_header_of_pandas():
+    assert samples("0,1\n0.5,0.2\n1,0.1\n", (0, 1)) == samples("x,f\n0,1\n.5,.2\n1,.1", (0, 1))
+
+
+def test_the_labels_of_a_matrix_are_not_taken_for_values():
+    with pytest.raises(ff.InputError, match="label a matrix"):
+        read("y\\x,-1,0,1\n-1,5,6,7\n1,8,9,4\n", "square", "xy")
+
+
+def test_a_load_that_changes_with_t_is_said_to_be_frozen():
+    [assumption] = read("t,x,u\n0,-1,0\n0,1,0\n2,-1,1\n2,1,3\n").assumptions
+    assert "cannot change with t" in assumption

@@ -228,3 +228,10 @@ def test_a_coarser_mesh_does_not_hide_a_force():
     problem = {"f": "u*(1 - u)*(u - 0.25)", "exterior": "x < 0", "initial": "1/(1 + exp(x))"}
     with pytest.raises(ff.AccuracyError, match="pushes it away"):
         ff.solve((-np.inf, np.inf), s=1, **problem)
+
+
+@pytest.mark.slow
+@pytest.mark.guards(branches._Search, "_held_where_it_is", lambda *_: None)
+def test_a_layer_far_thinner_than_its_guess_is_said_to_be_held(fracfem):
+    run = fracfem("solve --s 1 --diffusion 1e-6 --f u-u^3 --exterior 'sign(x)' --initial x")
+    assert "ill determined" in run.text

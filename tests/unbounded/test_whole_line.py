@@ -8,6 +8,7 @@ import pytest
 from scipy import linalg, special
 
 import fracfem_cli as ff
+from fracfem_cli.estimation import time_goal
 from fracfem_cli.geometries.interval.matrices import walls
 from fracfem_cli.geometries.registry import described_domain
 from fracfem_cli.problem.problem import read_problem
@@ -270,3 +271,15 @@ def test_a_mesh_has_finite_ends():
 def test_spellings_of_infinity(fracfem, tmp_path, ends):
     (tmp_path / "line.yaml").write_text(f"s: 0.5\ninterval: {ends}\nf: 0\n", "utf-8")
     assert "on (-inf, inf)" in fracfem("solve --config line.yaml").text
+
+
+@pytest.mark.slow
+@pytest.mark.guards(time_goal.EvolutionGoal, "may_have_leaked", lambda *_: False)
+def test_heat_that_has_left_the_first_cut_offs_is_followed(fracfem):
+    run = fracfem(
+        "evolve --s 1 --interval=-inf,inf --diffusion 1e5 --initial 'exp(-x^2)' --times 1 "
+        "--tol 1e-3"
+    )
+    [size] = run.column("history", "u_max")
+    [estimate] = run.column("history", "error_estimate")
+    assert abs(size - (1 + 4e5) ** -0.5) <= 2 * estimate < 0.02 * size

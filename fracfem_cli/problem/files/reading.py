@@ -22,6 +22,7 @@ from .array_samples import arrays_of, evenly_spaced, indexing, is_bare, table_of
 from .choices import Choice, read_choice
 from .coverage import Box, Gridded, boxes_of, covering, hull_of
 from .data_file import FROM_FILES, DataFile
+from .frames import has_labelled_axes, with_named_columns, without_index
 from .stored_arrays import ONLY_ARRAY, stored_arrays
 from .table_columns import Columns, columns_of
 from .table_samples import gridded
@@ -90,7 +91,12 @@ def _found_in(file: DataFile, datum: str, hull: Box) -> _Found:
 
 
 def _in_text(text: str, datum: str, hull: Box, choice: Choice) -> _Found:
-    table = text_table(text)
+    table = without_index(text_table(with_named_columns(text)))
+    if has_labelled_axes(table):
+        raise InputError(
+            "its first row and column label a matrix, and such a table is not read",
+            "Give a row x,y,value for each sample, or arrays x, y and the values in .npz or .mat.",
+        )
     row_count, width = table.cells.shape
     has_header = bool(table.titles) and (width > 1 or table.names == ["x"])
     is_matrix = len(hull) == 2 and {"x", "y"}.isdisjoint(table.names)
@@ -138,6 +144,8 @@ def _in_table(table: Table, datum: str, hull: Box, choice: Choice, kind: str = "
     assumptions: tuple[str, ...] = ()
     if columns.is_run and not choice.name and "u2" in table.names:
         assumptions = ("That is the first eigenfunction; :u2 after the name takes the second.",)
+    if columns.time and datum != "initial" and "t" not in choice.conditions:
+        assumptions += (f"Only that time is used: {datum} from a file cannot change with t.",)
     return _Found(gridded(columns, hull), f"the {kind} {columns}", assumptions, columns.time)
 
 

@@ -29,8 +29,8 @@ class Columns(NamedTuple):
     time: str = ""  # of that run, if it has one
 
     def __str__(self) -> str:
-        titles = self.table.titles or [str(k + 1) for k in range(self.table.cells.shape[1])]
-        *others, last = (titles[k] for k in (*self.coordinates, self.value))
+        titles = self.table.titles or [""] * self.table.cells.shape[1]
+        *others, last = (titles[k] or str(k + 1) for k in (*self.coordinates, self.value))
         return f"{', '.join(others)} and {last}"
 
 

@@ -119,7 +119,7 @@ def _rising(ranks: Array, values: Array, nodes: list[Coordinate], name: str, is_
     if repeats.any() and not is_sorted:
         x = float(nodes[ranks[order][1:][repeats][0]])
         raise InputError(
-            f"it has two values at {name} = {x:.9g}, and is ambiguous: which is left of the jump?",
+            f"it has two values at {name} = {x:.9g}, and it is ambiguous which is left of the jump",
             f"Sort the rows by {name}, with the left value first.",
         )
     return order[~between]

@@ -205,7 +205,11 @@ class _Search:
         root = found.root
         if isinstance(root.linearisation, HeldLinearisation) or root.solved.amplification < _SOFT:
             return found
-        return self._held(root.w, None) or found
+        return self._held(root.w, None) or self._held_where_it_is(root.w) or found
+
+    def _held_where_it_is(self, w: Array) -> _Candidate | None:
+        """The place of a much wider `initial` may be out of reach. It is no less soft for that."""
+        return self._held(w, (self._equations.space.grid, self._equations.values(w)))
 
     def _can_hold(self, w: Array) -> bool:
         equations = self._equations

@@ -94,6 +94,10 @@ class Controller:
         return math.sqrt(self._squared_data_errors)
 
     @property
+    def has_faded(self) -> bool:
+        return self._scale.has_faded
+
+    @property
     def peak(self) -> float:
         """The largest max |u| so far."""
         return self._scale.peak

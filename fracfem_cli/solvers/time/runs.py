@@ -25,6 +25,7 @@ class Run:
     last: State  # the last of the states, or if there is none that at time t
     steps: int
     peak: float  # of max |u|
+    has_faded: bool  # whether u ever fell too far below that to be followed
     point_of_no_return: float  # after a blow-up, the max |u| from which it took hardly any time
     data_error: float  # what the errors of the loads have changed
     notes: list[str]  # on the accuracy of the steps
@@ -70,6 +71,7 @@ def run_through(
         last=states[-1] if states else controller.state(),
         steps=controller.steps,
         peak=controller.peak,
+        has_faded=controller.has_faded,
         point_of_no_return=controller.size_before_short_steps,
         data_error=controller.data_error,
         notes=controller.notes,
