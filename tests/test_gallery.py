@@ -4,6 +4,7 @@ The numbers after "Ours:" in docs/gallery.md are regression values. The package 
 command that follows each one there.
 """
 
+import math
 import re
 from pathlib import Path
 
@@ -16,9 +17,14 @@ GALLERY = (ROOT / "docs/gallery.md").read_text("utf-8")
 # forms are in docs/gallery.md, and that of exit_time is √(1 - x²). For the two eigenvalues:
 #   PYTHONPATH=tests/truth python -m remake spectra  (oscillator)
 #   PYTHONPATH=tests/truth python -m remake l_shape  (l_modes)
+# Those of subdiffusion and fisher_kpp are by the methods of benchmarks/honesty/truths/.
 KNOWN = {
     "exit_time": ("values", "u", 0, 0.8, 1e-5),
     "exit_probability": ("values", "u", 0, 2 / 3, 1e-5),
+    "drift": ("values", "u", 0, 0.5**0.5, 1e-5),
+    "subdiffusion": ("values", "u", -1, 0.00508559, 5e-6),
+    "quartic_well": ("values", "u", -1, 1 / math.pi, 1e-3),
+    "fisher_kpp": ("values", "u", -1, 0.59565, 1e-3),
     "oscillator": ("eigenvalues", "eigenvalue", 0, 1.0187929716, 1.1e-6),
     "heat": ("values", "u", -1, 0.5, 1e-4),
     "benjamin_ono": ("values", "u", 0, 2, 2e-5),

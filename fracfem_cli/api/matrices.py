@@ -109,8 +109,8 @@ def mass_matrix(
     *,
     weight: Function = 1,
     sparse: bool = False,
-    params: Mapping[str, Real] | None = None,
     precision: Precision = "double",
+    params: Mapping[str, Real] | None = None,
 ) -> Any:
     """Assemble M_jk = ∫ weight φ_j φ_k.
 
