@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-SEEDS ?= 1500:2000
+SEEDS ?= 2000:2500
 BIN := $(VENV)/bin
 
 .PHONY: reproduce reproduce-50 modes gallery install test quick heuristics lint bench honesty

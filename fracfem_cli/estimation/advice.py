@@ -75,7 +75,7 @@ def advice_on(answer: Answer) -> str:
     reason = answer.estimate.stop_reason
     worst = answer.relative_errors.max()
     if np.isinf(worst):
-        return _on_an_unknown_error(reason or StopReason(Cause.NO_PROGRESS), answer.pointwise)
+        return _on_an_unknown_error(reason or StopReason(Cause.NO_PROGRESS), answer)
     if isinstance(answer, SolutionAnswer) and answer.exact_is_wrong:
         return _on_a_wrong_exact(answer)
     parts = []
@@ -86,10 +86,12 @@ def advice_on(answer: Answer) -> str:
     return " Also, ".join(parts)
 
 
-def _on_an_unknown_error(reason: StopReason, of_a_solution: bool) -> str:
+def _on_an_unknown_error(reason: StopReason, answer: Answer) -> str:
     if reason.cause in _SELF_EXPLANATORY or reason.remedy:
         return f"the error is unknown: {clause(reason)}."
-    if of_a_solution:
+    if answer.may_jump:
+        suspicion = "For s < 1/2, u may jump where the flow ends abruptly; `viscosity` mends that."
+    elif answer.pointwise:
         suspicion = "u may be unbounded."
     else:
         suspicion = "The operator may have no lowest eigenvalue."

@@ -55,6 +55,7 @@ class Answer(Generic[ResultT]):
         goal = goal_in(method.arithmetic)
         self.aim = aim
         self.pointwise = goal.pointwise
+        self.may_jump = goal.has_drift and 2 * goal.symbol.highest_order < 1  # where a flow ends
         self.is_cut_off = False  # whether its domain stands for an unbounded one
         self.history: History = []
         self.stop_reason: StopReason | None = None  # why the search for a mesh ended too early

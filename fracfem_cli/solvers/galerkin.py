@@ -57,7 +57,7 @@ def _solved(
             loads = _with_added(loads, added)
             solved = system.solve(loads.values)
             further_error = _unresolved_error(system.inverse, solved, loads, V)
-            influence = partial(_influence_through, system.rough_inverse, solved)
+            influence = partial(_influence_with_a_drift, space, system, solved)
         elif equation.reaction:
             found = _solve_nonlinear(space, equation, near, setbacks)
             loads = _with_added(loads, found.root.loads)
@@ -216,3 +216,9 @@ def _influence_without_potential(
 def _influence_through(response: Response, solved: Solved, errors: Array) -> float:
     """The same from a solve. A soliton both damps and amplifies, and no one gain describes that."""
     return (1 + solved.amplification) * largest(response(errors, _ESTIMATE_TOLERANCE))
+
+
+def _influence_with_a_drift(space: Space, system: System, solved: Solved, errors: Array) -> float:
+    """A solve shows what a well gathers. It may miss a resonance, whose gain counts too."""
+    gathered = largest(system.rough_inverse(errors, _ESTIMATE_TOLERANCE))
+    return max(gathered, solved.amplification * space.influence(errors))

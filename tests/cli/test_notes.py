@@ -102,8 +102,10 @@ def test_a_true_exact_on_a_poor_mesh_is_not_doubted(fracfem, s):
     [
         ("--f kappa", "any other constant in `params`"), ("--f 'gamma(alpha + 1)'", "(2*s)"),
         ("--f inf", "finite"), ("--f 3i", "complex"),
-        ("--f 'exp(1j*x)'", "complex"), ("--f I*x", "complex"), ("--initial u0.csv", "no data file"),
-        ("--f data/f.npy", "no data file"), ("--f u*u_xy", "derivatives"), ("--f 'sin(pix)'", "product"),
+        ("--f 'exp(1j*x)'", "complex"), ("--f I*x", "complex"),
+        ("--initial u0.csv", "no data file"),
+        ("--f data/f.npy", "no data file"), ("--f u*u_xy", "derivatives"),
+        ("--f 'sin(pix)'", "product"),
         ("--f 'sin(pi*t/T)'", "T would be t"), ("--f 'delta(x)'", "point source"),
         ("--times 'linspace(0,1,5)'", "start:step:stop"), ("--exterior x^2", "more slowly"),
         ("--domain square -N 2048 --times 0:1e-5:1", "GiB"), ("--exact 1/(1-t)", "not finite"),

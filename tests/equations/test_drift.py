@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from promises import agree
+from scipy.integrate import solve_ivp
 
 import fracfem_cli as ff
 from fracfem_cli.formulas.linearity import has_a_fixed_flow, is_linear
@@ -199,3 +200,24 @@ def test_what_the_method_cannot_solve_is_refused(fracfem, line, words):
 def test_a_callable_is_told_of_a_derivative_that_it_cannot_have():
     with pytest.raises(ff.InputError, match="needs a `domain` of 2 dimensions"):
         ff.solve(MESH, s=0.5, f=lambda u_y: 1 - u_y)
+
+
+@pytest.mark.slow
+def test_a_density_that_hardly_leaves_its_well_is_not_refused(fracfem):
+    """With û = i w, the line has k^1.5 w + k w' = -√π k/2 exp(-k²/4), and w(0) = 0."""
+
+    def change(k, state):
+        w, _ = state
+        return [-np.sqrt(k) * w - np.sqrt(np.pi) / 2 * np.exp(-k * k / 4), -w * np.sin(k) / np.pi]
+
+    truth = solve_ivp(change, (0, 30), [0, 0], rtol=1e-9, atol=1e-12).y[1, -1]
+    run = fracfem(
+        "solve --s 0.75 --interval=-inf,inf --f 'u + x*u_x + x*exp(-x^2)' --at 1 --tol 1e-3"
+    )
+    assert run.column("values", "u") == pytest.approx([truth], abs=1e-3 * 0.3)
+
+
+@pytest.mark.slow
+def test_a_jump_where_the_flow_ends_is_named(fracfem):
+    text = fracfem("solve --s 0.25 --f '1 + sign(x)*u_x' --interval=-1,2").text
+    assert "u may jump where the flow ends" in text
