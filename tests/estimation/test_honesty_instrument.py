@@ -3,6 +3,7 @@
 import math
 import shlex
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -93,7 +94,9 @@ def test_each_problem_is_judged_by_its_worst_quantity_on_either_side():
 
 
 def test_only_a_note_that_disowns_the_estimate_is_a_flag():
-    assert is_flagging(advice._on_an_unknown_error(StopReason(Cause.NO_PROGRESS), True))
+    for may_jump in (False, True):
+        answer = SimpleNamespace(pointwise=True, may_jump=may_jump)
+        assert is_flagging(advice._on_an_unknown_error(StopReason(Cause.NO_PROGRESS), answer))
     assert is_flagging("Also, the error estimate is itself uncertain: rounding hides it.")
     assert not is_flagging("the error is about 7.1% of eigenvalue 2, so this mesh is too coarse")
 
