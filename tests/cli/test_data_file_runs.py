@@ -90,6 +90,8 @@ def test_the_shortest_elements_of_a_run_survive_on_another_mesh(fracfem):
     finer = ff.beta_mesh(32, 30)
     start = ff.evolve(finer, 0.1, initial=first.out, until=1e-9, times=[0]).states[0]
     assert start.values[::2] == pytest.approx(last_state(first), abs=1e-7)  # eps over _BLURRED
+    share = finer.from_left[1] / finer.from_left[2]  # of a node inside the earlier first element
+    assert start.values[1] == pytest.approx(share * start.values[2], abs=1e-7)
 
 
 @pytest.mark.slow
