@@ -102,12 +102,12 @@ class Settings:
             if isinstance(value, dict):
                 config[name] = {key: _text(items, node_file) for key, items in value.items()}
             elif name in ("alpha", "beta") and isinstance(value, tuple):
-                config[name] = _text(tuple(map(self._grading_text, value)), node_file)
+                config[name] = _text(tuple(map(self.grading_text, value)), node_file)
             else:
                 config[name] = _text(value, node_file)
         return config
 
-    def _grading_text(self, rule: GradingRule) -> str:
+    def grading_text(self, rule: GradingRule) -> str:
         """Spell `auto` out, unless a viscosity gives it another meaning."""
         return "auto" if rule.is_auto and self.values.get("viscosity") else str(rule)
 

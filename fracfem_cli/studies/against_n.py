@@ -55,7 +55,10 @@ def _choices(settings: Settings, rows: Sequence[Row]) -> dict[str, Sequence[obje
     orders = [short(row["s"]) for row in rows]
     if not settings.graded:
         return {"s": orders}
-    return {"s": orders, "alpha": settings.alpha, "beta": settings.beta}
+    rules = {
+        name: list(map(settings.grading_text, settings.values[name])) for name in ("alpha", "beta")
+    }
+    return {"s": orders, **rules}
 
 
 def _family_keys(outcome: Outcome) -> tuple[str, ...]:

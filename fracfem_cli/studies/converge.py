@@ -146,7 +146,7 @@ def tabulate(done: Done, outcome: Outcome) -> None:
 
 def panels(outcome: Outcome) -> Iterator[Panel]:
     rows = outcome["converge"]
-    prefix = "estimated " if is_estimated(rows[0]) else ""
+    prefix = "estimated " if any(map(is_estimated, rows)) else ""
     for norm, label in LABELS.items():
         slope = predicted(outcome, "rate_predicted", sign=-1, norm=norm)
         yield against_n(outcome, rows, prefix + label, {f"error_{norm}": ""}, slope)

@@ -52,7 +52,7 @@ def error_table(name: str | None, columns: Sequence[Column], rows: Sequence[Row]
     """Make a table of errors, with a footnote for those that are not resolved."""
     title = "errors"
     cause = "rounding hides this error"
-    if is_estimated(rows[0]):
+    if any(map(is_estimated, rows)):
         title = "estimated errors"
         cause += ", or finer meshes did not settle, as when u is unbounded"
     footnote = f"not resolved, and left out of fits: {cause}, unless a note gives another cause."

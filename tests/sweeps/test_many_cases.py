@@ -115,3 +115,9 @@ def test_a_plot_shows_no_value_without_a_correct_digit():
         return accuracy.drawable(text, accuracy.supported(text, error))
 
     assert [drawn("1.2345", 1e-2), drawn("1.2345", 5), drawn("3e-17", 1e-4)] == ["1.2345", "", "0"]
+
+
+def test_errors_are_called_estimated_if_those_of_any_case_are(fracfem):
+    run = fracfem("converge --s 0.5 -N 8,16 --viscosity 0,0.1", plot=True)
+    assert [row["reference"] for row in run.table("converge")][::2] == ["exact", "estimate"]
+    assert "estimated errors" in run.text
