@@ -11,9 +11,9 @@ from fracfem_cli.fem.methods import SOLVERS, Method
 from fracfem_cli.fem.tasks import EIGENPAIRS, EVOLUTION, SOLUTION, Task
 from fracfem_cli.geometries.registry import PublicMesh, described_domain, geometry_of, unwrapped
 from fracfem_cli.problem import values
-from fracfem_cli.problem.arguments import Function, Precision, Real
+from fracfem_cli.problem.arguments import Function, Precision, Real, warn
 from fracfem_cli.problem.coefficients import Samples, Tabulated
-from fracfem_cli.problem.files.remarks import LOST_MEMORY, warn_the_user
+from fracfem_cli.problem.files.remarks import LOST_MEMORY
 from fracfem_cli.problem.problem import DATA, Problem, read_problem
 from fracfem_cli.problem.schedule import Schedule
 
@@ -69,7 +69,7 @@ def driver_for(
         _refuse_nodal_values(problem)
     initial = problem.initial
     if isinstance(initial, Tabulated) and initial.reading.time and problem.time_order < 1:
-        warn_the_user(LOST_MEMORY)
+        warn([LOST_MEMORY])
     return Driver(problem, exact_mesh, method, aim, time_tolerance)
 
 

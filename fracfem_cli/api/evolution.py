@@ -1,10 +1,7 @@
 """Problems in time."""
 
 import copy
-import inspect
 import pickle
-import traceback
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -189,7 +186,7 @@ def evolve(
         params=params,
     )
     space_tolerance = 0 if space_tol is None else float(values.tolerance(space_tol))
-    answer = TimeDriver(driver, space_tolerance).evolve(Watch(on_notes=_warn_the_caller))
+    answer = TimeDriver(driver, space_tolerance).evolve(Watch(on_notes=warn))
     run = answer.run
     if isinstance(run.failure, InputError):
         raise run.failure
@@ -212,11 +209,3 @@ def _trajectory(given: MeshOrDomain, driver: Driver, answer: EvolutionAnswer) ->
     functions = [MeshFunction(mesh, run.space, state.values, state.exterior) for state in states]
     times = np.array([state.t for state in states])
     return Trajectory(times, functions, run.steps, _Estimates(answer, states))
-
-
-def _warn_the_caller(notes: list[str]) -> None:
-    """Warn at the line of the call of `evolve`, from however deep inside it."""
-    frames = [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]
-    level = 2 + [frame.f_code for frame in frames].index(evolve.__code__)
-    for note in notes:
-        warnings.warn(note, RuntimeWarning, stacklevel=level)

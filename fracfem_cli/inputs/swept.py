@@ -11,7 +11,6 @@ from fracfem_cli.problem.constants import CONSTANTS, constant, read_params
 from .constant_lists import Choices
 from .run_values import Settings
 
-_OF_THE_MESH = {"s": "s", "alpha": "α", "beta": "β", "N": "N"}
 _SYMBOLS = {"diffusion": "κ", "viscosity": "ν", "time_order": "γ"}
 _PARAM = "params."
 
@@ -22,6 +21,12 @@ class Variable(NamedTuple):
     key: str  # of its cell in a row. A parameter's has a prefix, since it may be called alpha or k
     name: str  # as the user gave it
     symbol: str  # in headings and legends
+
+
+MESH_VARIABLES = {
+    name: Variable(name, name, symbol)
+    for name, symbol in {"s": "s", "alpha": "α", "beta": "β", "N": "N"}.items()
+}
 
 
 def _constant_variable(name: str) -> Variable:
@@ -44,8 +49,8 @@ def swept_constants(settings: Settings) -> list[Variable]:
 
 def swept(settings: Settings) -> list[Variable]:
     """List all that has more than one value."""
-    names = [name for name in _OF_THE_MESH if len(settings.values[name]) > 1]
-    return [Variable(name, name, _OF_THE_MESH[name]) for name in names] + swept_constants(settings)
+    lists = [each for name, each in MESH_VARIABLES.items() if len(settings.values[name]) > 1]
+    return lists + swept_constants(settings)
 
 
 def combinations(settings: Settings) -> Iterator[Settings]:

@@ -1,5 +1,7 @@
 """What the library's functions accept, and how they pass notes on."""
 
+import inspect
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
@@ -7,6 +9,8 @@ from os import PathLike
 from typing import Any
 
 from fracfem_cli.numerics.arithmetic import Array
+
+_PACKAGE = __name__.partition(".")[0]
 
 Real = int | float | Fraction | str
 Precision = int | str
@@ -17,4 +21,7 @@ Function = Real | PathLike[str] | Callable[..., Any] | Sequence[Any] | Array
 def warn(notes: Iterable[str]) -> None:
     """Show each note that is not empty as a warning, at the line of the user's call."""
     for note in filter(None, notes):
-        warnings.warn(note, RuntimeWarning, stacklevel=3)
+        frames = [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]
+        packages = [frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames]
+        level = next((k for k, package in enumerate(packages, 1) if package != _PACKAGE), 1)
+        warnings.warn(note, RuntimeWarning, stacklevel=level)

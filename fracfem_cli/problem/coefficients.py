@@ -15,9 +15,10 @@ from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.formulas import parser, trees
 from fracfem_cli.numerics.arithmetic import Array
 
+from .arguments import warn
 from .files.data_file import FROM_FILES, DataFile, named_file
 from .files.reading import Reading, read_samples
-from .files.remarks import on_the_file, warn_the_user
+from .files.remarks import on_the_file
 from .signatures import WHERE_ALLOWED
 from .user_function import UserFunction
 from .values import number
@@ -127,7 +128,7 @@ def read_coefficient(
         with blaming(name):
             reading = read_samples(file, name, domain)
         if file is not datum and reading.assumptions:  # a command has its own notes
-            warn_the_user(on_the_file(name, file, reading))
+            warn([on_the_file(name, file, reading)])
         return Tabulated(reading)
     if callable(datum):
         return PythonCallable(UserFunction(datum, name, domain.variables, further))

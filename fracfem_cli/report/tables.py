@@ -57,6 +57,11 @@ def case_title(row: Row) -> str:
     return ", ".join(f"{name} = {short(text)}" for name, text in parts.items() if text)
 
 
+def joined_phrases(*phrases: str) -> str:
+    """Join those parts of a title or a label that are not empty."""
+    return ", ".join(filter(None, phrases))
+
+
 def precision_name(digits: int | None) -> str:
     return f"{digits} digits" if digits else "double precision"
 

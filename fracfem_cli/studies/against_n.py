@@ -8,20 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.inputs.run_values import Settings
-from fracfem_cli.inputs.swept import Variable, swept_constants
+from fracfem_cli.inputs.swept import MESH_VARIABLES, swept_constants
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report import swept_columns
 from fracfem_cli.report.decimals import log10
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel
-from fracfem_cli.report.tables import Row, clipped, families, mesh_name, short
+from fracfem_cli.report.tables import Row, clipped, families, joined_phrases, mesh_name, short
 
 from .error_columns import unresolved
 
 # It gives the slope of a reference line for the family of a row, or None for no such line.
 SlopeOf = Callable[[Row], float | None]
 
-_SYMBOLS = {"s": "s", "alpha": "α", "beta": "β"}
 _LINES = ("-", "--", "-.")  # for the columns of one family, in order
 _DOMAIN_WIDTH = 24  # characters in a title
 
@@ -42,11 +41,11 @@ def naming(outcome: Outcome, rows: Sequence[Row]) -> Naming:
         if len(set(choices)) > 1:
             varying.append(key)
         elif choices:
-            shared.append(f"{_SYMBOLS[key]} = {choices[0]}")
+            shared.append(f"{MESH_VARIABLES[key].symbol} = {choices[0]}")
     if settings.mesh != "beta":
         shared.append(mesh_name(settings))
 
-    variables = [Variable(key, key, _SYMBOLS[key]) for key in varying] + swept_constants(settings)
+    variables = [MESH_VARIABLES[key] for key in varying] + swept_constants(settings)
     return Naming(partial(swept_columns.label, variables=variables), ", ".join(shared))
 
 
@@ -92,7 +91,7 @@ def against_n(
     for colour, family in enumerate(families(rows, _family_keys(outcome))):
         log_N = column_logs(family, "N")
         for line, (column, words) in zip(_LINES, columns.items(), strict=False):
-            legend = ", ".join(filter(None, [label(family[0]), words]))
+            legend = joined_phrases(label(family[0]), words)
             curve = Curve(log_N, column_logs(family, column), legend, colour, line)
             if line != _LINES[0]:
                 curve.hollow = True

@@ -7,6 +7,7 @@ import numpy as np
 from fracfem_cli.fem.views import RegionView, Section
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.report.panels import Panel
+from fracfem_cli.report.tables import joined_phrases
 
 # A snapshot that stays below this share of the common scale hardly shows on it, so its title gives
 # its size. The share is empirical.
@@ -61,7 +62,7 @@ def _section_panel(section: Section, title: str, scale: str, group: object) -> P
     return Panel(
         f"${across}$",
         f"${up}$",
-        title=", ".join(filter(None, [title, section.place])),
+        title=joined_phrases(title, section.place),
         contours=(section.x, section.y, values),
         segments=section.outline,
         scale=scale,

@@ -16,7 +16,7 @@ from fracfem_cli.report.decimals import log10
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Curve, Panel, profile
 from fracfem_cli.report.swept_columns import label
-from fracfem_cli.report.tables import Row, case_title
+from fracfem_cli.report.tables import Row, case_title, joined_phrases
 
 from . import accuracy
 from .accuracy import AccuracyRecord
@@ -75,9 +75,7 @@ def _family_panels(
 ) -> Iterator[Panel]:
     modes = family.rows_by_k[:_MOST_MODES]
     labels = [_label(rows[-1]) for rows in modes]
-    title = ", ".join(
-        filter(None, [case_title(family.finest_row), label(family.finest_row, constants)])
-    )
+    title = joined_phrases(case_title(family.finest_row), label(family.finest_row, constants))
     if family.on_region:
         if is_swept:
             labels[0] = f"{title}, {labels[0]}"

@@ -22,7 +22,14 @@ from fracfem_cli.report.folder import Writer, writer
 from fracfem_cli.report.outcome import Failure, Outcome
 from fracfem_cli.report.panels import Panel, profile
 from fracfem_cli.report.swept_columns import joined_csv, label
-from fracfem_cli.report.tables import CASE_COLUMNS, Column, Row, Table, terminal_table
+from fracfem_cli.report.tables import (
+    CASE_COLUMNS,
+    Column,
+    Row,
+    Table,
+    joined_phrases,
+    terminal_table,
+)
 from fracfem_cli.sweeps.study import Done, placed
 
 from . import accuracy
@@ -65,7 +72,7 @@ def packed(outcome: Outcome, summary: Summary) -> Packed:
         shown=summary.shown,
         drawn=summary.drawn,
         profile=[curve.x.tolist(), curve.y.tolist()],
-        caption=_joined(line, summary.ending),
+        caption=joined_phrases(line, summary.ending),
         accuracy=summary.accuracy,
         files=tables | {name: _text_of(name, write) for name, write in outcome.files.items()},
         notes=outcome.notes,
@@ -82,11 +89,7 @@ def _along_x(grid: Grid, values: Array) -> tuple[Array, Array, str]:
     section = next(view.sections(u, through_peak_of=u))
     plane = np.nan_to_num(section.values)
     line = np.abs(plane).max(axis=0).argmax()
-    return section.x, plane[:, line], _joined(f"y = {section.y[line]:.2g}", section.place)
-
-
-def _joined(*phrases: str) -> str:
-    return ", ".join(filter(None, phrases))
+    return section.x, plane[:, line], joined_phrases(f"y = {section.y[line]:.2g}", section.place)
 
 
 def _text_of(name: str, write: Writer) -> str:
@@ -135,13 +138,13 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
     variables = swept(settings)
     functions = {}
     for case, result in done:
-        name = _joined(label(case.row(), variables), result["caption"])
+        name = joined_phrases(label(case.row(), variables), result["caption"])
         x, u = np.array(result["profile"])
         functions[name] = (x, u)
     schedule = done[0][0].schedule
     when = f"at t = {as_text(schedule.times[-1])}" if schedule else ""
     where = "along x, through the largest |u|" if settings.region.dimension > 1 else ""
-    yield overlay(functions, "$u$", _joined(when, where))
+    yield overlay(functions, "$u$", joined_phrases(when, where))
 
     rows = [case.row() | result["drawn"] for case, result in done]
     axis = main_variable(rows, variables)

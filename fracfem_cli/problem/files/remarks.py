@@ -1,13 +1,8 @@
 """What a user is told of a data file: by a command in notes, and by the library in warnings."""
 
-import inspect
-import traceback
-import warnings
-
 from .data_file import DataFile
 from .reading import Reading
 
-_PACKAGE = __name__.partition(".")[0]
 LOST_MEMORY = (
     "With time_order below 1 the derivative remembers all earlier times, and the file holds only "
     "one. So this is a new run from those values, and not the earlier one continued."
@@ -23,11 +18,3 @@ def on_the_clock(reading: Reading) -> str:
         f"t starts at 0 again, which was t = {reading.time} in the earlier run. Data that depend "
         "on t see the new clock."
     )
-
-
-def warn_the_user(note: str) -> None:
-    """Warn at the line of the user's call, from however deep inside the package."""
-    frames = [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]
-    packages = [frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames]
-    level = next((k for k, package in enumerate(packages, 1) if package != _PACKAGE), 1)
-    warnings.warn(note, RuntimeWarning, stacklevel=level)
