@@ -63,6 +63,10 @@ class Geometry(ErrorControl[MeshT], ABC, Generic[DomainT, MeshT, FieldT]):
         """`count` doubling N, the last with about so many nodes. None keeps the usual defaults."""
         return None
 
+    def auto_grading(self, domain: DomainT, s: Fraction) -> Fraction | None:
+        """The exponent that `auto` stands for. None keeps the paper's 2/s."""
+        return None
+
     def axis_nodes(self, mesh: MeshT) -> list[Sequence[Fraction]]:
         """The exact nodes on each axis. Only a geometry with unbounded domains is asked."""
         raise NotImplementedError

@@ -32,6 +32,8 @@ from .interval.public import (
     uniform_mesh,
 )
 from .interval.time_axis import TimeFunction
+from .triangles.geometry import TRIANGLES
+from .triangles.shapes.reading import is_a_shape, read_shape
 
 # Passed on: the library's meshes; the kinds of mesh; functions of t, which live on an interval
 # whatever the domain is; and the formulas that the paper's own studies examine.
@@ -53,7 +55,7 @@ __all__ = [
     "unwrapped",
 ]
 
-GEOMETRIES: tuple[Geometry, ...] = (INTERVAL, BOXES)
+GEOMETRIES: tuple[Geometry, ...] = (INTERVAL, BOXES, TRIANGLES)
 
 
 def geometry_of(domain: Domain) -> Geometry:
@@ -67,7 +69,9 @@ def view_of(grid: Grid) -> View:
 
 def read_domain(text: str) -> Domain | None:
     """Read the setting `domain`. None leaves the choice to the setting `interval`."""
-    return None if text.strip().lower() == "interval" else read_open_boxes(text)
+    if text.strip().lower() == "interval":
+        return None
+    return read_shape(text) if is_a_shape(text) else read_open_boxes(text)
 
 
 def domain_of(domain: Domain | None, ends: OpenEnds) -> Domain:
@@ -79,6 +83,8 @@ def described_domain(description: object) -> Domain:
     """Read a domain as the library takes it: two ends, or boxes as text or lists."""
     if isinstance(description, tuple | list) and all(map(_is_an_end, description)):
         return interval_between(values.open_interval(description))
+    if isinstance(description, str) and is_a_shape(description):
+        return read_shape(description)
     return read_open_boxes(description)
 
 

@@ -9,6 +9,7 @@ import math
 from fractions import Fraction
 
 from fracfem_cli.api.mesh_choice import plain_mesh
+from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.inputs.run_values import Settings
 from fracfem_cli.inputs.swept import constant_arguments
 from fracfem_cli.numerics.arithmetic import DOUBLE
@@ -22,6 +23,9 @@ _SHORTENING = 8
 
 def exponent_of(rule: GradingRule, name: str, s: Fraction, combination: Settings) -> Fraction:
     """Evaluate a rule, for settings that have one value of each constant."""
+    domain = combination.region.bounded_part
+    if rule.is_auto and (own := geometry_of(domain).auto_grading(domain, s)):
+        return own
     if not rule.is_auto or s >= 1 or "viscosity" not in combination.used:
         return rule.at(s, name)
     symbol = read_problem(combination.region, s, **constant_arguments(combination)).symbol

@@ -72,7 +72,7 @@ def find(
 def _is_coarsened(mesh: AnyMesh, finer: AnyMesh) -> bool:
     if finer.unknowns <= mesh.unknowns:
         return False
-    while finer.unknowns > mesh.unknowns:
+    while finer.unknowns > mesh.unknowns and finer.coarsened().unknowns < finer.unknowns:
         finer = finer.coarsened()
     return finer.same_as(mesh)
 

@@ -1,0 +1,1 @@
+"""Discs, ellipses, polygons and given meshes, with linear elements on triangles."""

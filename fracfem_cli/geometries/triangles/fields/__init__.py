@@ -1,0 +1,1 @@
+"""The data of a problem as functions on a shape."""

@@ -1,0 +1,46 @@
+"""Shapes with meshes of triangles, as the rest of the package sees them."""
+
+from fractions import Fraction
+
+from fracfem_cli.fem.meshes import MeshRecipe
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.symbol import Symbol
+from fracfem_cli.geometries.base import PublicMesh
+from fracfem_cli.numerics.arithmetic import Arithmetic
+
+from .fields.making import TriangleFields
+from .meshes.layered import mesh_for
+from .meshes.mesh import TriangleMesh
+from .public import TriMesh
+from .refinement.control import TriangleControl
+from .refinement.defaults import auto_grading, default_counts
+from .shapes.shape import Shape
+from .space import TriangleSpace
+from .view import TriangleView
+
+
+class TriangleGeometry(TriangleControl, TriangleFields):
+    """Its two bases give its part in error control, and its fields."""
+
+    domain_type = Shape
+
+    def mesh(self, domain: Shape, recipe: MeshRecipe) -> TriangleMesh:
+        return mesh_for(domain, recipe)
+
+    def default_counts(self, domain: Shape, nodes: int, count: int) -> tuple[int, ...]:
+        return default_counts(domain, nodes, count)
+
+    def auto_grading(self, domain: Shape, s: Fraction) -> Fraction:
+        return auto_grading(domain, s)
+
+    def public(self, mesh: TriangleMesh) -> PublicMesh:
+        return TriMesh(mesh)
+
+    def view(self, mesh: TriangleMesh, arithmetic: Arithmetic) -> TriangleView:
+        return TriangleView(mesh.grid())  # type: ignore[abstract]
+
+    def space(self, mesh: TriangleMesh, symbol: Symbol, method: Method) -> TriangleSpace:
+        return TriangleSpace(mesh, symbol, method)  # type: ignore[abstract]
+
+
+TRIANGLES = TriangleGeometry()

@@ -1,0 +1,1 @@
+"""The stiffness matrix on triangles: its entries, its compression and its preconditioner."""

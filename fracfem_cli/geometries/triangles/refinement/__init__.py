@@ -1,0 +1,1 @@
+"""Error estimates on triangles, and the meshes that meet a tolerance."""

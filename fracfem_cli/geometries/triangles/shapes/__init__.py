@@ -1,0 +1,1 @@
+"""The domains: their outlines, and how they are written."""
