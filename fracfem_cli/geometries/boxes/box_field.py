@@ -1,12 +1,10 @@
-"""What a field on boxes offers, and the points at which it is evaluated."""
+"""The points at which a field on boxes is evaluated."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from fracfem_cli.fem.fields import Field
+from fracfem_cli.geometries.common.fields import PointField
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Located
 
@@ -29,32 +27,4 @@ class CellPoints:
         ]
 
 
-class BoxField(Field, ABC):
-    """A function of the coordinates."""
-
-    data_error = 0.0  # the absolute rounding error of a value
-    cost = 1  # of a value, relative to an elementary formula's
-
-    @abstractmethod
-    def at(self, coordinates: Sequence[Array]) -> Array:
-        """Evaluate the field. There is an array for each axis, and they broadcast together."""
-
-    def cuts(self, axis: int) -> Array:
-        """Return the coordinates at which to cut cells, so that samples see narrow features."""
-        return np.empty(0)
-
-    def __call__(self, points: CellPoints) -> Array:
-        return np.broadcast_to(self.at(points.coordinates), points.shape)
-
-
-class BoxConstant(BoxField):
-    def __init__(self, value: float, note: str = "") -> None:
-        self._value = value
-        self.note = note
-
-    @property
-    def constant(self) -> float:
-        return self._value
-
-    def at(self, coordinates: Sequence[Array]) -> Array:
-        return np.full(np.broadcast_shapes(*(x.shape for x in coordinates)), self._value)
+BoxField = PointField

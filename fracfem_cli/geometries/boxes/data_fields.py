@@ -1,63 +1,18 @@
-"""A callable, an array of nodal values, or the samples of a file, as a field on boxes."""
+"""An array of nodal values, or the samples of a file, as a field on boxes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.meshes import Grid
-from fracfem_cli.formulas.trees import COORDINATES
 from fracfem_cli.geometries.products.lattice_field import LatticeField
 from fracfem_cli.geometries.products.overlay import Overlay
 from fracfem_cli.numerics.arithmetic import Array
-from fracfem_cli.problem.user_function import UserFunction
 
 from .box_field import BoxField, CellPoints
 from .grids import BoxGrid
-
-# A point without a value may have hit a pole. It is tried again two rounding units nearer to 0,
-_NUDGE_FACTOR = 1 - 4e-16
-# and 0 itself is moved by this much, whose square does not underflow.
-_NUDGE_OF_ZERO = 1e-150
-
-
-class BoxFunction(BoxField):
-    """A callable on boxes."""
-
-    may_change = True
-
-    def __init__(self, function: UserFunction, s: Fraction | None) -> None:
-        self.name = function.name
-        self._function = function
-        self._s = 0.0 if s is None else float(s)
-
-    def at(self, coordinates: Sequence[Array]) -> Array:
-        stacked = np.array(np.broadcast_arrays(*coordinates))
-        positions = stacked.reshape(len(stacked), -1)  # [axis, point]
-        values = self._function(self._variables(positions))
-        failed = ~np.isfinite(values)
-        if failed.any():
-            values[failed] = self._beside(positions[:, failed])
-        return values.reshape(stacked.shape[1:])
-
-    def _beside(self, positions: Array) -> Array:
-        """Evaluate the callable just beside these points. Refuse it if it has no value there."""
-        values = self._function(self._variables(_nudged(positions)))
-        defined = np.isfinite(values)
-        if not defined.all():
-            point = positions[:, np.argmin(defined)].tolist()
-            place = ", ".join(f"{x:.6g}" for x in point)
-            raise self._function.no_value_error(self._variables(point), f"({place})")
-        return values
-
-    def _variables(self, positions: Array | list[float]) -> dict[str, Array | float]:
-        return dict(zip(COORDINATES, positions, strict=False), s=self._s)
-
-
-def _nudged(positions: Array) -> Array:
-    return positions * _NUDGE_FACTOR + _NUDGE_OF_ZERO
 
 
 @dataclass(frozen=True, eq=False)

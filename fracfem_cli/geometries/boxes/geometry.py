@@ -13,6 +13,8 @@ from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.geometries.base import Geometry
+from fracfem_cli.geometries.common.fields import CallableField, Constant
+from fracfem_cli.geometries.common.formula_field import FormulaField
 from fracfem_cli.geometries.interval.fields.formula_field import formula_field
 from fracfem_cli.geometries.interval.meshes.partition import from_nodes
 from fracfem_cli.geometries.interval.meshes.recipes import partition_for
@@ -21,10 +23,9 @@ from fracfem_cli.numerics.memory import require
 from fracfem_cli.problem.lattice import Lattice
 from fracfem_cli.problem.user_function import UserFunction
 
-from .box_field import BoxConstant, BoxField
-from .data_fields import BoxFunction, BoxSamples, nodal_field
+from .box_field import BoxField
+from .data_fields import BoxSamples, nodal_field
 from .domain import Boxes
-from .formula_field import BoxFormula
 from .grids import TensorMesh
 from .loads import SparsePotential, box_load_vector, box_weighted_mass
 from .public import BoxMesh
@@ -69,13 +70,13 @@ class BoxGeometry(Geometry[Boxes, TensorMesh, BoxField]):
         self, tree: Tree, name: str, s: Fraction | None, mesh: TensorMesh, arithmetic: Arithmetic
     ) -> BoxField:
         if trees.uses(tree, trees.VARIABLES):
-            return BoxFormula(tree, name, mesh.domain, s)
+            return FormulaField(tree, name, mesh.domain, s)
         # On an interval, a formula that has no value at this s is given its limit.
         formula = formula_field(tree, name, _PATTERN, s, arithmetic)
-        return BoxConstant(formula.value(arithmetic), formula.note)
+        return Constant(formula.value(arithmetic), formula.note)
 
     def callable_field(self, function: UserFunction, s: Fraction | None) -> BoxField:
-        return BoxFunction(function, s)
+        return CallableField(function, s)
 
     def samples_field(
         self, values: Array, name: str, mesh: TensorMesh, arithmetic: Arithmetic

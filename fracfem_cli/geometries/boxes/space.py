@@ -15,6 +15,7 @@ from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.fem.operators import Basis, Operator
 from fracfem_cli.fem.space import Preconditioned
 from fracfem_cli.fem.symbol import Symbol
+from fracfem_cli.geometries.common.fields import Constant
 from fracfem_cli.geometries.interval.matrices.mass import mass
 from fracfem_cli.geometries.products.slopes import slope_moments
 from fracfem_cli.geometries.products.space import ProductSpace
@@ -25,7 +26,7 @@ from fracfem_cli.numerics.threads import slices
 from fracfem_cli.solvers.linear.direct import ScaledFactor
 
 from . import norms
-from .box_field import BoxConstant, BoxField
+from .box_field import BoxField
 from .fast_diagonalisation import FastDiagonalisation
 from .grids import BoxGrid, TensorMesh
 from .kronecker import ACCURACY, ROUGH_STEP, KroneckerSum
@@ -70,7 +71,7 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
     mass: Sparse
     repeats = True
     _large = ("_kronecker_sum", "_rough_stiffness", "_plain_inverse", "_sampling")
-    _one = BoxConstant(1.0)
+    _one = Constant(1.0)
 
     def __init__(self, mesh: TensorMesh, symbol: Symbol, method: Method) -> None:
         super().__init__(mesh, symbol, method)

@@ -1,18 +1,26 @@
 """Linear elements on triangles, in float64."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from fracfem_cli.fem.equations import Galerkin
+from fracfem_cli.fem.fields import Reaction
+from fracfem_cli.fem.loads import Loads
 from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.fem.operators import Basis, Operator
 from fracfem_cli.fem.space import Preconditioned, Space
 from fracfem_cli.fem.symbol import Symbol
+from fracfem_cli.geometries.boxes.loads import SparsePotential
+from fracfem_cli.geometries.common.fields import PointField
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.sparse_matrix import Sparse
 
+from .integrals.loads import FixedRule, FixedTerm, load_vector, weighted_mass
 from .matrices.stiffness import Stiffness
 from .meshes.mesh import TriangleGrid, TriangleMesh
 
@@ -80,6 +88,53 @@ class TriangleSpace(Space):
     def moments(self, values: Array) -> Array:
         return (self.grid.triangulation.mass @ values)[self.grid.inner]
 
+    def loads(self, f: PointField) -> Loads:
+        return load_vector(f, self.grid)
+
+    def potential(self, V: PointField) -> SparsePotential:
+        return weighted_mass(V, self.grid)
+
+    def term_rule(
+        self,
+        term: Reaction,
+        tolerance: float = 0,
+        density: float = 1,
+        shapes: Sequence[PointField] = (),
+    ) -> FixedTerm:
+        return FixedTerm(self.grid, term)
+
+    def projected(self, field: PointField, lift: Array) -> Array:
+        return self.exact_values(field)[self.grid.inner]
+
+    def largest_jump(self, field: PointField, values: Array) -> float:
+        return 0.0
+
+    def interpolation_error(self, values: Array) -> float:
+        mesh = self.grid.triangulation
+        return largest(self.moments(values) / self.hat_integrals() - values[mesh.inner])
+
+    def probe(self, field: PointField) -> Array:
+        return field.at(self.grid.mesh.domain.scattered(64))
+
+    def exact_values(self, exact: PointField) -> Array:
+        return self.with_boundary(exact.at(list(self.grid.triangulation.points[self.grid.inner].T)))
+
+    def pointwise_errors(self, solution: Galerkin, exact: PointField) -> dict[str, Error]:
+        rule = FixedRule(self.grid)
+        errors = exact.at(rule.coordinates) - rule.of(solution.values)
+        rounding = solution.rounding_error
+        return {
+            "nodal": Error(largest(self.exact_values(exact) - solution.values), rounding),
+            "max": Error(largest(errors), rounding, 6),
+            "l2": Error(np.sqrt((errors**2 * rule.weights).sum()), rounding, 6),
+        }
+
+    def exact_work(self, solution: Galerkin, exact: PointField) -> ExactWork:
+        rule = FixedRule(self.grid)
+        f = solution.equation.f
+        assert isinstance(f, PointField)
+        return ExactWork((f.at(rule.coordinates) * exact.at(rule.coordinates) * rule.weights).sum())
+
     # Functions
 
     def with_boundary(self, vectors: Array) -> Array:
@@ -104,10 +159,10 @@ class TriangleSpace(Space):
     # Finer and coarser spaces, which need not be nested
 
     def refined(self) -> "TriangleSpace":
-        return TriangleSpace(self.grid.mesh.refined(), self.symbol, self.method)  # type: ignore[abstract]
+        return TriangleSpace(self.grid.mesh.refined(), self.symbol, self.method)
 
     def coarsened(self) -> "TriangleSpace":
-        coarse = TriangleSpace(self.grid.mesh.coarsened(), self.symbol, Method(self.method.task))  # type: ignore[abstract]
+        coarse = TriangleSpace(self.grid.mesh.coarsened(), self.symbol, Method(self.method.task))
         coarse._finer = self.grid
         return coarse
 

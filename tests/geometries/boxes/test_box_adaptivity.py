@@ -12,7 +12,6 @@ import fracfem_cli as ff
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.formulas.parser import parse
 from fracfem_cli.geometries.boxes import fast_diagonalisation
-from fracfem_cli.geometries.boxes.formula_field import BoxFormula
 from fracfem_cli.geometries.boxes.reading import read_boxes
 from fracfem_cli.geometries.boxes.refinement import (
     details,
@@ -22,6 +21,7 @@ from fracfem_cli.geometries.boxes.refinement import (
     wells,
     zoning,
 )
+from fracfem_cli.geometries.common.formula_field import FormulaField
 from fracfem_cli.geometries.interval.meshes import zones
 from fracfem_cli.geometries.interval.refinement import axis_plans, pairs
 from fracfem_cli.solvers.eigen import block_iteration, eigenpairs
@@ -50,7 +50,7 @@ def lowest_on_a_line(V, reach, count=1):
 
 def breakpoints_of(formula, domain="square"):
     boxes = read_boxes(domain)
-    field = BoxFormula(parse(formula), "f", boxes, Fraction(1, 2))
+    field = FormulaField(parse(formula), "f", boxes, Fraction(1, 2))
     survey = surveys.Survey(field, None, boxes, Symbol(Fraction(1, 2)))
     return [set(map(str, found)) for found in survey.breakpoints]
 

@@ -8,18 +8,18 @@ from scipy import special
 
 import fracfem_cli as ff
 from fracfem_cli.formulas.parser import parse
-from fracfem_cli.geometries.boxes import data_fields, formula_field
-from fracfem_cli.geometries.boxes.formula_field import BoxFormula
 from fracfem_cli.geometries.boxes.reading import read_boxes
+from fracfem_cli.geometries.common import fields, formula_field
+from fracfem_cli.geometries.common.formula_field import FormulaField
 
 ONE_HAT = ff.box_mesh("square", ff.uniform_mesh(2))
 
 
 def formula(text):
-    return BoxFormula(parse(text), "f", read_boxes("square"), None)
+    return FormulaField(parse(text), "f", read_boxes("square"), None)
 
 
-@pytest.mark.guards(BoxFormula, "_repaired", lambda self, coordinates: np.nan)
+@pytest.mark.guards(FormulaField, "_repaired", lambda self, coordinates: np.nan)
 def test_balls_supply_a_value_that_overflows_on_the_way():
     values = formula("exp(1000*x)/(y + exp(1000*x))").at([np.array([0.9]), np.array([0.5])])
     assert values == pytest.approx([1])
@@ -57,7 +57,7 @@ def test_relative_rounding_is_no_data_error():
     assert formula("exp(40*x + y)").data_error == 0
 
 
-@pytest.mark.guards(data_fields, "_nudged", lambda positions: positions)
+@pytest.mark.guards(fields, "_nudged", lambda positions: positions)
 def test_a_callable_may_be_undefined_on_a_line():
     def sinc(x, y):
         return np.sin(x - 2.0**-6) / (x - 2.0**-6)  # the middle of a panel, which Lobatto samples

@@ -10,7 +10,7 @@ import pytest
 from scipy import linalg
 
 import fracfem_cli as ff
-from fracfem_cli.geometries.boxes.formula_field import BoxFormula
+from fracfem_cli.geometries.common.formula_field import FormulaField
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error is (about|as large)")
 
@@ -247,7 +247,7 @@ def test_the_library_takes_callables_and_arrays_and_pickles():
         ff.solve(mesh, 0.4, lambda x: x)
 
 
-@pytest.mark.guards(BoxFormula, "cuts", lambda *_: np.empty(0))
+@pytest.mark.guards(FormulaField, "cuts", lambda *_: np.empty(0))
 @pytest.mark.parametrize(
     ("f", "area"),
     [

@@ -1,13 +1,45 @@
 """The geometry's fields, and the integrals of them that it hands out."""
 
 from abc import ABC
-from typing import Any
+from fractions import Fraction
 
+from fracfem_cli.fem.loads import Loads
+from fracfem_cli.formulas import trees
+from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.geometries.base import Geometry
+from fracfem_cli.geometries.boxes.loads import SparsePotential
+from fracfem_cli.geometries.common.fields import CallableField, Constant, PointField
+from fracfem_cli.geometries.common.formula_field import FormulaField
+from fracfem_cli.geometries.interval.fields.formula_field import formula_field
+from fracfem_cli.geometries.triangles.integrals import loads
+from fracfem_cli.geometries.triangles.meshes.mesh import TriangleMesh
+from fracfem_cli.numerics.arithmetic import Arithmetic, Array
+from fracfem_cli.problem.user_function import UserFunction
+
+from .nodal import nodal_field
 
 
 class TriangleFields(Geometry, ABC):
-    def _missing(self, *arguments: Any) -> Any:
-        raise NotImplementedError
+    def formula_field(
+        self, tree: Tree, name: str, s: Fraction | None, mesh: TriangleMesh, arithmetic: Arithmetic
+    ) -> PointField:
+        if trees.uses(tree, trees.VARIABLES):
+            return FormulaField(tree, name, mesh.domain, s)
+        formula = formula_field(tree, name, (Fraction(-1), Fraction(1)), s, arithmetic)
+        return Constant(formula.value(arithmetic), formula.note)
 
-    formula_field = callable_field = samples_field = load_vector = weighted_mass = _missing  # type: ignore
+    def callable_field(self, function: UserFunction, s: Fraction | None) -> PointField:
+        return CallableField(function, s)
+
+    def samples_field(
+        self, values: Array, name: str, mesh: TriangleMesh, arithmetic: Arithmetic
+    ) -> PointField:
+        return nodal_field(values, name, mesh.grid())
+
+    def load_vector(self, f: PointField, mesh: TriangleMesh, arithmetic: Arithmetic) -> Loads:
+        return loads.load_vector(f, mesh.grid())
+
+    def weighted_mass(
+        self, weight: PointField, mesh: TriangleMesh, arithmetic: Arithmetic
+    ) -> SparsePotential:
+        return loads.weighted_mass(weight, mesh.grid())

@@ -1,8 +1,9 @@
-"""A formula in x, y and z as a field on boxes: evaluated in float64, and checked against balls."""
+"""A formula in x, y and z as a field: evaluated in float64, and checked against balls."""
 
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from flint import arb
@@ -16,8 +17,7 @@ from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.limits import FUNCTION_EXPONENT
 from fracfem_cli.numerics.arithmetic import EPS, Array, ball, each, finite, working
 
-from .box_field import BoxField
-from .domain import Boxes
+from .fields import PointField
 
 _PROBES = 97  # points at which float64 is compared with balls
 _BITS = 256  # of the balls
@@ -32,9 +32,19 @@ _NUDGES = (EPS / 3, EPS / 5, EPS / 7)
 _SIZE_OF_ZERO = 1e-9  # this share of the axis is added to a coordinate's size, so that 0 moves too
 
 
-class BoxFormula(BoxField):
-    def __init__(self, tree: Tree, name: str, domain: Boxes, s: Fraction | None) -> None:
+class Region(Protocol):
+    """What a formula needs to know of its domain."""
+
+    @property
+    def coordinates(self) -> tuple[str, ...]: ...
+
+    def scattered(self, count: int) -> list[Array]: ...
+
+
+class FormulaField(PointField):
+    def __init__(self, tree: Tree, name: str, domain: Region, s: Fraction | None) -> None:
         self.name = name
+        self._boxes = np.array(domain.boxes if hasattr(domain, "boxes") else [domain.bounds], float)  # type: ignore[attr-defined]
         self._tree_as_written = tree
         self._domain = domain
         self._s = s
@@ -67,7 +77,7 @@ class BoxFormula(BoxField):
 
     @cached_property
     def _cuts(self) -> list[Array]:
-        boxes = np.array(self._domain.boxes, dtype=float)
+        boxes = np.array(self._boxes, dtype=float)
         return feature_cuts(self._tree, boxes, self.name, self.cost)
 
     def _repaired(self, coordinates: Sequence[Array]) -> Array:
@@ -102,8 +112,7 @@ class BoxFormula(BoxField):
         positions = {}
         for axis, name in enumerate(self._domain.coordinates):
             x = coordinates[axis]
-            cuts = self._domain.cuts[axis]
-            size = each(arb, np.abs(x)) + _SIZE_OF_ZERO * float(cuts[-1] - cuts[0])
+            size = each(arb, np.abs(x)) + _SIZE_OF_ZERO * float(np.ptp(self._boxes[:, axis]))
             positions[name] = each(arb, x) + size * _NUDGES[axis]
         return positions
 

@@ -1,0 +1,1 @@
+"""What several geometries share: fields of the coordinates, and the integrals of them."""

@@ -1,0 +1,1 @@
+"""Integrals of fields and of terms in u over triangles."""
