@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.contour import QuadContourSet
+from matplotlib.contour import ContourSet
 from matplotlib.ticker import MaxNLocator
 
 from fracfem_cli.numerics.arithmetic import Array
 
 from .layout import Size
-from .panels import Contours, Panel
+from .panels import Panel
 from .ticks import WholeLabels, is_constant
 
 _LEVELS = 24
@@ -23,6 +23,7 @@ _TICKS_PER_INCH = 2
 _MOST_TICK_INTERVALS = 6
 _MESH_LINE_WIDTH = 0.3
 _OUTLINE_WIDTH = 0.8
+_MANY_LINES = 10_000
 
 
 def draw_matrix(axes: Axes, panel: Panel) -> ScalarMappable:
@@ -37,9 +38,7 @@ def draw_matrix(axes: Axes, panel: Panel) -> ScalarMappable:
     return image
 
 
-def draw_domain(
-    axes: Axes, panel: Panel, group: Sequence[Panel], size: Size
-) -> QuadContourSet | None:
+def draw_domain(axes: Axes, panel: Panel, group: Sequence[Panel], size: Size) -> ContourSet | None:
     """Draw a domain, with its values if it has any. Return what a colour bar needs, or None.
 
     Its colours cover the values of the whole `group`.
@@ -49,10 +48,9 @@ def draw_domain(
         filled = None
         line_width = _MESH_LINE_WIDTH
     else:
-        filled = _fill(axes, panel.contours, group)
+        filled = _fill(axes, panel, group)
         line_width = _OUTLINE_WIDTH
-    lines = LineCollection(panel.segments, colors="k", linewidths=line_width, clip_on=False)
-    axes.add_collection(lines)
+    axes.add_collection(_lines(panel.segments, line_width))
     left, bottom = panel.segments.min(axis=(0, 1))
     right, top = panel.segments.max(axis=(0, 1))
     axes.set(xlim=(left, right), ylim=(bottom, top))
@@ -65,10 +63,22 @@ def draw_domain(
     return filled
 
 
-def _fill(axes: Axes, contours: Contours, group: Sequence[Panel]) -> QuadContourSet:
-    x, y, values = contours
+def _lines(segments: Array, width: float) -> LineCollection:
+    """Many lines are drawn thinner, as one broken line, and in a PDF as a picture."""
+    if len(segments) <= _MANY_LINES:
+        return LineCollection(segments, colors="k", linewidths=width, clip_on=False)
+    width *= np.sqrt(_MANY_LINES / len(segments))
+    broken = np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+    return LineCollection([broken], colors="k", linewidths=width, clip_on=False, rasterized=True)
+
+
+def _fill(axes: Axes, panel: Panel, group: Sequence[Panel]) -> ContourSet:
+    assert panel.contours
+    x, y, values = panel.contours
     levels, colour_map = _colour_scale(_values_of(group))
     clipped = values.clip(levels[0], levels[-1])  # what rounds past them would be left white
+    if panel.triangles is not None:
+        return axes.tricontourf(x, y, panel.triangles, clipped, levels, cmap=colour_map)
     return axes.contourf(x, y, clipped.T, levels, cmap=colour_map, corner_mask=False)
 
 

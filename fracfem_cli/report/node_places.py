@@ -8,7 +8,7 @@ import numpy as np
 
 from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.formulas.exact_numbers import as_decimal
-from fracfem_cli.geometries.registry import geometry_of
+from fracfem_cli.geometries.registry import geometry_of, view_of
 from fracfem_cli.numerics.arithmetic import Array
 
 from .decimals import csv_lines
@@ -39,6 +39,8 @@ class NodePlaces:
 
 def _long_coordinates(grid: Grid, coordinates: Sequence[Array]) -> dict[int, bytes]:
     """The coordinates of each row in which float64 does not suffice for one of them."""
+    if view_of(grid).nodes_are_floats:
+        return {}
     numbers = np.arange(math.prod(grid.shape))[grid.closed]
     indices = np.unravel_index(numbers, grid.shape)
     blurred = []

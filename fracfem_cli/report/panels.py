@@ -42,6 +42,7 @@ class Panel:
     scale: str = ""  # the label of its colours
     order: int = 0  # the number of rows of that matrix
     contours: Contours | None = None
+    triangles: Array | None = None  # if the contours are on their nodes, and not on a lattice
     segments: Array | None = None  # [line, end, x or y], on a domain's true shape
     to_scale: bool = True
     paired: bool = False  # whether it belongs beside the panel before it

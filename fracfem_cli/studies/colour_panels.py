@@ -64,6 +64,7 @@ def _section_panel(section: Section, title: str, scale: str, group: object) -> P
         f"${up}$",
         title=joined_phrases(title, section.place),
         contours=(section.x, section.y, values),
+        triangles=section.triangles,
         segments=section.outline,
         scale=scale,
         group=group,

@@ -81,15 +81,12 @@ def packed(outcome: Outcome, summary: Summary) -> Packed:
 
 
 def _along_x(grid: Grid, values: Array) -> tuple[Array, Array, str]:
-    """Return x and u. On boxes, take the line through the largest |u|, and say where it lies."""
+    """Return x and u. Beyond one dimension, take the line through the largest |u|, and name it."""
     u = values[grid.closed].astype(float)
     view = view_of(grid)
     if not isinstance(view, RegionView):
         return grid.positions["x"].astype(float), u, ""
-    section = next(view.sections(u, through_peak_of=u))
-    plane = np.nan_to_num(section.values)
-    line = np.abs(plane).max(axis=0).argmax()
-    return section.x, plane[:, line], joined_phrases(f"y = {section.y[line]:.2g}", section.place)
+    return view.profile(u)
 
 
 def _text_of(name: str, write: Writer) -> str:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fracfem_cli.fem.views import CellList, RegionView, Section
+from fracfem_cli.fem.views import CellList, Profile, RegionView, Section, first_peak, window_on
 from fracfem_cli.formulas.exact_numbers import as_text
 from fracfem_cli.numerics.arithmetic import Array
 
@@ -18,12 +18,6 @@ _PLANES = {2: [(0, 1)], 3: [(0, 1), (0, 2), (1, 2)]}
 _FACE = [(0, 0), (1, 0), (1, 1), (0, 1)]  # VTK's order of the corners
 _SOLID = [(*xy, z) for z in (0, 1) for xy in _FACE]
 _CELLS = {2: ("quad", np.array(_FACE)), 3: ("hexahedron", np.array(_SOLID))}
-# A window holds the values above the first share of the largest, and is so many times as wide as
-# they need. It is used if it magnifies them by the last factor.
-_VISIBLE = 0.02
-_WINDOW_MARGIN = 1.5
-_LEAST_ZOOM = 2.5
-_AS_LARGE = 1 - 1e-6  # of symmetric peaks the first is taken, whichever rounding favours
 
 
 class BoxView(RegionView):
@@ -51,17 +45,8 @@ class BoxView(RegionView):
         return dict(zip(("axis", "j", "node", "h"), np.array(rows, dtype=object).T, strict=True))
 
     def zoomed(self, sizes: Array) -> "BoxView":
-        """The window has like sides, as far as the domain allows."""
-        visible = sizes > _VISIBLE * sizes.max()
-        if not visible.any():
-            return self
-        places = np.array([x[visible] for x in self._grid.positions.values()])
-        low, high = places.min(axis=1), places.max(axis=1)
-        reach = _WINDOW_MARGIN * (high - low).max() / 2
-        window = np.clip(((low + high) / 2)[:, None] + [-reach, reach], *self._whole.T[:, :, None])
-        if not reach or (np.diff(self._whole) < _LEAST_ZOOM * np.diff(window)).all():
-            return self
-        return BoxView(self._grid, window)
+        window = window_on(np.array(list(self._grid.positions.values())), sizes, self._whole)
+        return self if window is None else BoxView(self._grid, window)
 
     def cells(self) -> CellList:
         grid = self._grid
@@ -78,6 +63,13 @@ class BoxView(RegionView):
         peak = self._peak(through_peak_of)
         for axes in _PLANES[self._domain.dimension]:
             yield self._section(whole.reshape(self._grid.shape), axes, peak)
+
+    def profile(self, values: Array) -> Profile:
+        section = next(self.sections(values, through_peak_of=values))
+        plane = np.nan_to_num(section.values)
+        line = np.abs(plane).max(axis=0).argmax()
+        places = filter(None, [f"y = {section.y[line]:.2g}", section.place])
+        return Profile(section.x, plane[:, line], ", ".join(places))
 
     def mesh_lines(self) -> tuple[Array, str]:
         title = "mesh" if self._domain.dimension == 2 else "mesh, seen along z"
@@ -100,8 +92,7 @@ class BoxView(RegionView):
         grid = self._grid
         sizes = np.full(grid.closed.size, -1.0)
         sizes[grid.inner] = np.abs(values[grid.inner[grid.closed]])
-        first = np.argmax(sizes >= _AS_LARGE * sizes.max())
-        return list(map(int, np.unravel_index(first, grid.shape)))
+        return list(map(int, np.unravel_index(first_peak(sizes), grid.shape)))
 
     def _section(self, values: Array, axes: tuple[int, int], node: list[int]) -> Section:
         """The plane along these axes, which in space passes through this node."""

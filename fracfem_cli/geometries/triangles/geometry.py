@@ -37,7 +37,7 @@ class TriangleGeometry(TriangleControl, TriangleFields):
         return TriMesh(mesh)
 
     def view(self, mesh: TriangleMesh, arithmetic: Arithmetic) -> TriangleView:
-        return TriangleView(mesh.grid())  # type: ignore[abstract]
+        return TriangleView(mesh.grid())
 
     def space(self, mesh: TriangleMesh, symbol: Symbol, method: Method) -> TriangleSpace:
         return TriangleSpace(mesh, symbol, method)  # type: ignore[abstract]

@@ -41,6 +41,11 @@ class GivenMesh(TriangleMesh):
     def size(self) -> int:
         return self.N
 
+    @property
+    def labels(self) -> Array:
+        """The number by which the user knows each node."""
+        return np.arange(len(self._triangulation.points)) + 1
+
     @cached_property
     def file_numbers(self) -> tuple[Fraction, ...]:
         """One number, which is a digest of all its points and triangles."""
