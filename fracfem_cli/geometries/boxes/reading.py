@@ -26,7 +26,11 @@ _SIDE = rf"[\[(]({_ENDS})[\])](?:\s*(?:\^|\*\*)\s*(\d))?"  # its groups are the 
 _BOX = rf"{_SIDE}(?:\s*[xX*]\s*{_SIDE})*"
 _UNION = rf"{_BOX}(?:\s*[+∪uU]\s*{_BOX})*"
 # Shapes that a user may well ask for, and that get a refusal of their own.
-_CURVED = r"(?i).*(dis[ck]|circ|ball|spher|ellip|annul|ring|triang|polygon|cylind).*"
+_CURVED = r"(?i).*(dis[ck]|circ|ball|spher|ellip|annul|ring|ang|gon|sector|cylind).*"
+_OTHER_SHAPES = (
+    'In the plane, triangles serve for disc, "ellipse(x,y,a,b)", "polygon((0,0),(1,0),(0,1))" and '
+    'shapes with holes, such as "disc - disc(0,0,0.5)".'
+)
 
 _Sides = Sequence[object]  # of one box, not yet checked to be pairs of numbers
 
@@ -47,13 +51,13 @@ def read_open_boxes(description: object) -> Boxes | Unbounded:
     text = " ".join(text.split())
     if re.fullmatch(_CURVED, text):
         raise InputError(
-            f"{quoted(text)} is not supported: a domain is a union of axis-parallel boxes", _FORMS
+            f"{quoted(text)} is no union of axis-parallel boxes", f"{_FORMS} {_OTHER_SHAPES}"
         )
     name = _known_name(text)
     if name is not None:
         text = NAMED[name]
     if not re.fullmatch(_UNION, text):
-        raise InputError(f"cannot read the domain {quoted(text)}", _FORMS)
+        raise InputError(f"cannot read the domain {quoted(text)}", f"{_FORMS} {_OTHER_SHAPES}")
     return _checked([_sides_in_text(box[0]) for box in re.finditer(_BOX, text)], name)
 
 

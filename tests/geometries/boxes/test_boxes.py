@@ -221,7 +221,7 @@ def test_forms_of_a_config(fracfem, tmp_path, text):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("--domain disc", "axis-parallel"), ("--domain '[0,1]x[2,2]'", "empty"),
+        ("--domain ball", "axis-parallel"), ("--domain '[0,1]x[2,2]'", "empty"),
         ("--domain '[0,1]x'", "cannot read"), ("--domain '[0,1]'", "interval"),
         ("--domain '[0,1]^2+[0,1]^3'", "box 2"), ("--domain L --precision 30", "multiple"),
         ("--domain cube -N 2^20", "memory"), ("--domain L --interval=0,1", "not both"),

@@ -7,6 +7,8 @@ from fracfem_cli.numerics.arithmetic import Array
 
 from .triangulation import Triangulation
 
+_SHORTEST_EDGE = 1e-7  # that refinement cuts, as a share of the domain's size
+
 
 def delaunay(points: Array, boundary: Array) -> Triangulation:
     """Triangulate what the `boundary` [piece, end] encloses. The points keep their numbers."""
@@ -21,8 +23,9 @@ def well_shaped(
     """Likewise, with further points where an angle is below so many degrees (Ruppert's method)."""
     built = _constrained(points, boundary)
     outside = built.collect_outer_triangles_and_holes()
+    shortest = _SHORTEST_EDGE * np.ptp(points, axis=0).max()  # the library's default is absolute
     criterion = cdt.RefinementCriterion.SMALLEST_ANGLE
-    built.refine_triangles(most_added, criterion, np.radians(least_angle), outside)
+    built.refine_triangles(most_added, criterion, np.radians(least_angle), outside, shortest)
     built.finalize_triangulation(outside)
     return _taken_from(built)
 

@@ -4,6 +4,7 @@
 2. Add points where triangles are skinny, by Ruppert's method.
 3. Give each triangle an inner vertex. Halve the pieces of the boundary whose triangles are too flat
    for layers, and repeat this step.
+4. Merge and move the inner vertices.
 """
 
 from functools import lru_cache
@@ -20,9 +21,10 @@ from fracfem_cli.numerics.arithmetic import Array
 from . import bisection
 from .coarse import CoarseMesh
 from .delaunay import delaunay, well_shaped
+from .tidying import tidied
 from .triangulation import Triangulation
 
-_ARCS = {False: 4, True: 8}  # of an ellipse at the start, by whether it is a hole
+_ARCS = {False: 4, True: 6}  # of an ellipse at the start, by whether it is a hole
 _CLEARANCE = 3  # of an arc from other outlines, in its distances from its chord
 _LEAST_ANGLE = 15  # degrees, for step 2
 _ADDED_PER_VERTEX = 4  # step 2 adds at most so many points, and the next number besides
@@ -66,19 +68,26 @@ def coarse_mesh(domain: Shape) -> CoarseMesh:
         if done < _ROUNDS_FOR_SHAPE:
             unfit |= coarse.base_angles().sum(axis=1) < 180 - _WIDEST_APEX
         if not unfit.any():
-            return coarse
+            return _tidied_if_sound(coarse)
         sketch = _without_strays(sketch.halved(coarse.triangulation.boundary[unfit]))
     raise _too_narrow(sketch)
+
+
+def _tidied_if_sound(coarse: CoarseMesh) -> CoarseMesh:
+    tidy = tidied(coarse)
+    return coarse if tidy.hidden_arcs().any() else tidy
 
 
 def _outlined(domain: Shape) -> _Sketch:
     rings = []
     curves = []
     for number, (outline, is_hole) in enumerate(zip(domain.outlines, domain.holes, strict=True)):
-        is_curve = isinstance(outline, Ellipse)
-        step = len(outline.trace) // _ARCS[is_hole] if is_curve else 1
-        rings.append(outline.trace[::step])
-        curves += [number if is_curve else -1] * len(rings[-1])
+        if isinstance(outline, Ellipse):
+            rings.append(outline.at(np.linspace(0, 360, _ARCS[is_hole], endpoint=False)))
+            curves += [number] * _ARCS[is_hole]
+        else:
+            rings.append(outline.trace)
+            curves += [-1] * len(outline.trace)
     # The outlines of a given mesh may share a vertex.
     points, first, numbers = np.unique(
         np.vstack(rings), axis=0, return_index=True, return_inverse=True
