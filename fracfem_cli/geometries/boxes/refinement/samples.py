@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fracfem_cli.fem.symbol import Symbol
-from fracfem_cli.geometries.boxes.box_field import BoxField
 from fracfem_cli.geometries.boxes.domain import Boxes
+from fracfem_cli.geometries.common.fields import PointField
 from fracfem_cli.numerics.arithmetic import Array
 
 
-def sampled(field: BoxField, domain: Boxes, coordinates: Sequence[Array]) -> Array:
+def sampled(field: PointField, domain: Boxes, coordinates: Sequence[Array]) -> Array:
     """Evaluate the field where these coordinates, which broadcast, lie inside the domain."""
     pieces = []
     for x, exact_cuts in zip(coordinates, domain.cuts, strict=True):

@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from fracfem_cli.geometries.boxes.box_field import BoxField
 from fracfem_cli.geometries.boxes.domain import Boxes
+from fracfem_cli.geometries.common.fields import PointField
 from fracfem_cli.geometries.interval.fields.breakpoints import simplest_near
 from fracfem_cli.numerics.arithmetic import EPS, Array
 
@@ -35,7 +35,7 @@ _SECOND_START = np.array([0.31, -0.23, 0.17])  # in cells: on a singular curve, 
 
 
 def lines_of(
-    field: BoxField, domain: Boxes, samples: Samples, axis: int, suspects: Array
+    field: PointField, domain: Boxes, samples: Samples, axis: int, suspects: Array
 ) -> set[Fraction]:
     """Find the c on this axis. `suspects` holds the indices of samples, as [axis, suspect]."""
     if not suspects.size:
@@ -91,7 +91,7 @@ def _closed_in(
     return centre, reach, (last_bends[0] > 0) & (last_bends[2] > _SHARP * last_bends[0])
 
 
-def poles_of(field: BoxField, domain: Boxes, samples: Samples) -> set[tuple[Fraction, ...]]:
+def poles_of(field: PointField, domain: Boxes, samples: Samples) -> set[tuple[Fraction, ...]]:
     """Climb from the highest local maxima of |field|, and keep those that end on a needle."""
     sizes = np.fmax(np.abs(samples.values), 0)
     peaks = np.flatnonzero(local_minima(-sizes))

@@ -13,9 +13,9 @@ from itertools import pairwise
 import numpy as np
 
 from fracfem_cli.fem.symbol import Symbol
-from fracfem_cli.geometries.boxes.box_field import BoxField
 from fracfem_cli.geometries.boxes.data_fields import BoxSamples
 from fracfem_cli.geometries.boxes.domain import Boxes
+from fracfem_cli.geometries.common.fields import PointField
 from fracfem_cli.numerics.arithmetic import Array
 
 from .samples import Samples, across, sampled
@@ -41,7 +41,7 @@ class Survey:
     """`potential` is the goal's, which may be the field itself. `symbol` weighs details."""
 
     def __init__(
-        self, field: BoxField, potential: BoxField | None, domain: Boxes, symbol: Symbol
+        self, field: PointField, potential: PointField | None, domain: Boxes, symbol: Symbol
     ) -> None:
         self.field = field
         self._potential = potential

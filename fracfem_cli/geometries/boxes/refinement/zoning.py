@@ -10,9 +10,9 @@ from fracfem_cli.estimation.extrapolation import NestedSolutions
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import EVOLUTION
-from fracfem_cli.geometries.boxes.box_field import BoxField
 from fracfem_cli.geometries.boxes.domain import Boxes
 from fracfem_cli.geometries.boxes.grids import BoxGrid, TensorMesh, shortest_element
+from fracfem_cli.geometries.common.fields import PointField
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid, Partition
 from fracfem_cli.geometries.interval.meshes.zones import Density, Zone, zones_between
 from fracfem_cli.geometries.interval.refinement.zoning import Unseen, Zoning
@@ -46,9 +46,9 @@ class BoxZoning(Zoning):
         self._in_time = goal.task == EVOLUTION
         in_time = Symbol(_ORDER_IN_TIME, goal.symbol.diffusion)
         self._symbol = in_time if self._in_time else goal.symbol
-        V = cast(BoxField | None, goal.potential)
+        V = cast(PointField | None, goal.potential)
         varying = [field for field in dict.fromkeys(goal.fields) if field.constant is None]
-        surveys = [Survey(cast(BoxField, field), V, domain, self._symbol) for field in varying]
+        surveys = [Survey(cast(PointField, field), V, domain, self._symbol) for field in varying]
         self._scales = {survey.field: details.scales_of(survey) for survey in surveys}
         self._wells = (
             wells.wells_of(self._scales[V][0].samples, self._symbol) if V in self._scales else []
@@ -111,7 +111,7 @@ class BoxZoning(Zoning):
         needed = self._first if self._in_time else []
         return all((cells.counts_in(grid) >= cells.counts).all() for cells in needed)
 
-    def _largest_effect(self, field: BoxField) -> float:
+    def _largest_effect(self, field: PointField) -> float:
         return (
             max(scale.samples.largest_effect(self._symbol) for scale in self._scales[field])
             + 1e-300
@@ -163,7 +163,7 @@ class BoxZoning(Zoning):
 
     def _of_the_potential(self, level: Level) -> list[Details]:
         goal = self._goal
-        scales = self._scales.get(cast(BoxField, goal.potential), [])
+        scales = self._scales.get(cast(PointField, goal.potential), [])
         floor = 0 if goal.pointwise else level.values[-1]
         found = details.of_a_potential(scales, self._symbol, floor, (grid_of(level), level))
         if not goal.pointwise:
