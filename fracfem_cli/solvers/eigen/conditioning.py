@@ -63,8 +63,8 @@ class _Direct:
     def __init__(self, space: Space, system: DoubleSystem) -> None:
         operator = system.operator
         self._inverse = system.inverse_matrix()
-        # In the nodal basis the system already holds S.
-        self._S = operator.matrix if operator.basis.nodal else space.matrix()
+        is_held = operator.basis.nodal and isinstance(operator.matrix, np.ndarray)
+        self._S = operator.matrix if is_held else space.matrix()
         # The solution for a constant f shows how much the factor loses on smooth vectors.
         loads = 2 * space.hat_integrals()
         solved = system.solve(loads)

@@ -1,4 +1,4 @@
-"""The dense solver in float64: the factor of a matrix that is first scaled by its diagonal.
+"""The direct solvers in float64: the factor of a matrix that is first scaled by its diagonal.
 
 That this scaling cures grading is due to Ainsworth, McLean and Tran (1999).
 """
@@ -6,14 +6,19 @@ That this scaling cures grading is due to Ainsworth, McLean and Tran (1999).
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
 from fracfem_cli.errors import IndefiniteError, ResonanceError
+from fracfem_cli.fem.operators import Basis, Operator
+from fracfem_cli.fem.space import Preconditioned
 from fracfem_cli.numerics.arithmetic import Array, largest
+from fracfem_cli.numerics.sparse_matrix import Sparse
 from fracfem_cli.numerics.symmetry import require_symmetric
 
 # Of the power iteration. Few suffice, since a resonance that matters dominates all other modes.
 _POWER_STEPS = 3
+_LEAST_PIVOT = 0.01  # as a share of its column, in a sparse matrix that is not definite
 
 
 class ScaledFactor:
@@ -55,6 +60,50 @@ class ScaledFactor:
         else:
             x, _ = linalg.lapack.dpotrs(self._factor, scale * b)
         return scale * x
+
+
+class SparseFactor:
+    """A `ScaledFactor` of a sparse matrix, which is left as it is."""
+
+    def __init__(self, A: sparse.csr_array, sizes: Array | None = None) -> None:
+        definite = sizes is None
+        if sizes is None:
+            sizes = A.diagonal()
+            if not (sizes > 0).all():
+                raise IndefiniteError
+        self._scale = 1 / np.sqrt(sizes)
+        try:
+            self._factor = splu(
+                sparse.csc_array(Sparse(A).scaled(self._scale).matrix),
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0 if definite else _LEAST_PIVOT,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError:
+            raise (IndefiniteError if definite else ResonanceError) from None
+        if definite and not self._has_positive_pivots():
+            raise IndefiniteError
+
+    def _has_positive_pivots(self) -> bool:
+        factor = self._factor
+        return np.array_equal(factor.perm_r, factor.perm_c) and (factor.U.diagonal() > 0).all()
+
+    def solve(self, b: Array) -> Array:
+        """Return A⁻¹ b, for a vector or for columns."""
+        scale = self._scale.reshape((-1,) + (1,) * (b.ndim - 1))
+        return scale * self._factor.solve(scale * b)
+
+
+def factored(
+    S: Array | sparse.csr_array, V: Sparse | None, definite: bool, accuracy: float = 0
+) -> Preconditioned:
+    """Precondition S + V, for nodal values, by its own factor."""
+    energies = S.diagonal().copy()
+    A = S.copy() if V is None else S + V.matrix
+    # An LU factor is scaled by the size that the diagonal has without cancellation.
+    sizes = None if V is None or definite else energies + np.abs(V.diagonal)
+    factor = ScaledFactor(A, sizes) if isinstance(A, np.ndarray) else SparseFactor(A, sizes)
+    return Preconditioned(Operator(Basis(), S, V), factor.solve, energies, accuracy=accuracy)
 
 
 def amplification(inverse: Callable[[Array], Array], pull: Array) -> float:

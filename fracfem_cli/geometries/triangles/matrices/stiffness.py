@@ -3,7 +3,6 @@
 from functools import cached_property
 
 from scipy.sparse import csr_array
-from scipy.sparse.linalg import splu
 
 from fracfem_cli.fem.operators import Basis, LinearMap, Operator
 from fracfem_cli.fem.space import Preconditioned
@@ -11,39 +10,86 @@ from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.sparse_matrix import Sparse
+from fracfem_cli.solvers.linear.direct import factored
+
+from .entries import Entries
+from .resolvents import Inverse, Resolvents
+from .stand_in import stand_in
 
 
 class Stiffness:
-    """So far for s = 1 alone."""
+    """It keeps what it has built. At s = 1, S is sparse whether or not the solver is `dense`."""
 
     def __init__(self, mesh: Triangulation, symbol: Symbol, dense: bool) -> None:
-        assert symbol.s == 1
         self._mesh = mesh
         self._symbol = symbol
+        self._dense = dense
+        self._is_local = symbol.s == 1
+        self._diffusion = float(symbol.diffusion)
+
+    @cached_property
+    def _laplacian(self) -> csr_array:
+        return self._mesh.on_unknowns(self._mesh.laplacian)
 
     @cached_property
     def _local(self) -> csr_array:
-        return float(self._symbol.terms[0].coefficient) * self._mesh.on_unknowns(
-            self._mesh.laplacian
-        )
+        """The part of S that is a multiple of -Δ."""
+        coefficient = sum(term.coefficient for term in self._symbol.terms if term.s == 1)
+        return float(coefficient) * self._laplacian
+
+    @cached_property
+    def _entries(self) -> Entries:
+        return Entries(self._mesh, self._symbol.s)
+
+    @cached_property
+    def _whole(self) -> Array:
+        return self.matrix()
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        return self._local.diagonal() if self._is_local else self._whole.diagonal().copy()
 
     def diagonal(self) -> Array:
-        return self._local.diagonal()
+        return self._diagonal
 
     def matrix(self) -> Array:
-        return self._local.toarray()
+        """With each entry from its formula. The caller may change it."""
+        if self._is_local:
+            return self._local.toarray()
+        S = self._entries.dense()
+        S *= self._diffusion
+        local = self._local.tocoo()
+        S[local.row, local.col] += local.data
+        return S
 
     def product(self) -> LinearMap:
-        return self._local
+        return self._local if self._is_local else self._whole
 
     def preconditioned(self, V: Sparse | None, definite: bool, dense: bool) -> Preconditioned:
-        factor = splu((self._local if V is None else self._local + V.matrix).tocsc())
-        return Preconditioned(Operator(Basis(), self._local, V), factor.solve, self.diagonal())
+        if self._is_local:
+            return factored(self._local, V, definite)
+        accuracy = self._entries.rounding
+        if dense:
+            return factored(self._whole, V, definite, accuracy)
+        return Preconditioned(
+            operator=Operator(Basis(), self.product(), V),
+            precondition=self._plain_inverse if V is None else self._resolvents.inverse(V),
+            energies=self.diagonal(),
+            accuracy=accuracy,
+        )
+
+    @cached_property
+    def _resolvents(self) -> Resolvents:
+        return Resolvents(self._laplacian, self._mesh.on_unknowns(self._mesh.mass), self._symbol)
+
+    @cached_property
+    def _plain_inverse(self) -> Inverse:
+        return self._resolvents.inverse(None)
 
     def rough_inverse(self, loads: Array) -> Array:
-        """About S⁻¹ times these loads."""
-        return self.preconditioned(None, True, False).precondition(loads)
+        """About S⁻¹ times these loads. It takes no entry of S."""
+        return self._plain_inverse(loads)
 
     def stand_in(self) -> csr_array:
         """A sparse matrix that resembles S, to precondition it together with a drift."""
-        return self._local
+        return stand_in(self._mesh, self._symbol)

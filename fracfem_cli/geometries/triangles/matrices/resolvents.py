@@ -1,0 +1,104 @@
+"""About (S + V)⁻¹ on any triangulation, from a few solves with the sparse matrices K + σM.
+
+The energy of S lies between those of M and of the Laplacian's K, and is equivalent to that of the
+symbol at their eigenvalues λ. So it is enough to approximate 1/(κλ^s + νλ + c), by a positive sum
+of terms w/(λ + σ). For s > 1, which falls faster than any such sum, the terms are w/(λ + σ)².
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.sparse import csr_array
+
+from fracfem_cli.fem.symbol import Symbol
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.sparse_matrix import Sparse
+from fracfem_cli.solvers.linear.direct import SparseFactor
+
+# The poles σ are the lowest λ times powers of this, so that their factors serve many c.
+_LATTICE = 8
+_STRIDE = 2  # from one pole of a sum to the next, in such powers. It leaves a ripple of 5 to 20%
+_SAMPLES = 60  # of λ, at which the weights are fitted
+_LEAST_SHARE = 0.2  # a term that has less of the sum at every λ is not worth its solve
+# A potential counts as a constant if it changes the lowest eigenvalue by no more than this factor
+# from place to place. Any other is factored with each term, which costs about twenty solves.
+_EVEN = 6
+
+Inverse = Callable[[Array], Array]
+
+
+class Resolvents:
+    """It keeps the factors for constant potentials."""
+
+    def __init__(self, K: csr_array, M: csr_array, symbol: Symbol) -> None:
+        self._K = K
+        self._M = Sparse(M)
+        self._symbol = symbol
+        self._power = 2 if symbol.highest_order > 1 else 1
+        # The pole 0 is the lowest, and its factor gives about the lowest λ.
+        self._factors = {-1: SparseFactor(K)}
+        u = self._factors[-1].solve(M @ np.ones(K.shape[0]))
+        u /= u.max()
+        self._lowest = (u @ (K @ u)) / (u @ (M @ u))
+        highest = 2 * (K.diagonal() / M.diagonal()).max()
+        self._samples = np.geomspace(1, highest / self._lowest, _SAMPLES)  # λ over the lowest
+        self._strengths = symbol.strength((self._lowest * self._samples) ** -0.5)
+
+    def inverse(self, V: Sparse | None) -> Inverse:
+        """Approximate (S + V)⁻¹ without V's negative part. It is symmetric and definite."""
+        levels = np.zeros(1) if V is None else np.maximum(V.diagonal / self._M.diagonal, 0)
+        least, most = self._strengths[0] + levels.min(), self._strengths[0] + levels.max()
+        if most <= _EVEN * least:
+            terms = self._terms(least * math.sqrt(most / least) - self._strengths[0])
+            return partial(self._sum, [(w, self._factor(pole)) for pole, w in terms.items()])
+        excess = levels - levels.min()
+        terms = self._terms(levels.min())
+        return partial(
+            self._sum, [(w, self._factor_with(pole, w * excess)) for pole, w in terms.items()]
+        )
+
+    def _terms(self, level: float) -> dict[int, float]:
+        """Choose the poles for a constant potential, and fit their weights."""
+        samples = self._samples
+        knee = np.interp(level, self._strengths, samples)
+        first = -1 if level < self._strengths[0] else round(math.log(knee, _LATTICE))
+        poles = np.arange(
+            first, max(first + 1, math.ceil(math.log(samples[-1], _LATTICE))), _STRIDE
+        )
+        terms = (samples[:, None] + _place(poles)) ** -self._power
+        shares = terms * (self._strengths + level)[:, None]
+        sizes = shares.max(axis=0)
+        shares /= sizes
+        weights, _ = nnls(shares, np.ones(_SAMPLES))
+        kept = weights >= min(_LEAST_SHARE, weights.max())
+        weights, _ = nnls(shares[:, kept], np.ones(_SAMPLES))
+        weights *= self._lowest**self._power / sizes[kept]
+        return dict(zip(poles[kept].tolist(), weights, strict=True))
+
+    def _shifted(self, pole: int) -> csr_array:
+        return self._K + float(self._lowest * _place(pole)) * self._M.matrix
+
+    def _factor(self, pole: int) -> SparseFactor:
+        if pole not in self._factors:
+            self._factors[pole] = SparseFactor(self._shifted(pole))
+        return self._factors[pole]
+
+    def _factor_with(self, pole: int, weighted_levels: Array) -> SparseFactor:
+        """With it, a term is about 1/V where the potential rules."""
+        potential = self._M.scaled(weighted_levels ** (0.5 / self._power))
+        return SparseFactor(self._shifted(pole) + potential.matrix)
+
+    def _sum(self, terms: list[tuple[float, SparseFactor]], loads: Array) -> Array:
+        result = np.zeros(loads.shape)
+        for weight, factor in terms:
+            term = factor.solve(weight * loads)
+            result += term if self._power == 1 else factor.solve(self._M @ term)
+        return result
+
+
+def _place(poles: Array | int) -> Array:
+    """σ over the lowest λ. The pole -1 lies at zero."""
+    return np.where(np.less(poles, 0), 0, np.float_power(_LATTICE, poles))
