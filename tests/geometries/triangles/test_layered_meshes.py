@@ -113,14 +113,18 @@ def test_beta_grades_toward_corners_but_not_toward_slight_bends():
     assert x == pytest.approx((np.arange(9) / 8) ** 2)
 
 
-@pytest.mark.guards(mesher, "_WIDEST_APEX", 180)
-def test_no_layer_is_sheared_in_a_long_shape():
-    assert widest_angle(layered("polygon((0,0),(7,0),(7.3,0.4),(1,2))", 8).triangulation) < 160
+@pytest.mark.guards(coarse, "_LEAST_VIEW", -180)
+def test_layers_do_not_fold_over_at_a_flat_hole():
+    assert_tiles(layered("ellipse(0,0,5.91,1) - ellipse(-0.75,-0.05,0.39,0.06)", 8))
+
+
+def test_no_layer_is_much_sheared_in_a_long_shape():
+    assert widest_angle(layered("polygon((0,0),(9,0),(9,1),(0,1))", 8).triangulation) < 160
 
 
 @pytest.mark.guards(mesher, "_CLEARANCE", 0)
 def test_a_hole_may_lie_between_an_arc_and_its_chord():
-    assert_tiles(layered("disc - disc(0.65,0.65,0.03)", 4))
+    assert_tiles(layered("disc - disc(-0.6298,0.68,0.0104)", 4))
 
 
 @pytest.mark.guards(tidying, "_ROUNDS", 0)

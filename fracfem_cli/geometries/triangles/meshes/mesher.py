@@ -2,8 +2,8 @@
 
 1. Cut the ellipses into arcs whose chords keep clear of everything else.
 2. Add points where triangles are skinny, by Ruppert's method.
-3. Give each triangle an inner vertex. Halve the pieces of the boundary whose triangles are too flat
-   for layers, and repeat this step.
+3. Give each triangle an inner vertex. If an arc bends too far into its triangle, halve it and go
+   back to step 2.
 4. Merge and move the inner vertices.
 """
 
@@ -28,10 +28,9 @@ _ARCS = {False: 4, True: 6}  # of an ellipse at the start, by whether it is a ho
 _CLEARANCE = 3  # of an arc from other outlines, in its distances from its chord
 _LEAST_ANGLE = 15  # degrees, for step 2
 _ADDED_PER_VERTEX = 4  # step 2 adds at most so many points, and the next number besides
-_MOST_ADDED = 200
-_WIDEST_APEX = 125  # degrees. A flatter triangle on the boundary has sheared layers
-_ROUNDS_FOR_SHAPE = 6  # after these, only pieces that cannot have layers are halved
+_MOST_ADDED = 500
 _MOST_ROUNDS = 40
+_MOST_VERTICES = 50_000  # each stands for some N² nodes
 
 
 class _Sketch(NamedTuple):
@@ -48,6 +47,8 @@ class _Sketch(NamedTuple):
     def halved(self, pieces: Array) -> "_Sketch":
         """With these pieces [piece, end] of the boundary cut in two."""
         count = len(self.points)
+        if count + len(pieces) > _MOST_VERTICES:
+            raise _too_narrow(self.points[pieces[0, 0]])
         keys = np.sort(self.boundary, axis=1) @ [count, 1]
         kept = self.boundary[~np.isin(keys, np.sort(pieces, axis=1) @ [count, 1])]
         new = count + np.arange(len(pieces))
@@ -61,16 +62,15 @@ class _Sketch(NamedTuple):
 
 @lru_cache(maxsize=8)
 def coarse_mesh(domain: Shape) -> CoarseMesh:
-    sketch = _with_steiner_points(_with_clear_arcs(_outlined(domain)))
-    for done in range(_MOST_ROUNDS):
+    sketch = _with_clear_arcs(_outlined(domain))
+    for _ in range(_MOST_ROUNDS):
+        sketch = _with_steiner_points(sketch)
         coarse = _with_inner_vertices(sketch)
-        unfit = coarse.hidden_arcs()
-        if done < _ROUNDS_FOR_SHAPE:
-            unfit |= coarse.base_angles().sum(axis=1) < 180 - _WIDEST_APEX
-        if not unfit.any():
+        hidden = coarse.hidden_arcs()
+        if not hidden.any():
             return _tidied_if_sound(coarse)
-        sketch = _without_strays(sketch.halved(coarse.triangulation.boundary[unfit]))
-    raise _too_narrow(sketch)
+        sketch = _without_strays(sketch.halved(coarse.triangulation.boundary[hidden]))
+    raise _too_narrow(sketch.points[-1])
 
 
 def _tidied_if_sound(coarse: CoarseMesh) -> CoarseMesh:
@@ -111,7 +111,7 @@ def _with_clear_arcs(sketch: _Sketch) -> _Sketch:
         if not len(crowded):
             return sketch
         sketch = sketch.halved(sketch.boundary[crowded])
-    raise _too_narrow(sketch)
+    raise _too_narrow(sketch.points[-1])
 
 
 def _with_steiner_points(sketch: _Sketch) -> _Sketch:
@@ -163,8 +163,8 @@ def _with_centres(mesh: Triangulation) -> Triangulation:
     return Triangulation(np.vstack([mesh.points, centres]), triangles)
 
 
-def _too_narrow(sketch: _Sketch) -> InputError:
-    x, y = sketch.points[-1]
+def _too_narrow(place: Array) -> InputError:
+    x, y = place
     return InputError(
         f"the domain is too narrow to be meshed near ({x:.6g}, {y:.6g})",
         "Move its outlines apart, or give a mesh of your own.",
