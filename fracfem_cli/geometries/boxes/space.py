@@ -23,7 +23,7 @@ from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.sparse_matrix import Sparse
 from fracfem_cli.numerics.tensors import kronecker_product
 from fracfem_cli.numerics.threads import slices
-from fracfem_cli.solvers.linear.direct import ScaledFactor
+from fracfem_cli.solvers.linear.direct import factored
 
 from . import norms
 from .box_field import BoxField
@@ -151,7 +151,7 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
 
     def preconditioned(self, V: Sparse | None, definite: bool, dense: bool) -> Preconditioned:
         if dense:
-            return self._factored(V, definite)
+            return factored(self.matrix(), V, definite, ACCURACY)
         energies = self.diagonal()
         return Preconditioned(
             operator=Operator(Basis(), self.stiffness().matrix, V),
@@ -159,23 +159,6 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
             energies=energies,
             accuracy=ACCURACY,
             rough=lambda: Operator(Basis(), self._rough_stiffness, V),
-        )
-
-    def _factored(self, V: Sparse | None, definite: bool) -> Preconditioned:
-        """Precondition S + V by a factorisation of its dense matrix."""
-        energies = self.diagonal()
-        S = self.matrix()
-        if V is None:
-            factor = ScaledFactor(S.copy(), None)
-        elif definite:
-            factor = ScaledFactor(S + V.matrix, None)
-        else:  # LU, scaled by the size that the diagonal has without cancellation
-            factor = ScaledFactor(S + V.matrix, energies + np.abs(V.diagonal))
-        return Preconditioned(
-            operator=Operator(Basis(), S, V),
-            precondition=factor.solve,
-            energies=energies,
-            accuracy=ACCURACY,
         )
 
     # Data
