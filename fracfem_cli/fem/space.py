@@ -182,6 +182,9 @@ class Space(Protocol[FieldT, LocalT]):
     def interpolation_error(self, values: Array) -> float:
         """About the least error that this mesh allows a function with these values."""
 
+    def variation(self, values: Array) -> float:
+        """A function's largest total variation along a line that is parallel to an axis."""
+
     def lift(self, limits: Array) -> Array:
         """The values of ℓ. Only a geometry with exterior data is asked for them."""
         raise self.grid.mesh.domain.refusal(Capability.EXTERIOR_DATA)
@@ -230,13 +233,13 @@ class Space(Protocol[FieldT, LocalT]):
             energy = energy_error(solution, lambda: self.exact_work(solution, exact))
         return pointwise | {"energy": energy}
 
-    # Nested spaces
+    # Finer and coarser spaces. They are nested wherever the meshes are
 
     def refined(self) -> "Space":
-        """The space with every element cut in two along each axis, which holds this one."""
+        """The space with every element cut in two along each axis."""
 
     def coarsened(self) -> "Space":
-        """The space of every other node, in float64. It sums this one's integrals."""
+        """The space of every other node, in float64. If it is nested, it sums our integrals."""
 
     def prolonged(self, vectors: Array) -> Array:
         """Vectors of a space made by `coarsened`, as those of the space that it came from."""

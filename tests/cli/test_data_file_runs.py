@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import fracfem_cli as ff
-from fracfem_cli.geometries.products import lattice_field
+from fracfem_cli.geometries.common import lattice_samples
 from fracfem_cli.geometries.registry import described_domain
 from fracfem_cli.problem.files.data_file import named_file
 from fracfem_cli.problem.files.reading import read_samples
@@ -95,7 +95,7 @@ def test_the_shortest_elements_of_a_run_survive_on_another_mesh(fracfem):
 
 
 @pytest.mark.slow
-@pytest.mark.guards(lattice_field, "_GRADING", np.inf)
+@pytest.mark.guards(lattice_samples, "_GRADING", np.inf)
 def test_a_cusp_of_an_earlier_run_is_followed(fracfem):
     line = "evolve --s 0.08 --space-tol 1e-3 --until 0.1 --times 0,0.1"
     fracfem(line + " --f sign(x-0.3)", out="first")

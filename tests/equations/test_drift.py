@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 import fracfem_cli as ff
 from fracfem_cli.formulas.linearity import has_a_fixed_flow, is_linear
 from fracfem_cli.formulas.parser import parse
+from fracfem_cli.geometries.common import drift as common_drift
 from fracfem_cli.geometries.interval.refinement import indicators
 from fracfem_cli.geometries.products import stabilisation
 from fracfem_cli.geometries.registry import domain_of
@@ -91,14 +92,14 @@ def test_a_drift_acts_on_the_slope_of_exterior_data():
     assert np.abs(u(X) - np.arctan(X)).max() < 1e-3
 
 
-@pytest.mark.guards(stabilisation, "_PENALTY", 0)
+@pytest.mark.guards(common_drift, "_PENALTY", 0)
 def test_an_unresolved_layer_spoils_only_its_neighbourhood():
     u = ff.solve(ff.uniform_mesh(64), s=1, diffusion=1e-6, f="1 - u_x")
     x = X[X < 0.5]
     assert np.abs(u(x) - (1 + x)).max() < 1e-4
 
 
-@pytest.mark.guards(stabilisation, "_HARMLESS_SPEED", 0)
+@pytest.mark.guards(common_drift, "_HARMLESS_SPEED", 0)
 def test_short_elements_are_left_to_galerkins_method():
     """At s = 1 that is the central difference, whose solution is known."""
     N, b = 16, 10

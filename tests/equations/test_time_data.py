@@ -18,10 +18,10 @@ from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.formulas import parser, separation, trees
 from fracfem_cli.formulas.evaluation import MendedFloats, plain_floats
 from fracfem_cli.geometries.base import unwrapped
+from fracfem_cli.geometries.common import terms
 from fracfem_cli.geometries.interval.exterior.loads import LineExterior
 from fracfem_cli.geometries.interval.fields.formula_field import Formula
 from fracfem_cli.geometries.interval.space import IntervalSpace
-from fracfem_cli.geometries.products import sampled_terms
 from fracfem_cli.numerics import interpolants
 from fracfem_cli.numerics.interpolants import Interpolated
 from fracfem_cli.problem.coefficients import read_coefficient
@@ -291,7 +291,7 @@ def test_an_interpolant_does_not_follow_the_far_tails_of_a_pulse():
     assert found == pytest.approx(np.ravel([pulse(t) for t in times]), abs=1e-7)
 
 
-@pytest.mark.guards(sampled_terms, "_POLE_WIDTH", 0)
+@pytest.mark.guards(terms, "_POLE_WIDTH", 0)
 def test_a_sample_that_rounds_onto_a_moving_pole_is_left_out():
     def f(x, t):
         return np.where(np.abs(x - t) < 1e-13, np.inf, x < t)

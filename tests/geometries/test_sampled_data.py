@@ -8,9 +8,10 @@ from scipy import linalg
 from scipy.fft import dst, idst
 
 import fracfem_cli as ff
+from fracfem_cli.geometries.common import lattice_samples, projection, sample_axis
 from fracfem_cli.geometries.interval.fields import sampled_field
 from fracfem_cli.geometries.interval.refinement import sampled_details
-from fracfem_cli.geometries.products import lattice_field, overlay, projection
+from fracfem_cli.geometries.products import overlay
 from fracfem_cli.problem import lattice
 
 X = np.linspace(-1, 1, 2001)
@@ -48,7 +49,7 @@ def test_integrals_on_an_l(table):
         assert np.allclose(integral(mesh, file), expected, 1e-10, 0)
 
 
-@pytest.mark.guards(overlay, "_NEAR", -1)
+@pytest.mark.guards(sample_axis, "_NEAR", -1)
 def test_a_jump_lies_exactly_between_elements_that_floats_cannot_tell_apart(table):
     tiny = Fraction(1, 10**30)
     mesh = ff.mesh_from_nodes([-1, *(Fraction(3, 10) + k * tiny for k in range(-2, 3)), 1])
@@ -128,8 +129,8 @@ def test_a_narrow_well_in_a_high_wall_is_found(table):
     assert value == pytest.approx(true, 1e-2)
 
 
-@pytest.mark.guards(lattice_field, "_MOST_CORNERS", {1: 0})
-@pytest.mark.guards(lattice_field, "_OUTSTANDING", np.inf)
+@pytest.mark.guards(lattice_samples, "_MOST_CORNERS", {1: 0})
+@pytest.mark.guards(lattice_samples, "_OUTSTANDING", np.inf)
 def test_a_corner_of_a_sampled_curve_gets_a_node(table):
     u = ff.solve((-1, 1), 0.3, f=table(X, abs(X - X[1234]) + X**2), tol=1e-3)
     assert np.abs(u.mesh.x - X[1234]).min() < 1e-15
@@ -158,7 +159,7 @@ def test_a_run_from_noise_meets_its_tolerance(table):
 
 
 @pytest.mark.guards(projection, "_keeps_within", lambda *_: False)
-@pytest.mark.guards(lattice_field, "_NOISY", np.inf)
+@pytest.mark.guards(lattice_samples, "_NOISY", np.inf)
 def test_noise_keeps_its_long_waves(table):
     """The L² projection has the data's moments against every hat."""
     file = table(X, np.pad(noise(len(X) - 2), 1))

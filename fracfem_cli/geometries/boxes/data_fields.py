@@ -7,16 +7,17 @@ import numpy as np
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.meshes import Grid
+from fracfem_cli.geometries.common.fields import PointField
 from fracfem_cli.geometries.products.lattice_field import LatticeField
 from fracfem_cli.geometries.products.overlay import Overlay
 from fracfem_cli.numerics.arithmetic import Array
 
-from .box_field import BoxField, CellPoints
+from .elements import CellPoints
 from .grids import BoxGrid
 
 
 @dataclass(frozen=True, eq=False)
-class _Multilinear(BoxField):
+class _Multilinear(PointField):
     """The finite element function with these values at all nodes of the grid."""
 
     grid: BoxGrid
@@ -29,7 +30,7 @@ class _Multilinear(BoxField):
         return self.values if grid.mesh.same_as(self.grid.mesh) else None
 
 
-class BoxSamples(LatticeField, BoxField):
+class BoxSamples(LatticeField, PointField):
     """A multilinear function on its own points, which may jump along their lines."""
 
     def _overlaid(self, grid: Grid) -> list[Overlay]:
@@ -66,7 +67,7 @@ class BoxSamples(LatticeField, BoxField):
         return np.concatenate([inner, middles, even[clearance > spacing / 2]])
 
 
-def nodal_field(values: Array, name: str, grid: BoxGrid) -> BoxField:
+def nodal_field(values: Array, name: str, grid: BoxGrid) -> PointField:
     """Check a user's array of nodal values, and make it a field. It is 0 at nodes outside."""
     if values.shape != grid.shape or values.dtype.kind not in "fiub":
         raise InputError(

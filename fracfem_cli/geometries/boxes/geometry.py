@@ -13,8 +13,9 @@ from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.geometries.base import Geometry
-from fracfem_cli.geometries.common.fields import CallableField, Constant
+from fracfem_cli.geometries.common.fields import CallableField, Constant, PointField
 from fracfem_cli.geometries.common.formula_field import FormulaField
+from fracfem_cli.geometries.common.loads import SparsePotential
 from fracfem_cli.geometries.interval.fields.formula_field import formula_field
 from fracfem_cli.geometries.interval.meshes.partition import from_nodes
 from fracfem_cli.geometries.interval.meshes.recipes import partition_for
@@ -23,11 +24,10 @@ from fracfem_cli.numerics.memory import require
 from fracfem_cli.problem.lattice import Lattice
 from fracfem_cli.problem.user_function import UserFunction
 
-from .box_field import BoxField
 from .data_fields import BoxSamples, nodal_field
 from .domain import Boxes
 from .grids import TensorMesh
-from .loads import SparsePotential, box_load_vector, box_weighted_mass
+from .loads import box_load_vector, box_weighted_mass
 from .public import BoxMesh
 from .refinement.estimates import estimate
 from .refinement.levels import difference
@@ -42,7 +42,7 @@ _BYTES_IF_CONSTANT = 36
 _BYTES_IF_VARYING = 72
 
 
-class BoxGeometry(Geometry[Boxes, TensorMesh, BoxField]):
+class BoxGeometry(Geometry[Boxes, TensorMesh, PointField]):
     domain_type = Boxes
 
     def mesh(self, domain: Boxes, recipe: MeshRecipe) -> TensorMesh:
@@ -68,30 +68,30 @@ class BoxGeometry(Geometry[Boxes, TensorMesh, BoxField]):
 
     def formula_field(
         self, tree: Tree, name: str, s: Fraction | None, mesh: TensorMesh, arithmetic: Arithmetic
-    ) -> BoxField:
+    ) -> PointField:
         if trees.uses(tree, trees.VARIABLES):
             return FormulaField(tree, name, mesh.domain, s)
         # On an interval, a formula that has no value at this s is given its limit.
         formula = formula_field(tree, name, _PATTERN, s, arithmetic)
         return Constant(formula.value(arithmetic), formula.note)
 
-    def callable_field(self, function: UserFunction, s: Fraction | None) -> BoxField:
+    def callable_field(self, function: UserFunction, s: Fraction | None) -> PointField:
         return CallableField(function, s)
 
     def samples_field(
         self, values: Array, name: str, mesh: TensorMesh, arithmetic: Arithmetic
-    ) -> BoxField:
+    ) -> PointField:
         return nodal_field(values, name, mesh.grid())
 
-    def lattice_field(self, lattice: Lattice, name: str) -> BoxField:
+    def lattice_field(self, lattice: Lattice, name: str) -> PointField:
         return BoxSamples(lattice, name)
 
-    def load_vector(self, f: BoxField, mesh: TensorMesh, arithmetic: Arithmetic) -> Loads:
+    def load_vector(self, f: PointField, mesh: TensorMesh, arithmetic: Arithmetic) -> Loads:
         Method(SOLUTION, arithmetic).require_feasible(mesh)  # the cubature needs about as much
         return box_load_vector(f, mesh.grid())
 
     def weighted_mass(
-        self, weight: BoxField, mesh: TensorMesh, arithmetic: Arithmetic
+        self, weight: PointField, mesh: TensorMesh, arithmetic: Arithmetic
     ) -> SparsePotential:
         per_entry = _BYTES_IF_VARYING if weight.constant is None else _BYTES_IF_CONSTANT
         size = per_entry * 3**mesh.domain.dimension * mesh.size

@@ -1,38 +1,25 @@
 """The load vector and the matrix of a potential on a tensor mesh, each checked where it is made."""
 
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 from scipy import sparse
 
-from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.loads import Loads
+from fracfem_cli.geometries.common.cubature import Integrals, integrate
+from fracfem_cli.geometries.common.fields import PointField
+from fracfem_cli.geometries.common.loads import SparsePotential, counted_errors, note_or_refuse
 from fracfem_cli.geometries.interval.matrices.mass import mass
-from fracfem_cli.numerics.arithmetic import EPS, Array
+from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.sparse_matrix import Sparse
 from fracfem_cli.numerics.tensors import kronecker_product, outer
 
-from .box_field import BoxField
-from .cubature import Integrals, integrate
 from .data_fields import BoxSamples
+from .elements import BoxElements
 from .grids import BoxGrid
 
-# Unresolved errors, as shares of ∫ |field| over the domain.
-_NOTED_ABOVE = 1e-10  # the accuracy that docs/boxes.md promises
-_REFUSED_ABOVE = 0.05  # hardly one digit is left (empirical)
-_ROUNDING = 8 * EPS  # of a sum over cells, relative to its size (empirical)
-_TINY = 1e-300
 
-
-@dataclass(frozen=True, eq=False)
-class SparsePotential(Sparse):
-    errors: Array  # estimates for the diagonal
-    note: str = ""
-    unresolved: Array | None = None  # further errors, which are reported and not refused
-
-
-def box_load_vector(f: BoxField, grid: BoxGrid) -> Loads:
+def box_load_vector(f: PointField, grid: BoxGrid) -> Loads:
     """Integrate ∫ f φ_j. Errors beyond the promise come with a note, or are refused if large."""
     if f.constant is not None:
         hats_by_axis = [np.convolve(h, [0.5, 0.5]) for h in grid.lengths]
@@ -49,7 +36,7 @@ def box_load_vector(f: BoxField, grid: BoxGrid) -> Loads:
     )
 
 
-def box_weighted_mass(V: BoxField, grid: BoxGrid) -> SparsePotential:
+def box_weighted_mass(V: PointField, grid: BoxGrid) -> SparsePotential:
     """Assemble ∫ V φ_j φ_k, checked as loads are."""
     if V.constant is not None:
         M = tensor_mass(grid)
@@ -64,11 +51,11 @@ def box_weighted_mass(V: BoxField, grid: BoxGrid) -> SparsePotential:
     )
 
 
-def _integrals(field: BoxField, grid: BoxGrid, degree: int) -> Integrals:
+def _integrals(field: PointField, grid: BoxGrid, degree: int) -> Integrals:
     """Those of samples are exact, and need no cubature."""
     if not isinstance(field, BoxSamples):
-        return integrate(grid, field, [field], degree, data_error=field.data_error)
-    integrals = Integrals(grid, degree)
+        return integrate(BoxElements(grid), field, [field], degree, data_error=field.data_error)
+    integrals = Integrals(BoxElements(grid), degree)
     integrals.values, sizes = field.integrals(grid, degree)
     integrals.sizes = sizes.reshape(-1, grid.elements.size).sum(axis=0) * grid.elements.ravel()
     return integrals
@@ -119,25 +106,12 @@ def _summed_at_unknowns(grid: BoxGrid, at_corners: Array) -> Array:
     return total.ravel()[grid.inner]
 
 
-def _errors(integrals: Integrals, field: BoxField, grid: BoxGrid) -> Array:
-    """Estimate at each unknown the error from the resolved cells, from rounding and from data."""
-    errors = integrals.errors + _ROUNDING * integrals.sizes
-    errors += field.data_error * grid.element_volumes()
+def _errors(integrals: Integrals, field: PointField, grid: BoxGrid) -> Array:
+    errors = counted_errors(integrals.errors, integrals.sizes, field, grid.element_volumes())
     return shared_among_corners(grid, errors)
 
 
 def _note_or_refuse(integrals: Integrals, grid: BoxGrid, name: str) -> str:
-    """Return the note on unresolved errors, or "" if they are negligible. Refuse large ones."""
-    unresolved = integrals.unresolved.sum()
-    share = unresolved / (integrals.sizes.sum() + unresolved + _TINY)
-    if share <= _NOTED_ABOVE:
-        return ""
     worst_element = np.unravel_index(integrals.unresolved.argmax(), grid.elements.shape)
     centre = [axis.x[e] + axis.h[e] / 2 for axis, e in zip(grid.axes, worst_element, strict=True)]
-    place = ", ".join(f"{x:.3g}" for x in centre)
-    if share > _REFUSED_ABOVE:
-        raise AccuracyError(f"{name} is too singular or too wild near ({place}) to be integrated")
-    return (
-        f"{name} jumps or varies fast inside elements, as near ({place}), and its integrals may be "
-        f"off by {share:.0e} of their size."
-    )
+    return note_or_refuse(integrals.unresolved, integrals.sizes, name, centre)

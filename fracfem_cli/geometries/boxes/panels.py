@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fracfem_cli.geometries.common.fields import PointField
 from fracfem_cli.geometries.products.product_mesh import AxisPanels
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Cells, panels_from_starts
 
 from .axis import Axis
-from .box_field import BoxField
 from .grids import BoxGrid
 
 # The fewest panels along an axis, by dimension. Even a coarse mesh then has 4096 cells, whose
@@ -18,14 +18,16 @@ _LEAST_PANELS = {2: 64, 3: 16}
 _COUNT_ROUNDING = 1e-9  # a count that only rounding puts above an integer is that integer
 
 
-def first_cells(grid: BoxGrid, fields: Sequence[BoxField]) -> Cells:
+def first_cells(grid: BoxGrid, fields: Sequence[PointField]) -> Cells:
     """Return the products of the axes' panels that lie in the domain."""
     panels = axis_panels(grid, fields)
     in_domain = grid.elements[np.ix_(*(element for element, _, _ in panels))]
     return Cells.from_panels(panels, np.nonzero(in_domain))
 
 
-def axis_panels(grid: BoxGrid, fields: Sequence[BoxField], density: float = 1) -> list[AxisPanels]:
+def axis_panels(
+    grid: BoxGrid, fields: Sequence[PointField], density: float = 1
+) -> list[AxisPanels]:
     """Cut each axis into at least `density` times the usual number of panels.
 
     Panels also end wherever one of the fields asks for a cut.

@@ -3,25 +3,26 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
+from fracfem_cli.geometries.common.fields import PointField
 from fracfem_cli.geometries.products.product_mesh import AxisPanels, ProductMesh
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Located
 from fracfem_cli.numerics.sparse_matrix import Sparse
 
-from .box_field import BoxField, CellPoints
+from .elements import CellPoints
 from .grids import BoxGrid
 from .loads import assembled_potential
 from .panels import axis_panels
 
 
-class SampledBoxes(ProductMesh[BoxField]):
+class SampledBoxes(ProductMesh[PointField]):
     grid: BoxGrid
     gauss_points = 3
 
     def __init__(self, grid: BoxGrid) -> None:
         super().__init__(grid, grid.lengths, grid.elements)
 
-    def sample(self, field: BoxField, located: Located) -> Array:
+    def sample(self, field: PointField, located: Located) -> Array:
         return field(CellPoints(self.grid, located))
 
     def positions(self, located: Located) -> dict[str, Array]:
@@ -29,7 +30,7 @@ class SampledBoxes(ProductMesh[BoxField]):
         return dict(zip(self.grid.mesh.domain.coordinates, coordinates, strict=True))
 
     def panels(
-        self, shapes: Sequence[BoxField], s: Fraction, density: float, moving: bool
+        self, shapes: Sequence[PointField], s: Fraction, density: float, moving: bool
     ) -> list[AxisPanels]:
         return axis_panels(self.grid, shapes, density)
 

@@ -15,7 +15,8 @@ from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.fem.operators import Basis, Operator
 from fracfem_cli.fem.space import Preconditioned
 from fracfem_cli.fem.symbol import Symbol
-from fracfem_cli.geometries.common.fields import Constant
+from fracfem_cli.geometries.common.fields import Constant, PointField
+from fracfem_cli.geometries.common.loads import SparsePotential
 from fracfem_cli.geometries.interval.matrices.mass import mass
 from fracfem_cli.geometries.products.slopes import slope_moments
 from fracfem_cli.geometries.products.space import ProductSpace
@@ -26,11 +27,10 @@ from fracfem_cli.numerics.threads import slices
 from fracfem_cli.solvers.linear.direct import factored
 
 from . import norms
-from .box_field import BoxField
 from .fast_diagonalisation import FastDiagonalisation
 from .grids import BoxGrid, TensorMesh
 from .kronecker import ACCURACY, ROUGH_STEP, KroneckerSum
-from .loads import SparsePotential, box_load_vector, box_weighted_mass, tensor_mass
+from .loads import box_load_vector, box_weighted_mass, tensor_mass
 from .sampling import SampledBoxes
 
 _VALUES_PER_BATCH = 2**16  # that go through a product together
@@ -66,7 +66,7 @@ class OnUnknowns:
     __call__ = __matmul__
 
 
-class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
+class BoxSpace(ProductSpace[PointField, Sparse, SparsePotential]):
     grid: BoxGrid
     mass: Sparse
     repeats = True
@@ -166,10 +166,10 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
     def _product_mesh(self) -> SampledBoxes:
         return SampledBoxes(self.grid)
 
-    def _integrate_loads(self, f: BoxField) -> Loads:
+    def _integrate_loads(self, f: PointField) -> Loads:
         return box_load_vector(f, self.grid)
 
-    def _integrate_potential(self, V: BoxField) -> SparsePotential:
+    def _integrate_potential(self, V: PointField) -> SparsePotential:
         return box_weighted_mass(V, self.grid)
 
     def slope_moments(self, values: Array) -> Array:
@@ -178,7 +178,7 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
     def influence(self, loads: Array) -> float:
         return largest(self._plain_inverse(loads)) if loads.any() else 0.0
 
-    def probe(self, field: BoxField) -> Array:
+    def probe(self, field: PointField) -> Array:
         return field.at(self.grid.mesh.domain.scattered(_PROBES))
 
     # Functions
@@ -198,14 +198,14 @@ class BoxSpace(ProductSpace[BoxField, Sparse, SparsePotential]):
     def integral(self, values: Array) -> float:
         return float(self.hat_integrals() @ values[self.grid.inner])
 
-    def exact_values(self, exact: BoxField) -> Array:
+    def exact_values(self, exact: PointField) -> Array:
         return norms.exact_on_grid(exact, self.grid)
 
-    def pointwise_errors(self, solution: Galerkin, exact: BoxField) -> dict[str, Error]:
+    def pointwise_errors(self, solution: Galerkin, exact: PointField) -> dict[str, Error]:
         return norms.pointwise_errors(solution, self.grid, exact)
 
-    def exact_work(self, solution: Galerkin, exact: BoxField) -> ExactWork:
-        assert isinstance(solution.equation.f, BoxField)
+    def exact_work(self, solution: Galerkin, exact: PointField) -> ExactWork:
+        assert isinstance(solution.equation.f, PointField)
         return norms.exact_work(solution, self.grid, solution.equation.f, exact)
 
     # Nested spaces

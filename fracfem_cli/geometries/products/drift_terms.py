@@ -1,31 +1,27 @@
-"""Loads and Jacobians of a term that depends on ∇u too. Its velocity is b = -∂f/∂∇u."""
+"""Loads and Jacobians of a term that depends on ∇u too, on a product mesh."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 from fracfem_cli.fem.fields import Field, Reaction
-from fracfem_cli.fem.operators import Unsymmetric
 from fracfem_cli.fem.symbol import Symbol
-from fracfem_cli.formulas.trees import GRADIENT
+from fracfem_cli.geometries.common.drift import Drift, Squares
+from fracfem_cli.geometries.common.terms import Variables
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Cells
 from fracfem_cli.numerics.tensors import along
 
 from .product_mesh import ProductMesh
 from .sampled_terms import SampledTerm, on_cells
-from .stabilisation import Squares, Stabilisation
+from .stabilisation import Stabilisation
 from .stand_in import stand_in
 
-_Variables = dict[str, Array]
 
-
-class DriftTerm(SampledTerm):
-    """The integrals of f(x, t, u, ∇u), stabilised where the elements are too long for its drift."""
-
+class DriftTerm(Drift, SampledTerm):
     def __init__(
         self,
         term: Reaction,
@@ -37,35 +33,12 @@ class DriftTerm(SampledTerm):
     ) -> None:
         super().__init__(term, mesh, symbol.s, tolerance, density, shapes)
         self._symbol = symbol
-        self._axes = {name: GRADIENT.index(name) for name in term.gradient}
         self._stabilisations = [Stabilisation(mesh, axis, symbol) for axis in range(mesh.dimension)]
-        # These are kept if the flow is fixed.
-        self._squares: list[Squares] | None = None
-        self._drift: sparse.csr_array | None = None
 
-    def loads(self, t: float, u: Array) -> Array:
-        variables = self._variables_on_panels(t, u)
-        if self._squares is None or not self._term.has_a_fixed_flow:
-            self._squares = self._stabilising(self._velocities(variables))
-        stabilising = sum((squares.times(u) for squares in self._squares), np.zeros(len(u)))
-        return self._loads_at(variables, u) - stabilising[self._mesh.grid.inner]
-
-    def jacobian(self, t: float, u: Array) -> Unsymmetric:
-        """Assemble -∂f/∂u and b·∇. That the stabilisation's weights change with u is left out."""
-        variables = self._variables_on_panels(t, u)
-        if self._drift is None or not self._term.has_a_fixed_flow:
-            velocities = self._velocities(variables)
-            parts = [self._carried(velocity, axis) for axis, velocity in velocities.items()]
-            parts += [squares.matrix() for squares in self._stabilising(velocities)]
-            inner = self._mesh.grid.inner
-            self._drift = sum(parts[1:], parts[0])[inner][:, inner]
-        return Unsymmetric(self._potential_at(variables), self._drift, lambda: self._stand_in)
-
-    @cached_property
-    def _stand_in(self) -> sparse.csr_array:
+    def _new_stand_in(self) -> sparse.csr_array:
         return stand_in(self._mesh, self._symbol)
 
-    def _variables_on_panels(self, t: float, u: Array) -> _Variables:
+    def _variables_on_panels(self, t: float, u: Array) -> Variables:
         """A slope is taken from the difference of two values, which a tiny element cannot spoil."""
         variables = super()._variables_on_panels(t, u)
         for name, axis in self._axes.items():
@@ -81,7 +54,7 @@ class DriftTerm(SampledTerm):
         inverses = (sparse.diags_array(1 / h, format="csr") for h in self._mesh.lengths)
         return [inverse[rule.element] for inverse, rule in zip(inverses, self._rules, strict=True)]
 
-    def _state_on_cells(self, cells: Cells, hats: list[Array], at_corners: Array) -> _Variables:
+    def _state_on_cells(self, cells: Cells, hats: list[Array], at_corners: Array) -> Variables:
         state = super()._state_on_cells(cells, hats, at_corners)
         for name, axis in self._axes.items():
             factors = list(hats)
@@ -89,14 +62,6 @@ class DriftTerm(SampledTerm):
             lengths = self._mesh.lengths[axis][cells.element[axis]]
             state[name] = on_cells(factors, at_corners) / lengths
         return state
-
-    def _velocities(self, variables: _Variables) -> dict[int, Array]:
-        """b at the points, by axis. It is taken as 0 where f has no slope."""
-        velocities = {}
-        for name, axis in self._axes.items():
-            slopes = self._sampled(partial(self._term.gradient_slopes, name=name), variables)
-            velocities[axis] = np.where(np.isfinite(slopes), -slopes, 0)
-        return velocities
 
     def _stabilising(self, velocities: dict[int, Array]) -> list[Squares]:
         squares = []
@@ -113,7 +78,6 @@ class DriftTerm(SampledTerm):
         return np.array([left_squared + mixed, right_squared + mixed])
 
     def _carried(self, velocity: Array, axis: int) -> sparse.csr_array:
-        """Assemble ∫ b φ_j ∂φ_k/∂x along one axis, for all nodes."""
         shape = self._mesh.shape
         factors = [pair[k == axis] for k, pair in enumerate(self._drift_integrations)]
         sums = along(factors, velocity).reshape([n for nodes in shape for n in (3, nodes)])

@@ -6,29 +6,30 @@ is refined, and so counts as discretisation error. Features that move are follow
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import partial
 from itertools import product
 
 import numpy as np
 from scipy import sparse
 
-from fracfem_cli.fem.fields import SOME_STATE, Field, Reaction
-from fracfem_cli.fem.operators import Jacobian, LocalMatrix
+from fracfem_cli.fem.fields import Field, Reaction
+from fracfem_cli.fem.operators import LocalMatrix
+from fracfem_cli.geometries.common.terms import (
+    SOME_VALUES,
+    Term,
+    Variables,
+    finite_slopes,
+    without_poles,
+)
 from fracfem_cli.numerics.arithmetic import Array
-from fracfem_cli.numerics.cells import Cells, Located
+from fracfem_cli.numerics.cells import Cells
 from fracfem_cli.numerics.gauss_rules import gauss
 from fracfem_cli.numerics.tensors import along, outer
 
-from .moving_features import FeatureFollower, Followed
+from .moving_features import FeatureFollower
 from .product_mesh import AxisPanels, ProductMesh
 
-# In a cell narrower than this share of an element, a point may round onto a pole, and is left out.
-_POLE_WIDTH = 1e-9
 _HAT_PRODUCTS = 3  # on an element of an axis: left², left right and right²
 _NEIGHBOURS = 3  # of a node along an axis, with itself
-
-_Variables = dict[str, Array]
-_SOME_STATE = {name: np.array(value) for name, value in SOME_STATE.items()}
 
 
 class AxisRule:
@@ -89,12 +90,14 @@ class AxisRule:
         return sparse.csr_array((entries.ravel(), (rows.ravel(), columns)), shape)
 
 
-class SampledTerm:
+class SampledTerm(Term):
     """The integrals of a term f(x, t, u), where u is given by its values at all nodes.
 
     Moving features are integrated to the `tolerance`, and sought on `density` times the usual
     number of panels. Those are cut at the features of the `shapes`.
     """
+
+    _mesh: ProductMesh
 
     def __init__(
         self,
@@ -105,8 +108,7 @@ class SampledTerm:
         density: float,
         shapes: Sequence[Field],
     ) -> None:
-        self._term = term
-        self._mesh = mesh
+        super().__init__(term, mesh)
         panels = mesh.panels(shapes, s, density, term.moves)
         rules = [
             AxisRule(h, axis_panels, mesh.gauss_points)
@@ -120,19 +122,10 @@ class SampledTerm:
         self._interpolations = [rule.interpolation() for rule in rules]
         self._hat_integrations = [rule.hat_integration() for rule in rules]
         self._product_integrations = [rule.product_integration() for rule in rules]
-
-        self._follower: FeatureFollower | None = None
         if term.moves:
             self._follower = FeatureFollower(mesh, panels, mesh.gauss_points, tolerance)
-        # The features are kept for the last time that was asked for.
-        self._followed: Followed | None = None
-        self._followed_time: float | None = None
 
-    def loads(self, t: float, u: Array) -> Array:
-        """Integrate ∫ f φ_j. The result is not finite where the term has no value."""
-        return self._loads_at(self._variables_on_panels(t, u), u)
-
-    def _loads_at(self, variables: _Variables, u: Array) -> Array:
+    def _loads_at(self, variables: Variables, u: Array) -> Array:
         inner = self._mesh.grid.inner
         t = float(variables["t"])
         values = self._sampled(self._term.values, variables)
@@ -146,62 +139,25 @@ class SampledTerm:
             on_panels = along(self._hat_integrations, np.where(replaced, 0, values)).ravel()
             return (on_panels + self._loads_on_cells(followed.cells, t, u))[inner]
 
-    def errors(self, t: float) -> Array | None:
-        """Estimate the loads' errors at moving features. Return None if there are no such."""
-        followed = self._follow(t)
-        if followed is None:
-            return None
-        cell_errors = followed.errors * self._mesh.volumes(followed.cells)
-        corners = self._mesh.corners(followed.cells).reshape(-1, len(cell_errors))
-        # The cells' errors have random signs, and a hat's mean square is 1/3 on each axis.
-        squares = np.tile(cell_errors**2 / 3**self._mesh.dimension, len(corners))
-        sums = np.bincount(corners.ravel(), squares, np.prod(self._mesh.shape))
-        return np.sqrt(sums[self._mesh.grid.inner])
-
-    def jacobian(self, t: float, u: Array) -> Jacobian:
-        """Assemble -∂f/∂u as the matrix of a potential."""
-        return self._potential_at(self._variables_on_panels(t, u))
-
-    def _potential_at(self, variables: _Variables) -> LocalMatrix:
+    def _potential_at(self, variables: Variables) -> LocalMatrix:
         slopes = self._sampled(self._term.slopes, variables)
-        sums = along(self._product_integrations, _finite_slopes(-slopes))
+        sums = along(self._product_integrations, finite_slopes(-slopes))
         shape = []
         for h in self._mesh.lengths:
             shape += [_HAT_PRODUCTS, len(h)]
         return self._mesh.assembled(sums.reshape(shape))
 
-    def _variables_on_panels(self, t: float, u: Array) -> _Variables:
+    def _variables_on_panels(self, t: float, u: Array) -> Variables:
         u_at_points = along(self._interpolations, u.reshape(self._mesh.shape))
         return self._positions | {"t": np.array(t), "u": u_at_points}
 
-    def _sampled(self, function: Callable[[_Variables], Array], variables: _Variables) -> Array:
+    def _sampled(self, function: Callable[[Variables], Array], variables: Variables) -> Array:
         """Evaluate a function at the panels' points. Outside the domain it is taken as 0."""
         with np.errstate(all="ignore"):
             values = function(variables)
         return np.where(self._in_domain, np.broadcast_to(values, variables["u"].shape), 0.0)
 
-    def _follow(self, t: float) -> Followed | None:
-        """Return the cells that follow the features at this time, or None if none are needed."""
-        if self._follower is None:
-            return None
-        if self._followed is None or self._followed_time != t:
-            with np.errstate(all="ignore"):
-                self._followed = self._follower.follow(partial(self._profile, t))
-            self._followed_time = t
-        if self._followed.cells.size == 0:
-            return None
-        return self._followed
-
-    def _profile(self, t: float, located: Located) -> Array:
-        """Sample the term's dependence on x, at a fixed u. Where it has no value, take 0."""
-        shape = np.broadcast_shapes(*(share.shape for _, share in located))
-        values = self._term.values(self._variables(located, t, _SOME_STATE))
-        return np.broadcast_to(np.where(np.isfinite(values), values, 0.0), shape)
-
-    def _variables(self, located: Located, t: float, state: _Variables) -> _Variables:
-        return self._mesh.positions(located) | {"t": np.array(t)} | state
-
-    def _state_on_cells(self, cells: Cells, hats: list[Array], at_corners: Array) -> _Variables:
+    def _state_on_cells(self, cells: Cells, hats: list[Array], at_corners: Array) -> Variables:
         return {"u": on_cells(hats, at_corners)}
 
     def _loads_on_cells(self, cells: Cells, t: float, u: Array) -> Array:
@@ -212,11 +168,10 @@ class SampledTerm:
         shares = [share.reshape(len(nodes), -1) for _, share in located]
         # For each axis, the two hats as [corner a, point q, cell n].
         hats = [np.array([1 - share, share]) for share in shares]
-        state = self._state_on_cells(cells, hats, u[corners]) if self._term.in_u else _SOME_STATE
+        state = self._state_on_cells(cells, hats, u[corners]) if self._term.in_u else SOME_VALUES
         values = self._term.values(self._variables(located, t, state))
-        on_a_pole = ~np.isfinite(values) & (cells.width.min(axis=0) < _POLE_WIDTH)
         point_weights = outer([weights] * len(hats))[..., None] * self._mesh.volumes(cells)
-        sums = np.where(on_a_pole, 0, values) * point_weights
+        sums = without_poles(values, cells) * point_weights
         for axis_hats in hats:
             sums = np.einsum("aqn,q...n->...an", axis_hats, sums)
         return np.bincount(corners.ravel(), sums.ravel(), len(u))
@@ -227,8 +182,3 @@ def on_cells(factors: list[Array], at_corners: Array) -> Array:
     for factor in factors:
         at_corners = np.einsum("aqn,a...n->...qn", factor, at_corners)
     return at_corners
-
-
-def _finite_slopes(slopes: Array) -> Array:
-    """Take 0 where there is no slope, as for √u at u = 0."""
-    return np.nan_to_num(slopes, posinf=0, neginf=0)

@@ -9,40 +9,19 @@ by the order h³ at most, and vanish on elements that are short enough without t
   of a zigzag would carry a density's mass away. There the flux is taken from upstream alone.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
 from fracfem_cli.fem.symbol import Symbol
+from fracfem_cli.geometries.common.drift import Squares, harmless_speeds, penalty
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.tensors import kronecker_product, outer
 
 from .product_mesh import ProductMesh
 
-_PENALTY = 1 / 16  # γ. A zigzag falls to less than half from node to node
-# Times κ h^(1-2s) + ν/h: up to this speed, Galerkin's method hardly overshoots. For s = 1 it is the
-# usual limit of 1 on an element's Péclet number.
-_HARMLESS_SPEED = 2
 _STEEP = 0.5  # h |b′/b|, from which the flux is all from upstream
 _ONSET = 4  # the power of h with which that sets in
 _TINY = 1e-300
-
-
-class Squares(NamedTuple):
-    """The form ∑ weights (rows u)², for values u at all nodes."""
-
-    rows: sparse.csr_array
-    weights: Array
-
-    def times(self, u: Array) -> Array:
-        return self.rows.T @ (self.weights * (self.rows @ u))
-
-    def matrix(self) -> sparse.csr_array:
-        """Only where it acts does it couple any nodes."""
-        acting = self.weights > 0
-        rows = self.rows[acting]
-        return sparse.csr_array(rows.T @ (sparse.diags_array(self.weights[acting]) @ rows))
 
 
 class Stabilisation:
@@ -56,9 +35,7 @@ class Stabilisation:
         self._rises = _along_one_axis(mesh, axis, _rises(h))
         self._kinks = _along_one_axis(mesh, axis, _kinks(h))[self._inner]
         across = [np.convolve(g, [0.5, 0.5]) for k, g in enumerate(mesh.lengths) if k != axis]
-        diffusion = float(symbol.diffusion) * h ** float(1 - 2 * symbol.s)
-        speeds = _HARMLESS_SPEED * (diffusion + float(symbol.viscosity) / h)
-        self._harmless = outer([*across, speeds])
+        self._harmless = outer([*across, harmless_speeds(symbol, h)])
 
     def terms(self, flows: Array) -> list[Squares]:
         """Return those that act.
@@ -76,7 +53,7 @@ class Stabilisation:
         # Of the two parts of the flux, it is the smaller that comes from downstream where it harms.
         for_rises = upstream * np.minimum(left, right) * excess / (speed + _TINY)
         remaining = np.pad((1 - upstream) * excess, [(0, 0)] * (speed.ndim - 1) + [(1, 1)])
-        for_kinks = _PENALTY * np.minimum(remaining[..., :-1], remaining[..., 1:])
+        for_kinks = penalty(np.minimum(remaining[..., :-1], remaining[..., 1:]))
         terms = [
             Squares(self._rises, np.moveaxis(for_rises, -1, self._axis).ravel()),
             Squares(self._kinks, np.moveaxis(for_kinks, -1, self._axis).ravel()[self._inner]),

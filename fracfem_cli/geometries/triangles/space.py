@@ -15,8 +15,8 @@ from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.fem.operators import Basis, Operator
 from fracfem_cli.fem.space import Preconditioned, Space
 from fracfem_cli.fem.symbol import Symbol
-from fracfem_cli.geometries.boxes.loads import SparsePotential
 from fracfem_cli.geometries.common.fields import PointField
+from fracfem_cli.geometries.common.loads import SparsePotential
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.sparse_matrix import Sparse
 
@@ -112,6 +112,9 @@ class TriangleSpace(Space):
     def interpolation_error(self, values: Array) -> float:
         mesh = self.grid.triangulation
         return largest(self.moments(values) / self.hat_integrals() - values[mesh.inner])
+
+    def variation(self, values: Array) -> float:
+        return 2 * largest(values)
 
     def probe(self, field: PointField) -> Array:
         return field.at(self.grid.mesh.domain.scattered(64))

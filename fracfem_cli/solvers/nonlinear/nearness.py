@@ -39,7 +39,6 @@ def has_more_humps(equations: NonlinearSystem, w: Array, guess: Array) -> bool:
 
 
 def _variation(equations: NonlinearSystem, w: Array) -> float:
-    """The largest total variation along a line of nodes, over the range."""
-    u = equations.values(w).reshape(equations.space.grid.shape)
-    largest_sum = max(np.abs(np.diff(u, axis=k)).sum(axis=k).max() for k in range(u.ndim))
-    return float(largest_sum / (np.ptp(u) or 1))
+    """The largest total variation along a line, over the range."""
+    u = equations.values(w)
+    return float(equations.space.variation(u) / (np.ptp(u) or 1))

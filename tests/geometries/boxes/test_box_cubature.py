@@ -8,15 +8,17 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli.geometries.base import unwrapped
-from fracfem_cli.geometries.boxes import cell_rule, cubature, loads, panels
+from fracfem_cli.geometries.boxes import panels
 from fracfem_cli.geometries.boxes.axis import Axis
-from fracfem_cli.geometries.boxes.box_field import BoxField
+from fracfem_cli.geometries.boxes.elements import BoxElements
+from fracfem_cli.geometries.common import cell_rule, cubature, loads
+from fracfem_cli.geometries.common.fields import PointField
 
 PROMISE = 1e-10  # docs/boxes.md, for smooth loads and jumps along lines
 SQUARE = ff.box_mesh("square", ff.uniform_mesh(4))
 
 
-class Counted(BoxField):
+class Counted(PointField):
     """A function of x and y that counts its samples."""
 
     def __init__(self, function):
@@ -30,7 +32,7 @@ class Counted(BoxField):
 
 
 def over_the_square(field, **options):
-    return cubature.integrate(unwrapped(SQUARE).grid(), field, [field], 0, **options)
+    return cubature.integrate(BoxElements(unwrapped(SQUARE).grid()), field, [field], 0, **options)
 
 
 def samples_for(function, **options):
@@ -155,4 +157,6 @@ def test_the_typical_size_is_not_that_of_a_few_columns(monkeypatch):
     grid = unwrapped(SQUARE).grid()
     field = Counted(lambda x, y: 1 + 1e12 * (y < -0.97))
     cells = panels.first_cells(grid, [field])
-    assert cubature._typical_size(cell_rule.CellRule(grid, field, 0, 3), cells) == pytest.approx(1)
+    assert cubature._typical_size(
+        cell_rule.CellRule(BoxElements(grid), field, 0, 3), cells
+    ) == pytest.approx(1)

@@ -12,7 +12,7 @@ from scipy import integrate, special
 
 import fracfem_cli as ff
 from fracfem_cli.geometries.base import unwrapped
-from fracfem_cli.geometries.boxes import loads
+from fracfem_cli.geometries.common import loads
 from fracfem_cli.numerics.arithmetic import DOUBLE, working
 
 ENTRIES = 1e-10  # of sqrt(S_jj S_kk)

@@ -7,10 +7,11 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli.geometries.base import unwrapped
-from fracfem_cli.geometries.boxes import axis, grids, norms, panels
+from fracfem_cli.geometries.boxes import axis, grids, panels
 from fracfem_cli.geometries.boxes.grids import TensorMesh
 from fracfem_cli.geometries.boxes.public import BoxMesh
 from fracfem_cli.geometries.boxes.reading import read_boxes
+from fracfem_cli.geometries.common import norms
 from fracfem_cli.geometries.interval.meshes.partition import from_nodes
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import fracfem_cli as ff
-from fracfem_cli.geometries.products import projection
+from fracfem_cli.geometries.common import projection
 
 BUMP = "(1 - x^2)"  # it meets the boundary values, so that it has no jump there
 SLACK = 1e-8  # far above the error of the loads, and far below the overshoot of a projection

@@ -10,8 +10,9 @@ import fracfem_cli as ff
 from fracfem_cli.fem.fields import Reaction
 from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.boxes.sampling import SampledBoxes
+from fracfem_cli.geometries.common import following
 from fracfem_cli.geometries.interval.integrals.sampling import SampledLine
-from fracfem_cli.geometries.products import moving_features, sampled_terms
+from fracfem_cli.geometries.products import sampled_terms
 from fracfem_cli.geometries.products.moving_features import FeatureFollower
 from fracfem_cli.geometries.products.sampled_terms import SampledTerm
 
@@ -61,7 +62,7 @@ def samples_for_a_constant():
     return samples_for(lambda x, y, t: np.ones(x.shape), 0)
 
 
-@pytest.mark.guards(moving_features, "_ROUGH_SHARE", 0)
+@pytest.mark.guards(following, "_ROUGH_SHARE", 0)
 @pytest.mark.guards(FeatureFollower, "_divided", lambda _, f, cells, errors, *rest: (cells, errors))
 def test_a_moving_front_is_followed():
     tolerance = 1e-5
@@ -71,12 +72,12 @@ def test_a_moving_front_is_followed():
     assert loads == pytest.approx(truth, abs=80 * tolerance * truth.max())
 
 
-@pytest.mark.guards(moving_features, "_INSET", 0)
+@pytest.mark.guards(following, "_INSET", 0)
 def test_a_front_on_a_mesh_line_costs_nothing():
     assert samples_for(lambda x, y, t: x < t, 0.5) == samples_for_a_constant()
 
 
-@pytest.mark.guards(moving_features, "_affordable", lambda parts, errors, cells_left: parts)
+@pytest.mark.guards(following, "_affordable", lambda parts, errors, cells_left: parts)
 def test_the_work_on_a_curved_front_is_bounded():
     def disc(x, y, t):
         return (x - t) ** 2 + y**2 < 0.25
@@ -84,12 +85,12 @@ def test_the_work_on_a_curved_front_is_bounded():
     assert samples_for(disc, 0.1, tolerance=1e-7) < 2 * samples_for_a_constant()
 
 
-@pytest.mark.guards(sampled_terms, "_finite_slopes", lambda slopes: slopes)
+@pytest.mark.guards(sampled_terms, "finite_slopes", lambda slopes: slopes)
 def test_an_infinite_slope_leaves_the_jacobian_finite():
     assert np.isfinite(rule_for(Root()).jacobian(0, ZERO).diagonal).all()
 
 
-@pytest.mark.guards(moving_features, "_NARROWEST", 0)
+@pytest.mark.guards(following, "_NARROWEST", 0)
 def test_no_cell_at_a_pole_is_spent_on_samples_that_round_to_one_point():
     line = SampledLine(unwrapped(LINE).grid())
     follower = FeatureFollower(line, line.panels([], Fraction(1, 2), 1, True), 5, 1e-10)

@@ -7,9 +7,9 @@ from fracfem_cli.fem.loads import Loads
 from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.geometries.base import Geometry
-from fracfem_cli.geometries.boxes.loads import SparsePotential
 from fracfem_cli.geometries.common.fields import CallableField, Constant, PointField
 from fracfem_cli.geometries.common.formula_field import FormulaField
+from fracfem_cli.geometries.common.loads import SparsePotential
 from fracfem_cli.geometries.interval.fields.formula_field import formula_field
 from fracfem_cli.geometries.triangles.integrals import loads
 from fracfem_cli.geometries.triangles.meshes.mesh import TriangleMesh

@@ -4,8 +4,8 @@ import numpy as np
 
 from fracfem_cli.fem.fields import Reaction
 from fracfem_cli.fem.loads import Loads
-from fracfem_cli.geometries.boxes.loads import SparsePotential
 from fracfem_cli.geometries.common.fields import PointField
+from fracfem_cli.geometries.common.loads import SparsePotential
 from fracfem_cli.geometries.triangles.meshes.mesh import TriangleGrid
 from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.numerics.gauss_rules import gauss

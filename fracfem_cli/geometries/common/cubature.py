@@ -1,7 +1,7 @@
-"""Adaptive integrals over the elements of a tensor mesh, with bounded work.
+"""Adaptive integrals over elements, with bounded work.
 
 A cell is cut until a Gauss and a Lobatto rule agree on it, and only along the axes on which its
-samples are rough. So a jump along a line x = c is followed to rounding. A curved one is followed
+samples are rough. So a jump across one axis is followed to rounding. Any other is followed
 as far as the work allows, and what is left of its error is reported.
 """
 
@@ -13,10 +13,9 @@ from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Cells
 from fracfem_cli.numerics.threads import slices
 
-from .box_field import BoxField
 from .cell_rule import CellIntegrals, CellRule, Integrand
-from .grids import BoxGrid
-from .panels import first_cells
+from .elements import Elements
+from .fields import PointField
 
 TOLERANCE = 2e-11  # relative; a fifth of what docs/boxes.md promises for loads
 
@@ -42,16 +41,17 @@ _OVERTIME_CELLS = 300 * _OVERTIME_CELLS_PER_ROUND
 
 
 class Integrals:
-    """Sums over cells, as flat arrays over the elements of the bounding box."""
+    """Sums over cells, for each element."""
 
-    def __init__(self, grid: BoxGrid, degree: int) -> None:
-        self._grid = grid
-        count = grid.elements.size
-        products = (degree + 1,) * len(grid.axes)
+    def __init__(self, elements: Elements, degree: int) -> None:
+        self._elements = elements
+        count = elements.count
+        products = (degree + 1,) * elements.dimension
         self.values = np.zeros((*products, count))  # [product along x, along y, …, element]
         self.sizes = np.zeros(count)  # ∫ |integrand|
         self.errors = np.zeros(count)  # of the cells that meet the tolerance
         self.unresolved = np.zeros(count)  # the errors of the other cells
+        self.cells: list[Cells] = []  # all the final ones, in groups
 
     def add_resolved(self, part: CellIntegrals) -> None:
         self._add(part, self.errors)
@@ -60,7 +60,8 @@ class Integrals:
         self._add(part, self.unresolved)
 
     def _add(self, part: CellIntegrals, errors: Array) -> None:
-        elements = _flat_elements(part.cells, self._grid)
+        self.cells.append(part.cells)
+        elements = self._elements.numbers(part.cells)
         for product in np.ndindex(self.values.shape[:-1]):
             np.add.at(self.values[product], elements, part.values[product])
         np.add.at(self.sizes, elements, part.sizes)
@@ -68,9 +69,9 @@ class Integrals:
 
 
 def integrate(
-    grid: BoxGrid,
+    elements: Elements,
     integrand: Integrand,
-    fields: Sequence[BoxField],
+    fields: Sequence[PointField],
     degree: int,
     tolerance: float = TOLERANCE,
     data_error: float = 0,
@@ -80,23 +81,23 @@ def integrate(
     `fields` are those that the integrand is made of, and `data_error` is its absolute rounding
     error. What misses the relative `tolerance` is reported as `unresolved`, and never refused.
     """
-    cells = first_cells(grid, fields)
-    rule = CellRule(grid, integrand, degree, _gauss_order(cells.size))
-    total = Integrals(grid, degree)
-    criterion = _Criterion(grid, tolerance, _typical_size(rule, cells), data_error)
+    cells = elements.first_cells(fields)
+    rule = CellRule(elements, integrand, degree, _gauss_order(cells.size))
+    total = Integrals(elements, degree)
+    criterion = _Criterion(elements, tolerance, _typical_size(rule, cells), data_error)
     samples_left = _sample_budget(rule.samples_per_cell * cells.size, fields, tolerance)
     waiting: list[CellIntegrals] = []  # cells that miss the tolerance and have not been cut
     while cells.size:
         for chunk in slices(cells.size, _SAMPLES_PER_CHUNK // rule.samples_per_cell):
             part = rule.apply(cells.select(chunk))
-            resolved = criterion.is_met(part, part.cells.sides(grid.lengths).prod(axis=0))
+            resolved = criterion.is_met(part, elements.volumes(part.cells))
             total.add_resolved(part.select(resolved))
             waiting.append(part.select(~resolved))
         samples_left -= rule.samples_per_cell * cells.size
 
         unmet = CellIntegrals.joined(waiting)
         criterion.update_sizes(total, unmet)
-        cut_now, never_cut = _triage(unmet, grid, samples_left / rule.samples_per_cell)
+        cut_now, never_cut = _triage(unmet, elements, samples_left / rule.samples_per_cell)
         total.add_unresolved(unmet.select(never_cut))
         waiting = [unmet.select(~cut_now & ~never_cut)]
         cells = unmet.cells.select(cut_now).halved(unmet.axes_to_cut[:, cut_now])
@@ -112,29 +113,24 @@ class _Criterion:
     """
 
     def __init__(
-        self, grid: BoxGrid, tolerance: float, typical_size: float, data_error: float
+        self, elements: Elements, tolerance: float, typical_size: float, data_error: float
     ) -> None:
-        self._grid = grid
+        self._elements = elements
         self._tolerance = tolerance
         self._typical_size = typical_size
         self._data_error = data_error
-        self._element_sizes = np.zeros(grid.elements.size)  # ∫ |integrand|, as of the last round
+        self._element_sizes = np.zeros(elements.count)  # ∫ |integrand|, as of the last round
 
     def is_met(self, part: CellIntegrals, volumes: Array) -> Array:
-        element_sizes = self._element_sizes[_flat_elements(part.cells, self._grid)]
+        element_sizes = self._element_sizes[self._elements.numbers(part.cells)]
         sizes = part.sizes + self._typical_size * volumes + _SHARE_OF_ELEMENT * element_sizes
         rounding_error = _DATA_ERROR_MARGIN * self._data_error * volumes
         return part.errors <= self._tolerance * sizes + rounding_error
 
     def update_sizes(self, total: Integrals, unmet: CellIntegrals) -> None:
         """Take the elements' sizes from the finished cells and from those that are left."""
-        elements = _flat_elements(unmet.cells, self._grid)
+        elements = self._elements.numbers(unmet.cells)
         self._element_sizes = total.sizes + np.bincount(elements, unmet.sizes, len(total.sizes))
-
-
-def _flat_elements(cells: Cells, grid: BoxGrid) -> Array:
-    """Return the flat index of each cell's element in the bounding box."""
-    return np.asarray(np.ravel_multi_index(tuple(cells.element), grid.elements.shape))
 
 
 def _gauss_order(cell_count: int) -> int:
@@ -156,7 +152,7 @@ def _made_odd(stride: int) -> int:
     return stride + 1 if stride % 2 == 0 else stride
 
 
-def _sample_budget(first_samples: int, fields: Sequence[BoxField], tolerance: float) -> float:
+def _sample_budget(first_samples: int, fields: Sequence[PointField], tolerance: float) -> float:
     """Return how many samples an integral may take: at least twice those of its first cells."""
     cost = max(field.cost for field in fields)
     if tolerance > TOLERANCE:
@@ -164,13 +160,13 @@ def _sample_budget(first_samples: int, fields: Sequence[BoxField], tolerance: fl
     return first_samples + max(_EXTRA_SAMPLES / cost, first_samples)
 
 
-def _triage(unmet: CellIntegrals, grid: BoxGrid, cells_left: float) -> tuple[Array, Array]:
+def _triage(unmet: CellIntegrals, elements: Elements, cells_left: float) -> tuple[Array, Array]:
     """Mark the cells to cut in this round, and those whose turn will never come.
 
     The budget allows for `cells_left` more cells, a number that is negative in overtime.
     """
     cells = unmet.cells
-    element_volumes = cells.sides(grid.lengths).prod(axis=0) / cells.width.prod(axis=0)
+    element_volumes = elements.volumes(cells) / cells.width.prod(axis=0)
     can_be_cut = unmet.axes_to_cut.any(axis=0)
     urgency = np.where(can_be_cut, unmet.errors / np.sqrt(element_volumes), 0)
     order = np.argsort(-urgency, kind="stable")

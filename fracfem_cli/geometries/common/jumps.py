@@ -7,7 +7,7 @@ from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.cells import Cells
 from fracfem_cli.numerics.threads import slices
 
-from .product_mesh import ProductMesh
+from .elements import SampledMesh
 from .projection import ELEMENTS_PER_CHUNK, END_SAMPLES, SAMPLES, Range, fourth_differences
 
 _ZOOMS = 20  # after which a cell is 3^-20 of its element, and only a jump still shows in it
@@ -15,7 +15,7 @@ _PARTS = 3  # of a cell along each axis. An odd number makes no cut at a round p
 _MOST_CELLS = 1024  # that a zoom samples
 
 
-def largest_jump(mesh: ProductMesh, field: Field, values: Array) -> float:
+def largest_jump(mesh: SampledMesh, field: Field, values: Array) -> float:
     """Measure the largest jump inside elements, between them, or to the boundary `values`."""
     boundary_values = values.copy()
     boundary_values[mesh.grid.inner] = np.nan
@@ -31,7 +31,7 @@ def largest_jump(mesh: ProductMesh, field: Field, values: Array) -> float:
     return max(at_nodes, _inside(mesh, field, elements, np.concatenate(roughness)))
 
 
-def _inside(mesh: ProductMesh, field: Field, cells: Cells, roughness: Array) -> float:
+def _inside(mesh: SampledMesh, field: Field, cells: Cells, roughness: Array) -> float:
     """Close in on the roughest cells. The fourth differences of smooth data soon vanish."""
     for _ in range(_ZOOMS):
         roughest = cells.select(np.argsort(-roughness)[: _MOST_CELLS // _PARTS**mesh.dimension])

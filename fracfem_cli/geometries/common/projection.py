@@ -6,8 +6,8 @@ from fracfem_cli.fem.fields import Field
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.threads import slices
 
-from .lattice_field import LatticeField
-from .product_mesh import ProductMesh
+from .elements import SampledMesh
+from .lattice_samples import LatticeSamples
 
 # A jump of this share of the data's range makes the L² projection overshoot by some 3% of it.
 _NOTABLE_JUMP = 0.1
@@ -24,7 +24,7 @@ _TOLERANCE = 1e-14
 _MOST_SWEEPS = 1000  # for d = 3, that tolerance takes some 560 at worst
 
 
-def projected(mesh: ProductMesh, field: Field, moments: Array, hats: Array, lift: Array) -> Array:
+def projected(mesh: SampledMesh, field: Field, moments: Array, hats: Array, lift: Array) -> Array:
     """Return nodal values near the field, which are those of `lift` on the boundary.
 
     `moments` are ∫ field φ_j, and `hats` ∫ φ_j. The field is projected in L², but with the mass
@@ -35,7 +35,7 @@ def projected(mesh: ProductMesh, field: Field, moments: Array, hats: Array, lift
     inner = mesh.grid.inner
     u = lift.copy()
     u[inner] = moments / hats
-    if isinstance(field, LatticeField) and field.noise_height:
+    if isinstance(field, LatticeSamples) and field.noise_height:
         plain = _partly_lumped(mesh, moments, hats, u, np.ones(len(u)))
         if _keeps_within(plain[inner], field.values):
             return plain
@@ -48,7 +48,7 @@ def _keeps_within(u: Array, samples: Array) -> bool:
 
 
 def _partly_lumped(
-    mesh: ProductMesh, moments: Array, hats: Array, means: Array, smooth: Array
+    mesh: SampledMesh, moments: Array, hats: Array, means: Array, smooth: Array
 ) -> Array:
     """Solve with the mass matrix that is lumped wherever `smooth` is 0 and not 1."""
     inner = mesh.grid.inner
@@ -65,7 +65,7 @@ def _partly_lumped(
     return u
 
 
-def _rough_nodes(mesh: ProductMesh, field: Field, means: Array) -> Array:
+def _rough_nodes(mesh: SampledMesh, field: Field, means: Array) -> Array:
     """Mark the nodes at or beside a jump, or a spike that no element can follow.
 
     `means` are the field's means over the hats, with the boundary values at the boundary. So a
@@ -100,12 +100,9 @@ class Range:
 
     def include(self, corners: Array, values: Array) -> None:
         """Take in values at the nodes `corners`, given as [left or right, …, element]."""
-        count = corners.shape[-1]
-        values_by_corner = np.broadcast_to(values, corners.shape).reshape(-1, count)
-        # For any one corner the elements' nodes are distinct, so no assignment hides another.
-        for nodes, row in zip(corners.reshape(-1, count), values_by_corner, strict=True):
-            self.low[nodes] = np.fmin(self.low[nodes], row)
-            self.high[nodes] = np.fmax(self.high[nodes], row)
+        at_corners = np.broadcast_to(values, corners.shape).ravel()
+        np.fmin.at(self.low, corners.ravel(), at_corners)
+        np.fmax.at(self.high, corners.ravel(), at_corners)
 
 
 def fourth_differences(samples: Array) -> Array:
@@ -128,7 +125,7 @@ def _jumps_at_nodes(limits: Range, height: float) -> Array:
     return limits.high - limits.low > height
 
 
-def _beside_spikes(mesh: ProductMesh, means: Array, sampled: Range, height: float) -> Array:
+def _beside_spikes(mesh: SampledMesh, means: Array, sampled: Range, height: float) -> Array:
     """Mark the nodes whose mean shows a spike that the samples have missed, and their neighbours.
 
     The spike may lie in any element around such a node.

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array
-from fracfem_cli.numerics.cells import Cells
+from fracfem_cli.numerics.cells import Cells, Located
 from fracfem_cli.numerics.gauss_rules import gauss, lobatto
 from fracfem_cli.numerics.tensors import outer
 
-from .box_field import CellPoints
-from .grids import BoxGrid
+from .elements import Elements
 
-Integrand = Callable[[CellPoints], Array]
+Integrand = Callable[[Any], Array]  # of the Points that its Elements make
 
 # Lobatto's outer points lie this share inside their cell, since a jump may lie on a mesh line.
 _INSET = 1e-11
@@ -64,6 +63,16 @@ class CellIntegrals(NamedTuple):
         )
 
 
+class _Sampled(NamedTuple):
+    """One rule's view of some cells."""
+
+    weights: Array  # along one axis
+    samples: Array  # of the integrand
+    density: Array | None
+    weighted: Array  # the samples times that
+    moments: Array  # the means of those, times the products of hats
+
+
 class CellRule:
     """Gauss's rule with `order` points on each axis, checked by Lobatto's of the same degree.
 
@@ -71,47 +80,50 @@ class CellRule:
     share of the element, product p is r^p (1 - r)^(degree - p).
     """
 
-    def __init__(self, grid: BoxGrid, integrand: Integrand, degree: int, order: int) -> None:
-        self._grid = grid
+    def __init__(self, elements: Elements, integrand: Integrand, degree: int, order: int) -> None:
+        self._elements = elements
         self._integrand = integrand
         self._degree = degree
         self._order = order
-        self._dimension = len(grid.axes)
+        self._dimension = elements.dimension
         self.samples_per_cell = order**self._dimension + (order + 1) ** self._dimension
 
     def apply(self, cells: Cells) -> CellIntegrals:
         nodes, weights = gauss(self._order)
-        moments, samples = self._moments(cells, nodes, weights)
         check_nodes, check_weights = lobatto(self._order, DOUBLE)
-        check_nodes = check_nodes.clip(_INSET, 1 - _INSET)
-        check_moments, check_samples = self._moments(cells, check_nodes, check_weights)
+        first = self._sampled(cells.located(nodes), weights)
+        check = self._sampled(cells.located(check_nodes.clip(_INSET, 1 - _INSET)), check_weights)
 
-        tensor_weights = outer([weights] * self._dimension).ravel()
-        means = tensor_weights @ samples.reshape(-1, cells.size)
-        mean_sizes = tensor_weights @ np.abs(samples).reshape(-1, cells.size)
-        differences = np.abs(moments - check_moments).reshape(-1, cells.size).sum(axis=0)
-        volumes = cells.sides(self._grid.lengths).prod(axis=0)
+        mean_sizes = _mean(np.abs(first.weighted), weights)
+        differences = np.abs(first.moments - check.moments).reshape(-1, cells.size).sum(axis=0)
+        if first.density is not None:
+            differences += _hidden_by_the_density(first, check)
+        volumes = self._elements.volumes(cells)
+        errors = _capped(differences, mean_sizes) * volumes
+        axes_to_cut = self._rough_axes(check.samples) & _wide_enough(cells)
+        if (blur := self._elements.blur(cells)) is not None:
+            axes_to_cut &= errors > blur * np.ptp(check.samples.reshape(-1, cells.size), axis=0)
         return CellIntegrals(
             cells=cells,
-            values=moments * volumes,
-            means=means,
+            values=first.moments * volumes,
+            means=_mean(first.weighted, weights),
             sizes=mean_sizes * volumes,
-            errors=_capped(differences, mean_sizes) * volumes,
-            axes_to_cut=self._rough_axes(check_samples) & _wide_enough(cells),
+            errors=errors,
+            axes_to_cut=axes_to_cut,
         )
 
-    def _moments(self, cells: Cells, nodes: Array, weights: Array) -> tuple[Array, Array]:
-        """Return the means of the integrand times the products of hats, and its samples."""
-        points = CellPoints(self._grid, cells.located(nodes))
-        samples = self._integrand(points)
+    def _sampled(self, located: Located, weights: Array) -> _Sampled:
+        samples = self._integrand(self._elements.points(located))
+        density = self._elements.density(located)
+        weighted = samples if density is None else samples * density
         powers = np.arange(self._degree + 1)[:, None, None]
-        moments = samples
-        for _, share in points.located:
-            right = share.reshape(len(nodes), -1)
+        moments = weighted
+        for _, share in located:
+            right = share.reshape(len(weights), -1)
             products = weights[:, None] * right**powers * (1 - right) ** powers[::-1]
             # Sum over this axis's node q, for each product p and cell n.
             moments = np.einsum("pqn,q...n->...pn", products, moments)
-        return moments, samples
+        return _Sampled(weights, samples, density, weighted, moments)
 
     def _rough_axes(self, lobatto_samples: Array) -> Array:
         """Mark, as [axis, cell], where the highest Legendre coefficients are among the largest."""
@@ -121,6 +133,19 @@ class CellRule:
             coefficients = np.tensordot(_null_rules(self._order), lobatto_samples, (1, axis))
             roughness[axis] = np.abs(coefficients).reshape(-1, count).max(axis=0)
         return roughness >= _ROUGH_SHARE * roughness.max(axis=0)
+
+
+def _mean(samples: Array, weights: Array) -> Array:
+    tensor_weights = outer([weights] * (samples.ndim - 1)).ravel()
+    return tensor_weights @ samples.reshape(-1, samples.shape[-1])
+
+
+def _hidden_by_the_density(first: _Sampled, check: _Sampled) -> Array:
+    """Compare the bare samples too. At a triangle's tip, no weight is left to show a spike."""
+    assert first.density is not None
+    difference = _mean(first.samples, first.weights) - _mean(check.samples, check.weights)
+    densities = first.density.reshape(-1, len(difference))
+    return np.abs(difference) * densities.mean(axis=0)
 
 
 @cache
