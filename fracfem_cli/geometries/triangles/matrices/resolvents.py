@@ -10,7 +10,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.sparse import csr_array
 
 from fracfem_cli.fem.symbol import Symbol
@@ -22,6 +21,7 @@ from fracfem_cli.solvers.linear.direct import SparseFactor
 _LATTICE = 8
 _STRIDE = 2  # from one pole of a sum to the next, in such powers. It leaves a ripple of 5 to 20%
 _SAMPLES = 60  # of λ, at which the weights are fitted
+_FITTING_STEPS = 20
 _LEAST_SHARE = 0.2  # a term that has less of the sum at every λ is not worth its solve
 # A potential counts as a constant if it changes the lowest eigenvalue by no more than this factor
 # from place to place. Any other is factored with each term, which costs about twenty solves.
@@ -72,10 +72,9 @@ class Resolvents:
         shares = terms * (self._strengths + level)[:, None]
         sizes = shares.max(axis=0)
         shares /= sizes
-        weights, _ = nnls(shares, np.ones(_SAMPLES))
+        weights = _fitted(shares)
         kept = weights >= min(_LEAST_SHARE, weights.max())
-        weights, _ = nnls(shares[:, kept], np.ones(_SAMPLES))
-        weights *= self._lowest**self._power / sizes[kept]
+        weights = _fitted(shares[:, kept]) * self._lowest**self._power / sizes[kept]
         return dict(zip(poles[kept].tolist(), weights, strict=True))
 
     def _shifted(self, pole: int) -> csr_array:
@@ -97,6 +96,14 @@ class Resolvents:
             term = factor.solve(weight * loads)
             result += term if self._power == 1 else factor.solve(self._M @ term)
         return result
+
+
+def _fitted(columns: Array) -> Array:
+    """Find positive weights whose sum f of these columns is near 1, by making Σ f + 1/f least."""
+    weights = np.ones(columns.shape[1])
+    for _ in range(_FITTING_STEPS):
+        weights *= np.sqrt((columns @ weights) ** -2 @ columns / columns.sum(axis=0))
+    return weights
 
 
 def _place(poles: Array | int) -> Array:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from scipy.sparse import csr_array
 
-from fracfem_cli.fem.operators import Basis, LinearMap, Operator
+from fracfem_cli.fem.operators import Basis, Operator
 from fracfem_cli.fem.space import Preconditioned
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
@@ -12,6 +12,7 @@ from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.sparse_matrix import Sparse
 from fracfem_cli.solvers.linear.direct import factored
 
+from .compressed import Compressed
 from .entries import Entries
 from .resolvents import Inverse, Resolvents
 from .stand_in import stand_in
@@ -46,11 +47,11 @@ class Stiffness:
         return self.matrix()
 
     @cached_property
-    def _diagonal(self) -> Array:
-        return self._local.diagonal() if self._is_local else self._whole.diagonal().copy()
+    def _compressed(self) -> Compressed:
+        return Compressed(self._mesh, self._symbol)
 
     def diagonal(self) -> Array:
-        return self._diagonal
+        return self.product().diagonal().copy()
 
     def matrix(self) -> Array:
         """With each entry from its formula. The caller may change it."""
@@ -62,20 +63,21 @@ class Stiffness:
         S[local.row, local.col] += local.data
         return S
 
-    def product(self) -> LinearMap:
-        return self._local if self._is_local else self._whole
+    def product(self) -> csr_array | Array | Compressed:
+        if self._is_local:
+            return self._local
+        return self._whole if self._dense else self._compressed
 
     def preconditioned(self, V: Sparse | None, definite: bool, dense: bool) -> Preconditioned:
         if self._is_local:
             return factored(self._local, V, definite)
-        accuracy = self._entries.rounding
         if dense:
-            return factored(self._whole, V, definite, accuracy)
+            return factored(self._whole, V, definite, self._entries.rounding)
         return Preconditioned(
             operator=Operator(Basis(), self.product(), V),
             precondition=self._plain_inverse if V is None else self._resolvents.inverse(V),
             energies=self.diagonal(),
-            accuracy=accuracy,
+            accuracy=self._entries.rounding if self._dense else self._compressed.accuracy,
         )
 
     @cached_property
