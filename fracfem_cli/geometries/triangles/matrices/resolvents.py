@@ -22,7 +22,7 @@ _LATTICE = 8
 _STRIDE = 2  # from one pole of a sum to the next, in such powers. It leaves a ripple of 5 to 20%
 _SAMPLES = 60  # of λ, at which the weights are fitted
 _FITTING_STEPS = 20
-_LEAST_SHARE = 0.2  # a term that has less of the sum at every λ is not worth its solve
+_SPREAD = 1.8  # a term is not worth its solve if the fit varies by less than this without it
 # A potential counts as a constant if it changes the lowest eigenvalue by no more than this factor
 # from place to place. Any other is factored with each term, which costs about twenty solves.
 _EVEN = 6
@@ -65,17 +65,21 @@ class Resolvents:
         samples = self._samples
         knee = np.interp(level, self._strengths, samples)
         first = -1 if level < self._strengths[0] else round(math.log(knee, _LATTICE))
-        poles = np.arange(
-            first, max(first + 1, math.ceil(math.log(samples[-1], _LATTICE))), _STRIDE
-        )
-        terms = (samples[:, None] + _place(poles)) ** -self._power
-        shares = terms * (self._strengths + level)[:, None]
-        sizes = shares.max(axis=0)
-        shares /= sizes
-        weights = _fitted(shares)
-        kept = weights >= min(_LEAST_SHARE, weights.max())
-        weights = _fitted(shares[:, kept]) * self._lowest**self._power / sizes[kept]
-        return dict(zip(poles[kept].tolist(), weights, strict=True))
+        poles = np.arange(first, math.log(samples[-1], _LATTICE) + _STRIDE, _STRIDE).astype(int)
+        shares = (self._strengths + level)[:, None] / (
+            samples[:, None] + _place(poles)
+        ) ** self._power
+        weights, _ = _fitted(shares)
+        for k in reversed(range(len(poles))):
+            if len(poles) > 1:
+                others, spread = _fitted(np.delete(shares, k, axis=1))
+                if spread <= _SPREAD:
+                    poles, shares, weights = (
+                        np.delete(poles, k),
+                        np.delete(shares, k, axis=1),
+                        others,
+                    )
+        return dict(zip(poles.tolist(), weights * self._lowest**self._power, strict=True))
 
     def _shifted(self, pole: int) -> csr_array:
         return self._K + float(self._lowest * _place(pole)) * self._M.matrix
@@ -98,12 +102,16 @@ class Resolvents:
         return result
 
 
-def _fitted(columns: Array) -> Array:
-    """Find positive weights whose sum f of these columns is near 1, by making Σ f + 1/f least."""
-    weights = np.ones(columns.shape[1])
+def _fitted(columns: Array) -> tuple[Array, float]:
+    """Find positive weights whose sum f of these columns is near 1, and max f / min f.
+
+    They make Σ (f + 1/f) least.
+    """
+    weights = 1 / columns.max(axis=0)
     for _ in range(_FITTING_STEPS):
         weights *= np.sqrt((columns @ weights) ** -2 @ columns / columns.sum(axis=0))
-    return weights
+    fit = columns @ weights
+    return weights, fit.max() / fit.min()
 
 
 def _place(poles: Array | int) -> Array:
