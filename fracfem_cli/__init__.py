@@ -1,4 +1,4 @@
-"""Finite elements for the integral fractional Laplacian on graded meshes of intervals and boxes.
+"""Finite elements for the integral fractional Laplacian on intervals, boxes and triangles.
 
 The names listed here are the whole public API; see docs/library.md.
 """
@@ -21,6 +21,7 @@ __all__ = [
     "MeshFunction",
     "Solution",
     "Trajectory",
+    "TriangleMesh",
     "beta_mesh",
     "box_mesh",
     "conditioning",
@@ -30,11 +31,13 @@ __all__ = [
     "load_vector",
     "mass_matrix",
     "mesh_from_nodes",
+    "mesh_from_triangles",
     "read_mesh",
     "solve",
     "stiffness_matrix",
     "stiffness_operator",
     "symmetric_mesh",
+    "triangle_mesh",
     "uniform_mesh",
 ]
 

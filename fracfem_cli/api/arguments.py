@@ -3,13 +3,21 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from fracfem_cli.errors import InputError
 from fracfem_cli.estimation.answers import Answer
 from fracfem_cli.estimation.estimates import Aim
 from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.methods import SOLVERS, Method
 from fracfem_cli.fem.tasks import EIGENPAIRS, EVOLUTION, SOLUTION, Task
-from fracfem_cli.geometries.registry import PublicMesh, described_domain, geometry_of, unwrapped
+from fracfem_cli.geometries.registry import (
+    PublicMesh,
+    described_domain,
+    geometry_of,
+    in_grids_order,
+    unwrapped,
+)
 from fracfem_cli.problem import values
 from fracfem_cli.problem.arguments import Function, Precision, Real, warn
 from fracfem_cli.problem.coefficients import Samples, Tabulated
@@ -53,6 +61,8 @@ def driver_for(
     order = values.order(s)
     time_tolerance = None if time_tol is None else values.tolerance(time_tol)
     readable: dict[str, object] = dict(data)
+    if isinstance(mesh, PublicMesh):
+        readable = {name: in_grids_order(mesh, datum, name) for name, datum in data.items()}
     if isinstance(result := data.get("initial"), MeshFunction):
         readable["initial"] = _as_samples(result, domain)
     problem = read_problem(
@@ -100,4 +110,5 @@ def _as_samples(function: MeshFunction, domain: Domain) -> Samples | MeshFunctio
     mesh = unwrapped(function.mesh)
     if not mesh.domain.same_as(domain):
         return function
-    return Samples(function.values.astype(float), mesh)
+    nodal = in_grids_order(function.mesh, function.values, "initial")
+    return Samples(np.asarray(nodal).astype(float), mesh)

@@ -114,7 +114,7 @@ def evolve(
 
     Parameters
     ----------
-    mesh : Mesh, BoxMesh or a domain
+    mesh : Mesh, BoxMesh, TriangleMesh or a domain
         The mesh; with `space_tol`, the one to start from. For a domain such as (-inf, inf) or
         "square", a mesh is chosen.
     s : number or str

@@ -10,11 +10,10 @@ from scipy.sparse.linalg import LinearOperator
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.domains import Capability
 from fracfem_cli.fem.fields import Field
-from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.operators import Operator
 from fracfem_cli.fem.tasks import MATRIX, SOLUTION
-from fracfem_cli.geometries.registry import PublicMesh, geometry_of, unwrapped
+from fracfem_cli.geometries.registry import PublicMesh, geometry_of, in_grids_order, unwrapped
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array
 from fracfem_cli.problem import values
 from fracfem_cli.problem.arguments import Function, Precision, Real, warn
@@ -30,7 +29,7 @@ def stiffness_matrix(mesh: PublicMesh, s: Real, *, precision: Precision = "doubl
 
     Parameters
     ----------
-    mesh : Mesh or BoxMesh
+    mesh : Mesh, BoxMesh or TriangleMesh
         The mesh of the domain.
     s : number or str
         The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
@@ -77,7 +76,7 @@ def stiffness_operator(mesh: PublicMesh, s: Real) -> LinearOperator:
 
     Parameters
     ----------
-    mesh : Mesh or BoxMesh
+    mesh : Mesh, BoxMesh or TriangleMesh
         The mesh of the domain.
     s : number or str
         The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
@@ -116,7 +115,7 @@ def mass_matrix(
 
     Parameters
     ----------
-    mesh : Mesh or BoxMesh
+    mesh : Mesh, BoxMesh or TriangleMesh
         The mesh of the domain.
     weight : number, str, callable or array, optional
         A function of the position. With a potential, the result is the matrix V. Default: 1.
@@ -156,7 +155,7 @@ def mass_matrix(
     elif not arithmetic.double:
         raise InputError("a sparse matrix holds double precision only")
     with arithmetic.active():
-        field = _field(weight, "weight", None, exact_mesh, arithmetic, params)
+        field = _field(weight, "weight", None, mesh, arithmetic, params)
         M = geometry_of(exact_mesh.domain).weighted_mass(field, exact_mesh, arithmetic)
         warn([M.note])
         return M.sparse() if sparse else public(M.dense(), arithmetic)
@@ -174,7 +173,7 @@ def load_vector(
 
     Parameters
     ----------
-    mesh : Mesh or BoxMesh
+    mesh : Mesh, BoxMesh or TriangleMesh
         The mesh of the domain.
     f : number, str, callable or array
         A function of the position.
@@ -213,7 +212,7 @@ def load_vector(
     if not arithmetic.double:
         exact_mesh.domain.require(Capability.MULTIPLE_PRECISION)
     with arithmetic.active():
-        field = _field(f, "f", order, exact_mesh, arithmetic, params)
+        field = _field(f, "f", order, mesh, arithmetic, params)
         loads = geometry_of(exact_mesh.domain).load_vector(field, exact_mesh, arithmetic)
     warn([field.note, loads.note])
     return public(loads.values, arithmetic)
@@ -223,9 +222,11 @@ def _field(
     datum: Function,
     name: str,
     s: Fraction | None,
-    mesh: AnyMesh,
+    public_mesh: PublicMesh,
     arithmetic: Arithmetic,
     params: Mapping[str, Real] | None,
 ) -> Field:
-    coefficient = read_coefficient(datum, name, mesh.domain, params=read_params(params))
+    mesh = unwrapped(public_mesh)
+    taken = in_grids_order(public_mesh, datum, name)
+    coefficient = read_coefficient(taken, name, mesh.domain, params=read_params(params))
     return geometry_of(mesh.domain).field(coefficient, name, s, mesh, arithmetic)

@@ -45,9 +45,9 @@ def solve(
 
     Parameters
     ----------
-    mesh : Mesh, BoxMesh or a domain
-        The mesh; with `tol`, the one to start from. For a domain such as (0, inf), "square" or
-        "[-inf,inf]^2", a mesh is chosen.
+    mesh : Mesh, BoxMesh, TriangleMesh or a domain
+        The mesh; with `tol`, the one to start from. For a domain such as (0, inf), "square",
+        "disc" or "[-inf,inf]^2", a mesh is chosen.
     s : number or str
         The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
     f : number, str, callable, array or path, optional
@@ -150,7 +150,7 @@ def conditioning(
 
     Parameters
     ----------
-    mesh : Mesh or BoxMesh
+    mesh : Mesh, BoxMesh or TriangleMesh
         The mesh of the domain.
     s : number or str
         The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
@@ -205,7 +205,7 @@ def eigenpairs(
 
     Parameters
     ----------
-    mesh : Mesh, BoxMesh or a domain
+    mesh : Mesh, BoxMesh, TriangleMesh or a domain
         The mesh; with `tol`, the one to start from. For a domain such as (0, inf), "square" or
         "[-inf,inf]^2", a mesh is chosen.
     s : number or str

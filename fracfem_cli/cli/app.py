@@ -82,13 +82,14 @@ _VERSION = typer.Option(
 
 @app.callback()
 def _root(version: bool = _VERSION) -> None:
-    """Finite elements for (-Δ)^s u = f on an interval or on boxes: the integral
-    (Riesz) fractional Laplacian, after Chen, Sheng and Wang.
+    """Finite elements for (-Δ)^s u = f on an interval, on boxes or on triangles: the
+    integral (Riesz) fractional Laplacian, after Chen, Sheng and Wang.
 
     \b
     s     the order of the operator, 0 < s < 3/2
     α, β  the mesh grading at the left and right end; 1 is uniform, auto is 2/s
     N     the number of elements; 16..512 doubles from 16 to 512
+    On triangles, N counts layers, and α and β grade toward boundary and corners.
 
     \b
     fracfem assemble --s 0.3 -N 64

@@ -38,12 +38,30 @@ class PublicMesh:
     def __init__(self, mesh: AnyMesh) -> None:
         self._mesh = mesh
 
+    def _shown(self, nodal: Array) -> Array:
+        return nodal
+
+    def _taken(self, datum: object, name: str) -> object:
+        return datum
+
 
 def unwrapped(mesh: object) -> AnyMesh:
     """The only way into a public mesh, whose own face has to stay small."""
     if not isinstance(mesh, PublicMesh):
-        raise InputError("the first argument must be a Mesh; mesh_from_nodes makes one")
+        raise InputError(
+            "the first argument must be a Mesh; mesh_from_nodes or mesh_from_triangles makes one"
+        )
     return mesh._mesh  # noqa: SLF001
+
+
+def in_users_order(mesh: PublicMesh, nodal: Array) -> Array:
+    """Values at a grid's nodes, at the points as the user has listed them."""
+    return mesh._shown(nodal)  # noqa: SLF001
+
+
+def in_grids_order(mesh: PublicMesh, datum: object, name: str) -> object:
+    """The way back, for the datum `name`. One that is no array stays as it is."""
+    return mesh._taken(datum, name)  # noqa: SLF001
 
 
 class Geometry(ErrorControl[MeshT], ABC, Generic[DomainT, MeshT, FieldT]):
@@ -65,6 +83,10 @@ class Geometry(ErrorControl[MeshT], ABC, Generic[DomainT, MeshT, FieldT]):
 
     def auto_grading(self, domain: DomainT, s: Fraction) -> Fraction | None:
         """The exponent that `auto` stands for. None keeps the paper's 2/s."""
+        return None
+
+    def mesh_name(self, domain: DomainT, recipes: Sequence[MeshRecipe]) -> str | None:
+        """Words for a run's meshes, which say what N counts. None keeps the name of the kind."""
         return None
 
     def axis_nodes(self, mesh: MeshT) -> list[Sequence[Fraction]]:

@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from fracfem_cli.errors import InputError
 from fracfem_cli.fem.domains import Domain, Ends
 from fracfem_cli.fem.meshes import AnyMesh, Grid
 from fracfem_cli.fem.unbounded import OpenEnds
 from fracfem_cli.fem.views import View
 from fracfem_cli.problem import values
 
-from .base import Geometry, PublicMesh, unwrapped
+from .base import Geometry, PublicMesh, in_grids_order, in_users_order, unwrapped
 from .boxes.geometry import BOXES
 from .boxes.grids import TensorMesh
 from .boxes.mesh_files import read_tensor_mesh, tensor_mesh_text
@@ -27,13 +28,17 @@ from .interval.public import (
     beta_mesh,
     geometric_mesh,
     mesh_from_nodes,
-    read_mesh,
     symmetric_mesh,
     uniform_mesh,
 )
 from .interval.time_axis import TimeFunction
+from .triangles.files.agreement import require_mesh_of
+from .triangles.files.reading import account_of, read_triangles, triangles_text, written_mesh
 from .triangles.geometry import TRIANGLES
+from .triangles.meshes.given import GivenMesh
+from .triangles.public import TriangleMesh, mesh_from_triangles, triangle_mesh
 from .triangles.shapes.reading import is_a_shape, read_shape
+from .triangles.shapes.shape import Shape
 
 # Passed on: the library's meshes; the kinds of mesh; functions of t, which live on an interval
 # whatever the domain is; and the formulas that the paper's own studies examine.
@@ -43,14 +48,18 @@ __all__ = [
     "Mesh",
     "PublicMesh",
     "TimeFunction",
+    "TriangleMesh",
     "beta_mesh",
     "box_mesh",
     "c_hat",
     "geometric_mesh",
+    "in_grids_order",
+    "in_users_order",
     "mesh_from_nodes",
-    "read_mesh",
+    "mesh_from_triangles",
     "symmetric_mesh",
     "theorem1",
+    "triangle_mesh",
     "uniform_mesh",
     "unwrapped",
 ]
@@ -94,28 +103,51 @@ def _is_an_end(item: object) -> bool:
 
 class MeshFile(NamedTuple):
     mesh: AnyMesh
-    ends: Ends  # what it makes of the setting `interval`
+    ends: Ends | None  # what it makes of the setting `interval`; None if it brings its own domain
+    account: str = ""  # of what was read, which a command shows
 
 
 def read_mesh_file(
     path: Path, notes: list[str], ends: Ends | None, domain: Domain | None = None
 ) -> MeshFile:
     """Read the file of the setting `mesh`. `notes` gets what was guessed or added."""
+    if triangles := read_triangles(path, notes):
+        return MeshFile(triangles, None, f"{path}: {account_of(triangles)}")
     if mesh := read_tensor_mesh(path, domain):
         return MeshFile(mesh, mesh.lines[0].interval)
     partition = read_node_file(path, notes, ends)
     return MeshFile(partition, partition.interval)
 
 
+def brings_its_domain(mesh: AnyMesh) -> bool:
+    """Whether the file of this mesh takes the place of the setting `domain`."""
+    return isinstance(mesh, GivenMesh)
+
+
 def require_ends(mesh: AnyMesh, ends: Ends) -> None:
     """Refuse a mesh from a file that does not agree with the setting `interval`."""
     if isinstance(mesh, Partition):
         require_span(mesh, ends)
+    elif brings_its_domain(mesh):
+        raise InputError("a mesh of triangles brings its own domain", "Leave `interval` out.")
+
+
+def require_domain(mesh: AnyMesh, domain: Domain, notes: list[str]) -> None:
+    """Likewise for `domain`, if the file brings its own."""
+    assert isinstance(mesh, GivenMesh)
+    require_mesh_of(domain, mesh, notes)
+
+
+def chosen_triangles(text: str, domain: Domain) -> AnyMesh | None:
+    """Rebuild a chosen mesh from the text of its table, unless that is one of axes."""
+    return written_mesh(text, domain) if isinstance(domain, Shape) else None
 
 
 def mesh_file_text(mesh: AnyMesh) -> str:
     """Text that is read back as this very mesh, which came from a file."""
     if isinstance(mesh, TensorMesh):
         return tensor_mesh_text(mesh)
+    if isinstance(mesh, GivenMesh):
+        return triangles_text(mesh)
     assert isinstance(mesh, Partition)
     return node_file_text(mesh)

@@ -63,17 +63,23 @@ def texts_of(item: Raw) -> list[str]:
 
 def with_numbers(name: str, item: Raw, lists: ParamLists) -> Raw:
     """Write numbers for the parameters in one of the NUMBER_SETTINGS."""
-    if name == "domain" and "[" not in "".join(texts_of(item)):  # then L is the shape
-        return item
-    texts = [_with_numbers(text, lists) for text in texts_of(item)]
+    texts = [_with_numbers(text, lists, name == "domain") for text in texts_of(item)]
     return item._replace(value=texts if isinstance(item.value, list) else texts[0])
 
 
-def _with_numbers(text: str, lists: ParamLists) -> str:
-    for name in dict.fromkeys(parser.names_in(text)):
-        if name in lists:
-            text = re.sub(rf"(?<![\w.]){name}(?!\w)", _number_text(name, lists), text)
-    return text
+def _with_numbers(text: str, lists: ParamLists, is_domain: bool = False) -> str:
+    def number(word: re.Match[str]) -> str:
+        if word[0] not in lists or (is_domain and _names_a_shape(text[: word.start()])):
+            return word[0]
+        return _number_text(word[0], lists)
+
+    return re.sub(r"(?<![\w.])[^\W\d]\w*", number, text)
+
+
+def _names_a_shape(before: str) -> bool:
+    """In a domain, a word outside all brackets is a shape such as L, unless it is a power."""
+    depth = sum(map(before.count, "([{")) - sum(map(before.count, ")]}"))
+    return depth == 0 and not before.rstrip().endswith(("^", "*"))
 
 
 def _number_text(name: str, lists: ParamLists) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.formulas import hints, parser
-from fracfem_cli.geometries.registry import domain_of, read_mesh_file, require_ends
+from fracfem_cli.geometries.registry import domain_of, read_mesh_file, require_domain, require_ends
 from fracfem_cli.problem.constants import CONSTANTS
 from fracfem_cli.problem.files.data_file import DataFile
 from fracfem_cli.problem.problem import DATA
@@ -176,9 +176,9 @@ def _keep_domain_or_interval(chosen: Values, raw: Mapping[str, Raw]) -> None:
 
 
 def _apply_node_file(chosen: Values, raw: Mapping[str, Raw], notes: list[str]) -> None:
-    """Replace the path in `mesh` by the file's mesh, which also fixes N and the interval.
+    """Replace the path in `mesh` by the file's mesh, which also fixes N and the interval or domain.
 
-    As a flag, the file overrides a config's N and interval. Otherwise they have to agree with it.
+    As a flag, the file overrides what a config says of those. Otherwise they have to agree with it.
     """
     for name in ("N", "interval"):
         if name in chosen and raw["mesh"].overrides(raw[name]):
@@ -186,7 +186,7 @@ def _apply_node_file(chosen: Values, raw: Mapping[str, Raw], notes: list[str]) -
     with blaming(raw["mesh"].place("mesh")):
         if "interval" in chosen and not domain_of(None, chosen["interval"]).is_bounded:
             raise InputError(_FINITE_NODES)
-        mesh, ends = read_mesh_file(
+        mesh, ends, account = read_mesh_file(
             chosen["mesh"], notes, chosen.get("interval"), chosen.get("domain")
         )
     if "N" in chosen and chosen["N"] != (mesh.N,):
@@ -194,7 +194,19 @@ def _apply_node_file(chosen: Values, raw: Mapping[str, Raw], notes: list[str]) -
     if "interval" in chosen:
         with blaming(raw["interval"].origin):
             require_ends(mesh, chosen["interval"])
-    chosen.update(mesh=mesh, N=(mesh.N,), interval=ends)
+    chosen.update(mesh=mesh, N=(mesh.N,))
+    if ends:
+        chosen["interval"] = ends
+    else:
+        notes.append(account)
+        _take_the_files_domain(chosen, raw, notes)
+
+
+def _take_the_files_domain(chosen: Values, raw: Mapping[str, Raw], notes: list[str]) -> None:
+    if chosen.get("domain") and not raw["mesh"].overrides(raw["domain"]):
+        with blaming(raw["domain"].origin):
+            require_domain(chosen["mesh"], chosen["domain"], notes)
+    chosen["domain"] = chosen["mesh"].domain
 
 
 def _require_chosen_mesh(settings: Settings) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.formulas.exact_numbers import as_text
-from fracfem_cli.geometries.registry import domain_of
+from fracfem_cli.geometries.registry import brings_its_domain, domain_of
 from fracfem_cli.problem.files.data_file import DataFile
 from fracfem_cli.problem.grading_rule import GradingRule
 
@@ -95,6 +95,8 @@ class Settings:
             left_out |= {"alpha", "beta"}
         if self.domain:
             left_out.add("interval")
+        if self.nodes and brings_its_domain(self.nodes):
+            left_out.add("domain")
         config: Config = {"study": self.study}
         for name, value in self.values.items():
             if name in left_out or value in (None, (), {}):

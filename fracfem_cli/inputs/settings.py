@@ -53,8 +53,8 @@ ALPHA = Setting(
     "alpha",
     "α",
     OPERATOR,
-    "Mesh grading at the left end: the first element is about N^-α long. At least 1, or auto "
-    "(2/s, or less with viscosity), the default.",
+    "Mesh grading at the left end, on triangles toward the boundary: the first element is about "
+    "N^-α long. At least 1, or auto, the default: 2/s, or less with viscosity and on triangles.",
     read=readers.each(partial(GradingRule.read, name="alpha")),
     default=(GradingRule.read("auto", "alpha"),),
 )
@@ -62,7 +62,7 @@ BETA = Setting(
     "beta",
     "β",
     OPERATOR,
-    "Mesh grading at the right end. Default: α.",
+    "Mesh grading at the right end, on triangles toward corners. Default: α.",
     read=readers.each(partial(GradingRule.read, name="beta")),
     default=(),
 )
@@ -70,8 +70,8 @@ N = Setting(
     "N",
     "N",
     OPERATOR,
-    "Number of elements (N - 1 unknowns). Default: 16..512 for cond and converge, else 128; "
-    "less on boxes.",
+    "Number of elements (N - 1 unknowns), on triangles of layers. Default: 16..512 for cond and "
+    "converge, else 128; less beyond one dimension.",
     aliases=("--n", "-N"),
     read=readers.counts,
     default=(128,),
@@ -88,7 +88,8 @@ MESH = Setting(
     "mesh",
     "KIND|FILE",
     OPERATOR,
-    "beta (the default: the paper's Beta-function map), symmetric, uniform, geometric, or a file.",
+    "beta (the default: the paper's Beta-function map), symmetric, uniform, geometric, or a "
+    "file: of nodes, or of triangles (.msh, .vtu, .mat, .npz, …), which brings its own domain.",
     read=readers.mesh,
     default="beta",
 )
@@ -109,18 +110,20 @@ INTERVAL = Setting(
 )
 DOMAIN = Setting(
     "domain",
-    "BOXES",
+    "SHAPE",
     OPERATOR,
     'In place of the interval: square, cube, L, plane, space, or boxes as in "[0,1]x[0,3] + '
-    '[1,inf]x[0,1]". N and the mesh then describe each piece of an axis.',
+    '[1,inf]x[0,1]". N and the mesh then describe each piece of an axis. On triangles: disc, '
+    '"disc(x,y,r)", "ellipse(x,y,a,b)", "polygon((0,0),(1,0),(0,1))"; + joins parts, and '
+    "- cuts a hole.",
     read=readers.domain,
 )
 F = Setting(
     "f",
     "FORMULA|FILE",
     PROBLEM,
-    "Right-hand side in x, s, from_left (x - a) and from_right (b - x); on boxes in x, y, z "
-    "and s. It may contain u, and in evolve t. Default: 1; in evolve 0.",
+    "Right-hand side in x, s, from_left (x - a) and from_right (b - x); beyond one "
+    "dimension in x, y, z and s. It may contain u, and in evolve t. Default: 1; in evolve 0.",
     read=readers.formula,
     default="1",
 )

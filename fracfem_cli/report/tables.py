@@ -5,7 +5,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
+from fracfem_cli.fem.meshes import MeshRecipe
 from fracfem_cli.formulas.exact_numbers import as_text
+from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.inputs.run_values import Settings
 
 Item = TypeVar("Item")
@@ -71,6 +73,9 @@ def mesh_name(settings: Settings) -> str:
         return f"mesh chosen for a relative error of {float(settings.mesh_tolerance):g}"
     if settings.remeshes:
         return "mesh chosen for the solution"
+    recipes = [MeshRecipe(settings.mesh, N) for N in settings.N]
+    if name := geometry_of(settings.region).mesh_name(settings.region, recipes):
+        return name
     if settings.nodes:
         return "nodes from a file"
     return f"{settings.mesh} mesh"

@@ -22,6 +22,7 @@ from fracfem_cli.report.folder import writer
 from fracfem_cli.report.outcome import Outcome
 from fracfem_cli.report.panels import Panel, logs, profile
 from fracfem_cli.report.tables import CASE_COLUMNS, Column, case_title, terminal_table
+from fracfem_cli.report.vtk import write_vtu
 from fracfem_cli.sweeps.cases import Case
 from fracfem_cli.sweeps.study import Done, Study
 
@@ -92,6 +93,10 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     view = view_of(space.grid)
     mesh = mesh_cells(view.mesh_table(), digits)
     outcome.files["mesh.csv"] = writer(mesh_text(mesh))
+    if (
+        isinstance(view, RegionView) and view.nodes_are_floats
+    ):  # they have no axes to show the cells
+        outcome.files["mesh.vtu"] = partial(write_vtu, view, {"j": _row_numbers(space)})
     _add_matrix(outcome, "stiffness", "S", S)
     _add_matrix(outcome, "mass", "M", space.mass)
     _add_potential(outcome, case, space)
@@ -108,6 +113,12 @@ def tabulate(done: Done, outcome: Outcome) -> None:
             "Entries below 1e-300 are out of the range of float64 and lose digits, down to 0. "
             "They are negligible beside the diagonal; --precision 30 gives them in full."
         )
+
+
+def _row_numbers(space: Space) -> Array:
+    """For each node its row of the matrices, counted from 1, or 0 on the boundary."""
+    rows = np.arange(space.grid.mesh.unknowns) + 1
+    return space.with_boundary(rows).astype(np.int32)[space.grid.closed]
 
 
 def _add_matrix(outcome: Outcome, name: str, symbol: str, matrix: Array | LocalMatrix) -> None:
@@ -171,6 +182,6 @@ STUDY = Study(
     measure=measure,
     tabulate=tabulate,
     panels=panels,
-    readable=("mesh.csv",),
+    readable=("mesh.csv", "mesh.vtu"),
     defaults=partial(default_n, nodes=_DEFAULT_NODES),
 )

@@ -4,6 +4,9 @@ import csv
 from collections.abc import Sequence
 from fractions import Fraction
 
+from fracfem_cli.fem.domains import Domain
+from fracfem_cli.fem.meshes import AnyMesh
+from fracfem_cli.geometries.registry import chosen_triangles, geometry_of
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report.decimals import DOUBLE_DIGITS, cell
 
@@ -26,12 +29,22 @@ def mesh_text(cells: MeshCells) -> str:
 
 
 def lengths_in(text: str) -> dict[str, list[str]]:
-    """Take the element lengths of each axis from a mesh's text. An only axis has no name."""
-    return _by_axis(text, "h")
+    """Take the element lengths of each axis from a mesh's text. An only axis has no name.
+
+    A mesh of triangles has none.
+    """
+    return _by_axis(text, "h") if text.partition("\n")[0].endswith(",h") else {}
+
+
+def mesh_in(text: str, domain: Domain) -> AnyMesh:
+    """Rebuild a chosen mesh in two or three dimensions from its text."""
+    return chosen_triangles(text, domain) or geometry_of(domain).product_mesh(
+        domain, nodes_in(text)
+    )
 
 
 def nodes_in(text: str) -> list[Sequence[Fraction]]:
-    """Take the nodes of each axis from the text of a chosen mesh in two or three dimensions."""
+    """Take the nodes of each axis from the text of a chosen mesh of boxes."""
     return [list(map(Fraction, cells)) for cells in _by_axis(text, "node").values()]
 
 

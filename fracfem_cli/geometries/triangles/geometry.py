@@ -8,10 +8,10 @@ from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.base import PublicMesh
 from fracfem_cli.numerics.arithmetic import Arithmetic
 
+from . import public
 from .fields.making import TriangleFields
 from .meshes.layered import mesh_for
 from .meshes.mesh import TriangleMesh
-from .public import TriMesh
 from .refinement.control import TriangleControl
 from .refinement.defaults import auto_grading, default_counts
 from .shapes.shape import Shape
@@ -34,7 +34,7 @@ class TriangleGeometry(TriangleControl, TriangleFields):
         return auto_grading(domain, s)
 
     def public(self, mesh: TriangleMesh) -> PublicMesh:
-        return TriMesh(mesh)
+        return public.TriangleMesh(mesh)
 
     def view(self, mesh: TriangleMesh, arithmetic: Arithmetic) -> TriangleView:
         return TriangleView(mesh.grid())

@@ -8,7 +8,7 @@ from fracfem_cli.fem.views import CellList, Profile, RegionView, Section, first_
 from fracfem_cli.numerics.arithmetic import Array
 
 from .files.mesh_table import mesh_columns
-from .meshes.given import GivenMesh
+from .meshes.given import node_labels
 from .meshes.layered import LayeredMesh
 from .meshes.mesh import TriangleGrid
 from .shapes.outlines import Ellipse
@@ -32,16 +32,15 @@ class TriangleView(RegionView):
         inner = self._mesh.inner
         x, y = self._mesh.points[inner].T
         rows = np.arange(len(x)) + 1
-        return {"j": _texts(rows), "x": x, "y": y, "node": _texts(self._labels()[inner])}
+        return {
+            "j": _texts(rows),
+            "x": x,
+            "y": y,
+            "node": _texts(node_labels(self._grid.mesh)[inner]),
+        }
 
     def adapted_mesh_table(self) -> dict[str, Array]:
-        return mesh_columns(self._mesh.points, self._mesh.triangles)
-
-    def _labels(self) -> Array:
-        mesh = self._grid.mesh
-        if isinstance(mesh, GivenMesh):
-            return mesh.labels
-        return np.arange(len(self._mesh.points)) + 1
+        return mesh_columns(self._mesh.points, self._mesh.triangles, node_labels(self._grid.mesh))
 
     def zoomed(self, sizes: Array) -> "TriangleView":
         whole = np.array(self._grid.mesh.domain.bounds, dtype=float)

@@ -3,6 +3,7 @@
 from fractions import Fraction
 from functools import cached_property
 from hashlib import sha256
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,22 @@ from .mesh import TriangleMesh
 from .triangulation import Triangulation
 
 
+class Origin(NamedTuple):
+    """The points as the user listed them."""
+
+    points: Array  # [point, axis], with those that are unused or repeated
+    labels: Array  # the number by which the user knows each
+    kept: Array  # for each node of the mesh, the point that it is
+    account: str = ""  # words for the numbering, and for what was mended
+
+
 class GivenMesh(TriangleMesh):
     """Its N is the number of triangles."""
 
-    def __init__(self, triangulation: Triangulation, domain: Shape) -> None:
+    def __init__(
+        self, triangulation: Triangulation, domain: Shape, origin: Origin | None = None
+    ) -> None:
+        self.origin = origin
         self._triangulation = triangulation
         self._domain = domain
         self._coarser: GivenMesh | None = None  # of which it is the refinement
@@ -41,11 +54,6 @@ class GivenMesh(TriangleMesh):
     def size(self) -> int:
         return self.N
 
-    @property
-    def labels(self) -> Array:
-        """The number by which the user knows each node."""
-        return np.arange(len(self._triangulation.points)) + 1
-
     @cached_property
     def file_numbers(self) -> tuple[Fraction, ...]:
         """One number, which is a digest of all its points and triangles."""
@@ -63,6 +71,19 @@ class GivenMesh(TriangleMesh):
         if self._coarser is None:
             self._coarser = GivenMesh(_thinned(self._triangulation), self._domain)
         return self._coarser
+
+
+def origin_of(mesh: TriangleMesh) -> Origin:
+    """The nodes of a mesh that we made are counted from 1."""
+    if isinstance(mesh, GivenMesh) and mesh.origin:
+        return mesh.origin
+    nodes = np.arange(len(mesh.triangulation.points))
+    return Origin(mesh.triangulation.points, nodes + 1, nodes)
+
+
+def node_labels(mesh: TriangleMesh) -> Array:
+    origin = origin_of(mesh)
+    return origin.labels[origin.kept]
 
 
 def outline_of(mesh: Triangulation, text: str) -> Shape:
@@ -113,8 +134,7 @@ def _thinned(mesh: Triangulation) -> Triangulation:
     for node in np.flatnonzero(is_free).tolist():
         if is_free[node]:
             kept[node] = True
-            is_free[neighbours.indices[neighbours.indptr[node] : neighbours.indptr[node + 1]]] = (
-                False
-            )
+            start, end = neighbours.indptr[node : node + 2]
+            is_free[neighbours.indices[start:end]] = False
     numbers = np.cumsum(kept) - 1
     return delaunay(mesh.points[kept], numbers[mesh.boundary])

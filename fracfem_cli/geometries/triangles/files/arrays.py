@@ -1,0 +1,147 @@
+"""Points and triangles in arrays: a caller's, or those of a NumPy or MATLAB file."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import permutations
+
+import numpy as np
+
+from fracfem_cli.errors import InputError
+from fracfem_cli.geometries.triangles.meshes.given import GivenMesh
+from fracfem_cli.limits import MAX_SAMPLES
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.problem.files.stored_arrays import StoredArrays
+
+from .listing import counted, refuse_cells, whole_numbers
+from .mending import given_mesh
+
+# The names in use, in lower case. Of several in one file, the earlier is taken.
+_POINT_NAMES = (
+    *("points", "p", "nodes", "node", "vertices", "coordinates", "coords", "verts", "pts", "c4n"),
+    *("xy", "v", "x"),
+)
+_TRIANGLE_NAMES = (
+    *("triangles", "t", "tri", "elements", "elem", "elems", "element", "elements3", "simplices"),
+    *("cells", "faces", "connectivity", "connectivitylist", "tris", "n4e", "f"),
+)
+_REAL_KINDS = "fiu"  # of NumPy's types
+_SECOND_ORDER = (6, 7)  # numbers for each triangle, without and with its subdomain
+_LEAST_PER_SUBDOMAIN = (
+    2  # triangles, on average. A quadrilateral has a fourth node nearly to itself
+)
+
+
+def mesh_of_arrays(
+    points: Array, triangles: Array, firsts: tuple[int, ...], name: str, notes: list[str]
+) -> GivenMesh:
+    """`firsts` are the numbers that the first point may have, with the likelier one first."""
+    points, triangles = _by_rows(points, triangles)
+    low, high = triangles.min(), triangles.max()
+    fitting = [first for first in firsts if first <= low and high < first + len(points)]
+    if not fitting:
+        raise InputError(
+            f"the triangles have nodes from {low} to {high}, and there are {len(points)} points, "
+            f"counted from {' or '.join(map(str, sorted(firsts)))}"
+        )
+    readings = []
+    errors = []
+    for first in fitting:
+        its_notes: list[str] = []
+        try:
+            mesh = given_mesh(counted(points, triangles - first, first), name, its_notes)
+        except InputError as error:
+            errors.append(error)
+        else:
+            readings.append((first, mesh, its_notes))
+    if not readings:
+        raise errors[0]
+    first, mesh, its_notes = readings[0]
+    notes += its_notes
+    if len(readings) > 1 or first != fitting[0]:
+        notes.append(
+            f"no triangle has the node 0 or {len(points)}, so it is a guess that the points are "
+            f"counted from {first}."
+        )
+    return mesh
+
+
+def _by_rows(points: Array, triangles: Array) -> tuple[Array, Array]:
+    """Turn columns into rows, and drop the subdomains of MATLAB's PDE Toolbox."""
+    if not _may_be_points(points):
+        raise InputError(f"the points have to be n × 2 real numbers, not {_described(points)}")
+    if not _is_matrix(triangles):
+        raise InputError(f"the triangles have to be m × 3 numbers, not {_described(triangles)}")
+    if points.shape[1] not in (2, 3):
+        points, triangles = points.T, triangles.T
+    if triangles.shape[1] not in (3, 4) and len(triangles) < triangles.shape[1]:
+        triangles = triangles.T
+    count, width = triangles.shape
+    if width in _SECOND_ORDER:
+        refuse_cells("second-order triangles")
+    if width not in (3, 4):
+        refuse_cells(f"cells of {width} numbers")
+    if width == 4 and len(np.unique(triangles[:, 3])) > max(1, count / _LEAST_PER_SUBDOMAIN):
+        refuse_cells("tetrahedra" if np.ptp(points[:, 2:], axis=0).any() else "quadrilaterals")
+    return points, whole_numbers(triangles[:, :3])
+
+
+def _is_matrix(array: Array) -> bool:
+    return array.ndim == 2 and array.size > 0 and array.dtype.kind in _REAL_KINDS
+
+
+def _may_be_points(array: Array) -> bool:
+    return _is_matrix(array) and not {2, 3}.isdisjoint(array.shape)
+
+
+def _may_be_triangles(array: Array) -> bool:
+    return _is_matrix(array) and min(array.shape) >= 3
+
+
+def _described(array: Array) -> str:
+    return f"{array.dtype} of the shape {array.shape}"
+
+
+def stored_mesh(stored: StoredArrays) -> tuple[Array, Array] | None:
+    """Find points and triangles by their names, or else as the only two arrays.
+
+    Return None if there are no such two, as in the node file of an interval.
+    """
+    loaders = dict(_loaders(stored))
+
+    def first_of(names: tuple[str, ...], fits: Callable[[Array], bool]) -> Array | None:
+        return next(filter(fits, (loaders[name]() for name in names if name in loaders)), None)
+
+    triangles = first_of(_TRIANGLE_NAMES, _may_be_triangles)
+    points = first_of(_POINT_NAMES, _may_be_points)
+    if triangles is not None and points is None and {"x", "y"} <= loaders.keys():
+        x, y = loaders["x"]().ravel(), loaders["y"]().ravel()
+        points = np.column_stack([x, y]) if len(x) == len(y) else None
+    if triangles is not None and points is not None:
+        return points, triangles
+    if len(loaders) == 2:
+        for points, triangles in permutations([load() for load in loaders.values()]):
+            if _may_be_points(points) and _may_be_triangles(triangles) and _counts(triangles):
+                return points, triangles
+    return None
+
+
+def _counts(array: Array) -> bool:
+    return bool(((array >= 0) & (array == array.round())).all())
+
+
+def _loaders(stored: StoredArrays) -> Iterator[tuple[str, Callable[[], Array]]]:
+    """The arrays by their names in lower case, with the fields of MATLAB's structs."""
+    for name, size in stored.sizes.items():
+        if 1 < size <= MAX_SAMPLES:
+            yield name.lower(), partial(_loaded, stored, name)
+        elif size == 1 and (struct := _loaded(stored, name)).dtype.names:
+            for field in struct.dtype.names:
+                yield field.lower(), partial(np.asarray, struct[field].item())
+
+
+def _loaded(stored: StoredArrays, name: str) -> Array:
+    """What cannot be read is passed over, as it may have nothing to do with the mesh."""
+    try:
+        return stored.load(name)
+    except InputError:
+        return np.empty(0)
