@@ -15,6 +15,7 @@ from fracfem_cli.fem.meshes import AnyMesh, MeshRecipe
 from fracfem_cli.fem.operators import PotentialMatrix
 from fracfem_cli.fem.views import View
 from fracfem_cli.formulas.trees import Tree
+from fracfem_cli.geometries.common.sides import Sides, product_sides
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array
 from fracfem_cli.problem.coefficients import (
     Coefficient,
@@ -96,6 +97,10 @@ class Geometry(ErrorControl[MeshT], ABC, Generic[DomainT, MeshT, FieldT]):
     def product_mesh(self, domain: DomainT, nodes: list[Sequence[Fraction]]) -> MeshT:
         """The mesh with these nodes on each axis. Likewise."""
         raise NotImplementedError
+
+    def sides(self, mesh: MeshT) -> Sides:
+        """Points of the boundary, with their normals. By default the mesh is a product of axes."""
+        return product_sides(mesh.grid())
 
     @abstractmethod
     def public(self, mesh: MeshT) -> PublicMesh: ...
