@@ -2,13 +2,16 @@
 
 import sys
 
-from benchmarks import adaptivity, assembly, commands, release, scaling, time_orders
+from benchmarks import adaptivity, assembly, commands, release, scaling, time_orders, triangles
 from benchmarks.harness import OUT, Line, isolated, lines_of
 from fracfem_cli.report.tables import markdown_table
 
 _ALL = (
     release.against_release,
     commands.boxes,
+    triangles.triangles,
+    triangles.triangle_defaults,
+    triangles.triangle_operator,
     commands.evolutions,
     time_orders.time_orders,
     adaptivity.adaptivity,

@@ -15,7 +15,7 @@ from benchmarks.harness import Line, command, timed
 from fracfem_cli.report.decimals import csv_lines
 
 
-def _last_row(path: Path) -> dict[str, str]:
+def last_row(path: Path) -> dict[str, str]:
     return list(csv.DictReader(path.read_text().splitlines()))[-1]
 
 
@@ -59,7 +59,7 @@ def _box_solves() -> Iterator[Line]:
         for domain, N in (("square", 256), ("square", 1024), ("cube", 64)):
             line = f"solve --domain {domain} --s 0.5 -N {N}"
             cost = command(line, out)
-            summary = _last_row(out / "summary.csv")
+            summary = last_row(out / "summary.csv")
             yield Line(
                 line,
                 f"{cost.seconds:.1f} s, {cost.peak_gib:.1f} GiB; "
@@ -87,7 +87,7 @@ def conditioning() -> Iterator[Line]:
 def _conditioning_of_a_large_matrix(out: Path) -> Line:
     line = "cond --s 0.1 -N 2^16"
     seconds = command(line, out).seconds
-    lambda_min = float(_last_row(out / "cond.csv")["lambda_min"])
+    lambda_min = float(last_row(out / "cond.csv")["lambda_min"])
     # That eigenvector lives on the first few elements, so their matrix has the same λ_min.
     first_lengths = ff.beta_mesh(2**16, 20).h[:80]
     first_nodes = accumulate(map(Fraction, first_lengths), initial=0)
@@ -101,9 +101,9 @@ def _conditioning_in_50_digits(out: Path) -> Line:
     double_line = "cond --s 0.1 -N 16..512"
     precise_line = f"{double_line} --precision 50"
     precise_seconds = command(precise_line, out).seconds
-    precise_cond = float(_last_row(out / "cond.csv")["cond"])
+    precise_cond = float(last_row(out / "cond.csv")["cond"])
     double_seconds = command(double_line, out).seconds
-    double_cond = float(_last_row(out / "cond.csv")["cond"])
+    double_cond = float(last_row(out / "cond.csv")["cond"])
     return Line(
         precise_line,
         f"{precise_seconds:.0f} s; {precise_seconds / double_seconds:.0f} times double precision",

@@ -77,6 +77,8 @@ class SparseFactor:
                 sparse.csc_array(Sparse(A).scaled(self._scale).matrix),
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=0 if definite else _LEAST_PIVOT,
+                relax=1,  # the supernodes of a plane mesh are too small to pay for padding
+                panel_size=1,
                 options={"SymmetricMode": True},
             )
         except RuntimeError:
@@ -91,7 +93,16 @@ class SparseFactor:
     def solve(self, b: Array) -> Array:
         """Return A⁻¹ b, for a vector or for columns."""
         scale = self._scale.reshape((-1,) + (1,) * (b.ndim - 1))
-        return scale * self._factor.solve(scale * b)
+        # A is symmetric, and for one vector SuperLU's transposed solve is the faster one.
+        return scale * self._factor.solve(scale * b, "T" if b.ndim == 1 else "N")
+
+    def root(self) -> sparse.csr_array:
+        """Return a square R with RᵀR = A, which must be definite."""
+        U = sparse.csc_array(self._factor.U)
+        rows = sparse.diags_array(U.diagonal() ** -0.5)
+        return sparse.csr_array(
+            rows @ U[:, self._factor.perm_c] @ sparse.diags_array(1 / self._scale)
+        )
 
 
 def factored(
