@@ -1,7 +1,7 @@
 """The extreme eigenvalues of the matrix S, and its condition number before and after scaling."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -54,7 +54,11 @@ def extremes(space: Space) -> Iterator[Extremes]:
         ends = method.scaled_by(d)
         if not 0 < ends.high < float(ends.low) * _LARGEST_CONDITION:
             raise AccuracyError("the spectrum leaves the range of float64", "Use --precision 30.")
-        yield ends
+        yield replace(
+            ends,
+            low_error=max(ends.low_error, system.accuracy),
+            high_error=max(ends.high_error, system.accuracy),
+        )
 
 
 class _Direct:
@@ -96,16 +100,19 @@ class _Iterative:
 
     def scaled_by(self, d: Array) -> Extremes:
         """Find the extremes of the matrix S_jk / (d_j d_k)."""
-        products = Lanczos(partial(self._product, d), len(d), self._system.remedy())
+        products = self._lanczos(self._product, d)
         shortcut = partial(self._edge_by_bands, d)
         high, high_error = products.extreme(top=True, shortcut=shortcut)
         if products.ritz(top=False) > high / _WELL_CONDITIONED:
             low, low_error = products.extreme(top=False, shortcut=shortcut)
             if low > high / _WELL_CONDITIONED:
                 return Extremes(low, high, low_error, high_error)
-        solves = Lanczos(partial(self._solve, d), len(d), self._system.remedy())
+        solves = self._lanczos(self._solve, d)
         inverse, low_error = solves.extreme(top=True)
         return Extremes(1 / inverse, high, _SOLVE_SAFETY * low_error, high_error)
+
+    def _lanczos(self, apply: Callable[[Array, Array], Array], d: Array) -> Lanczos:
+        return Lanczos(partial(apply, d), len(d), self._system.remedy(), self._system.accuracy)
 
     def _product(self, d: Array, v: Array) -> Array:
         return self._system.operator.on_values(v / d) / d

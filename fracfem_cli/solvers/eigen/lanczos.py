@@ -13,6 +13,7 @@ _LEAST_STEPS = 12  # before which a small change may be chance; empirical
 # An isolated eigenvalue soon meets the tight tolerance. At the edge of a dense spectrum the
 # error falls only like steps⁻², and after `_PATIENCE` steps the loose one is enough.
 _TIGHT_TOLERANCE = 1e-12
+_SHARE_OF_ACCURACY = 0.1  # of the operator, which is as tight as a tolerance need be
 _LOOSE_TOLERANCE = 2e-7
 _PATIENCE = 1500
 _SLOW = 40  # steps, after which a shortcut is tried
@@ -28,10 +29,13 @@ Shortcut = Callable[[float, bool], tuple[float, float] | None]
 class Lanczos:
     """The three-term recurrence without reorthogonalisation, which the extremes do not need.
 
-    `remedy` is what to use instead if it does not converge.
+    `remedy` is what to use instead if it does not converge. `accuracy` is that of the operator.
     """
 
-    def __init__(self, apply: Callable[[Array], Array], size: int, remedy: str) -> None:
+    def __init__(
+        self, apply: Callable[[Array], Array], size: int, remedy: str, accuracy: float = 0
+    ) -> None:
+        self._tolerance = max(_TIGHT_TOLERANCE, _SHARE_OF_ACCURACY * accuracy)
         self._apply = apply
         self._remedy = remedy
         start = np.random.default_rng(0).standard_normal(size)
@@ -87,7 +91,7 @@ class Lanczos:
             if self._exhausted:
                 return value, _TIGHT_TOLERANCE
             change = abs(1 - self.ritz(top, 2 * steps // 3) / value)
-            tolerance = _TIGHT_TOLERANCE if steps < _PATIENCE else _LOOSE_TOLERANCE
+            tolerance = self._tolerance if steps < _PATIENCE else _LOOSE_TOLERANCE
             if steps >= _LEAST_STEPS and change <= tolerance:
                 return value, max(2 * change, _TIGHT_TOLERANCE)
             if shortcut is not None and steps >= _SLOW:

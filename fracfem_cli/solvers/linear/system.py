@@ -47,7 +47,7 @@ class System(ABC):
         self.precondition = parts.precondition
         self._energies = parts.energies
         self._envelope = parts.envelope
-        self._accuracy = parts.accuracy
+        self.accuracy = parts.accuracy
         self._make_rough_operator = parts.rough
         self._basis = self.operator.basis
         self._negative_V = 0 * self.diagonal if V is None else negative_part(V.diagonal)
@@ -84,7 +84,7 @@ class System(ABC):
     def rounding_error(self, x: Array, b: Array) -> float:
         """Estimate the relative error of x as ε times the cancellation in the equations."""
         cancellation = self._cancellation(x, b)
-        return EPS * (_LEAST_ROUNDING + _CANCELLATION_SAFETY * cancellation) + self._accuracy
+        return EPS * (_LEAST_ROUNDING + _CANCELLATION_SAFETY * cancellation) + self.accuracy
 
     def _predicted_error(self, x: Array, b: Array) -> float:
         return self.rounding_error(x, b) * (1 + self.amplification)

@@ -101,13 +101,13 @@ class UnsymmetricSystem(GmresSystem):
                 x, steps = super()._iterate(b, tolerance, x)
                 return x, steps + len(residuals)
             x = x + z
-            if share * max(share / last_share, _ROUGH_TOLERANCE) <= max(tolerance, self._accuracy):
+            if share * max(share / last_share, _ROUGH_TOLERANCE) <= max(tolerance, self.accuracy):
                 return x, len(residuals)
             last_share = share
 
     def _predicted_error(self, x: Array, b: Array) -> float:
         """The cancellation has passed through the inverse, and so is amplified already."""
-        return self.rounding_error(x, b) + (EPS + self._accuracy) * self.amplification
+        return self.rounding_error(x, b) + (EPS + self.accuracy) * self.amplification
 
     def _cancellation(self, x: Array, b: Array) -> float:
         """There is no energy. So it is what the sizes of the terms would make of u, as loads."""

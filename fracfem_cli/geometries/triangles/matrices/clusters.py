@@ -5,7 +5,7 @@ clusters are far from each other if the supports of each lie outside the other's
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -28,17 +28,30 @@ class Cluster:
     radius: float  # of its circle, which holds those of its children
     extents: Array  # of its supports along each of the normals
     children: list["Cluster"]
-    # Each pair is listed once, with the cluster that has more hats.
-    far: list["Cluster"] = field(default_factory=list)  # although their parents are not
-    near: list["Cluster"] = field(default_factory=list)  # for a leaf: leaves, and first itself
 
     @property
     def size(self) -> int:
         return self.hats.stop - self.hats.start
 
+    def family(self) -> list["Cluster"]:
+        """Itself, and all clusters within it."""
+        return [self, *(inner for child in self.children for inner in child.family())]
+
 
 class ClusterTree:
-    """`order` lists the unknowns by cluster, and `clusters` has each after its children."""
+    """Any two hats lie in just one pair of clusters.
+
+    Attributes
+    ----------
+    order : Array
+        The unknowns, so that those of each cluster are consecutive.
+    clusters : list of Cluster
+        Each comes after its children, and the leaves follow the `order`.
+    far : list of pairs of Cluster
+        Those that are far from each other although their parents are not.
+    near : list of pairs of Cluster
+        The pairs of leaves that remain, and each leaf with itself.
+    """
 
     def __init__(self, mesh: Triangulation) -> None:
         self._mesh = mesh
@@ -50,6 +63,8 @@ class ClusterTree:
         self.order = np.arange(len(self._positions))
         self.clusters: list[Cluster] = []
         self.root, _ = self._split(slice(0, len(self.order)))
+        self.far: list[tuple[Cluster, Cluster]] = []
+        self.near = [(cluster, cluster) for cluster in self.clusters if not cluster.children]
         self._pair_up()
 
     def _split(self, hats: slice) -> tuple[Cluster, Array]:
@@ -88,16 +103,13 @@ class ClusterTree:
         extents = np.array([cluster.extents for cluster in clusters])
         centres = _along_the_normals(np.array([cluster.centre for cluster in clusters]))
         is_leaf = children[:, 0] < 0
-        for leaf in np.flatnonzero(is_leaf):
-            clusters[leaf].near.append(clusters[leaf])
         pairs = children[~is_leaf]  # any two hats of different leaves part at one of these
         while len(pairs):
             distances = (centres[pairs] - extents[pairs[:, ::-1]]).max(axis=2)
             is_far = (distances >= radii[pairs]).all(axis=1)
             is_done = is_far | is_leaf[pairs].all(axis=1)
-            for pair, far in zip(pairs[is_done].tolist(), is_far[is_done], strict=True):
-                smaller, larger = sorted((clusters[k] for k in pair), key=lambda c: c.size)
-                (larger.far if far else larger.near).append(smaller)
+            self.far += [(clusters[j], clusters[k]) for j, k in pairs[is_far].tolist()]
+            self.near += [(clusters[j], clusters[k]) for j, k in pairs[is_done & ~is_far].tolist()]
             pairs = pairs[~is_done]
             widths = np.where(is_leaf[pairs], 0, radii[pairs])
             kept, split = np.take_along_axis(pairs, np.argsort(widths, axis=1), axis=1).T
