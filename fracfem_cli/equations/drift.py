@@ -12,8 +12,9 @@ import numpy as np
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.fields import SOME_STATE, Reaction
-from fracfem_cli.fem.meshes import AnyMesh, Grid
+from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.formulas.trees import GRADIENT, STATE
+from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.numerics.arithmetic import DOUBLE, Array
 from fracfem_cli.problem.coefficients import PythonCallable, Varying
 from fracfem_cli.problem.problem import Problem
@@ -38,20 +39,33 @@ def require_solvable(reaction: Reaction, problem: Problem, mesh: AnyMesh) -> Non
     """Refuse a drift that outweighs the diffusion, unless it is linear and leads nowhere out."""
     if not reaction.gradient or 2 * problem.s >= 1 or problem.symbol.viscosity:
         return
-    grid = mesh.grid(DOUBLE)
-    for places in _through_the_run(grid.positions, problem):
+    nodes = mesh.grid(DOUBLE).positions
+    sides = geometry_of(mesh.domain).sides(mesh)
+    count = len(sides.normals)
+    positions = {name: np.append(x, nodes[name]) for name, x in sides.positions.items()}
+    for places in _through_the_run(positions, problem):
+        outflow = np.zeros(count)
         for name in reaction.gradient:
-            velocity = _velocity(reaction, places, name, 1)
-            if any(_differ(velocity, _velocity(reaction, places, name, c)) for c in _OTHER_STATES):
-                raise InputError(
-                    f"for s < 1/2, the coefficient of {name} in f must not depend on u or its "
-                    "derivatives: such a flow makes shocks or kinks, which so weak a diffusion "
-                    "does not smooth",
-                    _REMEDY,
-                )
-            for side, normal in _sides(grid, GRADIENT.index(name)):
-                leaves = side & (normal * velocity > _NEGLIGIBLE * np.abs(velocity).max())
-                _refuse_outflow(problem, grid, leaves, GRADIENT.index(name), normal)
+            velocity = _fixed_velocity(reaction, places, name)
+            normals = sides.normals[:, GRADIENT.index(name)]
+            outflow += normals * velocity[:count]
+            outflow -= np.abs(normals) * _NEGLIGIBLE * np.abs(velocity).max()
+        points = np.column_stack([positions[name] for name in problem.domain.coordinates])
+        steps = _BEYOND * np.ptp(points, axis=0) * sides.normals
+        _refuse_outflow(problem, points[:count][outflow > 0], steps[outflow > 0])
+
+
+def _fixed_velocity(reaction: Reaction, places: Variables, name: str) -> Array:
+    """Return a part of the flow. Refuse it if it changes with u."""
+    velocity = _velocity(reaction, places, name, 1)
+    if any(_differ(velocity, _velocity(reaction, places, name, c)) for c in _OTHER_STATES):
+        raise InputError(
+            f"for s < 1/2, the coefficient of {name} in f must not depend on u or its "
+            "derivatives: such a flow makes shocks or kinks, which so weak a diffusion "
+            "does not smooth",
+            _REMEDY,
+        )
+    return velocity
 
 
 def highest_speeds(
@@ -91,21 +105,10 @@ def _differ(first: Array, second: Array) -> bool:
     return bool(np.abs(first - second).max() > np.sqrt(_NEGLIGIBLE) * np.abs(first).max())
 
 
-def _sides(grid: Grid, axis: int) -> Iterator[tuple[Array, int]]:
-    """Yield a mask of the closed nodes at which an axis leaves the domain, and its direction."""
-    inner = np.zeros(np.prod(grid.shape), dtype=bool)
-    inner[grid.inner] = True
-    for normal in (-1, 1):
-        follows_an_inner_node = np.roll(inner.reshape(grid.shape), normal, axis).ravel()
-        yield (follows_an_inner_node & ~inner)[grid.closed], normal
-
-
-def _refuse_outflow(problem: Problem, grid: Grid, leaves: Array, axis: int, normal: int) -> None:
-    """The flow `leaves` at these nodes. Where that is only a cut-off, too little of u jumps."""
+def _refuse_outflow(problem: Problem, points: Array, steps: Array) -> None:
+    """The flow leaves at these points. If a step leaves only a cut-off, too little of u jumps."""
     names = problem.domain.coordinates
-    points = np.column_stack([grid.positions[name][leaves] for name in names])
-    step = _BEYOND * normal * np.ptp(grid.positions[names[axis]]) * np.eye(len(names))[axis]
-    for point in points:
+    for point, step in zip(points, steps, strict=True):
         if problem.uncut and problem.uncut.contains(tuple(map(Fraction, point + step))):
             continue
         place = ", ".join(f"{name} = {x:.4g}" for name, x in zip(names, point, strict=True))

@@ -19,7 +19,10 @@ _FAINT = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Beyond the outermost samples on an axis, the function keeps their values."""
+    """Beyond the outermost samples on an axis, the function keeps their values.
+
+    Without `axes`, it stands for the scattered samples in its `rows`, which only a shape takes.
+    """
 
     axes: Sequence[Nodes]
     values: Array  # with an index for each axis; NaN where there is no sample
@@ -29,6 +32,8 @@ class Lattice:
 
     def spanning(self, box: Sequence[Ends]) -> "Lattice":
         """The same function, with its outermost nodes on the sides of this box."""
+        if not self.axes:
+            return self
         axes = []
         values = self.values
         for nodes, (a, b) in zip(self.axes, box, strict=True):

@@ -99,16 +99,16 @@ class CellRule:
         if first.density is not None:
             differences += _hidden_by_the_density(first, check)
         volumes = self._elements.volumes(cells)
-        errors = _capped(differences, mean_sizes) * volumes
         axes_to_cut = self._rough_axes(check.samples) & _wide_enough(cells)
         if (blur := self._elements.blur(cells)) is not None:
-            axes_to_cut &= errors > blur * np.ptp(check.samples.reshape(-1, cells.size), axis=0)
+            swings = np.ptp(check.samples.reshape(-1, cells.size), axis=0)
+            axes_to_cut &= differences * volumes > blur * swings
         return CellIntegrals(
             cells=cells,
             values=first.moments * volumes,
             means=_mean(first.weighted, weights),
             sizes=mean_sizes * volumes,
-            errors=errors,
+            errors=_capped(differences, mean_sizes) * volumes,
             axes_to_cut=axes_to_cut,
         )
 

@@ -1,7 +1,7 @@
 """Fields of two or three coordinates in float64, which need no mesh to be evaluated."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, Protocol
 
@@ -18,10 +18,14 @@ _NUDGE_FACTOR = 1 - 4e-16
 _NUDGE_OF_ZERO = 1e-150
 
 
+Switch = Callable[[Sequence[Array]], Array]  # of the coordinates; it need not be finite
+
+
 class Points(Protocol):
     """Points in the elements of a mesh. Each geometry's own kind tells more of them."""
 
-    shape: tuple[int, ...]
+    @property
+    def shape(self) -> tuple[int, ...]: ...
 
     @property
     def coordinates(self) -> Sequence[Array]:
@@ -33,6 +37,7 @@ class PointField(Field, ABC):
 
     data_error = 0.0  # the absolute rounding error of a value
     cost = 1  # of a value, relative to an elementary formula's
+    switches: Sequence[Switch] = ()  # it may jump or bend where one vanishes. Inner ones come first
 
     @abstractmethod
     def at(self, coordinates: Sequence[Array]) -> Array:

@@ -1,6 +1,7 @@
 """A formula in x, y and z as a field: evaluated in float64, and checked against balls."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Protocol
@@ -13,9 +14,11 @@ from fracfem_cli.formulas import trees
 from fracfem_cli.formulas.evaluation import fault, in_balls, plain_floats, with_ties
 from fracfem_cli.formulas.hidden_features import feature_cuts
 from fracfem_cli.formulas.operations import OPERATIONS
+from fracfem_cli.formulas.switches import switching_parts
 from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.limits import FUNCTION_EXPONENT
 from fracfem_cli.numerics.arithmetic import EPS, Array, ball, each, finite, working
+from fracfem_cli.problem.files.coverage import boxes_of
 
 from .fields import PointField
 
@@ -41,10 +44,20 @@ class Region(Protocol):
     def scattered(self, count: int) -> list[Array]: ...
 
 
+@dataclass(frozen=True)
+class _Switch:
+    tree: Tree
+
+    def __call__(self, coordinates: Sequence[Array]) -> Array:
+        positions = dict(zip(trees.COORDINATES, coordinates, strict=False))
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(plain_floats(self.tree, positions), coordinates[0].shape)
+
+
 class FormulaField(PointField):
     def __init__(self, tree: Tree, name: str, domain: Region, s: Fraction | None) -> None:
         self.name = name
-        self._boxes = np.array(domain.boxes if hasattr(domain, "boxes") else [domain.bounds], float)  # type: ignore[attr-defined]
+        self._boxes = np.array(boxes_of(domain), dtype=float)
         self._tree_as_written = tree
         self._domain = domain
         self._s = s
@@ -52,6 +65,7 @@ class FormulaField(PointField):
             self._tree = trees.simplify(tree, s)
         self._repair_count = 0
         self.cost = _cost(self._tree)
+        self.switches = [_Switch(part) for part in switching_parts(self._tree)]
 
         probes = domain.scattered(_PROBES)
         values = self.at(probes)
@@ -77,8 +91,7 @@ class FormulaField(PointField):
 
     @cached_property
     def _cuts(self) -> list[Array]:
-        boxes = np.array(self._boxes, dtype=float)
-        return feature_cuts(self._tree, boxes, self.name, self.cost)
+        return feature_cuts(self._tree, self._boxes, self.name, self.cost)
 
     def _repaired(self, coordinates: Sequence[Array]) -> Array:
         """Supply the values that float64 has left undefined, unless they become too many."""

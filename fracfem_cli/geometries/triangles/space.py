@@ -2,54 +2,57 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from fracfem_cli.solvers.linear.direct import SparseFactor
 from fracfem_cli.fem.equations import Galerkin
 from fracfem_cli.fem.fields import Reaction
 from fracfem_cli.fem.loads import Loads
 from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.methods import Method
-from fracfem_cli.fem.norms import Error, ExactWork
+from fracfem_cli.fem.norms import Error, ExactWork, without_energy
 from fracfem_cli.fem.operators import Basis, Operator
-from fracfem_cli.fem.space import Preconditioned, Space
+from fracfem_cli.fem.space import Preconditioned
 from fracfem_cli.fem.symbol import Symbol
-from fracfem_cli.geometries.common.fields import PointField
+from fracfem_cli.geometries.common.fields import Constant, PointField
 from fracfem_cli.geometries.common.loads import SparsePotential
+from fracfem_cli.geometries.common.space import MeshSpace
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.sparse_matrix import Sparse
 
-from .integrals.loads import FixedRule, FixedTerm, load_vector, weighted_mass
+from .fields.nodal import NodalField
+from .integrals import norms
+from .integrals.collapsed import Collapsed, collapsed
+from .integrals.curves import curved_holes
+from .integrals.details import Details, details_of
+from .integrals.kinks import Kinks, variation
+from .integrals.loads import load_vector, weighted_mass
+from .integrals.terms import TriangleDrift, TriangleTerm
 from .matrices.stiffness import Stiffness
 from .meshes.mesh import TriangleGrid, TriangleMesh
 
+_PROBES = 64  # points at which `probe` evaluates a field
+_NO_ENERGY = (
+    "the mesh reaches into a curved hole, so the energy error against `exact` is not computed."
+)
 
-class TriangleSpace(Space):
+
+class TriangleSpace(MeshSpace[PointField, Sparse, SparsePotential]):
     grid: TriangleGrid
     mass: Sparse
     repeats = True
+    _large = ("_stiffness", "_sampling", "_kinks", "_details")
+    _one = Constant(1.0)
 
     def __init__(self, mesh: TriangleMesh, symbol: Symbol, method: Method) -> None:
-        self.symbol = symbol
-        self.s = symbol.s
-        self.method = method
-        self.arithmetic = method.arithmetic
-        self.dense = method.dense(mesh)
+        super().__init__(mesh, symbol, method)
         self.grid = mesh.grid()
         self.unit = symbol.strength(self.grid.length)
         self.mass = Sparse(mesh.triangulation.on_unknowns(mesh.triangulation.mass))
         self.iterates = not self.dense
-        self._finer: TriangleGrid | None = None
-
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_stiffness"}
-
-    def release(self) -> None:
-        vars(self).pop("_stiffness", None)
-
-    def remedy(self) -> str:
-        return self.method.remedy(self.grid.mesh)
 
     # The operator
 
@@ -67,12 +70,7 @@ class TriangleSpace(Space):
         return Operator(Basis(), self._stiffness.product(), None)
 
     def mass_root(self) -> csr_array:
-        """The rule at the midpoints of the edges is exact for products of hats."""
-        mesh = self.grid.triangulation
-        weights = np.bincount(mesh.edge_of_side.ravel(), mesh.areas.repeat(3) / 3)
-        rows = np.arange(len(weights)).repeat(2)
-        root = csr_array((np.sqrt(weights)[rows] / 2, (rows, mesh.edges.ravel())))
-        return root[:, self.grid.inner]
+        return SparseFactor(self.mass.matrix).root()
 
     def preconditioned(self, V: Sparse | None, definite: bool, dense: bool) -> Preconditioned:
         return self._stiffness.preconditioned(V, definite, dense)
@@ -82,17 +80,29 @@ class TriangleSpace(Space):
 
     # Data
 
-    def hat_integrals(self) -> Array:
-        return self.moments(np.ones(self.grid.shape))
+    @cached_property
+    def _sampling(self) -> Collapsed:
+        return collapsed(self.grid, holes=curved_holes(self.grid))
 
-    def moments(self, values: Array) -> Array:
-        return (self.grid.triangulation.mass @ values)[self.grid.inner]
+    @cached_property
+    def _kinks(self) -> Kinks:
+        return Kinks(self.grid.triangulation)
 
-    def loads(self, f: PointField) -> Loads:
+    @cached_property
+    def _details(self) -> dict[PointField, Details]:
+        return {}
+
+    def _integrate_loads(self, f: PointField) -> Loads:
         return load_vector(f, self.grid)
 
-    def potential(self, V: PointField) -> SparsePotential:
+    def _integrate_potential(self, V: PointField) -> SparsePotential:
         return weighted_mass(V, self.grid)
+
+    def details(self, field: PointField) -> Details:
+        """What the field does inside each triangle, weighed as this order of the operator does."""
+        if field not in self._details:
+            self._details[field] = details_of(field, self.grid, min(float(self.s), 1))
+        return self._details[field]
 
     def term_rule(
         self,
@@ -100,43 +110,34 @@ class TriangleSpace(Space):
         tolerance: float = 0,
         density: float = 1,
         shapes: Sequence[PointField] = (),
-    ) -> FixedTerm:
-        return FixedTerm(self.grid, term)
-
-    def projected(self, field: PointField, lift: Array) -> Array:
-        return self.exact_values(field)[self.grid.inner]
+    ) -> TriangleTerm:
+        fields = [shape for shape in shapes or term.shapes if isinstance(shape, PointField)]
+        if not term.gradient:
+            return TriangleTerm(term, self.grid, tolerance, density, fields)
+        return TriangleDrift(
+            term,
+            self.grid,
+            tolerance,
+            density,
+            fields,
+            symbol=self.symbol,
+            stand_in=lambda: self._stiffness.stand_in(),
+        )
 
     def largest_jump(self, field: PointField, values: Array) -> float:
-        return 0.0
+        if not isinstance(field, NodalField):
+            return super().largest_jump(field, values)
+        outer = ~self.grid.inner  # such a field is continuous, and slow to sample
+        return largest(field.at(list(self.grid.triangulation.points[outer].T)) - values[outer])
 
     def interpolation_error(self, values: Array) -> float:
-        mesh = self.grid.triangulation
-        return largest(self.moments(values) / self.hat_integrals() - values[mesh.inner])
+        return self._kinks.interpolation_error(values)
 
     def variation(self, values: Array) -> float:
-        return 2 * largest(values)
+        return variation(self.grid.triangulation, values)
 
     def probe(self, field: PointField) -> Array:
-        return field.at(self.grid.mesh.domain.scattered(64))
-
-    def exact_values(self, exact: PointField) -> Array:
-        return self.with_boundary(exact.at(list(self.grid.triangulation.points[self.grid.inner].T)))
-
-    def pointwise_errors(self, solution: Galerkin, exact: PointField) -> dict[str, Error]:
-        rule = FixedRule(self.grid)
-        errors = exact.at(rule.coordinates) - rule.of(solution.values)
-        rounding = solution.rounding_error
-        return {
-            "nodal": Error(largest(self.exact_values(exact) - solution.values), rounding),
-            "max": Error(largest(errors), rounding, 6),
-            "l2": Error(np.sqrt((errors**2 * rule.weights).sum()), rounding, 6),
-        }
-
-    def exact_work(self, solution: Galerkin, exact: PointField) -> ExactWork:
-        rule = FixedRule(self.grid)
-        f = solution.equation.f
-        assert isinstance(f, PointField)
-        return ExactWork((f.at(rule.coordinates) * exact.at(rule.coordinates) * rule.weights).sum())
+        return field.at(self.grid.mesh.domain.scattered(_PROBES))
 
     # Functions
 
@@ -159,16 +160,26 @@ class TriangleSpace(Space):
     def integral(self, values: Array) -> float:
         return float(self.hat_integrals() @ values[self.grid.inner])
 
+    def exact_values(self, exact: PointField) -> Array:
+        return norms.exact_on_grid(exact, self.grid)
+
+    def pointwise_errors(self, solution: Galerkin, exact: PointField) -> dict[str, Error]:
+        return norms.pointwise_errors(solution, self.grid, exact)
+
+    def exact_work(self, solution: Galerkin, exact: PointField) -> ExactWork:
+        assert isinstance(solution.equation.f, PointField)
+        return norms.exact_work(solution, self.grid, solution.equation.f, exact)
+
+    def errors(self, solution: Galerkin, exact: PointField) -> dict[str, Error]:
+        """Galerkin's orthogonality, which gives the energy error, needs u_h = 0 outside."""
+        if not curved_holes(self.grid):
+            return super().errors(solution, exact)
+        energy = Error(None, solution.rounding_error, note=without_energy(solution) or _NO_ENERGY)
+        return self.pointwise_errors(solution, exact) | {"energy": energy}
+
     # Finer and coarser spaces, which need not be nested
 
-    def refined(self) -> "TriangleSpace":
-        return TriangleSpace(self.grid.mesh.refined(), self.symbol, self.method)
-
-    def coarsened(self) -> "TriangleSpace":
-        coarse = TriangleSpace(self.grid.mesh.coarsened(), self.symbol, Method(self.method.task))
-        coarse._finer = self.grid
-        return coarse
-
-    def prolonged(self, vectors: Array) -> Array:
-        assert self._finer
-        return self._finer.taken_from(self.grid, self.with_boundary(vectors))[self._finer.inner]
+    def _interpolation_to(self, finer: Self) -> csr_array:
+        mesh = self.grid.triangulation
+        found = mesh.locate(finer.grid.triangulation.points[finer.grid.inner])
+        return mesh.interpolation(found)[:, self.grid.inner]

@@ -43,10 +43,24 @@ class _UnionOfBoxes(Protocol):
     def boxes(self) -> Sequence[Box]: ...
 
 
-def boxes_of(domain: Domain) -> Sequence[Box]:
-    if not isinstance(domain, _UnionOfBoxes):
-        raise InputError(f"data files are not available {domain.where}")
-    return domain.boxes
+@runtime_checkable
+class Outlined(Protocol):
+    """A domain that fills only a part of the box around it."""
+
+    @property
+    def bounds(self) -> Sequence[Ends]: ...
+
+    def covers(self, points: Array) -> Array: ...
+
+    def scattered(self, count: int) -> list[Array]: ...
+
+
+def boxes_of(domain: object) -> Sequence[Box]:
+    """The boxes that make up a domain, or else the one around it."""
+    if isinstance(domain, _UnionOfBoxes):
+        return domain.boxes
+    assert isinstance(domain, Outlined)
+    return [tuple(domain.bounds)]
 
 
 def hull_of(boxes: Sequence[Box]) -> Box:
@@ -77,8 +91,7 @@ def covering(samples: Gridded, boxes: Sequence[Box]) -> Lattice:
     for name, nodes, sides in zip(
         COORDINATES, samples.axes, zip(*boxes, strict=True), strict=False
     ):
-        if len(set(filter(math.isfinite, nodes))) < 2:
-            raise InputError(f"it needs samples at two or more different {name}")
+        require_two(name, nodes)
         ends = sorted({end for side in sides for end in side})
         axes.append(_moved_onto(ends, nodes, has_holes))
         _require_span(name, axes[-1], (ends[0], ends[-1]), is_run=samples.rows is not None)
@@ -91,6 +104,11 @@ def covering(samples: Gridded, boxes: Sequence[Box]) -> Lattice:
         finite_axes.append(finite_nodes)
         values = np.moveaxis(values[kept], 0, -1)
     return Lattice(finite_axes, values, samples.rows)
+
+
+def require_two(name: str, nodes: list[Coordinate]) -> None:
+    if len(set(filter(math.isfinite, nodes))) < 2:
+        raise InputError(f"it needs samples at two or more different {name}")
 
 
 def _moved_onto(

@@ -3,7 +3,7 @@
 1. Text becomes a table (`tables.py`), and so do arrays with coordinates (`array_samples.py`).
 2. `table_columns.py` chooses one function's columns and rows, and `table_samples.py` orders them.
    Bare values are spread evenly instead.
-3. `coverage.py` refuses samples that do not cover the domain.
+3. `coverage.py` refuses samples that do not cover the domain, or `shape_coverage.py` does.
 """
 
 import re
@@ -20,15 +20,16 @@ from fracfem_cli.text import decode
 
 from .array_samples import arrays_of, evenly_spaced, indexing, is_bare, table_of
 from .choices import Choice, read_choice
-from .coverage import Box, Gridded, boxes_of, covering, hull_of
+from .coverage import Box, Gridded, Outlined, boxes_of, covering, hull_of
 from .data_file import FROM_FILES, DataFile
 from .frames import has_labelled_axes, with_named_columns, without_index
+from .shape_coverage import covering_shape
 from .stored_arrays import ONLY_ARRAY, stored_arrays
 from .table_columns import Columns, columns_of
 from .table_samples import gridded
 from .tables import Table, text_table
 
-_INTERPOLATIONS = {1: "linearly", 2: "bilinearly", 3: "trilinearly"}
+_INTERPOLATIONS = {0: "linearly on triangles", 1: "linearly", 2: "bilinearly", 3: "trilinearly"}
 _OTHER_FORMAT = "Save the samples as a table in text, or as .npy, .npz or .mat."
 
 
@@ -40,7 +41,7 @@ class Reading(NamedTuple):
 
 
 class _Found(NamedTuple):
-    samples: Gridded
+    samples: Gridded | Columns
     source: str  # the columns or arrays
     assumptions: tuple[str, ...] = ()
     time: str = ""
@@ -54,9 +55,17 @@ def read_samples(file: DataFile, datum: str, domain: Domain) -> Reading:
 @lru_cache(maxsize=len(FROM_FILES))  # for all the cases of a sweep
 def _read(file: DataFile, datum: str, domain: Domain) -> Reading:
     boxes = boxes_of(domain)
-    found = _found_in(file, datum, hull_of(boxes))
-    lattice = covering(found.samples, boxes)
+    hull = hull_of(boxes)
+    found = _found_in(file, datum, hull)
+    samples = found.samples
+    if isinstance(samples, Columns):
+        samples = gridded(samples, hull, may_scatter=isinstance(domain, Outlined))
     assumptions = found.assumptions
+    if isinstance(domain, Outlined):
+        lattice, on_the_shape = covering_shape(samples, domain)
+        assumptions += on_the_shape
+    else:
+        lattice = covering(samples, boxes)
     if lattice.rows is not None and not domain.is_bounded:
         assumptions += ("Beyond the outermost nodes of that run, it keeps the values there.",)
     return Reading(lattice, _description(found, lattice), assumptions, found.time)
@@ -65,6 +74,7 @@ def _read(file: DataFile, datum: str, domain: Domain) -> Reading:
 def _description(found: _Found, lattice: Lattice) -> str:
     counts = " × ".join(f"{len(nodes):,}" for nodes in lattice.axes)
     jumps = sum(len(nodes) - len(set(nodes)) for nodes in lattice.axes)
+    counts = counts or f"{len(lattice.values):,} scattered"
     parts = [f"{counts} samples from {found.source}"]
     if found.time:
         parts.append(f"at t = {found.time}")
@@ -87,7 +97,7 @@ def _found_in(file: DataFile, datum: str, hull: Box) -> _Found:
         return _in_one_array(arrays.values, last, datum, hull, choice)
     table, oriented = table_of(arrays, len(hull), choice.orientation)
     columns = Columns(table, list(range(len(hull))), len(hull))
-    return _Found(gridded(columns, hull), f"the arrays {', '.join(others)} and {last}{oriented}")
+    return _Found(columns, f"the arrays {', '.join(others)} and {last}{oriented}")
 
 
 def _in_text(text: str, datum: str, hull: Box, choice: Choice) -> _Found:
@@ -146,7 +156,7 @@ def _in_table(table: Table, datum: str, hull: Box, choice: Choice, kind: str = "
         assumptions = ("That is the first eigenfunction; :u2 after the name takes the second.",)
     if columns.time and datum != "initial" and "t" not in choice.conditions:
         assumptions += (f"Only that time is used: {datum} from a file cannot change with t.",)
-    return _Found(gridded(columns, hull), f"the {kind} {columns}", assumptions, columns.time)
+    return _Found(columns, f"the {kind} {columns}", assumptions, columns.time)
 
 
 def _has_a_margin(matrix: Array, hull: Box) -> bool:

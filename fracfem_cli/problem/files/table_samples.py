@@ -19,11 +19,12 @@ from .tables import Coordinate
 # Within this share of x from an end, a run's distance to that end says more than its x.
 _NEAR_AN_END = 1e-3
 _STRONGLY_GRADED = 1e-6  # the shortest gap between nodes, over the longest
+_LEAST_FILLED = 0.2  # of a grid whose points outside a shape were left out
 _SAME_PLACE = 1e-13  # of x: how far x and that distance may disagree, after a spreadsheet
 
 
-def gridded(columns: Columns, hull: Box) -> Gridded:
-    """`hull` is the box around the domain."""
+def gridded(columns: Columns, hull: Box, may_scatter: bool = False) -> Gridded:
+    """`hull` is the box around the domain. If they `may_scatter`, such points get no axes."""
     table = columns.table
     values = table.floats(columns.value)
     exact = [table.coordinates(column) for column in columns.coordinates]
@@ -36,6 +37,8 @@ def gridded(columns: Columns, hull: Box) -> Gridded:
     in_order = [ranks[0]] if len(nodes) == 1 else None
     if in_order is None:
         in_order, values = _as_a_product(ranks, values)
+    if in_order is None and may_scatter and _are_scattered(nodes, len(values), columns.is_run):
+        return Gridded([], values, np.array([*map(table.floats, columns.coordinates), values]))
     if in_order is None:
         return Gridded(list(nodes), _placed(nodes, ranks, values, columns), rows)
     axes = []
@@ -123,6 +126,12 @@ def _rising(ranks: Array, values: Array, nodes: list[Coordinate], name: str, is_
             f"Sort the rows by {name}, with the left value first.",
         )
     return order[~between]
+
+
+def _are_scattered(nodes: Sequence[list[Coordinate]], count: int, is_run: bool) -> bool:
+    """The nodes of a symmetric mesh share coordinates, but fill little of their product."""
+    share = count / math.prod(map(len, nodes))
+    return share < (1 if is_run else _LEAST_FILLED) or 2 * max(map(len, nodes)) > count
 
 
 def _is_strongly_graded(nodes: list[Coordinate]) -> bool:

@@ -8,6 +8,7 @@ import pytest
 import fracfem_cli as ff
 from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.boxes import axis, grids, panels
+from fracfem_cli.geometries.boxes.elements import BoxElements
 from fracfem_cli.geometries.boxes.grids import TensorMesh
 from fracfem_cli.geometries.boxes.public import BoxMesh
 from fracfem_cli.geometries.boxes.reading import read_boxes
@@ -49,7 +50,7 @@ def test_the_maximum_error_is_found_between_the_first_samples():
 def supremum(function):
     grid = unwrapped(ff.box_mesh("square", ff.uniform_mesh(4))).grid()
     cells = panels.first_cells(grid, [])
-    return norms._supremum(lambda points: function(*points.coordinates), grid, cells)
+    return norms._supremum(lambda points: function(*points.coordinates), BoxElements(grid), cells)
 
 
 @pytest.mark.guards(norms, "_ZOOM_NODES", np.linspace(0, 1, 5))

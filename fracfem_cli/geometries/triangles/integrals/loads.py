@@ -1,68 +1,105 @@
-"""So far by a fixed rule."""
+"""The load vector and the matrix of a potential on triangles, each checked where it is made."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.fem.fields import Reaction
 from fracfem_cli.fem.loads import Loads
+from fracfem_cli.geometries.common.cubature import integrate
 from fracfem_cli.geometries.common.fields import PointField
-from fracfem_cli.geometries.common.loads import SparsePotential
+from fracfem_cli.geometries.common.loads import SparsePotential, counted_errors, note_or_refuse
+from fracfem_cli.geometries.triangles.fields.piecewise import PiecewiseField
 from fracfem_cli.geometries.triangles.meshes.mesh import TriangleGrid
-from fracfem_cli.numerics.arithmetic import EPS, Array
-from fracfem_cli.numerics.gauss_rules import gauss
-from fracfem_cli.numerics.sparse_matrix import Sparse
+from fracfem_cli.numerics.arithmetic import Array
+
+from .collapsed import collapsed
+from .curves import holes_to_avoid
+from .quadrature import at_nodes, by_triangle
+
+# Each hat of a collapsed triangle, as [corner, 1 - a or a, 1 - b or b].
+_HATS = np.array([[[1, 0], [0, 0]], [[0, 0], [1, 0]], [[0, 1], [0, 1]]])
+_PRODUCT = np.array([[[1, 0, 0], [0, 1, 0]], [[0, 1, 0], [0, 0, 1]]])  # of two factors on an axis
+_PAIRS = np.einsum("jab,kcd,acp,bdq->jkpq", _HATS, _HATS, _PRODUCT, _PRODUCT)
 
 
-class FixedRule:
-    def __init__(self, grid: TriangleGrid, order: int = 4) -> None:
-        nodes, weights = gauss(order)
-        a, b = np.repeat(nodes, order), np.tile(nodes, order)
-        self.hats = np.array([(1 - a) * (1 - b), a * (1 - b), b])
-        self.mesh = grid.triangulation
-        self.weights = np.outer(self.mesh.areas, 2 * np.outer(weights, weights).ravel() * (1 - b))
-        self.coordinates = [self.of(x) for x in self.mesh.points.T]
+class _Sums(NamedTuple):
+    """As cubature's Integrals, but for each triangle."""
 
-    def of(self, values: Array) -> Array:
-        return values[self.mesh.triangles] @ self.hats
-
-    def loads(self, samples: Array) -> Array:
-        sums = (samples * self.weights) @ self.hats.T
-        return np.bincount(self.mesh.triangles.ravel(), sums.ravel())[self.mesh.inner]
-
-    def matrix(self, samples: Array) -> Sparse:
-        blocks = np.einsum("tq,jq,kq->tjk", samples * self.weights, self.hats, self.hats)
-        return Sparse(self.mesh.on_unknowns(self.mesh.assembled(blocks)))
-
-
-class FixedTerm(FixedRule):
-    def __init__(self, grid: TriangleGrid, term: Reaction) -> None:
-        super().__init__(grid, 3)
-        self._term = term
-
-    def _variables(self, t: float, u: Array) -> dict[str, Array]:
-        x, y = self.coordinates
-        return {"x": x, "y": y, "t": np.array(t), "u": self.of(u)}
-
-    def loads(self, t: float, u: Array) -> Array:  # type: ignore[override]
-        with np.errstate(all="ignore"):
-            return super().loads(self._term.values(self._variables(t, u)))
-
-    def errors(self, t: float) -> None:
-        return None
-
-    def jacobian(self, t: float, u: Array) -> Sparse:
-        with np.errstate(all="ignore"):
-            slopes = self._term.slopes(self._variables(t, u))
-        return self.matrix(np.nan_to_num(-slopes, posinf=0, neginf=0))
+    values: Array  # [triangle, corner, …]
+    sizes: Array
+    errors: Array
+    unresolved: Array
 
 
 def load_vector(f: PointField, grid: TriangleGrid) -> Loads:
-    rule = FixedRule(grid)
-    samples = f.at(rule.coordinates)
-    sizes = rule.loads(np.abs(samples))
-    return Loads(rule.loads(samples), sizes, 8 * EPS * sizes)
+    """Integrate ∫ f φ_j. Errors beyond the promise come with a note, or are refused if large."""
+    mesh = grid.triangulation
+    if f.constant is not None:
+        hats = _shared_among_corners(grid, mesh.areas)
+        return Loads(values=hats * f.constant, sizes=hats * abs(f.constant), errors=0 * hats)
+    sums = _integrals(f, grid, degree=1)
+    note = _note_or_refuse(sums, grid, f.name)
+    return Loads(
+        values=at_nodes(mesh, sums.values)[grid.inner],
+        sizes=_shared_among_corners(grid, sums.sizes),
+        errors=_errors(sums, f, grid),
+        note=note,
+        unresolved=_shared_among_corners(grid, sums.unresolved) if note else None,
+    )
 
 
 def weighted_mass(V: PointField, grid: TriangleGrid) -> SparsePotential:
-    rule = FixedRule(grid)
-    matrix = rule.matrix(V.at(rule.coordinates))
-    return SparsePotential(matrix.matrix, 8 * EPS * np.abs(matrix.diagonal))
+    """Assemble ∫ V φ_j φ_k, checked as loads are."""
+    mesh = grid.triangulation
+    if V.constant is not None:
+        M = mesh.on_unknowns(mesh.mass)
+        return SparsePotential(M * V.constant, np.zeros(M.shape[0]))
+    sums = _integrals(V, grid, degree=2)
+    note = _note_or_refuse(sums, grid, "the potential")
+    return SparsePotential(
+        mesh.on_unknowns(mesh.assembled((sums.values + sums.values.transpose(0, 2, 1)) / 2)),
+        errors=_errors(sums, V, grid),
+        note=note,
+        unresolved=_shared_among_corners(grid, sums.unresolved) if note else None,
+    )
+
+
+def _integrals(field: PointField, grid: TriangleGrid, degree: int) -> _Sums:
+    if isinstance(field, PiecewiseField):
+        return _exact_integrals(field, grid, degree)
+    elements = collapsed(grid, [field], holes_to_avoid(grid, [field]))
+    found = integrate(elements, field, [field], degree, data_error=field.data_error)
+    pieces = elements.pieces
+    if degree == 1:
+        values = np.einsum("cn,ncj->jn", np.tensordot(_HATS, found.values), pieces.hats)
+    else:
+        on_pieces = np.tensordot(_PAIRS, found.values).transpose(2, 0, 1)
+        values = (pieces.hats.transpose(0, 2, 1) @ on_pieces @ pieces.hats).transpose(1, 2, 0)
+    parts = (values, found.sizes, found.errors, found.unresolved)
+    return _Sums(*(by_triangle(pieces.mesh, pieces.triangle, part) for part in parts))
+
+
+def _exact_integrals(field: PiecewiseField, grid: TriangleGrid, degree: int) -> _Sums:
+    count = len(grid.triangulation.triangles)
+    values = np.zeros((count, *[3] * degree))
+    sizes = np.zeros(count)
+    for rule, samples in field.rules(grid):
+        values += rule.integrals(samples, degree)
+        sizes += rule.integrals(np.abs(samples), 0)
+    return _Sums(values, sizes, 0 * sizes, 0 * sizes)
+
+
+def _shared_among_corners(grid: TriangleGrid, amounts: Array) -> Array:
+    """Share each triangle's amount equally among its corners, and return the unknowns' sums."""
+    return at_nodes(grid.triangulation, amounts.repeat(3) / 3)[grid.inner]
+
+
+def _errors(sums: _Sums, field: PointField, grid: TriangleGrid) -> Array:
+    errors = counted_errors(sums.errors, sums.sizes, field, grid.triangulation.areas)
+    return _shared_among_corners(grid, errors)
+
+
+def _note_or_refuse(sums: _Sums, grid: TriangleGrid, name: str) -> str:
+    mesh = grid.triangulation
+    worst = mesh.points[mesh.triangles[sums.unresolved.argmax()]].mean(axis=0)
+    return note_or_refuse(sums.unresolved, sums.sizes, name, worst.tolist())
