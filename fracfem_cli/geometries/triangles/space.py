@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from fracfem_cli.solvers.linear.direct import SparseFactor
 from fracfem_cli.fem.equations import Galerkin
 from fracfem_cli.fem.fields import Reaction
 from fracfem_cli.fem.loads import Loads
@@ -22,6 +21,7 @@ from fracfem_cli.geometries.common.loads import SparsePotential
 from fracfem_cli.geometries.common.space import MeshSpace
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.sparse_matrix import Sparse
+from fracfem_cli.solvers.linear.direct import SparseFactor
 
 from .fields.nodal import NodalField
 from .integrals import norms
