@@ -33,7 +33,13 @@ from .interval.public import (
 )
 from .interval.time_axis import TimeFunction
 from .triangles.files.agreement import require_mesh_of
-from .triangles.files.reading import account_of, read_triangles, triangles_text, written_mesh
+from .triangles.files.reading import (
+    account_of,
+    hinting_at_triangles,
+    read_triangles,
+    triangles_text,
+    written_mesh,
+)
 from .triangles.geometry import TRIANGLES
 from .triangles.meshes.given import GivenMesh
 from .triangles.public import TriangleMesh, mesh_from_triangles, triangle_mesh
@@ -115,7 +121,8 @@ def read_mesh_file(
         return MeshFile(triangles, None, f"{path}: {account_of(triangles)}")
     if mesh := read_tensor_mesh(path, domain):
         return MeshFile(mesh, mesh.lines[0].interval)
-    partition = read_node_file(path, notes, ends)
+    with hinting_at_triangles(path):
+        partition = read_node_file(path, notes, ends)
     return MeshFile(partition, partition.interval)
 
 

@@ -62,6 +62,7 @@ def test_a_class_documents_every_attribute():
     instances = [
         line,
         fracfem.box_mesh("square", line),
+        fracfem.triangle_mesh("disc", 2),
         fracfem.solve(line, 0.5),
         fracfem.conditioning(line, 0.5),
         fracfem.eigenpairs(line, 0.5, 1)[1][0],

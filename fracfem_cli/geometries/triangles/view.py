@@ -11,9 +11,10 @@ from .files.mesh_table import mesh_columns
 from .meshes.given import node_labels
 from .meshes.layered import LayeredMesh
 from .meshes.mesh import TriangleGrid
+from .meshes.triangulation import Triangulation
 from .shapes.outlines import Ellipse
 
-_MOST_DRAWN_TRIANGLES = 2500  # of a layered mesh, beyond which its lines merge into black
+_MOST_DRAWN_EDGES = 4000  # of a layered mesh, beyond which its lines merge into black
 _DRAWN_CHORDS = 2**10  # of an ellipse
 
 
@@ -72,11 +73,15 @@ class TriangleView(RegionView):
 
     def mesh_lines(self) -> tuple[Array, str]:
         mesh = drawn = self._grid.mesh
-        while isinstance(drawn, LayeredMesh) and drawn.size > _MOST_DRAWN_TRIANGLES and drawn.N > 2:
+        edges = self._edges_of(mesh.triangulation)
+        while isinstance(drawn, LayeredMesh) and len(edges) > _MOST_DRAWN_EDGES and drawn.N > 2:
             drawn = drawn.coarsened()
+            edges = self._edges_of(drawn.triangulation)
         title = "mesh" if drawn is mesh else f"mesh; drawn with {drawn.N} of its {mesh.N} layers"
-        edges = drawn.triangulation.points[drawn.triangulation.edges]
-        return np.vstack([self._within_the_window(edges), self._outline()]), title
+        return np.vstack([edges, self._outline()]), title
+
+    def _edges_of(self, mesh: Triangulation) -> Array:
+        return self._within_the_window(mesh.points[mesh.edges])
 
     def _outline(self) -> Array:
         """That of the domain itself, with its curves. A window adds its frame."""

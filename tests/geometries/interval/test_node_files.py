@@ -152,9 +152,9 @@ def test_matlab_and_numpy_archives(tmp_path):
 @pytest.mark.parametrize(
     ("start", "name"),
     [
-        (b"$MeshFormat\n4.1 0 8\n", "Gmsh"),
-        (b"# vtk DataFile Version 2.0\n", "VTK"),
-        (b'<?xml version="1.0"?>\n<dolfin>', "XML"),
+        (b"MFEM mesh v1.0\n", "MFEM"),
+        (b"\x1f\x8b", "compressed"),
+        (b'<?xml version="1.0"?>\n<mesh>', "XML"),
         (b"MATLAB 7.3 MAT-file", "-v7"),
         (b"\x89HDF\r\n", "HDF5"),
     ],

@@ -90,7 +90,7 @@ def _is_matrix(array: Array) -> bool:
 
 
 def _may_be_points(array: Array) -> bool:
-    return _is_matrix(array) and not {2, 3}.isdisjoint(array.shape)
+    return _is_matrix(array) and min(array.shape) in (2, 3)
 
 
 def _may_be_triangles(array: Array) -> bool:

@@ -116,7 +116,7 @@ def _our_errors_alone(title: str) -> Iterator[None]:
         reason = printed.getvalue() if isinstance(error, SystemExit) else str(error)
         detail = f" (meshio: {' '.join(reason.split())[:100]})" if reason.strip() else ""
         raise InputError(
-            f"it cannot be read as a {title} file{detail}",
+            f"it cannot be read in the format {title}{detail}",
             "It may be damaged or cut short. Export it again, best as Gmsh's .msh or as .vtu.",
         ) from None
 

@@ -64,7 +64,7 @@ def read_node_and_ele(path: Path) -> Listing:
 
 
 def is_from_freefem(path: Path, start: str) -> bool:
-    return path.suffix == ".msh" and bool(_FREEFEM_START.match(start))
+    return path.suffix.lower() == ".msh" and bool(_FREEFEM_START.match(start))
 
 
 def read_freefem(text: str) -> Listing:

@@ -1,10 +1,12 @@
 """The file of the setting `mesh`, if it holds triangles."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from fracfem_cli.errors import blaming
+from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.geometries.triangles.meshes.given import GivenMesh, node_labels, origin_of
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
 from fracfem_cli.geometries.triangles.shapes.shape import Shape
@@ -24,6 +26,8 @@ _OTHER_FORMATS = (
     "Save the nodes of an interval as text, one a line, or as .npy or .mat. Save triangles as "
     ".msh, .vtu, .npz or .mat"
 )
+_LIST_SUFFIXES = ("", ".txt", ".csv", ".tsv", ".dat", ".npy")
+_ARRAY_SUFFIXES = (".npz", ".mat")
 
 
 def read_triangles(path: Path, notes: list[str]) -> GivenMesh | None:
@@ -55,6 +59,23 @@ def _listing_in(path: Path, data: bytes) -> Listing | None:
     if plain_formats.is_from_freefem(path, start):
         return plain_formats.read_freefem(decode(data, path))
     return None
+
+
+@contextmanager
+def hinting_at_triangles(path: Path) -> Iterator[None]:
+    """Add advice where a file fails as a list of nodes, and its suffix suggests a mesh."""
+    try:
+        yield
+    except InputError as error:
+        suffix = path.suffix.lower()
+        if suffix in _LIST_SUFFIXES:
+            raise
+        hint = (
+            "Triangles need two arrays, called points and triangles, or p and t."
+            if suffix in _ARRAY_SUFFIXES
+            else "It was read as the nodes of an interval. Export triangles as Gmsh's .msh or .vtu."
+        )
+        raise InputError(str(error).rstrip("."), hint) from None
 
 
 def account_of(mesh: GivenMesh) -> str:
