@@ -80,7 +80,7 @@ PRECISION = Setting(
     "precision",
     "DIGITS",
     OPERATOR,
-    "double (the default), or the number of correct digits.",
+    "double (the default), or on an interval the number of correct digits.",
     read=readers.single(values.precision),
     default=DOUBLE,
 )
@@ -131,7 +131,8 @@ EXACT = Setting(
     "exact",
     "FORMULA",
     PROBLEM,
-    "Exact solution. Known if f is constant, or the Jacobi polynomial jacobi(n).",
+    "Exact solution. Known on an interval, disc or ellipse if f is constant; on an interval also "
+    "for the Jacobi polynomial jacobi(n).",
     read=readers.formula,
 )
 POTENTIAL = Setting(

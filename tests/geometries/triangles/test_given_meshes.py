@@ -43,6 +43,7 @@ FORMS = {
     "clockwise": (P, T[:, ::-1]),
     "mixed": (P, MIXED),
     "repeated triangles": (P, np.vstack([T, MIXED[:9]])),
+    "all of it twice": joined((P, T), (P, MIXED)),
     "unused points": (np.vstack([P, [[0.3, 0.3], [np.nan, 0], P[12]]]), T),
 }
 
@@ -131,6 +132,7 @@ REFUSED = {
     r"node \d+ at \(1, 0\.\d+\) hangs on the edge": joined(lattice(), lattice(8, at=(1, 0))),
     r"node 12 is at \(nan, 0\)": moved(12, (np.nan, 0)),
     r"plane of x and y: node 0 is at \(0, 0, 0\)": (np.c_[P, P[:, 0] ** 2], T),
+    "all their nodes lie on one line": (P * [1, 0], T),
     "no inner node": lattice(1),
     "quadrilaterals": (P, QUADS),
     "tetrahedra": (np.c_[P, P[:, 0] ** 2], QUADS),

@@ -74,6 +74,7 @@ def test_the_table_of_a_chosen_mesh_is_read_back(tmp_path):
         assert unwrapped(ff.read_mesh(tmp_path / "mesh.csv")).same_as(grid.mesh)
 
 
+@pytest.mark.slow
 def test_the_files_of_a_solution_agree_and_give_its_mesh_back(fracfem):
     run = fracfem("solve --domain disc --s 1 -N 4 --f x")
     assert "triangles in N boundary layers, 49 unknowns" in run.text

@@ -25,10 +25,11 @@ _GIVE_IT_A_WIDTH = "u = 0 on a slit needs a gap between its two sides"
 def given_mesh(listing: Listing, name: str, notes: list[str]) -> GivenMesh:
     """`name` is that of the domain. `notes` gets what may have been meant otherwise."""
     points = _plane_points(listing)
-    listed = _once_each(listing.triangles)
+    listed = listing.triangles[_first_listings(listing.triangles)].astype(np.int64)
     first_copy = _first_copies(Triangulation(points, listed))
+    listed = listed[_first_listings(first_copy[listed])]
     kept, triangles = np.unique(first_copy[listed], return_inverse=True)
-    triangles = _once_each(triangles.reshape(-1, 3))
+    triangles = triangles.reshape(-1, 3)
     is_clockwise = Triangulation(points[kept], triangles).areas < 0
     triangles[is_clockwise] = triangles[is_clockwise][:, [0, 2, 1]]
     mesh = Triangulation(points[kept], triangles)
@@ -38,7 +39,7 @@ def given_mesh(listing: Listing, name: str, notes: list[str]) -> GivenMesh:
     notes += _on_seams(listing, Triangulation(points, listed), first_copy)
     checks.require_unknowns()
 
-    used = len(np.unique(listed))
+    used = len(np.unique(listing.triangles))
     mends = {
         "left out {}": (len(points) - used, "unused node"),
         "merged {}": (used - len(kept), "repeated node"),
@@ -73,15 +74,15 @@ def _plane_points(listing: Listing) -> Array:
             "Surfaces in space are not supported. Turn a flat one so that z = 0.",
         )
     for ends in zip(low[:2].tolist(), high[:2].tolist(), strict=True):
-        if ends[0] < ends[1]:
-            values.interval(ends)  # refuses one beyond the limits
+        if ends[0] == ends[1]:
+            raise InputError("its triangles are degenerate: all their nodes lie on one line")
+        values.interval(ends)  # refuses one beyond the limits
     return np.ascontiguousarray(points[:, :2]) + 0  # without -0.0
 
 
-def _once_each(triangles: Array) -> Array:
-    """Gmsh repeats a triangle for each physical group that it belongs to."""
-    _, firsts = np.unique(np.sort(triangles, axis=1), axis=0, return_index=True)
-    return triangles[np.sort(firsts)].astype(np.int64)
+def _first_listings(triangles: Array) -> Array:
+    """Where each comes first. Gmsh repeats a triangle for each of its physical groups."""
+    return np.sort(np.unique(np.sort(triangles, axis=1), axis=0, return_index=True)[1])
 
 
 def _first_copies(listed: Triangulation) -> Array:
