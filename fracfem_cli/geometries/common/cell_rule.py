@@ -17,8 +17,9 @@ Integrand = Callable[[Any], Array]  # of the Points that its Elements make
 
 # Lobatto's outer points lie this share inside their cell, since a jump may lie on a mesh line.
 _INSET = 1e-11
-# On a pole, Lobatto's outer point says nothing of the error's size. So a cell's error counts as
-# at most this many times its ∫ |integrand| (empirical).
+# On a pole, Lobatto's outer point says nothing of the error's size. So the error of a cell that
+# cannot be cut counts as at most this many times its ∫ |integrand| (empirical). In any other, that
+# point may be all that sees a narrow peak.
 _LARGEST_RELATIVE_ERROR = 1e3
 # An axis is rough if its roughness is at least this share of the roughest one's (empirical).
 _ROUGH_SHARE = 1 / 8
@@ -101,14 +102,14 @@ class CellRule:
         volumes = self._elements.volumes(cells)
         axes_to_cut = self._rough_axes(check.samples) & _wide_enough(cells)
         if (blur := self._elements.blur(cells)) is not None:
-            swings = np.ptp(check.samples.reshape(-1, cells.size), axis=0)
-            axes_to_cut &= differences * volumes > blur * swings
+            axes_to_cut &= differences * volumes > (blur * _swings(check.samples)).sum(axis=0)
+        errors = np.where(axes_to_cut.any(axis=0), differences, _capped(differences, mean_sizes))
         return CellIntegrals(
             cells=cells,
             values=first.moments * volumes,
             means=_mean(first.weighted, weights),
             sizes=mean_sizes * volumes,
-            errors=_capped(differences, mean_sizes) * volumes,
+            errors=errors * volumes,
             axes_to_cut=axes_to_cut,
         )
 
@@ -138,6 +139,12 @@ class CellRule:
 def _mean(samples: Array, weights: Array) -> Array:
     tensor_weights = outer([weights] * (samples.ndim - 1)).ravel()
     return tensor_weights @ samples.reshape(-1, samples.shape[-1])
+
+
+def _swings(samples: Array) -> Array:
+    """The largest range on any line of each cell's samples, as [axis, cell]."""
+    axes = range(samples.ndim - 1)
+    return np.array([np.ptp(samples, k).reshape(-1, samples.shape[-1]).max(axis=0) for k in axes])
 
 
 def _hidden_by_the_density(first: _Sampled, check: _Sampled) -> Array:

@@ -41,7 +41,7 @@ class Elements(ABC):
         return None
 
     def blur(self, cells: Cells) -> Array | None:
-        """The volume by which the rounding of points may move each cell's sides.
+        """The volume by which the rounding of points may move a cell's sides, as [axis, cell].
 
         None says that it moves whole planes of samples alike, which the rules take for smooth.
         """

@@ -29,18 +29,23 @@ def stand_in(mesh: ProductMesh, symbol: Symbol) -> sparse.csr_array:
     return sum(terms[1:], terms[0])[inner][:, inner]
 
 
+def tangent_length(s: float, count: float) -> float:
+    """ℓ in elements, if so many of them cross the domain."""
+    if s > 1:  # no tangent lies above, so the line meets the shortest wave
+        return _SHORTEST_WAVE
+    # This makes the factor the same at the longest and the shortest wave.
+    return (_LONGEST_WAVE * count) ** s * _SHORTEST_WAVE ** (1 - s)
+
+
 def _lumped(by_element: Array) -> sparse.csr_array:
     return sparse.diags_array(np.convolve(by_element, [0.5, 0.5]), format="csr")
 
 
 def _on_an_axis(h: Array, symbol: Symbol) -> sparse.csr_array:
     s = float(symbol.s)
-    reach = min(s, 1)  # which makes the factor the same at the longest and the shortest wave
-    elements = (_LONGEST_WAVE * len(h)) ** reach * _SHORTEST_WAVE ** (1 - reach)  # ℓ/h
-    if s > 1:  # no tangent lies above, so the line meets the shortest wave
-        elements = _SHORTEST_WAVE
+    elements = tangent_length(s, len(h))
     energies = float(symbol.diffusion) * elements ** (-2 * s) * h ** (1 - 2 * s)
     couplings = s * elements**2 * energies + float(symbol.viscosity) / h
     bands = [-couplings, np.convolve(couplings, [1, 1]) * (1 + _LEAST_EXCESS), -couplings]
     differences = sparse.diags_array(bands, offsets=[-1, 0, 1], format="csr")
-    return differences + _lumped((1 - reach) * energies)
+    return differences + _lumped(max(1 - s, 0) * energies)

@@ -85,6 +85,13 @@ def test_a_sample_on_a_pole_does_not_spoil_the_error_estimate():
     assert integrals.unresolved.sum() <= PROMISE * truth
 
 
+@pytest.mark.parametrize("width", [3e-5, 1e-6])
+def test_a_peak_that_only_a_cells_corner_sees_is_followed(width):
+    """On the way, Gauss's samples are tiny and not zero, which says nothing of the error."""
+    b = ff.load_vector(SQUARE, f"exp(-(x^2 + y^2)/{width}^2)")
+    assert b.sum() == pytest.approx(math.pi * width**2, rel=PROMISE, abs=0)
+
+
 @pytest.mark.guards(cell_rule, "_POINT_WIDTH", 0)
 def test_cells_stop_before_their_samples_round_onto_a_pole():
     """In polar coordinates about the pole, each of eight right triangles is a simple integral."""

@@ -87,7 +87,7 @@ class Collapsed(Elements):
 
     def blur(self, cells: Cells) -> Array:
         along, up = self._lengths[:, cells.element[0]] * cells.width
-        return _BLUR * self._margin * np.maximum(along * (1 - cells.before[1]), up)
+        return _BLUR * self._margin * np.array([up, along * (1 - cells.before[1])])
 
     def corners(self, cells: Cells) -> Array:
         """For a part of a triangle, those of its nodes that are nearest."""

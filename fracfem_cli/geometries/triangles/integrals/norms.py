@@ -60,7 +60,8 @@ class Slivers(Elements):
         return 12 * depths * (1 - (1 - b) * depths) / self._arcs.spans[arc] ** 2
 
     def blur(self, cells: Cells) -> Array:
-        return self._scale * self._margin * self._arcs.spans[cells.element[0]] * cells.width[0]
+        spans = self._arcs.spans[cells.element[0]]
+        return self._scale * self._margin * np.array([spans**2 / 8, spans]) * cells.width[::-1]
 
 
 def _slivers(grid: TriangleGrid) -> list[Elements]:
