@@ -9,7 +9,7 @@ from fracfem_cli.estimation.advice import advice_on
 from fracfem_cli.estimation.answers import Answer, SolutionAnswer
 from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.fem.space import Space
-from fracfem_cli.geometries.registry import PublicMesh
+from fracfem_cli.geometries.registry import PublicMesh, in_users_order
 from fracfem_cli.numerics.arithmetic import Array, Number, each
 from fracfem_cli.problem import values
 from fracfem_cli.problem.arguments import warn
@@ -25,7 +25,7 @@ class MeshFunction:
 
     Attributes
     ----------
-    mesh : Mesh or BoxMesh
+    mesh : Mesh, BoxMesh or TriangleMesh
         The mesh that it lives on.
     values : ndarray
         A copy of its values at all nodes, with those on the boundary.
@@ -42,8 +42,9 @@ class MeshFunction:
     def __init__(
         self, mesh: PublicMesh, space: Space, nodal: Array, exterior: OuterValues | None = None
     ) -> None:
-        self.mesh: Any = mesh  # a caller knows whether it is a Mesh or a BoxMesh
-        self.values: Array = public(nodal.copy(), space.arithmetic).reshape(space.grid.shape)
+        self.mesh: Any = mesh  # a caller knows which kind it is
+        shaped = public(nodal.copy(), space.arithmetic).reshape(space.grid.shape)
+        self.values: Array = in_users_order(mesh, shaped)
         self._space = space
         self._nodal = nodal
         self._exterior = exterior
@@ -83,18 +84,22 @@ class MeshFunction:
         (3,)
         """
         arithmetic = self._space.arithmetic
-        dimension = self._space.grid.mesh.domain.dimension
-        if 1 + len(more) != dimension:
-            raise InputError(f"this function takes {dimension} coordinate(s)")
-        kind = float if arithmetic.double else object
-        coordinates = np.broadcast_arrays(*(np.asarray(c, dtype=kind) for c in (x, *more)))
-        points = np.column_stack([coordinate.ravel() for coordinate in coordinates])
-        if not arithmetic.double:
-            points = each(values.number, points)
+        points, shape = self._points(x, *more)
         result = self._space.evaluate(self._nodal, points)
         if self._exterior:
             result = self._exterior.completed(result, points)
-        return public(result, arithmetic).reshape(coordinates[0].shape)[()]
+        return public(result, arithmetic).reshape(shape)[()]
+
+    def _points(self, *coordinates: Any) -> tuple[Array, tuple[int, ...]]:
+        """Return them as [point, axis], and their common shape."""
+        double = self._space.arithmetic.double
+        dimension = self._space.grid.mesh.domain.dimension
+        if len(coordinates) != dimension:
+            raise InputError(f"this function takes {dimension} coordinate(s)")
+        kind = float if double else object
+        arrays = np.broadcast_arrays(*(np.asarray(c, dtype=kind) for c in coordinates))
+        points = np.column_stack([array.ravel() for array in arrays])
+        return points if double else each(values.number, points), arrays[0].shape
 
 
 class Solution(MeshFunction):
@@ -104,6 +109,8 @@ class Solution(MeshFunction):
     ----------
     error_estimate : float
         An estimate of max |u - u_h|, or the true value if the exact solution is known.
+    extrapolated_integral : (float, float)
+        The limit of ∫u under refinement, and an estimate of its error.
     rounding : float or mpmath.mpf
         An estimate of the absolute rounding error of the `values`.
     iterations : int
@@ -127,6 +134,43 @@ class Solution(MeshFunction):
         """max |u - u_h|, estimated on first use. It is inf if refinement does not settle."""
         warn([advice_on(self._answer)])
         return float(self._answer.estimate.errors[0])
+
+    @property
+    def extrapolated_integral(self) -> tuple[float, float]:
+        """The limit of ∫u under refinement, and its error; (nan, inf) if none is known."""
+        warn([advice_on(self._answer)])
+        value, error = self._answer.refinement_estimate().integral or (np.nan, np.inf)
+        return float(value), float(error)
+
+    def error_at(self, x: Any, *more: Any) -> Any:
+        """Estimate |u - u_h| at some points.
+
+        On triangles that is usually far less than `error_estimate`. Elsewhere it is the same.
+
+        Parameters
+        ----------
+        x, *more : number or array
+            One for each coordinate. They are broadcast against each other.
+
+        Returns
+        -------
+        float or ndarray
+            The estimates, in the common shape of the coordinates.
+
+        Raises
+        ------
+        InputError
+            If the number of coordinates is wrong.
+
+        Examples
+        --------
+        >>> u = solve(uniform_mesh(2), s=1, f=2, exact="1 - x^2")
+        >>> round(float(u.error_at(0.5)), 6)
+        0.25
+        """
+        warn([advice_on(self._answer)])
+        points, shape = self._points(x, *more)
+        return self._answer.errors_at(points)[:, 0].reshape(shape)[()]
 
     def errors(self) -> dict[str, Number]:
         """Compute the true errors.
@@ -168,6 +212,8 @@ class Eigenfunction(MeshFunction):
         An estimate of |λ - λ_h|.
     extrapolated : float
         The limit of λ_h under refinement.
+    extrapolated_error : float
+        A generous estimate of that limit's error.
 
     Examples
     --------
@@ -197,3 +243,9 @@ class Eigenfunction(MeshFunction):
         """The eigenvalue's limit under refinement; nan if there seems to be none."""
         warn([advice_on(self._answer)])
         return float(self._answer.estimate.limits[self._index])
+
+    @property
+    def extrapolated_error(self) -> float:
+        """A generous estimate of the error of `extrapolated`."""
+        warn([advice_on(self._answer)])
+        return float(self._answer.estimate.limit_errors[self._index])

@@ -80,7 +80,8 @@ def advice_on(answer: Answer) -> str:
         return _on_a_wrong_exact(answer)
     parts = []
     if worst > NOTEWORTHY and not answer.tolerance:
-        parts.append(_on_a_coarse_mesh(answer))
+        is_at_the_boundary = answer.mendable_errors.max() < worst
+        parts.append(_on_the_boundary(answer) if is_at_the_boundary else _on_a_coarse_mesh(answer))
     if reason:
         parts.append(f"the error estimate is itself uncertain: {clause(reason)}.")
     return " Also, ".join(parts)
@@ -132,6 +133,16 @@ def _on_a_coarse_mesh(answer: Answer) -> str:
     return (
         f"the error is {size} {quantity}, so this mesh is too coarse for the problem. With "
         f"{name}, as in --{name.replace('_', '-')} {example}, a better one is chosen."
+    )
+
+
+def _on_the_boundary(answer: Answer) -> str:
+    inside = answer.estimate.inside
+    assert inside
+    return (
+        f"the error is {_as_a_share(answer.relative_errors.max())} max |u| right at the boundary, "
+        f"where u rises like distance^s. From {inside.depth:g} inside it on, it is "
+        f"{_as_a_share(answer.mendable_errors.max())} max |u|."
     )
 
 

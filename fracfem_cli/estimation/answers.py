@@ -26,6 +26,7 @@ ResultT = TypeVar("ResultT")
 
 _SUSPICIOUS = 1e-4  # the relative distance from which `exact` is questioned
 _REFUTED = 4  # and the multiple of the estimate at which it is called wrong
+_CONFIRMED = 2  # times the estimate: a true error up to this bears it out
 _FEWEST_COARSENED = 4  # elements
 _NO_ENERGY = Error(
     None, 0.0, note="the errors are those inside the cut-off, which leaves no energy norm."
@@ -151,7 +152,26 @@ class Answer(Generic[ResultT]):
     @property
     def mesh_error(self) -> float:
         """The largest relative error, as far as a better mesh could lower it."""
-        return float(self.relative_errors.max())
+        return float(self.mendable_errors.max())
+
+    @property
+    def mendable_errors(self) -> Array:
+        """The relative errors, without the usual one at the boundary."""
+        errors = self.relative_errors
+        inside = self.estimate.inside
+        if inside is None:
+            return errors
+        return np.where(np.isinf(errors), errors, np.minimum(errors, self.relative(inside.errors)))
+
+    def errors_at(self, points: Array) -> Array:
+        """The estimates at these points [point, axis], as [point, quantity]."""
+        errors, at_points = self.estimate.errors, self.estimate.at_points
+        if at_points is None:
+            return np.tile(errors, (len(points), 1))
+        return np.minimum(at_points(points.astype(float)), errors)
+
+    def relative(self, errors: Array) -> Array:
+        return self._level.relative(errors)
 
     @property
     def true_errors(self) -> dict[str, Error]:
@@ -211,12 +231,24 @@ class SolutionAnswer(Answer[Galerkin]):
         known = known_error(float(largest_error), float(l2_error * np.sqrt(self.space.grid.volume)))
         if self.is_cut_off:
             return known._replace(integral_errors=self.refinement_estimate().integral_errors)
-        return known
+        return self._with_details(known) if self._control.knows_details else known
+
+    def _with_details(self, known: Estimate) -> Estimate:
+        """Add what other meshes tell of ∫u and of single points, unless they missed the error."""
+        found = self.refinement_estimate()
+        if found.stop_reason or not known.errors[0] <= _CONFIRMED * found.errors[0] < np.inf:
+            return known
+        return known._replace(
+            integral_error=min(known.integral_error, found.integral_error),
+            integral=found.integral,
+            inside=found.inside,
+            at_points=found.at_points,
+        )
 
     @property
     def mesh_error(self) -> float:
         estimate = self.refinement_estimate() if self.exact_is_wrong else self.estimate
-        return float(self._level.relative(estimate.errors).max())
+        return float(self._level.relative(estimate.mendable).max())
 
     @cached_property
     def exact_is_wrong(self) -> bool:

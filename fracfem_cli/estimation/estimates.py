@@ -1,6 +1,7 @@
 """An estimate of the discretisation error, and what a geometry does to provide one."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -25,6 +26,20 @@ REFERENCE_SHARE = 0.5
 USUAL_TOLERANCES = {1: 1e-3, 2: 3e-3, 3: 8e-3}
 
 
+class Limit(NamedTuple):
+    """An extrapolated number, with a generous estimate of its error."""
+
+    value: float
+    error: float
+
+
+class Inside(NamedTuple):
+    """The errors away from the boundary, where the one at it is only what any such mesh leaves."""
+
+    depth: float  # the distance from the boundary
+    errors: Array
+
+
 class Estimate(NamedTuple):
     """Absolute errors, for each quantity. They are infinite if refinement does not settle."""
 
@@ -37,6 +52,15 @@ class Estimate(NamedTuple):
     integral_error: float = np.inf  # of ∫u, if more is known of it than `errors` imply
     integral_errors: Array | None = None  # on a cut-off, where `errors` imply nothing of ∫u
     reference: "Search | None" = None  # the adapted answer that they were measured against
+    integral: Limit | None = None  # of ∫u
+    inside: Inside | None = None
+    # Gives the errors at some points [point, axis] as [point, quantity], if they are known.
+    at_points: Callable[[Array], Array] | None = None
+
+    @property
+    def mendable(self) -> Array:
+        """The errors that a search of some seconds could lower."""
+        return self.inside.errors if self.inside else self.errors
 
 
 def unsettled(count: int, stop_reason: StopReason | None) -> Estimate:
@@ -80,11 +104,15 @@ class Search(NamedTuple):
             return False
         if self.stop_reason:
             return aim.modest and self.stop_reason.cause is Cause.TOO_MANY_ELEMENTS
-        return self.level.relative(self.estimate.errors).max() <= aim.tolerance
+        return self.level.relative(self.estimate.mendable).max() <= aim.tolerance
 
 
 class ErrorControl(ABC, Generic[MeshT]):
     """A geometry's part in error control. Its goals work in float64."""
+
+    # Whether the largest error says little of ∫u and of u at a point. Other meshes are then asked
+    # about those even if the exact solution is known.
+    knows_details = False
 
     @abstractmethod
     def space(self, mesh: MeshT, symbol: Symbol, method: Method) -> Space: ...

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.numerics.arithmetic import Array
 
 from . import richardson
+from .estimates import Limit
 from .goals import Difference, Goal, Level
 
 _CLEAR_OF_ROUNDING = 10  # a smaller change, in rounding errors, shows no contraction
@@ -81,6 +83,29 @@ def extrapolate(
         contraction=np.clip(observed, best, richardson.SLOWEST_CONTRACTION),
         limits=richardson.limit(fine.values, middle.values, trend),
     )
+
+
+def integral_of(level: Level) -> float:
+    """∫u, of its first function."""
+    return float(level.space.integral(level.functions[:, 0]))
+
+
+def integral_limit(goal: Goal, nested: NestedSolutions) -> Limit | None:
+    """Extrapolate ∫u of a steady solution, from levels of which each has twice the N of the next.
+
+    The error is that of the fine level. A signed number may have changed little by accident.
+    """
+    if goal.task != SOLUTION:
+        return None
+    fine, middle, coarse = map(integral_of, (nested.fine, nested.middle, nested.coarse))
+    last, before = fine - middle, middle - coarse
+    rounding_error = float(nested.fine.rounding_errors[0] * nested.fine.space.grid.volume)
+    best = 2 ** -(4 - 2 * nested.fine.order)
+    is_steady = last * before > 0 and abs(last) > _CLEAR_OF_ROUNDING * rounding_error
+    trend = float(np.clip(last / before, _FASTEST_TREND * best, _SLOWEST_TREND)) if is_steady else 0
+    change = richardson.believed_change(abs(last), abs(before))
+    error = max(change, richardson.remainder(abs(last), trend)) + rounding_error
+    return Limit(richardson.limit(fine, middle, trend), float(error))
 
 
 def _contraction(goal: Goal, level: Level, change: Array, change_before: Array) -> Array:

@@ -31,6 +31,15 @@ def limit(fine: Quantity, coarse: Quantity, contraction: Array | float) -> Quant
     return fine + remainder(fine - coarse, contraction)
 
 
+def weights(counts: Array, powers: list[float]) -> Array:
+    """Those that give the limit from the values at these N, if the error has these powers of 1/N.
+
+    There is one power fewer than there are values.
+    """
+    terms = (counts[0] / counts) ** np.array([0, *powers])[:, None]
+    return np.linalg.solve(terms, np.eye(len(counts))[0])
+
+
 def believed_change(last: Quantity, before: Quantity) -> Quantity:
     """The last change of a signed number such as ∫u, which may have been small by accident.
 

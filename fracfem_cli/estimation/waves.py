@@ -4,6 +4,7 @@ They have the length at which the symbol is as strong as -V.
 """
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,20 +20,34 @@ _STEADY_GAIN = 1.7  # the change from level to level of the factor by which a re
 _LEAST_ANGLE = 1  # radians over the whole domain: with less, u does not oscillate
 _RESERVE = 1.2  # on the number of parts
 
-# From the means of V at the unknowns: for each direction of the mesh, its elements and the least V
-# across it at its inner nodes.
-Lines = Callable[[Array], Iterable[tuple[Array, Array]]]
+
+class Line(NamedTuple):
+    """The elements that a wave passes on its way through the domain."""
+
+    h: Array
+    V: Array
+    chances: Array | float = 1  # that it meets each of them
 
 
-def wave_demand(goal: Goal, nested: NestedSolutions, lines: Lines) -> Array:
-    """The parts into which each element of the fine level has to be cut; all zero if none has."""
+def line_through(h: Array, V: Array) -> Line:
+    """The line of these elements, with the values V at its inner nodes."""
+    at_nodes = np.pad(V, 1, "edge")
+    return Line(h, np.maximum(at_nodes[:-1], at_nodes[1:]))
+
+
+# From the means of V at the unknowns: a line for each direction of the mesh.
+Lines = Callable[[Array], Iterable[Line]]
+
+
+def wave_demand(goal: Goal, nested: NestedSolutions, lines: Lines, count: int) -> Array:
+    """The parts into which the fine level's `count` elements have to be cut; zeros if none has."""
     fine = nested.fine
     middle = nested.middle
     if not goal.pointwise or goal.potential is None:
-        return np.zeros(len(fine.space.grid.h))
+        return np.zeros(count)
     phase = _PHASE * (middle.mesh.N / fine.mesh.N) ** (4 - 2 * fine.order)
     means = fine.space.potential(goal.potential).diagonal / fine.space.mass.diagonal
-    parts = np.concatenate([_parts_needed(goal.symbol, h, V, phase) for h, V in lines(means)])
+    parts = np.concatenate([_parts_needed(goal.symbol, line, phase) for line in lines(means)])
     # Near a resonance even a small error in the phase is too large. The amplification shows that.
     low, high = sorted(1 + level.result.amplification for level in (fine, middle))
     if not parts.any() and high > _STEADY_GAIN * low:
@@ -40,20 +55,20 @@ def wave_demand(goal: Goal, nested: NestedSolutions, lines: Lines) -> Array:
     return parts
 
 
-def _parts_needed(symbol: Symbol, h: Array, V: Array, phase: float) -> Array:
+def _parts_needed(symbol: Symbol, line: Line, phase: float) -> Array:
     """The parts into which each element of a line has to be cut for this error in the phase."""
-    depth = np.pad(np.maximum(-V, 1e-300), 1, "edge")
-    log_lengths = symbol.log_length(np.log(np.minimum(depth[:-1], depth[1:])))
+    h, V, chances = line
+    log_lengths = symbol.log_length(np.log(np.maximum(-V, 1e-300)))
     angles = np.exp(np.clip(np.log(h) - log_lengths, -50, 50))  # of the wave, over each element
     parts = 0 * angles
-    if angles.sum() < _LEAST_ANGLE:
+    if (chances * angles).sum() < _LEAST_ANGLE:
         return parts
     allowed = phase / len(symbol.terms)
     orders = symbol.order_at(log_lengths)
     for term, shares in zip(symbol.terms, symbol.shares(log_lengths), strict=True):
         # Linear elements raise a term at the angle θ by 2 ζ(rate) (θ/2π)^rate of itself.
         rate = float(4 - 2 * term.s)
-        drifts = special.zeta(rate) / (2 * np.pi) ** rate * shares / orders
+        drifts = chances * special.zeta(rate) / (2 * np.pi) ** rate * shares / orders
         if drifts @ angles ** (1 + rate) > allowed:
             largest_angle = min(1, (allowed / (drifts @ angles)) ** (1 / rate))
             parts = np.maximum(parts, _RESERVE * angles / largest_angle)

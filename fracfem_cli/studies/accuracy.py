@@ -37,6 +37,9 @@ MOST_DIGITS = 12  # on the terminal
 # to that digit then take half a unit each.
 _ERRORS_PER_UNIT = 2
 _LARGEST_UNIT = 1e308  # stands in for an infinite one, which has no logarithm
+# An extrapolated value may be so much better than its estimate says, and its file keeps the digits
+# for that. The factor is empirical.
+_LIMIT_GAIN = 1000
 
 
 class AccuracyRecord(TypedDict):
@@ -69,6 +72,13 @@ def mesh_row(case: Case, answer: Answer) -> Row:
 
 def estimate_cell(error: float, digits: int = 3) -> str:
     return "inf" if math.isinf(error) else cell(error, None, most=digits)
+
+
+def limit_cell(limit: float, error: float, rounding_error: float = 0) -> str:
+    """Write an extrapolated value, if there is one."""
+    if math.isnan(limit):
+        return ""
+    return cell(limit, None, max(error / _LIMIT_GAIN, rounding_error))
 
 
 def estimate_column(heading: str) -> Column:
@@ -150,8 +160,8 @@ def report(outcome: Outcome, records: Sequence[tuple[Case, AccuracyRecord]]) -> 
 
 def panels(record: AccuracyRecord) -> Iterator[Panel]:
     """Draw the mesh that a tolerance chose, and the estimates on the way to it."""
-    if "mesh" in record:
-        yield lengths_panel(lengths_in(record["mesh"]))
+    if lengths := lengths_in(record.get("mesh", "")):
+        yield lengths_panel(lengths)
     if record.get("history"):
         yield _history_panel(record["history"], record["tolerance"])
 

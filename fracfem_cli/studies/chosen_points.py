@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fracfem_cli.errors import InputError
+from fracfem_cli.estimation.answers import Answer
 from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.fem.space import Space
 from fracfem_cli.formulas.exact_numbers import as_decimal, as_text
@@ -16,7 +17,7 @@ from fracfem_cli.report.decimals import DOUBLE_DIGITS, cell
 from fracfem_cli.report.tables import Row, clipped
 from fracfem_cli.sweeps.cases import Case
 
-from .accuracy import supported
+from .accuracy import estimate_cell, supported
 
 AT = Setting(
     "at",
@@ -52,11 +53,24 @@ def value_rows(
     return rows
 
 
-def shown_values(rows: Sequence[Row], error: float, most_digits: int) -> Row:
+def errors_at(case: Case, answer: Answer) -> Array:
+    """Estimate the error at each point, as [point, quantity]."""
+    return answer.errors_at(np.array(points_of(case), dtype=object))
+
+
+def with_errors(rows: Sequence[Row], errors: Array) -> list[Row]:
+    """Add each point's error, and under "supported" its u with the digits that this leaves."""
+    return [
+        row | {"error_estimate": estimate_cell(error), "supported": supported(row["u"], error)}
+        for row, error in zip(rows, errors.tolist(), strict=True)
+    ]
+
+
+def shown_values(rows: Sequence[Row], errors: Array | float, most_digits: int) -> Row:
     """Turn these rows into one, with a heading for each point, and only the supported digits."""
     return {
         f"u({clipped(row['at'], _HEADING_WIDTH)})": supported(row["u"], error, most_digits)
-        for row in rows
+        for row, error in zip(rows, np.broadcast_to(errors, len(rows)).tolist(), strict=True)
     }
 
 

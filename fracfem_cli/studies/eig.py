@@ -1,6 +1,5 @@
 """`eig`: the lowest eigenpairs of the operator, and how they settle as N grows."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -9,7 +8,7 @@ import numpy as np
 from fracfem_cli.estimation.answers import Answer
 from fracfem_cli.fem.tasks import EIGENPAIRS
 from fracfem_cli.fem.views import RegionView
-from fracfem_cli.geometries.registry import described_domain, geometry_of, view_of
+from fracfem_cli.geometries.registry import described_domain, view_of
 from fracfem_cli.inputs import readers
 from fracfem_cli.inputs.run_values import Settings
 from fracfem_cli.inputs.settings import (
@@ -48,7 +47,7 @@ from .accuracy import TOL, AccuracyRecord
 from .default_sizes import starting_mesh
 from .eig_panels import FamilyModes, PanelData, RegionFunctions, panels
 from .eigenvalue_rates import eigenvalue_rate
-from .mesh_file import nodes_in
+from .mesh_file import mesh_in
 
 _USUAL_COUNT = 5
 K = Setting(
@@ -65,12 +64,12 @@ _DEFAULT_NODES = 2**12
 # A starting mesh has so many more elements than k. Its N - 1 unknowns then give k eigenvalues and
 # the next one, which error control watches too.
 _SPARE_ELEMENTS = 2
-# An extrapolated value may be so much better than its estimate says, and its file keeps the digits
-# for that. The factor is empirical.
-_LIMIT_GAIN = 1000
 
 _CASE_NAMES = tuple(column.name for column in CASE_COLUMNS)
-_FILE_NAMES = (*_CASE_NAMES, "k", "eigenvalue", "floor", "error_estimate", "extrapolated")
+_FILE_NAMES = (
+    *_CASE_NAMES,
+    *("k", "eigenvalue", "floor", "error_estimate", "extrapolated", "extrapolated_error"),
+)
 _K_COLUMN = Column("k", "k", str)
 _TERMINAL_COLUMNS = (
     *CASE_COLUMNS,
@@ -136,10 +135,7 @@ def _eigenvalue_cells(answer: Answer[Modes], index: int, digits: int | None) -> 
     limit = answer.estimate.limits[index]
     limit_error = answer.estimate.limit_errors[index]
     eigenvalue = cell(answer.result.values[index], digits, rounding_error)
-    extrapolated = ""
-    if not math.isnan(limit):
-        least_error = max(limit_error / _LIMIT_GAIN, float(rounding_error))
-        extrapolated = cell(limit, None, least_error)
+    extrapolated = accuracy.limit_cell(limit, limit_error, float(rounding_error))
     return {
         "k": str(index + 1),
         "eigenvalue": eigenvalue,
@@ -197,8 +193,8 @@ def _family_modes(case: Case, rows: Sequence[Row], result: EigResult) -> FamilyM
 def _final_view(case: Case, result: EigResult) -> RegionView:
     """Rebuild the view of the mesh that a result is on. That is plain data, and cannot hold it."""
     if "mesh" in result["accuracy"]:
-        domain = described_domain(result["domain"])
-        mesh = geometry_of(domain).product_mesh(domain, nodes_in(result["accuracy"]["mesh"]))
+        domain = case.domain if case.domain.is_bounded else described_domain(result["domain"])
+        mesh = mesh_in(result["accuracy"]["mesh"], domain)
     else:
         mesh = case.mesh()
     view = view_of(mesh.grid())

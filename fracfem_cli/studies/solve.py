@@ -38,14 +38,25 @@ from fracfem_cli.sweeps.study import Done, ManyCases, Study
 
 from . import accuracy, many_cases
 from .accuracy import TOL, supported
-from .chosen_points import AT, POINTS_PER_TABLE, points_of, shown_values, value_rows
+from .chosen_points import (
+    AT,
+    POINTS_PER_TABLE,
+    errors_at,
+    points_of,
+    shown_values,
+    value_rows,
+    with_errors,
+)
 from .default_sizes import starting_mesh
 from .error_columns import ERROR_COLUMNS, ITERATIONS, error_cells, error_table, notes_of
 from .many_cases import Packed, Summary
 from .solve_panels import PanelData, panels
 
 _DEFAULT_NODES = 2**15
-_SUMMARY_NAMES = ("s", "N", "unknowns", "u_max", "integral", "error_estimate", "floor")
+_SUMMARY_NAMES = (
+    *("s", "N", "unknowns", "u_max", "integral", "error_estimate", "floor"),
+    *("extrapolated_integral", "extrapolated_error"),
+)
 _TRUE_ERROR_DIGITS = 6
 _ESTIMATE_DIGITS = 3
 _POINT_WIDTH = 40  # characters of a point on the terminal
@@ -102,8 +113,11 @@ def measure_one_of_many(case: Case) -> Packed:
     u_max = supported(cells["u_max"], error)
     integral = supported(cells["integral"], _integral_error(answer))
     shown = {"max |u|": u_max, "∫u": integral}
+    if answer.estimate.at_points and (limit := answer.estimate.integral):
+        shown["extrapolated"] = supported(cells["extrapolated_integral"], limit.error)
     if case.settings.at:
-        shown |= shown_values(outcome["values"][:POINTS_PER_TABLE], error, accuracy.MOST_DIGITS)
+        errors = errors_at(case, answer)[:POINTS_PER_TABLE, 0]
+        shown |= shown_values(outcome["values"][:POINTS_PER_TABLE], errors, accuracy.MOST_DIGITS)
     shown["error estimate"] = accuracy.format_estimate(cells["error_estimate"])
     drawn = {
         "u_max": accuracy.drawable(cells["u_max"], u_max),
@@ -132,6 +146,9 @@ def _summary_tables(case: Case, answer: SolutionAnswer) -> Iterator[Table]:
         Column("u_max", "max |u|", partial(supported, error=answer.estimate.errors[0])),
         Column("integral", "∫u", partial(supported, error=_integral_error(answer))),
     ]
+    if answer.estimate.at_points and (limit := answer.estimate.integral):
+        shown = partial(supported, error=limit.error)
+        columns.append(Column("extrapolated_integral", "extrapolated", shown))
     if answer.true_errors:  # their own table has the rounding error
         columns += [accuracy.estimate_column("error"), ITERATIONS]
     else:
@@ -145,6 +162,7 @@ def _summary_cells(answer: SolutionAnswer, digits: int | None) -> Row:
     space = answer.space
     solution = answer.result
     error_digits = _TRUE_ERROR_DIGITS if answer.true_errors else _ESTIMATE_DIGITS
+    limit = answer.estimate.integral
     return {
         "unknowns": str(len(space.mass.diagonal)),
         "u_max": cell(largest(solution.values), digits),
@@ -152,6 +170,8 @@ def _summary_cells(answer: SolutionAnswer, digits: int | None) -> Row:
         "error_estimate": accuracy.estimate_cell(answer.estimate.errors[0], error_digits),
         "floor": cell(solution.rounding_error, digits, most=2),
         "iterations": str(solution.iterations),
+        "extrapolated_integral": accuracy.limit_cell(*limit) if limit else "",
+        "extrapolated_error": accuracy.estimate_cell(limit.error, digits=2) if limit else "",
     }
 
 
@@ -167,6 +187,7 @@ def _value_tables(case: Case, answer: SolutionAnswer, notes: list[str]) -> Itera
     """Tabulate u at the chosen points."""
     exterior = answer.result.outer_values
     rows = value_rows(case, answer.space, answer.result.values, exterior, notes)
+    rows = with_errors(rows, errors_at(case, answer)[:, 0])
     heading = ", ".join(case.domain.coordinates)
     outside = [
         row["at"]
@@ -178,10 +199,12 @@ def _value_tables(case: Case, answer: SolutionAnswer, notes: list[str]) -> Itera
         notes.append(f"u is 0 outside the domain, as at {heading} = {first}.")
     columns = [
         Column("at", heading, partial(clipped, width=_POINT_WIDTH)),
-        Column("u", "u", partial(supported, error=answer.estimate.errors[0])),
+        Column("supported", "u", str),
     ]
+    if answer.estimate.at_points:
+        columns.append(accuracy.estimate_column("error estimate"))
     yield terminal_table(columns, rows)
-    yield file_table("values", [*case.domain.coordinates, "u"], rows)
+    yield file_table("values", [*case.domain.coordinates, "u", "error_estimate"], rows)
 
 
 STUDY = Study(

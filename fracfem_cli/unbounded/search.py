@@ -167,6 +167,7 @@ class CutOffSearch:
             errors=estimate.errors + tail.errors,
             limit_errors=estimate.limit_errors + tail.errors,
             integral_errors=self._integral_errors(goal, level) + tail.integral_errors,
+            integral=None,  # its limit is that on the cut-off
         )
         reason = search.stop_reason
         if too_slow:

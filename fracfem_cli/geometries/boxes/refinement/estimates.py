@@ -15,6 +15,7 @@ from fracfem_cli.estimation.estimates import Estimate, unsettled
 from fracfem_cli.estimation.extrapolation import (
     NestedSolutions,
     extrapolate,
+    integral_limit,
     may_hide_a_layer,
     nested_solutions,
 )
@@ -190,7 +191,8 @@ def _of_a_solution(goal: Goal, nested: NestedSolutions) -> Estimate:
     errors = np.maximum(coarsest * nested.contraction**2, nested.change * best)
     errors = (_MARGIN * errors + nested.fine.rounding_errors)[: goal.count]
     integral_error = _MARGIN * own_integral_error(nested)
-    return Estimate(errors, nested.limits[: goal.count], errors, integral_error=integral_error)
+    found = Estimate(errors, nested.limits[: goal.count], errors, integral_error=integral_error)
+    return found._replace(integral=integral_limit(goal, nested))
 
 
 def _nodal_contraction(nested: NestedSolutions) -> Array:

@@ -8,7 +8,7 @@ from scipy import sparse
 from fracfem_cli.estimation import richardson
 from fracfem_cli.estimation.extrapolation import NestedSolutions
 from fracfem_cli.estimation.goals import Goal, Level
-from fracfem_cli.estimation.waves import wave_demand
+from fracfem_cli.estimation.waves import Line, line_through, wave_demand
 from fracfem_cli.geometries.boxes.axis import Axis
 from fracfem_cli.geometries.boxes.grids import BoxGrid
 from fracfem_cli.numerics.arithmetic import Array, largest
@@ -24,13 +24,14 @@ def waves_on(goal: Goal, nested: NestedSolutions) -> Array:
     """The parts into which the waves of a negative potential ask each element to be cut."""
     grid = grid_of(nested.fine)
 
-    def least_across_axes(V: Array) -> Iterator[tuple[Array, Array]]:
+    def least_across_axes(V: Array) -> Iterator[Line]:
         means = np.zeros(grid.unknown.shape)
         means[grid.unknown] = V
         for axis, h in enumerate(grid.lengths):
-            yield h, np.moveaxis(means, axis, 0).reshape(means.shape[axis], -1).min(axis=1)
+            across = np.moveaxis(means, axis, 0).reshape(means.shape[axis], -1)
+            yield line_through(h, across.min(axis=1))
 
-    return wave_demand(goal, nested, least_across_axes)
+    return wave_demand(goal, nested, least_across_axes, len(grid.h))
 
 
 def integral_change(level: Level, other: Level) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fracfem_cli.estimation.extrapolation import NestedSolutions
 from fracfem_cli.estimation.goals import Goal, Level
-from fracfem_cli.estimation.waves import wave_demand
+from fracfem_cli.estimation.waves import line_through, wave_demand
 from fracfem_cli.geometries.interval.meshes.partition import LineGrid
 from fracfem_cli.geometries.interval.meshes.zones import Zone, largest_difference
 from fracfem_cli.numerics.arithmetic import Array
@@ -27,7 +27,8 @@ def difference_in(zones: Sequence[Zone], first: Level, second: Level) -> Array:
 
 def waves_on(goal: Goal, nested: NestedSolutions) -> Array:
     """The parts into which the waves of a negative potential ask each element to be cut."""
-    return wave_demand(goal, nested, lambda V: [(line_of(nested.fine).h, V)])
+    h = line_of(nested.fine).h
+    return wave_demand(goal, nested, lambda V: [line_through(h, V)], len(h))
 
 
 def steep_elements(h: Array) -> Array:

@@ -10,6 +10,7 @@
 import numpy as np
 
 from fracfem_cli.estimation.estimates import REFERENCE_SHARE, Estimate, Search, unsettled
+from fracfem_cli.estimation.extrapolation import integral_limit
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.refinement import Refined, refine
 from fracfem_cli.estimation.stop_reasons import Cause
@@ -83,7 +84,8 @@ def _is_sharp(reference: Indicators, measured: Estimate) -> Array:
 def estimate_of(goal: Goal, step: Indicators) -> Estimate:
     """The estimate that the loop has made of a step's own answer."""
     errors = step.errors[: goal.count]
-    return Estimate(errors, step.nested.limits[: goal.count], limit_errors=errors)
+    limits = step.nested.limits[: goal.count]
+    return Estimate(errors, limits, errors, integral=integral_limit(goal, step.nested))
 
 
 def against(goal: Goal, level: Level, reference: Indicators, zoning: Zoning) -> Estimate:

@@ -1,17 +1,49 @@
 """The geometry's part in error control."""
 
 from abc import ABC
-from typing import Any
+from contextlib import suppress
+from functools import partial
 
-from fracfem_cli.estimation.estimates import ErrorControl, Estimate, unsettled
+from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.estimation.estimates import Aim, ErrorControl, Estimate, Search
 from fracfem_cli.estimation.goals import Goal, Level
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
+from fracfem_cli.geometries.triangles.meshes.mesh import TriangleMesh
+from fracfem_cli.numerics.arithmetic import Array
+
+from .defaults import modest_start
+from .estimates import estimate
+from .levels import difference
+from .search import LayerRefiner, budget_for, fit_to_judge, searched
 
 
-class TriangleControl(ErrorControl, ABC):
-    def _missing(self, *arguments: Any) -> Any:
-        raise NotImplementedError
+class TriangleControl(ErrorControl[TriangleMesh], ABC):
+    knows_details = True
 
-    difference = within = _missing  # type: ignore
+    def difference(self, fine: Level, coarse: Level) -> Array:
+        return difference(fine, coarse)
 
     def estimate(self, goal: Goal, level: Level) -> Estimate:
-        return unsettled(goal.count, None)
+        return estimate(goal, level)
+
+    def within(self, aim: Aim, goal: Goal, start: TriangleMesh, method: Method) -> Search:
+        """A given mesh is kept if it serves. Otherwise only its outline is."""
+        is_layered = isinstance(start, LayeredMesh)
+        if not (is_layered or aim.modest) and (kept := _if_it_serves(aim, goal, start, method)):
+            return kept
+        if aim.modest or not isinstance(start, LayeredMesh):
+            start = modest_start(start.domain, goal.s)
+        refiner = LayerRefiner(goal, budget_for(goal, aim.modest), fit_to_judge(goal, start))
+        return searched(goal, refiner, method, partial(aim.allowed, goal))[0]
+
+
+def _if_it_serves(aim: Aim, goal: Goal, mesh: TriangleMesh, method: Method) -> Search | None:
+    if not goal.pointwise and mesh.unknowns < goal.count:
+        return None
+    with suppress(InputError, AccuracyError):
+        level = goal.on_mesh(mesh, method)
+        found = estimate(goal, level)._replace(reference=None)
+        if not found.stop_reason and (found.errors <= aim.allowed(goal, level)).all():
+            return Search(level, found, [(mesh.N, level.relative(found.errors))], None)
+    return None

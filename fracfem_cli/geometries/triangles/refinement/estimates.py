@@ -1,0 +1,144 @@
+"""The error of an answer on a mesh that stays as it is.
+
+1. A layered mesh is judged by those with N/2 and N/4, unless it is a small one.
+2. A given mesh is judged by itself lined with boundary layers, and that by its coarser meshes.
+3. If those cannot be trusted, a modest search adapts a reference. The estimate is the distance to
+   it, plus its own error.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from fracfem_cli.errors import AccuracyError, InputError
+from fracfem_cli.estimation.estimates import REFERENCE_SHARE, Estimate, Inside, unsettled
+from fracfem_cli.estimation.extrapolation import integral_of
+from fracfem_cli.estimation.goals import Goal, Level
+from fracfem_cli.estimation.refinement import Targets
+from fracfem_cli.estimation.stop_reasons import Cause, StopReason
+from fracfem_cli.fem.methods import Method
+from fracfem_cli.fem.tasks import EVOLUTION
+from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
+from fracfem_cli.numerics.arithmetic import Array
+
+from .assessment import Assessment
+from .defaults import modest_start
+from .levels import LocalErrors, difference, distances_at_nodes, mesh_of, spread, triangulation_of
+from .lined import LinedMesh
+from .planning import FEWEST_ROWS
+from .rim import Rim
+from .search import LayerRefiner, budget_for, fit_to_judge, has_coarser_meshes, searched
+
+_ANY_N = 16  # from here on, an N that cannot be halved twice still has fitting coarser meshes
+_SMALL = 2500  # triangles. A given mesh is refined until it has a quarter of them
+_BETTER = 4  # a reference has to be this many times as accurate as the answer that it judges
+_BETTER_IN_TIME = 2  # where each mesh takes a whole run
+_SHARP = 2  # with one that is less than this many times as accurate, the estimate is uncertain
+_FAILURES = (InputError, AccuracyError, np.linalg.LinAlgError)
+
+
+def estimate(goal: Goal, level: Level) -> Estimate:
+    step = None
+    with suppress(*_FAILURES):
+        step = _first_assessment(goal, level)
+    fallback = _from(step, level, share=1) if step and step.settled else None
+    if step and fallback and step.is_trusted:
+        return fallback
+    search, refined = searched(
+        goal, _refiner(goal, level, step), Method(goal.task), _target(goal, level)
+    )
+    reason = search.stop_reason
+    if refined.best is None:
+        return _in_doubt(fallback, reason) if fallback else unsettled(goal.count, reason)
+    measured = _against(refined.best, search.estimate, level, REFERENCE_SHARE)
+    measured = measured._replace(reference=search)
+    is_sharp = _SHARP * search.estimate.mendable <= measured.errors
+    if reason is None or is_sharp.all():
+        return measured
+    if step and fallback and step.is_explained and (measured.errors < 3 * fallback.errors).all():
+        return measured
+    return _in_doubt(measured, reason)
+
+
+def _in_doubt(found: Estimate, reason: StopReason | None) -> Estimate:
+    """With no reference to confirm it, an estimate is uncertain. It is void if none settled."""
+    assert reason
+    if reason.cause is Cause.TOO_MANY_ELEMENTS:
+        return found._replace(stop_reason=StopReason(Cause.FINE_STRUCTURE))
+    if found.reference:
+        return found._replace(stop_reason=reason)
+    return unsettled(len(found.errors), reason)
+
+
+def _first_assessment(goal: Goal, level: Level) -> Assessment | None:
+    """Take step 1 or 2."""
+    mesh = mesh_of(level)
+    if isinstance(mesh, LayeredMesh):
+        halves_well = mesh.N >= _ANY_N or fit_to_judge(goal, mesh).N == mesh.N
+        if halves_well and has_coarser_meshes(goal, mesh):
+            return Assessment(goal, level, lenient=True)
+        return None
+    while 4 * mesh.size <= _SMALL or not has_coarser_meshes(goal, mesh):
+        mesh = mesh.refined()
+    return Assessment(goal, goal.on_mesh(LinedMesh(mesh)), lenient=True)
+
+
+def _from(step: Assessment, level: Level, share: float) -> Estimate:
+    own = step.estimate()
+    return own if step.level is level else _against(step, own, level, share)
+
+
+def _better(goal: Goal) -> float:
+    return _BETTER_IN_TIME if goal.task == EVOLUTION else _BETTER
+
+
+def _target(goal: Goal, level: Level) -> Callable[[Level], Array]:
+    return lambda reference: goal.distance(level, reference, difference) / _better(goal)
+
+
+def _refiner(goal: Goal, level: Level, step: Assessment | None) -> LayerRefiner:
+    """It goes on from the answer's own assessment if that is cheap enough, and else starts anew."""
+    mesh = mesh_of(level)
+    budget = budget_for(goal, is_modest=True)
+    if (
+        step
+        and isinstance(mesh, LayeredMesh)
+        and mesh.with_rows(2 * FEWEST_ROWS).size < budget.most
+    ):
+        targets = np.minimum(step.likely, level.values) / _better(goal) + step.least_errors + 1e-300
+        if not goal.pointwise:
+            targets = step.likely / _better(goal) + step.least_errors
+        return LayerRefiner(goal, budget, mesh, (step, Targets(targets, targets)))
+    return LayerRefiner(goal, budget, fit_to_judge(goal, modest_start(mesh.domain, goal.s)))
+
+
+def _against(reference: Assessment, own: Estimate, level: Level, share: float) -> Estimate:
+    """The distance to a reference, plus a `share` of that one's `own` estimate."""
+    goal = reference.goal
+    count = goal.count
+    if not goal.pointwise:
+        distance = np.abs(level.values[:count] - own.limits)
+        return own._replace(errors=distance + share * own.limit_errors)
+    rim = Rim(mesh_of(level), goal.symbol)
+    at_the_rim = rim.errors(goal, level)[:count]
+    distance = goal.distance(level, reference.level, difference)[:count]
+    errors = np.maximum(distance + share * own.mendable, at_the_rim)
+    local = _local_errors(reference, level, errors)
+    found = own._replace(errors=errors, at_points=local, inside=None)
+    if own.integral:
+        change = abs(integral_of(level) - own.integral.value)
+        found = found._replace(integral_error=change + own.integral.error)
+    is_usual = rim.explains(goal, level, distance)
+    if not is_usual.any():
+        return found
+    inside = local.at_nodes[reference.rim.depths >= reference.rim.inside_depth].max(axis=0)
+    return found._replace(
+        inside=Inside(reference.rim.inside_depth, np.where(is_usual, inside, errors))
+    )
+
+
+def _local_errors(reference: Assessment, level: Level, largest: Array) -> LocalErrors:
+    mesh = triangulation_of(reference.level)
+    distances = spread(mesh, distances_at_nodes(reference.level, level)[:, : len(largest)])
+    return LocalErrors(mesh, np.minimum(distances + reference.local, largest))
