@@ -164,9 +164,9 @@ class Solution(MeshFunction):
 
         Examples
         --------
-        >>> u = solve(uniform_mesh(2), s=1, f=2, exact="1 - x^2")
+        >>> u = solve(uniform_mesh(20), s=1, f=2, exact="1 - x^2")
         >>> round(float(u.error_at(0.5)), 6)
-        0.25
+        0.0025
         """
         warn([advice_on(self._answer)])
         points, shape = self._points(x, *more)

@@ -7,6 +7,7 @@ import pytest
 
 from fracfem_cli.geometries.boxes.domain import Boxes
 from fracfem_cli.studies import (
+    accuracy,
     assemble,
     converge,
     eig,
@@ -107,7 +108,7 @@ def test_the_starting_mesh_has_room_for_a_large_k(fracfem):
     assert eigenvalues == pytest.approx([LOWEST * k**2 for k in range(1, 17)], rel=0.1)
 
 
-@pytest.mark.guards(eig, "_LIMIT_GAIN", 1)
+@pytest.mark.guards(accuracy, "_LIMIT_GAIN", 1)
 def test_an_extrapolated_eigenvalue_keeps_the_digits_that_it_gains(fracfem):
     """Here λ_h = λ (1 + λh²/12 + λ²h⁴/360 + …), so extrapolation from 2h leaves λ³h⁴/90."""
     [limit] = fracfem("eig --s 1 --mesh uniform --k 1 -N 64").column("eigenvalues", "extrapolated")
