@@ -1,87 +1,151 @@
-"""The exact entries of S = c JᵀEJ, where Δφ_j is the constant J_ej on the edge e."""
+"""The exact entries of S. Each comes from the cheapest of three formulas that is accurate."""
 
-import math
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.special import hyp2f1
+from scipy.sparse import csr_array, eye_array
 
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
-from fracfem_cli.numerics.arithmetic import EPS, Array
-from fracfem_cli.numerics.gauss_rules import gauss
-from fracfem_cli.numerics.threads import slices
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.threads import slices, spread
+
+from .by_edges import ByEdges
+from .by_moments import DEGREE, ByMoments
+from .by_triangles import ByTriangles
+from .hats import Hats
+
+# Errors are relative to √(S_jj S_kk).
+PROMISE = 1e-8
+_GOAL = 1e-9  # a slower formula is tried for an entry that may be worse
+_LEAST_ERROR = 1e-13  # covers the constants, the jumps and the sums
+_ROWS = 64  # of a block, at most. Its hats share most of their edges
+_COLUMNS = 256
+_PAIRS_AT_ONCE = 2048  # of hats, by triangles
 
 
 class Entries:
     """Of (-Δ)^s alone, for the inner nodes in their order."""
 
     def __init__(self, mesh: Triangulation, s: Fraction) -> None:
-        self._mesh = mesh
-        self._s = float(s)
-        self._p = 2 - 2 * self._s
-        points = mesh.points[:, 0] + 1j * mesh.points[:, 1]
-        self._ends = points[mesh.edges]
-        normals = mesh.side_vectors[..., ::-1] * [-1, 1] / mesh.side_lengths[..., None]
-        slopes = normals @ mesh.gradients.transpose(0, 2, 1)
-        rows = np.repeat(mesh.edge_of_side, 3, axis=1).ravel()
-        columns = np.tile(mesh.triangles, 3).ravel()
-        self._jumps = csr_array((slopes.ravel(), (rows, columns)))[:, mesh.inner]
-        self.rounding = float(EPS * (mesh.diameters / mesh.heights).max() ** (1 + self._p))
+        self._hats = Hats(mesh, s)
+        self._scale = self._hats.unit ** float(2 - 2 * s)
+        self._by_edges = ByEdges(self._hats, s)
+        self._by_moments = ByMoments(self._hats, s)
+        self._by_triangles = ByTriangles(self._hats, s)
+        self._groups = _groups(self._hats.centres, np.arange(len(self._hats.nodes)))
+        self._errors: list[float] = []  # the largest of each block so far
+
+    @property
+    def rounding(self) -> float:
+        """Estimate the largest error of the entries so far, relative to √(S_jj S_kk).
+
+        If there are none yet, those of the hats that share a triangle are computed for it.
+        """
+        if not self._errors:
+            self.on_pattern(self._hats.mesh.on_unknowns(self._hats.mesh.mass))
+        return max(self._errors, default=0) + _LEAST_ERROR
 
     def diagonal(self) -> Array:
-        count = self._jumps.shape[1]
-        return self.on_pattern(csr_array((np.ones(count), (np.arange(count),) * 2))).diagonal()
-
-    def on_pattern(self, pattern: csr_array) -> csr_array:
-        """The entries on a symmetric pattern."""
-        ones = csr_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), pattern.shape)
-        J = self._jumps
-        if self._s == 1:
-            whole = self._mesh.on_unknowns(self._mesh.laplacian)
-        else:
-            support = csr_array((np.ones(J.nnz), J.indices, J.indptr), J.shape)
-            e, f = (support @ ones @ support.T).nonzero()
-            e, f = e[e <= f], f[e <= f]
-            values = np.concatenate([self._pairs(e[k], f[k]) for k in slices(len(e), 2**13)])
-            half = J.T @ csr_array((values / (1 + (e == f)), (e, f)), (J.shape[0],) * 2) @ J
-            whole = csr_array(half + half.T)
-        whole.sort_indices()
-        return csr_array((whole[ones.nonzero()], ones.indices, ones.indptr), ones.shape)
+        return self.on_pattern(eye_array(len(self._hats.nodes), format="csr")).data
 
     def dense(self) -> Array:
-        return self.on_pattern(csr_array(np.ones((self._jumps.shape[1],) * 2))).toarray()
+        S = np.empty((len(self._hats.nodes),) * 2)
 
-    def _pairs(self, e: Array, f: Array) -> Array:
-        p, s = self._p, self._s
-        x, y = self._ends[e], self._ends[f]
-        u, v = x[:, 1] - x[:, 0], y[:, 1] - y[:, 0]
-        gap = abs(x.mean(axis=1) - y.mean(axis=1)) / np.maximum(abs(u), abs(v))
-        E = np.empty(len(e))
-        for order, low, high in ((3, 20, np.inf), (4, 6, 20), (6, 2.5, 6), (9, 1.5, 2.5)):
-            k = (low <= gap) & (gap < high)
-            t, w = gauss(order)[:2]
-            r = (x[k, :1] + u[k, None] * t)[..., None] - (y[k, :1] + v[k, None] * t)[:, None]
-            E[k] = (r.real**2 + r.imag**2) ** (p / 2) @ w @ w * abs(u[k] * v[k])
-        sine = (u.conj() * v).imag / abs(u * v)
-        k = (gap < 1.5) & (abs(sine) > 1e-9)
-        E[k] = (self._crossing(x[k], y[k]) + self._crossing(y[k], x[k])) / (p + 2)
-        k = (gap < 1.5) & (abs(sine) <= 1e-9)
-        z = (x[k, :, None] - y[k, None, :]) * (abs(v[k]) / v[k])[:, None, None]
-        G = z.real * self._along(z) - abs(z) ** (p + 2) / (p + 2)
-        E[k] = abs(G[:, 0, 0] + G[:, 1, 1] - G[:, 0, 1] - G[:, 1, 0])
-        return E * math.gamma(s - 1) / (4 ** (2 - s) * math.pi * math.gamma(2 - s))
+        def fill(number: int) -> None:
+            rows = self._groups[number]
+            later = np.concatenate(self._groups[number:])
+            strip = self._strip(rows, later, np.ones((len(rows), len(later)), dtype=bool))
+            S[np.ix_(rows, later)] = strip
+            S[np.ix_(later, rows)] = strip.T
 
-    def _crossing(self, x: Array, y: Array) -> Array:
-        turn = (abs(y[:, 1] - y[:, 0]) / (y[:, 1] - y[:, 0]))[:, None]
-        start, end = (x - y[:, :1]) * turn, (x - y[:, 1:]) * turn
-        u = (x[:, 1:] - x[:, :1]) * turn
-        terms = start.imag * abs(u) / u.imag * (self._along(start) - self._along(end))
-        return terms[:, 1] - terms[:, 0]
+        spread(fill, range(len(self._groups)))
+        return S
 
-    def _along(self, z: Array) -> Array:
-        p = self._p
-        d = np.maximum(abs(z.imag), 1e-30 * abs(z.real) + 1e-100)
-        if p == 1:
-            return (z.real * abs(z) + d * d * np.arcsinh(z.real / d)) / 2
-        return z.real * d**p * hyp2f1(-p / 2, 0.5, 1.5, -((z.real / d) ** 2))
+    def on_pattern(self, pattern: csr_array) -> csr_array:
+        """The entries at the stored places of a symmetric pattern."""
+        S = csr_array((np.zeros(pattern.nnz), pattern.indices, pattern.indptr), pattern.shape)
+        if not S.has_sorted_indices:
+            S = S.sorted_indices()
+        order = np.concatenate(self._groups)
+        ranks = np.argsort(order)
+
+        def fill(rows: Array) -> None:
+            """Only toward this group and later ones. The transpose gives the rest."""
+            counts = S.indptr[rows + 1] - S.indptr[rows]
+            row = np.arange(len(rows)).repeat(counts)
+            places = np.arange(len(row)) + (S.indptr[rows + 1] - np.cumsum(counts))[row]
+            rank = ranks[S.indices[places]]
+            is_later = rank >= ranks[rows[0]]
+            row, places, rank = row[is_later], places[is_later], rank[is_later]
+            later = np.union1d(ranks[rows], rank)
+            column = np.searchsorted(later, rank)
+            wanted = np.zeros((len(rows), len(later)), dtype=bool)
+            wanted[row, column] = True
+            strip = self._strip(rows, order[later], wanted)
+            strip[:, : len(rows)] /= 2
+            S.data[places] = strip[row, column]
+
+        spread(fill, self._groups)
+        S.data += S.T.tocsr().data
+        return S
+
+    def _strip(self, rows: Array, columns: Array, wanted: Array) -> Array:
+        """The wanted entries of a group with these columns, of which the first are its own."""
+        parts = slices(len(columns), _COLUMNS)
+        strip = np.hstack([self._block(rows, columns[part], wanted[:, part]) for part in parts])
+        own = strip[:, : len(rows)]
+        own[:] = (own + own.T) / 2
+        return self._scale * strip
+
+    def _block(self, rows: Array, columns: Array, wanted: Array) -> Array:
+        values = np.zeros(wanted.shape)
+        errors = self._by_edges.quick_errors(rows, columns)
+        remainders = self._by_moments.remainders(rows, columns)
+        left_by_series = remainders.after(DEGREE)
+        is_rough = wanted & (errors > _GOAL)
+        # The edges give a whole column at the price of one entry.
+        is_far = wanted & (remainders.are_negligible() | ~wanted).all(axis=0)
+        is_far |= is_rough & (left_by_series <= _GOAL)
+        is_near = wanted & ~is_far
+        needs_care = (is_rough & is_near).any(axis=0)
+
+        for i, k in _enclosing(is_near & ~needs_care):
+            values[i[:, None], k] = self._by_edges.quick(rows[i], columns[k])
+        for i, k in _enclosing(is_near & needs_care):
+            values[i[:, None], k], errors[i[:, None], k] = self._by_edges.careful(
+                rows[i], columns[k]
+            )
+        for i, k in _enclosing(is_far):
+            degree = remainders.degree_for(is_far)
+            series = self._by_moments.block(rows[i], columns[k], degree)
+            values[is_far] = series[is_far[i[:, None], k]]
+            errors[is_far] = remainders.after(degree)[is_far]
+        self._mend(rows, columns, values, np.multiply(errors, wanted, out=errors))
+        self._errors.append(float(errors.max()))
+        return values
+
+    def _mend(self, rows: Array, columns: Array, values: Array, errors: Array) -> None:
+        """Replace the entries that miss the goal, where the triangles do better."""
+        poor_rows, poor_columns = np.nonzero(errors > _GOAL)
+        for part in slices(len(poor_rows), _PAIRS_AT_ONCE):
+            i, k = poor_rows[part], poor_columns[part]
+            mended, left = self._by_triangles.entries(rows[i], columns[k], _GOAL, errors[i, k])
+            values[i, k] = np.where(np.isfinite(left), mended, values[i, k])
+            errors[i, k] = np.minimum(left, errors[i, k])
+
+
+def _enclosing(chosen: Array) -> Iterator[tuple[Array, Array]]:
+    """The rows and the columns that hold these entries, if there are any."""
+    if chosen.any():
+        yield np.flatnonzero(chosen.any(axis=1)), np.flatnonzero(chosen.any(axis=0))
+
+
+def _groups(centres: Array, hats: Array) -> list[Array]:
+    """Halve these hats along their longest axis, until each part fits a block's rows."""
+    if len(hats) <= _ROWS:
+        return [hats]
+    offsets = centres[hats] - centres[hats].mean()
+    along = (offsets * np.exp(-0.5j * np.angle(offsets @ offsets))).real
+    first, second = np.array_split(hats[np.argsort(along, kind="stable")], 2)
+    return _groups(centres, first) + _groups(centres, second)
