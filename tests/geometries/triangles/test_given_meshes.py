@@ -125,7 +125,7 @@ def moved(node, to):
 
 QUADS = np.c_[T[:16], T[16:, 2]]
 REFUSED = {
-    r"nodes 6, 7, 12 at \(0.416667, 0.25\) is degenerate": moved(12, (0.5, 0.25)),
+    r"nodes 6, 7, 12 at \(0.383333, 0.25\) is degenerate": moved(12, (0.4, 0.25)),
     r"at \(0\.\d+, 0\.\d+\) overlaps the one": moved(12, (0.9, 0.55)),
     r"nodes \d+, \d+, \d+ at \(0\.\d+, 0\.\d+\) overlaps": joined(lattice(), (P / 9 + 0.41, T)),
     r"at \([\d.]+, [\d.]+\) overlaps": joined(lattice(), lattice(at=(0.93, 0.11))),

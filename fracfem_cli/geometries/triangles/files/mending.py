@@ -86,23 +86,16 @@ def _first_listings(triangles: Array) -> Array:
 
 
 def _first_copies(listed: Triangulation) -> Array:
-    """For each point, the first that a triangle uses at its place, up to rounding.
-
-    A copy cuts the triangles around it apart, so all copies lie on the listed boundary.
-    """
+    """For each point, the first that a triangle uses at its place, up to rounding."""
     count = len(listed.points)
-    shortest = np.full(count, np.inf)
-    np.minimum.at(shortest, listed.sides, listed.side_lengths[..., None])
-    outer = np.unique(listed.boundary)
-    if not len(outer):
-        return np.arange(count)
-    reach = TOUCHING * shortest[outer]
-    near = KDTree(listed.points[outer]).query_ball_point(listed.points[outer], reach)
-    starts = np.arange(len(outer)).repeat(list(map(len, near)))
-    ends = np.concatenate(near)
-    distances = np.hypot(*(listed.points[outer[starts]] - listed.points[outer[ends]]).T)
-    is_mutual = distances <= reach[ends]
-    groups = _groups(np.column_stack([outer[starts], outer[ends]])[is_mutual], count)
+    reach = np.full(count, np.inf)
+    np.minimum.at(reach, listed.sides, TOUCHING * listed.side_lengths[..., None])
+    used = np.unique(listed.triangles)
+    near = KDTree(listed.points[used]).query_ball_point(listed.points[used], reach[used])
+    starts = used.repeat(list(map(len, near)))
+    ends = used[np.concatenate(near)]
+    is_mutual = np.hypot(*(listed.points[starts] - listed.points[ends]).T) <= reach[ends]
+    groups = _groups(np.column_stack([starts, ends])[is_mutual], count)
     return np.unique(groups, return_index=True)[1][groups]
 
 
