@@ -61,6 +61,11 @@ class Domain(ABC):
         """Whether it is a product of intervals, the shape for which the laws were observed."""
         return False
 
+    @property
+    def is_round(self) -> bool:
+        """Whether it is one disc, for which laws were observed too."""
+        return False
+
     @abstractmethod
     def same_as(self, other: "Domain") -> bool:
         """Whether both have the same parts, however they were written."""

@@ -45,11 +45,31 @@ BEYOND: dict[str, list[Judge]] = {
     "scaling": [judges.scaling],
 }
 BOXES: dict[str, list[Judge]] = {
-    "square_cond": [judges.square_cond],
-    "square_converge": [judges.square_converge],
+    "square_cond": [
+        judges.cond_in_the_plane("cond ~ N^p, p = max(2, α(2-2s)) + max(2s-1, α(2s-1)) - 1")
+    ],
+    "square_converge": [
+        judges.rates_in_the_plane(
+            f"The {norm} error falls at the rate {law}, as on an interval", norm
+        )
+        for norm, law in (("max", "min(2, αs)"), ("energy", "min(α/2, 2-s)"))
+    ],
     "box_values": [judges.box_values],
 }
-SHIPPED = PAPER | REMARKS | BEYOND | BOXES
+DISC: dict[str, list[Judge]] = {
+    "disc_cond": [
+        judges.cond_in_the_plane("cond ~ N^p, p = max(1, (m-1)(1-2s), 1 + m(2s-1)), m = max(α, 2)")
+    ],
+    "disc_converge": [
+        judges.rates_in_the_plane(f"The {name} error falls at the rate {law}, m = min(α, 2)", norm)
+        for norm, name, law in (
+            ("max", "max", "ms"),
+            ("l2", "L²", "m min(s+1/2, 1)"),
+            ("energy", "energy", "m/2"),
+        )
+    ],
+}
+SHIPPED = PAPER | REMARKS | BEYOND | BOXES | DISC
 
 
 def judge(name: str, outcome: Outcome) -> list[Claim]:

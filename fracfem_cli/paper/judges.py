@@ -25,7 +25,7 @@ from .verdicts import (
 # asymptotic law at N ≤ 512, and are well below the gaps between rival laws.
 _SLOPE_TOLERANCE = 0.05
 _RATE_TOLERANCE = 0.1
-_BOX_TOLERANCE = 0.2  # for either on boxes, where N ≤ 40
+_PLANE_TOLERANCE = 0.2  # for either in the plane, where N ≤ 40
 
 _FIG1C_SLOPE = 15  # at s = 0.1; the paper gives it as a whole number
 _FIG1C_TOLERANCE = 0.5
@@ -193,24 +193,31 @@ def _extrapolated_slope(rows: Sequence[Row], column: str) -> float:
     return 2 * _finest_slope(rows, column) - _finest_slope(rows[:-1], column)
 
 
-def square_cond(tables: Outcome) -> Iterator[Claim]:
-    exponents = [
-        Exponent(fit, _extrapolated_slope(rows, "cond"), fit["slope_predicted"])
-        for rows, fit in zip(families(tables["cond"]), tables["fits"], strict=True)
-    ]
-    says = "cond ~ N^p, p = max(2, α(2-2s)) + max(2s-1, α(2s-1)) - 1"
-    yield judge_exponents(says, "extrapolated slopes", exponents, _BOX_TOLERANCE)
+def cond_in_the_plane(says: str) -> Judge:
+    """Make a judge of the slopes of cond, on meshes too small to show them unaided."""
+
+    def judge(tables: Outcome) -> Iterator[Claim]:
+        exponents = [
+            Exponent(fit, _extrapolated_slope(rows, "cond"), fit["slope_predicted"])
+            for rows, fit in zip(families(tables["cond"]), tables["fits"], strict=True)
+        ]
+        yield judge_exponents(says, "extrapolated slopes", exponents, _PLANE_TOLERANCE)
+
+    return judge
 
 
-def square_converge(tables: Outcome) -> Iterator[Claim]:
-    for norm, law in (("max", "min(2, αs)"), ("energy", "min(α/2, 2-s)")):
+def rates_in_the_plane(says: str, norm: str) -> Judge:
+    """Likewise for the rates in one norm."""
+
+    def judge(tables: Outcome) -> Iterator[Claim]:
         fits_in_norm = [fit for fit in tables["fits"] if fit["norm"] == norm]
         exponents = [
             Exponent(fit, -_extrapolated_slope(rows, f"error_{norm}"), fit["rate_predicted"])
             for rows, fit in zip(families(tables["converge"]), fits_in_norm, strict=True)
         ]
-        says = f"The {norm} error falls at the rate {law}, as on an interval"
-        yield judge_exponents(says, "extrapolated rates", exponents, _BOX_TOLERANCE)
+        yield judge_exponents(says, "extrapolated rates", exponents, _PLANE_TOLERANCE)
+
+    return judge
 
 
 def box_values(tables: Outcome) -> Iterator[Claim]:

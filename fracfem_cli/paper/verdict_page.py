@@ -18,6 +18,7 @@ _SECTIONS = (
     ("The paper's remarks", "the paper says", claims.REMARKS),
     ("Beyond the paper: observed laws, not proved", "we expect", claims.BEYOND),
     ("The open extension to boxes: observed laws, and others' values", "we expect", claims.BOXES),
+    ("The paper's questions on the disc: observed laws, not proved", "we expect", claims.DISC),
 )
 _PANEL_LETTERS = ("a", "b", "c")
 _PAPER_CAPTIONS = {
@@ -39,6 +40,9 @@ _STUDY_CAPTIONS = {
     "scaling": "cond before and after diagonal scaling.",
     "square_cond": "Conditioning on the square.",
     "square_converge": "Convergence on the square for f = 1, with errors from finer meshes.",
+    "disc_cond": "Conditioning on the disc, with N rings of 4N nodes.",
+    "disc_converge": "Convergence on the disc for f = 1, against the exact solution. No grading "
+    "beyond α = 2 helps, since the gap between the circle and its polygon then holds the error.",
 }
 
 

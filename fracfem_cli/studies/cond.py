@@ -73,7 +73,7 @@ def slope_cells(case: Case, slope: float | None) -> Row:
     if not gradings:
         return row
     m = max(gradings)
-    law = fits.cond_slope(case.s, m, case.domain.dimension)
+    law = fits.cond_slope(case.s, m, case.domain)
     row["slope_predicted"] = fitted(law)
     if case.domain.dimension == 1:  # the paper defines μ there alone
         row["mu"] = fitted(fits.mu(slope, case.s, m))
@@ -98,8 +98,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
         if cond_slope(row) is None:  # no law was observed on this mesh
             return None
         m = max(Fraction(row["alpha"]), Fraction(row["beta"]))
-        dimension = outcome.settings.region.dimension
-        return float(fits.lambda_min_slope(Fraction(row["s"]), m, dimension))
+        return float(fits.lambda_min_slope(Fraction(row["s"]), m, outcome.settings.region))
 
     def scaled_slope(row: Row) -> float:
         return 2 * float(row["s"])

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from statistics import linear_regression
 
+from fracfem_cli.fem.domains import Domain
 from fracfem_cli.report.decimals import log10
 from fracfem_cli.report.tables import Column, Row, Table, four_decimals
 from fracfem_cli.sweeps.cases import Case
@@ -50,25 +51,36 @@ def fit_table(columns: Sequence[Column], rows: Sequence[Row], of: str) -> Table:
 
 
 def gradings(case: Case) -> list[Fraction]:
-    """Return α and β if the laws were observed on such a domain and mesh, and else nothing."""
-    if not case.domain.is_product or case.settings.mesh not in _OBSERVED_MESHES:
+    """Return the exponents that the laws depend on; none if they were not observed on this mesh.
+
+    A disc's rings have the exponent 2 whatever α is: the gap between the circle and its polygon is
+    N^-2 wide, and so are the triangles at the centre.
+    """
+    if case.settings.mesh not in _OBSERVED_MESHES or case.alpha is None or case.beta is None:
         return []
-    if case.alpha is None or case.beta is None:
-        return []
-    return [case.alpha, case.beta]
+    if case.domain.is_round:
+        return [case.alpha, Fraction(2)]
+    return [case.alpha, case.beta] if case.domain.is_product else []
 
 
-def cond_slope(s: Fraction, m: Fraction, d: int = 1) -> Fraction:
-    """Predict p in cond ~ N^p, for the stronger grading m = max(α, β), in d dimensions.
+def cond_slope(s: Fraction, m: Fraction, domain: Domain) -> Fraction:
+    """Predict p in cond ~ N^p, for the strongest of the `gradings`, m.
 
     λ_max follows the largest element for s < 1/2, and else the thinnest.
     """
-    lambda_max_slope = max(2 * s - 1, m * (2 * s - 1)) + 1 - d
-    return lambda_max_slope - lambda_min_slope(s, m, d)
+    lambda_max_slope = max(2 * s - 1, m * (2 * s - 1)) + 1 - domain.dimension
+    return lambda_max_slope - lambda_min_slope(s, m, domain)
 
 
-def lambda_min_slope(s: Fraction, m: Fraction, d: int = 1) -> Fraction:
-    """Predict p in λ_min ~ N^p, from λ_min ~ min(h_min^(d-2s), N^-d) and h_min ~ N^-m."""
+def lambda_min_slope(s: Fraction, m: Fraction, domain: Domain) -> Fraction:
+    """Predict p in λ_min ~ N^p: the least of a smooth function's N^-d and a small hat's energy.
+
+    In a product the smallest hat is N^-m long on each axis. On a disc it is so only across the
+    boundary, and the 4N hats around the centre together have less energy than any one of them.
+    """
+    d = domain.dimension
+    if domain.is_round:
+        return -max(Fraction(d), 1 + m * (1 - 2 * s), 3 - 2 * s)
     return -max(Fraction(d), m * (d - 2 * s))
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from fracfem_cli.fem.domains import Ends
@@ -14,9 +12,7 @@ from fracfem_cli.geometries.interval.meshes.partition import Partition
 from fracfem_cli.geometries.interval.meshes.recipes import listed_mesh, partition_for
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.problem import values
-from fracfem_cli.problem.arguments import Real, warn
-
-from .files import node_files
+from fracfem_cli.problem.arguments import Real
 
 Pair = Sequence[Real]
 
@@ -249,46 +245,4 @@ def mesh_from_nodes(points: Iterable[Any]) -> Mesh:
     """
     exact = [values.number(p) if isinstance(p, str) else binary_value(p) for p in points]
     partition = listed_mesh(exact, "index {}".format)
-    return Mesh(partition.interval, partition)
-
-
-def read_mesh(path: str | PathLike[str], interval: Pair | None = None) -> Mesh:
-    """Read a mesh from a node file.
-
-    Parameters
-    ----------
-    path : str or path
-        Text, CSV, .npy, .npz, .mat, or the mesh.csv of `fracfem assemble`.
-    interval : pair of numbers or str, optional
-        The end points. They are added if the file lists the inner nodes alone.
-
-    Returns
-    -------
-    Mesh
-        The mesh.
-
-    Raises
-    ------
-    InputError
-        If the file cannot be read, is ambiguous, or is no mesh of this interval.
-
-    Warns
-    -----
-    RuntimeWarning
-        If something was guessed or added.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "nodes.csv")
-    ...     _ = path.write_text("0, 0.25, 1")
-    ...     read_mesh(path)
-    <Mesh of 2 elements on (0, 1)>
-    """
-    notes: list[str] = []
-    ends = None if interval is None else values.interval(interval)
-    partition = node_files.read_mesh(Path(path), notes, ends)
-    node_files.require_span(partition, ends or partition.interval)
-    warn(notes)
     return Mesh(partition.interval, partition)

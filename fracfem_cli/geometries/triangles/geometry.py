@@ -1,5 +1,6 @@
 """Shapes with meshes of triangles, as the rest of the package sees them."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 from fracfem_cli.fem.meshes import MeshRecipe
@@ -12,6 +13,7 @@ from . import public
 from .fields.making import TriangleFields
 from .meshes.layered import mesh_for
 from .meshes.mesh import TriangleMesh
+from .naming import mesh_name
 from .refinement.control import TriangleControl
 from .refinement.defaults import auto_grading, default_counts
 from .shapes.shape import Shape
@@ -32,6 +34,9 @@ class TriangleGeometry(TriangleControl, TriangleFields):
 
     def auto_grading(self, domain: Shape, s: Fraction) -> Fraction:
         return auto_grading(domain, s)
+
+    def mesh_name(self, domain: Shape, recipes: Sequence[MeshRecipe]) -> str:
+        return mesh_name(domain, recipes)
 
     def public(self, mesh: TriangleMesh) -> PublicMesh:
         return public.TriangleMesh(mesh)

@@ -19,6 +19,7 @@ SHAPES = [
     "disc - disc(0.6,0.6,0.1)",
     "disc(0,0,3) - disc(0,0,2) + disc",
     "square - ellipse(0,0,0.8,0.05)",
+    "ellipse(0,0,5.91,1) - ellipse(-0.75,-0.05,0.39,0.06)",
     "disc(0,0,1e-20) - disc(0,0,1e-22)",
     "disc(1e6,0,1) - polygon((1e6,0),(1000000.5,0),(1e6,0.5))",
 ]
@@ -114,8 +115,8 @@ def test_beta_grades_toward_corners_but_not_toward_slight_bends():
 
 
 @pytest.mark.guards(coarse, "_LEAST_VIEW", -180)
-def test_layers_do_not_fold_over_at_a_flat_hole():
-    assert_tiles(layered("ellipse(0,0,5.91,1) - ellipse(-0.75,-0.05,0.39,0.06)", 8))
+def test_layers_do_not_fold_over_at_a_hole():
+    assert_tiles(layered("disc - disc(0.4663,-0.3231,0.2952)", 8))
 
 
 def test_no_layer_is_much_sheared_in_a_long_shape():
@@ -123,8 +124,8 @@ def test_no_layer_is_much_sheared_in_a_long_shape():
 
 
 @pytest.mark.guards(mesher, "_CLEARANCE", 0)
-def test_a_hole_may_lie_between_an_arc_and_its_chord():
-    assert_tiles(layered("disc - disc(-0.6298,0.68,0.0104)", 4))
+def test_a_hole_may_lie_close_to_an_arc():
+    assert_tiles(layered("disc - disc(0.5208,0.8354,0.0132)", 4))
 
 
 @pytest.mark.guards(tidying, "_ROUNDS", 0)

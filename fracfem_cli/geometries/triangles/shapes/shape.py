@@ -64,6 +64,10 @@ class Shape(Domain):
         only, *others = self.outlines
         return only if isinstance(only, Ellipse) and not others else None
 
+    @property
+    def is_round(self) -> bool:
+        return self.ellipse is not None and self.ellipse.radii[0] == self.ellipse.radii[1]
+
     def same_as(self, other: Domain) -> bool:
         return isinstance(other, Shape) and self.outlines == other.outlines
 
