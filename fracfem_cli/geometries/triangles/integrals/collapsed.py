@@ -18,7 +18,7 @@ from fracfem_cli.numerics.cells import Cells, Located
 from fracfem_cli.numerics.gauss_rules import gauss
 
 from .curves import Arcs, Detour, relative_margin
-from .pieces import Pieces, cut_for, margin_of, on_a_line, shrunk, whole
+from .pieces import Pieces, cut_for, margin_of, on_a_line, shrunk, side_lengths, whole
 from .quadrature import Quadrature
 
 # The fewest first cells across the domain. Their samples are all that can find a callable's narrow
@@ -28,6 +28,8 @@ _COUNT_ROUNDING = 1e-9  # a count that only rounding puts above an integer is th
 # In margins: a cell is not cut for an error that so small a shift of its sides explains. What the
 # margin hides of a power of the distance down to -3/4 then counts as unresolved.
 _BLUR = 16
+# In margins: the most that a corner moves to clear a cut. A needle's tip might leave a pole behind.
+_REACH = 1e3
 _SQUARE_CORNERS = np.array([[0, 2], [1, 2]])  # which of the triangle's lies at [a, b]
 
 
@@ -48,12 +50,13 @@ class Collapsed(Elements):
 
     @cached_property
     def _corners(self) -> Array:
-        return shrunk(self.pieces.corners, self.pieces.areas, self._margin)
+        """Samples keep off the cuts too, on which data may jump."""
+        return shrunk(self.pieces.corners, self.pieces.areas, self._margin, _REACH * self._margin)
 
     @cached_property
     def _lengths(self) -> Array:
         """The most that a point moves along each axis of the square, as [axis, piece]."""
-        sides = _side_lengths(self.pieces.corners)
+        sides = side_lengths(self.pieces.corners)
         return np.array([sides[:, 2], sides[:, :2].max(axis=1)])
 
     @cached_property
@@ -158,10 +161,5 @@ def collapsed(
 def _tips(pieces: Pieces, marked: Array) -> Array:
     """The corner that alone is on a line or off it, and else that opposite the shortest side."""
     count = marked.sum(axis=1)
-    sharpest = _side_lengths(pieces.corners).argmin(axis=1)
+    sharpest = side_lengths(pieces.corners).argmin(axis=1)
     return np.select([count == 1, count == 2], [marked.argmax(1), marked.argmin(1)], sharpest)
-
-
-def _side_lengths(corners: Array) -> Array:
-    sides = corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]]
-    return np.hypot(sides[..., 0], sides[..., 1])

@@ -15,6 +15,7 @@ _MARGIN = 8 * EPS
 _MOST_SHRINKING = 0.5  # the share of its size that a triangle may lose for that
 # Of a switch's largest value: what rounding leaves of it on its own line, or off a linear function.
 _SWITCH_NOISE = 1e-11
+_TINY = 1e-300
 _PROBES = np.array([[2, 2, 2], [0, 3, 3], [3, 0, 3], [3, 3, 0]]) / 6  # hats that test for linearity
 
 
@@ -39,11 +40,17 @@ def margin_of(mesh: Triangulation) -> float:
     return _MARGIN * float(np.abs(mesh.points).max())
 
 
-def shrunk(corners: Array, areas: Array, margin: float) -> Array:
-    """Move the sides of these triangles inward."""
+def side_lengths(corners: Array) -> Array:
     sides = corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]]
-    strips = margin * np.hypot(sides[..., 0], sides[..., 1])
-    shares = strips / np.maximum(2 * areas, strips.sum(axis=1) / _MOST_SHRINKING + 1e-300)[:, None]
+    return np.hypot(sides[..., 0], sides[..., 1])
+
+
+def shrunk(corners: Array, areas: Array, margin: float, reach: float = np.inf) -> Array:
+    """Move the sides of these triangles inward, but no corner by more than about the `reach`."""
+    lengths = side_lengths(corners) + _TINY
+    perimeters = lengths.sum(axis=1)
+    losses = np.minimum(margin * perimeters / (2 * areas + _TINY), _MOST_SHRINKING)
+    shares = lengths * (np.minimum(losses, reach / (perimeters + margin)) / perimeters)[:, None]
     offsets = corners - corners[:, :1]
     pull = np.einsum("pk,pka->pa", shares, offsets)[:, None]
     return corners + (pull - shares.sum(axis=1)[:, None, None] * offsets)
