@@ -16,6 +16,7 @@ from fracfem_cli.numerics.arithmetic import Array
 
 from .charges import LEAST_TOLERANCE, fewer_charges, kernel, leaf_charges
 from .clusters import Cluster, ClusterTree
+from .hats import kernel_constant
 
 # What the charges leave of a solution's or an eigenvalue's error, at most, as measured.
 ACCURACY = 1e-8
@@ -58,7 +59,7 @@ class FarField:
         self._nodes = np.flatnonzero(mesh.inner)[tree.order]
         self._s = float(symbol.s)
         self._length = tree.root.radius
-        self._constant = float(symbol.diffusion) * _kernel_constant(symbol.s)
+        self._constant = float(symbol.diffusion) * kernel_constant(symbol.s)
         self.slots = len(tree.order)
         self.transfers: list[Block] = []
         self._sources: dict[Cluster, _Source] = {}
@@ -110,11 +111,6 @@ class FarField:
         matrix = _folded(others, own.folded(values).T).T
         matrix *= self._constant * unit ** (-2 - 2 * self._s)
         return Block(own.slots, listed([other.slots for other in others]), matrix)
-
-
-def _kernel_constant(s: Fraction) -> float:
-    """-C_s."""
-    return -(4 ** float(s)) * float(s) * math.gamma(1 + s) / (math.pi * math.gamma(1 - s))
 
 
 def _folded(sources: list[_Source], matrix: Array) -> Array:
