@@ -16,6 +16,7 @@ from .compressed import Compressed
 from .entries import Entries
 from .resolvents import Inverse, Resolvents
 from .stand_in import stand_in
+from .thinness import note_on_entries
 
 
 class Stiffness:
@@ -62,6 +63,10 @@ class Stiffness:
         local = self._local.tocoo()
         S[local.row, local.col] += local.data
         return S
+
+    def note(self) -> str:
+        """Words on the entries that were computed, if they are less accurate than promised."""
+        return "" if self._is_local else note_on_entries(self._mesh, self._entries.rounding)
 
     def product(self) -> csr_array | Array | Compressed:
         if self._is_local:
