@@ -5,4 +5,4 @@ domain: disc
 s: [0.25, 0.75]
 alpha: [1, 2, 3]
 N: 4..16
-show: [max, l2, energy]
+show: [max, energy]

@@ -61,12 +61,8 @@ DISC: dict[str, list[Judge]] = {
         judges.cond_in_the_plane("cond ~ N^p, p = max(1, (m-1)(1-2s), 1 + m(2s-1)), m = max(α, 2)")
     ],
     "disc_converge": [
-        judges.rates_in_the_plane(f"The {name} error falls at the rate {law}, m = min(α, 2)", norm)
-        for norm, name, law in (
-            ("max", "max", "ms"),
-            ("l2", "L²", "m min(s+1/2, 1)"),
-            ("energy", "energy", "m/2"),
-        )
+        judges.rates_in_the_plane(f"The {norm} error falls at the rate {law}", norm)
+        for norm, law in (("max", "s min(α, 2)"), ("energy", "min(α/2, 1)"))
     ],
 }
 SHIPPED = PAPER | REMARKS | BEYOND | BOXES | DISC

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import meshio
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, special
 
 import fracfem_cli as ff
 from fracfem_cli.cli.catalogue import STUDIES
@@ -30,6 +30,7 @@ class Shape(NamedTuple):
     mode: str  # the first eigenfunction at s = 1, with the value 1 at the origin
     eigenvalue: float
     integral: float  # of the mode
+    nested: bool = True  # whether a refined space holds the coarser one
 
 
 def cosines(*names):
@@ -40,6 +41,7 @@ def boxes(name):
     return lambda N: ff.box_mesh(name, ff.uniform_mesh(N))
 
 
+ZERO = float(special.jn_zeros(0, 1)[0])
 SHAPES = {
     "interval": Shape("--mesh uniform", ff.uniform_mesh, 16, cosines("x"), np.pi**2 / 4, 4 / np.pi),
     "square": Shape(
@@ -58,6 +60,15 @@ SHAPES = {
         3 * np.pi**2 / 4,
         (4 / np.pi) ** 3,
     ),
+    "disc": Shape(
+        "--domain disc --mesh uniform",
+        lambda N: ff.triangle_mesh("disc", N, alpha=1),
+        8,
+        f"besselj(0, {ZERO!r}*sqrt(x^2 + y^2))",
+        ZERO**2,
+        2 * np.pi * special.j1(ZERO) / ZERO,
+        nested=False,
+    ),
 }
 # Linear elements with h ≤ 1/4 are within (πh/2)² / 4 of these modes and their eigenvalues.
 COARSE = 0.04
@@ -66,7 +77,9 @@ SOLVED = 1e-8  # entries are within 1e-10, and these matrices are well condition
 
 
 @pytest.fixture(
-    params=[pytest.param(name, marks=[pytest.mark.slow] * (name == "cube")) for name in SHAPES]
+    params=[
+        pytest.param(name, marks=[pytest.mark.slow] * (name in ("cube", "disc"))) for name in SHAPES
+    ]
 )
 def shape(request):
     return SHAPES[request.param]
@@ -151,12 +164,14 @@ def test_nonlinear_terms_and_time(shape, mesh):
     assert run.states[1](*origin(mesh)) == pytest.approx(decay, rel=COARSE)
 
 
-def test_nested_spaces_hold_each_other(mesh):
+def test_finer_spaces_hold_or_interpolate_coarser_ones(shape, mesh):
     own = unwrapped(mesh)
     space = geometry_of(own.domain).space(own, Symbol(Fraction(1, 3)), Method(SOLUTION))
     coarse = space.coarsened()
     P = coarse.prolonged(np.eye(coarse.grid.mesh.unknowns))
-    assert P.T @ space.matrix() @ P == pytest.approx(coarse.matrix(), abs=SOLVED)
+    assert (P.min(), P.max(axis=0)) == (0, pytest.approx(1))
+    if shape.nested:
+        assert P.T @ space.matrix() @ P == pytest.approx(coarse.matrix(), abs=SOLVED)
     assert coarse.refined().grid.mesh.same_as(own)
     assert space.hat_integrals() == pytest.approx(space.moments(np.ones(np.prod(space.grid.shape))))
 
