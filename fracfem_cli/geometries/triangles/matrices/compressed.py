@@ -9,6 +9,7 @@ from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.memory import require
+from fracfem_cli.numerics.threads import serial_blas
 
 from .clusters import Cluster, ClusterTree
 from .entries import Entries
@@ -26,13 +27,14 @@ class Compressed:
     def __init__(self, mesh: Triangulation, symbol: Symbol) -> None:
         tree = ClusterTree(mesh)
         near = _NearField(mesh, tree, symbol)
-        far = FarField(mesh, tree, symbol)
+        with serial_blas():  # its threads only hinder each other on matrices so small
+            far = FarField(mesh, tree, symbol)
+            self._blocks = list(_blocks_within(tree.root, near, far))
         self.accuracy = ACCURACY + near.rounding
         self._order = tree.order
         self._diagonal = near.matrix.diagonal()[np.argsort(tree.order)]
         self._slots = far.slots
         self._transfers = far.transfers
-        self._blocks = list(_blocks_within(tree.root, near, far))
 
     def diagonal(self) -> Array:
         return self._diagonal

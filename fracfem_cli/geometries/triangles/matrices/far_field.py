@@ -4,8 +4,6 @@ They act on one long vector of slots. It has the values of the hats, and then th
 cluster that has fewer charges than hats. Those follow from the slots of its children.
 """
 
-import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +11,7 @@ import numpy as np
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
 from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.threads import spread
 
 from .charges import LEAST_TOLERANCE, fewer_charges, kernel, leaf_charges
 from .clusters import Cluster, ClusterTree
@@ -63,10 +62,16 @@ class FarField:
         self.slots = len(tree.order)
         self.transfers: list[Block] = []
         self._sources: dict[Cluster, _Source] = {}
+        paired = {cluster for pair in tree.far for cluster in pair}
+        seen = {inner for cluster in paired for inner in cluster.family()}
+        spread(self._add_leaf, [leaf for leaf in seen if not leaf.children])
+        for cluster in tree.clusters:
+            if cluster in seen and cluster.children:
+                self._sources[cluster] = self._from_children(cluster)
         # Each pair is listed once: with a cluster that has slots of its own, or with the first.
         self.partners: dict[Cluster, list[Cluster]] = {cluster: [] for cluster in tree.clusters}
         for pair in tree.far:
-            first, second = sorted(pair, key=lambda c: (self._source(c).is_plain, c.hats.start))
+            first, second = sorted(pair, key=lambda c: (self.is_plain(c), c.hats.start))
             self.partners[first].append(second)
 
     def is_plain(self, cluster: Cluster) -> bool:
@@ -75,22 +80,19 @@ class FarField:
             return self._sources[cluster].is_plain
         return not cluster.children
 
-    def _source(self, cluster: Cluster) -> _Source:
-        if cluster not in self._sources:
-            smooth = _SMOOTH_TOLERANCE * (cluster.radius / self._length) ** (2 * self._s)
-            tolerance = max(min(_LOCAL_TOLERANCE, smooth), LEAST_TOLERANCE)
-            make = self._from_children if cluster.children else self._from_hats
-            self._sources[cluster] = make(cluster, tolerance)
-        return self._sources[cluster]
+    def _tolerance(self, cluster: Cluster) -> float:
+        smooth = _SMOOTH_TOLERANCE * (cluster.radius / self._length) ** (2 * self._s)
+        return max(min(_LOCAL_TOLERANCE, smooth), LEAST_TOLERANCE)
 
-    def _from_hats(self, leaf: Cluster, tolerance: float) -> _Source:
-        charges = leaf_charges(self._mesh, self._nodes[leaf.hats], leaf, self._s, tolerance)
-        return _Source(leaf.hats, *charges)
+    def _add_leaf(self, leaf: Cluster) -> None:
+        nodes = self._nodes[leaf.hats]
+        charges = leaf_charges(self._mesh, nodes, leaf, self._s, self._tolerance(leaf))
+        self._sources[leaf] = _Source(leaf.hats, *charges)
 
-    def _from_children(self, cluster: Cluster, tolerance: float) -> _Source:
-        children = [self._source(child) for child in cluster.children]
+    def _from_children(self, cluster: Cluster) -> _Source:
+        children = [self._sources[child] for child in cluster.children]
         offered = self._points_of(cluster.children, cluster)
-        points, matrix = fewer_charges(offered, cluster, self._s, tolerance)
+        points, matrix = fewer_charges(offered, cluster, self._s, self._tolerance(cluster))
         matrix = _folded(children, matrix.T).T
         if cluster.size <= len(points) and all(child.is_plain for child in children):
             return _Source(cluster.hats, points, matrix)
@@ -100,12 +102,12 @@ class FarField:
         return _Source(slots, points, None)
 
     def _points_of(self, clusters: list[Cluster], origin: Cluster) -> Array:
-        return np.hstack([self._source(c).points + (c.centre - origin.centre) for c in clusters])
+        return np.hstack([self._sources[c].points + (c.centre - origin.centre) for c in clusters])
 
     def block(self, cluster: Cluster) -> Block:
         """The entries between a cluster and all that are far from it."""
-        own = self._source(cluster)
-        others = [self._source(partner) for partner in self.partners[cluster]]
+        own = self._sources[cluster]
+        others = [self._sources[partner] for partner in self.partners[cluster]]
         unit = cluster.radius
         values = kernel(own.points, self._points_of(self.partners[cluster], cluster), self._s, unit)
         matrix = _folded(others, own.folded(values).T).T

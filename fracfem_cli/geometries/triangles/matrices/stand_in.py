@@ -14,7 +14,6 @@ from fracfem_cli.geometries.products.stand_in import tangent_length
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
 
 
-
 def stand_in(mesh: Triangulation, symbol: Symbol) -> sparse.csr_array:
     s = float(symbol.s)
     elements = tangent_length(s, math.sqrt(len(mesh.points)))
