@@ -6,11 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from fracfem_cli.fem.meshes import Grid
-from fracfem_cli.numerics.arithmetic import Array, largest
+from fracfem_cli.geometries.common.slopes import without_noise
+from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.tensors import along
-
-# Of max |u|: a smaller rise is taken for none. On a tiny element, rounding makes steep slopes.
-_NOISE = 1e-12
 
 
 def slope_moments(grid: Grid, lengths: Sequence[Array], values: Array) -> Array:
@@ -19,9 +17,8 @@ def slope_moments(grid: Grid, lengths: Sequence[Array], values: Array) -> Array:
     columns = []
     for axis in range(len(lengths)):
         factors = [_difference(h) if k == axis else _mass(h) for k, h in enumerate(lengths)]
-        moments = along(factors, u)
-        noise = _NOISE * largest(values) * along([abs(f) for f in factors], np.ones(u.shape))
-        columns.append(np.where(np.abs(moments) > noise, moments, 0).ravel()[grid.inner])
+        sizes = along([abs(factor) for factor in factors], np.ones(u.shape))
+        columns.append(without_noise(along(factors, u), sizes, values).ravel()[grid.inner])
     return np.column_stack(columns)
 
 

@@ -28,8 +28,8 @@ from .integrals import norms
 from .integrals.collapsed import Collapsed, collapsed
 from .integrals.curves import curved_holes
 from .integrals.details import Details, details_of
-from .integrals.kinks import Kinks, variation
 from .integrals.loads import load_vector, weighted_mass
+from .integrals.slopes import Kinks, slope_moments, variation
 from .integrals.terms import TriangleDrift, TriangleTerm
 from .matrices.stiffness import Stiffness
 from .meshes.mesh import TriangleGrid, TriangleMesh
@@ -132,6 +132,9 @@ class TriangleSpace(MeshSpace[PointField, Sparse, SparsePotential]):
 
     def interpolation_error(self, values: Array) -> float:
         return self._kinks.interpolation_error(values)
+
+    def slope_moments(self, values: Array) -> Array:
+        return slope_moments(self.grid.triangulation, values)
 
     def variation(self, values: Array) -> float:
         return variation(self.grid.triangulation, values)

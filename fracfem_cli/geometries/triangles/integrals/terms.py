@@ -23,8 +23,8 @@ from fracfem_cli.numerics.sparse_matrix import Sparse
 
 from .collapsed import collapsed
 from .curves import curved_holes, holes_to_avoid
-from .kinks import Kinks
 from .quadrature import Quadrature, at_nodes
+from .slopes import Kinks
 
 _ORDER = 3  # Gauss points along each axis of a panel, which is exact for u³
 

@@ -1,12 +1,15 @@
-"""How a function on triangles bends at the edges, and how it rises and falls along lines."""
+"""The slopes of a function on triangles: their kinks, their moments, and their sums on lines."""
 
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from fracfem_cli.geometries.common.slopes import without_noise
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
 from fracfem_cli.numerics.arithmetic import Array
+
+from .quadrature import at_nodes
 
 _LINES = 17  # evenly spaced ones along each axis, on which the variation is measured
 
@@ -39,6 +42,17 @@ class Kinks:
         reach = self.heights.prod(axis=1) / self.heights.sum(axis=1)
         surplus = np.abs(self.matrix @ values) * reach
         return float(np.bincount(self.triangles.ravel(), surplus.repeat(2)).max(initial=0)) / 4
+
+
+def slope_moments(mesh: Triangulation, values: Array) -> Array:
+    """Integrate ∫ φ_j ∂u/∂x_k, as [inner node, axis]."""
+    columns = []
+    for slopes in np.moveaxis(mesh.gradients, -1, 0):
+        terms = slopes * mesh.areas[:, None] / 3
+        moments = at_nodes(mesh, (terms * values[mesh.triangles]).sum(axis=1).repeat(3))
+        sizes = at_nodes(mesh, np.abs(terms).sum(axis=1).repeat(3))
+        columns.append(without_noise(moments, sizes, values)[mesh.inner])
+    return np.column_stack(columns)
 
 
 def variation(mesh: Triangulation, values: Array) -> float:
