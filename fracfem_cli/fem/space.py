@@ -111,6 +111,10 @@ class Space(Protocol[FieldT, LocalT]):
     def matrix(self) -> Array:
         """S, dense."""
 
+    def matrix_note(self) -> str:
+        """Words for the user, if the entries of S are less accurate than promised."""
+        return ""
+
     def stiffness(self) -> Operator:
         """S in float64, without forming it."""
 

@@ -66,6 +66,9 @@ class TriangleSpace(MeshSpace[PointField, Sparse, SparsePotential]):
     def matrix(self) -> Array:
         return self._stiffness.matrix()
 
+    def matrix_note(self) -> str:
+        return self._stiffness.note()
+
     def stiffness(self) -> Operator:
         return Operator(Basis(), self._stiffness.product(), None)
 
