@@ -139,10 +139,13 @@ def _on_a_coarse_mesh(answer: Answer) -> str:
 def _on_the_boundary(answer: Answer) -> str:
     inside = answer.estimate.inside
     assert inside
+    further_in = answer.mendable_errors.max()
+    can_be_lowered = further_in > NOTEWORTHY and not answer.aim
+    remedy = f" With {answer.tolerance_name}, a better mesh is chosen." if can_be_lowered else ""
     return (
         f"the error is {_as_a_share(answer.relative_errors.max())} max |u| right at the boundary, "
-        f"where u rises like distance^s. From {inside.depth:g} inside it on, it is "
-        f"{_as_a_share(answer.mendable_errors.max())} max |u|."
+        f"where u rises like distance^s. Further in than {inside.depth:g}, it is "
+        f"{_as_a_share(further_in)} max |u|.{remedy}"
     )
 
 

@@ -59,6 +59,7 @@ class Answer(Generic[ResultT]):
         self.may_jump = goal.has_drift and 2 * goal.symbol.highest_order < 1  # where a flow ends
         self.is_cut_off = False  # whether its domain stands for an unbounded one
         self.history: History = []
+        self.history_counts = control.history_counts
         self.stop_reason: StopReason | None = None  # why the search for a mesh ended too early
         self.remarks: list[str] = []  # on how the mesh was chosen
         self.omission = ""  # why it has fewer quantities than were asked for

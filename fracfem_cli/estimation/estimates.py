@@ -6,17 +6,19 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.space import Space
 from fracfem_cli.fem.symbol import Symbol
+from fracfem_cli.fem.tasks import Task
 from fracfem_cli.numerics.arithmetic import Array
 
 from .goals import Goal, Level
 from .stop_reasons import Cause, StopReason
 
 MeshT = TypeVar("MeshT", bound=AnyMesh)
-History = list[tuple[int, Array]]  # N and the relative errors, for each settled step of a search
+History = list[tuple[int, Array]]  # the size and the relative errors of a search's settled steps
 
 # An answer's error is at most its distance from a reference plus the reference's error. An estimate
 # is no bound, and counts only this share of the latter (empirical): that has a margin of its own,
@@ -113,6 +115,11 @@ class ErrorControl(ABC, Generic[MeshT]):
     # Whether the largest error says little of ∫u and of u at a point. Other meshes are then asked
     # about those even if the exact solution is known.
     knows_details = False
+    history_counts = "$N$"  # what the History of a search counts, as a plot names it
+
+    def affordable_nodes(self, domain: Domain, task: Task, with_references: bool) -> float:
+        """A limit on the default mesh, perhaps `with_references` that have 2N and 4N."""
+        return np.inf
 
     @abstractmethod
     def space(self, mesh: MeshT, symbol: Symbol, method: Method) -> Space: ...

@@ -51,6 +51,7 @@ class AccuracyRecord(TypedDict):
     # The others are there only if it was.
     tolerance: NotRequired[float]
     history: NotRequired[list[list[float]]]  # N and the relative error, for each settled step
+    history_counts: NotRequired[str]  # what stands there for N
     method: NotRequired[str]  # on the chosen mesh
     mesh: NotRequired[str]  # the text of mesh.csv, unless N says all about the chosen mesh
 
@@ -129,6 +130,7 @@ def record_of(case: Case, answer: Answer) -> AccuracyRecord:
     if answer.aim:
         record["tolerance"] = answer.aim.tolerance
         record["history"] = [[N, float(errors.max())] for N, errors in answer.history]
+        record["history_counts"] = answer.history_counts
         record["method"] = case.method.name(answer.mesh)
         table = view_of(answer.space.grid).adapted_mesh_table()
         if table:
@@ -163,10 +165,12 @@ def panels(record: AccuracyRecord) -> Iterator[Panel]:
     if lengths := lengths_in(record.get("mesh", "")):
         yield lengths_panel(lengths)
     if record.get("history"):
-        yield _history_panel(record["history"], record["tolerance"])
+        yield _history_panel(
+            record["history"], record["tolerance"], record.get("history_counts", "$N$")
+        )
 
 
-def _history_panel(history: list[list[float]], tolerance: float) -> Panel:
+def _history_panel(history: list[list[float]], tolerance: float, counted: str = "$N$") -> Panel:
     steps = np.array(history)
     log_N, log_errors = np.log10(np.where(steps > 0, steps, np.nan)).T
     span = np.array([log_N.min(), log_N.max()])
@@ -177,4 +181,4 @@ def _history_panel(history: list[list[float]], tolerance: float) -> Panel:
         Curve(log_N, log_errors, "estimate"),
         Curve(span, heights, "aim", GUIDE_COLOUR, line=":", marked=False),
     ]
-    return Panel("$N$", "relative error", curves, title="refinement")
+    return Panel(counted, "relative error", curves, title="refinement")

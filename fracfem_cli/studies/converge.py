@@ -139,8 +139,8 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     outcome.tables.append(fits.fit_table(rate_columns, rates, "rate"))
     if any(case.refinements for case, _ in done):
         outcome.notes.append(
-            "No exact solution is known: the errors are estimates, from meshes with 2N and 4N "
-            "elements."
+            "No exact solution is known: the errors are estimates, from meshes that are twice and "
+            "four times as fine."
         )
 
 

@@ -3,6 +3,7 @@
 Each function returns the defaults that change: {"N": …}, or nothing.
 """
 
+from fracfem_cli.fem.tasks import EVOLUTION, SOLUTION
 from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.inputs.run_values import Settings
 from fracfem_cli.inputs.settings import Values
@@ -18,7 +19,11 @@ _LEVELS = 4  # of a study against N, where the geometry chooses them
 def default_n(settings: Settings, nodes: int, count: int = 1) -> Values:
     """Choose `count` doubling N, the last with about so many nodes, if the geometry has a rule."""
     domain = settings.region.bounded_part
-    counts = geometry_of(domain).default_counts(domain, nodes, count)
+    geometry = geometry_of(domain)
+    task = EVOLUTION if "space_tol" in settings.used else SOLUTION
+    with_references = count > 1 and "exact" in settings.used and settings.exact is None
+    nodes = int(min(nodes, geometry.affordable_nodes(domain, task, with_references)))
+    counts = geometry.default_counts(domain, nodes, count)
     return {"N": counts} if counts else {}
 
 

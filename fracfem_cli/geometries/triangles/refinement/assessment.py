@@ -14,6 +14,7 @@ from fracfem_cli.estimation.estimates import Estimate, Inside
 from fracfem_cli.estimation.extrapolation import nested_solutions
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.stop_reasons import Cause, StopReason
+from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
 from fracfem_cli.numerics.arithmetic import Array
 
 from . import levels, limits
@@ -29,6 +30,7 @@ _CERTIFIED = 3  # rounding errors: no smaller error can be shown
 # their changes explain the next share of what is unseen.
 _RESOLVED = 0.03
 _EXPLAINED = 0.5
+_SLOWER = 2  # times the best contraction
 _TINY = 1e-300
 
 
@@ -136,11 +138,18 @@ class Assessment:
         return bool((seen >= _EXPLAINED * self._hidden)[: self.goal.count].all())
 
     @property
+    def is_steady(self) -> bool:
+        """Whether the changes contract about as they do once the meshes follow the answer."""
+        is_fast = self.nested.contraction <= _SLOWER * self._best
+        return self.is_explained and bool((is_fast | self.is_usual)[: self.goal.count].all())
+
+    @property
     def is_trusted(self) -> bool:
-        """Whether the coarser meshes behave as they do once they follow the data and the answer."""
+        """Whether it needs no reference. With constant data, our own meshes hold no surprise."""
         if not (self.settled and self.is_explained):
             return False
-        if all(field.constant is not None for field in self.goal.fields):
+        is_plain = all(field.constant is not None for field in self.goal.fields)
+        if is_plain and isinstance(self.level.mesh, LayeredMesh):
             return True
         return bool(self.level.relative(self._mendable[: self.goal.count]).max() <= _RESOLVED)
 

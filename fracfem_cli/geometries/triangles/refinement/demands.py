@@ -8,8 +8,8 @@ from fracfem_cli.numerics.arithmetic import Array
 
 from .assessment import Assessment
 from .levels import at_corners, onto, triangulation_of
+from .rim import ENERGY
 
-_ENERGY = 0.1  # of an error between the nodes, over its square, its area and the stiffness
 _WELL_DEMAND = 8  # as a multiple of the target, for a triangle that may hide a state
 
 
@@ -46,7 +46,7 @@ def demands_of(step: Assessment, sizes: Array, targets: Array, at_the_rim: Array
         rises = u / rim.heights[:, None] ** order
     else:
         stiffness = goal.symbol.strength(np.minimum(sizes, rim.depths + sizes / 8) / np.pi)
-        errors = (_ENERGY * 4**rate * stiffness * mesh.mass.sum(axis=1))[:, None] * bends**2
+        errors = (ENERGY * stiffness * mesh.mass.sum(axis=1))[:, None] * bends**2
         np.add.at(errors, mesh.triangles[:, 0], step.unseen.errors)
         weights = goal.symbol.strength(rim.heights) * rim.areas / rim.heights
         rises = weights[:, None] * u**2
@@ -54,8 +54,8 @@ def demands_of(step: Assessment, sizes: Array, targets: Array, at_the_rim: Array
         add_up=not goal.pointwise,
         places=mesh.points,
         sizes=sizes,
-        errors=np.maximum((errors / targets).max(axis=1), _of_waves_and_wells(step, rate)),
-        rate=2 if goal.pointwise else rate,
+        errors=np.maximum((errors / targets).max(axis=1), _of_waves_and_wells(step)),
+        rate=rate,
         rim_places=mesh.points[rim.row],
         rises=(rises / at_the_rim).max(axis=1),
         order=order,
@@ -79,7 +79,7 @@ def _surplus(step: Assessment, sizes: Array, order: float) -> Array:
     return np.minimum(np.abs(whole), np.abs(whole - shares[:, None] * u))
 
 
-def _of_waves_and_wells(step: Assessment, rate: float) -> Array:
+def _of_waves_and_wells(step: Assessment) -> Array:
     """Whatever the targets, these have to be resolved before an estimate can be believed."""
     wells = step.unseen.wells
     demands = np.maximum(step.waves**2, _WELL_DEMAND * wells)

@@ -7,16 +7,16 @@
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
 from fracfem_cli.errors import AccuracyError, InputError
-from fracfem_cli.estimation.estimates import REFERENCE_SHARE, Estimate, Inside, unsettled
+from fracfem_cli.estimation.advice import NOTEWORTHY
+from fracfem_cli.estimation.estimates import REFERENCE_SHARE, Estimate, Inside, Search, unsettled
 from fracfem_cli.estimation.extrapolation import integral_of
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.refinement import Targets
-from fracfem_cli.estimation.stop_reasons import Cause, StopReason
+from fracfem_cli.estimation.stop_reasons import Cause, StopReason, too_many_elements
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
@@ -35,40 +35,63 @@ _SMALL = 2500  # triangles. A given mesh is refined until it has a quarter of th
 _BETTER = 4  # a reference has to be this many times as accurate as the answer that it judges
 _BETTER_IN_TIME = 2  # where each mesh takes a whole run
 _SHARP = 2  # with one that is less than this many times as accurate, the estimate is uncertain
-_FAILURES = (InputError, AccuracyError, np.linalg.LinAlgError)
 
 
 def estimate(goal: Goal, level: Level) -> Estimate:
-    step = None
-    with suppress(*_FAILURES):
-        step = _first_assessment(goal, level)
-    fallback = _from(step, level, share=1) if step and step.settled else None
-    if step and fallback and step.is_trusted:
-        return fallback
-    search, refined = searched(
-        goal, _refiner(goal, level, step), Method(goal.task), _target(goal, level)
-    )
+    step, first = _first_estimate(goal, level)
+    if step and first and step.is_trusted:
+        return _with_prospects(first, step)
+    refiner = _refiner(goal, level, step)
+    search, refined = searched(goal, refiner, Method(goal.task), _target(goal, level))
     reason = search.stop_reason
+    # Where the budget allows no sharp reference, meshes that converge steadily stand by themselves.
+    is_short = reason is not None and reason.cause is Cause.TOO_MANY_ELEMENTS
+    doubt = None if is_short and step and first and step.is_steady else _doubt(step, reason)
     if refined.best is None:
-        return _in_doubt(fallback, reason) if fallback else unsettled(goal.count, reason)
+        if first and is_short:
+            return first._replace(stop_reason=doubt)
+        return unsettled(goal.count, doubt)
     measured = _against(refined.best, search.estimate, level, REFERENCE_SHARE)
-    measured = measured._replace(reference=search)
-    is_sharp = _SHARP * search.estimate.mendable <= measured.errors
-    if reason is None or is_sharp.all():
-        return measured
-    if step and fallback and step.is_explained and (measured.errors < 3 * fallback.errors).all():
-        return measured
-    return _in_doubt(measured, reason)
+    is_sharp = reason is None or (_SHARP * search.estimate.mendable <= measured.errors).all()
+    return measured._replace(reference=search, stop_reason=None if is_sharp else doubt)
 
 
-def _in_doubt(found: Estimate, reason: StopReason | None) -> Estimate:
-    """With no reference to confirm it, an estimate is uncertain. It is void if none settled."""
-    assert reason
-    if reason.cause is Cause.TOO_MANY_ELEMENTS:
-        return found._replace(stop_reason=StopReason(Cause.FINE_STRUCTURE))
-    if found.reference:
-        return found._replace(stop_reason=reason)
-    return unsettled(len(found.errors), reason)
+def trusted_estimate(goal: Goal, level: Level) -> Estimate | None:
+    """The estimate, if it takes no search."""
+    step, first = _first_estimate(goal, level)
+    return first if step and step.is_trusted else None
+
+
+def _first_estimate(goal: Goal, level: Level) -> tuple[Assessment | None, Estimate | None]:
+    try:
+        step = _first_assessment(goal, level)
+    except (InputError, AccuracyError, np.linalg.LinAlgError):
+        return None, None
+    if not (step and step.settled):
+        return step, None
+    own = step.estimate()
+    return step, own if step.level is level else _against(step, own, level, share=1)
+
+
+def _doubt(step: Assessment | None, reason: StopReason | None) -> StopReason | None:
+    """Name the data, if they are why a reference would have to be so large."""
+    if step and reason and reason.cause is Cause.TOO_MANY_ELEMENTS:
+        return step.stop_reason or (
+            reason if step.is_explained else StopReason(Cause.FINE_STRUCTURE)
+        )
+    return reason
+
+
+def _with_prospects(found: Estimate, step: Assessment) -> Estimate:
+    """If no modest search could halve a noteworthy error, the answer is its own reference."""
+    level = step.level
+    mesh = mesh_of(level)
+    if not isinstance(mesh, LayeredMesh) or level.relative(found.mendable).max() <= NOTEWORTHY:
+        return found
+    budget = budget_for(step.goal, is_modest=True)
+    if LayerRefiner(step.goal, budget, mesh).could_halve(step):
+        return found
+    return found._replace(reference=Search(level, found, [], too_many_elements(0, budget.most)))
 
 
 def _first_assessment(goal: Goal, level: Level) -> Assessment | None:
@@ -82,11 +105,6 @@ def _first_assessment(goal: Goal, level: Level) -> Assessment | None:
     while 4 * mesh.size <= _SMALL or not has_coarser_meshes(goal, mesh):
         mesh = mesh.refined()
     return Assessment(goal, goal.on_mesh(LinedMesh(mesh)), lenient=True)
-
-
-def _from(step: Assessment, level: Level, share: float) -> Estimate:
-    own = step.estimate()
-    return own if step.level is level else _against(step, own, level, share)
 
 
 def _better(goal: Goal) -> float:
@@ -106,11 +124,10 @@ def _refiner(goal: Goal, level: Level, step: Assessment | None) -> LayerRefiner:
         and isinstance(mesh, LayeredMesh)
         and mesh.with_rows(2 * FEWEST_ROWS).size < budget.most
     ):
-        targets = np.minimum(step.likely, level.values) / _better(goal) + step.least_errors + 1e-300
-        if not goal.pointwise:
-            targets = step.likely / _better(goal) + step.least_errors
+        errors = np.minimum(step.likely, level.values) if goal.pointwise else step.likely
+        targets = errors / _better(goal) + step.least_errors + 1e-300
         return LayerRefiner(goal, budget, mesh, (step, Targets(targets, targets)))
-    return LayerRefiner(goal, budget, fit_to_judge(goal, modest_start(mesh.domain, goal.s)))
+    return LayerRefiner(goal, budget, fit_to_judge(goal, modest_start(mesh.domain, goal)))
 
 
 def _against(reference: Assessment, own: Estimate, level: Level, share: float) -> Estimate:
@@ -132,10 +149,8 @@ def _against(reference: Assessment, own: Estimate, level: Level, share: float) -
     is_usual = rim.explains(goal, level, distance)
     if not is_usual.any():
         return found
-    inside = local.at_nodes[reference.rim.depths >= reference.rim.inside_depth].max(axis=0)
-    return found._replace(
-        inside=Inside(reference.rim.inside_depth, np.where(is_usual, inside, errors))
-    )
+    inside = local.at_nodes[reference.rim.depths >= rim.inside_depth].max(axis=0, initial=0)
+    return found._replace(inside=Inside(rim.inside_depth, np.where(is_usual, inside, errors)))
 
 
 def _local_errors(reference: Assessment, level: Level, largest: Array) -> LocalErrors:

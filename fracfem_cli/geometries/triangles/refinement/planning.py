@@ -27,6 +27,11 @@ _MOST_ASPECT = 2500  # of the first row. Entries lose digits like its power 3 - 
 _LAYERS_SHARE = 0.5  # of the target, or of the gap's error, that α leaves to the layers
 _MARKED = 0.4  # of the worst error: from there on, a triangle is halved in the same round
 _MOST_ROUNDS = 40
+_LEAST_VIEW = 5  # degrees, for the arc of a hole: halving may halve the angles of a first mesh
+_LEAST_STRETCH = 0.5  # at the tip of a fan, whose own fine cells the forecast leaves to the rim
+# With few rows, the coarser meshes overstate an error by about 1 + this / N, and halved triangles
+# have worse shapes. So more rows are preferred unless the error is local (empirical).
+_FEW_ROWS = 12
 _GAP_ENERGY = 0.5  # a sliver's part in an eigenvalue, over a² times its length and its sag
 
 
@@ -42,6 +47,7 @@ class _Forecast:
         self._demands = demands
         self._coarse = coarse
         self._N = N
+        self._penalty = 1 + _FEW_ROWS / N
         self._measure_the_boundary()
         self.alpha = alpha or self._alpha()
         self.in_layers = self._in_layers(self.alpha)
@@ -76,6 +82,8 @@ class _Forecast:
 
     def _alpha(self) -> float:
         """The mildest that serves, since a stronger one stretches the inner rows."""
+        if self._demands.order == 1:  # u has a plain slope, which needs no layers
+            return 1.0
         flatness = (self._lengths / self._heights).max()
         allowed = [a for a in _ALPHAS if flatness * self._N ** (a - 1) <= _MOST_ASPECT]
         errors = [self._joined(self._in_layers(alpha)) for alpha in allowed or _ALPHAS[:1]]
@@ -86,7 +94,7 @@ class _Forecast:
         demands = self._demands
         mesh = self._coarse.triangulation
         triangle, sizes = cell_sizes(self._coarse, self._N, self.alpha, demands.places)
-        errors = demands.errors * (sizes / demands.sizes) ** demands.rate
+        errors = self._penalty * demands.errors * (sizes / demands.sizes) ** demands.rate
         # Below the spacing of the nodes, they do not tell where the error lies.
         self._is_halvable = np.zeros(len(mesh.triangles), dtype=bool)
         self._is_halvable[triangle[mesh.diameters[triangle] > demands.sizes]] = True
@@ -105,7 +113,7 @@ class _Forecast:
         least = _MARKED * worst if self._demands.add_up else max(_MARKED * worst, 1)
         marked = in_triangles > least
         marked[mesh.outer_sides[0][on_pieces > least]] = True
-        return _with_visible_arcs(self._coarse.bisected(np.flatnonzero(marked)))
+        return _halved(self._coarse, np.flatnonzero(marked))
 
 
 def cell_sizes(coarse: CoarseMesh, N: int, alpha: float, places: Array) -> tuple[Array, Array]:
@@ -114,20 +122,31 @@ def cell_sizes(coarse: CoarseMesh, N: int, alpha: float, places: Array) -> tuple
     found = mesh.locate(places)
     is_inner = mesh.inner[mesh.triangles[found.triangle]]
     depths = (found.hats * is_inner).sum(axis=1)
-    stretch = np.where(is_inner.all(axis=1), 1, np.maximum(alpha * depths ** (1 - 1 / alpha), 1))
-    return found.triangle, np.sqrt(2 * mesh.areas[found.triangle]) * stretch / N
+    stretch = alpha * depths ** (1 - 1 / alpha)
+    is_outer = mesh.edge_is_outer[mesh.edge_of_side[found.triangle]]
+    lengths = mesh.side_lengths[found.triangle]
+    along = (lengths * is_outer).max(axis=1) * (1 - depths)
+    across = (lengths * ~is_outer).max(axis=1)
+    across *= np.where(is_inner.all(axis=1), 1, np.maximum(stretch, _LEAST_STRETCH))
+    return found.triangle, np.maximum(along, across) / N
 
 
-def _with_visible_arcs(coarse: CoarseMesh) -> CoarseMesh:
-    for _ in range(_MOST_ROUNDS):
-        mesh = coarse.triangulation
-        hidden = coarse.hidden_arcs()
-        if not hidden.any():
-            break
-        marked = np.zeros(len(mesh.edges), dtype=bool)
-        marked[mesh.edge_of_side[mesh.outer_sides][hidden]] = True
-        coarse = coarse.with_edges_cut(marked)
-    return coarse
+def _halved(coarse: CoarseMesh, triangles: Array) -> CoarseMesh | None:
+    """If that brings a vertex behind the bulge of a hole's arc, halve the arc first instead."""
+    finer = coarse.bisected(triangles)
+    hidden = _are_hidden(finer)
+    if not hidden.any():
+        return finer
+    mesh = coarse.triangulation
+    is_beside = np.isin(mesh.boundary, finer.triangulation.boundary[hidden]).any(axis=1)
+    marked = np.zeros(len(mesh.edges), dtype=bool)
+    marked[mesh.edge_of_side[mesh.outer_sides][is_beside]] = True
+    finer = coarse.with_edges_cut(marked)
+    return finer if marked.any() and not _are_hidden(finer).any() else None
+
+
+def _are_hidden(coarse: CoarseMesh) -> Array:
+    return coarse.hidden_arcs() & (coarse.base_angles().min(axis=1) < _LEAST_VIEW)
 
 
 def forecast_for(demands: Demands, mesh: LayeredMesh) -> float:

@@ -17,7 +17,13 @@ from fracfem_cli.geometries.triangles.meshes.mesh import TriangleMesh
 from fracfem_cli.numerics.arithmetic import Array
 
 _SHARES = np.append(0, np.geomspace(1e-4, 1, 40))  # of a row, at which its error is sought
-_INSIDE = 0.1  # of the greatest depth: from there on, a point is away from the boundary
+# The energy of an error between two nodes, over its largest square, its area, and the strength at
+# their distance over π.
+ENERGY = 0.4
+# A point is away from the boundary beyond so many first rows, but that is to lie between these
+# shares of the greatest depth.
+_INSIDE_ROWS = 4
+_INSIDE = (0.1, 0.5)
 
 # A change is put down to the boundary if it is at most so many times the error that the first row
 # shows. That is the usual one up to the next multiple of a plain u's. Both are empirical.
@@ -42,7 +48,8 @@ class Rim:
     @property
     def inside_depth(self) -> float:
         """A round distance from the boundary, beyond which its own error has faded."""
-        return float(f"{_INSIDE * self.depths.max():.1g}")
+        least, most = self.depths.max() * np.array(_INSIDE)
+        return float(f"{np.clip(_INSIDE_ROWS * np.median(self.heights), least, most):.1g}")
 
     @cached_property
     def _hidden(self) -> Array:
@@ -118,4 +125,6 @@ def row_errors(N: int, alpha: float, order: float) -> tuple[float, float]:
     heights = np.diff(depths)
     true = (depths[:-1, None] + heights[:, None] * _SHARES) ** order
     errors = np.abs(true - true[:, :1] - (true[:, -1:] - true[:, :1]) * _SHARES).max(axis=1)
-    return float(errors.max()), float(errors**2 @ heights ** (1 - 2 * order))
+    return float(errors.max()), float(
+        ENERGY * errors**2 @ (heights * (np.pi / heights) ** (2 * order))
+    )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracfem_cli.estimation.estimates import Search, unsettled
+from fracfem_cli.estimation.estimates import History, Search, unsettled
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.refinement import Refined, Targets, refine
 from fracfem_cli.estimation.stop_reasons import Cause, StopReason, too_many_elements
@@ -23,8 +23,8 @@ from .planning import FEWEST_ROWS, Plan, best_plan, cell_sizes, forecast_for
 from .rim import Rim
 
 _MOST = 2**18  # triangles, for a tolerance that the user asked for
-_MODEST = 14_000  # and for any other
-_MODEST_MESHES = 2.5  # of that size, which such a search may solve on in all
+_MODEST = 12_000  # and for any other
+_MODEST_MESHES = 2  # of that size, which such a search may solve on in all
 _CHEAPER_IF_LOCAL = 4  # for s = 1
 _GROWTH = 4  # of the mesh in one step, at most
 _FIRST_STEP = 3000  # triangles, that any step may have
@@ -86,6 +86,7 @@ class LayerRefiner:
         self._least_N = 0 if budget.is_modest else start.N / 2
         self._believed: Assessment | None = None
         self._spent = 0
+        self.history: History = []
 
     def first_mesh(self) -> LayeredMesh | StopReason:
         if self._earlier:
@@ -98,6 +99,9 @@ class LayerRefiner:
         step = Assessment(self._goal, level, lenient=self._budget.is_modest)
         self._spent += level.mesh.size
         step.too_coarse = self._believed is not None and _refutes(step, self._believed)
+        if step.settled:
+            errors = level.relative(step.errors[: self._goal.count])
+            self.history.append((level.mesh.unknowns, errors))
         if step.settled or step.too_coarse:
             self._believed = step if step.settled else None
         return step
@@ -118,6 +122,17 @@ class LayerRefiner:
         self._mesh = fit_to_judge(self._goal, plan.mesh)
         return self._mesh
 
+    def could_halve(self, step: Assessment) -> bool:
+        """Whether the budget is likely to allow a mesh with half the largest relative error."""
+        if _GROWTH * self._mesh.size <= self._budget.most:
+            return True
+        count = self._goal.count
+        half = step.level.relative(step.likely[:count]).max() / 2
+        asked = half * np.abs(step.level.values[:count])
+        demands, _ = self._demands(step, self._goal.targets(asked, step.level) + 1e-300)
+        plan = best_plan(demands, self._mesh.coarse, 0, self._budget.most)
+        return plan is not None and plan.error <= 1
+
     def denser_mesh(self, reason: StopReason) -> LayeredMesh | StopReason:
         denser = self._mesh.refined()
         if denser.size > self._budget.most:
@@ -131,7 +146,7 @@ class LayerRefiner:
         _, sizes = cell_sizes(mesh.coarse, mesh.N, mesh.alpha, mesh.triangulation.points)
         at_the_rim = targets
         if self._budget.is_modest and self._goal.pointwise:
-            usual = Rim(default_mesh(mesh.domain, self._goal.s), self._goal.symbol).usual_error
+            usual = Rim(default_mesh(mesh.domain, self._goal), self._goal.symbol).usual_error
             at_the_rim = np.maximum(targets, _RIM_SLACK * usual * step.level.values)
         demands = demands_of(step, sizes, targets, at_the_rim)
         forecast = forecast_for(demands, mesh) + 1e-300
@@ -164,4 +179,4 @@ def searched(
     best = refined.best
     estimate = best.estimate() if best else unsettled(goal.count, refined.stop_reason)
     level = best.level if best else None
-    return Search(level, estimate, refined.history, refined.stop_reason), refined
+    return Search(level, estimate, refiner.history, refined.stop_reason), refined

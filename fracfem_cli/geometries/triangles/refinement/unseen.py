@@ -57,7 +57,7 @@ class Unseen:
             self._find_wells(V, level.values)
 
     def _bumps(self, field: PointField) -> _Bumps:
-        details = _sampled(self._space, field)
+        details = self._space.details(field)
         heights = self._space.grid.triangulation.heights
         widths = np.minimum(np.sqrt(details.area / np.pi), heights) + _TINY
         return _Bumps(details.height, self._goal.symbol.strength(widths), details.l1)
@@ -65,7 +65,7 @@ class Unseen:
     def _lowest(self, V: Field | None) -> Array:
         """The least value of a potential on each triangle."""
         if varying := _if_varying(V):
-            return _sampled(self._space, varying).lowest
+            return self._space.details(varying).lowest
         return np.full(len(self.wells), float(V.constant or 0) if V else 0.0)
 
     def _of_a_load(self, field: PointField, damping: Array) -> Array:
@@ -121,19 +121,3 @@ class Unseen:
 
 def _if_varying(field: Field | None) -> PointField | None:
     return cast(PointField, field) if field and field.constant is None else None
-
-
-class _Details(NamedTuple):
-    height: Array
-    area: Array
-    l1: Array
-    lowest: Array
-
-
-def _sampled(space: TriangleSpace, field: PointField) -> _Details:
-    """From some fixed points in each triangle."""
-    mesh = space.grid.triangulation
-    hats = np.array([(i, j, 3 - i - j) for i in range(4) for j in range(4 - i)]) / 4 + 1 / 12
-    values = field.at(list(np.moveaxis(hats @ mesh.corners, -1, 0)))
-    rest = np.abs(values - values @ hats @ np.linalg.pinv(hats))
-    return _Details(rest.max(axis=1), mesh.areas / 4, rest.mean(axis=1) * mesh.areas, values.min(1))
