@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 SEEDS ?= 2000:2500
+TRIANGLE_SEEDS ?= 2000:2080
 BIN := $(VENV)/bin
 
 .PHONY: reproduce reproduce-50 modes gallery install test quick heuristics lint bench honesty
@@ -38,8 +39,9 @@ lint: $(VENV)/.dev-installed
 bench: install  ## about fifteen minutes; writes benchmarks/out/
 	$(BIN)/python -m benchmarks
 
-honesty: install  ## error estimates against true errors on 500 seeded problems; writes benchmarks/out/
+honesty: install  ## error estimates against true errors on seeded problems; writes benchmarks/out/
 	$(BIN)/python -m benchmarks.honesty --seeds $(SEEDS) --jobs 2
+	$(BIN)/python -m benchmarks.honesty --triangles --seeds $(TRIANGLE_SEEDS) --jobs 2
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import OUT
 
-from .catalogue import FAMILIES, kind_of, problem_of
+from .catalogue import FAMILIES, TRIANGLE_FAMILIES, kind_of, problem_of
 from .measuring import TIME_LIMIT, Measurement, measure
 from .outputs import Quantity
 from .report import CRITERIA, report, summary
@@ -32,24 +32,29 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.honesty", description=__doc__)
     add = parser.add_argument
     add("--seeds", type=_seeds, default="0:100", help="as in 0:100, without 100, or 3,17,40:50")
-    add("--family", action="append", choices=FAMILIES, help="only these seeds; may be repeated")
+    add("--triangles", action="store_true", help="the other set of families, on discs and polygons")
+    names = FAMILIES | TRIANGLE_FAMILIES
+    add("--family", action="append", choices=names, help="only these seeds; may be repeated")
     add("--dimension", action="append", type=int, choices=(1, 2, 3), help="likewise")
     add("--command", action="append", choices=("solve", "eig", "evolve"), help="likewise")
     add("--jobs", type=int, default=1, help="processes")
     add("--limit", type=float, default=TIME_LIMIT, help="CPU seconds for one problem")
     add("--list", action="store_true", help="print the command lines, and run nothing")
-    add("--rows", type=Path, default=OUT / "honesty.jsonl", help="where each result is written")
+    add("--rows", type=Path, help="where each result is written; by default in benchmarks/out/")
     add("--resume", action="store_true", help="keep the rows there, and run only the other seeds")
-    return parser.parse_args()
+    options = parser.parse_args()
+    stem = "honesty_triangles" if options.triangles else "honesty"
+    options.rows = options.rows or OUT / f"{stem}.jsonl"
+    return options
 
 
 def _is_chosen(seed: int, options: argparse.Namespace) -> bool:
-    family, dimension = kind_of(seed)
+    family, dimension = kind_of(seed, options.triangles)
     if family not in (options.family or [family]):
         return False
     if dimension not in (options.dimension or [dimension]):
         return False
-    return not options.command or problem_of(seed).command in options.command
+    return not options.command or problem_of(seed, options.triangles).command in options.command
 
 
 def _saved(path: Path) -> Iterator[Measurement]:
@@ -58,8 +63,9 @@ def _saved(path: Path) -> Iterator[Measurement]:
         yield Measurement(**row | {"quantities": [Quantity(*q) for q in row["quantities"]]})
 
 
-def _measured(seeds: Sequence[int], jobs: int, limit: float) -> Iterator[Measurement]:
-    work = partial(measure, limit=limit)
+def _measured(seeds: Sequence[int], options: argparse.Namespace) -> Iterator[Measurement]:
+    work = partial(measure, limit=options.limit, triangles=options.triangles)
+    jobs = options.jobs
     if jobs == 1:
         yield from map(work, seeds)
         return
@@ -73,7 +79,8 @@ def main() -> int:
     seeds = [seed for seed in options.seeds if _is_chosen(seed, options)]
     if options.list:
         for seed in seeds:
-            print(f"{problem_of(seed).line}  # {seed}, {kind_of(seed)[0]}")
+            family, _ = kind_of(seed, options.triangles)
+            print(f"{problem_of(seed, options.triangles).line}  # {seed}, {family}")
         return 0
     resumes = options.resume and options.rows.exists()
     results = [m for m in _saved(options.rows) if m.seed in seeds] if resumes else []
@@ -82,7 +89,7 @@ def main() -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with options.rows.open("a" if resumes else "w", encoding="utf-8") as rows:
         try:
-            for result in _measured(seeds, options.jobs, options.limit):
+            for result in _measured(seeds, options):
                 results.append(result)
                 print(json.dumps(asdict(result)), file=rows, flush=True)
                 print(summary(result), flush=True)

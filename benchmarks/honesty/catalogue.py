@@ -9,16 +9,18 @@ from .families import (
     closed_forms,
     coefficients,
     confined,
+    discs,
     drifts,
     fronts,
     gaussians,
     heat,
+    polygons,
     samples,
     solitons,
     spectra,
     subdiffusion,
 )
-from .modes import mode_for
+from .modes import mode_for, on_triangles
 from .problems import Problem
 
 
@@ -61,9 +63,29 @@ FAMILIES = {
     "burgers": Family(drifts.burgers, (2, 0, 0)),
     "samples": Family(samples.sampled, (4, 1, 0)),
 }
+# A set of their own, with its own problem for each seed.
+TRIANGLE_FAMILIES = {
+    name: Family(draw, (0, share, 0))
+    for name, draw, share in (
+        ("disc-dyda", discs.steady, 25),
+        ("disc-swells", discs.swelling, 8),
+        ("disc-modes", discs.modes, 12),
+        ("equilateral", polygons.equilateral, 7),
+        ("rings", polygons.ring, 3),
+        ("like-boxes", polygons.boxes, 14),
+        ("shape-jumps", polygons.jumps, 5),
+        ("shape-gaussians", polygons.around(gaussians.linear), 9),
+        ("shape-reactions", polygons.around(gaussians.nonlinear), 2),
+        ("shape-pulses", polygons.around(gaussians.evolving), 2),
+        ("shape-viscous", polygons.around(coefficients.viscous_gaussians), 2),
+        ("shape-drifts", polygons.around(drifts.manufactured), 2),
+        ("shape-wells", polygons.around(spectra.round_wells), 6),
+        ("shape-coulomb", polygons.around(spectra.coulomb), 3),
+    )
+}
 
 
-def kind_of(seed: int) -> tuple[str, int]:
+def kind_of(seed: int, triangles: bool = False) -> tuple[str, int]:
     """The family and the dimension of a seed.
 
     Each kind draws a lot, weighted by its share, and the highest wins. So a new family takes
@@ -71,14 +93,16 @@ def kind_of(seed: int) -> tuple[str, int]:
     """
     lots = {
         (name, dimension): Draw(f"lot {seed} {name} {dimension}").share() ** (1 / share)
-        for name, family in FAMILIES.items()
+        for name, family in (TRIANGLE_FAMILIES if triangles else FAMILIES).items()
         for dimension, share in enumerate(family.shares, 1)
         if share
     }
     return max(lots, key=lots.__getitem__)
 
 
-def problem_of(seed: int) -> Problem:
-    name, dimension = kind_of(seed)
-    problem = FAMILIES[name].draw(Draw(f"problem {seed}", dimension))
+def problem_of(seed: int, triangles: bool = False) -> Problem:
+    name, dimension = kind_of(seed, triangles)
+    problem = (FAMILIES | TRIANGLE_FAMILIES)[name].draw(Draw(f"problem {seed}", dimension))
+    if triangles:
+        return on_triangles(problem, Draw(f"mode {seed}"))
     return replace(problem, mode=mode_for(problem, Draw(f"mode {seed}")))

@@ -19,7 +19,8 @@ from fracfem_cli.cli.app import app
 from . import outputs
 from .catalogue import kind_of, problem_of
 from .outputs import Quantity
-from .problems import Level, Problem
+from .problems import Field, Level, Problem
+from .shapes import Shape
 
 TIME_LIMIT = 60  # CPU seconds for one problem
 
@@ -130,7 +131,9 @@ def measure_problem(
         if result.flag:
             return result
         truth = problem.truth()
-        result.quantities = outputs.quantities(problem, truth, Path(out))
+        result.quantities = outputs.quantities(problem, truth, Path(out), terminal)
+        if problem.command == "solve" and isinstance(problem.region, Shape):
+            result.wrong_digits = outputs.wrong_details(cast(Field, truth[0]), Path(out))
     if problem.command == "eig":
         result.wrong_digits = outputs.wrong_limits(terminal, cast(list[Level], truth))
     if not all(math.isfinite(quantity.estimate) for quantity in result.quantities):
@@ -140,5 +143,5 @@ def measure_problem(
     return result
 
 
-def measure(seed: int, limit: float = TIME_LIMIT) -> Measurement:
-    return measure_problem(problem_of(seed), seed, kind_of(seed)[0], limit)
+def measure(seed: int, limit: float = TIME_LIMIT, triangles: bool = False) -> Measurement:
+    return measure_problem(problem_of(seed, triangles), seed, kind_of(seed, triangles)[0], limit)

@@ -3,13 +3,16 @@
 import csv
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, cast
 
 import numpy as np
 
+from . import triangle_outputs
 from .distances import distance
 from .problems import Field, Level, Problem
+from .shapes import Shape
 
 
 class Quantity(NamedTuple):
@@ -37,13 +40,24 @@ def _estimate(row: dict[str, str]) -> float:
 
 
 def _of_a_field(
-    problem: Problem, table: dict[str, np.ndarray], row: dict[str, str], field: Field
+    problem: Problem,
+    out: Path,
+    terminal: str,
+    table: dict[str, np.ndarray],
+    row: dict[str, str],
+    field: Field,
 ) -> Quantity:
-    error, size = distance(table, field, problem.region.hull)
+    if isinstance(problem.region, Shape):
+        triangles = triangle_outputs.triangles_of(problem, out, terminal)
+        error, size = triangle_outputs.distance(table, triangles, field)
+    else:
+        error, size = distance(table, field, problem.region.hull)
     return Quantity(error, _estimate(row), size, float(field.uncertainty))
 
 
-def quantities(problem: Problem, truth: Sequence[Field | Level], out: Path) -> list[Quantity]:
+def quantities(
+    problem: Problem, truth: Sequence[Field | Level], out: Path, terminal: str = ""
+) -> list[Quantity]:
     """Measure all that a run has written into its folder."""
     if problem.command == "eig":
         pairs = zip(_rows(out / "eigenvalues.csv"), cast(list[Level], truth), strict=True)
@@ -52,9 +66,10 @@ def quantities(problem: Problem, truth: Sequence[Field | Level], out: Path) -> l
             for row, (value, uncertainty) in pairs
         ]
     fields = cast(list[Field], truth)
+    of_a_field = partial(_of_a_field, problem, out, terminal)
     if problem.command == "solve":
         [row] = _rows(out / "summary.csv")
-        return [_of_a_field(problem, _columns(out / "solution.csv"), row, fields[0])]
+        return [of_a_field(_columns(out / "solution.csv"), row, fields[0])]
     table = _columns(out / "evolution.csv")
     history = _rows(out / "history.csv")
     measured = []
@@ -62,7 +77,7 @@ def quantities(problem: Problem, truth: Sequence[Field | Level], out: Path) -> l
         [row] = [row for row in history if np.isclose(float(row["t"]), t, atol=0)]
         now = np.isclose(table["t"], t, atol=0)
         state = {name: column[now] for name, column in table.items()}
-        measured.append(_of_a_field(problem, state, row, field))
+        measured.append(of_a_field(state, row, field))
     return measured
 
 
@@ -71,6 +86,23 @@ def at_a_point(truth: Level, out: Path) -> Quantity:
     [summary], [row] = _rows(out / "summary.csv"), _rows(out / "values.csv")
     error = abs(float(row["u"]) - truth.value)
     return Quantity(error, _estimate(summary), float(summary["u_max"]), truth.uncertainty)
+
+
+def wrong_details(field: Field, out: Path) -> list[str]:
+    """Describe the extrapolated ∫u and each value of `at`, if it is off by twice its estimate."""
+    claims = []
+    [summary] = _rows(out / "summary.csv")
+    if field.integral is not None and summary["extrapolated_integral"]:
+        cells = (summary["extrapolated_integral"], summary["extrapolated_error"])
+        claims.append(("∫u", *cells, field.integral))
+    for row in _rows(out / "values.csv") if (out / "values.csv").exists() else []:
+        true = field.at(*(np.array(float(row[name])) for name in "xyz" if name in row))
+        claims.append(("u", row["u"], row["error_estimate"], float(true)))
+    return [
+        f"{name} = {value} ± {error} for {true:.10g}"
+        for name, value, error, true in claims
+        if abs(float(value) - true) > 2 * float(error) + field.uncertainty
+    ]
 
 
 def shown_limits(terminal: str) -> list[str]:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .shapes import Shape
+
 Box = Sequence[tuple[float, float]]
 Function = Callable[..., np.ndarray]  # of one array for each coordinate; they broadcast
 
@@ -39,6 +41,7 @@ class Field:
     # cannot resolve a solution that rises like distance^s.
     from_ends: bool = False
     window: tuple[float, float] | None = None  # if it is known only on this part of an interval
+    integral: float | None = None  # ∫u, if its extrapolated value is to be checked
 
 
 class Level(NamedTuple):
@@ -63,6 +66,10 @@ class Region(NamedTuple):
         return list(zip(ends.min(axis=0)[:, 0], ends.max(axis=0)[:, 1], strict=True))
 
     @property
+    def dimension(self) -> int:
+        return len(self.hull)
+
+    @property
     def bounded(self) -> bool:
         return bool(np.isfinite(self.boxes).all())
 
@@ -79,7 +86,7 @@ class Problem:
 
     command: str
     s: float
-    region: Region
+    region: Region | Shape
     settings: Mapping[str, object]
     # Called only when needed: a Field for each output time, or a Level for each eigenvalue.
     truth: Callable[[], Sequence[Field] | Sequence[Level]]
@@ -89,7 +96,7 @@ class Problem:
 
     @property
     def dimension(self) -> int:
-        return len(self.region.hull)
+        return self.region.dimension
 
     @property
     def tolerance(self) -> float | None:

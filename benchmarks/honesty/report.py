@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fracfem_cli.report.tables import markdown_table
 
-from .catalogue import FAMILIES
+from .catalogue import FAMILIES, TRIANGLE_FAMILIES
 from .measuring import Measurement
 
 _SLOWEST = 5
@@ -45,7 +45,7 @@ CRITERIA = (
     _FLAGGED,
     _MISSED,
     Criterion(
-        "wrong digits of `extrapolated`, unflagged",
+        "wrong digits of `extrapolated` or `at`, unflagged",
         lambda m: bool(m.wrong_digits) > bool(m.flag),
         0,
     ),
@@ -61,7 +61,7 @@ def summary(result: Measurement) -> str:
         words.append(f"estimate/error {result.lowest_ratio:.2g} to {result.highest_ratio:.2g}")
     if result.missed_tolerance:
         words.append(f"MISSED {result.tolerance:g}")
-    words += [f"EXTRAPOLATED {each}" for each in result.wrong_digits]
+    words += [f"WRONG {each}" for each in result.wrong_digits]
     if result.flag:
         words.append(f"FLAGGED: {result.flag}")
     return ", ".join(words)
@@ -91,7 +91,7 @@ def _row(name: str, dimension: str, group: Sequence[Measurement]) -> list[str]:
 
 def family_table(results: Sequence[Measurement]) -> str:
     rows = []
-    for name in FAMILIES:
+    for name in FAMILIES | TRIANGLE_FAMILIES:
         for dimension in (1, 2, 3):
             group = [m for m in results if (m.family, m.dimension) == (name, dimension)]
             if group:
