@@ -15,8 +15,8 @@ from fracfem_cli.geometries.triangles.meshes.mesher import coarse_mesh
 from fracfem_cli.geometries.triangles.shapes.outlines import Polygon, cross
 from fracfem_cli.geometries.triangles.shapes.shape import Shape
 
-# The unknowns that take some seconds with their estimate: on an ellipse, and where corners and a
-# stronger grading make each dearer.
+# The unknowns that take some seconds with their estimate: with curves, and without, where the
+# stronger grading makes each dearer.
 _UNKNOWNS = {True: 4096, False: 2600}
 _UNKNOWNS_IN_TIME = 1200
 # With the meshes of 2N and 4N. On an ellipse, the default problem's solution is known.
@@ -30,8 +30,9 @@ _STRAIGHT = 1e-11  # radians: an outline that turns less at a vertex has no corn
 def affordable_unknowns(domain: Shape, task: Task, with_references: bool = False) -> int:
     if task == EVOLUTION:
         return _UNKNOWNS_IN_TIME
-    limits = _UNKNOWNS_WITH_REFERENCES if with_references else _UNKNOWNS
-    return limits[domain.ellipse is not None]
+    if with_references:
+        return _UNKNOWNS_WITH_REFERENCES[domain.ellipse is not None]
+    return _UNKNOWNS[domain.is_curved]
 
 
 def default_counts(domain: Shape, nodes: int, count: int) -> tuple[int, ...]:
