@@ -48,13 +48,20 @@ def stiffness_matrix(mesh: PublicMesh, s: Real, *, precision: Precision = "doubl
     AccuracyError
         If the entries leave the range of float64.
 
+    Warns
+    -----
+    RuntimeWarning
+        If triangles are too thin for accurate entries.
+
     Examples
     --------
     >>> stiffness_matrix(uniform_mesh(3, (0, 3)), s=1).round(9).tolist()
     [[2.0, -1.0], [-1.0, 2.0]]
     """
     space = driver_for(MATRIX, mesh, s, precision=precision).space()
-    return public(space.matrix(), space.arithmetic)
+    S = space.matrix()
+    warn([space.matrix_note()])
+    return public(S, space.arithmetic)
 
 
 class _StiffnessOperator(LinearOperator):
@@ -93,6 +100,11 @@ def stiffness_operator(mesh: PublicMesh, s: Real) -> LinearOperator:
     AccuracyError
         If the entries leave the range of float64.
 
+    Warns
+    -----
+    RuntimeWarning
+        If triangles are too thin for accurate entries.
+
     Examples
     --------
     >>> S = stiffness_operator(uniform_mesh(3, (0, 3)), s=1)
@@ -100,7 +112,10 @@ def stiffness_operator(mesh: PublicMesh, s: Real) -> LinearOperator:
     [2.0, -1.0]
     """
     driver = driver_for(SOLUTION, mesh, s, solver="hierarchical")
-    return _StiffnessOperator(driver.space().stiffness(), driver.mesh.unknowns)
+    space = driver.space()
+    operator = _StiffnessOperator(space.stiffness(), driver.mesh.unknowns)
+    warn([space.matrix_note()])
+    return operator
 
 
 def mass_matrix(

@@ -108,6 +108,7 @@ def tabulate(done: Done, outcome: Outcome) -> None:
     }
     outcome.tables.append(terminal_table(_COLUMNS, [row]))
     outcome.data = _PanelData(S, mesh, view, case_title(row))
+    outcome.notes += filter(None, [space.matrix_note()])
     if _has_underflow(case, S):
         outcome.notes.append(
             "Entries below 1e-300 are out of the range of float64 and lose digits, down to 0. "

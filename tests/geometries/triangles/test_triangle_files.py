@@ -210,3 +210,14 @@ def test_a_shape_may_use_parameters(fracfem):
     shape = "--domain 'L - disc(-r,r,L) + polygon((2,r),(3,0),(3,1))' --params 'L=0.1; r=1/3'"
     run = fracfem(f"assemble --s 1 -N 2 {shape}")
     assert "L - disc(-1/3,1/3,0.1) + polygon((2,1/3),(3,0),(3,1))" in run.text
+
+
+@pytest.mark.slow
+def test_a_mesh_that_is_too_thin_for_its_entries_says_so(fracfem):
+    thin = ff.triangle_mesh("polygon((0,0),(1,0),(0,1))", 4, alpha=10, beta=1)
+    for function in (ff.stiffness_matrix, ff.stiffness_operator):
+        with pytest.warns(RuntimeWarning, match=r"too thin for accurate entries.* at \("):
+            function(thin, 0.1)
+    np.savez("thin.npz", points=thin.points, triangles=thin.triangles)
+    assert "too thin" in fracfem("assemble --mesh thin.npz --s 0.1").text
+    assert "too thin" not in fracfem("assemble --domain disc -N 4 --s 0.1").text
