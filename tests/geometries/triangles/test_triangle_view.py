@@ -83,3 +83,12 @@ def test_the_files_of_a_solution_agree_and_give_its_mesh_back(fracfem):
     assert written.points[:, 1].tolist() == run.column("solution", "y")
     again = fracfem("solve --mesh out/solution.vtu --s 1 --f x", out="again")
     assert again.column("solution", "u") == pytest.approx(run.column("solution", "u"), abs=1e-12)
+
+
+@pytest.mark.slow
+def test_the_mesh_that_tol_chose_gives_the_same_result_again(fracfem):
+    run = fracfem("eig --domain disc --s 1 --k 1 --tol 0.05", plot=True)
+    assert "could not be drawn" not in run.text
+    again = fracfem("eig --mesh out/mesh.csv --s 1 --k 1", out="again")
+    chosen = run.column("eigenvalues", "eigenvalue")
+    assert again.column("eigenvalues", "eigenvalue") == pytest.approx(chosen, rel=1e-9)
