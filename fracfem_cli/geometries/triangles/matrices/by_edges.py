@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -15,11 +16,9 @@ from .hats import Hats
 from .jumps import jumps
 from .line_integrals import LineIntegrals
 
-_EDGES_AT_ONCE = 384  # of the rows and of the columns, so that their arrays stay in the cache
-_QUICK_TILT = 2e-2
-# Measured errors stay below these multiples of what the models of rounding give.
-_QUICK_MARGIN = 1.0
-_CAREFUL_MARGIN = 3.0
+_EDGES_AT_ONCE = 2048  # bounds the memory, also for a hat with thousands of edges
+_QUICK_TILT = 2e-2  # few pairs of edges are as parallel as this
+_MARGIN = 4.0  # errors stay below so many of their standard deviations, as measured
 
 
 class ByEdges:
@@ -33,6 +32,11 @@ class ByEdges:
         self._c = 4 ** float(s - 1) * gammas / (math.pi * float((4 - 2 * s) * (3 - 2 * s)))
         self._steepness = np.sqrt(self._jumps.power(2).sum(axis=0)) / hats.norms
 
+    def error_of_heights(self) -> float:
+        """What any entry may lose, since a height is uncertain by ε times its triangle's length."""
+        mesh = self._hats.mesh
+        return EPS * float((mesh.diameters / mesh.heights).max()) / _QUICK_TILT
+
     def quick_errors(self, rows: Array, columns: Array) -> Array:
         """The errors of `quick`, at worst. They follow from the hats' sizes and distances alone."""
         centres, radii = self._hats.centres, self._hats.radii
@@ -41,33 +45,27 @@ class ByEdges:
         )
         squares = reach * reach
         terms = squares * squares * reach * self._lines.size_of_tail(squares)
-        factor = _QUICK_MARGIN * EPS * self._c / _QUICK_TILT
+        factor = EPS * self._c / _QUICK_TILT
         return terms * np.outer(factor * self._steepness[rows], self._steepness[columns])
 
     def quick(self, rows: Array, columns: Array) -> Array:
-        block = np.zeros((len(rows), len(columns)))
-        for left, pairs, right in self._parts(rows, columns, _QUICK_TILT):
-            block += left @ pairs.integrals() @ right.T
-        return self._c * block
+        parts = self._parts(rows, columns, _QUICK_TILT)
+        return self._c * np.sum([pairs.sums() for pairs in parts], axis=0)
 
     def careful(self, rows: Array, columns: Array) -> tuple[Array, Array]:
         """The entries with less rounding, and their errors as the terms show them."""
         block, variances = np.zeros((2, len(rows), len(columns)))
-        for left, pairs, right in self._parts(rows, columns, LARGEST_TILT):
-            block += left @ pairs.integrals() @ right.T
-            variances += left.power(2) @ pairs.variances() @ right.power(2).T
+        for pairs in self._parts(rows, columns, LARGEST_TILT):
+            block += pairs.sums()
+            variances += pairs.variances()
         norms = np.outer(self._hats.norms[rows], self._hats.norms[columns])
-        return self._c * block, _CAREFUL_MARGIN * self._c * np.sqrt(variances) / norms
+        return self._c * block, _MARGIN * self._c * np.sqrt(variances) / norms
 
-    def _parts(
-        self, rows: Array, columns: Array, tilt: float
-    ) -> Iterator[tuple[csc_array, EdgePairs, csc_array]]:
-        of_columns = self._edges_of(columns)
-        for e, left in self._edges_of(rows):
-            for f, right in of_columns:
-                yield left, EdgePairs(self._lines, e, f, tilt), right
+    def _parts(self, rows: Array, columns: Array, tilt: float) -> Iterator[EdgePairs]:
+        for e, f in product(self._edges_of(rows), self._edges_of(columns)):
+            yield EdgePairs(self._lines, e, f, tilt)
 
-    def _edges_of(self, hats: Array) -> list[tuple[Edges, csc_array]]:
+    def _edges_of(self, hats: Array) -> list[Edges]:
         """Cut these hats' edges into runs of neighbours, each with its part of Jᵀ."""
         J = self._jumps[:, hats]
         edges, first, numbers = np.unique(J.indices, return_index=True, return_inverse=True)
@@ -76,4 +74,4 @@ class ByEdges:
         transposed = csc_array((J.data, (owners, np.argsort(order)[numbers])))
         ends = self._hats.mesh.edges[edges[order]]
         runs = slices(len(edges), math.ceil(len(edges) / math.ceil(len(edges) / _EDGES_AT_ONCE)))
-        return [(Edges(self._hats.points, ends[run]), transposed[:, run]) for run in runs]
+        return [Edges(self._hats.points, ends[run], transposed[:, run]) for run in runs]

@@ -122,7 +122,8 @@ class ByTriangles:
         bounds[gaps == 0] = np.inf
         pair, direction = np.nonzero((extents > 0) & (gaps > 0)[:, None])
         sizes = abs(self._constant) * first.weights[pair] * second.weights[pair]
-        sizes *= gaps[pair] ** (-2 - 2 * self._s)
+        # The kernel is near its largest only along as much of the cells as their gap is wide.
+        sizes *= gaps[pair] ** (-1 - 2 * self._s) / (gaps + extents.max(axis=1))[pair] / 2
         rates = 2 * np.arcsinh(2 * gaps[pair] / extents[pair, direction])
         needed = 1 + np.log(np.maximum(sizes / tolerances[pair], 1)) / rates
         chosen = _ORDERS[np.searchsorted(_ORDERS[:-1], needed)]

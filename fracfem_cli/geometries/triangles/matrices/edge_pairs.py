@@ -1,4 +1,4 @@
-"""E for all pairs from two sets of edges, in closed form. docs/triangle-method.md derives it.
+"""JᵀEJ over all pairs from two sets of edges, in closed form. See docs/triangle-method.md.
 
 With T(x, f) = d⁵ ∫_f k, where d is the signed distance of x from the line of f,
 
@@ -10,6 +10,7 @@ for the edge e from x₀ to x₁, the edge f from y₀ to y₁, and the angle θ
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csc_array, csr_array
 
 from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.numerics.gauss_rules import gauss
@@ -19,24 +20,36 @@ from .line_integrals import LineIntegrals, Radii
 # A pair's tilt bounds the share by which turning one line onto the other changes their distance.
 # The quotient loses the inverse of that in accuracy. But it is the mean of a derivative over θ,
 # which Gauss's rules of these orders give to the rounding, up to these tilts.
-_ORDERS = (1, 2, 3, 4, 6)
-_TILTS = (1e-7, 1e-3, 2e-2, 8e-2, 0.3)
+_ORDERS = (1, 2, 3, 4)
+_TILTS = (1e-7, 1e-3, 2e-2, 8e-2)
 LARGEST_TILT = _TILTS[-1]
-# An edge is short below this share of its distance. Then T would cancel, and Gauss gives it.
-_SHORT = 2e-3
-_ORDER_IF_SHORT = 2
 
 
 class Edges:
-    """Some edges with their vertices. A point of the plane is a complex number."""
+    """Some edges, their vertices as complex numbers, and some hats' jumps as [hat, edge]."""
 
-    def __init__(self, points: Array, ends: Array) -> None:
+    def __init__(self, points: Array, ends: Array, jumps: csc_array) -> None:
+        self.jumps = jumps
         nodes, numbers = np.unique(ends, return_inverse=True)
         self.vertices = points[nodes]
         self.start, self.end = numbers.reshape(-1, 2).T.copy()
         self.vectors = self.vertices[self.end] - self.vertices[self.start]
         self.lengths = np.hypot(self.vectors.real, self.vectors.imag)
         self.directions = self.vectors / self.lengths
+
+    def variances(self, cosecants: Array, of_T: Array) -> Array:
+        """[hat, other edge], from 1/sin θ [edge, other edge] and those of T [vertex, other edge].
+
+        The edges at a vertex share its T, and their terms cancel most of that one's error.
+        """
+        J = self.jumps.tocoo()
+        hat, edge = np.tile(J.row, 2).astype(np.intp), np.tile(J.col, 2)
+        vertex = np.append(self.end[J.col], self.start[J.col])
+        keys, place = np.unique(hat * len(self.vertices) + vertex, return_inverse=True)
+        hat, vertex = np.divmod(keys, len(self.vertices))
+        signed = csr_array((np.append(J.data, -J.data), (place, edge)))
+        sums = csr_array((np.ones(len(keys)), (hat, np.arange(len(keys)))), (J.shape[0], len(keys)))
+        return sums @ ((signed @ cosecants) ** 2 * of_T[vertex])
 
 
 class _Sight:
@@ -53,8 +66,6 @@ class _Sight:
         # Dividing last leaves exactly zero at the edge's own ends, which matters as s → 3/2.
         self.across = y * edges.vectors.real[:, None] - x * edges.vectors.imag[:, None]
         self.across /= self._lengths
-        inverses = self._to_start.inverse
-        self._short = np.flatnonzero((inverses < _SHORT / self._lengths) & (inverses > 0))
 
     def T(self) -> Array:
         from_end = self.along - self._lengths
@@ -62,26 +73,16 @@ class _Sight:
         integrals -= self._lines.signed_tail(self.along, self._to_start)
         beside = np.flatnonzero(np.signbit(self.along) != np.signbit(from_end))
         integrals.ravel()[beside] += 2 * self._lines.half(self.across.take(beside))
-        integrals.ravel()[self._short] = self._over_short_edges()
         integrals *= self.across
         integrals *= np.square(np.square(self.across))
         return integrals
 
-    def _over_short_edges(self) -> Array:
-        nodes, weights = gauss(_ORDER_IF_SHORT)
-        lengths = self._lengths.take(self._short // self.along.shape[1])
-        t = self.along.take(self._short) - nodes[:, None] * lengths
-        return weights @ self._lines.kernel(t * t + self.across.take(self._short) ** 2) * lengths
-
-    def squared_noise(self) -> Array:
-        """Of T over ε. The distance d is uncertain by ε times that from the edge's start."""
+    def variances(self) -> Array:
+        """Of T, over ε². The distance d is uncertain by ε times that from the edge's start."""
         squares = self.across**2
         beyond = self.along - np.clip(self.along, 0, self._lengths)
         reach = np.abs(self.along) + np.abs(self.across)
-        noise = squares**2 * reach * self._lines.size_of_tail(squares + beyond**2)
-        lengths = self._lengths.take(self._short // self.along.shape[1])
-        noise.ravel()[self._short] *= lengths / reach.take(self._short)
-        return noise**2
+        return (squares**2 * reach * self._lines.size_of_tail(squares + beyond**2)) ** 2
 
 
 class _Parallel(NamedTuple):
@@ -118,6 +119,8 @@ class EdgePairs:
         candidates = self._placed(np.flatnonzero(np.abs(self._sines) <= tilt))
         self._parallel = candidates.take(np.flatnonzero(candidates.tilted_within(tilt)))
         self._sines.ravel()[self._parallel.flat] = np.inf
+        self._differences = self._differences_of_T()
+        self._E = self._integrals()
 
     def _placed(self, index: Array) -> _Parallel:
         e = index // len(self._f.lengths)
@@ -127,12 +130,21 @@ class EdgePairs:
         reach = np.abs(along) + np.abs(across) + self._e.lengths[e] + self._f.lengths[f]
         return _Parallel(index, e, f, self._sines.take(index), along, across, reach)
 
-    def integrals(self) -> Array:
+    def sums(self) -> Array:
+        """JᵀEJ, as [hat of e, hat of f]."""
+        return self._e.jumps @ self._E @ self._f.jumps.T
+
+    def _differences_of_T(self) -> tuple[Array, Array]:
+        """Between the ends of e, and between those of f."""
         of_e, of_f = self._of_e.T(), self._of_f.T().T.copy()
-        E = of_f[self._e.end]
-        E -= of_f[self._e.start]
-        E -= of_e.take(self._f.end, axis=1)
-        E += of_e.take(self._f.start, axis=1)
+        along_e = of_f[self._e.end]
+        along_e -= of_f[self._e.start]
+        along_f = of_e.take(self._f.end, axis=1)
+        along_f -= of_e.take(self._f.start, axis=1)
+        return along_e, along_f
+
+    def _integrals(self) -> Array:
+        E = np.subtract(*self._differences)
         E /= self._sines
         pairs = self._parallel
         for order, tilt in zip(_ORDERS, _TILTS, strict=True):
@@ -147,29 +159,31 @@ class EdgePairs:
         cosines = (self._e.directions[pairs.e] * self._f.directions[pairs.f].conj()).real
         sense = np.sign(cosines)
         angles = np.arcsin(sense * pairs.sines)
-        start = pairs.along + 1j * pairs.across
-        end = start + self._e.lengths[pairs.e] * (cosines + 1j * pairs.sines)
-        length = self._f.lengths[pairs.f]
-        offsets = np.array([end, start - length, start, end - length])
+        lengths = self._e.lengths[pairs.e]
+        t = pairs.along + np.outer([1, 0, 0, 1], lengths * cosines)
+        t[[1, 3]] -= self._f.lengths[pairs.f]
+        d = pairs.across + np.outer([1, 0, 0, 1], lengths * pairs.sines)
+        radii = self._lines.radii(t * t + d * d)
         mean = np.zeros(len(angles))
         for node, weight in zip(*gauss(order), strict=True):
-            turned = offsets * np.exp(-1j * node * angles)
-            rates = self._lines.turning_rate(turned.real.copy(), turned.imag.copy())
+            cosine, sine = np.cos(node * angles), np.sin(node * angles)
+            rates = self._lines.turning_rate(cosine * t + sine * d, cosine * d - sine * t, radii)
             mean += weight * (rates[0] + rates[1] - rates[2] - rates[3])
         return mean * sense / np.sinc(angles / np.pi)
 
     def variances(self) -> Array:
-        """The squares of about what rounding does to the integrals."""
-        of_e, of_f = self._of_e.squared_noise(), self._of_f.squared_noise().T.copy()
-        noise = of_f[self._e.end] + of_f[self._e.start]
-        noise += of_e.take(self._f.end, axis=1)
-        noise += of_e.take(self._f.start, axis=1)
-        noise /= self._sines**2
+        """The squares of about what rounding does to the sums."""
+        e, f = self._e, self._f
+        cosecants = 1 / self._sines
+        along_e, along_f = self._differences
+        of_E = (along_e**2 + along_f**2 + self._E**2) * cosecants**2
         pairs = self._parallel
         squares = pairs.across**2
-        sizes = squares**2 * pairs.reach * self._lines.size_of_tail(squares)
-        noise.ravel()[pairs.flat] = 4 * sizes**2
-        return EPS**2 * noise
+        terms = squares**2 * pairs.reach * self._lines.size_of_tail(squares)
+        of_E.ravel()[pairs.flat] = 4 * terms**2
+        by_f = e.jumps.power(2) @ of_E + e.variances(cosecants, self._of_f.variances().T)
+        by_e = f.variances(cosecants.T, self._of_e.variances().T)
+        return EPS**2 * (by_f @ f.jumps.power(2).T + e.jumps.power(2) @ by_e.T)
 
 
 def _as_rows(vectors: Array) -> Array:

@@ -18,7 +18,6 @@ from .hats import Hats
 # Errors are relative to √(S_jj S_kk).
 PROMISE = 1e-8
 _GOAL = 1e-9  # a slower formula is tried for an entry that may be worse
-_LEAST_ERROR = 1e-13  # covers the constants, the jumps and the sums
 _ROWS = 64  # of a block, at most. Its hats share most of their edges
 _COLUMNS = 256
 _PAIRS_AT_ONCE = 2048  # of hats, by triangles
@@ -44,7 +43,7 @@ class Entries:
         """
         if not self._errors:
             self.on_pattern(self._hats.mesh.on_unknowns(self._hats.mesh.mass))
-        return max(self._errors, default=0) + _LEAST_ERROR
+        return max(self._errors) + self._by_edges.error_of_heights()
 
     def diagonal(self) -> Array:
         return self.on_pattern(eye_array(len(self._hats.nodes), format="csr")).data

@@ -22,7 +22,7 @@ _PIECES = 8192  # with so many, cubics leave less than the rounding
 
 
 class Radii(NamedTuple):
-    """What depends on r alone, and so is shared by the edges at a vertex. Zero where r is."""
+    """What depends on r alone, and so is shared by the edges at a vertex."""
 
     inverse: Array  # 1 / r
     power: Array  # r^(ε-2)
@@ -45,19 +45,15 @@ class LineIntegrals:
         self._cubics = _cubics_of_G(epsilon)
 
     def radii(self, squares: Array) -> Radii:
-        is_zero = squares == 0
-        squares = squares + is_zero
-        inverse_squares = ~is_zero / squares
+        """Where r = 0, the values are those of r = 1. They only ever multiply d = 0."""
+        squares = squares + (squares == 0)
+        inverses = 1 / squares
         if self._subtracts_the_pole:
-            excess = np.expm1(self._epsilon / 2 * np.log(squares)) * inverse_squares
-            power = excess + inverse_squares
+            excess = np.expm1(self._epsilon / 2 * np.log(squares)) * inverses
+            power = excess + inverses
         else:
-            excess = power = squares ** (self._epsilon / 2) * inverse_squares
-        return Radii(np.sqrt(inverse_squares), power, excess / self._epsilon)
-
-    def kernel(self, squares: Array) -> Array:
-        radii = self.radii(squares)
-        return radii.growth * radii.inverse
+            excess = power = squares ** (self._epsilon / 2) * inverses
+        return Radii(np.sqrt(inverses), power, excess / self._epsilon)
 
     def size_of_tail(self, squares: Array) -> Array:
         """About the largest term of ∫ k beyond a point whose r² is this."""
@@ -90,12 +86,11 @@ class LineIntegrals:
         radii = self.radii(d * d)
         return radii.growth + self._cubics[0, 0] * radii.power
 
-    def turning_rate(self, t: Array, d: Array) -> Array:
+    def turning_rate(self, t: Array, d: Array, radii: Radii) -> Array:
         """The derivative of Φ = d⁵ ∫ k from 0 to t, as the point turns about the origin."""
         squares = d * d
-        radii = self.radii(t * t + squares)
         rate = (3 + self._epsilon) * np.abs(t) * (self.half(d) - self._tail(t, radii))
-        rate -= radii.growth * np.sqrt(t * t + squares)
+        rate -= radii.growth / radii.inverse
         rate *= squares
         if self._subtracts_the_pole:
             rate += t * t * radii.inverse
