@@ -22,12 +22,16 @@ _LARGEST_RATIO = 0.9  # of the sum of two radii to their distance. The series di
 # times a power of that ratio, which falls faster than the number of such entries grows.
 _TOLERANCE = 1e-10
 _FALL = 3
+# The energy of a smooth function cancels, which magnifies them. Beyond this factor, the tolerance
+# falls in proportion.
+_HARMLESS_CANCELLATION = 5e4
 
 
 class Remainders:
     """Bounds of what the series leaves of a block's entries, relative to √(S_jj S_kk)."""
 
-    def __init__(self, sizes: Array, ratios: Array) -> None:
+    def __init__(self, sizes: Array, ratios: Array, tolerance: float) -> None:
+        self._tolerance = tolerance
         self._ratios = np.minimum(ratios, _LARGEST_RATIO)
         self._sizes = sizes / (1 - self._ratios)
         self._sizes[ratios > _LARGEST_RATIO] = np.inf
@@ -36,18 +40,19 @@ class Remainders:
         return self._sizes * self._ratios ** (degree + 1)
 
     def are_negligible(self) -> Array:
-        return self.after(DEGREE - _FALL) <= _TOLERANCE
+        return self.after(DEGREE - _FALL) <= self._tolerance
 
     def degree_for(self, chosen: Array) -> int:
         """The least that leaves negligible remainders in these entries, or else the largest."""
-        excess = np.maximum(self._sizes[chosen] / _TOLERANCE, 1)
+        excess = np.maximum(self._sizes[chosen] / self._tolerance, 1)
         needed = (np.log(excess) / -np.log(self._ratios[chosen])).max()
         return min(int(needed) + _FALL, DEGREE)
 
 
 class ByMoments:
-    def __init__(self, hats: Hats, s: Fraction) -> None:
+    def __init__(self, hats: Hats, s: Fraction, cancellation: float = 1) -> None:
         self._hats = hats
+        self._tolerance = _TOLERANCE / max(1, cancellation / _HARMLESS_CANCELLATION)
         self._a = float(1 + s)
         self._constant = kernel_constant(s)
         n = np.arange(DEGREE + 2)
@@ -65,7 +70,7 @@ class ByMoments:
         distances = np.maximum(np.abs(hats.centres[rows, None] - hats.centres[columns]), radii)
         weights = np.outer(*(self._masses[k] / hats.norms[k] for k in (rows, columns)))
         sizes = abs(self._constant) * self._growth * weights * distances ** (-2 * self._a)
-        return Remainders(sizes, radii / distances)
+        return Remainders(sizes, radii / distances, self._tolerance)
 
     def block(self, rows: Array, columns: Array, degree: int) -> Array:
         """Where the series diverges, the values are finite and mean nothing."""

@@ -26,11 +26,12 @@ _PAIRS_AT_ONCE = 2048  # of hats, by triangles
 class Entries:
     """Of (-Δ)^s alone, for the inner nodes in their order."""
 
-    def __init__(self, mesh: Triangulation, s: Fraction) -> None:
+    def __init__(self, mesh: Triangulation, s: Fraction, cancellation: float = 1) -> None:
+        """`cancellation` is Σ S_jj u_j² over uᵀSu for a smooth u, whose energy is to be right."""
         self._hats = Hats(mesh, s)
         self._scale = self._hats.unit ** float(2 - 2 * s)
         self._by_edges = ByEdges(self._hats, s)
-        self._by_moments = ByMoments(self._hats, s)
+        self._by_moments = ByMoments(self._hats, s, cancellation)
         self._by_triangles = ByTriangles(self._hats, s)
         self._groups = _groups(self._hats.centres, np.arange(len(self._hats.nodes)))
         self._errors: list[float] = []  # the largest of each block so far
