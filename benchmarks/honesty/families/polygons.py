@@ -104,7 +104,8 @@ def boxes(draw: Draw) -> Problem:
     def levels() -> list[Level]:
         mesh = fracfem_cli.box_mesh(text, fracfem_cli.beta_mesh(N // 2, alpha=3))
         _, modes = fracfem_cli.eigenpairs(mesh, s=s, k=2)
-        return [Level(u.extrapolated, u.extrapolated_error) for u in modes]
+        with warnings.catch_warnings(action="ignore"):
+            return [Level(u.extrapolated, u.extrapolated_error) for u in modes]
 
     def fields() -> list[Field]:
         mesh = fracfem_cli.box_mesh(text, fracfem_cli.beta_mesh(N, alpha=min(2 / s, 6)))

@@ -2,8 +2,8 @@
 
 The largest error of u moves from mesh to mesh, so the largest changes cannot just be summed. The
 last change is about the middle mesh's error, less what is left of that at fixed points. It then
-contracts once more, as it did before. No estimate is below the error at the boundary (`rim.py`), or
-below what the data do unseen (`unseen.py`).
+contracts once more, as it did before. What the data do unseen is added (`unseen.py`), and no
+estimate is below the error at the boundary (`rim.py`).
 """
 
 from functools import cached_property
@@ -57,7 +57,7 @@ class Assessment:
             self._changes = _MARGIN * self._of_eigenvalues()
             self._hidden = self.unseen.errors.sum(axis=0)
         self.is_usual = self.rim.explains(goal, level, self.nested.change)
-        self.whole = np.max([self._changes, self._hidden, self.rim.errors(goal, level)], axis=0)
+        self.whole = np.maximum(self._changes + self._hidden, self.rim.errors(goal, level))
         self.whole += level.rounding_errors
         self.likely = self._mendable if lenient else self.whole
         self.errors = self.likely
@@ -102,7 +102,7 @@ class Assessment:
         contraction = np.clip(last / (before + _TINY), self._best, 1)
         errors = np.maximum(last * contraction, before * self._best**2)
         errors *= _MARGIN / (1 - self._at_fixed_points[:count])
-        errors = np.maximum(errors, spread(mesh, at_corners(mesh, self.unseen.errors[:, :count])))
+        errors += spread(mesh, at_corners(mesh, self.unseen.errors[:, :count]))
         return np.minimum(errors + fine.rounding_errors[:count], self.whole[:count])
 
     @cached_property

@@ -17,7 +17,7 @@ from fracfem_cli.geometries.triangles.shapes.shape import Shape
 
 # The unknowns that take some seconds with their estimate: with curves, and without, where the
 # stronger grading makes each dearer.
-_UNKNOWNS = {True: 4096, False: 2600}
+_UNKNOWNS = {True: 4096, False: 2000}
 _UNKNOWNS_IN_TIME = 1200
 # With the meshes of 2N and 4N. On an ellipse, the default problem's solution is known.
 _UNKNOWNS_WITH_REFERENCES = {True: 1024, False: 300}

@@ -18,6 +18,7 @@ class Demands:
     """Errors as multiples of the targets. For eigenvalues they `add_up`."""
 
     add_up: bool
+    s: float
     # Between the nodes. Each error falls like the power `rate` of the size of the cells.
     places: Array
     sizes: Array
@@ -52,6 +53,7 @@ def demands_of(step: Assessment, sizes: Array, targets: Array, at_the_rim: Array
         rises = weights[:, None] * u**2
     return Demands(
         add_up=not goal.pointwise,
+        s=float(goal.s),
         places=mesh.points,
         sizes=sizes,
         errors=np.maximum((errors / targets).max(axis=1), _of_waves_and_wells(step)),

@@ -18,7 +18,6 @@ from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.refinement import Targets
 from fracfem_cli.estimation.stop_reasons import Cause, StopReason, too_many_elements
 from fracfem_cli.fem.methods import Method
-from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
 from fracfem_cli.numerics.arithmetic import Array
 
@@ -32,9 +31,8 @@ from .search import LayerRefiner, budget_for, fit_to_judge, has_coarser_meshes, 
 
 _ANY_N = 16  # from here on, an N that cannot be halved twice still has fitting coarser meshes
 _SMALL = 2500  # triangles. A given mesh is refined until it has a quarter of them
-_BETTER = 4  # a reference has to be this many times as accurate as the answer that it judges
-_BETTER_IN_TIME = 2  # where each mesh takes a whole run
-_SHARP = 2  # with one that is less than this many times as accurate, the estimate is uncertain
+_BETTER = 2.5  # a reference has to be this many times as accurate as the answer that it judges
+_SHARP = 1.5  # with one that is less than this many times as accurate, the estimate is uncertain
 
 
 def estimate(goal: Goal, level: Level) -> Estimate:
@@ -107,12 +105,8 @@ def _first_assessment(goal: Goal, level: Level) -> Assessment | None:
     return Assessment(goal, goal.on_mesh(LinedMesh(mesh)), lenient=True)
 
 
-def _better(goal: Goal) -> float:
-    return _BETTER_IN_TIME if goal.task == EVOLUTION else _BETTER
-
-
 def _target(goal: Goal, level: Level) -> Callable[[Level], Array]:
-    return lambda reference: goal.distance(level, reference, difference) / _better(goal)
+    return lambda reference: goal.distance(level, reference, difference) / _BETTER
 
 
 def _refiner(goal: Goal, level: Level, step: Assessment | None) -> LayerRefiner:
@@ -125,7 +119,7 @@ def _refiner(goal: Goal, level: Level, step: Assessment | None) -> LayerRefiner:
         and mesh.with_rows(2 * FEWEST_ROWS).size < budget.most
     ):
         errors = np.minimum(step.likely, level.values) if goal.pointwise else step.likely
-        targets = errors / _better(goal) + step.least_errors + 1e-300
+        targets = errors / _BETTER + step.least_errors + 1e-300
         return LayerRefiner(goal, budget, mesh, (step, Targets(targets, targets)))
     return LayerRefiner(goal, budget, fit_to_judge(goal, modest_start(mesh.domain, goal)))
 

@@ -28,6 +28,7 @@ _NEARLY = 1e-3  # two powers this near stand for one and its product with log N
 # On what the last term changes, and on what the last two do. A corner adds a power that is not
 # known, so a polygon has the larger ones. All are empirical.
 _MARGINS = {"ellipse": (2, 0.5), "corners": (3, 1.5)}
+_MARGIN = 1.1  # on the distance of an eigenvalue from its limit
 _SMOOTH = 0.01  # of the error: if more of it is unseen, the data make it erratic in N
 
 
@@ -51,10 +52,9 @@ def with_eigenvalues(
     limits, errors = _climbed(goal, levels, values, noise)
     errors += unseen[:count]
     is_better = errors < found.limit_errors
+    own_errors = _MARGIN * np.abs(values[0] - limits) + errors
     return found._replace(
-        errors=np.where(
-            is_better, np.maximum(found.errors, np.abs(values[0] - limits)), found.errors
-        ),
+        errors=np.where(is_better, own_errors, found.errors),
         limits=np.where(is_better, limits, found.limits),
         limit_errors=np.where(is_better, errors, found.limit_errors),
     )

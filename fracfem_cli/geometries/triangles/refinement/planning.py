@@ -23,7 +23,10 @@ _ROWS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 FEWEST_ROWS = 4
 _ALPHAS = (2.0, 2.5, 3.0, 3.5, 4.0, 5.0)
 _MOST_BETA = 3.0  # beyond that, halving serves a corner better
-_MOST_ASPECT = 2500  # of the first row. Entries lose digits like its power 3 - 2s
+# The aspect ratio of the first row. Entries lose digits like its power 3 - 2s, which has to stay
+# below the second number, or a solve would refuse them.
+_MOST_ASPECT = 2500
+_MOST_LOSS = 3e7
 _LAYERS_SHARE = 0.5  # of the target, or of the gap's error, that α leaves to the layers
 _MARKED = 0.4  # of the worst error: from there on, a triangle is halved in the same round
 _MOST_ROUNDS = 40
@@ -85,7 +88,8 @@ class _Forecast:
         if self._demands.order == 1:  # u has a plain slope, which needs no layers
             return 1.0
         flatness = (self._lengths / self._heights).max()
-        allowed = [a for a in _ALPHAS if flatness * self._N ** (a - 1) <= _MOST_ASPECT]
+        most = min(_MOST_ASPECT, _MOST_LOSS ** (1 / (3 - 2 * min(self._demands.s, 1))))
+        allowed = [alpha for alpha in _ALPHAS if flatness * self._N ** (alpha - 1) <= most]
         errors = [self._joined(self._in_layers(alpha)) for alpha in allowed or _ALPHAS[:1]]
         enough = max(_LAYERS_SHARE * max(1, self._joined(self.in_gaps)), min(errors))
         return next(a for a, error in zip(_ALPHAS, errors, strict=False) if error <= enough)
