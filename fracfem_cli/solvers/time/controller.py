@@ -83,8 +83,9 @@ class Controller:
         share = self.data_error / (self._scale.peak or 1)
         if share > self._tolerance:
             notes.append(
-                "f or the potential has a pole or a curved jump that moves. Its integrals limit "
-                f"the accuracy in time to about {share:.0e} of max |u|, which is more than tol."
+                "f or the potential has a pole or a jump that moves obliquely through elements. "
+                f"Its integrals limit the accuracy in time to about {share:.0e} of max |u|, which "
+                "is more than tol."
             )
         return notes
 

@@ -8,6 +8,8 @@ import pytest
 from scipy import special
 
 import fracfem_cli as ff
+from fracfem_cli.fem.space import Space
+from fracfem_cli.geometries.triangles.space import TriangleSpace
 from fracfem_cli.api.arguments import driver_for
 from fracfem_cli.equations.reactions import reaction
 from fracfem_cli.fem.tasks import SOLUTION
@@ -72,6 +74,17 @@ def test_bratus_problem_on_the_disc_converges_to_liouvilles_solution():
     coarse, fine = (ff.solve(ff.triangle_mesh("disc", N), 1, f="exp(u)") for N in (8, 16))
     errors = [u(0.5, 0) - centre + 2 * math.log1p((3 - math.sqrt(8)) / 4) for u in (coarse, fine)]
     assert abs(errors[1]) < abs(errors[0]) / 3 < 2e-3
+
+
+@pytest.mark.slow
+@pytest.mark.guards(TriangleSpace, "slope_moments", Space.slope_moments)
+def test_a_soliton_is_held_where_its_guess_is():
+    """In the whole plane, u - Δu = u² has a ground state with ∫u = 31.0."""
+    mesh = ff.triangle_mesh("disc(0,0,12)", 24, alpha=1)
+    with pytest.warns(RuntimeWarning, match="was held"):
+        u = ff.solve(mesh, 1, potential=1, f="u^2", initial="2.4*exp(-((x - 1)^2 + y^2)/4)")
+    assert u(0, 0) == pytest.approx(u(2, 0), rel=0.05)
+    assert u.integral == pytest.approx(31.0, rel=0.05)
 
 
 @pytest.mark.slow

@@ -27,6 +27,8 @@ _UNCOVERED = 1e-11  # a smaller share of a triangle is rounding
 class NodalField(PiecewiseField):
     """The finite element function with these values. Beyond its mesh, its values there go on."""
 
+    cost = 50  # since each point is sought in its mesh
+
     def __init__(self, mesh: Triangulation, values: Array, name: str) -> None:
         self.name = name
         self.mesh = mesh

@@ -65,7 +65,7 @@ def arcs_of(grid: TriangleGrid) -> list[Arcs]:
         first, last = ends[pieces, 0], ends[pieces, 1]
         starts = np.arctan2(first[:, 1], first[:, 0])
         found.append(Arcs(ellipse, is_hole, pieces, starts, np.radians(angle_between(first, last))))
-    return found
+    return [arcs for arcs in found if len(arcs.pieces)]
 
 
 def sides_of(grid: TriangleGrid) -> Sides:
