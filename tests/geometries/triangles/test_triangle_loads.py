@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fracfem_cli as ff
+from fracfem_cli.geometries.triangles.fields import nodal
 from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.common import cell_rule, formula_field
 from fracfem_cli.geometries.registry import geometry_of
@@ -67,7 +68,7 @@ def test_straight_jumps_and_kinks_meet_the_promise():
 
 @pytest.mark.guards(formula_field.FormulaField, "cuts", lambda field, axis: np.empty(0))
 def test_a_narrow_gaussian_is_found():
-    assert_resolved(DISC, "1e7*exp(-1e8*((x - 0.3)^2 + (y - 0.21)^2))", math.pi / 10)
+    assert_resolved(DISC, "1 + 1e9*exp(-1e10*((x - 0.3)^2 + (y - 0.21)^2))", AREA + math.pi / 10)
 
 
 @pytest.mark.guards(cell_rule, "_hidden_by_the_density", lambda first, check: 0)
@@ -167,6 +168,7 @@ def test_nodal_values_on_another_mesh_are_integrated_exactly():
     assert product(first, u, second, v) == pytest.approx(product(second, v, first, u), PROMISE)
 
 
+@pytest.mark.guards(nodal, "_UNCOVERED", 1)
 def test_nodal_values_go_on_beyond_their_polygon():
     coarse = unwrapped(DISC)
     fine = coarse.refined()

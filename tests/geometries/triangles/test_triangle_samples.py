@@ -30,12 +30,13 @@ def test_a_grid_is_integrated_exactly(table):
     assert abs(V - truth).max() <= 1e-10 * truth.max()
 
 
-@pytest.mark.guards(shape_coverage, "_ON_THE_BOUNDARY", -1e-9)
+@pytest.mark.guards(shape_coverage, "_ON_THE_BOUNDARY", 0)
 @pytest.mark.parametrize("rows", [slice(None), INSIDE], ids=["NaN", "left out"])
 def test_samples_may_be_missing_outside(table, rows):
     path = table(X[rows], Y[rows], np.where(INSIDE, 2, np.nan)[rows])
+    mesh = ff.triangle_mesh("disc(0,0,1.0002)", 4)  # as if the samples had been rounded
     with pytest.warns(RuntimeWarning, match="missing outside the domain"):
-        assert ff.load_vector(DISC, path) == pytest.approx(ff.load_vector(DISC, 2), rel=1e-10)
+        assert ff.load_vector(mesh, path) == pytest.approx(ff.load_vector(mesh, 2), rel=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +55,8 @@ def test_samples_may_not_be_missing_inside(table, rows, values):
 @pytest.mark.guards(table_samples, "_LEAST_FILLED", 0)
 @pytest.mark.filterwarnings("ignore:f. f.csv gives")
 def test_scattered_samples_are_joined_by_triangles(table):
-    x, y = ff.triangle_mesh("disc", 8).points.round(14).T
+    """These share their coordinates, as those of a symmetric mesh do."""
+    x, y = np.random.default_rng(0).integers(-20, 21, (2, 200)) / 10
     b = ff.load_vector(DISC, table(x, y, 3 + x - y))
     assert b == pytest.approx(ff.load_vector(DISC, "3 + x - y"), rel=1e-10)
 

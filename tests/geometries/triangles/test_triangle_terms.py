@@ -8,13 +8,13 @@ import pytest
 from scipy import special
 
 import fracfem_cli as ff
-from fracfem_cli.fem.space import Space
-from fracfem_cli.geometries.triangles.space import TriangleSpace
 from fracfem_cli.api.arguments import driver_for
 from fracfem_cli.equations.reactions import reaction
+from fracfem_cli.fem.space import Space
 from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.geometries.common import drift, projection
 from fracfem_cli.geometries.triangles.integrals import terms
+from fracfem_cli.geometries.triangles.space import TriangleSpace
 from fracfem_cli.problem.coefficients import read_coefficient
 
 DISC = ff.triangle_mesh("disc", 6)
