@@ -136,6 +136,10 @@ class Space(Protocol[FieldT, LocalT]):
         """What to use if an iteration does not converge."""
         return "a smaller N"
 
+    def worst_error(self) -> Number:
+        """The relative error, by rounding and by the operator, beyond which a result is refused."""
+        return self.arithmetic.worst_error
+
     def keep(self) -> None:
         """Keep S for many solves with other potentials, whatever the task, until `release`."""
         return

@@ -180,7 +180,7 @@ def _rounding_error(
     error = solved.rounding * size + influence(load_errors)
     uncancelled = _size_without_cancellation(space, loads, _damping(space, solved, loads))
     lift_size = 0 if lift is None else largest(lift)
-    if error <= space.arithmetic.worst_error * max(size, uncancelled, lift_size):
+    if error <= space.worst_error() * max(size, uncancelled, lift_size):
         return error
     if solved.amplification > _RESONANT:
         raise ResonanceError

@@ -34,6 +34,9 @@ from .integrals.terms import TriangleDrift, TriangleTerm
 from .matrices.stiffness import Stiffness
 from .meshes.mesh import TriangleGrid, TriangleMesh
 
+# S has eight digits, and a negative potential magnifies its errors tenfold or more, with no
+# resonance to speak of. This is still below the error of any mesh that we can afford.
+_WORST_ERROR = 1e-5
 _PROBES = 64  # points at which `probe` evaluates a field
 _NO_ENERGY = (
     "the mesh reaches into a curved hole, so the energy error against `exact` is not computed."
@@ -77,6 +80,9 @@ class TriangleSpace(MeshSpace[PointField, Sparse, SparsePotential]):
 
     def preconditioned(self, V: Sparse | None, definite: bool, dense: bool) -> Preconditioned:
         return self._stiffness.preconditioned(V, definite, dense)
+
+    def worst_error(self) -> float:
+        return _WORST_ERROR
 
     def influence(self, loads: Array) -> float:
         return largest(self._stiffness.rough_inverse(loads)) if loads.any() else 0.0

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import fracfem_cli as ff
-from fracfem_cli.geometries.triangles.fields import nodal
 from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.common import cell_rule, formula_field
 from fracfem_cli.geometries.registry import geometry_of
+from fracfem_cli.geometries.triangles.fields import nodal
 from fracfem_cli.geometries.triangles.integrals import collapsed, curves, details, loads, pieces
 from fracfem_cli.numerics.arithmetic import DOUBLE
 from fracfem_cli.problem.coefficients import read_coefficient
