@@ -11,7 +11,7 @@ from fracfem_cli.fem.loads import counted
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.fem.operators import LocalMatrix
 from fracfem_cli.fem.space import Space
-from fracfem_cli.numerics.arithmetic import EPS, Arithmetic, Array, Number, largest, log2, midpoints
+from fracfem_cli.numerics.arithmetic import EPS, Arithmetic, Array, largest, log2, midpoints
 from fracfem_cli.numerics.memory import require
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
@@ -82,7 +82,7 @@ def lowest_modes(space: Space, potential: Field | None, count: int) -> Modes:
         if potential:
             notes.append(potential.note)
         errors = midpoints(errors)
-        _require_accuracy(values[:count], errors[:count], space.unit, arithmetic)
+        _require_accuracy(values[:count], errors[:count], space)
         if V is not None and V.unresolved is not None:  # these are reported, and not refused
             errors = errors + V.unresolved @ (U * U)
             notes.append(counted(V.note))
@@ -117,14 +117,16 @@ def _choose_signs(U: Array) -> None:
             u *= -1
 
 
-def _require_accuracy(values: Array, errors: Array, unit: Number, arithmetic: Arithmetic) -> None:
+def _require_accuracy(values: Array, errors: Array, space: Space) -> None:
     """Refuse eigenvalues whose relative errors are larger than this precision promises.
 
-    A potential can put an eigenvalue at zero, so `unit` is the least size that counts.
+    A potential can put an eigenvalue at zero, so the space's `unit` is the least size that counts.
     """
-    allowed = _WORST_DOUBLE_ERROR if arithmetic.double else arithmetic.worst_error
+    allowed = space.worst_error()
+    if space.arithmetic.double:
+        allowed = max(allowed, _WORST_DOUBLE_ERROR)
     for k, (value, error) in enumerate(zip(values, errors, strict=True), 1):
-        if not error <= allowed * max(abs(value), unit):
+        if not error <= allowed * max(abs(value), space.unit):
             raise AccuracyError(
                 f"rounding may change eigenvalue {k} by {float(error):.0e}, which is more than "
                 "this precision promises",

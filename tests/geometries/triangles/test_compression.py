@@ -28,8 +28,10 @@ def layered(text, N, alpha=2):
 
 
 def require_the_promise(mesh, symbol):
-    S = Stiffness(mesh, symbol, dense=True).matrix()
-    operator = Compressed(mesh, symbol)
+    stiffness = Stiffness(mesh, symbol, dense=False)
+    S = stiffness.matrix()
+    operator = stiffness.product()
+    accuracy = stiffness.preconditioned(None, definite=True, dense=False).accuracy
     A = operator @ np.eye(len(S))
     sizes = np.sqrt(np.outer(S.diagonal(), S.diagonal()))
     assert np.abs((A - A.T) / sizes).max() < 1e-14
@@ -38,8 +40,8 @@ def require_the_promise(mesh, symbol):
     loads = mesh.on_unknowns(mesh.mass).sum(axis=1)
     u = linalg.cho_solve(linalg.cho_factor(S), loads)
     change = linalg.cho_solve(linalg.cho_factor(S), operator @ u - S @ u)
-    assert np.abs(change).max() <= operator.accuracy * u.max()
-    assert operator.accuracy < 2e-8
+    assert np.abs(change).max() <= accuracy * u.max()
+    assert accuracy < 2e-8
 
 
 @pytest.mark.slow
@@ -76,7 +78,7 @@ def test_a_mesh_may_have_no_far_field(N):
 
 def test_a_vector_is_multiplied_like_a_column():
     mesh = layered(APART, 4)
-    operator = Compressed(mesh, Symbol(Fraction(1, 2)))
+    operator = Compressed(mesh, Symbol(Fraction(1, 2)), cancellation=1)
     vectors = np.random.default_rng(0).standard_normal((mesh.inner.sum(), 3))
     assert operator @ vectors[:, 1] == pytest.approx((operator @ vectors)[:, 1], abs=1e-13)
 
@@ -100,4 +102,4 @@ def test_the_near_field_stays_small(text, alpha):
 def test_a_near_field_beyond_the_memory_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "capacity", lambda: 1e5)
     with pytest.raises(InputError, match="hierarchical operator on this mesh"):
-        Compressed(layered("disc", 8), Symbol(Fraction(1, 2)))
+        Compressed(layered("disc", 8), Symbol(Fraction(1, 2)), cancellation=1)

@@ -24,9 +24,9 @@ class Compressed:
     It holds half of the matrix, in a few large blocks that also act by their transposes.
     """
 
-    def __init__(self, mesh: Triangulation, symbol: Symbol) -> None:
+    def __init__(self, mesh: Triangulation, symbol: Symbol, cancellation: float) -> None:
         tree = ClusterTree(mesh)
-        near = _NearField(mesh, tree, symbol)
+        near = _NearField(mesh, tree, symbol, cancellation)
         with serial_blas():  # its threads only hinder each other on matrices so small
             far = FarField(mesh, tree, symbol)
             self._blocks = list(_blocks_within(tree.root, near, far))
@@ -60,7 +60,9 @@ class Compressed:
 class _NearField:
     """The exact entries, in the order of the tree."""
 
-    def __init__(self, mesh: Triangulation, tree: ClusterTree, symbol: Symbol) -> None:
+    def __init__(
+        self, mesh: Triangulation, tree: ClusterTree, symbol: Symbol, cancellation: float
+    ) -> None:
         require(
             _BYTES_PER_NEAR_ENTRY
             * sum(2 * first.size * second.size for first, second in tree.near),
@@ -68,7 +70,7 @@ class _NearField:
             "Use a mesh with fewer long and thin triangles, or with fewer nodes.",
         )
         mesh = _renumbered(mesh, tree.order)
-        entries = Entries(mesh, symbol.s)
+        entries = Entries(mesh, symbol.s, cancellation)
         self.matrix = entries.on_pattern(_near_pattern(tree))
         self.matrix.data *= float(symbol.diffusion)
         if symbol.viscosity:

@@ -8,6 +8,7 @@ of terms w/(λ + σ). For s > 1, which falls faster than any such sum, the terms
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -18,10 +19,12 @@ from fracfem_cli.numerics.sparse_matrix import Sparse
 from fracfem_cli.solvers.linear.direct import SparseFactor
 
 # The poles σ are the lowest λ times powers of this, so that their factors serve many c.
+# A pole is known by its exponent.
 _LATTICE = 8
+_AT_ZERO = -1  # stands for σ = 0
 _STRIDE = 2  # from one pole of a sum to the next, in such powers. It leaves a ripple of 5 to 20%
 _SAMPLES = 60  # of λ, at which the weights are fitted
-_FITTING_STEPS = 20
+_FITTING_STEPS = 20  # the weights need only one digit
 _SPREAD = 1.8  # a term is not worth its solve if the fit varies by less than this without it
 # A potential counts as a constant if it changes the lowest eigenvalue by no more than this factor
 # from place to place. Any other is factored with each term, which costs about twenty solves.
@@ -30,17 +33,20 @@ _EVEN = 6
 Inverse = Callable[[Array], Array]
 
 
+class _Fit(NamedTuple):
+    weights: Array
+    spread: float  # max f / min f
+
+
 class Resolvents:
     """It keeps the factors for constant potentials."""
 
     def __init__(self, K: csr_array, M: csr_array, symbol: Symbol) -> None:
         self._K = K
         self._M = Sparse(M)
-        self._symbol = symbol
         self._power = 2 if symbol.highest_order > 1 else 1
-        # The pole 0 is the lowest, and its factor gives about the lowest λ.
-        self._factors = {-1: SparseFactor(K)}
-        u = self._factors[-1].solve(M @ np.ones(K.shape[0]))
+        self._factors = {_AT_ZERO: SparseFactor(K)}
+        u = self._factors[_AT_ZERO].solve(M @ np.ones(K.shape[0]))  # about the lowest mode
         u /= u.max()
         self._lowest = (u @ (K @ u)) / (u @ (M @ u))
         highest = 2 * (K.diagonal() / M.diagonal()).max()
@@ -61,25 +67,20 @@ class Resolvents:
         )
 
     def _terms(self, level: float) -> dict[int, float]:
-        """Choose the poles for a constant potential, and fit their weights."""
+        """Choose poles and weights for a constant potential. None is needed where that rules."""
         samples = self._samples
         knee = np.interp(level, self._strengths, samples)
-        first = -1 if level < self._strengths[0] else round(math.log(knee, _LATTICE))
+        first = _AT_ZERO if level < self._strengths[0] else round(math.log(knee, _LATTICE))
         poles = np.arange(first, math.log(samples[-1], _LATTICE) + _STRIDE, _STRIDE).astype(int)
-        shares = (self._strengths + level)[:, None] / (
-            samples[:, None] + _place(poles)
-        ) ** self._power
-        weights, _ = _fitted(shares)
+        terms = (samples[:, None] + _place(poles)) ** -self._power
+        shares = terms * (self._strengths + level)[:, None]
+        kept = list(range(len(poles)))
         for k in reversed(range(len(poles))):
-            if len(poles) > 1:
-                others, spread = _fitted(np.delete(shares, k, axis=1))
-                if spread <= _SPREAD:
-                    poles, shares, weights = (
-                        np.delete(poles, k),
-                        np.delete(shares, k, axis=1),
-                        others,
-                    )
-        return dict(zip(poles.tolist(), weights * self._lowest**self._power, strict=True))
+            others = [other for other in kept if other != k]
+            if others and _fitted(shares[:, others]).spread <= _SPREAD:
+                kept = others
+        weights = _fitted(shares[:, kept]).weights * self._lowest**self._power
+        return dict(zip(poles[kept].tolist(), weights, strict=True))
 
     def _shifted(self, pole: int) -> csr_array:
         return self._K + float(self._lowest * _place(pole)) * self._M.matrix
@@ -102,18 +103,15 @@ class Resolvents:
         return result
 
 
-def _fitted(columns: Array) -> tuple[Array, float]:
-    """Find positive weights whose sum f of these columns is near 1, and max f / min f.
-
-    They make Σ (f + 1/f) least.
-    """
+def _fitted(columns: Array) -> _Fit:
+    """Find positive weights whose sum f of these columns is near 1: they make Σ (f + 1/f) least."""
     weights = 1 / columns.max(axis=0)
     for _ in range(_FITTING_STEPS):
         weights *= np.sqrt((columns @ weights) ** -2 @ columns / columns.sum(axis=0))
     fit = columns @ weights
-    return weights, fit.max() / fit.min()
+    return _Fit(weights, fit.max() / fit.min())
 
 
 def _place(poles: Array | int) -> Array:
-    """σ over the lowest λ. The pole -1 lies at zero."""
-    return np.where(np.less(poles, 0), 0, np.float_power(_LATTICE, poles))
+    """σ over the lowest λ."""
+    return np.where(np.equal(poles, _AT_ZERO), 0, np.float_power(_LATTICE, poles))

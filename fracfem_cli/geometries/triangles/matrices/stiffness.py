@@ -18,6 +18,10 @@ from .resolvents import Inverse, Resolvents
 from .stand_in import stand_in
 from .thinness import note_on_entries
 
+# What the roundings of a row's entries add up to, relative to its diagonal. Their signs are random,
+# so this is far less than the largest of them. It is the most that turning a mesh has shown.
+_ROW_ROUNDING = 1e-14
+
 
 class Stiffness:
     """It keeps what it has built. At s = 1, S is sparse whether or not the solver is `dense`."""
@@ -40,8 +44,23 @@ class Stiffness:
         return float(coefficient) * self._laplacian
 
     @cached_property
+    def _mass(self) -> csr_array:
+        return self._mesh.on_unknowns(self._mesh.mass)
+
+    @cached_property
+    def _cancellation(self) -> float:
+        """About Σ S_jj u_j² over uᵀSu for a smooth u, with the fractional part of S_jj alone."""
+        masses = self._mass.diagonal()
+        diagonal = masses * (self._laplacian.diagonal() / masses) ** float(self._symbol.s)
+        u = self.rough_inverse(masses)
+        return float((self._diffusion * diagonal * u) @ u / (masses @ u))
+
+    def _accuracy(self, of_entries: float) -> float:
+        return of_entries + _ROW_ROUNDING * self._cancellation
+
+    @cached_property
     def _entries(self) -> Entries:
-        return Entries(self._mesh, self._symbol.s)
+        return Entries(self._mesh, self._symbol.s, self._cancellation)
 
     @cached_property
     def _whole(self) -> Array:
@@ -49,7 +68,7 @@ class Stiffness:
 
     @cached_property
     def _compressed(self) -> Compressed:
-        return Compressed(self._mesh, self._symbol)
+        return Compressed(self._mesh, self._symbol, self._cancellation)
 
     def diagonal(self) -> Array:
         return self.product().diagonal().copy()
@@ -77,17 +96,19 @@ class Stiffness:
         if self._is_local:
             return factored(self._local, V, definite)
         if dense:
-            return factored(self._whole, V, definite, self._entries.rounding)
+            return factored(self._whole, V, definite, self._accuracy(self._entries.rounding))
+        S = self.product()
+        of_entries = S.accuracy if isinstance(S, Compressed) else self._entries.rounding
         return Preconditioned(
-            operator=Operator(Basis(), self.product(), V),
+            operator=Operator(Basis(), S, V),
             precondition=self._plain_inverse if V is None else self._resolvents.inverse(V),
             energies=self.diagonal(),
-            accuracy=self._entries.rounding if self._dense else self._compressed.accuracy,
+            accuracy=self._accuracy(of_entries),
         )
 
     @cached_property
     def _resolvents(self) -> Resolvents:
-        return Resolvents(self._laplacian, self._mesh.on_unknowns(self._mesh.mass), self._symbol)
+        return Resolvents(self._laplacian, self._mass, self._symbol)
 
     @cached_property
     def _plain_inverse(self) -> Inverse:
