@@ -20,7 +20,7 @@ from .hats import kernel_constant
 # What the charges leave of a solution's or an eigenvalue's error, at most, as measured.
 ACCURACY = 1e-8
 # The two tolerances of a cluster's field that achieve it. The first bounds the error of u nearby.
-_LOCAL_TOLERANCE = 3e-8
+_LOCAL_TOLERANCE = 1e-8
 # A smooth u gathers the errors of all clusters, which mostly cancel. But a field at the distance r
 # is (diameter / r)^2s times as strong as what is left of S u, so this is divided by that.
 _SMOOTH_TOLERANCE = 3e-6
