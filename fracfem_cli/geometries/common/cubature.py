@@ -75,14 +75,17 @@ def integrate(
     degree: int,
     tolerance: float = TOLERANCE,
     data_error: float = 0,
+    *,
+    order: int | None = None,
 ) -> Integrals:
     """Integrate the integrand times the products of `degree` hats on each axis, over each element.
 
     `fields` are those that the integrand is made of, and `data_error` is its absolute rounding
     error. What misses the relative `tolerance` is reported as `unresolved`, and never refused.
+    The `order` of Gauss's rule is by default the one that costs least.
     """
     cells = elements.first_cells(fields)
-    rule = CellRule(elements, integrand, degree, _gauss_order(cells.size))
+    rule = CellRule(elements, integrand, degree, order or _gauss_order(cells.size))
     total = Integrals(elements, degree)
     criterion = _Criterion(elements, tolerance, _typical_size(rule, cells), data_error)
     samples_left = _sample_budget(rule.samples_per_cell * cells.size, fields, tolerance)

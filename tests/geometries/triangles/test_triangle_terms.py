@@ -60,6 +60,23 @@ def test_a_moving_jump_is_followed_within_its_error():
     assert misses.sum() <= 3 * rule.errors(0.31).sum() < 3e-3 * truth.sum()
 
 
+@pytest.mark.guards(terms, "_TOLERANCE", 1e9)
+@pytest.mark.filterwarnings("ignore:the potential jumps")
+def test_a_term_sees_a_peak_on_a_node():
+    peak = "3e5*exp(-1e6*(x^2 + y^2))"
+    u = ff.solve(DISC, 1, f=f"1 - u*{peak}").values
+    assert u == pytest.approx(ff.solve(DISC, 1, potential=peak).values, abs=1e-2 * u.max())
+
+
+@pytest.mark.guards(terms, "_FAINT", 0)
+def test_a_terms_tails_cost_no_panels():
+    def panels(f):
+        driver = driver_for(SOLUTION, DISC, HALF, f=f)
+        return len(driver.space().term_rule(driver.equation.reaction)._rule.triangle)
+
+    assert panels("u^2*exp(-300*(x^2 + y^2))") < 1.2 * panels("u^2*x")
+
+
 @pytest.mark.guards(terms, "holes_to_avoid", lambda grid, fields: [])
 def test_a_term_needs_no_value_in_a_hole():
     weight = "sqrt(x^2 + y^2 - 0.09)"

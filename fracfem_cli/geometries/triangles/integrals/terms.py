@@ -9,8 +9,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import sparse
 
+from fracfem_cli.errors import InputError
 from fracfem_cli.fem.fields import Reaction
 from fracfem_cli.fem.symbol import Symbol
+from fracfem_cli.geometries.common.cubature import integrate
 from fracfem_cli.geometries.common.drift import Drift, Squares, harmless_speeds, penalty
 from fracfem_cli.geometries.common.fields import PointField
 from fracfem_cli.geometries.common.following import Follower
@@ -21,12 +23,16 @@ from fracfem_cli.numerics.cells import Cells
 from fracfem_cli.numerics.gauss_rules import gauss
 from fracfem_cli.numerics.sparse_matrix import Sparse
 
-from .collapsed import collapsed
+from .collapsed import Collapsed, TrianglePoints, collapsed
 from .curves import curved_holes, holes_to_avoid
 from .quadrature import Quadrature, at_nodes
 from .slopes import Kinks
 
 _ORDER = 3  # Gauss points along each axis of a panel, which is exact for u³
+# Of that rule on each triangle, for the term's dependence on x. Where it is so far off, the mesh is
+# too coarse for the term anyway.
+_TOLERANCE = 1e-2
+_FAINT = 1e-4  # of the term's mean size: a smaller error of a panel's mean is left, as in a tail
 
 
 class _PanelFollower(Follower):
@@ -38,6 +44,26 @@ class _PanelFollower(Follower):
 
     def _panels_at(self, numbers: Array) -> Cells:
         return self._panels.select(numbers)
+
+
+def _fitted_panels(elements: Collapsed, shapes: Sequence[PointField]) -> Cells:
+    """Cut the elements until the rule sees what the shapes do, also at a peak on a node."""
+    varying = [shape for shape in shapes if shape.constant is None]
+    if not varying:
+        return elements.whole_elements()
+
+    def mixed(points: TrianglePoints) -> Array:
+        """No two shapes cancel under these weights."""
+        return np.sum([np.sqrt(k + 2) * shape(points) for k, shape in enumerate(varying)], axis=0)
+
+    panels = elements.panels()
+    try:
+        sizes = np.abs(mixed(elements.points(panels.located(gauss(_ORDER).nodes))))
+        faint = _FAINT * np.average(sizes, weights=elements.quadrature(panels, _ORDER).weights)
+        found = integrate(elements, mixed, varying, 0, _TOLERANCE, faint, order=_ORDER)
+    except InputError:  # the term need not have a value at the u of its shapes
+        return panels
+    return Cells.joined(found.cells)
 
 
 class TriangleTerm(Term):
@@ -56,8 +82,7 @@ class TriangleTerm(Term):
         holes = holes_to_avoid(grid, shapes) if shapes_tell_all else curved_holes(grid)
         elements = collapsed(grid, shapes, holes)
         super().__init__(term, elements)
-        is_even = shapes_tell_all and all(shape.constant is not None for shape in shapes)
-        panels = elements.whole_elements() if is_even else elements.panels(density)
+        panels = _fitted_panels(elements, shapes) if shapes_tell_all else elements.panels(density)
         self._elements = elements
         self._triangulation = grid.triangulation
         self._rule = elements.quadrature(panels, _ORDER)
