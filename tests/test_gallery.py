@@ -17,7 +17,7 @@ GALLERY = (ROOT / "docs/gallery.md").read_text("utf-8")
 # forms are in docs/gallery.md, and that of exit_time is √(1 - x²). For the two eigenvalues:
 #   PYTHONPATH=tests/truth python -m remake spectra  (oscillator)
 #   PYTHONPATH=tests/truth python -m remake l_shape  (l_modes)
-# Those of subdiffusion and fisher_kpp are by the methods of benchmarks/honesty/truths/.
+# Those of subdiffusion, fisher_kpp and disc_modes are by the methods of benchmarks/honesty/truths/.
 KNOWN = {
     "exit_time": ("values", "u", 0, 0.8, 1e-5),
     "exit_probability": ("values", "u", 0, 2 / 3, 1e-5),
@@ -31,6 +31,7 @@ KNOWN = {
     "dislocation": ("values", "u", 0, 0.5, 1e-5),
     "allen_cahn": ("history", "u_max", -1, 0.95, 0.05),  # near the stable state, and below it
     "l_modes": ("eigenvalues", "extrapolated", 5, 9.63972, 1e-3),
+    "disc_modes": ("eigenvalues", "extrapolated", 0, 2.006119, 2e-5),
 }
 
 
