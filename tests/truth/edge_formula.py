@@ -6,6 +6,7 @@ the mesh's size and s by as much, so that no lines are parallel and c has no pol
 
 import random
 from collections import defaultdict
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import cache
 
@@ -13,6 +14,15 @@ from flint import arb, ctx
 
 BITS = 1000
 _NUDGE = Fraction(1, 2**200)
+
+
+@contextmanager
+def _precisely():
+    before, ctx.prec = ctx.prec, BITS
+    try:
+        yield
+    finally:
+        ctx.prec = before
 
 
 def _ball(value):
@@ -36,8 +46,7 @@ class EdgeFormula:
 
     def entry(self, j, k):
         """For these two nodes."""
-        before, ctx.prec = ctx.prec, BITS
-        try:
+        with _precisely():
             s = _ball(self._s)
             c = (s - 1).gamma() / (4 ** (2 - s) * arb.pi() * (2 - s).gamma())
             value = c * sum(
@@ -45,10 +54,13 @@ class EdgeFormula:
                 for e, J_e in self._jumps(int(j)).items()
                 for f, J_f in self._jumps(int(k)).items()
             )
-            assert value.rel_accuracy_bits() > 60
-            return float(value)
-        finally:
-            ctx.prec = before
+        assert value.rel_accuracy_bits() > 60
+        return float(value)
+
+    def jumps(self, node):
+        """Of the normal derivative of this node's hat, by the two nodes of each edge."""
+        with _precisely():
+            return {edge: float(jump) for edge, jump in self._jumps(node).items()}
 
     def _point(self, node):
         draw = random.Random(node).random

@@ -15,7 +15,8 @@ from fracfem_cli.numerics.threads import slices
 
 from .hats import Hats, kernel_constant
 
-_ORDERS = np.array([2, 3, 4, 6, 8, 12, 16, 24])
+_ORDERS = np.array([2, 3, 4, 6, 8, 12, 16, 24, 48])
+_MOST_VALUES = 2**19  # for two cells. Thin ones need few, and broad ones seldom need this formula
 _RULES_PER_ENTRY = 144  # which share its tolerance: four for each of about 36 pairs of triangles
 _VALUES_AT_ONCE = 2**15
 
@@ -129,6 +130,7 @@ class ByTriangles:
         chosen = _ORDERS[np.searchsorted(_ORDERS[:-1], needed)]
         orders[pair, direction] = chosen
         bounds[pair, direction] = sizes * np.exp(rates * (1 - chosen))
+        bounds[np.maximum(orders, 1).prod(axis=1) > _MOST_VALUES] = np.inf
         return orders, bounds.sum(axis=1)
 
     def _integrals(self, first: _Cells, second: _Cells, orders: Array) -> Array:
