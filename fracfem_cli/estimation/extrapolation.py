@@ -16,6 +16,7 @@ _CLEAR_OF_ROUNDING = 10  # a smaller change, in rounding errors, shows no contra
 # Further out, one irregular change would throw it off by more than extrapolating gains.
 _FASTEST_TREND = 0.5
 _SLOWEST_TREND = 0.75
+_FASTEST_FOR_AN_INTEGRAL = 1 / 3  # in the error of ∫u, with a margin on that of N^-2
 _POOLED = 3  # functions in time on either side, whose changes may overrule one's contraction
 _PLAUSIBLE = 0.6  # but only down to this
 _HIDING_SHARE = 0.25  # of viscosity in the strength at the longest element (empirical)
@@ -100,12 +101,14 @@ def integral_limit(goal: Goal, nested: NestedSolutions) -> Limit | None:
     fine, middle, coarse = map(integral_of, (nested.fine, nested.middle, nested.coarse))
     last, before = fine - middle, middle - coarse
     rounding_error = float(nested.fine.rounding_errors[0] * nested.fine.space.grid.volume)
-    best = 2 ** -(4 - 2 * nested.fine.order)
-    is_steady = last * before > 0 and abs(last) > _CLEAR_OF_ROUNDING * rounding_error
-    trend = float(np.clip(last / before, _FASTEST_TREND * best, _SLOWEST_TREND)) if is_steady else 0
     change = richardson.believed_change(abs(last), abs(before))
-    error = max(change, richardson.remainder(abs(last), trend)) + rounding_error
-    return Limit(richardson.limit(fine, middle, trend), float(error))
+    if last * before <= 0 or abs(last) < _CLEAR_OF_ROUNDING * rounding_error:
+        return Limit(fine, float(change + rounding_error))
+    best = 2 ** -(4 - 2 * nested.fine.order)
+    observed = min(last / before, richardson.SLOWEST_CONTRACTION)
+    error = richardson.remainder(change, max(observed, best, _FASTEST_FOR_AN_INTEGRAL))
+    trend = float(np.clip(observed, _FASTEST_TREND * best, _SLOWEST_TREND))
+    return Limit(richardson.limit(fine, middle, trend), float(error + rounding_error))
 
 
 def _contraction(goal: Goal, level: Level, change: Array, change_before: Array) -> Array:

@@ -4,7 +4,7 @@ from itertools import count
 
 import pytest
 
-from benchmarks.honesty.catalogue import FAMILIES, kind_of
+from benchmarks.honesty.catalogue import FAMILIES, TRIANGLE_FAMILIES, kind_of, problem_of
 from benchmarks.honesty.measuring import measure
 from benchmarks.honesty.report import summary
 
@@ -25,3 +25,10 @@ def test_the_estimate_is_honest_and_the_tolerance_is_met(family):
     assert result.lowest_ratio > 0.5, story
     assert not result.missed_tolerance, story
     assert not result.wrong_digits, story
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", TRIANGLE_FAMILIES)
+def test_each_family_on_triangles_makes_a_problem(family):
+    seed = next(seed for seed in count() if kind_of(seed, triangles=True) == (family, 2))
+    assert {"--domain", "--mesh"} & set(problem_of(seed, triangles=True).arguments)

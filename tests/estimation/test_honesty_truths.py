@@ -13,6 +13,7 @@ from benchmarks.honesty.families.gaussians import Gaussian
 from benchmarks.honesty.families.spectra import Well, axis_levels, cut_off_error
 from benchmarks.honesty.problems import zero
 from benchmarks.honesty.truths import fronts, heat, intervals, jacobi, spectra, walks
+from benchmarks.honesty.truths.discs import disc_levels
 
 
 def assert_within_uncertainty(levels, expected, most):
@@ -164,3 +165,9 @@ def test_walks_give_half_the_mean_exit_time_for_half_the_square():
     """For f = 1 and s = 1/2, u is 0.700 in the middle of the square."""
     value, uncertainty = walks.walk_on_the_square(0.5, lambda x, y: x > 0, 0, batches=1)
     assert value == pytest.approx(0.35, abs=uncertainty + 5e-4)
+
+
+def test_the_discs_levels_are_squares_of_bessels_zeros_at_s_1():
+    zeros = [special.jn_zeros(momentum, n)[-1] for momentum, n in ((0, 1), (1, 1), (1, 1), (2, 1))]
+    for (value, uncertainty), root in zip(disc_levels(1, 4), zeros, strict=True):
+        assert abs(value - root**2) < uncertainty < 1e-7

@@ -16,6 +16,7 @@ from fracfem_cli.estimation.estimates import Estimate, Limit
 from fracfem_cli.estimation.extrapolation import NestedSolutions, integral_limit, integral_of
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
+from fracfem_cli.geometries.triangles.shapes.outlines import angle_between
 from fracfem_cli.numerics.arithmetic import Array
 
 # The shares of N. A solve is to stay cheap, and ∫u is smoother in N than the higher eigenvalues.
@@ -25,7 +26,8 @@ _FEWEST_RUNGS = 4
 _FEWEST_ROWS = 3
 _HIGHER_POWERS = (4, 6, 8, 10)
 _NEARLY = 1e-3  # two powers this near stand for one and its product with log N
-# On what the last term changes, and on what the last two do. A corner adds a power that is not
+_DISTINCT = 0.05  # a power that is nearer to another is not worth a term
+# On what the last term changes, and on what the last two do. Corners add powers that are not
 # known, so a polygon has the larger ones. All are empirical.
 _MARGINS = {"ellipse": (2, 0.5), "corners": (3, 1.5)}
 _MARGIN = 1.1  # on the distance of an eigenvalue from its limit
@@ -113,5 +115,20 @@ def _powers(mesh: LayeredMesh, s: float) -> list[float]:
     inner = 4 - 2 * s
     resonates = s != 1 and abs(inner - mesh.alpha) < _NEARLY
     powers.add(mesh.alpha + _NEARLY if resonates else inner)
-    higher = [power for power in _HIGHER_POWERS if power > min(powers)]
-    return sorted(powers | set(higher))
+    powers |= {power for power in _HIGHER_POWERS if power > min(powers)}
+    at_a_corner = _corner_power(mesh)
+    if at_a_corner and min(abs(at_a_corner - power) for power in powers) > _DISTINCT:
+        powers.add(at_a_corner)
+    return sorted(powers)
+
+
+def _corner_power(mesh: LayeredMesh) -> float | None:
+    """That of the widest re-entrant corner. It is exact for s = 1, and near enough for others."""
+    coarse = mesh.coarse.triangulation
+    start, end = coarse.boundary.T
+    leaving = np.zeros(coarse.points.shape)
+    leaving[start] = coarse.points[end] - coarse.points[start]
+    turns = angle_between(leaving[start], leaving[end])[mesh.coarse.corners[end]]
+    if not (turns < 0).any():
+        return None
+    return min(mesh.alpha, mesh.beta) * 360 / (180 - turns.min())

@@ -19,7 +19,7 @@ from .demands import Demands
 from .rim import row_errors
 
 # With 4 rows, the coarsest mesh says little. They are only for shapes that allow no more.
-_ROWS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
+_ROWS = (8, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192)
 FEWEST_ROWS = 4
 _ALPHAS = (2.0, 2.5, 3.0, 3.5, 4.0, 5.0)
 _MOST_BETA = 3.0  # beyond that, halving serves a corner better
@@ -55,7 +55,8 @@ class _Forecast:
         self.alpha = alpha or self._alpha()
         self.in_layers = self._in_layers(self.alpha)
         self.in_triangles = self._in_triangles()
-        self.error = self._joined(np.append(self.in_triangles, self.in_layers + self.in_gaps))
+        self.on_pieces = (np.add if demands.add_up else np.maximum)(self.in_layers, self.in_gaps)
+        self.error = self._joined(np.append(self.in_triangles, self.on_pieces))
 
     def _joined(self, errors: Array) -> float:
         return float(errors.sum() if self._demands.add_up else errors.max())
@@ -110,11 +111,14 @@ class _Forecast:
         """Halve the worst triangles and pieces of the boundary, if any can be."""
         mesh = self._coarse.triangulation
         in_triangles = self.in_triangles * self._is_halvable
-        on_pieces = self.in_layers + self.in_gaps
+        on_pieces = self.on_pieces
         worst = max(in_triangles.max(), on_pieces.max())
         if self._joined(np.append(in_triangles, on_pieces)) <= 1:
             return None
         least = _MARKED * worst if self._demands.add_up else max(_MARKED * worst, 1)
+        arcs = (on_pieces > least) & (self.in_gaps > self.in_layers)
+        if arcs.any():  # which adds no triangle further in
+            return _with_pieces_cut(self._coarse, arcs)
         marked = in_triangles > least
         marked[mesh.outer_sides[0][on_pieces > least]] = True
         return _halved(self._coarse, np.flatnonzero(marked))
@@ -141,12 +145,18 @@ def _halved(coarse: CoarseMesh, triangles: Array) -> CoarseMesh | None:
     hidden = _are_hidden(finer)
     if not hidden.any():
         return finer
+    ends = finer.triangulation.boundary[hidden]
+    is_beside = np.isin(coarse.triangulation.boundary, ends).sum(axis=1) > 0
+    finer = _with_pieces_cut(coarse, is_beside)
+    return finer if is_beside.any() and not _are_hidden(finer).any() else None
+
+
+def _with_pieces_cut(coarse: CoarseMesh, pieces: Array) -> CoarseMesh:
+    """Halve these pieces of the boundary. Both halves keep the opposite vertex."""
     mesh = coarse.triangulation
-    is_beside = np.isin(mesh.boundary, finer.triangulation.boundary[hidden]).any(axis=1)
     marked = np.zeros(len(mesh.edges), dtype=bool)
-    marked[mesh.edge_of_side[mesh.outer_sides][is_beside]] = True
-    finer = coarse.with_edges_cut(marked)
-    return finer if marked.any() and not _are_hidden(finer).any() else None
+    marked[mesh.edge_of_side[mesh.outer_sides][pieces]] = True
+    return coarse.with_edges_cut(marked)
 
 
 def _are_hidden(coarse: CoarseMesh) -> Array:

@@ -23,12 +23,12 @@ ENERGY = 0.4
 # A point is away from the boundary beyond so many first rows, but that is to lie between these
 # shares of the greatest depth.
 _INSIDE_ROWS = 4
-_INSIDE = (0.1, 0.5)
+_INSIDE = (0.2, 0.5)
 
 # A change is put down to the boundary if it is at most so many times the error that the first row
 # shows. That is the usual one up to the next multiple of a plain u's. Both are empirical.
 _OF_THE_RIM = 4
-_USUAL = 4
+_USUAL = 8
 
 
 class Rim:

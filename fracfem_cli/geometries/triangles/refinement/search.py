@@ -28,7 +28,7 @@ _MODEST_MESHES = 2  # of that size, which such a search may solve on in all
 _CHEAPER_IF_LOCAL = 4  # for s = 1
 _GROWTH = 4  # of the mesh in one step, at most
 _FIRST_STEP = 3000  # triangles, that any step may have
-_AIM = 0.7  # of the targets, since forecasts err
+_AIM = 0.8  # of the targets, since forecasts err
 _LEAST_GAIN = 1.25  # that a plan has to promise, if the budget has cut it short
 _HOPELESS = 2  # times the budget: a target that needs more is given up
 _RIM_SLACK = 2  # times the default mesh's error at the boundary, that a modest search accepts
