@@ -151,6 +151,13 @@ def test_edges_that_are_nearly_parallel_or_collinear(noise, s):
     require_the_promise(lattice(range(4), range(4), noise=noise), s)
 
 
+@pytest.mark.guards(line_integrals, "_LEAST_SQUARE", 0)
+def test_edges_that_are_collinear_but_for_a_tiny_coordinate():
+    mesh = lattice(range(4), [-1, 0, 1], turn=0)
+    points = mesh.points + np.outer(mesh.points[:, 0] > 1.9, [0, 1e-100])
+    require_the_promise(Triangulation(points, mesh.triangles), "1.49")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "N", "alpha", "beta", "s"),

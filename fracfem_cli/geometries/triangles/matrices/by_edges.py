@@ -40,9 +40,8 @@ class ByEdges:
     def quick_errors(self, rows: Array, columns: Array) -> Array:
         """The errors of `quick`, at worst. They follow from the hats' sizes and distances alone."""
         centres, radii = self._hats.centres, self._hats.radii
-        reach = np.abs(centres[rows, None] - centres[columns]) + (
-            radii[rows, None] + radii[columns]
-        )
+        distances = np.abs(centres[rows, None] - centres[columns])
+        reach = distances + radii[rows, None] + radii[columns]
         squares = reach * reach
         terms = squares * squares * reach * self._lines.size_of_tail(squares)
         factor = EPS * self._c / _QUICK_TILT

@@ -68,11 +68,12 @@ class _Sight:
         self.across /= self._lengths
 
     def T(self) -> Array:
+        """The two tails leave out the whole line's integral where a vertex is beside the edge."""
         from_end = self.along - self._lengths
         integrals = self._lines.signed_tail(from_end, self._to_end)
         integrals -= self._lines.signed_tail(self.along, self._to_start)
         beside = np.flatnonzero(np.signbit(self.along) != np.signbit(from_end))
-        integrals.ravel()[beside] += 2 * self._lines.half(self.across.take(beside))
+        integrals.flat[beside] += 2 * self._lines.half(self.across.take(beside))
         integrals *= self.across
         integrals *= np.square(np.square(self.across))
         return integrals
@@ -118,7 +119,7 @@ class EdgePairs:
         self._sines = _as_rows(e.directions) @ _as_rows(1j * f.directions).T
         candidates = self._placed(np.flatnonzero(np.abs(self._sines) <= tilt))
         self._parallel = candidates.take(np.flatnonzero(candidates.tilted_within(tilt)))
-        self._sines.ravel()[self._parallel.flat] = np.inf
+        self._sines.put(self._parallel.flat, np.inf)
         self._differences = self._differences_of_T()
         self._E = self._integrals()
 
@@ -150,7 +151,7 @@ class EdgePairs:
         for order, tilt in zip(_ORDERS, _TILTS, strict=True):
             served = pairs.tilted_within(tilt)
             if served.any():
-                E.ravel()[pairs.flat[served]] = self._by_turning(pairs.take(served), order)
+                E.put(pairs.flat[served], self._by_turning(pairs.take(served), order))
                 pairs = pairs.take(np.flatnonzero(~served))
         return E
 
@@ -160,6 +161,7 @@ class EdgePairs:
         sense = np.sign(cosines)
         angles = np.arcsin(sense * pairs.sines)
         lengths = self._e.lengths[pairs.e]
+        # The offsets x₁ - y₀, x₀ - y₁, x₀ - y₀ and x₁ - y₁, in the axes of f.
         t = pairs.along + np.outer([1, 0, 0, 1], lengths * cosines)
         t[[1, 3]] -= self._f.lengths[pairs.f]
         d = pairs.across + np.outer([1, 0, 0, 1], lengths * pairs.sines)
@@ -180,7 +182,7 @@ class EdgePairs:
         pairs = self._parallel
         squares = pairs.across**2
         terms = squares**2 * pairs.reach * self._lines.size_of_tail(squares)
-        of_E.ravel()[pairs.flat] = 4 * terms**2
+        of_E.put(pairs.flat, 4 * terms**2)
         by_f = e.jumps.power(2) @ of_E + e.variances(cosecants, self._of_f.variances().T)
         by_e = f.variances(cosecants.T, self._of_e.variances().T)
         return EPS**2 * (by_f @ f.jumps.power(2).T + e.jumps.power(2) @ by_e.T)

@@ -99,6 +99,7 @@ class Entries:
         return self._scale * strip
 
     def _block(self, rows: Array, columns: Array, wanted: Array) -> Array:
+        """The wanted entries, in the hats' unit. The others mean nothing."""
         values = np.zeros(wanted.shape)
         errors = self._by_edges.quick_errors(rows, columns)
         remainders = self._by_moments.remainders(rows, columns)
@@ -111,17 +112,17 @@ class Entries:
         needs_care = (is_rough & is_near).any(axis=0)
 
         for i, k in _enclosing(is_near & ~needs_care):
-            values[i[:, None], k] = self._by_edges.quick(rows[i], columns[k])
+            values[np.ix_(i, k)] = self._by_edges.quick(rows[i], columns[k])
         for i, k in _enclosing(is_near & needs_care):
-            values[i[:, None], k], errors[i[:, None], k] = self._by_edges.careful(
-                rows[i], columns[k]
-            )
+            place = np.ix_(i, k)
+            values[place], errors[place] = self._by_edges.careful(rows[i], columns[k])
         for i, k in _enclosing(is_far):
             degree = remainders.degree_for(is_far)
             series = self._by_moments.block(rows[i], columns[k], degree)
-            values[is_far] = series[is_far[i[:, None], k]]
+            values[is_far] = series[is_far[np.ix_(i, k)]]
             errors[is_far] = remainders.after(degree)[is_far]
-        self._mend(rows, columns, values, np.multiply(errors, wanted, out=errors))
+        errors[~wanted] = 0
+        self._mend(rows, columns, values, errors)
         self._errors.append(float(errors.max()))
         return values
 

@@ -17,6 +17,7 @@ from fracfem_cli.numerics.arithmetic import Array
 # Up to this |ε| the pole is subtracted. Further out, 1 would swamp r^ε on the smallest triangles.
 _NEAR_THE_POLE = 0.1
 _LEAST_EPSILON = Fraction(1, 10**30)  # stands for ε = 0
+_LEAST_SQUARE = 1e-120  # a smaller r² counts as zero, since its powers would overflow
 _SERIES_TERMS = 64  # each is at most about half of the one before
 _PIECES = 8192  # with so many, cubics leave less than the rounding
 
@@ -46,7 +47,7 @@ class LineIntegrals:
 
     def radii(self, squares: Array) -> Radii:
         """Where r = 0, the values are those of r = 1. They only ever multiply d = 0."""
-        squares = squares + (squares == 0)
+        squares = squares + (squares <= _LEAST_SQUARE)
         inverses = 1 / squares
         if self._subtracts_the_pole:
             excess = np.expm1(self._epsilon / 2 * np.log(squares)) * inverses
