@@ -1,9 +1,10 @@
 """A run in time with the error of each state, and the verdict on a breakdown."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ class StateErrors(NamedTuple):
     largest: float  # max |u - u_h|
     integral: float  # of ∫u
     norm: float  # of √∫u²
+    at_points: Callable[[Array], Array] | None = None  # of u at points [point, axis], if known
 
 
 UNKNOWN_ERRORS = StateErrors(np.inf, np.inf, np.inf)
@@ -156,7 +158,15 @@ class EvolutionAnswer(Answer[Run]):
             error = _with_a_jump(error, goal.jump or 0)
         if np.isinf(error):
             return UNKNOWN_ERRORS
-        return StateErrors(error, *self._errors_of_norms(state, column, error).tolist())
+        integral, norm = self._errors_of_norms(state, column, error).tolist()
+        knows_points = state.t and self.estimate.at_points
+        at_points = partial(self._errors_at, state, column) if knows_points else None
+        return StateErrors(error, integral, norm, at_points)
+
+    def _errors_at(self, state: State, column: int, points: Array) -> Array:
+        """Steps may err alike on all meshes."""
+        of_the_steps = TIME_ERROR * self.run.tolerance * state.scale + self.run.data_error
+        return self.errors_at(points)[:, column] + of_the_steps
 
     def _errors_of_norms(self, state: State, column: int, error: float) -> Array:
         """Those of ∫u and √∫u². On a large domain, the largest error bounds them poorly."""

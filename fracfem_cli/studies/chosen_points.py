@@ -66,11 +66,11 @@ def with_errors(rows: Sequence[Row], errors: Array) -> list[Row]:
     ]
 
 
-def shown_values(rows: Sequence[Row], errors: Array | float, most_digits: int) -> Row:
+def shown_values(rows: Sequence[Row], errors: Array, most_digits: int) -> Row:
     """Turn these rows into one, with a heading for each point, and only the supported digits."""
     return {
         f"u({clipped(row['at'], _HEADING_WIDTH)})": supported(row["u"], error, most_digits)
-        for row, error in zip(rows, np.broadcast_to(errors, len(rows)).tolist(), strict=True)
+        for row, error in zip(rows, errors.tolist(), strict=True)
     }
 
 

@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from fracfem_cli.estimation.time_answer import StateErrors
 from fracfem_cli.fem.space import Space
+from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.report.tables import (
     Column,
     Row,
@@ -18,7 +21,7 @@ from fracfem_cli.solvers.time.controller import State
 from fracfem_cli.sweeps.cases import Case
 
 from .accuracy import estimate_column, format_estimate, supported
-from .chosen_points import POINTS_PER_TABLE, shown_values, value_rows
+from .chosen_points import POINTS_PER_TABLE, points_of, shown_values, value_rows
 from .evolve_panels import HEADINGS
 
 # The terminal shows at most so many of the usual times, and of times that the user chose.
@@ -68,7 +71,7 @@ def value_tables(case: Case, space: Space, shown: list[Shown], notes: list[str])
         time = {"t": repr(state.t)}
         rows = value_rows(case, space, state.values, state.exterior, notes)
         file_rows += [time | row for row in rows]
-        cut = shown_values(rows, errors.largest, _MOST_DIGITS)
+        cut = shown_values(rows, _at_the_points(case, errors), _MOST_DIGITS)
         terminal_rows.append(time | cut)
     yield file_table("values", ["t", *case.domain.coordinates, "u"], file_rows)
 
@@ -87,7 +90,14 @@ def final_cells(case: Case, space: Space, row: Row, final: Shown) -> Row:
     cells |= {HEADINGS[name]: cut[name] for name in ("u_max", "integral")}
     if case.settings.at:
         rows = value_rows(case, space, state.values, state.exterior, [])
-        cells |= shown_values(rows[:POINTS_PER_TABLE], errors.largest, _MOST_DIGITS)
+        at_the_points = _at_the_points(case, errors)[:POINTS_PER_TABLE]
+        cells |= shown_values(rows[:POINTS_PER_TABLE], at_the_points, _MOST_DIGITS)
     if row.get("error_nodal"):
         cells["error at nodes"] = scientific(row["error_nodal"])
     return cells | {"error estimate": format_estimate(row["error_estimate"])}
+
+
+def _at_the_points(case: Case, errors: StateErrors) -> Array:
+    """The error at each chosen point."""
+    points = np.array(points_of(case), dtype=object)
+    return errors.at_points(points) if errors.at_points else np.full(len(points), errors.largest)

@@ -149,7 +149,8 @@ def test_the_files_of_a_solution(fracfem):
     run = fracfem("solve --domain L --s 0.5 -N 16 --at '(-0.5,-0.5);(0.5,0.5)'", plot=True)
     [summary] = run.table("summary")
     assert (summary["N"], summary["unknowns"]) == ("16", str(31**2 - 16**2))
-    assert list(run.table("values")[0]) == list(run.table("solution")[0]) == ["x", "y", "u"]
+    assert list(run.table("solution")[0]) == ["x", "y", "u"]
+    assert list(run.table("values")[0]) == ["x", "y", "u", "error_estimate"]
     # As in test_discrete_values: PYTHONPATH=tests/truth python -m remake boxes
     assert run.column("values", "u") == pytest.approx([0.4893863066, 0], abs=1e-10)
     again = fracfem("solve --config out/config.yaml", out="again")

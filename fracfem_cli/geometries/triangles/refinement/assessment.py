@@ -162,5 +162,5 @@ class Assessment:
             return limits.with_eigenvalues(found, self.goal, self.nested, self._hidden)
         if self.is_usual[:count].any():
             found = found._replace(inside=Inside(self.rim.inside_depth, self._mendable[:count]))
-        found = found._replace(at_points=LocalErrors(triangulation_of(self.level), self.local))
+        found = found._replace(at_points=LocalErrors(mesh_of(self.level), self.local))
         return limits.with_integral(found, self.goal, self.nested, self._hidden)

@@ -150,4 +150,4 @@ def _against(reference: Assessment, own: Estimate, level: Level, share: float) -
 def _local_errors(reference: Assessment, level: Level, largest: Array) -> LocalErrors:
     mesh = triangulation_of(reference.level)
     distances = spread(mesh, distances_at_nodes(reference.level, level)[:, : len(largest)])
-    return LocalErrors(mesh, np.minimum(distances + reference.local, largest))
+    return LocalErrors(mesh_of(reference.level), np.minimum(distances + reference.local, largest))

@@ -64,9 +64,11 @@ def at_corners(mesh: Triangulation, values: Array) -> Array:
 class LocalErrors:
     """Estimates of |u - u_h| around each node, as [node, quantity]."""
 
-    mesh: Triangulation
+    mesh: TriangleMesh
     at_nodes: Array
 
     def __call__(self, points: Array) -> Array:
         """Those at the points [point, axis]. One in a sliver has that of the nearest chord."""
-        return self.mesh.interpolation(self.mesh.locate(points)) @ self.at_nodes
+        triangulation = self.mesh.triangulation
+        errors = triangulation.interpolation(triangulation.locate(points)) @ self.at_nodes
+        return errors * self.mesh.domain.covers(points)[:, None]
