@@ -17,6 +17,7 @@ _LOOSE_STEPS_SHARE = 0.3
 # On triangles, by command.
 _TRIANGLE_TOLERANCES = {"solve": (1e-2, 5e-2), "eig": (1e-3, 2e-2), "evolve": (3e-2, 1e-1)}
 _FINEST_N = 40  # above s = 1, the least tolerance is one that takes no more rows than at s = 1
+_LARGEST_TOL = 0.3  # where only a larger one can be reached, the default mesh is taken
 _ROWS = (4, 6, 8, 10, 12, 16, 20)
 _MOST_ROWS_WITH_A_HOLE = 8
 _BOUNDARY_EDGES = (20, 150)
@@ -68,11 +69,11 @@ def on_triangles(problem: Problem, draw: Draw) -> Problem:
     if shape.corners and draw.chance(_GIVEN_SHARE):
         shape = replace(shape, boundary_edges=round(draw.scale(*_BOUNDARY_EDGES)))
     mode: dict[str, object] = {}
-    if kind == "tol":
+    if kind == "tol" and problem.smallest_tol < _LARGEST_TOL:
         least, most = _TRIANGLE_TOLERANCES[problem.command]
         least = max(least * _FINEST_N ** max(2 * problem.s - 2, 0), problem.smallest_tol)
         name = "space_tol" if problem.command == "evolve" else "tol"
-        mode = {name: min(draw.scale(least, max(least, most), digits=1), 0.5)}
+        mode = {name: draw.scale(least, max(least, most), digits=1)}
     if kind == "mesh" and not shape.boundary_edges:
         N = min(draw.choice(_ROWS), _MOST_ROWS_WITH_A_HOLE if " - " in shape.text else _ROWS[-1])
         mode = {"N": N} | draw.choice(({}, {}, {"mesh": "uniform"}, {"alpha": 1.5}, {"alpha": 3}))

@@ -97,7 +97,7 @@ def _solution(draw: Draw) -> Solution:
 def _problem(
     command: str, u: Solution, settings: dict[str, object], fields: list[Field]
 ) -> Problem:
-    least = 2 * (_GAP * (10 if command == "evolve" else 1)) ** min(u.s, 1)
+    least = 4 * (_GAP * (10 if command == "evolve" else 1)) ** min(u.s, 1)
     return Problem(command, u.s, disc(*u.disc), settings, lambda: fields, smallest_tol=least)
 
 
