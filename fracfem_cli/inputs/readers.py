@@ -154,7 +154,10 @@ def points(raw: Raw) -> tuple[Fraction, ...] | tuple[Point, ...]:
 def domain(raw: Raw) -> Domain | None:
     """Read a domain. A YAML list stands for the union of its items."""
     _refuse_periodic(raw)
-    return read_domain(_joined(raw, " + "))
+    text = _joined(raw, " + ")
+    if re.fullmatch(r"[^][()]+\.[a-zA-Z]\w*", text.strip()):
+        raise InputError(f"{quoted(text)} looks like a file", "Give a mesh's file as `mesh`.")
+    return read_domain(text)
 
 
 def _refuse_periodic(raw: Raw) -> None:
@@ -207,9 +210,8 @@ def mesh(raw: Raw) -> str | Path:
     if not os.path.exists(file):
         _refuse_periodic(raw)
     if _is_misspelt_kind(word, file):
-        raise InputError(
-            f"mesh {quoted(word)} is neither a kind nor a file", values.suggestion(word, KINDS)
-        )
+        advice = f"{values.suggestion(word, KINDS)} A shape is given as `domain`."
+        raise InputError(f"mesh {quoted(word)} is neither a kind nor a file", advice)
     return file
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.meshes import AnyMesh
 from fracfem_cli.formulas.exact_numbers import as_text
-from fracfem_cli.geometries.registry import brings_its_domain, domain_of
+from fracfem_cli.geometries.registry import brings_its_domain, domain_of, geometry_of
 from fracfem_cli.problem.files.data_file import DataFile
 from fracfem_cli.problem.grading_rule import GradingRule
 
@@ -110,8 +110,11 @@ class Settings:
         return config
 
     def grading_text(self, rule: GradingRule) -> str:
-        """Spell `auto` out, unless a viscosity gives it another meaning."""
-        return "auto" if rule.is_auto and self.values.get("viscosity") else str(rule)
+        """Spell `auto` out as 2/s, unless a viscosity or the geometry gives it another meaning."""
+        domain = self.region.bounded_part
+        has_its_own = geometry_of(domain).auto_grading(domain, Fraction(1)) is not None  # for any s
+        is_other = has_its_own or self.values.get("viscosity")
+        return "auto" if rule.is_auto and is_other else str(rule)
 
 
 def _text(value: object, node_file: str) -> Text:

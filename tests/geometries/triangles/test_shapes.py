@@ -20,6 +20,8 @@ TRIANGLE = "polygon((0,0),(2,0),(1,1.5))"
         (" Unit-Disk ", "disc", math.pi),
         ("circle(1, -2, 1/2)", "disc(1,-2,0.5)", math.pi / 4),
         ("disk((1,-2), 0.5)", "disc(1,-2,0.5)", math.pi / 4),
+        ("disc((1/2,sqrt(2)),1)", "disc(0.5,sqrt(2),1)", math.pi),
+        ("polygon((0,0)(2,0)(1,1.5)(1e-16,-2e-16))", TRIANGLE, 1.5),
         ("ellipse(0;0;2;1e-1)", "ellipse(0,0,2,0.1)", math.pi / 5),
         ("polygon([[0,0], [2,0], [1,1.5], [0,0]])", TRIANGLE, 1.5),
         ("polygon([(0, 0), (2, 0), (1, 1.5),])", TRIANGLE, 1.5),
@@ -59,7 +61,10 @@ def test_ordinary_forms_are_read(text, usual, area):
         ("disc(0,0,-1)", "positive"),
         ("disc(0,0,r)", "not a number"),
         ("disc(0,0,1e40)", "limit"),
-        ("disc(0,0,1", "cannot read"),
+        ("disc(0,0,1", "do not match"),
+        ("disc(0,0,1), disc(3,0,1)", "as one part"),
+        ("disc - (disc(.5,0,.1) + disc(-.5,0,.1))", "as one part"),
+        ("disc - disc(3,0,.5) + disc(3,0,1)", "outer one first"),
         ("disc -", "cannot read"),
         ("- disc", "cannot read"),
         ("disc + disc(1,0,1)", r"cross or touch at \(0.5, -?0.866"),
@@ -93,3 +98,9 @@ def test_scattered_points_fill_the_domain():
     squares = x**2 + y**2
     assert ((squares > 0.25) & (squares < 1)).all()
     assert np.histogram(squares, 3, (0.25, 1))[0] == pytest.approx([2000 / 3] * 3, rel=0.05)
+
+
+def test_a_written_config_keeps_the_grading_of_a_shape(fracfem):
+    first = fracfem("cond --domain disc --s 0.25 -N 2", out="first")
+    again = fracfem(f"cond --config {first.out}/config.yaml", out="again")
+    assert again.column("cond", "alpha") == first.column("cond", "alpha") == [2]

@@ -7,6 +7,7 @@ import meshio
 import numpy as np
 import pytest
 from scipy.io import savemat
+from scipy.spatial import Delaunay
 
 import fracfem_cli as ff
 
@@ -221,3 +222,24 @@ def test_a_mesh_that_is_too_thin_for_its_entries_says_so(fracfem):
     np.savez("thin.npz", points=thin.points, triangles=thin.triangles)
     assert "too thin" in fracfem("assemble --mesh thin.npz --s 0.1").text
     assert "too thin" not in fracfem("assemble --domain disc -N 4 --s 0.1").text
+
+
+def test_matlab_counts_a_grid_by_columns(tmp_path):
+    x, y = np.meshgrid([0, 1, 3, 4], [0, 1, 2.5])
+    points = np.column_stack([x.ravel("F"), y.ravel("F")])
+    savemat(tmp_path / "a.mat", {"x": x, "y": y, "tri": Delaunay(points).simplices + 1})
+    assert ff.read_mesh(tmp_path / "a.mat").points.tolist() == points.tolist()
+
+
+def test_other_arrays_are_not_taken_for_the_mesh(tmp_path):
+    savemat(tmp_path / "a.mat", {"x": P[:, 0], "y": P[:, 1], "tri": T + 1, "v": 3 * P})
+    with pytest.warns(RuntimeWarning, match="x and y were taken"):
+        assert_is_the_plate(ff.read_mesh(tmp_path / "a.mat"))
+    mesh = {"p": P, "t": T + 1}
+    for arrays, cause in (
+        ({"coarse": mesh, "fine": mesh}, "the struct coarse, the struct fine"),
+        (mesh | {"elements4": [[1, 2, 3, 4]]}, "quadrilaterals"),
+    ):
+        savemat(tmp_path / "a.mat", arrays)
+        with pytest.raises(ff.InputError, match=cause):
+            ff.read_mesh(tmp_path / "a.mat")

@@ -1,8 +1,9 @@
 """Points and triangles in arrays: a caller's, or those of a NumPy or MATLAB file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from itertools import permutations
+from typing import Literal
 
 import numpy as np
 
@@ -18,17 +19,22 @@ from .mending import given_mesh
 # The names in use, in lower case. Of several in one file, the earlier is taken.
 _POINT_NAMES = (
     *("points", "p", "nodes", "node", "vertices", "coordinates", "coords", "verts", "pts", "c4n"),
-    *("xy", "v", "x"),
+    "xy",
 )
+_VAGUE_POINT_NAMES = ("v", "x")  # which yield to a pair x and y
+_QUADRILATERAL_NAMES = ("elements4", "quads", "quadrilaterals")
 _TRIANGLE_NAMES = (
     *("triangles", "t", "tri", "elements", "elem", "elems", "element", "elements3", "simplices"),
     *("cells", "faces", "connectivity", "connectivitylist", "tris", "n4e", "f"),
 )
 _REAL_KINDS = "fiu"  # of NumPy's types
 _SECOND_ORDER = (6, 7)  # numbers for each triangle, without and with its subdomain
-_LEAST_PER_SUBDOMAIN = (
-    2  # triangles, on average. A quadrilateral has a fourth node nearly to itself
-)
+# Triangles in a subdomain, on average. A quadrilateral has a fourth node nearly to itself.
+_LEAST_PER_SUBDOMAIN = 2
+
+Order = Literal["C", "F"]
+_Arrays = tuple[Array, Array]  # points and triangles
+_Loaders = dict[str, Callable[[], Array]]
 
 
 def mesh_of_arrays(
@@ -101,23 +107,52 @@ def _described(array: Array) -> str:
     return f"{array.dtype} of the shape {array.shape}"
 
 
-def stored_mesh(stored: StoredArrays) -> tuple[Array, Array] | None:
-    """Find points and triangles by their names, or else as the only two arrays.
+def stored_mesh(stored: StoredArrays, order: Order, notes: list[str]) -> _Arrays | None:
+    """Find points and triangles in the file, or in one of its MATLAB structs.
 
-    Return None if there are no such two, as in the node file of an interval.
+    Return None if there are no such two, as in the node file of an interval. `order` is that in
+    which its author counts the entries of a matrix.
     """
-    loaders = dict(_loaders(stored))
+    found = {
+        where: arrays
+        for where, loaders in _scopes(stored).items()
+        if (arrays := _named_arrays(loaders, order, notes) or _only_arrays(loaders))
+    }
+    if len(found) > 1:
+        raise InputError(
+            f"it holds a mesh in each of {', '.join(found)}", "Save one of them alone."
+        )
+    return next(iter(found.values()), None)
 
-    def first_of(names: tuple[str, ...], fits: Callable[[Array], bool]) -> Array | None:
-        return next(filter(fits, (loaders[name]() for name in names if name in loaders)), None)
 
-    triangles = first_of(_TRIANGLE_NAMES, _may_be_triangles)
-    points = first_of(_POINT_NAMES, _may_be_points)
-    if triangles is not None and points is None and {"x", "y"} <= loaders.keys():
-        x, y = loaders["x"]().ravel(), loaders["y"]().ravel()
-        points = np.column_stack([x, y]) if len(x) == len(y) else None
-    if triangles is not None and points is not None:
-        return points, triangles
+def _named_arrays(loaders: _Loaders, order: Order, notes: list[str]) -> _Arrays | None:
+    def fitting(names: tuple[str, ...], fits: Callable[[Array], bool]) -> dict[str, Array]:
+        arrays = {name: loaders[name]() for name in names if name in loaders}
+        return {name: array for name, array in arrays.items() if fits(array)}
+
+    triangles = fitting(_TRIANGLE_NAMES, _may_be_triangles)
+    if not triangles:
+        return None
+    points = fitting(_POINT_NAMES, _may_be_points)
+    if {"x", "y"} <= loaders.keys():
+        x, y = (loaders[name]().ravel(order) for name in "xy")
+        if len(x) == len(y):
+            points["x and y"] = np.column_stack([x, y])
+            loaders = {name: load for name, load in loaders.items() if name != "x"}
+    points |= fitting(_VAGUE_POINT_NAMES, _may_be_points)
+    if not points:
+        return None
+    for name in fitting(_QUADRILATERAL_NAMES, _is_matrix):
+        refuse_cells("quadrilaterals", f", in {name}")
+    chosen = next(iter(points)), next(iter(triangles))
+    if len(points) + len(triangles) > 2:
+        notes.append(
+            "of its arrays, {} were taken as the points, and {} as the triangles.".format(*chosen)
+        )
+    return points[chosen[0]], triangles[chosen[1]]
+
+
+def _only_arrays(loaders: _Loaders) -> _Arrays | None:
     if len(loaders) == 2:
         for points, triangles in permutations([load() for load in loaders.values()]):
             if _may_be_points(points) and _may_be_triangles(triangles) and _counts(triangles):
@@ -129,14 +164,19 @@ def _counts(array: Array) -> bool:
     return bool(((array >= 0) & (array == array.round())).all())
 
 
-def _loaders(stored: StoredArrays) -> Iterator[tuple[str, Callable[[], Array]]]:
-    """The arrays by their names in lower case, with the fields of MATLAB's structs."""
+def _scopes(stored: StoredArrays) -> dict[str, _Loaders]:
+    """The arrays of the file itself and of each struct, by their names in lower case."""
+    own: _Loaders = {}
+    scopes = {"its own arrays": own}
     for name, size in stored.sizes.items():
         if 1 < size <= MAX_SAMPLES:
-            yield name.lower(), partial(_loaded, stored, name)
+            own[name.lower()] = partial(_loaded, stored, name)
         elif size == 1 and (struct := _loaded(stored, name)).dtype.names:
-            for field in struct.dtype.names:
-                yield field.lower(), partial(np.asarray, struct[field].item())
+            scopes[f"the struct {name}"] = {
+                field.lower(): partial(np.asarray, struct[field].item())
+                for field in struct.dtype.names
+            }
+    return scopes
 
 
 def _loaded(stored: StoredArrays, name: str) -> Array:

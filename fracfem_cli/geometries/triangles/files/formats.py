@@ -74,9 +74,18 @@ def read_format(known: Format, path: Path, data: bytes) -> Listing:
         data = gmsh.bare(data)
     with _our_errors_alone(known.title):
         listing = _listing_of(_read(known, path, data), known.first)
+        if known.name == "ply":
+            _require_all_faces(data, len(listing.triangles))
         if is_gmsh:
             return listing._replace(labels=gmsh.node_tags(data), numbering="Gmsh's tags")
     return listing
+
+
+def _require_all_faces(data: bytes, count: int) -> None:
+    """meshio reads what is left of a binary PLY file, whatever its header says."""
+    declared = re.search(rb"element face (\d+)", data)
+    if declared and int(declared[1]) != count:
+        raise InputError(f"it is cut short: it has {count} of its {int(declared[1])} triangles")
 
 
 def _tidied(text: str) -> str:

@@ -39,9 +39,10 @@ def read_triangles(path: Path, notes: list[str]) -> GivenMesh | None:
     with blaming(str(path)):
         if listing := _listing_in(path, data):
             mesh = given_mesh(listing, name, its_notes)
-        elif (stored := stored_arrays(data, _OTHER_FORMATS)) and (arrays := stored_mesh(stored)):
-            firsts = (1, 0) if data.startswith(b"MATLAB") else (0, 1)
-            mesh = mesh_of_arrays(*arrays, firsts, name, its_notes)
+        elif stored := stored_arrays(data, _OTHER_FORMATS):
+            is_matlab = data.startswith(b"MATLAB")
+            if arrays := stored_mesh(stored, "F" if is_matlab else "C", its_notes):
+                mesh = mesh_of_arrays(*arrays, (1, 0) if is_matlab else (0, 1), name, its_notes)
     notes += [f"{path}: {note}" for note in its_notes]
     return mesh
 

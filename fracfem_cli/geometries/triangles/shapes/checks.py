@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import shapely
@@ -15,22 +16,25 @@ from .shape import Shape
 # Outlines that come nearer than this share of the larger one's size touch. An ellipse's trace is
 # much nearer to it than that.
 _TOUCHING = 1e-6
+_SAME_VERTEX = 1e-10  # of a polygon's size, as are (1, 0) and (cos 2π, sin 2π) in float64
 _APART = (
     "Parts have to be separate, and a hole has to lie inside. Write any other shape as one polygon."
 )
 
 
 def checked_polygon(vertices: Sequence[Point]) -> Polygon:
-    """Drop each vertex that repeats the one before it, as the last may repeat the first."""
-    following = [*vertices[1:], *vertices[:1]]
-    distinct = [a for a, b in zip(vertices, following, strict=True) if a != b]
+    """Drop each vertex that the next repeats up to rounding, as the first may repeat the last."""
+    distinct = []
+    if vertices:
+        for ends in Polygon(tuple(vertices)).bounds:
+            if ends[0] != ends[1]:
+                values.interval(ends)  # refuses one beyond the limits
+        trace = np.array(vertices, dtype=float)
+        steps = np.abs(np.roll(trace, -1, axis=0) - trace).max(axis=1)
+        distinct = list(compress(vertices, steps > _SAME_VERTEX * np.ptp(trace, axis=0).max()))
     if len(distinct) < 3:
         raise InputError(f"a polygon needs three vertices or more, and this has {len(distinct)}")
     polygon = Polygon(tuple(distinct))
-    if any(low == high for low, high in polygon.bounds):
-        raise InputError("its vertices lie on one line")
-    for ends in polygon.bounds:
-        values.interval(ends)  # refuses one beyond the limits
     region = shapely.Polygon(polygon.trace)
     if shapely.convex_hull(region).area < _TOUCHING**2 * region.length**2:
         raise InputError("its vertices lie on one line")
@@ -47,13 +51,18 @@ def require_apart(shape: Shape) -> None:
     """Refuse outlines that meet, a part that lies in another, and a hole that lies in none."""
     if len(shape.outlines) > 1:
         _require_no_contact(shape)
-    for outline, is_hole in zip(shape.outlines, shape.holes, strict=True):
+    for number, (outline, is_hole) in enumerate(zip(shape.outlines, shape.holes, strict=True)):
         if isinstance(outline, Ellipse):
             point = (outline.bounds[0][1], outline.centre[1])
         else:
             point = outline.vertices[0]
-        depth = sum(other.side_of(point) < 0 for other in shape.outlines)
-        if depth % 2 != is_hole:
+        around = [k for k, other in enumerate(shape.outlines) if other.side_of(point) < 0]
+        if max(around, default=0) > number:
+            raise InputError(
+                f"the outline through {_place(point)} lies inside one that comes after it",
+                "Write the outer one first.",
+            )
+        if len(around) % 2 != is_hole:
             fault = "hole {} lies outside the domain" if is_hole else "part {} lies inside another"
             raise InputError(f"the {fault.format(f'through {_place(point)}')}", _APART)
 

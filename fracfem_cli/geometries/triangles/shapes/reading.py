@@ -43,6 +43,7 @@ def is_a_shape(text: str) -> bool:
 
 
 def read_shape(text: str) -> Shape:
+    _require_plain_terms(text)
     outlines: list[Outline] = []
     holes: list[bool] = []
     written = ""
@@ -79,6 +80,14 @@ def _split(text: str, separators: str) -> Iterator[tuple[str, str]]:
     yield before, text[start:].strip()
 
 
+def _require_plain_terms(text: str) -> None:
+    if sum(map(text.count, _OPENING)) != sum(map(text.count, _CLOSING)):
+        raise InputError(f"the brackets of the domain {quoted(text)} do not match", _FORMS)
+    for _, term in _terms(text):
+        if len(re.findall("|".join(_KINDS), term, re.IGNORECASE)) > 1:
+            raise InputError(f"cannot read {quoted(term)} as one part of the domain", _FORMS)
+
+
 def _terms(text: str) -> list[tuple[bool, str]]:
     """Each term, with whether it is cut out."""
     text = " ".join(plain_signs(text).split())
@@ -110,9 +119,7 @@ def _read_term(term: str) -> tuple[list[tuple[Outline, bool]], str]:
             return [(polygon, False)], f"polygon({','.join(map(_text_of, polygon.vertices))})"
         if kind == "disc" and not match[2]:
             return [(_ellipse(["0", "0", "1"], kind), False)], kind
-        ellipse = _ellipse(
-            _items(re.sub(r"^\s*[(\[]([^()]*,[^()]*)[)\]]", r"\1", match[2] or "")), kind
-        )
+        ellipse = _ellipse(_numbers(match[2] or ""), kind)
     radii = ellipse.radii[:1] if kind == "disc" else ellipse.radii
     return [(ellipse, False)], kind + _text_of((*ellipse.centre, *radii))
 
@@ -121,9 +128,18 @@ def _items(text: str) -> list[str]:
     return [item for _, item in _split(text, ",;") if item]
 
 
+def _numbers(text: str) -> list[str]:
+    """Split x,y,r or (x,y),r."""
+    numbers = []
+    for item in _items(text):
+        inside = _items(item[1:-1]) if item[0] in _OPENING else []
+        numbers += inside if len(inside) > 1 else [item]
+    return numbers
+
+
 def _vertices(text: str) -> list[list[str]]:
     """Split (0,0),(1,0),… Square brackets serve too, and the whole list may have its own."""
-    items = _items(re.sub(r"([)\]])\s+([(\[])", r"\1,\2", text))
+    items = _items(re.sub(r"([)\]])\s*([(\[])", r"\1,\2", text))
     if len(items) == 1 and items[0][0] in _OPENING:
         inside = _vertices(items[0][1:-1]) if items[0][1:].lstrip()[:1] in "([" else []
         return inside or [_items(items[0][1:-1])]
@@ -163,7 +179,7 @@ def _of_boxes(term: str) -> tuple[list[tuple[Outline, bool]], str]:
         [shapely.box(i, j, i + 1, j + 1) for i, j in np.argwhere(boxes.blocks)]
     )
     outlines: list[tuple[Outline, bool]] = []
-    for part in shapely.get_parts(union.simplify(0)):
+    for part in sorted(shapely.get_parts(union.simplify(0)), key=lambda part: -part.envelope.area):
         for number, ring in enumerate(shapely.get_rings(part)):
             cuts = shapely.get_coordinates(ring).astype(int)
             vertices = [(boxes.cuts[0][i], boxes.cuts[1][j]) for i, j in cuts]
