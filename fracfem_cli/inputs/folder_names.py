@@ -38,7 +38,7 @@ def _naming_settings(settings: Settings, usual: Settings, sweep: bool) -> Config
     the cases that are already saved.
     """
     config = settings.as_config("file")
-    usual_config = usual.as_config("file")
+    usual_config = usual.as_config("file") | {"alpha": settings.grading_text(usual.alpha[0])}
     unusual = {
         key: text
         for key, text in config.items()
