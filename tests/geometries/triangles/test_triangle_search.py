@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import pytest
+from scipy import special
 
 from benchmarks.honesty.families import discs
 from benchmarks.honesty.measuring import measure_problem
@@ -103,3 +104,11 @@ def test_a_default_mesh_gives_way_to_one_that_follows_a_bump(fracfem):
 def test_default_sizes_follow_the_cost_of_each_command(fracfem):
     assert fracfem("solve --domain disc --s 1").column("summary", "N") == [32]
     assert "N = 16" in fracfem("evolve --domain disc --s 1 --initial 0 --until 1e-3").text
+
+
+@pytest.mark.slow
+@pytest.mark.guards(rim.Rim, "has_a_thin_layer", lambda *arguments: False)
+def test_a_thin_layer_of_u_gets_thin_rows(fracfem):
+    run = fracfem("solve --domain disc --s 1 --potential 1e4 --f 1e4 --at (0.99,0)")
+    [error] = run.column("summary", "error_estimate")
+    assert abs(run.column("values", "u")[0] - (1 - special.i0(99) / special.i0(100))) < error < 0.02

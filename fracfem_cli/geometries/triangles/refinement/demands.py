@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
 from fracfem_cli.numerics.arithmetic import Array
 
 from .assessment import Assessment
+from .cells import cells_at
 from .levels import at_corners, onto, triangulation_of
 from .rim import ENERGY
 
@@ -28,16 +30,23 @@ class Demands:
     rim_places: Array
     rises: Array
     order: float
+    # The nodes in a thin layer of u, whose error follows the height of the rows.
+    in_a_layer: Array
 
     def times(self, factor: float) -> "Demands":
         return replace(self, errors=factor * self.errors, rises=factor * self.rises)
 
 
-def demands_of(step: Assessment, sizes: Array, targets: Array, at_the_rim: Array) -> Demands:
-    """The `sizes` are those of the cells at the nodes. The boundary may have its own targets."""
+def demands_of(
+    step: Assessment, layered: LayeredMesh, targets: Array, at_the_rim: Array
+) -> Demands:
+    """Those of a step on this mesh. The boundary may have its own targets."""
     goal = step.goal
     mesh = triangulation_of(step.level)
     rim = step.rim
+    cells = cells_at(layered.coarse, layered.N, layered.alpha, mesh.points)
+    sizes = cells.sizes
+    in_a_layer = (rim.depths < sizes) & rim.has_a_thin_layer(goal, step.level)
     order = round(float(np.median(rim.orders)), 2)
     rate = goal.rate_on(step.level)
     bends = _surplus(step, sizes, order) / 4
@@ -55,12 +64,13 @@ def demands_of(step: Assessment, sizes: Array, targets: Array, at_the_rim: Array
         add_up=not goal.pointwise,
         s=float(goal.s),
         places=mesh.points,
-        sizes=sizes,
+        sizes=np.where(in_a_layer, cells.heights, sizes),
         errors=np.maximum((errors / targets).max(axis=1), _of_waves_and_wells(step)),
         rate=rate,
         rim_places=mesh.points[rim.row],
         rises=(rises / at_the_rim).max(axis=1),
         order=order,
+        in_a_layer=in_a_layer,
     )
 
 

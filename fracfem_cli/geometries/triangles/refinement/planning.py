@@ -15,6 +15,7 @@ from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
 from fracfem_cli.geometries.triangles.meshes.layers import node_counts
 from fracfem_cli.numerics.arithmetic import Array
 
+from .cells import cells_at
 from .demands import Demands
 from .rim import row_errors
 
@@ -22,6 +23,7 @@ from .rim import row_errors
 _ROWS = (8, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192)
 FEWEST_ROWS = 4
 _ALPHAS = (2.0, 2.5, 3.0, 3.5, 4.0, 5.0)
+_LAYER_ALPHA = 3.5  # for a thin layer of u, as that of a large V or of a drift
 _MOST_BETA = 3.0  # beyond that, halving serves a corner better
 # The aspect ratio of the first row. Entries lose digits like its power 3 - 2s, which has to stay
 # below the second number, or a solve would refuse them.
@@ -31,7 +33,6 @@ _LAYERS_SHARE = 0.5  # of the target, or of the gap's error, that α leaves to t
 _MARKED = 0.4  # of the worst error: from there on, a triangle is halved in the same round
 _MOST_ROUNDS = 40
 _LEAST_VIEW = 5  # degrees, for the arc of a hole: halving may halve the angles of a first mesh
-_LEAST_STRETCH = 0.5  # at the tip of a fan, whose own fine cells the forecast leaves to the rim
 # With few rows, the coarser meshes overstate an error by about 1 + this / N, and halved triangles
 # have worse shapes. So more rows are preferred unless the error is local (empirical).
 _FEW_ROWS = 12
@@ -86,11 +87,13 @@ class _Forecast:
 
     def _alpha(self) -> float:
         """The mildest that serves, since a stronger one stretches the inner rows."""
-        if self._demands.order == 1:  # u has a plain slope, which needs no layers
-            return 1.0
         flatness = (self._lengths / self._heights).max()
         most = min(_MOST_ASPECT, _MOST_LOSS ** (1 / (3 - 2 * min(self._demands.s, 1))))
         allowed = [alpha for alpha in _ALPHAS if flatness * self._N ** (alpha - 1) <= most]
+        if self._demands.in_a_layer.any():
+            return min(max(allowed, default=_ALPHAS[0]), _LAYER_ALPHA)
+        if self._demands.order == 1:  # u has a plain slope, which needs no grading
+            return 1.0
         errors = [self._joined(self._in_layers(alpha)) for alpha in allowed or _ALPHAS[:1]]
         enough = max(_LAYERS_SHARE * max(1, self._joined(self.in_gaps)), min(errors))
         return next(a for a, error in zip(_ALPHAS, errors, strict=False) if error <= enough)
@@ -98,7 +101,8 @@ class _Forecast:
     def _in_triangles(self) -> Array:
         demands = self._demands
         mesh = self._coarse.triangulation
-        triangle, sizes = cell_sizes(self._coarse, self._N, self.alpha, demands.places)
+        triangle, sizes, heights = cells_at(self._coarse, self._N, self.alpha, demands.places)
+        sizes = np.where(demands.in_a_layer, heights, sizes)
         errors = self._penalty * demands.errors * (sizes / demands.sizes) ** demands.rate
         # Below the spacing of the nodes, they do not tell where the error lies.
         self._is_halvable = np.zeros(len(mesh.triangles), dtype=bool)
@@ -122,21 +126,6 @@ class _Forecast:
         marked = in_triangles > least
         marked[mesh.outer_sides[0][on_pieces > least]] = True
         return _halved(self._coarse, np.flatnonzero(marked))
-
-
-def cell_sizes(coarse: CoarseMesh, N: int, alpha: float, places: Array) -> tuple[Array, Array]:
-    """For each place, its coarse triangle, and about the longer side of the cells there."""
-    mesh = coarse.triangulation
-    found = mesh.locate(places)
-    is_inner = mesh.inner[mesh.triangles[found.triangle]]
-    depths = (found.hats * is_inner).sum(axis=1)
-    stretch = alpha * depths ** (1 - 1 / alpha)
-    is_outer = mesh.edge_is_outer[mesh.edge_of_side[found.triangle]]
-    lengths = mesh.side_lengths[found.triangle]
-    along = (lengths * is_outer).max(axis=1) * (1 - depths)
-    across = (lengths * ~is_outer).max(axis=1)
-    across *= np.where(is_inner.all(axis=1), 1, np.maximum(stretch, _LEAST_STRETCH))
-    return found.triangle, np.maximum(along, across) / N
 
 
 def _halved(coarse: CoarseMesh, triangles: Array) -> CoarseMesh | None:

@@ -29,6 +29,7 @@ _INSIDE = (0.2, 0.5)
 # shows. That is the usual one up to the next multiple of a plain u's. Both are empirical.
 _OF_THE_RIM = 4
 _USUAL = 8
+_LAYER_PART = 0.8  # a quantile of the first row, above which only corners may stand out
 
 
 class Rim:
@@ -90,12 +91,22 @@ class Rim:
         is_usual = level.relative(errors) <= _USUAL * self.usual_error
         return is_usual & (changes <= _OF_THE_RIM * errors)
 
+    @cached_property
+    def _plain(self) -> Array:
+        """The first row of a u that goes on rising in that way, up to 1 at the greatest depth."""
+        depth = self.depths.max()
+        return self._symbol.decay(self.heights / depth, depth)
+
     @property
     def usual_error(self) -> float:
-        """The relative one of a u that goes on rising in that way up to the greatest depth."""
-        depth = self.depths.max()
-        plain = self._symbol.decay(self.heights / depth, depth)
-        return float((self._shares * plain).max(initial=0))
+        """The largest error of that u."""
+        return float((self._shares * self._plain).max(initial=0))
+
+    def has_a_thin_layer(self, goal: Goal, level: Level) -> bool:
+        """Whether a function rises far more steeply than that, along much of the boundary."""
+        slopes = self.values(goal, level) / self._plain[:, None]
+        steepness = np.quantile(slopes, _LAYER_PART, axis=0)
+        return bool((steepness > _USUAL * np.abs(level.functions).max(axis=0)).any())
 
 
 def _nearest_pieces(mesh: TriangleMesh) -> tuple[Array, Array]:

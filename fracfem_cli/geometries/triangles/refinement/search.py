@@ -19,7 +19,7 @@ from fracfem_cli.numerics.arithmetic import Array
 from .assessment import Assessment
 from .defaults import default_mesh
 from .demands import Demands, demands_of
-from .planning import FEWEST_ROWS, Plan, best_plan, cell_sizes, forecast_for
+from .planning import FEWEST_ROWS, Plan, best_plan, forecast_for
 from .rim import Rim
 
 _MOST = 2**18  # triangles, for a tolerance that the user asked for
@@ -143,12 +143,11 @@ class LayerRefiner:
     def _demands(self, step: Assessment, targets: Array) -> tuple[Demands, float]:
         """Scale them so that the forecast for the step's own mesh is its error. Give that too."""
         mesh = self._mesh
-        _, sizes = cell_sizes(mesh.coarse, mesh.N, mesh.alpha, mesh.triangulation.points)
         at_the_rim = targets
         if self._budget.is_modest and self._goal.pointwise:
             usual = Rim(default_mesh(mesh.domain, self._goal), self._goal.symbol).usual_error
             at_the_rim = np.maximum(targets, _RIM_SLACK * usual * step.level.values)
-        demands = demands_of(step, sizes, targets, at_the_rim)
+        demands = demands_of(step, mesh, targets, at_the_rim)
         forecast = forecast_for(demands, mesh) + 1e-300
         excess = max(float((step.likely / targets).max()), 1 if step.settled else _GROWTH)
         now = (max(excess, forecast) if self._goal.pointwise else excess) / _AIM
