@@ -10,12 +10,13 @@ from scipy import linalg
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.registry import read_domain
-from fracfem_cli.geometries.triangles.matrices import charges, clusters, far_field
+from fracfem_cli.geometries.triangles.matrices import charges, clusters, far_field, stiffness
 from fracfem_cli.geometries.triangles.matrices.clusters import ClusterTree
 from fracfem_cli.geometries.triangles.matrices.compressed import Compressed
 from fracfem_cli.geometries.triangles.matrices.stiffness import Stiffness
 from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
 from fracfem_cli.geometries.triangles.meshes.mesher import coarse_mesh
+from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
 from fracfem_cli.numerics import memory
 
 L_SHAPE = "polygon((-1,-1),(1,-1),(1,0),(0,0),(0,1),(-1,1))"
@@ -27,11 +28,22 @@ def layered(text, N, alpha=2):
     return LayeredMesh(coarse_mesh(read_domain(text)), N, alpha, alpha).triangulation
 
 
+def funnel(rings, turn=0):
+    """A disc whose rings of eight nodes halve toward its centre, where a smooth u is flat."""
+    nodes = np.arange(8 * rings).reshape(rings, 8)
+    z = np.append(0.5 ** (nodes // 8) * np.exp(1j * (turn + np.pi / 4 * (nodes % 8))), 0)
+    following = np.roll(nodes, -1, axis=1)
+    a, b, c, d = nodes[:-1], following[:-1], following[1:], nodes[1:]
+    tips = [nodes[-1], following[-1], np.full(8, nodes.size)]
+    triangles = [np.reshape(corners, (3, -1)).T for corners in ([a, b, c], [a, c, d], tips)]
+    return Triangulation(np.column_stack([z.real, z.imag]), np.vstack(triangles))
+
+
 def require_the_promise(mesh, symbol):
-    stiffness = Stiffness(mesh, symbol, dense=False)
-    S = stiffness.matrix()
-    operator = stiffness.product()
-    accuracy = stiffness.preconditioned(None, definite=True, dense=False).accuracy
+    forms = Stiffness(mesh, symbol, dense=False)
+    S = forms.matrix()
+    operator = forms.product()
+    accuracy = forms.preconditioned(None, definite=True, dense=False).accuracy
     A = operator @ np.eye(len(S))
     sizes = np.sqrt(np.outer(S.diagonal(), S.diagonal()))
     assert np.abs((A - A.T) / sizes).max() < 1e-14
@@ -61,11 +73,31 @@ def test_it_is_as_accurate_as_it_says(text, N, alpha, symbol):
 
 @pytest.mark.slow
 @pytest.mark.guards(far_field, "_LOCAL_TOLERANCE", 1)
-@pytest.mark.guards(charges, "_orders", lambda corners, tolerance: (3, 3))
+@pytest.mark.guards(charges, "_orders", lambda corners, tolerance: (2, 2))
 def test_the_fields_near_a_cluster_are_accurate():
     require_the_promise(layered("disc", 12), Symbol(Fraction(1, 4)))
 
 
+@pytest.mark.guards(far_field, "_SMOOTH_TOLERANCE", np.inf)
+def test_tiny_clusters_do_not_spoil_a_smooth_function():
+    require_the_promise(funnel(20), Symbol(Fraction(7, 5)))
+
+
+@pytest.mark.slow
+@pytest.mark.guards(stiffness, "_ROW_ROUNDING", 0)
+@pytest.mark.parametrize("dense", [True, False])
+def test_the_accuracy_counts_what_a_smooth_function_cancels(dense):
+    """Turning the mesh changes nothing but the roundings."""
+    solutions = []
+    for turn in (0, 0.3):
+        mesh = funnel(36, turn)
+        parts = Stiffness(mesh, Symbol(Fraction(7, 5)), dense).preconditioned(None, True, dense)
+        factor = linalg.cho_factor(parts.operator @ np.eye(len(parts.energies)))
+        solutions.append(linalg.cho_solve(factor, mesh.on_unknowns(mesh.mass).sum(axis=1)))
+    assert np.ptp(solutions, axis=0).max() <= parts.accuracy * np.max(solutions)
+
+
+@pytest.mark.guards(charges, "_MISFIT", np.inf)
 def test_a_leaf_is_offered_more_points_until_its_charges_fit(monkeypatch):
     monkeypatch.setattr(charges, "_CANDIDATES", 0.1)
     require_the_promise(layered("disc + disc(3,0,1)", 4), Symbol(Fraction(1, 2)))

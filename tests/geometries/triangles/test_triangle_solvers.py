@@ -7,17 +7,20 @@ import numpy as np
 import pytest
 from scipy import linalg
 
+import fracfem_cli as ff
 from fracfem_cli.errors import IndefiniteError
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.geometries.registry import read_domain
+from fracfem_cli.geometries.triangles import space as space_module
 from fracfem_cli.geometries.triangles.matrices import resolvents
 from fracfem_cli.geometries.triangles.matrices.resolvents import Resolvents
 from fracfem_cli.geometries.triangles.matrices.stand_in import stand_in
 from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
 from fracfem_cli.geometries.triangles.meshes.mesher import coarse_mesh
 from fracfem_cli.geometries.triangles.space import TriangleSpace
+from fracfem_cli.solvers.eigen import lanczos
 from fracfem_cli.solvers.eigen.conditioning import extremes
 from fracfem_cli.solvers.eigen.eigenpairs import lowest_modes
 from fracfem_cli.solvers.linear.direct import SparseFactor
@@ -115,6 +118,24 @@ def test_the_ends_of_the_spectrum_are_within_their_errors(s, solver):
         exact = linalg.eigvalsh(S * scale * scale[:, None])
         assert ends.low == pytest.approx(exact[0], rel=ends.low_error + 1e-11)
         assert ends.high == pytest.approx(exact[-1], rel=ends.high_error + 1e-11)
+
+
+@pytest.mark.guards(lanczos, "_SHARE_OF_ACCURACY", 0)
+def test_lanczos_stops_at_the_accuracy_of_its_operator():
+    spectrum = np.append(np.linspace(0.1, 0.99, 500), 1)
+    value, error = lanczos.Lanczos(lambda v: spectrum * v, 501, "", accuracy=1e-4).extreme(top=True)
+    assert abs(value - 1) <= error
+    assert 1e-10 < error < 1e-4
+
+
+@pytest.mark.guards(space_module, "_WORST_ERROR", 1e-7)
+def test_a_potential_that_magnifies_errors_a_hundredfold_is_no_resonance():
+    mesh = ff.triangle_mesh("disc", 6)
+    V = -0.99 * float(ff.eigenpairs(mesh, 0.5, k=1)[0][0])
+    fast, dense = (
+        ff.solve(mesh, 0.5, potential=V, solver=name) for name in ("hierarchical", "dense")
+    )
+    assert fast.u == pytest.approx(dense.u, abs=1e-6 * dense.u.max())
 
 
 def test_a_sparse_factor_gives_a_root_and_knows_its_sign():

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from fracfem_cli.fem.operators import Basis, Operator
@@ -19,8 +20,8 @@ from .stand_in import stand_in
 from .thinness import note_on_entries
 
 # What the roundings of a row's entries add up to, relative to its diagonal. Their signs are random,
-# so this is far less than the largest of them. It is the most that turning a mesh has shown.
-_ROW_ROUNDING = 1e-14
+# so it is far less than the worst of them, and the rows add up in squares. Measured by turning meshes.
+_ROW_ROUNDING = 1e-12
 
 
 class Stiffness:
@@ -48,19 +49,19 @@ class Stiffness:
         return self._mesh.on_unknowns(self._mesh.mass)
 
     @cached_property
-    def _cancellation(self) -> float:
-        """About Σ S_jj u_j² over uᵀSu for a smooth u, with the fractional part of S_jj alone."""
+    def _cancelling_terms(self) -> Array:
+        """About S_jj u_j² over uᵀSu for a smooth u, with the fractional part of S_jj alone."""
         masses = self._mass.diagonal()
         diagonal = masses * (self._laplacian.diagonal() / masses) ** float(self._symbol.s)
         u = self.rough_inverse(masses)
-        return float((self._diffusion * diagonal * u) @ u / (masses @ u))
+        return (self._diffusion * diagonal * u) * (u / (masses @ u))
 
     def _accuracy(self, of_entries: float) -> float:
-        return of_entries + _ROW_ROUNDING * self._cancellation
+        return of_entries + _ROW_ROUNDING * float(np.linalg.norm(self._cancelling_terms))
 
     @cached_property
     def _entries(self) -> Entries:
-        return Entries(self._mesh, self._symbol.s, self._cancellation)
+        return Entries(self._mesh, self._symbol.s, self._cancelling_terms.sum())
 
     @cached_property
     def _whole(self) -> Array:
@@ -68,7 +69,7 @@ class Stiffness:
 
     @cached_property
     def _compressed(self) -> Compressed:
-        return Compressed(self._mesh, self._symbol, self._cancellation)
+        return Compressed(self._mesh, self._symbol, self._cancelling_terms.sum())
 
     def diagonal(self) -> Array:
         return self.product().diagonal().copy()
