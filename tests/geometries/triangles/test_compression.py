@@ -17,6 +17,7 @@ from fracfem_cli.geometries.triangles.matrices.stiffness import Stiffness
 from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
 from fracfem_cli.geometries.triangles.meshes.mesher import coarse_mesh
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
+from fracfem_cli.geometries.triangles.matrices.hats import Hats
 from fracfem_cli.numerics import memory
 
 L_SHAPE = "polygon((-1,-1),(1,-1),(1,0),(0,0),(0,1),(-1,1))"
@@ -78,20 +79,34 @@ def test_the_fields_near_a_cluster_are_accurate():
     require_the_promise(layered("disc", 12), Symbol(Fraction(1, 4)))
 
 
-@pytest.mark.guards(far_field, "_SMOOTH_TOLERANCE", np.inf)
-def test_tiny_clusters_do_not_spoil_a_smooth_function():
-    require_the_promise(funnel(20), Symbol(Fraction(7, 5)))
+@pytest.mark.slow
+@pytest.mark.guards(far_field, "_SMOOTH_TOLERANCE", 1)
+def test_the_tolerance_for_smooth_functions_suffices_for_a_high_order(monkeypatch):
+    """It is the tighter one only on meshes too large for a test, so the other is taken away."""
+    monkeypatch.setattr(far_field, "_LOCAL_TOLERANCE", 1)
+    require_the_promise(layered("disc", 12), Symbol(Fraction(7, 5)))
 
 
 @pytest.mark.slow
 @pytest.mark.guards(stiffness, "_ROW_ROUNDING", 0)
 @pytest.mark.parametrize("dense", [True, False])
 def test_the_accuracy_counts_what_a_smooth_function_cancels(dense):
-    """Turning the mesh changes nothing but the roundings."""
+    require_turning_to_stay_within_the_accuracy(Fraction(7, 5), dense)
+
+
+@pytest.mark.slow
+@pytest.mark.guards(stiffness, "_ROW_ERROR", 0)
+@pytest.mark.guards(Hats, "disparities", lambda _, rows, columns: np.ones((len(rows), len(columns))))
+def test_the_values_at_tiny_hats_are_accurate():
+    require_turning_to_stay_within_the_accuracy(Fraction(1, 10), dense=True)
+
+
+def require_turning_to_stay_within_the_accuracy(s, dense):
+    """It changes nothing but the roundings."""
     solutions = []
     for turn in (0, 0.3):
         mesh = funnel(36, turn)
-        parts = Stiffness(mesh, Symbol(Fraction(7, 5)), dense).preconditioned(None, True, dense)
+        parts = Stiffness(mesh, Symbol(s), dense).preconditioned(None, True, dense)
         factor = linalg.cho_factor(parts.operator @ np.eye(len(parts.energies)))
         solutions.append(linalg.cho_solve(factor, mesh.on_unknowns(mesh.mass).sum(axis=1)))
     assert np.ptp(solutions, axis=0).max() <= parts.accuracy * np.max(solutions)

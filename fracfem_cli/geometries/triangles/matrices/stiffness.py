@@ -20,8 +20,9 @@ from .stand_in import stand_in
 from .thinness import note_on_entries
 
 # What the roundings of a row's entries add up to, relative to its diagonal. Their signs are random,
-# so it is far less than the worst of them, and the rows add up in squares. Measured by turning meshes.
+# so it is far less than the worst of them, and rows add up in squares. Measured by turning meshes.
 _ROW_ROUNDING = 1e-12
+_ROW_ERROR = 3e-9  # what their errors make of u where nothing cancels, at most. Measured likewise
 
 
 class Stiffness:
@@ -57,7 +58,7 @@ class Stiffness:
         return (self._diffusion * diagonal * u) * (u / (masses @ u))
 
     def _accuracy(self, of_entries: float) -> float:
-        return of_entries + _ROW_ROUNDING * float(np.linalg.norm(self._cancelling_terms))
+        return of_entries + _ROW_ERROR + _ROW_ROUNDING * float(np.linalg.norm(self._cancelling_terms))
 
     @cached_property
     def _entries(self) -> Entries:
