@@ -13,11 +13,11 @@ from fracfem_cli.geometries.registry import read_domain
 from fracfem_cli.geometries.triangles.matrices import charges, clusters, far_field, stiffness
 from fracfem_cli.geometries.triangles.matrices.clusters import ClusterTree
 from fracfem_cli.geometries.triangles.matrices.compressed import Compressed
+from fracfem_cli.geometries.triangles.matrices.hats import Hats
 from fracfem_cli.geometries.triangles.matrices.stiffness import Stiffness
 from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
 from fracfem_cli.geometries.triangles.meshes.mesher import coarse_mesh
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
-from fracfem_cli.geometries.triangles.matrices.hats import Hats
 from fracfem_cli.numerics import memory
 
 L_SHAPE = "polygon((-1,-1),(1,-1),(1,0),(0,0),(0,1),(-1,1))"
@@ -96,7 +96,9 @@ def test_the_accuracy_counts_what_a_smooth_function_cancels(dense):
 
 @pytest.mark.slow
 @pytest.mark.guards(stiffness, "_ROW_ERROR", 0)
-@pytest.mark.guards(Hats, "disparities", lambda _, rows, columns: np.ones((len(rows), len(columns))))
+@pytest.mark.guards(
+    Hats, "disparities", lambda _, rows, columns: np.ones((len(rows), len(columns)))
+)
 def test_the_values_at_tiny_hats_are_accurate():
     require_turning_to_stay_within_the_accuracy(Fraction(1, 10), dense=True)
 

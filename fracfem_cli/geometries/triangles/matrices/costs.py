@@ -4,7 +4,7 @@ from fracfem_cli.fem.tasks import CONDITIONING, EIGENPAIRS, EVOLUTION, SOLUTION,
 
 # The most unknowns with which the dense solver is the faster one, as measured. The entries take
 # most of the time, and only many solves with one factor make up for computing them all.
-_DENSE_UP_TO = {SOLUTION: 1000, CONDITIONING: 1000, EIGENPAIRS: 1000, EVOLUTION: 2300}
+_DENSE_UP_TO = {SOLUTION: 1000, CONDITIONING: 1000, EIGENPAIRS: 1000, EVOLUTION: 1600}
 # Of a whole run with the hierarchical solver. It is 40,000 at s = 1/2, and grows with s.
 _PEAK_BYTES_PER_UNKNOWN = 50_000
 _BYTES_PER_FLOAT = 8
