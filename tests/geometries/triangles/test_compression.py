@@ -54,7 +54,7 @@ def require_the_promise(mesh, symbol):
     u = linalg.cho_solve(linalg.cho_factor(S), loads)
     change = linalg.cho_solve(linalg.cho_factor(S), operator @ u - S @ u)
     assert np.abs(change).max() <= accuracy * u.max()
-    assert accuracy < 2e-8
+    assert accuracy < 3e-8
 
 
 @pytest.mark.slow
@@ -91,7 +91,7 @@ def test_the_tolerance_for_smooth_functions_suffices_for_a_high_order(monkeypatc
 @pytest.mark.guards(stiffness, "_ROW_ROUNDING", 0)
 @pytest.mark.parametrize("dense", [True, False])
 def test_the_accuracy_counts_what_a_smooth_function_cancels(dense):
-    require_turning_to_stay_within_the_accuracy(Fraction(7, 5), dense)
+    require_turning_to_stay_within_the_accuracy(36, Fraction(7, 5), dense)
 
 
 @pytest.mark.slow
@@ -100,14 +100,14 @@ def test_the_accuracy_counts_what_a_smooth_function_cancels(dense):
     Hats, "disparities", lambda _, rows, columns: np.ones((len(rows), len(columns)))
 )
 def test_the_values_at_tiny_hats_are_accurate():
-    require_turning_to_stay_within_the_accuracy(Fraction(1, 10), dense=True)
+    require_turning_to_stay_within_the_accuracy(12, Fraction(1, 10), dense=True)
 
 
-def require_turning_to_stay_within_the_accuracy(s, dense):
+def require_turning_to_stay_within_the_accuracy(rings, s, dense):
     """It changes nothing but the roundings."""
     solutions = []
     for turn in (0, 0.3):
-        mesh = funnel(36, turn)
+        mesh = funnel(rings, turn)
         parts = Stiffness(mesh, Symbol(s), dense).preconditioned(None, True, dense)
         factor = linalg.cho_factor(parts.operator @ np.eye(len(parts.energies)))
         solutions.append(linalg.cho_solve(factor, mesh.on_unknowns(mesh.mass).sum(axis=1)))

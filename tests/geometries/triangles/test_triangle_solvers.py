@@ -135,7 +135,7 @@ def test_a_potential_that_magnifies_errors_a_hundredfold_is_no_resonance():
     fast, dense = (
         ff.solve(mesh, 0.5, potential=V, solver=name) for name in ("hierarchical", "dense")
     )
-    assert fast.u == pytest.approx(dense.u, abs=1e-6 * dense.u.max())
+    assert fast.values == pytest.approx(dense.values, abs=1e-6 * dense.values.max())
 
 
 def test_a_sparse_factor_gives_a_root_and_knows_its_sign():

@@ -30,8 +30,8 @@ _HARMLESS_CANCELLATION = 5e4
 class Remainders:
     """Bounds of what the series leaves of a block's entries, relative to √(S_jj S_kk)."""
 
-    def __init__(self, sizes: Array, ratios: Array, tolerance: float) -> None:
-        self._tolerance = tolerance
+    def __init__(self, sizes: Array, ratios: Array, tolerances: Array) -> None:
+        self._tolerances = tolerances
         self._ratios = np.minimum(ratios, _LARGEST_RATIO)
         self._sizes = sizes / (1 - self._ratios)
         self._sizes[ratios > _LARGEST_RATIO] = np.inf
@@ -40,11 +40,11 @@ class Remainders:
         return self._sizes * self._ratios ** (degree + 1)
 
     def are_negligible(self) -> Array:
-        return self.after(DEGREE - _FALL) <= self._tolerance
+        return self.after(DEGREE - _FALL) <= self._tolerances
 
     def degree_for(self, chosen: Array) -> int:
         """The least that leaves negligible remainders in these entries, or else the largest."""
-        excess = np.maximum(self._sizes[chosen] / self._tolerance, 1)
+        excess = np.maximum(self._sizes[chosen] / self._tolerances[chosen], 1)
         needed = (np.log(excess) / -np.log(self._ratios[chosen])).max()
         return min(int(needed) + _FALL, DEGREE)
 
@@ -70,7 +70,8 @@ class ByMoments:
         distances = np.maximum(np.abs(hats.centres[rows, None] - hats.centres[columns]), radii)
         weights = np.outer(*(self._masses[k] / hats.norms[k] for k in (rows, columns)))
         sizes = abs(self._constant) * self._growth * weights * distances ** (-2 * self._a)
-        return Remainders(sizes, radii / distances, self._tolerance)
+        tolerances = self._tolerance / hats.disparities(rows, columns)
+        return Remainders(sizes, radii / distances, tolerances)
 
     def block(self, rows: Array, columns: Array, degree: int) -> Array:
         """Where the series diverges, the values are finite and mean nothing."""

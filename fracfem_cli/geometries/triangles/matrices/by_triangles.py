@@ -44,7 +44,7 @@ class ByTriangles:
         self._s = float(s)
         self._constant = kernel_constant(s)
 
-    def entries(self, j: Array, k: Array, goal: float, limits: Array) -> tuple[Array, Array]:
+    def entries(self, j: Array, k: Array, goals: Array, limits: Array) -> tuple[Array, Array]:
         """The entries of these pairs of hats, and their errors relative to √(S_jj S_kk).
 
         An entry is not computed, and its error is infinite, if that would exceed its limit.
@@ -54,7 +54,7 @@ class ByTriangles:
         keys, pair = np.unique(left // 3 * count + right // 3, return_inverse=True)
         norms = self._hats.norms[j] * self._hats.norms[k]
         tolerances = np.full(len(keys), np.inf)
-        np.minimum.at(tolerances, pair, goal / _RULES_PER_ENTRY * norms[entry])
+        np.minimum.at(tolerances, pair, (goals / _RULES_PER_ENTRY * norms)[entry])
 
         owner, first, second = self._cells(keys // count, keys % count)
         orders, bounds = self._orders(first, second, tolerances[owner])

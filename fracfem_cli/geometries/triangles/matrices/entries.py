@@ -102,12 +102,13 @@ class Entries:
         """The wanted entries, in the hats' unit. The others mean nothing."""
         values = np.zeros(wanted.shape)
         errors = self._by_edges.quick_errors(rows, columns)
+        goals = _GOAL / self._hats.disparities(rows, columns)
         remainders = self._by_moments.remainders(rows, columns)
         left_by_series = remainders.after(DEGREE)
-        is_rough = wanted & (errors > _GOAL)
+        is_rough = wanted & (errors > goals)
         # The edges give a whole column at the price of one entry.
         is_far = wanted & (remainders.are_negligible() | ~wanted).all(axis=0)
-        is_far |= is_rough & (left_by_series <= _GOAL)
+        is_far |= is_rough & (left_by_series <= goals)
         is_near = wanted & ~is_far
         needs_care = (is_rough & is_near).any(axis=0)
 
@@ -122,16 +123,20 @@ class Entries:
             values[is_far] = series[is_far[np.ix_(i, k)]]
             errors[is_far] = remainders.after(degree)[is_far]
         errors[~wanted] = 0
-        self._mend(rows, columns, values, errors)
+        self._mend(rows, columns, values, errors, goals)
         self._errors.append(float(errors.max()))
         return values
 
-    def _mend(self, rows: Array, columns: Array, values: Array, errors: Array) -> None:
+    def _mend(
+        self, rows: Array, columns: Array, values: Array, errors: Array, goals: Array
+    ) -> None:
         """Replace the entries that miss the goal, where the triangles do better."""
-        poor_rows, poor_columns = np.nonzero(errors > _GOAL)
+        poor_rows, poor_columns = np.nonzero(errors > goals)
         for part in slices(len(poor_rows), _PAIRS_AT_ONCE):
             i, k = poor_rows[part], poor_columns[part]
-            mended, left = self._by_triangles.entries(rows[i], columns[k], _GOAL, errors[i, k])
+            mended, left = self._by_triangles.entries(
+                rows[i], columns[k], goals[i, k], errors[i, k]
+            )
             values[i, k] = np.where(np.isfinite(left), mended, values[i, k])
             errors[i, k] = np.minimum(left, errors[i, k])
 

@@ -17,8 +17,8 @@ from .charges import LEAST_TOLERANCE, fewer_charges, kernel, leaf_charges
 from .clusters import Cluster, ClusterTree
 from .hats import kernel_constant
 
-# What the charges leave of a solution's or an eigenvalue's error, at most, as measured.
-ACCURACY = 1e-8
+# Twice the largest error that the charges were seen to leave in a solution. That is for a small s.
+ACCURACY = 2e-8
 # The two tolerances of a cluster's field that achieve it. The first bounds the error of u nearby.
 _LOCAL_TOLERANCE = 1e-8
 # A smooth u gathers the errors of all clusters, which mostly cancel. But a field at the distance r

@@ -37,6 +37,12 @@ class Hats:
         energies = self.mesh.areas[:, None] / 6 * (1.5 * slopes) ** float(2 * s)
         self.norms = np.sqrt(self._corners @ energies.ravel() * (3 / float(3 - 2 * s)))
 
+    def disparities(self, rows: Array, columns: Array) -> Array:
+        """The larger radius over the smaller. An entry has to be so many times more accurate, or
+        it would spoil the equation of the small hat."""
+        ratios = self.radii[rows, None] / self.radii[columns]
+        return np.maximum(ratios, 1 / ratios)
+
     def corners_of(self, hats: Array) -> tuple[Array, Array]:
         """Where each one's list starts, and those lists of 3 triangle + corner."""
         chosen = self._corners[hats]
