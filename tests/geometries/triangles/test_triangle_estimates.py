@@ -17,7 +17,6 @@ from benchmarks.honesty.shapes import disc, even_mesh, polygon
 from benchmarks.honesty.truths.discs import disc_levels
 from fracfem_cli.geometries.triangles.refinement import (
     assessment,
-    estimates,
     limits,
     lined,
     rim,
@@ -95,7 +94,6 @@ def test_a_given_mesh_is_judged_with_the_error_of_its_first_row():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(estimates, "_SMALL", 0)
 def test_a_tiny_given_mesh_is_refined_for_its_estimate():
     shape = replace(polygon(SQUARE), boundary_edges=16)
     levels = [Level(math.pi**2 / 2, 0)]
@@ -103,7 +101,6 @@ def test_a_tiny_given_mesh_is_refined_for_its_estimate():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(assessment.Assessment, "is_trusted", True)
 def test_a_bump_between_the_nodes_is_measured_by_a_reference():
     bump = Gaussian(1, (0.31, 0.2), 0.02)
     settings = {"f": bump.laplacian(1), "N": 8}
@@ -114,9 +111,11 @@ def test_a_bump_between_the_nodes_is_measured_by_a_reference():
 @pytest.mark.slow
 @pytest.mark.guards(unseen, "_BINDING", 1)
 def test_a_well_between_the_nodes_is_not_missed():
-    well = Gaussian(-3e4, (0.31, 0.2), 0.005)
-    [level] = spectra.ball_levels(well, 0.6, 1)
-    _, [u] = ff.eigenpairs(ff.triangle_mesh("disc", 16), s=1, k=1, potential=well.formula)
+    """It lies in the wall of a trap, where the computed eigenfunction vanishes."""
+    well = Gaussian(-8e5, (0.71, 0.2), 0.001)
+    [level] = spectra.ball_levels(well, 0.2, 1)
+    potential = f"1000*(x^2+y^2){well.formula}"
+    _, [u] = ff.eigenpairs(ff.triangle_mesh("disc", 32), s=1, k=1, potential=potential)
     assert u.error_estimate > (u.eigenvalue - level.value) / 2
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from scipy import special
 
@@ -75,13 +76,11 @@ def test_otherwise_only_the_corners_of_its_outline_are_kept(fracfem):
 @pytest.mark.slow
 @pytest.mark.guards(planning, "_LEAST_VIEW", -180)
 def test_halving_beside_a_hole_folds_no_layer():
-    coarse = coarse_mesh(read_domain(f"{TRIANGLE} - disc(1,0.5,0.2)"))
-    for _ in range(6):
-        mesh = coarse.triangulation
-        at_the_hole = (coarse.curves[mesh.triangles] >= 0).sum(axis=1) == 1
-        coarse = planning._halved(coarse, at_the_hole.nonzero()[0]) or coarse
+    coarse = coarse_mesh(read_domain("disc - ellipse(0.2,0,0.5,0.1)"))
+    for _ in range(3):
+        coarse = planning._halved(coarse, np.arange(len(coarse.triangulation.triangles)))
+        assert coarse.base_angles().min() >= 5
         assert LayeredMesh(coarse, 4, 2, 2).triangulation.areas.min() > 0
-    assert len(coarse.triangulation.triangles) > 100
 
 
 @pytest.mark.slow
