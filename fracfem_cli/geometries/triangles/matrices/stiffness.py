@@ -58,9 +58,9 @@ class Stiffness:
         return (self._diffusion * diagonal * u) * (u / (masses @ u))
 
     def _accuracy(self, of_entries: float) -> float:
-        return (
-            of_entries + _ROW_ERROR + _ROW_ROUNDING * float(np.linalg.norm(self._cancelling_terms))
-        )
+        """That of a solution or an eigenvalue, from that of single entries."""
+        magnified = _ROW_ROUNDING * float(np.linalg.norm(self._cancelling_terms))
+        return of_entries + _ROW_ERROR + magnified
 
     @cached_property
     def _entries(self) -> Entries:
