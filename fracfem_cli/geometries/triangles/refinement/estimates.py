@@ -73,11 +73,11 @@ def _first_estimate(goal: Goal, level: Level) -> tuple[Assessment | None, Estima
 
 def _doubt(step: Assessment | None, reason: StopReason | None) -> StopReason | None:
     """Name the data, if they are why a reference would have to be so large."""
-    if step and reason and reason.cause is Cause.TOO_MANY_ELEMENTS:
-        return step.stop_reason or (
-            reason if step.is_explained else StopReason(Cause.FINE_STRUCTURE)
-        )
-    return reason
+    if not (step and reason and reason.cause is Cause.TOO_MANY_ELEMENTS):
+        return reason
+    if step.stop_reason:
+        return step.stop_reason
+    return reason if step.is_explained else StopReason(Cause.FINE_STRUCTURE)
 
 
 def _with_prospects(found: Estimate, step: Assessment) -> Estimate:

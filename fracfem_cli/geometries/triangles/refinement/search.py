@@ -58,7 +58,8 @@ def has_coarser_meshes(goal: Goal, mesh: TriangleMesh) -> bool:
 
 def fit_to_judge(goal: Goal, mesh: LayeredMesh) -> LayeredMesh:
     """The next larger mesh whose N can be halved twice, and which has 8 rows if they are cheap."""
-    mesh = mesh if mesh.N % FEWEST_ROWS == 0 else mesh.with_rows(mesh.N + -mesh.N % FEWEST_ROWS)
+    if mesh.N % FEWEST_ROWS:
+        mesh = mesh.with_rows(FEWEST_ROWS * math.ceil(mesh.N / FEWEST_ROWS))
     if mesh.N == FEWEST_ROWS and mesh.refined().size <= _MODEST:
         mesh = mesh.refined()
     while not has_coarser_meshes(goal, mesh):
@@ -164,11 +165,12 @@ def _needed(now: Plan, plan: Plan) -> float:
 
 
 def _refutes(step: Assessment, earlier: Assessment) -> bool:
+    """Whether the earlier answer was blind. Runs in time may also differ by where they end."""
+    if step.goal.task == EVOLUTION:
+        return False
     count = step.goal.count
     change = np.abs(step.level.values[:count] - earlier.level.values[:count])
-    return step.goal.task != EVOLUTION and bool(
-        (change > _REFUTING * earlier.whole[:count] + step.least_errors[:count]).any()
-    )
+    return bool((change > _REFUTING * earlier.whole[:count] + step.least_errors[:count]).any())
 
 
 def searched(
