@@ -36,7 +36,7 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: install  ## about fifteen minutes; writes benchmarks/out/
+bench: install  ## about twenty minutes; writes benchmarks/out/
 	$(BIN)/python -m benchmarks
 
 honesty: install  ## error estimates against true errors on seeded problems; writes benchmarks/out/

@@ -9,11 +9,11 @@ from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.geometries.base import PublicMesh
 from fracfem_cli.numerics.arithmetic import Arithmetic
 
-from . import public
 from .fields.making import TriangleFields
 from .meshes.layered import mesh_for
-from .meshes.mesh import TriangleMesh
+from .meshes.mesh import AnyTriangleMesh
 from .naming import mesh_name
+from .public import TriangleMesh
 from .refinement.control import TriangleControl
 from .refinement.defaults import auto_grading, default_counts
 from .shapes.shape import Shape
@@ -26,7 +26,7 @@ class TriangleGeometry(TriangleControl, TriangleFields):
 
     domain_type = Shape
 
-    def mesh(self, domain: Shape, recipe: MeshRecipe) -> TriangleMesh:
+    def mesh(self, domain: Shape, recipe: MeshRecipe) -> AnyTriangleMesh:
         return mesh_for(domain, recipe)
 
     def default_counts(self, domain: Shape, nodes: int, count: int) -> tuple[int, ...]:
@@ -38,13 +38,13 @@ class TriangleGeometry(TriangleControl, TriangleFields):
     def mesh_name(self, domain: Shape, recipes: Sequence[MeshRecipe]) -> str:
         return mesh_name(domain, recipes)
 
-    def public(self, mesh: TriangleMesh) -> PublicMesh:
-        return public.TriangleMesh(mesh)
+    def public(self, mesh: AnyTriangleMesh) -> PublicMesh:
+        return TriangleMesh(mesh)
 
-    def view(self, mesh: TriangleMesh, arithmetic: Arithmetic) -> TriangleView:
+    def view(self, mesh: AnyTriangleMesh, arithmetic: Arithmetic) -> TriangleView:
         return TriangleView(mesh.grid())
 
-    def space(self, mesh: TriangleMesh, symbol: Symbol, method: Method) -> TriangleSpace:
+    def space(self, mesh: AnyTriangleMesh, symbol: Symbol, method: Method) -> TriangleSpace:
         return TriangleSpace(mesh, symbol, method)  # type: ignore[abstract]
 
 

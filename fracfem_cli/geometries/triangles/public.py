@@ -14,9 +14,9 @@ from fracfem_cli.problem import values
 from fracfem_cli.problem.arguments import Real, warn
 
 from .files.arrays import mesh_of_arrays
-from .meshes import mesh as meshes
 from .meshes.given import Origin, origin_of
 from .meshes.layered import mesh_for
+from .meshes.mesh import AnyTriangleMesh
 from .shapes.reading import polygon_of, read_shape
 from .shapes.shape import Shape
 
@@ -47,9 +47,9 @@ class TriangleMesh(PublicMesh):
     ((65, 2), (112, 3), 49)
     """
 
-    _mesh: meshes.TriangleMesh
+    _mesh: AnyTriangleMesh
 
-    def __init__(self, mesh: meshes.TriangleMesh) -> None:
+    def __init__(self, mesh: AnyTriangleMesh) -> None:
         super().__init__(mesh)
 
     @property

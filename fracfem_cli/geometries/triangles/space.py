@@ -32,7 +32,7 @@ from .integrals.loads import load_vector, weighted_mass
 from .integrals.slopes import Kinks, slope_moments, variation
 from .integrals.terms import TriangleDrift, TriangleTerm
 from .matrices.stiffness import Stiffness
-from .meshes.mesh import TriangleGrid, TriangleMesh
+from .meshes.mesh import AnyTriangleMesh, TriangleGrid
 
 # S has eight digits, and a negative potential magnifies its errors tenfold or more, with no
 # resonance to speak of. This is still below the error of any mesh that we can afford.
@@ -50,7 +50,7 @@ class TriangleSpace(MeshSpace[PointField, Sparse, SparsePotential]):
     _large = ("_stiffness", "_sampling", "_kinks", "_details")
     _one = Constant(1.0)
 
-    def __init__(self, mesh: TriangleMesh, symbol: Symbol, method: Method) -> None:
+    def __init__(self, mesh: AnyTriangleMesh, symbol: Symbol, method: Method) -> None:
         super().__init__(mesh, symbol, method)
         self.grid = mesh.grid()
         self.unit = symbol.strength(self.grid.length)

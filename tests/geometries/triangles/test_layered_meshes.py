@@ -5,6 +5,7 @@ import pytest
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.geometries.registry import read_domain
+from fracfem_cli.geometries.triangles.integrals.curves import arcs_of
 from fracfem_cli.geometries.triangles.meshes import coarse, layers, mesher, tidying
 from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
 from fracfem_cli.geometries.triangles.meshes.mesher import coarse_mesh
@@ -60,8 +61,11 @@ def assert_tiles(mesh):
     assert (triangulation.inner.sum(), len(triangulation.triangles)) == (mesh.unknowns, mesh.size)
     euler = len(triangulation.points) - len(triangulation.edges) + mesh.size
     assert euler == domain.holes.count(False) - domain.holes.count(True)
-    edges, middles = mesh.arcs()
-    start, end = (triangulation.points[edges] - middles[:, None]).transpose(1, 0, 2)
+    ends = triangulation.points[triangulation.boundary]
+    middles = ends[:, 0].copy()  # no sliver
+    for arcs in arcs_of(mesh.grid()):
+        middles[arcs.pieces] = arcs.middles
+    start, end = (ends - middles[:, None]).transpose(1, 0, 2)
     slivers = 2 / 3 * (end[:, 0] * start[:, 1] - end[:, 1] * start[:, 0])  # as of a parabola
     missing = domain.area - triangulation.areas.sum() - slivers.sum()
     assert abs(missing) <= 0.01 * np.abs(slivers).sum() + 1e-9 * domain.area

@@ -14,7 +14,7 @@ from fracfem_cli.geometries.common.sides import Sides
 from fracfem_cli.geometries.interval.fields.formula_field import formula_field
 from fracfem_cli.geometries.triangles.integrals import loads
 from fracfem_cli.geometries.triangles.integrals.curves import sides_of
-from fracfem_cli.geometries.triangles.meshes.mesh import TriangleMesh
+from fracfem_cli.geometries.triangles.meshes.mesh import AnyTriangleMesh
 from fracfem_cli.geometries.triangles.shapes.shape import Shape
 from fracfem_cli.numerics.arithmetic import Arithmetic, Array
 from fracfem_cli.problem.lattice import Lattice
@@ -27,7 +27,12 @@ from .piecewise import TriangleSamples
 
 class TriangleFields(Geometry, ABC):
     def formula_field(
-        self, tree: Tree, name: str, s: Fraction | None, mesh: TriangleMesh, arithmetic: Arithmetic
+        self,
+        tree: Tree,
+        name: str,
+        s: Fraction | None,
+        mesh: AnyTriangleMesh,
+        arithmetic: Arithmetic,
     ) -> PointField:
         if trees.uses(tree, trees.VARIABLES):
             return FormulaField(tree, name, mesh.domain, s)
@@ -39,7 +44,7 @@ class TriangleFields(Geometry, ABC):
         return CallableField(function, s)
 
     def samples_field(
-        self, values: Array, name: str, mesh: TriangleMesh, arithmetic: Arithmetic
+        self, values: Array, name: str, mesh: AnyTriangleMesh, arithmetic: Arithmetic
     ) -> PointField:
         return nodal_field(values, name, mesh.grid())
 
@@ -56,13 +61,13 @@ class TriangleFields(Geometry, ABC):
             return None
         return EllipseSolution(f.constant, domain.ellipse, f.s, diffusion)
 
-    def sides(self, mesh: TriangleMesh) -> Sides:
+    def sides(self, mesh: AnyTriangleMesh) -> Sides:
         return sides_of(mesh.grid())
 
-    def load_vector(self, f: PointField, mesh: TriangleMesh, arithmetic: Arithmetic) -> Loads:
+    def load_vector(self, f: PointField, mesh: AnyTriangleMesh, arithmetic: Arithmetic) -> Loads:
         return loads.load_vector(f, mesh.grid())
 
     def weighted_mass(
-        self, weight: PointField, mesh: TriangleMesh, arithmetic: Arithmetic
+        self, weight: PointField, mesh: AnyTriangleMesh, arithmetic: Arithmetic
     ) -> SparsePotential:
         return loads.weighted_mass(weight, mesh.grid())

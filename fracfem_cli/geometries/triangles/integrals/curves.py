@@ -41,6 +41,11 @@ class Arcs(NamedTuple):
         angles = self.starts[arc] + self.spans[arc] * shares
         return _placed(self.ellipse, radii * np.cos(angles), radii * np.sin(angles))
 
+    @property
+    def middles(self) -> Array:
+        """As [arc, axis]."""
+        return np.transpose(self.at(np.arange(len(self.pieces)), np.array(0.5)))
+
 
 def _placed(ellipse: Ellipse, *on_the_circle: Array) -> list[Array]:
     triples = zip(ellipse.centre, ellipse.radii, on_the_circle, strict=True)
@@ -73,7 +78,7 @@ def sides_of(grid: TriangleGrid) -> Sides:
     mesh = grid.triangulation
     middles = mesh.points[mesh.boundary].mean(axis=1)
     for arcs in arcs_of(grid):
-        middles[arcs.pieces] = np.transpose(arcs.at(np.arange(len(arcs.pieces)), np.array(0.5)))
+        middles[arcs.pieces] = arcs.middles
     along = mesh.side_vectors[mesh.outer_sides] / mesh.side_lengths[mesh.outer_sides][:, None]
     positions = dict(zip(grid.mesh.domain.coordinates, middles.T, strict=True))
     return Sides(positions, along[:, ::-1] * [1, -1])

@@ -13,7 +13,7 @@ from fracfem_cli.numerics.arithmetic import Array
 
 from .bisection import quartered
 from .delaunay import delaunay
-from .mesh import TriangleMesh
+from .mesh import AnyTriangleMesh
 from .triangulation import Triangulation
 
 
@@ -26,7 +26,7 @@ class Origin(NamedTuple):
     account: str = ""  # words for the numbering, and for what was mended
 
 
-class GivenMesh(TriangleMesh):
+class GivenMesh(AnyTriangleMesh):
     """Its N is the number of triangles."""
 
     def __init__(
@@ -73,7 +73,7 @@ class GivenMesh(TriangleMesh):
         return self._coarser
 
 
-def origin_of(mesh: TriangleMesh) -> Origin:
+def origin_of(mesh: AnyTriangleMesh) -> Origin:
     """The nodes of a mesh that we made are counted from 1."""
     if isinstance(mesh, GivenMesh) and mesh.origin:
         return mesh.origin
@@ -81,7 +81,7 @@ def origin_of(mesh: TriangleMesh) -> Origin:
     return Origin(mesh.triangulation.points, nodes + 1, nodes)
 
 
-def node_labels(mesh: TriangleMesh) -> Array:
+def node_labels(mesh: AnyTriangleMesh) -> Array:
     origin = origin_of(mesh)
     return origin.labels[origin.kept]
 

@@ -12,14 +12,14 @@ from fracfem_cli.numerics.arithmetic import EPS, Array
 
 from .coarse import CoarseMesh
 from .layers import Layers, node_counts
-from .mesh import TriangleMesh
+from .mesh import AnyTriangleMesh
 from .mesher import coarse_mesh
 from .triangulation import Triangulation
 
 _LEAST_HEIGHT = 1e3 * EPS  # of a triangle, relative to its coordinates
 
 
-class LayeredMesh(TriangleMesh):
+class LayeredMesh(AnyTriangleMesh):
     """α grades the rows toward the boundary, and β their cells toward a polygon's corners.
 
     The mesh with 2N has all the nodes of this one, but other edges, and on a curve more area.
@@ -69,20 +69,6 @@ class LayeredMesh(TriangleMesh):
             )
         return layers
 
-    def arcs(self) -> tuple[Array, Array]:
-        """The outer edges [edge, end] that stand for arcs, and the middle of each of those arcs.
-
-        Between the two lies a sliver of the domain that the mesh lacks, or of a hole that it has.
-        """
-        mesh = self.triangulation
-        coarse = self.coarse.triangulation
-        curve_of_parent = np.full(len(coarse.triangles), -1)
-        curve_of_parent[coarse.outer_sides[0]] = self.coarse.curves[coarse.boundary[:, 0]]
-        curves = curve_of_parent[self.parents[mesh.outer_sides[0]]]
-        edges = mesh.boundary[curves >= 0]
-        middles = self.domain.between(mesh.points[edges], curves[curves >= 0], np.array([0.5]))
-        return edges, middles[:, 0]
-
     def with_rows(self, N: int) -> "LayeredMesh":
         return LayeredMesh(self.coarse, N, self.alpha, self.beta)
 
@@ -93,9 +79,9 @@ class LayeredMesh(TriangleMesh):
         return self.with_rows((self.N + 1) // 2)
 
 
-def mesh_for(domain: Shape, recipe: MeshRecipe) -> TriangleMesh:
+def mesh_for(domain: Shape, recipe: MeshRecipe) -> AnyTriangleMesh:
     """Make the mesh that a recipe names, or return the one that it holds from a file."""
-    if isinstance(recipe.kind, TriangleMesh):
+    if isinstance(recipe.kind, AnyTriangleMesh):
         return recipe.kind
     if recipe.kind == "geometric":
         raise InputError(

@@ -15,7 +15,7 @@ from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, Array
 from .triangulation import Triangulation
 
 
-class TriangleMesh(AnyMesh):
+class AnyTriangleMesh(AnyMesh):
     """Its `size` is the number of triangles. `refined` and `coarsened` need not be nested."""
 
     fast_solver = "hierarchical"
@@ -40,7 +40,7 @@ class TriangleMesh(AnyMesh):
         return TriangleGrid(self)
 
     def same_as(self, other: AnyMesh) -> bool:
-        if not isinstance(other, TriangleMesh) or other.size != self.size:
+        if not isinstance(other, AnyTriangleMesh) or other.size != self.size:
             return False
         return np.array_equal(self.triangulation.corners, other.triangulation.corners)
 
@@ -54,10 +54,10 @@ class TriangleMesh(AnyMesh):
 class TriangleGrid(Grid):
     """Its nodes are those of the triangulation. `h` has each triangle's diameter and height."""
 
-    mesh: TriangleMesh
+    mesh: AnyTriangleMesh
     inner: Array
 
-    def __init__(self, mesh: TriangleMesh) -> None:
+    def __init__(self, mesh: AnyTriangleMesh) -> None:
         self.mesh = mesh
         self.arithmetic = DOUBLE
         self.triangulation = mesh.triangulation

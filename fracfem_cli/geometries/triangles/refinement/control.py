@@ -11,7 +11,7 @@ from fracfem_cli.fem.domains import Domain
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.tasks import Task
 from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
-from fracfem_cli.geometries.triangles.meshes.mesh import TriangleMesh
+from fracfem_cli.geometries.triangles.meshes.mesh import AnyTriangleMesh
 from fracfem_cli.geometries.triangles.shapes.shape import Shape
 from fracfem_cli.numerics.arithmetic import Array
 
@@ -21,7 +21,7 @@ from .levels import difference
 from .search import LayerRefiner, budget_for, fit_to_judge, searched
 
 
-class TriangleControl(ErrorControl[TriangleMesh], ABC):
+class TriangleControl(ErrorControl[AnyTriangleMesh], ABC):
     knows_details = True
     history_counts = "unknowns"
 
@@ -35,7 +35,7 @@ class TriangleControl(ErrorControl[TriangleMesh], ABC):
     def estimate(self, goal: Goal, level: Level) -> Estimate:
         return estimate(goal, level)
 
-    def within(self, aim: Aim, goal: Goal, start: TriangleMesh, method: Method) -> Search:
+    def within(self, aim: Aim, goal: Goal, start: AnyTriangleMesh, method: Method) -> Search:
         """A given mesh is kept if it serves. Otherwise only its outline is."""
         is_layered = isinstance(start, LayeredMesh)
         if not (is_layered or aim.modest) and (kept := _if_it_serves(aim, goal, start, method)):
@@ -46,7 +46,7 @@ class TriangleControl(ErrorControl[TriangleMesh], ABC):
         return searched(goal, refiner, method, partial(aim.allowed, goal))[0]
 
 
-def _if_it_serves(aim: Aim, goal: Goal, mesh: TriangleMesh, method: Method) -> Search | None:
+def _if_it_serves(aim: Aim, goal: Goal, mesh: AnyTriangleMesh, method: Method) -> Search | None:
     if not goal.pointwise and mesh.unknowns < goal.count:
         return None
     with suppress(InputError, AccuracyError):

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fracfem_cli.estimation.goals import Level
-from fracfem_cli.geometries.triangles.meshes.mesh import TriangleMesh
+from fracfem_cli.geometries.triangles.meshes.mesh import AnyTriangleMesh
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
 from fracfem_cli.numerics.arithmetic import Array
 
 
-def mesh_of(level: Level) -> TriangleMesh:
-    assert isinstance(level.mesh, TriangleMesh)
+def mesh_of(level: Level) -> AnyTriangleMesh:
+    assert isinstance(level.mesh, AnyTriangleMesh)
     return level.mesh
 
 
@@ -64,7 +64,7 @@ def at_corners(mesh: Triangulation, values: Array) -> Array:
 class LocalErrors:
     """Estimates of |u - u_h| around each node, as [node, quantity]."""
 
-    mesh: TriangleMesh
+    mesh: AnyTriangleMesh
     at_nodes: Array
 
     def __call__(self, points: Array) -> Array:

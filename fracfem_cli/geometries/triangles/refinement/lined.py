@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fracfem_cli.geometries.triangles.meshes import bisection
-from fracfem_cli.geometries.triangles.meshes.mesh import TriangleMesh
+from fracfem_cli.geometries.triangles.meshes.mesh import AnyTriangleMesh
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
 from fracfem_cli.geometries.triangles.shapes.shape import Shape
 
@@ -14,10 +14,10 @@ _SHARES = (1 / 3, 1 / 4, 1 / 4)  # of the first row, at which it is cut each tim
 _MOST_ASPECT = 1000  # a triangle is not cut if that would make it thinner
 
 
-class LinedMesh(TriangleMesh):
+class LinedMesh(AnyTriangleMesh):
     """It holds the `plain` mesh. Its coarser and finer ones are those of that, lined."""
 
-    def __init__(self, plain: TriangleMesh) -> None:
+    def __init__(self, plain: AnyTriangleMesh) -> None:
         self._plain = plain
         self.N = plain.N
 

@@ -12,8 +12,8 @@ import shapely
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.estimation.time_goal import EvolutionGoal
 from fracfem_cli.fem.symbol import Symbol
-from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
-from fracfem_cli.geometries.triangles.meshes.mesh import TriangleMesh
+from fracfem_cli.geometries.triangles.integrals.curves import arcs_of
+from fracfem_cli.geometries.triangles.meshes.mesh import AnyTriangleMesh
 from fracfem_cli.numerics.arithmetic import Array
 
 _SHARES = np.append(0, np.geomspace(1e-4, 1, 40))  # of a row, at which its error is sought
@@ -35,7 +35,7 @@ _LAYER_PART = 0.8  # a quantile of the first row, above which only corners may s
 class Rim:
     """The arrays of the first row are over the nodes in `row`."""
 
-    def __init__(self, mesh: TriangleMesh, symbol: Symbol) -> None:
+    def __init__(self, mesh: AnyTriangleMesh, symbol: Symbol) -> None:
         self._symbol = symbol
         triangulation = mesh.triangulation
         self.pieces, self.depths = _nearest_pieces(mesh)  # for each node
@@ -109,7 +109,7 @@ class Rim:
         return bool((steepness > _USUAL * np.abs(level.functions).max(axis=0)).any())
 
 
-def _nearest_pieces(mesh: TriangleMesh) -> tuple[Array, Array]:
+def _nearest_pieces(mesh: AnyTriangleMesh) -> tuple[Array, Array]:
     """For each node, the nearest piece of the mesh's boundary, and the distance from it."""
     triangulation = mesh.triangulation
     tree = shapely.STRtree(shapely.linestrings(triangulation.points[triangulation.boundary]))
@@ -119,14 +119,14 @@ def _nearest_pieces(mesh: TriangleMesh) -> tuple[Array, Array]:
     return pieces, distances
 
 
-def _sags(mesh: TriangleMesh) -> Array:
+def _sags(mesh: AnyTriangleMesh) -> Array:
     """How far the true boundary is from the middle of each piece of the mesh's."""
     triangulation = mesh.triangulation
-    at_starts = np.zeros(len(triangulation.points))
-    if isinstance(mesh, LayeredMesh):
-        edges, middles = mesh.arcs()
-        at_starts[edges[:, 0]] = np.hypot(*(middles - triangulation.points[edges].mean(axis=1)).T)
-    return at_starts[triangulation.boundary[:, 0]]
+    middles = triangulation.points[triangulation.boundary].mean(axis=1)
+    sags = np.zeros(len(middles))
+    for arcs in arcs_of(mesh.grid()):
+        sags[arcs.pieces] = np.hypot(*(arcs.middles - middles[arcs.pieces]).T)
+    return sags
 
 
 @lru_cache(maxsize=256)

@@ -13,7 +13,7 @@ from fracfem_cli.estimation.stop_reasons import Cause, StopReason, too_many_elem
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.tasks import EVOLUTION
 from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
-from fracfem_cli.geometries.triangles.meshes.mesh import TriangleMesh
+from fracfem_cli.geometries.triangles.meshes.mesh import AnyTriangleMesh
 from fracfem_cli.numerics.arithmetic import Array
 
 from .assessment import Assessment
@@ -51,7 +51,7 @@ def budget_for(goal: Goal, is_modest: bool) -> Budget:
     return Budget(int(most), _MODEST_MESHES * most, is_modest)
 
 
-def has_coarser_meshes(goal: Goal, mesh: TriangleMesh) -> bool:
+def has_coarser_meshes(goal: Goal, mesh: AnyTriangleMesh) -> bool:
     """Whether the mesh with N/4 has enough unknowns to say anything."""
     return mesh.coarsened().coarsened().unknowns > (0 if goal.pointwise else goal.count + 1)
 
