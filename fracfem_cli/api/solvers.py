@@ -12,6 +12,7 @@ from fracfem_cli.geometries.registry import PublicMesh
 from fracfem_cli.numerics.arithmetic import Array, Number
 from fracfem_cli.problem import values
 from fracfem_cli.problem.arguments import Function, Precision, Real, warn
+from fracfem_cli.solvers.eigen.conditioning import note_on
 
 from .arguments import MeshOrDomain, driver_for, final_mesh
 from .conversions import public
@@ -180,6 +181,7 @@ def conditioning(
     arithmetic = driver.method.arithmetic
     with arithmetic.active():
         plain, scaled = driver.extremes()
+        warn(filter(None, [note_on(plain, scaled)]))
         return Conditioning(
             lambda_min=public(plain.low, arithmetic),
             lambda_max=public(plain.high, arithmetic),

@@ -16,7 +16,7 @@ from fracfem_cli.report.tables import (
     Table,
     four_decimals,
 )
-from fracfem_cli.solvers.eigen.conditioning import Extremes
+from fracfem_cli.solvers.eigen.conditioning import Extremes, note_on
 from fracfem_cli.sweeps.cases import Case, SweepResult
 from fracfem_cli.sweeps.study import Done, Study, by_family, rows_of
 
@@ -63,7 +63,7 @@ def measure(case: Case) -> SweepResult:
         "cond": ratio_cell(plain, digits),
         "cond_scaled": ratio_cell(scaled, digits),
     }
-    return {"rows": [case.row() | row]}
+    return {"rows": [case.row() | row], "note": note_on(plain, scaled)}
 
 
 def slope_cells(case: Case, slope: float | None) -> Row:

@@ -23,6 +23,7 @@ _WELL_CONDITIONED = 20
 _DENSE_ERROR = 1e-13  # relative, of the largest eigenvalue of a dense matrix
 _LARGEST_CONDITION = 1e305  # just within the range of float64
 _SOLVE_TOLERANCE = 1e-11  # of the solves inside Lanczos's method
+_NOTEWORTHY = 1e-6  # the relative error that the hierarchical solver promises
 # These two are empirical.
 _SOLVE_SAFETY = 10  # times Lanczos's estimate, which does not see the errors of those solves
 _FACTOR_SAFETY = 4  # times the error that the inverse shows on one smooth vector
@@ -59,6 +60,17 @@ def extremes(space: Space) -> Iterator[Extremes]:
             low_error=max(ends.low_error, system.accuracy),
             high_error=max(ends.high_error, system.accuracy),
         )
+
+
+def note_on(*spectra: Extremes) -> str:
+    """Words for ends that are less accurate than promised, or none."""
+    error = max(max(ends.low_error, ends.high_error) for ends in spectra)
+    if error <= _NOTEWORTHY:
+        return ""
+    return (
+        f"rounding may change the ends of the spectrum by {error:.0e} of themselves. Use a milder "
+        "grading, or thicker elements."
+    )
 
 
 class _Direct:

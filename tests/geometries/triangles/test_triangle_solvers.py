@@ -144,3 +144,9 @@ def test_a_sparse_factor_gives_a_root_and_knows_its_sign():
     assert (root.T @ root).toarray() == pytest.approx(M.dense(), abs=1e-15)
     with pytest.raises(IndefiniteError):
         SparseFactor(M.matrix - 0.9 * M.matrix * np.eye(len(M.diagonal)))
+
+
+def test_conditioning_warns_on_a_mesh_that_is_too_thin():
+    mesh = ff.triangle_mesh("polygon((0,0),(2,0),(1,1.5))", 6, alpha=7, beta=1)
+    with pytest.warns(RuntimeWarning, match="ends of the spectrum"):
+        ff.conditioning(mesh, 0.05)
