@@ -174,3 +174,25 @@ def test_the_other_geometries_extrapolate_the_integral_too(dimension):
     u = ff.solve(mesh, s=1, f="sin(x)" if dimension == 1 else "2*sin(x)*sin(y)")
     integral, error = u.extrapolated_integral
     assert abs(integral - 2**dimension) < min(error, abs(u.integral - 2**dimension) / 10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("corners", "N", "integral", "eigenvalue"),
+    [
+        ("(-1,-1),(1,-1),(1,1),(-1,1)", 16, 1.81902, 1.83431),
+        ("(-1,-1),(1,-1),(1,0),(0,0),(0,1),(-1,1)", 12, 1.02389, 2.43266),
+    ],
+    ids=["square", "L"],
+)
+def test_the_limits_are_those_of_boxes(fracfem, corners, N, integral, eigenvalue):
+    """Those are by `solve` and `eig` with `--domain square` and `L`, at s = 1/2."""
+    flags = f"--domain 'polygon({corners})' --s 0.5 -N {N}"
+    [solved] = fracfem(f"solve {flags}").table("summary")
+    [mode] = fracfem(f"eig {flags} --k 1").table("eigenvalues")
+    for row, column, true in (
+        (solved, "extrapolated_integral", integral),
+        (mode, "extrapolated", eigenvalue),
+    ):
+        error = float(row["extrapolated_error"])
+        assert abs(float(row[column]) - true) <= error + 5e-6 < 1e-3 * true
