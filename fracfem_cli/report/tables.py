@@ -75,7 +75,7 @@ def mesh_name(settings: Settings) -> str:
         return "mesh chosen for the solution"
     recipes = [MeshRecipe(settings.mesh, N) for N in settings.N]
     if name := geometry_of(settings.region).mesh_name(settings.region, recipes):
-        return name
+        return f"{name} at first" if settings.mesh_is_default else name
     if settings.nodes:
         return "nodes from a file"
     return f"{settings.mesh} mesh"

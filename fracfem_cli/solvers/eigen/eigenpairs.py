@@ -72,7 +72,7 @@ def lowest_modes(space: Space, potential: Field | None, count: int) -> Modes:
     wanted = min(count + 1, len(space.mass.diagonal))  # one more shows the gap above the last
     with arithmetic.active():
         V = None if potential is None else space.potential(potential)
-        values, U, errors = _normalised_modes(space, V, wanted)
+        values, U, errors = normalised_modes(space, V, wanted)
         if V is not None:  # an error in V moves an eigenvalue by its mean over u²
             V_errors = V.errors + np.abs(V.diagonal) * _ROUNDINGS * arithmetic.eps
             errors = errors + V_errors @ (U * U)
@@ -97,7 +97,7 @@ def lowest_modes(space: Space, potential: Field | None, count: int) -> Modes:
         )
 
 
-def _normalised_modes(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenpairs:
+def normalised_modes(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenpairs:
     """Compute eigenpairs in the space's arithmetic, in rising order and with ∫ u² = 1."""
     if space.arithmetic.double:
         pairs = _double_modes(space, V, wanted)

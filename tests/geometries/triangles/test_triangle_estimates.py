@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import jn_zeros
 
 import fracfem_cli as ff
 from benchmarks.honesty.families import discs, spectra
@@ -15,8 +16,12 @@ from benchmarks.honesty.problems import Level, Problem
 from benchmarks.honesty.report import summary
 from benchmarks.honesty.shapes import disc, even_mesh, polygon
 from benchmarks.honesty.truths.discs import disc_levels
+from fracfem_cli.api.arguments import driver_for
+from fracfem_cli.estimation.goals import EigenvalueGoal
+from fracfem_cli.fem.tasks import EIGENPAIRS
 from fracfem_cli.geometries.triangles.refinement import (
     assessment,
+    hidden_states,
     limits,
     lined,
     rim,
@@ -196,3 +201,49 @@ def test_the_limits_are_those_of_boxes(fracfem, corners, N, integral, eigenvalue
     ):
         error = float(row["extrapolated_error"])
         assert abs(float(row[column]) - true) <= error + 5e-6 < 1e-3 * true
+
+
+BESSEL_ZEROS = [jn_zeros(order, 1)[0] for order in (0, 1)]
+
+
+def lowest(domain, N, k=1, **keywords):
+    return ff.eigenpairs(ff.triangle_mesh(domain, N), s=1, k=k, **keywords)[1][-1]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the error")
+@pytest.mark.guards(hidden_states, "_LIFT", 1e-30)
+def test_a_state_that_the_mesh_lifts_above_others_is_found():
+    u = lowest("disc + disc(3,0,0.02)", 12, potential="-14480*(x>2)")
+    true = (BESSEL_ZEROS[0] / 0.02) ** 2 - 14480
+    assert true < 0 and abs(u.eigenvalue - true) < 2 * u.error_estimate
+
+
+@pytest.mark.slow
+@pytest.mark.guards(hidden_states, "_SOME_STATES", math.inf)
+def test_a_smooth_well_that_spans_a_few_triangles_is_marked():
+    """Each well is an oscillator. The wide one has the level 200, and the narrow one 100."""
+    V = "min(1e4*((x+0.3)^2 + y^2), 1e6*((x-0.5)^2 + (y-0.2)^2) - 1900)"
+    driver = driver_for(EIGENPAIRS, ff.triangle_mesh("disc", 16), 1, potential=V)
+    goal = EigenvalueGoal(driver.problem.symbol, driver.potential, 1, driver.geometry.space)
+    level = goal.on_mesh(driver.mesh)
+    step = assessment.Assessment(goal, level)
+    mesh = driver.mesh.triangulation
+    assert level.values[0] > 200 and not step.settled
+    assert step.wells[mesh.locate(np.array([[0.5, 0.2]])).triangle]
+
+
+@pytest.mark.slow
+@pytest.mark.guards(limits, "_in_order", lambda *ladder: ladder)
+def test_the_next_eigenvalue_may_overtake_the_last():
+    u = lowest("disc + disc(3,0,0.627)", 20, k=2)
+    assert abs(u.extrapolated - BESSEL_ZEROS[1] ** 2) < u.extrapolated_error < 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.guards(limits, "_is_regular", lambda mesh: True)
+@pytest.mark.parametrize("N", [16, 20])
+def test_erratic_errors_on_a_polygon_leave_no_wrong_digit(N):
+    _, modes = ff.eigenpairs(ff.triangle_mesh("polygon((0,0),(1,0),(0,1))", N), s=1, k=2)
+    for u, true in zip(modes, (5 * math.pi**2, 10 * math.pi**2), strict=True):
+        assert abs(u.extrapolated - true) < u.extrapolated_error < u.error_estimate / 2

@@ -18,6 +18,7 @@ from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
 from fracfem_cli.numerics.arithmetic import Array
 
 from . import levels, limits
+from .hidden_states import hiding_places
 from .levels import LocalErrors, at_corners, mesh_of, on_the_nodes_of, spread, triangulation_of
 from .rim import Rim
 from .unseen import Unseen
@@ -39,7 +40,6 @@ class Assessment:
     out of its `errors`, since only a very large mesh would lower that."""
 
     diverges = False  # a narrow feature looks the same until it is resolved; the loop sees it stall
-    too_coarse = False
 
     def __init__(self, goal: Goal, level: Level, lenient: bool = False) -> None:
         self.goal = goal
@@ -48,6 +48,9 @@ class Assessment:
         self.rim = Rim(mesh_of(level), goal.symbol)
         self.unseen = Unseen(goal, level)
         self.waves = waves_on(goal, self.nested)
+        hiding = hiding_places(goal, level, self.nested.middle)
+        self.wells = self.unseen.wells | hiding
+        self.too_coarse = bool(hiding.any())
         self.least_errors = _CERTIFIED * level.rounding_errors
         self._best = 2 ** -min(2, goal.rate_on(level))  # a curve's polygon allows no more
         if goal.pointwise:
@@ -67,10 +70,14 @@ class Assessment:
     # Eigenvalues
 
     def _of_eigenvalues(self) -> Array:
-        """A hole's polygon lowers them, so the last change may have been small by accident."""
+        """A hole's polygon lowers them, so the last change may have been small by accident.
+
+        One with a larger error may truly lie below another, and then takes its place.
+        """
         nested = self.nested
         before = np.abs(nested.middle.values - nested.coarse.values)
-        return np.maximum(nested.errors(), before * self._fastest**2 / (1 - self._fastest))
+        errors = np.maximum(nested.errors(), before * self._fastest**2 / (1 - self._fastest))
+        return np.maximum(errors, nested.fine.values - np.sort(nested.fine.values - errors))
 
     @property
     def _fastest(self) -> float:
@@ -122,7 +129,7 @@ class Assessment:
     def _objection(self) -> StopReason | None:
         if self.waves.any():
             return StopReason(Cause.WAVES)
-        return StopReason(Cause.FINE_STRUCTURE) if self.unseen.wells.any() else None
+        return StopReason(Cause.FINE_STRUCTURE) if self.wells.any() else None
 
     def _contracts(self) -> bool:
         count = self.goal.count
@@ -159,6 +166,7 @@ class Assessment:
         errors = self.whole[:count]
         found = Estimate(errors, self.nested.limits[:count], limit_errors=errors)
         if not self.goal.pointwise:
+            found = found._replace(limits=np.sort(self.nested.limits)[:count])
             return limits.with_eigenvalues(found, self.goal, self.nested, self._hidden)
         if self.is_usual[:count].any():
             found = found._replace(inside=Inside(self.rim.inside_depth, self._mendable[:count]))

@@ -93,6 +93,5 @@ def _surplus(step: Assessment, sizes: Array, order: float) -> Array:
 
 def _of_waves_and_wells(step: Assessment) -> Array:
     """Whatever the targets, these have to be resolved before an estimate can be believed."""
-    wells = step.unseen.wells
-    demands = np.maximum(step.waves**2, _WELL_DEMAND * wells)
+    demands = np.maximum(step.waves**2, _WELL_DEMAND * step.wells)
     return at_corners(triangulation_of(step.level), demands[:, None])[:, 0]

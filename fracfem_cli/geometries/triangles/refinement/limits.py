@@ -1,8 +1,10 @@
 """Eigenvalues and ∫u, extrapolated with several known powers of N.
 
 The layers make an error N^-α, a curve's polygon N^-2, and the inner triangles N^-(4 - 2s). Layered
-meshes exist for any N, so a ladder of them fits these and some higher powers. The error of the
-limit is how far it moves as the last two terms are added.
+meshes exist for any N, so a ladder of them fits these and some higher powers. On one ellipse that
+series is regular, and the limit's error is how far it moves as the last two terms are added. On
+other meshes the error is erratic in N, since the cells' diagonals turn at whole rows. There the
+three finest meshes give the limit, and other fits show how far it may be off.
 """
 
 from contextlib import suppress
@@ -27,9 +29,9 @@ _FEWEST_ROWS = 3
 _HIGHER_POWERS = (4, 6, 8, 10)
 _NEARLY = 1e-3  # two powers this near stand for one and its product with log N
 _DISTINCT = 0.05  # a power that is nearer to another is not worth a term
-# On what the last term changes, and on what the last two do. Corners add powers that are not
-# known, so a polygon has the larger ones. All are empirical.
-_MARGINS = {"ellipse": (2, 0.5), "corners": (3, 1.5)}
+_MARGINS = (2, 0.5)  # on what the last term changes, and on what the last two do (empirical)
+_ERRATIC_RUNGS = 3  # of a fit: more would magnify the erratic part
+_ERRATIC_POWER = 3.0  # from the cells along the coarse edges
 _MARGIN = 1.1  # on the distance of an eigenvalue from its limit
 _SMOOTH = 0.01  # of the error: if more of it is unseen, the data make it erratic in N
 
@@ -49,17 +51,24 @@ def with_eigenvalues(
     levels = _rungs(goal, nested, _RUNGS_FOR_EIGENVALUES)
     if not levels:
         return found
-    values = np.array([level.values[:count] for level in levels])
-    noise = np.array([level.rounding_errors[:count] for level in levels])
+    shared = min(len(level.values) for level in levels)  # the next eigenvalue may overtake one
+    values = np.array([level.values[:shared] for level in levels])
+    noise = np.array([level.rounding_errors[:shared] for level in levels])
     limits, errors = _climbed(goal, levels, values, noise)
-    errors += unseen[:count]
+    limits, errors = (part[:count] for part in _in_order(limits, errors + unseen[:shared]))
     is_better = errors < found.limit_errors
-    own_errors = _MARGIN * np.abs(values[0] - limits) + errors
+    own_errors = _MARGIN * np.abs(values[0, :count] - limits) + errors
     return found._replace(
         errors=np.where(is_better, own_errors, found.errors),
         limits=np.where(is_better, limits, found.limits),
         limit_errors=np.where(is_better, errors, found.limit_errors),
     )
+
+
+def _in_order(limits: Array, errors: Array) -> _Ladder:
+    """Sort the limits. Each has the error that any of them could give its place."""
+    low, middle, high = np.sort([limits - errors, limits, limits + errors])
+    return _Ladder(middle, np.maximum(middle - low, high - middle))
 
 
 def with_integral(found: Estimate, goal: Goal, nested: NestedSolutions, unseen: Array) -> Estimate:
@@ -97,14 +106,27 @@ def _climbed(goal: Goal, levels: list[Level], values: Array, noise: Array) -> _L
     assert isinstance(mesh, LayeredMesh)
     counts = np.array([level.mesh.N for level in levels])
     powers = _powers(mesh, float(goal.s))
-    weights = [
-        richardson.weights(counts[:used], powers[: used - 1])
-        for used in range(len(levels), len(levels) - 3, -1)
-    ]
-    best, *earlier = (row @ values[: len(row)] for row in weights)
-    margins = _MARGINS["corners" if mesh.coarse.corners.any() else "ellipse"]
-    changes = np.array(margins)[:, None] * np.abs(best - np.array(earlier))
-    return _Ladder(best, changes.max(axis=0) + np.abs(weights[0]) @ noise)
+
+    def fit(rungs: slice) -> Array:
+        return richardson.weights(counts[rungs], powers[: len(counts[rungs]) - 1]) @ values[rungs]
+
+    if _is_regular(mesh):
+        used = len(levels)
+        others = [slice(used - 1), slice(used - 2)]
+        margins = np.array(_MARGINS)[:, None]
+    else:
+        used = _ERRATIC_RUNGS
+        others = [slice(2), *(slice(k, k + used) for k in range(1, len(levels) - used + 1))]
+        margins = np.ones(1)
+    best = fit(slice(used))
+    changes = margins * np.abs(best - np.array([fit(rungs) for rungs in others]))
+    gains = np.abs(richardson.weights(counts[:used], powers[: used - 1]))
+    return _Ladder(best, changes.max(axis=0) + gains @ noise[:used])
+
+
+def _is_regular(mesh: LayeredMesh) -> bool:
+    """Whether it consists of the rings of one ellipse."""
+    return mesh.domain.ellipse is not None and mesh.coarse.triangulation.inner.sum() == 1
 
 
 def _powers(mesh: LayeredMesh, s: float) -> list[float]:
@@ -116,9 +138,9 @@ def _powers(mesh: LayeredMesh, s: float) -> list[float]:
     resonates = s != 1 and abs(inner - mesh.alpha) < _NEARLY
     powers.add(mesh.alpha + _NEARLY if resonates else inner)
     powers |= {power for power in _HIGHER_POWERS if power > min(powers)}
-    at_a_corner = _corner_power(mesh)
-    if at_a_corner and min(abs(at_a_corner - power) for power in powers) > _DISTINCT:
-        powers.add(at_a_corner)
+    for further in [] if _is_regular(mesh) else [_corner_power(mesh), _ERRATIC_POWER]:
+        if further and min(abs(further - power) for power in powers) > _DISTINCT:
+            powers.add(further)
     return sorted(powers)
 
 

@@ -99,7 +99,7 @@ class LayerRefiner:
     def assess(self, level: Level) -> Assessment:
         step = Assessment(self._goal, level, lenient=self._budget.is_modest)
         self._spent += level.mesh.size
-        step.too_coarse = self._believed is not None and _refutes(step, self._believed)
+        step.too_coarse |= self._believed is not None and _refutes(step, self._believed)
         if step.settled:
             errors = level.relative(step.errors[: self._goal.count])
             self.history.append((level.mesh.unknowns, errors))
