@@ -72,14 +72,25 @@ def feature_cuts(tree: Tree, boxes: Array, name: str, cost: float = 1) -> list[A
     return [np.array(sorted(points)) for points in cuts]
 
 
+def first_survey(tree: Tree, boxes: Array) -> Survey:
+    """Survey the formula on a coarse lattice over the boxes."""
+    return Survey(tree, _first_cells(boxes), [])
+
+
+def _first_cells(boxes: Array) -> Cells:
+    lows, highs = boxes.T
+    cells = Cells(np.zeros(lows.shape, dtype=int), lows, highs - lows)
+    for _ in range(_FIRST_HALVINGS[len(lows)]):
+        cells = cells.halved(cells.width > 0)
+    return cells
+
+
 def _search(tree: Tree, boxes: Array, samples_left: float) -> tuple[Points, Points, bool]:
     """Return the cuts, the lone samples, and False if the work ran out with a feature hidden."""
     dimension = boxes.shape[1]
     lows, highs = boxes.T
     extents = highs.max(axis=1) - lows.min(axis=1)
-    cells = Cells(np.zeros(lows.shape, dtype=int), lows, highs - lows)
-    for _ in range(_FIRST_HALVINGS[dimension]):
-        cells = cells.halved(cells.width > 0)
+    cells = _first_cells(boxes)
     cuts: Points = [set() for _ in range(dimension)]
     lone_samples: Points = [set() for _ in range(dimension)]
     sizes: list[float] = []

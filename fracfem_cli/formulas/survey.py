@@ -25,6 +25,7 @@ _STEEP = 0.25  # a reach between samples beyond this means a change within a ste
 _UNFILLED = 3  # a range that goes so far beyond the samples is not filled by them
 _LONE = 0.5  # a sample so far from both neighbours stands alone
 _NEGLIGIBLE = 1e-14  # of an operation's largest value
+_FAINT = 1e-3  # likewise (empirical). The tails of any Gaussian are steep, but fainter
 
 
 class _Part(NamedTuple):
@@ -49,6 +50,8 @@ class Survey:
         halves of a formula.
     lone : mask of [axis, node, cell]
         The samples that stand out from their neighbours, and so may have hit a feature by luck.
+    is_sharp : bool
+        Some operation makes a good part of its largest value within a step or two.
     swing : array of [cell]
         The largest sample of the whole formula less the least.
     """
@@ -66,6 +69,7 @@ class Survey:
         self.hidden = np.zeros((dimension, count), dtype=bool)
         self.suspect = np.zeros((dimension, count), dtype=bool)
         self.lone = np.zeros((dimension, len(NODES), count), dtype=bool)
+        self.is_sharp = False
         with np.errstate(all="ignore"):
             root = fold(tree, self._leaf, self._apply)
             samples = root.samples + np.zeros(count)  # a constant, too, gets one for each cell
@@ -106,7 +110,9 @@ class Survey:
         """Update the masks for an operation whose range exceeds that of its samples by `excess`."""
         axes = self._axes_used(sampled.samples)
         swing = sampled.high - sampled.low
-        negligible = _NEGLIGIBLE * self._size_of_next_operation(sampled, excess)
+        size = self._size_of_next_operation(sampled, excess)
+        negligible = _NEGLIGIBLE * size
+        self.is_sharp |= bool(np.any(sampled.steep & (swing > _FAINT * size)))
         unfilled = excess > _UNFILLED * swing + negligible
         if np.any(sampled.steep) and name != "neg":
             for axis in axes:

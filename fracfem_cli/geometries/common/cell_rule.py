@@ -12,6 +12,8 @@ from fracfem_cli.numerics.gauss_rules import gauss, lobatto
 from fracfem_cli.numerics.tensors import outer
 
 from .elements import Elements
+from .fields import PointField
+from .ridges import Ridges
 
 Integrand = Callable[[Any], Array]  # of the Points that its Elements make
 
@@ -68,6 +70,7 @@ class _Sampled(NamedTuple):
     """One rule's view of some cells."""
 
     weights: Array  # along one axis
+    points: Any
     samples: Array  # of the integrand
     density: Array | None
     weighted: Array  # the samples times that
@@ -88,19 +91,30 @@ class CellRule:
         self._order = order
         self._dimension = elements.dimension
         self.samples_per_cell = order**self._dimension + (order + 1) ** self._dimension
+        self._check_nodes = lobatto(order, DOUBLE).nodes.clip(_INSET, 1 - _INSET)
+        self._ridges = None
+        if isinstance(integrand, PointField) and integrand.pivots:
+            self._ridges = Ridges(elements, integrand, self._check_nodes)
 
     def apply(self, cells: Cells) -> CellIntegrals:
         nodes, weights = gauss(self._order)
-        check_nodes, check_weights = lobatto(self._order, DOUBLE)
         first = self._sampled(cells.located(nodes), weights)
-        check = self._sampled(cells.located(check_nodes.clip(_INSET, 1 - _INSET)), check_weights)
+        check = self._sampled(
+            cells.located(self._check_nodes), lobatto(self._order, DOUBLE).weights
+        )
 
         mean_sizes = _mean(np.abs(first.weighted), weights)
         differences = np.abs(first.moments - check.moments).reshape(-1, cells.size).sum(axis=0)
         if first.density is not None:
             differences += _hidden_by_the_density(first, check)
         volumes = self._elements.volumes(cells)
-        axes_to_cut = self._rough_axes(check.samples) & _wide_enough(cells)
+        rough_axes = self._rough_axes(check.samples)
+        if self._ridges is not None:
+            missed = self._ridges.missed(cells, check.points.coordinates, check.samples)
+            most = missed.max(axis=0)
+            rough_axes = np.where(most > differences, missed > _ROUGH_SHARE * most, rough_axes)
+            differences = np.maximum(differences, most)
+        axes_to_cut = rough_axes & _wide_enough(cells)
         if (blur := self._elements.blur(cells)) is not None:
             axes_to_cut &= differences * volumes > (blur * _swings(check.samples)).sum(axis=0)
         errors = np.where(axes_to_cut.any(axis=0), differences, _capped(differences, mean_sizes))
@@ -114,7 +128,8 @@ class CellRule:
         )
 
     def _sampled(self, located: Located, weights: Array) -> _Sampled:
-        samples = self._integrand(self._elements.points(located))
+        points = self._elements.points(located)
+        samples = self._integrand(points)
         density = self._elements.density(located)
         weighted = samples if density is None else samples * density
         powers = np.arange(self._degree + 1)[:, None, None]
@@ -124,7 +139,7 @@ class CellRule:
             products = weights[:, None] * right**powers * (1 - right) ** powers[::-1]
             # Sum over this axis's node q, for each product p and cell n.
             moments = np.einsum("pqn,q...n->...pn", products, moments)
-        return _Sampled(weights, samples, density, weighted, moments)
+        return _Sampled(weights, points, samples, density, weighted, moments)
 
     def _rough_axes(self, lobatto_samples: Array) -> Array:
         """Mark, as [axis, cell], where the highest Legendre coefficients are among the largest."""

@@ -3,6 +3,10 @@
 A cell is cut until a Gauss and a Lobatto rule agree on it, and only along the axes on which its
 samples are rough. So a jump across one axis is followed to rounding. Any other is followed
 as far as the work allows, and what is left of its error is reported.
+
+Both rules can miss a thin ridge. `ridges.py` finds most of a formula's. For the others, an integral
+that has followed something along a curve is audited: its resolved cells are sampled anew, at other
+points. If that shows more than was reported, it starts again from finer cells, with as much work.
 """
 
 from collections.abc import Sequence
@@ -39,12 +43,17 @@ _ROUNDS_AHEAD = 12  # a round spends at most one such part of the work that is l
 _OVERTIME_CELLS_PER_ROUND = 100
 _OVERTIME_CELLS = 300 * _OVERTIME_CELLS_PER_ROUND
 
+# The audit (all empirical).
+_AUDIT_SHARE = 1 / 5  # of the extra samples
+_FINE = 1 / 64  # of the volume of the audit's cells. It leaves out finer ones
+_MANY_FINE_CELLS = 2000  # more than a point needs. So many lie along a curve
+
 
 class Integrals:
     """Sums over cells, for each element."""
 
     def __init__(self, elements: Elements, degree: int) -> None:
-        self._elements = elements
+        self.elements = elements
         count = elements.count
         products = (degree + 1,) * elements.dimension
         self.values = np.zeros((*products, count))  # [product along x, along y, …, element]
@@ -52,16 +61,18 @@ class Integrals:
         self.errors = np.zeros(count)  # of the cells that meet the tolerance
         self.unresolved = np.zeros(count)  # the errors of the other cells
         self.cells: list[Cells] = []  # all the final ones, in groups
+        self.resolved_cells: list[Cells] = []
 
     def add_resolved(self, part: CellIntegrals) -> None:
         self._add(part, self.errors)
+        self.resolved_cells.append(part.cells)
 
     def add_unresolved(self, part: CellIntegrals) -> None:
         self._add(part, self.unresolved)
 
     def _add(self, part: CellIntegrals, errors: Array) -> None:
         self.cells.append(part.cells)
-        elements = self._elements.numbers(part.cells)
+        elements = self.elements.numbers(part.cells)
         for product in np.ndindex(self.values.shape[:-1]):
             np.add.at(self.values[product], elements, part.values[product])
         np.add.at(self.sizes, elements, part.sizes)
@@ -85,10 +96,33 @@ def integrate(
     The `order` of Gauss's rule is by default the one that costs least.
     """
     cells = elements.first_cells(fields)
-    rule = CellRule(elements, integrand, degree, order or _gauss_order(cells.size))
-    total = Integrals(elements, degree)
+    order = order or _gauss_order(cells.size)
+    rule = CellRule(elements, integrand, degree, order)
     criterion = _Criterion(elements, tolerance, _typical_size(rule, cells), data_error)
-    samples_left = _sample_budget(rule.samples_per_cell * cells.size, fields, tolerance)
+    extra_cells = _extra_samples(fields, tolerance) / rule.samples_per_cell
+    total = _adapted(Integrals(elements, degree), rule, criterion, cells, extra_cells)
+    if not (isinstance(integrand, PointField) and integrand.may_hide_features):
+        return total
+
+    audit_volume = elements.volumes(cells).sum() / (_AUDIT_SHARE * extra_cells)
+    if not _follows_a_curve(total, cells, _FINE * audit_volume):
+        return total
+    audit_rule = CellRule(elements, integrand, 0, order + 1)
+    missed = _audit(total, audit_rule, criterion, audit_volume)
+    if _calls_for_a_restart(missed, total, tolerance):
+        cells = _divided(cells, elements, _AUDIT_SHARE * audit_volume)
+        total = _adapted(Integrals(elements, degree), rule, criterion, cells, extra_cells)
+        missed = _audit(total, audit_rule, criterion, audit_volume)
+    total.unresolved += missed
+    return total
+
+
+def _adapted(
+    total: Integrals, rule: CellRule, criterion: "_Criterion", cells: Cells, extra_cells: float
+) -> Integrals:
+    """Add the integrals over these cells to the `total`. Cut them as far as the budget allows."""
+    elements = total.elements
+    cells_left = _cell_budget(cells.size, extra_cells)
     waiting: list[CellIntegrals] = []  # cells that miss the tolerance and have not been cut
     while cells.size:
         for chunk in slices(cells.size, _SAMPLES_PER_CHUNK // rule.samples_per_cell):
@@ -96,16 +130,49 @@ def integrate(
             resolved = criterion.is_met(part, elements.volumes(part.cells))
             total.add_resolved(part.select(resolved))
             waiting.append(part.select(~resolved))
-        samples_left -= rule.samples_per_cell * cells.size
+        cells_left -= cells.size
 
         unmet = CellIntegrals.joined(waiting)
         criterion.update_sizes(total, unmet)
-        cut_now, never_cut = _triage(unmet, elements, samples_left / rule.samples_per_cell)
+        cut_now, never_cut = _triage(unmet, elements, cells_left)
         total.add_unresolved(unmet.select(never_cut))
         waiting = [unmet.select(~cut_now & ~never_cut)]
         cells = unmet.cells.select(cut_now).halved(unmet.axes_to_cut[:, cut_now])
     total.add_unresolved(waiting[0])
     return total
+
+
+def _follows_a_curve(total: Integrals, first_cells: Cells, fine_volume: float) -> bool:
+    """Whether cutting has made many cells below that volume, and not by cutting one axis alone."""
+
+    def fine(cells: Cells) -> int:
+        elongation = (cells.width.max(axis=0) / cells.width).prod(axis=0)
+        return int(np.count_nonzero(total.elements.volumes(cells) * elongation < fine_volume))
+
+    return sum(map(fine, total.cells)) - fine(first_cells) > _MANY_FINE_CELLS
+
+
+def _audit(total: Integrals, rule: CellRule, criterion: "_Criterion", volume: float) -> Array:
+    """Sample the resolved cells in parts of that volume. Return each element's errors."""
+    elements = total.elements
+    cells = Cells.joined(total.resolved_cells)
+    cells = _divided(cells.select(elements.volumes(cells) >= _FINE * volume), elements, volume)
+    missed = np.zeros(elements.count)
+    for chunk in slices(cells.size, _SAMPLES_PER_CHUNK // rule.samples_per_cell):
+        part = rule.apply(cells.select(chunk))
+        unmet = part.select(~criterion.is_met(part, elements.volumes(part.cells)))
+        np.add.at(missed, elements.numbers(unmet.cells), unmet.errors)
+    return missed
+
+
+def _calls_for_a_restart(missed: Array, total: Integrals, tolerance: float) -> bool:
+    return bool(missed.sum() > total.unresolved.sum() + tolerance * total.sizes.sum())
+
+
+def _divided(cells: Cells, elements: Elements, volume: float) -> Cells:
+    """Divide the larger cells into parts of about that volume."""
+    parts = np.rint((elements.volumes(cells) / volume) ** (1 / elements.dimension)).clip(1)
+    return cells.divided(np.tile(parts.astype(int), (elements.dimension, 1)))
 
 
 class _Criterion:
@@ -155,12 +222,16 @@ def _made_odd(stride: int) -> int:
     return stride + 1 if stride % 2 == 0 else stride
 
 
-def _sample_budget(first_samples: int, fields: Sequence[PointField], tolerance: float) -> float:
-    """Return how many samples an integral may take: at least twice those of its first cells."""
+def _extra_samples(fields: Sequence[PointField], tolerance: float) -> float:
     cost = max(field.cost for field in fields)
     if tolerance > TOLERANCE:
         cost *= _LOOSE_SAVING
-    return first_samples + max(_EXTRA_SAMPLES / cost, first_samples)
+    return _EXTRA_SAMPLES / cost
+
+
+def _cell_budget(first_cells: int, extra_cells: float) -> float:
+    """Return how many cells an integral may sample: at least twice its first ones."""
+    return first_cells + max(extra_cells, first_cells)
 
 
 def _triage(unmet: CellIntegrals, elements: Elements, cells_left: float) -> tuple[Array, Array]:

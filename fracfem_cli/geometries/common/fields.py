@@ -39,6 +39,16 @@ class PointField(Field, ABC):
     cost = 1  # of a value, relative to an elementary formula's
     switches: Sequence[Switch] = ()  # it may jump or bend where one vanishes. Inner ones come first
 
+    @property
+    def pivots(self) -> Sequence[Switch]:
+        """Where one of these changes its sign, the field may have a thin ridge."""
+        return ()
+
+    @property
+    def may_hide_features(self) -> bool:
+        """Whether samples that agree may yet have missed something."""
+        return False
+
     @abstractmethod
     def at(self, coordinates: Sequence[Array]) -> Array:
         """Evaluate the field. There is an array for each axis, and they broadcast together."""
@@ -46,6 +56,10 @@ class PointField(Field, ABC):
     def cuts(self, axis: int) -> Array:
         """Return the coordinates at which to cut cells, so that samples see narrow features."""
         return np.empty(0)
+
+    def rounding_errors(self, coordinates: Sequence[Array]) -> Array:
+        """Bound the error of each value."""
+        return np.full(np.broadcast(*coordinates).shape, self.data_error)
 
     def __call__(self, points: Any) -> Array:
         """Evaluate it at a geometry's Points, of which a subclass may use more."""
@@ -74,6 +88,10 @@ class CallableField(PointField):
         self.name = function.name
         self._function = function
         self._s = 0.0 if s is None else float(s)
+
+    @property
+    def may_hide_features(self) -> bool:
+        return True
 
     def at(self, coordinates: Sequence[Array]) -> Array:
         stacked = np.array(np.broadcast_arrays(*coordinates))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Protocol
 
 import numpy as np
@@ -11,16 +12,17 @@ from flint import arb
 
 from fracfem_cli.errors import InputError, blaming
 from fracfem_cli.formulas import trees
-from fracfem_cli.formulas.evaluation import fault, in_balls, plain_floats, with_ties
-from fracfem_cli.formulas.hidden_features import feature_cuts
+from fracfem_cli.formulas.evaluation import fault, in_balls, in_floats, plain_floats, with_ties
+from fracfem_cli.formulas.hidden_features import feature_cuts, first_survey
 from fracfem_cli.formulas.operations import OPERATIONS
-from fracfem_cli.formulas.switches import switching_parts
+from fracfem_cli.formulas.survey import Survey
+from fracfem_cli.formulas.switches import pivoting_parts, switching_parts
 from fracfem_cli.formulas.trees import Tree
 from fracfem_cli.limits import FUNCTION_EXPONENT
 from fracfem_cli.numerics.arithmetic import EPS, Array, ball, each, finite, working
 from fracfem_cli.problem.files.coverage import boxes_of
 
-from .fields import PointField
+from .fields import PointField, Switch
 
 _PROBES = 97  # points at which float64 is compared with balls
 _BITS = 256  # of the balls
@@ -51,7 +53,9 @@ class _Switch:
     def __call__(self, coordinates: Sequence[Array]) -> Array:
         positions = dict(zip(trees.COORDINATES, coordinates, strict=False))
         with np.errstate(all="ignore"):
-            return np.broadcast_to(plain_floats(self.tree, positions), coordinates[0].shape)
+            return np.broadcast_to(
+                plain_floats(self.tree, positions), np.broadcast(*coordinates).shape
+            )
 
 
 class FormulaField(PointField):
@@ -92,6 +96,26 @@ class FormulaField(PointField):
     @cached_property
     def _cuts(self) -> list[Array]:
         return feature_cuts(self._tree, self._boxes, self.name, self.cost)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        return first_survey(self._tree, self._boxes)
+
+    @property
+    def may_hide_features(self) -> bool:
+        return bool(self._survey.hidden.any())
+
+    @cached_property
+    def pivots(self) -> Sequence[Switch]:
+        if not (self.may_hide_features or self._survey.is_sharp):
+            return ()
+        return [_Switch(part) for part in pivoting_parts(self._tree)]
+
+    def rounding_errors(self, coordinates: Sequence[Array]) -> Array:
+        positions = dict(zip(self._domain.coordinates, coordinates, strict=True))
+        with np.errstate(all="ignore"):
+            _, errors = in_floats(self._tree, SimpleNamespace(**positions))
+        return np.broadcast_to(errors, np.broadcast(*coordinates).shape)
 
     def _repaired(self, coordinates: Sequence[Array]) -> Array:
         """Supply the values that float64 has left undefined, unless they become too many."""

@@ -114,7 +114,7 @@ def test_no_sample_rounds_onto_a_pole_on_the_boundary():
 
 @pytest.mark.guards(cubature, "_OVERTIME_CELLS", 0)
 def test_a_pole_is_followed_after_the_work_is_spent(monkeypatch):
-    monkeypatch.setattr(cubature, "_sample_budget", lambda first_samples, *_: first_samples)
+    monkeypatch.setattr(cubature, "_cell_budget", lambda first_cells, _: first_cells)
     integrals = over_the_square(Counted(lambda x, y: 1 / np.hypot(x, y)))
     assert integrals.values.sum() == pytest.approx(8 * math.asinh(1), rel=PROMISE)
 
