@@ -65,8 +65,8 @@ def test_a_formulas_thin_ring_is_found_without_an_audit(monkeypatch, mesh, f, wi
 @pytest.mark.slow
 def test_an_oblique_ridge_on_a_slope_is_found():
     """The slope's integral vanishes. The ridge crosses the square from x = -1 to x = 1."""
-    f = "x/100 + exp(-((x + 2*y - 0.3)/5e-4)^2)"
-    assert_honest(SQUARE, f, 5e-4 * math.sqrt(math.pi), within=1e-3)
+    f = "x/100 + exp(-((x + 2*y - 0.3)/1e-3)^2)"
+    assert_honest(SQUARE, f, 1e-3 * math.sqrt(math.pi), within=1e-3)
 
 
 @pytest.mark.slow

@@ -46,6 +46,7 @@ _OVERTIME_CELLS = 300 * _OVERTIME_CELLS_PER_ROUND
 # The audit (all empirical).
 _AUDIT_SHARE = 1 / 5  # of the extra samples
 _FINE = 1 / 64  # of the volume of the audit's cells. It leaves out finer ones
+_FINE_SIDE = 1 / 32  # of its element: the longest side of a fine cell
 _MANY_FINE_CELLS = 2000  # more than a point needs. So many lie along a curve
 
 
@@ -143,11 +144,11 @@ def _adapted(
 
 
 def _follows_a_curve(total: Integrals, first_cells: Cells, fine_volume: float) -> bool:
-    """Whether cutting has made many cells below that volume, and not by cutting one axis alone."""
+    """Whether cutting has made many cells below that volume, and short along every axis."""
 
     def fine(cells: Cells) -> int:
-        elongation = (cells.width.max(axis=0) / cells.width).prod(axis=0)
-        return int(np.count_nonzero(total.elements.volumes(cells) * elongation < fine_volume))
+        is_cut = cells.width.max(axis=0) <= _FINE_SIDE
+        return int(np.count_nonzero(is_cut & (total.elements.volumes(cells) < fine_volume)))
 
     return sum(map(fine, total.cells)) - fine(first_cells) > _MANY_FINE_CELLS
 

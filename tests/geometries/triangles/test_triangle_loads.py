@@ -8,7 +8,7 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli.geometries.base import unwrapped
-from fracfem_cli.geometries.common import cell_rule, formula_field
+from fracfem_cli.geometries.common import cell_rule, cubature, formula_field
 from fracfem_cli.geometries.registry import geometry_of
 from fracfem_cli.geometries.triangles.fields import nodal
 from fracfem_cli.geometries.triangles.integrals import collapsed, curves, details, loads, pieces
@@ -108,6 +108,7 @@ def test_what_rounding_hides_of_a_pole_along_a_side_is_reported():
 
 @pytest.mark.guards(collapsed, "_tips", lambda pieces, marked: marked.argmax(axis=1))
 @pytest.mark.guards(collapsed.Collapsed, "blur", lambda elements, cells: None)
+@pytest.mark.guards(cubature, "_FINE_SIDE", 1)
 def test_a_pole_along_a_side_costs_little():
     counts = []
 
