@@ -37,7 +37,8 @@ def test_help_explains_the_symbols_without_heavy_imports():
             "fits": "s,alpha,beta,norm,rate,rate_predicted",
         }),
         ("eig", {
-            "eigenvalues": "s,alpha,beta,N,k,eigenvalue,floor,error_estimate,extrapolated",
+            "eigenvalues": "s,alpha,beta,N,k,eigenvalue,floor,error_estimate,extrapolated,"
+            "extrapolated_error",
             "eigenfunctions": "s,alpha,beta,N,x,from_left,from_right,u1,u2,u3,u4,u5",
             "fits": "s,alpha,beta,k,rate",
         }),

@@ -148,7 +148,9 @@ def test_a_jump_with_values_and_a_mesh_that_is_read_back(fracfem):
     line = "solve --s 0.4 --f 'sign(x - 0.3)' --at 0.31,0,0.3,0,7"
     run = fracfem(f"{line} --tol 1e-6", plot=True)
     [summary] = run.table("summary")
-    assert list(summary) == ["s", "N", "unknowns", "u_max", "integral", "error_estimate", "floor"]
+    assert ",".join(summary) == (
+        "s,N,unknowns,u_max,integral,error_estimate,floor,extrapolated_integral,extrapolated_error"
+    )
     assert int(summary["unknowns"]) + 1 == int(summary["N"]) <= 12_000
     assert run.column("values", "x") == [0.31, 0, 0.3, 0, 7]
     # PYTHONPATH=tests/truth python -m remake jump

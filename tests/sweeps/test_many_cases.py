@@ -25,7 +25,7 @@ def test_each_case_of_a_sweep_is_its_single_run(fracfem):
     for table in ("solution", "values", "summary"):
         own = rows_with(single, table, **({"s": "0.75", "N": "8"} if table == "summary" else {}))
         assert rows_with(sweep, table, s="0.75", N="8", a="2") == own
-    assert list(sweep.table("values")[0]) == ["x", "u", "s", "N", "a"]
+    assert list(sweep.table("values")[0]) == ["x", "u", "error_estimate", "s", "N", "a"]
     assert list(sweep.table("summary")[0]) == [*single.table("summary")[0], "a"]
     assert (sweep.out / "solve.png").exists()
 
