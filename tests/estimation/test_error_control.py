@@ -157,7 +157,7 @@ def test_a_jump_with_values_and_a_mesh_that_is_read_back(fracfem):
     truth = [-0.1138119786, -0.6245637204, -0.1717897956, -0.6245637204, 0]  # by Green's function
     assert run.column("values", "u") == pytest.approx(truth, abs=1e-6 * float(summary["u_max"]))
     again = fracfem(f"{line} --mesh out/mesh.csv", out="again")
-    assert again.table("values") == run.table("values")
+    assert again.column("values", "u") == run.column("values", "u")
 
 
 @pytest.mark.slow

@@ -9,7 +9,6 @@ from scipy.sparse import csr_array
 
 from fracfem_cli.fem.equations import Galerkin
 from fracfem_cli.fem.loads import Loads
-from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.norms import Error, ExactWork
 from fracfem_cli.fem.operators import Basis, Operator
@@ -183,20 +182,8 @@ class BoxSpace(ProductSpace[PointField, Sparse, SparsePotential]):
 
     # Functions
 
-    def with_boundary(self, vectors: Array) -> Array:
-        values = np.zeros((self.grid.inner.size, *vectors.shape[1:]))
-        values[self.grid.inner] = vectors
-        return values
-
     def evaluate(self, values: Array, points: Array) -> Array:
         return self.grid.interpolate(values, self.grid.locate(points.T))
-
-    def interpolated(self, grid: Grid, values: Array) -> Array:
-        assert isinstance(grid, BoxGrid)
-        return self.grid.taken_from(grid, values)[self.grid.inner]
-
-    def integral(self, values: Array) -> float:
-        return float(self.hat_integrals() @ values[self.grid.inner])
 
     def exact_values(self, exact: PointField) -> Array:
         return norms.exact_on_grid(exact, self.grid)

@@ -1,19 +1,21 @@
 """What all our spaces share: kept integrals, initial values, and finer and coarser spaces."""
 
+import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import ClassVar, Generic, Self, TypeVar
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from fracfem_cli.fem.fields import Field
 from fracfem_cli.fem.loads import Loads
-from fracfem_cli.fem.meshes import AnyMesh
+from fracfem_cli.fem.meshes import AnyMesh, Grid
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.operators import LocalMatrix, PotentialMatrix
 from fracfem_cli.fem.space import Space
 from fracfem_cli.fem.symbol import Symbol
-from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import Array, Number
 
 from .elements import SampledMesh
 from .jumps import largest_jump
@@ -101,6 +103,17 @@ class MeshSpace(Space[FieldT, LocalT], Generic[FieldT, LocalT, PotentialT]):
     def largest_jump(self, field: FieldT, values: Array) -> float:
         noise = field.noise_height if isinstance(field, LatticeSamples) else 0
         return max(largest_jump(self._sampling, field, values), noise)
+
+    def with_boundary(self, vectors: Array) -> Array:
+        values = np.zeros((math.prod(self.grid.shape), *vectors.shape[1:]))
+        values[self.grid.inner] = vectors
+        return values
+
+    def interpolated(self, grid: Grid, values: Array) -> Array:
+        return self.grid.taken_from(grid, values)[self.grid.inner]
+
+    def integral(self, values: Array) -> Number:
+        return float(self.hat_integrals() @ values[self.grid.inner])
 
     def refined(self) -> Self:
         return type(self)(self.grid.mesh.refined(), self.symbol, self.method)

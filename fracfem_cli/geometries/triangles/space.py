@@ -10,7 +10,6 @@ from scipy.sparse import csr_array
 from fracfem_cli.fem.equations import Galerkin
 from fracfem_cli.fem.fields import Reaction
 from fracfem_cli.fem.loads import Loads
-from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.norms import Error, ExactWork, without_energy
 from fracfem_cli.fem.operators import Basis, Operator
@@ -153,24 +152,12 @@ class TriangleSpace(MeshSpace[PointField, Sparse, SparsePotential]):
 
     # Functions
 
-    def with_boundary(self, vectors: Array) -> Array:
-        values = np.zeros((self.grid.inner.size, *vectors.shape[1:]))
-        values[self.grid.inner] = vectors
-        return values
-
     def evaluate(self, values: Array, points: Array) -> Array:
         mesh = self.grid.triangulation
         points = points.astype(float)
         found = mesh.locate(points)
         inside = found.inside & self.grid.mesh.domain.covers(points)
         return np.where(inside, mesh.interpolation(found) @ values, 0.0)
-
-    def interpolated(self, grid: Grid, values: Array) -> Array:
-        assert isinstance(grid, TriangleGrid)
-        return self.grid.taken_from(grid, values)[self.grid.inner]
-
-    def integral(self, values: Array) -> float:
-        return float(self.hat_integrals() @ values[self.grid.inner])
 
     def exact_values(self, exact: PointField) -> Array:
         return norms.exact_on_grid(exact, self.grid)

@@ -38,6 +38,11 @@ def polygon(points):
     return "polygon(" + ",".join(f"({x:.6f},{y:.6f})" for x, y in points) + ")"
 
 
+def regular_polygon(count):
+    angles = np.arange(count) * 2 * np.pi / count
+    return made_afresh(polygon(np.transpose([np.cos(angles), np.sin(angles)]))).triangulation
+
+
 def star(seed):
     """A polygon with random spikes, around a hole."""
     random = np.random.default_rng(seed)
@@ -134,20 +139,14 @@ def test_a_hole_may_lie_close_to_an_arc():
 
 @pytest.mark.guards(tidying, "_ROUNDS", 0)
 def test_a_regular_polygon_is_meshed_around_its_centre():
-    angles = np.arange(6) * np.pi / 3
-    triangulation = made_afresh(
-        polygon(np.transpose([np.cos(angles), np.sin(angles)]))
-    ).triangulation
+    triangulation = regular_polygon(6)
     assert triangulation.points[triangulation.inner] == pytest.approx(np.zeros((1, 2)), abs=1e-6)
 
 
 @pytest.mark.guards(tidying, "_APEX_WEIGHT", 1e3)
 def test_a_polygon_of_many_vertices_is_no_mere_fan():
     """Its few rows would have to span the whole radius."""
-    angles = np.arange(60) * np.pi / 30
-    triangulation = made_afresh(
-        polygon(np.transpose([np.cos(angles), np.sin(angles)]))
-    ).triangulation
+    triangulation = regular_polygon(60)
     assert triangulation.diameters[triangulation.outer_sides[0]].max() < 0.7
 
 

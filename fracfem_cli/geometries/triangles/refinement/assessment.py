@@ -24,7 +24,7 @@ from .rim import Rim
 from .unseen import Unseen
 from .waves import waves_on
 
-_MARGIN = 1.25  # on the estimate, which has to stay above the error
+_MARGIN = 1.5  # on the estimate, which has to stay above the error, also on an uneven mesh
 _SETTLED_CONTRACTION = 0.9  # with a slower one, the sum of the changes is anybody's guess
 _CERTIFIED = 3  # rounding errors: no smaller error can be shown
 # Where the data vary, coarser meshes can be trusted if the relative error is at most this, and
