@@ -1,0 +1,11 @@
+study: cond
+s: [0.25, 0.75]
+alpha: [1, 2, 3, 4]
+N: [4, 8, 16]
+precision: double
+mesh: beta
+domain: disc
+f: 1
+potential: 0
+solver: auto
+out: .
