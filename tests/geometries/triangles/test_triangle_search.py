@@ -70,7 +70,8 @@ def test_otherwise_only_the_corners_of_its_outline_are_kept(fracfem):
     [path] = replace(SQUARE, boundary_edges=80).setting().values()
     run = fracfem(f"eig --mesh {path} --s 1 --k 1 --tol 3e-3")
     assert abs(run.column("eigenvalues", "eigenvalue")[0] / SQUARE_LEVELS[0].value - 1) < 3e-3
-    assert len(run.table("eigenfunctions")) < 2000
+    pieces = run.column("eigenfunctions", "u1").count(0) / run.column("eigenvalues", "N")[0]
+    assert pieces < 80  # of the coarse mesh's boundary
 
 
 @pytest.mark.slow
