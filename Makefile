@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 SEEDS ?= 2000:2500
-TRIANGLE_SEEDS ?= 2000:2080
+TRIANGLE_SEEDS ?= 2100:2200
 BIN := $(VENV)/bin
 
 .PHONY: reproduce reproduce-50 modes gallery install test quick heuristics lint bench honesty

@@ -241,7 +241,7 @@ def test_the_next_eigenvalue_may_overtake_the_last():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(limits, "_is_regular", lambda mesh: True)
+@pytest.mark.guards(limits, "_is_regular", lambda mesh, goal: True)
 @pytest.mark.parametrize("N", [16, 20])
 def test_erratic_errors_on_a_polygon_leave_no_wrong_digit(N):
     _, modes = ff.eigenpairs(ff.triangle_mesh("polygon((0,0),(1,0),(0,1))", N), s=1, k=2)

@@ -1,10 +1,10 @@
 """Eigenvalues and ∫u, extrapolated with several known powers of N.
 
 The layers make an error N^-α, a curve's polygon N^-2, and the inner triangles N^-(4 - 2s). Layered
-meshes exist for any N, so a ladder of them fits these and some higher powers. On one ellipse that
-series is regular, and the limit's error is how far it moves as the last two terms are added. On
-other meshes the error is erratic in N, since the cells' diagonals turn at whole rows. There the
-three finest meshes give the limit, and other fits show how far it may be off.
+meshes exist for any N, so a ladder of them fits these and some higher powers. On one ellipse with
+constant data that series is regular, and the limit's error is how far it moves as the last two
+terms are added. Otherwise it is erratic in N, for instance since the cells' diagonals turn at whole
+rows. Then the three finest meshes give the limit, and other fits show how far it may be off.
 """
 
 from contextlib import suppress
@@ -105,12 +105,13 @@ def _climbed(goal: Goal, levels: list[Level], values: Array, noise: Array) -> _L
     mesh = levels[0].mesh
     assert isinstance(mesh, LayeredMesh)
     counts = np.array([level.mesh.N for level in levels])
-    powers = _powers(mesh, float(goal.s))
+    is_regular = _is_regular(mesh, goal)
+    powers = _powers(mesh, float(goal.s), is_regular)
 
     def fit(rungs: slice) -> Array:
         return richardson.weights(counts[rungs], powers[: len(counts[rungs]) - 1]) @ values[rungs]
 
-    if _is_regular(mesh):
+    if is_regular:
         used = len(levels)
         others = [slice(used - 1), slice(used - 2)]
         margins = np.array(_MARGINS)[:, None]
@@ -124,12 +125,15 @@ def _climbed(goal: Goal, levels: list[Level], values: Array, noise: Array) -> _L
     return _Ladder(best, changes.max(axis=0) + gains @ noise[:used])
 
 
-def _is_regular(mesh: LayeredMesh) -> bool:
-    """Whether it consists of the rings of one ellipse."""
-    return mesh.domain.ellipse is not None and mesh.coarse.triangulation.inner.sum() == 1
+def _is_regular(mesh: LayeredMesh, goal: Goal) -> bool:
+    """Whether it consists of the rings of one ellipse, and the data are constant."""
+    is_plain = all(field.constant is not None for field in goal.fields)
+    return (
+        is_plain and mesh.domain.ellipse is not None and mesh.coarse.triangulation.inner.sum() == 1
+    )
 
 
-def _powers(mesh: LayeredMesh, s: float) -> list[float]:
+def _powers(mesh: LayeredMesh, s: float, is_regular: bool) -> list[float]:
     """The lowest come first. For s = 1, the rows follow u, and add no power of their own."""
     powers = {2.0} if mesh.domain.is_curved or mesh.alpha < 2 else set()
     if s != 1:
@@ -138,7 +142,7 @@ def _powers(mesh: LayeredMesh, s: float) -> list[float]:
     resonates = s != 1 and abs(inner - mesh.alpha) < _NEARLY
     powers.add(mesh.alpha + _NEARLY if resonates else inner)
     powers |= {power for power in _HIGHER_POWERS if power > min(powers)}
-    for further in [] if _is_regular(mesh) else [_corner_power(mesh), _ERRATIC_POWER]:
+    for further in [] if is_regular else [_corner_power(mesh), _ERRATIC_POWER]:
         if further and min(abs(further - power) for power in powers) > _DISTINCT:
             powers.add(further)
     return sorted(powers)
