@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from .errors import AccuracyError, InputError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 # ruff: noqa: F405
 __all__ = [
     "AccuracyError",
