@@ -44,7 +44,27 @@ def test_examples_run(block):
     assert names.keys() & {"ff", "fracfem"}
 
 
+def anchors(page):
+    """The names that GitHub gives to a page's headings."""
+    prose = re.sub(r"(?s)```.*?```", "", page.read_text("utf-8"))
+    names = []
+    for heading in re.findall(r"(?m)^#+ (.*)", prose):
+        names.append(re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-"))
+    repeated = {f"{name}-{i}" for name in names for i in range(1, names.count(name))}
+    return set(names) | repeated
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / target).exists(), target
+    for link in re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text("utf-8")):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+@pytest.mark.parametrize("folder", ["fracfem_cli", "benchmarks", "configs", "tests"])
+def test_pages_that_the_source_names_exist(folder):
+    for source in [*(ROOT / folder).rglob("*.py"), *(ROOT / folder).rglob("*.yaml")]:
+        for page in re.findall(r"docs/[\w-]+\.md", source.read_text("utf-8")):
+            assert (ROOT / page).exists(), f"{source} names {page}"

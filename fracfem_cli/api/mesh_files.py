@@ -17,7 +17,7 @@ def read_mesh(path: str | PathLike[str], interval: Sequence[Real] | None = None)
     ----------
     path : str or path
         Nodes as text, CSV, .npy, .npz, .mat, or the mesh.csv of `fracfem assemble`. Triangles as
-        .msh, .vtu, .npz, .mat or another format of docs/meshes.md.
+        .msh, .vtu, .npz, .mat or another format of docs/mesh-files.md.
     interval : pair of numbers or str, optional
         The end points of an interval. They are added if the file lists the inner nodes alone.
 

@@ -67,7 +67,7 @@ def about_name(name: str, called: bool, functions: Collection[str], params: Coll
         return f"did you mean {close[0]}?" + ("" if called else " Give a constant in `params`")
     if len(name) > 1 and re.fullmatch("(pi|[xyztus])+", name):
         return "write a product with *, as in pi*x"
-    return "docs/commands.md lists the functions" if called else _NAMES
+    return "docs/formulas.md lists the functions" if called else _NAMES
 
 
 def sentence(hint: str) -> str:

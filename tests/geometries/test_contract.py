@@ -72,7 +72,7 @@ SHAPES = {
 }
 # Linear elements with h ≤ 1/4 are within (πh/2)² / 4 of these modes and their eigenvalues.
 COARSE = 0.04
-ESTIMATE = (0.5, 5)  # of the true error, as docs/errors.md promises
+ESTIMATE = (0.5, 5)  # of the true error, as docs/error-estimates.md promises
 SOLVED = 1e-8  # entries are within 1e-10, and these matrices are well conditioned
 
 

@@ -16,7 +16,7 @@ from fracfem_cli.geometries.triangles.integrals.collapsed import collapsed
 from fracfem_cli.numerics.arithmetic import DOUBLE
 from fracfem_cli.problem.coefficients import read_coefficient
 
-PROMISE = 1e-10  # docs/boxes.md and docs/triangles.md, for smooth data
+PROMISE = 1e-10  # docs/rectangles-and-cubes.md and docs/discs-and-polygons.md, for smooth data
 DISC = unwrapped(ff.triangle_mesh("disc", 6))
 SQUARE = unwrapped(ff.box_mesh("square", ff.uniform_mesh(6)))
 ON_BOTH = pytest.mark.parametrize("mesh", [DISC, SQUARE], ids=["triangles", "boxes"])

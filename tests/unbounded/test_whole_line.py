@@ -21,7 +21,7 @@ LORENTZ_LOAD = "1/(1 + x^2) + (1 - x^2)/(1 + x^2)^2"
 
 
 def assert_honest(u, truth, tol):
-    """The promises of docs/errors.md."""
+    """The promises of docs/error-estimates.md."""
     error = np.abs(u(X) - truth).max()
     assert error <= tol * np.abs(truth).max()
     assert error / 2 <= u.error_estimate <= 10 * error

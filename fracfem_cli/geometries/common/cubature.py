@@ -21,7 +21,7 @@ from .cell_rule import CellIntegrals, CellRule, Integrand
 from .elements import Elements
 from .fields import PointField
 
-TOLERANCE = 2e-11  # relative; a fifth of what docs/boxes.md promises for loads
+TOLERANCE = 2e-11  # relative; a fifth of what docs/rectangles-and-cubes.md promises for loads
 
 # Gauss points along an axis, and the most first cells for which they are used (empirical). Many
 # cells are small ones, on which fewer points do.

@@ -10,7 +10,7 @@ from fracfem_cli.numerics.sparse_matrix import Sparse
 from .fields import PointField
 
 # Unresolved errors, as shares of ∫ |field| over the domain.
-_NOTED_ABOVE = 1e-10  # the accuracy that docs/boxes.md promises
+_NOTED_ABOVE = 1e-10  # the accuracy that docs/rectangles-and-cubes.md promises
 _REFUSED_ABOVE = 0.05  # hardly one digit is left (empirical)
 _ROUNDING = 8 * EPS  # of a sum over cells, relative to its size (empirical)
 _TINY = 1e-300

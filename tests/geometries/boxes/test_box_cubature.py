@@ -14,7 +14,7 @@ from fracfem_cli.geometries.boxes.elements import BoxElements
 from fracfem_cli.geometries.common import cell_rule, cubature, loads
 from fracfem_cli.geometries.common.fields import PointField
 
-PROMISE = 1e-10  # docs/boxes.md, for smooth loads and jumps along lines
+PROMISE = 1e-10  # docs/rectangles-and-cubes.md, for smooth loads and jumps along lines
 SQUARE = ff.box_mesh("square", ff.uniform_mesh(4))
 
 

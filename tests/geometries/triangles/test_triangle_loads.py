@@ -15,7 +15,7 @@ from fracfem_cli.geometries.triangles.integrals import collapsed, curves, detail
 from fracfem_cli.numerics.arithmetic import DOUBLE
 from fracfem_cli.problem.coefficients import read_coefficient
 
-PROMISE = 1e-10  # docs/triangles.md, for smooth data and straight jumps
+PROMISE = 1e-10  # docs/discs-and-polygons.md, for smooth data and straight jumps
 DISC = ff.triangle_mesh("disc", 4)
 TRIANGLE = "polygon((0,0),(1,0),(0,1))"
 AREA = 8 * math.sin(math.pi / 8)  # of the DISC's polygon

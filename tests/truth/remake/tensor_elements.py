@@ -1,7 +1,8 @@
 """Dense matrices of bilinear and trilinear elements, for the recipes on boxes to share.
 
-The formula is the one under "Method" in docs/boxes.md, so it is the package's too. But here D(t)
-comes from its explicit formula in high precision, and the integral from a plain trapezoidal rule.
+The formula is the one under "Method" in docs/rectangles-and-cubes.md, so it is the package's too.
+But here D(t) comes from its explicit formula in high precision, and the integral from a plain
+trapezoidal rule.
 """
 
 from contextlib import contextmanager
