@@ -42,16 +42,16 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from fracfem_cli.api import *  # noqa: F403
+    from fracfem_cli.api.names import *  # noqa: F403
 else:
 
     def __getattr__(name: str) -> object:
         """Import on first use, so that `fracfem --help` does not wait for SciPy."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from . import api
+        from .api import names
 
-        return getattr(api, name)
+        return getattr(names, name)
 
     def __dir__() -> list[str]:
         return __all__

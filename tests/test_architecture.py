@@ -42,8 +42,9 @@ SOURCES = {
 GEOMETRY_FOLDERS = [
     type(geometry).__module__.rpartition(".")[0].removeprefix("fracfem_cli.").replace(".", "/")
     + "/"
-    for geometry in registry.GEOMETRIES
+    for geometry in registry.geometries()
 ]
+DOORS = ("geometries/registry.py", "geometries/public.py")
 
 
 def imports_of(source):
@@ -71,8 +72,9 @@ def test_only_the_registry_imports_a_geometry():
     for source in SOURCES:
         imported = [name for name in imports_of(source) if name.startswith("geometries/")]
         if not source.startswith("geometries/"):
-            assert all(name.startswith("geometries/registry/") for name in imported), source
-        elif source != "geometries/registry.py" and not source.startswith(tuple(GEOMETRY_FOLDERS)):
+            door = "geometries/public/" if source == "api/names.py" else "geometries/registry/"
+            assert all(name.startswith(door) for name in imported), source
+        elif not source.startswith((*DOORS, *GEOMETRY_FOLDERS)):
             assert not any(name.startswith(tuple(GEOMETRY_FOLDERS)) for name in imported), source
         elif source.startswith("geometries/interval/"):
             assert not any(name.startswith("geometries/boxes/") for name in imported), source
@@ -84,12 +86,24 @@ def test_no_code_outside_names_a_geometry():
         tree for name, tree in SOURCES.items() if name.startswith(tuple(GEOMETRY_FOLDERS))
     ]
     classes = {node.name for tree in geometries for node in tree.body if type(node) is ast.ClassDef}
-    forbidden = classes | {"INTERVAL", "BOXES", "GEOMETRIES", "registry"}
+    forbidden = classes | {"INTERVAL", "BOXES", "geometries", "registry"}
     forbidden.remove("TimeFunction")  # which is the same whatever the domain is
     for source in SOURCES:
-        if not source.startswith("geometries/") and source != "api/__init__.py":
+        if not source.startswith("geometries/") and source != "api/names.py":
             imported = [name for name in imports_of(source) if name.startswith("geometries/")]
             assert not {name.split("/")[-2] for name in imported} & forbidden, source
+
+
+@pytest.mark.slow
+def test_a_solve_on_an_interval_imports_only_what_it_uses(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "fracfem_cli", "solve", "--s", "0.5"]
+    command += ["--no-plot", "--out", str(tmp_path)]
+    run = subprocess.run(command, cwd=PACKAGE.parent, check=True, capture_output=True, text=True)
+    imported = set(re.findall(r"(?m)\| +([\w.]+)$", run.stderr))
+    assert "fracfem_cli.geometries.interval" in imported
+    unused = {"matplotlib", "meshio", "shapely", "scipy.optimize", "scipy.spatial", "distributed"}
+    unused |= {"fracfem_cli.geometries.boxes", "fracfem_cli.geometries.triangles"}
+    assert not imported & unused
 
 
 def test_only_the_settings_tell_domain_from_interval():
@@ -160,7 +174,7 @@ def test_a_setting_changes_the_key_of_a_saved_case_unless_it_is_harmless(setting
         return study.plan(resolve(study, raw, SETTINGS, None))[0].key()
 
     users = [study for study in STUDIES.values() if setting in study.uses or study.panel_names]
-    for study in (study for study in users if study.variants == ({},)):
+    for study in (study for study in users if study.variants() == [{}]):
         if (setting.name, study.name) == ("precision", "evolve"):
             continue
         if setting.name == "domain" and not study.takes_domain:

@@ -1,5 +1,10 @@
-"""The only module through which other folders reach a geometry. A test enforces that."""
+"""The module through which other folders reach a geometry. A test enforces that.
 
+Boxes and triangles are imported where they are first needed, so that a run on an interval does not
+wait for them.
+"""
+
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,71 +16,41 @@ from fracfem_cli.fem.views import View
 from fracfem_cli.problem import values
 
 from .base import Geometry, PublicMesh, in_grids_order, in_users_order, unwrapped
-from .boxes.geometry import BOXES
-from .boxes.grids import TensorMesh
-from .boxes.mesh_files import read_tensor_mesh, tensor_mesh_text
-from .boxes.public import BoxMesh, box_mesh
-from .boxes.reading import read_open_boxes
 from .interval.domain import interval_between
-from .interval.files.node_files import node_file_text, require_span
-from .interval.files.node_files import read_mesh as read_node_file
 from .interval.geometry import INTERVAL
 from .interval.matrices.theorem1 import c_hat, theorem1
 from .interval.meshes.partition import Partition
 from .interval.meshes.recipes import KINDS
-from .interval.public import (
-    Mesh,
-    beta_mesh,
-    geometric_mesh,
-    mesh_from_nodes,
-    symmetric_mesh,
-    uniform_mesh,
-)
 from .interval.time_axis import TimeFunction
-from .triangles.files.agreement import require_mesh_of
-from .triangles.files.reading import (
-    account_of,
-    hinting_at_triangles,
-    read_triangles,
-    triangles_text,
-    written_mesh,
-)
-from .triangles.geometry import TRIANGLES
-from .triangles.meshes.given import GivenMesh
-from .triangles.public import TriangleMesh, mesh_from_triangles, triangle_mesh
-from .triangles.shapes.reading import is_a_shape, read_shape
-from .triangles.shapes.shape import Shape
 
-# Passed on: the library's meshes; the kinds of mesh; functions of t, which live on an interval
-# whatever the domain is; and the formulas that the paper's own studies examine.
+# Passed on: the way into the library's meshes; the kinds of mesh; functions of t, which live on an
+# interval whatever the domain is; and the formulas that the paper's own studies examine.
 __all__ = [
     "KINDS",
-    "BoxMesh",
-    "Mesh",
     "PublicMesh",
     "TimeFunction",
-    "TriangleMesh",
-    "beta_mesh",
-    "box_mesh",
     "c_hat",
-    "geometric_mesh",
     "in_grids_order",
     "in_users_order",
-    "mesh_from_nodes",
-    "mesh_from_triangles",
-    "symmetric_mesh",
     "theorem1",
-    "triangle_mesh",
-    "uniform_mesh",
     "unwrapped",
 ]
 
-GEOMETRIES: tuple[Geometry, ...] = (INTERVAL, BOXES, TRIANGLES)
+
+def geometries() -> Iterator[Geometry]:
+    """Yield every geometry, and import each only once those before it did not serve."""
+    yield INTERVAL
+    from .boxes.geometry import BOXES
+
+    yield BOXES
+    from .triangles.geometry import TRIANGLES
+
+    yield TRIANGLES
 
 
 def geometry_of(domain: Domain) -> Geometry:
     part = domain.bounded_part
-    return next(geometry for geometry in GEOMETRIES if isinstance(part, geometry.domain_type))
+    return next(geometry for geometry in geometries() if isinstance(part, geometry.domain_type))
 
 
 def view_of(grid: Grid) -> View:
@@ -86,7 +61,7 @@ def read_domain(text: str) -> Domain | None:
     """Read the setting `domain`. None leaves the choice to the setting `interval`."""
     if text.strip().lower() == "interval":
         return None
-    return read_shape(text) if is_a_shape(text) else read_open_boxes(text)
+    return described_domain(text)
 
 
 def domain_of(domain: Domain | None, ends: OpenEnds) -> Domain:
@@ -98,6 +73,9 @@ def described_domain(description: object) -> Domain:
     """Read a domain as the library takes it: two ends, or boxes as text or lists."""
     if isinstance(description, tuple | list) and all(map(_is_an_end, description)):
         return interval_between(values.open_interval(description))
+    from .boxes.reading import read_open_boxes
+    from .triangles.shapes.reading import is_a_shape, read_shape
+
     if isinstance(description, str) and is_a_shape(description):
         return read_shape(description)
     return read_open_boxes(description)
@@ -117,6 +95,10 @@ def read_mesh_file(
     path: Path, notes: list[str], ends: Ends | None, domain: Domain | None = None
 ) -> MeshFile:
     """Read the file of the setting `mesh`. `notes` gets what was guessed or added."""
+    from .boxes.mesh_files import read_tensor_mesh
+    from .interval.files.node_files import read_mesh as read_node_file
+    from .triangles.files.reading import account_of, hinting_at_triangles, read_triangles
+
     if triangles := read_triangles(path, notes):
         return MeshFile(triangles, None, f"{path}: {account_of(triangles)}")
     if mesh := read_tensor_mesh(path, domain):
@@ -128,11 +110,15 @@ def read_mesh_file(
 
 def brings_its_domain(mesh: AnyMesh) -> bool:
     """Whether the file of this mesh takes the place of the setting `domain`."""
+    from .triangles.meshes.given import GivenMesh
+
     return isinstance(mesh, GivenMesh)
 
 
 def require_ends(mesh: AnyMesh, ends: Ends) -> None:
     """Refuse a mesh from a file that does not agree with the setting `interval`."""
+    from .interval.files.node_files import require_span
+
     if isinstance(mesh, Partition):
         require_span(mesh, ends)
     elif brings_its_domain(mesh):
@@ -141,17 +127,29 @@ def require_ends(mesh: AnyMesh, ends: Ends) -> None:
 
 def require_domain(mesh: AnyMesh, domain: Domain, notes: list[str]) -> None:
     """Likewise for `domain`, if the file brings its own."""
+    from .triangles.files.agreement import require_mesh_of
+    from .triangles.meshes.given import GivenMesh
+
     assert isinstance(mesh, GivenMesh)
     require_mesh_of(domain, mesh, notes)
 
 
 def chosen_triangles(text: str, domain: Domain) -> AnyMesh | None:
     """Rebuild a chosen mesh from the text of its table, unless that is one of axes."""
+    from .triangles.files.reading import written_mesh
+    from .triangles.shapes.shape import Shape
+
     return written_mesh(text, domain) if isinstance(domain, Shape) else None
 
 
 def mesh_file_text(mesh: AnyMesh) -> str:
     """Text that is read back as this very mesh, which came from a file."""
+    from .boxes.grids import TensorMesh
+    from .boxes.mesh_files import tensor_mesh_text
+    from .interval.files.node_files import node_file_text
+    from .triangles.files.reading import triangles_text
+    from .triangles.meshes.given import GivenMesh
+
     if isinstance(mesh, TensorMesh):
         return tensor_mesh_text(mesh)
     if isinstance(mesh, GivenMesh):

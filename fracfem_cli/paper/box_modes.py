@@ -93,5 +93,5 @@ STUDY = replace(
     tabulate=tabulate,
     panels=panels,
     takes_domain=False,
-    variants=tuple({"domain": read_domain(name)} for name in _PIECES),
+    variants=lambda: [{"domain": read_domain(name)} for name in _PIECES],
 )

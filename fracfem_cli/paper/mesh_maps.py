@@ -42,7 +42,7 @@ def panels(outcome: Outcome) -> Iterator[Panel]:
 STUDY = replace(
     converge.STUDY,
     name="maps",
-    variants=({"mesh": "beta"}, {"mesh": "symmetric"}),
+    variants=lambda: [{"mesh": "beta"}, {"mesh": "symmetric"}],
     tabulate=tabulate,
     panels=panels,
     panel_names=(),

@@ -12,7 +12,6 @@ import signal
 import sys
 import threading
 import time
-from asyncio import CancelledError
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -231,6 +230,8 @@ def cluster_client(address: str) -> Iterator["Client"]:
 
 def run_on_cluster(jobs: Sequence[SomeJob], client: "Client") -> FinishedJobs[SomeJob]:
     """Run the jobs on a cluster. Dask runs a lost worker's jobs again on another."""
+    from asyncio import CancelledError  # slow to import
+
     pending = {
         client.submit(_attempt_in_worker, job, code_digest(), pure=False, priority=-rank): job
         for rank, job in enumerate(_longest_first(jobs))
@@ -256,6 +257,8 @@ def run_on_cluster(jobs: Sequence[SomeJob], client: "Client") -> FinishedJobs[So
 
 
 def _has_workers(client: "Client") -> bool:
+    from asyncio import CancelledError
+
     try:
         return client.status == "running" and bool(client.nthreads())
     except (Exception, CancelledError):  # a lost scheduler cancels the futures

@@ -122,6 +122,10 @@ def by_family(done: Done) -> Iterator[Family]:
         yield Family(finest, rows_of(group), group)
 
 
+def _no_variants() -> list[Values]:
+    return [{}]
+
+
 def _no_refinements(case: Case) -> int:
     return 0
 
@@ -145,7 +149,7 @@ class Study(Usage):
     equation: str = "{L}{V} = {f}"
     check: Callable[[Case], object] = Case.mesh  # raises the errors that need no long work to find
     refinements: Callable[[Case], int] = _no_refinements  # how often `measure` halves the elements
-    variants: tuple[Values, ...] = ({},)  # changes of the settings, to be compared
+    variants: Callable[[], list[Values]] = _no_variants  # changes of the settings, to be compared
     command: str | None = None  # another study's command, which runs this one if a config names it
     readable: tuple[str, ...] = ()  # its files that can also be its input
     takes_domain: bool = True  # whether the setting `domain` may be given
@@ -167,7 +171,7 @@ class Study(Usage):
         if math.prod(map(len, [*lists, *constant_choices(settings).values()])) > MAX_CASES:
             raise InputError(f"these lists give more cases than the limit of {MAX_CASES}")
         cases: list[Case] = []
-        for changes in self.variants:
+        for changes in self.variants():
             distinct = {}  # different rules, such as 4 and 2/s, can give the same case
             for case in self._cases(settings.changed(**changes)):
                 distinct[case.s, case.alpha, case.beta, case.N, *case.constants.values()] = case

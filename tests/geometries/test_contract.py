@@ -20,7 +20,7 @@ from fracfem_cli.fem.domains import Capability
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import SOLUTION
-from fracfem_cli.geometries.registry import GEOMETRIES, geometry_of, unwrapped
+from fracfem_cli.geometries.registry import geometries, geometry_of, unwrapped
 
 
 class Shape(NamedTuple):
@@ -108,7 +108,7 @@ def load(shape):
 
 def test_every_geometry_and_command_is_covered():
     covered = {geometry_of(domain_of(shape.mesh(2))) for shape in SHAPES.values()}
-    assert covered == set(GEOMETRIES)
+    assert covered == set(geometries())
     commands = {study.name for study in STUDIES.values() if "studies" in study.tabulate.__module__}
     assert all(f"test_the_command_{command}" in globals() for command in commands)
 

@@ -10,7 +10,6 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
 
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.operators import Unsymmetric
@@ -87,6 +86,8 @@ def _peak_factor(equations: NonlinearSystem, linear: Linearisation, w: Array) ->
 
     def slope(factor: float) -> float:
         return factor * quadratic - w @ (equations.loads + equations.term(factor * w))
+
+    from scipy.optimize import brentq  # slow to import
 
     samples = ((factor, slope(factor)) for factor in _FACTORS)
     for (low, rise), (high, fall) in pairwise(samples):
