@@ -57,9 +57,9 @@ def iterations() -> Iterator[Line]:
         ]
         finest = solutions[-1]
         error = finest.errors()["nodal"]
-        error_text = f"{error:.0e}" if error else "below the floor"
+        error_text = f"{error:.0e}" if error else "below the rounding error"
         yield Line(
             f"iterations, s = {s}, N = 2^10, 2^14 + 1, 2^18",
             ", ".join(str(u.iterations) for u in solutions),
-            f"at 2^18: nodal error {error_text}, floor {finest.rounding:.0e}",
+            f"at 2^18: nodal error {error_text}, rounding error {finest.rounding:.0e}",
         )

@@ -5,10 +5,11 @@ from fractions import Fraction
 from functools import cached_property
 
 from fracfem_cli.equations.steady import equation_of, potential_of
-from fracfem_cli.estimation.answers import Answer, SolutionAnswer
+from fracfem_cli.estimation.answers import Answer
 from fracfem_cli.estimation.estimates import Aim
 from fracfem_cli.estimation.goals import EigenvalueGoal, SolutionGoal
 from fracfem_cli.estimation.nested_errors import estimated_errors
+from fracfem_cli.estimation.solution_answer import SolutionAnswer
 from fracfem_cli.fem.equations import Equation, Galerkin
 from fracfem_cli.fem.fields import Field
 from fracfem_cli.fem.meshes import AnyMesh

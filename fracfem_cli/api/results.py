@@ -6,7 +6,8 @@ import numpy as np
 
 from fracfem_cli.errors import InputError
 from fracfem_cli.estimation.advice import advice_on
-from fracfem_cli.estimation.answers import Answer, SolutionAnswer
+from fracfem_cli.estimation.answers import Answer
+from fracfem_cli.estimation.solution_answer import SolutionAnswer
 from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.fem.space import Space
 from fracfem_cli.geometries.registry import PublicMesh, in_users_order

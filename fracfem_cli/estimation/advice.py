@@ -4,7 +4,8 @@ import numpy as np
 
 from fracfem_cli.errors import OTHER_OPERATORS
 
-from .answers import Answer, SolutionAnswer
+from .answers import Answer
+from .solution_answer import SolutionAnswer
 from .stop_reasons import Cause, StopReason
 
 NOTEWORTHY = 0.01  # a relative error that gets a note, and for which a default mesh is refined

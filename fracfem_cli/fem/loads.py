@@ -23,4 +23,4 @@ class Loads(NamedTuple):
 
 def counted(note: str) -> str:
     """Extend the note on `unresolved` errors, for a result whose accuracy allows for them."""
-    return f"{note} Error estimates and the round-off include that."
+    return f"{note} Error estimates and the rounding error include that."

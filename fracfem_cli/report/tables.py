@@ -137,7 +137,7 @@ FAMILY_COLUMNS = (
     Column("beta", "β", short, shown=_has_other_beta),
 )
 CASE_COLUMNS = (*FAMILY_COLUMNS, Column("N", "N", str))
-ROUNDING = Column("floor", "round-off", shown=lambda rows: len(rows) == 1)
+ROUNDING = Column("floor", "rounding error", shown=lambda rows: len(rows) == 1)
 
 
 def evenly_chosen(items: Sequence[Item], most: int) -> list[Item]:

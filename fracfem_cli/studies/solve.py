@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fracfem_cli.estimation.answers import SolutionAnswer
+from fracfem_cli.estimation.solution_answer import SolutionAnswer
 from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.fem.views import RegionView
 from fracfem_cli.geometries.registry import view_of

@@ -6,7 +6,8 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli.api.mesh_choice import MeshChoice
-from fracfem_cli.estimation.answers import Answer, SolutionAnswer
+from fracfem_cli.estimation.answers import Answer
+from fracfem_cli.estimation.solution_answer import SolutionAnswer
 
 # u = exp(-x²), on so wide an interval that the default mesh has elements of length 3 there.
 BUMP = "solve --s 1 --interval=-100,100 --f (2-4*x^2)*exp(-x^2) --at 0.5"

@@ -10,7 +10,7 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli.cli.catalogue import STUDIES
-from fracfem_cli.estimation.answers import SolutionAnswer
+from fracfem_cli.estimation.solution_answer import SolutionAnswer
 from fracfem_cli.report import drawing
 from fracfem_cli.solvers.eigen import block_iteration, eigenpairs, shift_invert
 from fracfem_cli.solvers.linear import krylov

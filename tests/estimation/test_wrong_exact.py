@@ -4,8 +4,8 @@ import pytest
 from solved_meshes import sizes_solved
 
 import fracfem_cli as ff
-from fracfem_cli.estimation import answers
-from fracfem_cli.estimation.answers import SolutionAnswer
+from fracfem_cli.estimation import solution_answer
+from fracfem_cli.estimation.solution_answer import SolutionAnswer
 from fracfem_cli.geometries.interval.fields.line_field import JacobiSolution
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error is (about|as large)")
@@ -19,7 +19,7 @@ def test_the_energy_refutes_an_exact_that_is_as_near_as_the_true_one(fracfem):
     assert "`exact` is not the solution of this problem" in run.text
 
 
-@pytest.mark.guards(answers, "_REFUTED", 0)
+@pytest.mark.guards(solution_answer, "_REFUTED", 0)
 def test_a_true_exact_is_not_refuted_where_the_mesh_before_was_as_wrong():
     """The loads of the ripples vanish on this mesh and on the next coarser one."""
     exact = "(1 - x^2)/2 + 0.1*sin(8*pi*x)"
@@ -28,7 +28,7 @@ def test_a_true_exact_is_not_refuted_where_the_mesh_before_was_as_wrong():
         assert u.error_estimate >= 0.1
 
 
-@pytest.mark.guards(answers, "_SUSPICIOUS", 0)
+@pytest.mark.guards(solution_answer, "_SUSPICIOUS", 0)
 def test_an_exact_that_is_very_near_is_not_questioned(monkeypatch):
     u = ff.solve(ff.uniform_mesh(200), 1, "1 + 0*x", exact="(1 - x^2)/2 + 0*x")
     sizes = sizes_solved(monkeypatch)

@@ -8,14 +8,13 @@ import shapely
 from fracfem_cli.errors import InputError
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
 from fracfem_cli.geometries.triangles.shapes.outlines import cross
-from fracfem_cli.numerics.arithmetic import EPS, Array
+from fracfem_cli.numerics.arithmetic import Array
 
 from .listing import place
 
 # A gap below this share of the edges beside it is taken for the rounding of a file's coordinates,
 # which may have as few as six digits.
 TOUCHING = 1e-4
-_LEAST_HEIGHT = 1e3 * EPS  # of a triangle, relative to its coordinates
 _EDGE_TO_EDGE = (
     "Triangles have to meet edge to edge. In Gmsh, join surfaces that touch by BooleanFragments."
 )
@@ -45,10 +44,7 @@ class MeshChecks:
             )
 
     def _require_areas(self) -> None:
-        mesh = self._mesh
-        reach = np.abs(mesh.corners).max(axis=(1, 2))
-        is_flat = 2 * mesh.areas <= _LEAST_HEIGHT * reach * mesh.diameters
-        for triangle in np.flatnonzero(is_flat).tolist():
+        for triangle in np.flatnonzero(self._mesh.are_flat()).tolist():
             raise InputError(
                 f"the triangle {self._name(triangle)} is degenerate: its corners lie on one line",
                 "Remove the triangles that have no area.",

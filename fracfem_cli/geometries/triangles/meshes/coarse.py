@@ -34,16 +34,20 @@ class CoarseMesh:
         ends = self.triangulation.points[pieces]
         return self.domain.between(ends, self.curves[pieces[:, 0]], shares)
 
-    @cached_property
-    def corners(self) -> Array:
-        """Which vertices are corners of a polygon, where u is not smooth along the boundary."""
+    def turns(self) -> Array:
+        """By how many degrees the boundary turns left at the end of each of its pieces."""
         mesh = self.triangulation
         start, end = mesh.boundary.T
         leaving = np.zeros(mesh.points.shape)
         leaving[start] = mesh.points[end] - mesh.points[start]
-        is_sharp = np.abs(angle_between(leaving[start], leaving[end])) > _CORNER
+        return angle_between(leaving[start], leaving[end])
+
+    @cached_property
+    def corners(self) -> Array:
+        """Which vertices are corners of a polygon, where u is not smooth along the boundary."""
+        mesh = self.triangulation
         corners = np.zeros(len(mesh.points), dtype=bool)
-        corners[end[is_sharp]] = True
+        corners[mesh.boundary[np.abs(self.turns()) > _CORNER, 1]] = True
         return corners & (self.curves < 0)
 
     def base_angles(self) -> Array:

@@ -3,20 +3,16 @@
 from fractions import Fraction
 from functools import cached_property
 
-import numpy as np
-
 from fracfem_cli.errors import InputError
 from fracfem_cli.fem.meshes import MeshRecipe
 from fracfem_cli.geometries.triangles.shapes.shape import Shape
-from fracfem_cli.numerics.arithmetic import EPS, Array
+from fracfem_cli.numerics.arithmetic import Array
 
 from .coarse import CoarseMesh
 from .layers import Layers, node_counts
 from .mesh import AnyTriangleMesh
 from .mesher import coarse_mesh
 from .triangulation import Triangulation
-
-_LEAST_HEIGHT = 1e3 * EPS  # of a triangle, relative to its coordinates
 
 
 class LayeredMesh(AnyTriangleMesh):
@@ -59,9 +55,7 @@ class LayeredMesh(AnyTriangleMesh):
     @cached_property
     def _layers(self) -> Layers:
         layers = Layers(self.coarse, self.N, self.alpha, self.beta)
-        mesh = layers.triangulation
-        reach = np.abs(mesh.corners).max(axis=(1, 2))
-        if (2 * mesh.areas <= _LEAST_HEIGHT * reach * mesh.diameters).any():
+        if layers.triangulation.are_flat().any():
             raise InputError(
                 f"with N = {self.N} and α = {self.alpha:g}, the thinnest triangles are lost in the "
                 "rounding of their coordinates",

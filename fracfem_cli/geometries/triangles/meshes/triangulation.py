@@ -8,9 +8,10 @@ import shapely
 from scipy import sparse
 
 from fracfem_cli.geometries.triangles.shapes.outlines import cross
-from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.numerics.threads import slices
 
+_LEAST_HEIGHT = 1e3 * EPS  # of a triangle, relative to its coordinates
 _POINTS_PER_SEARCH = 2**14
 _ON_AN_EDGE = 1e-9  # a hat may be so far below zero at a point that lies in its triangle
 
@@ -116,6 +117,11 @@ class Triangulation:
     def heights(self) -> Array:
         """The least height of each triangle. Its diameter over that is its aspect ratio."""
         return 2 * self.areas / self.diameters
+
+    def are_flat(self) -> Array:
+        """Which triangles have no height but for the rounding of their coordinates."""
+        reach = np.abs(self.corners).max(axis=(1, 2))
+        return 2 * self.areas <= _LEAST_HEIGHT * reach * self.diameters
 
     @cached_property
     def gradients(self) -> Array:

@@ -26,7 +26,6 @@ from .waves import waves_on
 
 _MARGIN = 1.5  # on the estimate, which has to stay above the error, also on an uneven mesh
 _SETTLED_CONTRACTION = 0.9  # with a slower one, the sum of the changes is anybody's guess
-_CERTIFIED = 3  # rounding errors: no smaller error can be shown
 # Where the data vary, coarser meshes can be trusted if the relative error is at most this, and
 # their changes explain the next share of what is unseen.
 _RESOLVED = 0.03
@@ -51,7 +50,7 @@ class Assessment:
         hiding = hiding_places(goal, level, self.nested.middle)
         self.wells = self.unseen.wells | hiding
         self.too_coarse = bool(hiding.any())
-        self.least_errors = _CERTIFIED * level.rounding_errors
+        self.least_errors = level.least_errors
         self._best = 2 ** -min(2, goal.rate_on(level))  # a curve's polygon allows no more
         if goal.pointwise:
             self._changes = _MARGIN * self.nested.change * self._gain
@@ -155,8 +154,7 @@ class Assessment:
         """Whether it needs no reference. With constant data, our own meshes hold no surprise."""
         if not (self.settled and self.is_explained):
             return False
-        is_plain = all(field.constant is not None for field in self.goal.fields)
-        if is_plain and isinstance(self.level.mesh, LayeredMesh):
+        if self.goal.has_constant_data and isinstance(self.level.mesh, LayeredMesh):
             return True
         return bool(self.level.relative(self._mendable[: self.goal.count]).max() <= _RESOLVED)
 

@@ -23,7 +23,6 @@ from .levels import at_corners, mesh_of, onto, triangulation_of
 _LIFT = 0.25  # times θ² of the kinetic energy, with the angle θ of a wave over a triangle, at most
 _FURTHER = 2  # times the found state's own fall
 _OCCUPIED = 0.3  # of its largest value: where a state lives
-_CERTIFIED = 3  # rounding errors
 _SHORT = 1.5  # the angle from which a wave is too short
 _SOME_STATES = 0.1  # by Weyl's law. A harmonic well that just holds its first has 0.5
 _SAMPLES = 16  # of V, in a triangle. Narrower wells are details, for `unseen.py`
@@ -69,7 +68,7 @@ def _by_lowering(goal: Goal, fine: Level, level: Level) -> Array:
     lowering = space.mass.scaled(np.sqrt(lifts))
     found = level.functions[space.grid.inner, :count]
     falls = (found * (lowering @ found)).sum(axis=0)
-    least = level.values[:count] - _FURTHER * falls - _CERTIFIED * level.rounding_errors[:count]
+    least = level.values[:count] - _FURTHER * falls - level.least_errors[:count]
     if level.values[count] - lifts.max() >= least.max():
         return nowhere
     values, states, _ = normalised_modes(space, with_potential(V, lowering * -1.0), count)

@@ -18,7 +18,6 @@ from fracfem_cli.estimation.estimates import Estimate, Limit
 from fracfem_cli.estimation.extrapolation import NestedSolutions, integral_limit, integral_of
 from fracfem_cli.estimation.goals import Goal, Level
 from fracfem_cli.geometries.triangles.meshes.layered import LayeredMesh
-from fracfem_cli.geometries.triangles.shapes.outlines import angle_between
 from fracfem_cli.numerics.arithmetic import Array
 
 # The shares of N. A solve is to stay cheap, and ∫u is smoother in N than the higher eigenvalues.
@@ -127,10 +126,8 @@ def _climbed(goal: Goal, levels: list[Level], values: Array, noise: Array) -> _L
 
 def _is_regular(mesh: LayeredMesh, goal: Goal) -> bool:
     """Whether it consists of the rings of one ellipse, and the data are constant."""
-    is_plain = all(field.constant is not None for field in goal.fields)
-    return (
-        is_plain and mesh.domain.ellipse is not None and mesh.coarse.triangulation.inner.sum() == 1
-    )
+    has_one_centre = mesh.coarse.triangulation.inner.sum() == 1
+    return goal.has_constant_data and mesh.domain.ellipse is not None and has_one_centre
 
 
 def _powers(mesh: LayeredMesh, s: float, is_regular: bool) -> list[float]:
@@ -150,11 +147,8 @@ def _powers(mesh: LayeredMesh, s: float, is_regular: bool) -> list[float]:
 
 def _corner_power(mesh: LayeredMesh) -> float | None:
     """That of the widest re-entrant corner. It is exact for s = 1, and near enough for others."""
-    coarse = mesh.coarse.triangulation
-    start, end = coarse.boundary.T
-    leaving = np.zeros(coarse.points.shape)
-    leaving[start] = coarse.points[end] - coarse.points[start]
-    turns = angle_between(leaving[start], leaving[end])[mesh.coarse.corners[end]]
+    coarse = mesh.coarse
+    turns = coarse.turns()[coarse.corners[coarse.triangulation.boundary[:, 1]]]
     if not (turns < 0).any():
         return None
     return min(mesh.alpha, mesh.beta) * 360 / (180 - turns.min())
