@@ -1,6 +1,7 @@
 """The manual's examples run.
 
 The output that a page shows is a regression value: the package printed it, for the `$` line above.
+In it, `...` stands for any text.
 """
 
 import re
@@ -8,6 +9,9 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
+
+from fracfem_cli import __version__
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,6 +27,12 @@ def blocks(language):
     ]
 
 
+def is_shown(line, printed):
+    """Whether a printed line has the words of this one. A number may go on with more digits."""
+    pattern = ".*".join(re.escape(" ".join(part.split())) for part in line.split("..."))
+    return any(re.search(pattern, " ".join(row.split())) for row in printed.splitlines())
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("block", blocks("console"))
 def test_commands_run_and_print_what_is_shown(fracfem, tmp_path, block):
@@ -32,8 +42,8 @@ def test_commands_run_and_print_what_is_shown(fracfem, tmp_path, block):
         if line.startswith("$"):
             printed = fracfem(line.removeprefix("$ fracfem"), out=None).text
             assert "Wrote" in printed
-        elif line.strip() != "...":
-            assert " ".join(line.split()) in " ".join(printed.split())
+        else:
+            assert is_shown(line, printed), f"{line}\nis not in\n{printed}"
 
 
 @pytest.mark.slow
@@ -68,3 +78,8 @@ def test_pages_that_the_source_names_exist(folder):
     for source in [*(ROOT / folder).rglob("*.py"), *(ROOT / folder).rglob("*.yaml")]:
         for page in re.findall(r"docs/[\w-]+\.md", source.read_text("utf-8")):
             assert (ROOT / page).exists(), f"{source} names {page}"
+
+
+def test_the_citation_has_the_version_of_the_package():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == __version__
