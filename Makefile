@@ -4,7 +4,7 @@ SEEDS ?= 2000:2500
 TRIANGLE_SEEDS ?= 2100:2200
 BIN := $(VENV)/bin
 
-.PHONY: reproduce reproduce-50 modes gallery install test quick heuristics lint bench honesty
+.PHONY: reproduce reproduce-50 modes gallery install test test-all test-long quick heuristics lint bench honesty
 
 reproduce: install  ## every figure, Table 1 and the report, computed afresh into results/
 	$(BIN)/fracfem reproduce --fresh --jobs auto
@@ -22,11 +22,16 @@ gallery: install  ## the pictures of docs/gallery.md
 
 install: $(VENV)/.installed
 
-test: $(VENV)/.dev-installed
-	$(BIN)/python -m pytest -q -n 2
+test: $(VENV)/.dev-installed  ## all but the long tests, in under four minutes
+	$(BIN)/python -m pytest -q -n 2 -m "not long"
+
+test-long: $(VENV)/.dev-installed  ## those that `make test` leaves out
+	$(BIN)/python -m pytest -q -n 2 -m long
+
+test-all: test test-long
 
 quick: $(VENV)/.dev-installed  ## the tests that take under a minute together
-	$(BIN)/python -m pytest -q -n 2 -m "not slow"
+	$(BIN)/python -m pytest -q -n 2 -m "not slow and not long"
 
 heuristics: $(VENV)/.dev-installed  ## each heuristic is switched off, and its test has to fail
 	$(BIN)/python -m pytest -q -n 2 -m guards --switched-off

@@ -8,6 +8,7 @@ from fracfem_cli.report.tables import markdown_table
 
 _ALL = (
     release.against_release,
+    commands.whole_commands,
     commands.boxes,
     triangles.triangles,
     triangles.triangle_defaults,

@@ -14,26 +14,48 @@ import fracfem_cli as ff
 from benchmarks.harness import Line, command, timed
 from fracfem_cli.report.decimals import csv_lines
 
+# The flags of one problem, by its dimension.
+ALLEN_CAHN = {
+    1: "--f 25*(u-u^3) --until 1 --initial sin(7*x)/2",
+    2: "--f 25*(u-u^3) --until 1 --initial sin(4*x)*cos(3*y)/2+0.1",
+}
+
 
 def last_row(path: Path) -> dict[str, str]:
     return list(csv.DictReader(path.read_text().splitlines()))[-1]
 
 
 def evolutions() -> Iterator[Line]:
-    allen_cahn = "--f 25*(u-u^3) --until 1"
     for line in (
         "evolve --s 0.5 -N 512 --initial abs(x)<0.5 --until 1",
         "evolve --s 0.5 --f abs(x-t+0.5)<0.1 --until 1",
         "evolve --s 0.5 --domain square --f (x-t+0.5)^2+y^2<0.04 --until 1",
         "evolve --s 0.5 --exterior cos(x-t) --f sin(x-t)+cos(x-t) --initial cos(x) --until 1",
-        f"evolve --s 0.75 -N 2048 {allen_cahn} --initial sin(7*x)/2",
-        f"evolve --s 0.75 -N 128 --domain square {allen_cahn} --initial sin(4*x)*cos(3*y)/2+0.1",
     ):
         with TemporaryDirectory() as name:
             smallest_solve = command("solve --s 0.5", Path(name)).seconds
             seconds = command(line, Path(name)).seconds
         ratio = seconds / smallest_solve
         yield Line(line, f"{seconds:.1f} s; {ratio:.1f} times the smallest solve", "")
+
+
+def whole_commands() -> Iterator[Line]:
+    """From the smallest run, which is nearly all start-up, to a million elements."""
+    with TemporaryDirectory() as name:
+        smallest_solve = min(command("solve --s 0.5", Path(name)) for _ in range(3)).seconds
+        for line in (
+            "solve --s 0.5 --no-plot",
+            "solve --s 0.5",
+            "cond --s 0.3 --alpha auto",
+            "eig --s 0.5 -N 2^16",
+            "solve --s 0.3 -N 2^20",
+            "solve --s 0.75 --mesh uniform -N 2^20",
+            "reproduce --jobs auto",
+        ):
+            cost = command(line, Path(name))
+            ratio = cost.seconds / smallest_solve
+            measured = f"{cost.seconds:.1f} s, {cost.peak_gib:.1f} GiB"
+            yield Line(line, f"{measured}; {ratio:.1f} times the smallest solve", "")
 
 
 def eigenvalues() -> Iterator[Line]:

@@ -1,30 +1,38 @@
-"""Whole commands beside those of release 0.1.0, which is taken from the git history."""
+"""Whole commands beside those of release 0.2.0, which is taken from the git history."""
 
+import compileall
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from benchmarks.harness import Cost, Line, command
+import fracfem_cli
+from benchmarks.commands import ALLEN_CAHN, last_row
+from benchmarks.harness import Line, command
 
-_RELEASE = "6528534"
+_RELEASE = "7bf6efc"
+# The table and the column by which the answers of the two are compared.
+_RESULTS = {
+    "solve": ("summary.csv", "integral"),
+    "cond": ("cond.csv", "cond"),
+    "evolve": ("history.csv", "l2"),
+}
 
 
 class _Comparison(NamedTuple):
-    line: str
+    line: str  # without s
+    orders: tuple[float, ...]  # the aim is stated for the first
+    aim: float  # times faster
     repeats: int = 1  # of which the best counts
-    new_flags: str = ""  # which only today's command needs
-    against_solve: bool = False  # whether its time is also stated in solves of the same N
 
 
 _COMPARISONS = (
-    _Comparison("eig --s 0.5 -N 2^16", against_solve=True),
-    _Comparison("cond --s 0.1 -N 2^14"),
-    _Comparison("solve --s 0.3 -N 2^20"),
-    _Comparison("solve --s 0.75 --mesh uniform -N 2^20"),
-    _Comparison("cond --s 0.3 --alpha auto", repeats=5),
-    _Comparison("reproduce", new_flags="--jobs auto"),  # as `make reproduce` runs it
+    _Comparison(f"evolve -N 2048 {ALLEN_CAHN[1]}", (0.75, 0.3, 1.25), aim=3),
+    _Comparison(f"evolve -N 128 --domain square {ALLEN_CAHN[2]}", (0.75, 0.3), aim=3),
+    _Comparison("solve -N 2^16 --no-plot", (0.5, 0.1, 0.9), aim=1.5, repeats=3),
+    _Comparison("solve --beta 9 -N 2^19", (0.27, 0.6, 1.25), aim=1.7),
+    _Comparison("cond -N 2^14", (0.15, 0.4, 0.9), aim=1.5, repeats=2),
 )
 
 
@@ -34,28 +42,34 @@ def against_release() -> Iterator[Line]:
         yield Line("against the release", f"skipped: git does not have {_RELEASE}", "")
         return
     with TemporaryDirectory() as name:
-        release = Path(name, "release")
-        out = Path(name, "out")
-        release.mkdir()
+        release = Path(name)
         subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
-        solve = min(command("solve --s 0.5 -N 2^16", out) for _ in range(3))
+        for package in (release / "fracfem_cli", Path(fracfem_cli.__file__).parent):
+            compileall.compile_dir(package, quiet=1)  # as an installation does
         for comparison in _COMPARISONS:
-            before, now = _best_costs(comparison, out, release)
-            measured = (
-                f"{before.seconds / now.seconds:.1f} times faster: "
-                f"{now.seconds:.1f} s and {now.peak_gib:.1f} GiB, "
-                f"from {before.seconds:.1f} s and {before.peak_gib:.1f} GiB"
-            )
-            if comparison.against_solve:
-                measured += f"; {now.seconds / solve.seconds:.1f} times solve"
-            yield Line(comparison.line, measured, "")
+            for s in comparison.orders:
+                yield _compared(comparison, s, release)
 
 
-def _best_costs(comparison: _Comparison, out: Path, release: Path) -> tuple[Cost, Cost]:
-    """Run the release and today's code in turns, and return the fastest run of each."""
-    before = []
-    now = []
-    for _ in range(comparison.repeats):
-        before.append(command(comparison.line, out, release))
-        now.append(command(f"{comparison.line} {comparison.new_flags}", out))
-    return min(before), min(now)
+def _compared(comparison: _Comparison, s: float, release: Path) -> Line:
+    """Run the release and today's code in turns, and compare the fastest run of each."""
+    line = f"{comparison.line} --s {s}"
+    table, column = _RESULTS[line.split()[0]]
+    with TemporaryDirectory() as old_out, TemporaryDirectory() as new_out:
+        old_costs = []
+        new_costs = []
+        for _ in range(comparison.repeats):
+            old_costs.append(command(line, Path(old_out), release))
+            new_costs.append(command(line, Path(new_out)))
+        old_value = float(last_row(Path(old_out, table))[column])
+        new_value = float(last_row(Path(new_out, table))[column])
+    before = min(old_costs)
+    now = min(new_costs)
+    measured = (
+        f"{before.seconds / now.seconds:.2f} times faster: "
+        f"{now.seconds:.1f} s and {now.peak_gib:.1f} GiB, "
+        f"from {before.seconds:.1f} s and {before.peak_gib:.1f} GiB"
+    )
+    if s == comparison.orders[0]:
+        measured += f". The aim is {comparison.aim}"
+    return Line(line, measured, f"`{column}` differs by {abs(new_value / old_value - 1):.0e}")

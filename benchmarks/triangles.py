@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.commands import last_row
+from benchmarks.commands import ALLEN_CAHN, last_row
 from benchmarks.harness import Line, command, timed
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.symbol import Symbol
@@ -44,7 +44,6 @@ def triangles() -> Iterator[Line]:
 
 def triangle_defaults() -> Iterator[Line]:
     """The aim for each is ten seconds."""
-    allen_cahn = "--f 25*(u-u^3) --initial sin(4*x)*cos(3*y)/2+0.1"
     with TemporaryDirectory() as name:
         smallest_solve = command("solve --s 0.5", Path(name)).seconds
         for line in (
@@ -53,7 +52,7 @@ def triangle_defaults() -> Iterator[Line]:
             "eig --domain disc --s 0.5 --k 6",
             "cond --domain disc --s 0.5",
             "evolve --domain disc --s 0.5 --initial 1-x^2-y^2 --until 1",
-            f"evolve --domain disc --s 0.75 {allen_cahn} --until 1",
+            f"evolve --domain disc --s 0.75 {ALLEN_CAHN[2]}",
         ):
             seconds = command(line, Path(name)).seconds
             ratio = seconds / smallest_solve

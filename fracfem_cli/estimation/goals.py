@@ -25,7 +25,6 @@ from fracfem_cli.solvers.nonlinear.setbacks import Setbacks
 ResultT = TypeVar("ResultT")
 SpaceMaker = Callable[[AnyMesh, Symbol, Method], Space]
 _GAP_SHARE = 4  # the next eigenvalue has to be known to such a part of its gap
-_CERTIFIED = 3  # rounding errors: no smaller error can be shown
 _TINY = 1e-250  # stands for a quantity that is zero
 
 
@@ -48,11 +47,6 @@ class Level(NamedTuple, Generic[ResultT]):
         """The s that the symbol has for the shortest wave on a typical element."""
         typical = np.median(self.space.grid.h.astype(float))
         return float(self.space.symbol.order_at(np.log(max(typical, _TINY) / np.pi)))
-
-    @property
-    def least_errors(self) -> Array:
-        """The smallest errors of its quantities that can be told from rounding."""
-        return _CERTIFIED * self.rounding_errors
 
     def relative(self, errors: Array) -> Array:
         """These errors of its first quantities, over max |u| or over each eigenvalue."""

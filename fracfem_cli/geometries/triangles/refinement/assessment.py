@@ -19,7 +19,15 @@ from fracfem_cli.numerics.arithmetic import Array
 
 from . import levels, limits
 from .hidden_states import hiding_places
-from .levels import LocalErrors, at_corners, mesh_of, on_the_nodes_of, spread, triangulation_of
+from .levels import (
+    LocalErrors,
+    at_corners,
+    least_errors,
+    mesh_of,
+    on_the_nodes_of,
+    spread,
+    triangulation_of,
+)
 from .rim import Rim
 from .unseen import Unseen
 from .waves import waves_on
@@ -50,7 +58,7 @@ class Assessment:
         hiding = hiding_places(goal, level, self.nested.middle)
         self.wells = self.unseen.wells | hiding
         self.too_coarse = bool(hiding.any())
-        self.least_errors = level.least_errors
+        self.least_errors = least_errors(level)
         self._best = 2 ** -min(2, goal.rate_on(level))  # a curve's polygon allows no more
         if goal.pointwise:
             self._changes = _MARGIN * self.nested.change * self._gain

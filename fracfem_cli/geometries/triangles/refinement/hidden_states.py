@@ -18,7 +18,7 @@ from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.scatter import scattered_shares
 from fracfem_cli.solvers.eigen.eigenpairs import normalised_modes
 
-from .levels import at_corners, mesh_of, onto, triangulation_of
+from .levels import at_corners, least_errors, mesh_of, onto, triangulation_of
 
 _LIFT = 0.25  # times θ² of the kinetic energy, with the angle θ of a wave over a triangle, at most
 _FURTHER = 2  # times the found state's own fall
@@ -68,7 +68,7 @@ def _by_lowering(goal: Goal, fine: Level, level: Level) -> Array:
     lowering = space.mass.scaled(np.sqrt(lifts))
     found = level.functions[space.grid.inner, :count]
     falls = (found * (lowering @ found)).sum(axis=0)
-    least = level.values[:count] - _FURTHER * falls - level.least_errors[:count]
+    least = level.values[:count] - _FURTHER * falls - least_errors(level)[:count]
     if level.values[count] - lifts.max() >= least.max():
         return nowhere
     values, states, _ = normalised_modes(space, with_potential(V, lowering * -1.0), count)

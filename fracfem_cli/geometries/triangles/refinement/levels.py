@@ -11,6 +11,8 @@ from fracfem_cli.geometries.triangles.meshes.mesh import AnyTriangleMesh
 from fracfem_cli.geometries.triangles.meshes.triangulation import Triangulation
 from fracfem_cli.numerics.arithmetic import Array
 
+_CERTIFIED = 3  # rounding errors
+
 
 def mesh_of(level: Level) -> AnyTriangleMesh:
     assert isinstance(level.mesh, AnyTriangleMesh)
@@ -72,3 +74,8 @@ class LocalErrors:
         triangulation = self.mesh.triangulation
         errors = triangulation.interpolation(triangulation.locate(points)) @ self.at_nodes
         return errors * self.mesh.domain.covers(points)[:, None]
+
+
+def least_errors(level: Level) -> Array:
+    """The smallest errors of its quantities that can be told from rounding."""
+    return _CERTIFIED * level.rounding_errors
