@@ -123,7 +123,8 @@ F = Setting(
     "FORMULA|FILE",
     PROBLEM,
     "Right-hand side in x, s, from_left (x - a) and from_right (b - x); beyond one "
-    "dimension in x, y, z and s. It may contain u, and in evolve t. Default: 1; in evolve 0.",
+    "dimension in x, y, z and s. It may contain u and u_x, and in evolve t. "
+    "Default: 1; in evolve 0.",
     read=readers.formula,
     default="1",
 )

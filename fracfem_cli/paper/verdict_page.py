@@ -40,7 +40,7 @@ _STUDY_CAPTIONS = {
     "scaling": "cond before and after diagonal scaling.",
     "square_cond": "Conditioning on the square.",
     "square_converge": "Convergence on the square for f = 1, with errors from finer meshes.",
-    "disc_cond": "Conditioning on the disc, with N rings of 4N nodes.",
+    "disc_cond": "Conditioning on the disc, with N layers of 4N nodes.",
     "disc_converge": "Convergence on the disc for f = 1, against the exact solution. No grading "
     "beyond α = 2 raises the rate, which the gap between the circle and its polygon then limits.",
 }

@@ -28,7 +28,8 @@ TOL = Setting(
     "tol",
     "ERROR",
     OPERATOR,
-    "Refine the mesh until the relative error is at most this, as in 1e-6. N is then the start.",
+    "Refine the mesh until the error is at most this share of max |u|, or of each eigenvalue, as "
+    "in 1e-6. N is then the start.",
     read=readers.single(values.tolerance),
 )
 
@@ -88,7 +89,7 @@ def estimate_column(heading: str) -> Column:
 
 def format_estimate(text: str) -> str:
     if text == "inf":
-        return "unsettled"
+        return "unknown"
     value = Decimal(text)
     return f"{value:.1e}" if value else "0"
 
@@ -179,6 +180,6 @@ def _history_panel(history: list[list[float]], tolerance: float, counted: str = 
     heights = np.full(2, math.log10(tolerance))
     curves = [
         Curve(log_N, log_errors, "estimate"),
-        Curve(span, heights, "aim", GUIDE_COLOUR, line=":", marked=False),
+        Curve(span, heights, "tolerance", GUIDE_COLOUR, line=":", marked=False),
     ]
     return Panel(counted, "relative error", curves, title="refinement")

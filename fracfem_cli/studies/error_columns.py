@@ -8,7 +8,7 @@ from fracfem_cli.fem.norms import Error
 from fracfem_cli.report.decimals import cell
 from fracfem_cli.report.tables import Column, Row, Table
 
-_HEADINGS = {"nodal": "at nodes", "max": "maximum", "l2": "L2", "energy": "energy"}
+_HEADINGS = {"nodal": "nodal", "max": "max", "l2": "L2", "energy": "energy"}
 
 
 def unresolved(row: Row, column: str) -> bool:

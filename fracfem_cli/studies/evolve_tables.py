@@ -41,7 +41,7 @@ def history_tables(
 ) -> Iterator[Table]:
     columns = [_TIME, *(Column(name, HEADINGS[name], str) for name in ("integral", "l2", "u_max"))]
     if case.settings.exact:
-        columns.append(Column("error_nodal", "error at nodes"))
+        columns.append(Column("error_nodal", "nodal error"))
     columns.append(estimate_column("error estimate"))
     cut = [_cut(row, errors) for row, (_, errors) in zip(history, shown, strict=True)]
     yield terminal_table(columns, _thinned(case, cut), title)
@@ -93,7 +93,7 @@ def final_cells(case: Case, space: Space, row: Row, final: Shown) -> Row:
         at_the_points = _at_the_points(case, errors)[:POINTS_PER_TABLE]
         cells |= shown_values(rows[:POINTS_PER_TABLE], at_the_points, _MOST_DIGITS)
     if row.get("error_nodal"):
-        cells["error at nodes"] = scientific(row["error_nodal"])
+        cells["nodal error"] = scientific(row["error_nodal"])
     return cells | {"error estimate": format_estimate(row["error_estimate"])}
 
 
