@@ -23,9 +23,8 @@ def _measure_solve(N: int, solver: str) -> tuple[float, int, float]:
 
 
 def _save_figure(name: str, panels: list[Panel]) -> None:
-    for file_name, write in figure_files(name, panels).items():
-        with (OUT / file_name).open("wb") as file:
-            write(file)
+    for file_name, content in figure_files(name, panels).items():
+        (OUT / file_name).write_bytes(content)
 
 
 def solvers() -> Iterator[Line]:

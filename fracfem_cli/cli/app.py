@@ -4,12 +4,15 @@ import gc
 import io
 import os
 import sys
+from contextlib import nullcontext
 from typing import Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
 from fracfem_cli import __version__
+from fracfem_cli.numerics.cores import cores
+from fracfem_cli.report.plotter import second_process
 
 _LISTS_HELP = (
     "s, α, β and N take lists, as in 0.1,0.2 or 16..512 (doubling). A case is one of each."
@@ -193,6 +196,11 @@ def reproduce(context: typer.Context) -> None:
     _run(context)
 
 
+def _will_plot(arguments: list[str]) -> bool:
+    """Guess, before the slow imports that parsing needs. A wrong guess costs only time."""
+    return bool(arguments) and not {"--no-plot", "--help", "-h", "--version"} & set(arguments)
+
+
 def main() -> None:
     # threadpoolctl cannot reach Apple's Accelerate, which reads this when NumPy is loaded.
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
@@ -201,6 +209,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # Greek letters must not stop an ASCII terminal
             stream.reconfigure(errors="replace")
     try:
-        app(prog_name="fracfem")
+        with second_process() if _will_plot(sys.argv[1:]) and cores() > 1 else nullcontext():
+            app(prog_name="fracfem")
     finally:
         gc.freeze()  # or the interpreter would search all objects again as it ends

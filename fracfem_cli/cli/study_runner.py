@@ -9,11 +9,12 @@ from typing import NamedTuple, Self
 from fracfem_cli.errors import AccuracyError, InputError, blaming
 from fracfem_cli.inputs.run_values import Settings
 from fracfem_cli.limits import MAX_JOBS
-from fracfem_cli.numerics.threads import cores
+from fracfem_cli.numerics.cores import cores
 from fracfem_cli.problem import values
 from fracfem_cli.report import files
 from fracfem_cli.report.folder import Folder, Writer, opened
 from fracfem_cli.report.outcome import Failure, Outcome, ignore_progress
+from fracfem_cli.report.plotter import figure_files
 from fracfem_cli.report.terminal import Terminal
 from fracfem_cli.sweeps import executors
 from fracfem_cli.sweeps.cases import Case
@@ -103,8 +104,6 @@ def _plot_files(study: Study, outcome: Outcome) -> dict[str, Writer]:
     numbers are written all the same.
     """
     try:
-        from fracfem_cli.report.drawing import figure_files  # slow to import
-
         return figure_files(study.name, study.shown(outcome))
     except KeyboardInterrupt:
         outcome.interrupted = True

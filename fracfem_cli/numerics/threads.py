@@ -11,6 +11,8 @@ from typing import Protocol, TypeVar
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller sees it)
 from threadpoolctl import ThreadpoolController
 
+from .cores import cores
+
 Task = TypeVar("Task")
 
 # Beyond this the threads queue for memory and for the interpreter's lock.
@@ -25,13 +27,6 @@ class _BlasLimit(Protocol):
 # One entry for each block that is inside `serial_blas`. Only the first sets a limit.
 _blas_limits: list[_BlasLimit | None] = []
 _blas_lock = threading.Lock()
-
-
-def cores() -> int:
-    """Count the cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 @cache

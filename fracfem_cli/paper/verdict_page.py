@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from fracfem_cli.report.folder import Writer
 from fracfem_cli.report.outcome import Outcome
+from fracfem_cli.report.plotter import figure_files
 from fracfem_cli.report.tables import markdown_table, precision_name
 from fracfem_cli.sweeps.study import Study
 
@@ -121,8 +122,6 @@ def figures(outcomes: dict[str, Outcome], studies: Mapping[str, Study]) -> dict[
 
     A figure is left out unless all three have results.
     """
-    from fracfem_cli.report.drawing import figure_files  # Matplotlib is slow to import
-
     files: dict[str, Writer] = {}
     for number in (1, 2):
         panels = []

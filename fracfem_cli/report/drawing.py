@@ -1,6 +1,7 @@
 """A figure of panels, as PNG and PDF."""
 
 import io
+from contextlib import AbstractContextManager
 
 import matplotlib
 import numpy as np
@@ -13,7 +14,6 @@ from fracfem_cli.numerics.arithmetic import Array
 
 from .colour_maps import draw_domain, draw_matrix
 from .curves import draw_curves
-from .folder import Writer, writer
 from .layout import Cell, Size, arrange
 from .panels import Panel
 from .style import DOTS_PER_INCH, MATPLOTLIB_SETTINGS, PANEL_HEIGHT, PANEL_WIDTH
@@ -25,18 +25,30 @@ _LETTERS_PER_INCH = 14  # in a title
 _WHOLE_PAGE = (0, 0, 1, 1)  # where axes stand until `arrange` places them
 
 
-def figure_files(name: str, panels: list[Panel]) -> dict[str, Writer]:
-    """Draw the panels as one figure, and return writers of name.png and name.pdf.
+def figure_files(name: str, panels: list[Panel]) -> dict[str, bytes]:
+    """Draw the panels as one figure, and return the contents of name.png and name.pdf.
 
     The user's own Matplotlib settings are ignored, and the files hold no date.
     """
     png = io.BytesIO()
     pdf = io.BytesIO()
-    with matplotlib.rc_context({**matplotlib.rcParamsDefault, **MATPLOTLIB_SETTINGS}):
+    with _our_style():
         figure = _figure(panels)
         figure.savefig(png, format="png", metadata={"Software": None})
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return {f"{name}.png": writer(png.getvalue()), f"{name}.pdf": writer(pdf.getvalue())}
+    return {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
+
+
+def load_fonts() -> None:
+    """Do beforehand what makes a first figure slow: load fonts, their parser and the PDF writer."""
+    with _our_style():
+        figure = Figure(figsize=(1, 1))
+        figure.text(0, 0, "N $N^2$")
+        figure.savefig(io.BytesIO(), format="pdf")
+
+
+def _our_style() -> AbstractContextManager[None]:
+    return matplotlib.rc_context({**matplotlib.rcParamsDefault, **MATPLOTLIB_SETTINGS})
 
 
 def _figure(panels: list[Panel]) -> Figure:
