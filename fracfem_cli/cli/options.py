@@ -37,8 +37,10 @@ def options_of(command: str) -> list[TyperOption]:
 
 
 def _flags_used_by(study: Study) -> list[Flag]:
-    flags = [_CONFIG]
-    flags += [setting for setting in SETTINGS if setting in study.uses]
+    """The help has its groups in the order of their first flags, so the problem's come first."""
+    flags: list[Flag] = [setting for setting in SETTINGS if setting in study.uses]
+    flags.sort(key=lambda flag: flag.group == RUNNING)
+    flags.append(_CONFIG)
     if study.panel_names:
         flags.append(replace(SHOW, help=f"{SHOW.help}: {', '.join(study.panel_names)}."))
     if study.takes_lists:

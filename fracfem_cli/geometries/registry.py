@@ -35,6 +35,10 @@ __all__ = [
     "theorem1",
     "unwrapped",
 ]
+_LISTS_ARE_BOXES = (
+    'A list is read as the sides of boxes. For vertices, write "polygon((0,0),(1,0),(0,1))", or '
+    "give them to triangle_mesh."
+)
 
 
 def geometries() -> Iterator[Geometry]:
@@ -76,9 +80,12 @@ def described_domain(description: object) -> Domain:
     from .boxes.reading import read_open_boxes
     from .triangles.shapes.reading import is_a_shape, read_shape
 
-    if isinstance(description, str) and is_a_shape(description):
-        return read_shape(description)
-    return read_open_boxes(description)
+    if isinstance(description, str):
+        return read_shape(description) if is_a_shape(description) else read_open_boxes(description)
+    try:
+        return read_open_boxes(description)
+    except InputError as error:
+        raise InputError(str(error).rstrip("."), _LISTS_ARE_BOXES) from None
 
 
 def _is_an_end(item: object) -> bool:

@@ -61,3 +61,9 @@ def test_the_library_chooses_the_mesh_of_a_domain():
     values, _ = ff.eigenpairs([(0, "pi"), (0, "pi")], 1, 12)
     truth = sorted(j * j + k * k for j in range(1, 6) for k in range(1, 6))
     assert values == pytest.approx(truth[:12], rel=0.01)
+
+
+@pytest.mark.parametrize("vertices", [[(0, 0), (2, 0), (1, 1)], [(0, 0), (2, 0), (2, 1), (0, 1)]])
+def test_vertices_in_place_of_a_domain_are_told_how_to_write_a_polygon(vertices):
+    with pytest.raises(ff.InputError, match=r'box 1 .* write "polygon'):
+        ff.eigenpairs(vertices, 0.6, k=1)
