@@ -34,6 +34,7 @@ class Preconditioned(NamedTuple):
     envelope: Array | None = None  # a decay of u, relative to which values are to be accurate
     accuracy: float = 0  # of the operator, relative to its energy, if that is worse than rounding
     rough: Callable[[], Operator] | None = None  # gives a cheaper operator with three digits
+    factored: bool = False  # whether `precondition` is the inverse itself, up to rounding
 
 
 class Solved(NamedTuple):
@@ -127,6 +128,10 @@ class Space(Protocol[FieldT, LocalT]):
 
     def preconditioned(self, V: LocalT | None, definite: bool, dense: bool) -> Preconditioned:
         """S + V and about its inverse. If `definite` is wrong, it may raise an IndefiniteError."""
+
+    def factors_each_step(self) -> bool:
+        """Whether a dense factor pays in time, where it serves only a few steps."""
+        return self.dense
 
     def precise(self, spare_bits: float = 0) -> PreciseSystem:
         """S in multiple precision. Only a geometry with that capability is asked for it."""

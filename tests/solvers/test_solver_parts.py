@@ -43,7 +43,7 @@ def problem_on(mesh, s=HALF, **data):
 class LinearStage:
     """w = rates w, with a Jacobian of zero. So each correction multiplies the error by `rates`."""
 
-    dense = True
+    space = None
 
     def __init__(self, rates):
         self.rates = np.array(rates)
@@ -52,7 +52,7 @@ class LinearStage:
     def reaction(self, t, data, w):
         return self.rates * w
 
-    def correction(self, w, right_side, allowed):
+    def correction(self, w, right_side, allowed, share):
         self.corrections += 1
         return right_side - w
 

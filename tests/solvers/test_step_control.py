@@ -287,12 +287,6 @@ def test_steps_do_not_hop_across_a_pole_in_u_for_ever():
         final_values(1, 0.01, f="1/(1 - u)")
 
 
-@pytest.mark.guards(stages, "_needs_no_residual", lambda length, allowed: False)
-def test_a_small_correction_is_not_checked_by_the_accurate_operator(work):
-    final_values(1, 0.1, initial="1 - x^2", solver="hierarchical")
-    assert work["corrections"] < 6 * work["attempts"]  # a step has five stages
-
-
 @pytest.mark.parametrize("shortest", [1e-3, 1e-19, 1e-60])
 def test_a_short_element_does_not_spoil_the_stages_at_s_1(shortest, work):
     """Beside so short an element, the entries of its neighbours are rounded away."""

@@ -122,7 +122,8 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
         """A dense factor for a small mesh, or one whose waves no coarser mesh holds; or a cycle."""
         symbol = self.symbol
         if self.s == 1 and self.method == Method(EVOLUTION) and V and suits_a_band(self.grid.h):
-            return banded(self.grid.h, float(symbol.diffusion + symbol.viscosity), V)
+            band = banded(self.grid.h, float(symbol.diffusion + symbol.viscosity), V)
+            return band._replace(factored=True)
         basis = basis_beside(V if self._keeps else None, self.grid, symbol)
         if not basis.nodal and has_high_walls(V, self.grid, symbol):
             basis = Nodal(self.grid.h)

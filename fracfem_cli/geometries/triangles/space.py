@@ -36,6 +36,7 @@ from .meshes.mesh import AnyTriangleMesh, TriangleGrid
 # S has eight digits, and a negative potential magnifies its errors tenfold or more, with no
 # resonance to speak of. This is still below the error of any mesh that we can afford.
 _WORST_ERROR = 1e-5
+_FACTORED_UP_TO = 400  # unknowns, above which steps in time are faster by iteration (empirical)
 _PROBES = 64  # points at which `probe` evaluates a field
 _NO_ENERGY = (
     "the mesh reaches into a curved hole, so the energy error against `exact` is not computed."
@@ -79,6 +80,10 @@ class TriangleSpace(MeshSpace[PointField, Sparse, SparsePotential]):
 
     def preconditioned(self, V: Sparse | None, definite: bool, dense: bool) -> Preconditioned:
         return self._stiffness.preconditioned(V, definite, dense)
+
+    def factors_each_step(self) -> bool:
+        is_small = len(self.mass.diagonal) <= _FACTORED_UP_TO
+        return self.dense and (is_small or self.method.solver == "dense")
 
     def worst_error(self) -> float:
         return _WORST_ERROR

@@ -114,7 +114,8 @@ def factored(
     # An LU factor is scaled by the size that the diagonal has without cancellation.
     sizes = None if V is None or definite else energies + np.abs(V.diagonal)
     factor = ScaledFactor(A, sizes) if isinstance(A, np.ndarray) else SparseFactor(A, sizes)
-    return Preconditioned(Operator(Basis(), S, V), factor.solve, energies, accuracy=accuracy)
+    operator = Operator(Basis(), S, V)
+    return Preconditioned(operator, factor.solve, energies, accuracy=accuracy, factored=True)
 
 
 def amplification(inverse: Callable[[Array], Array], pull: Array) -> float:

@@ -41,6 +41,7 @@ class System(ABC):
     ) -> None:
         self.s = space.symbol.highest_order  # which decides how the system rounds
         self.dense = dense
+        self.factored = dense or parts.factored
         self.diagonal = space.diagonal()  # of S
         self.remedy = space.remedy
         self.operator = parts.operator
@@ -113,13 +114,18 @@ class System(ABC):
         residual = self._basis.functional(loads) - self.operator @ self._basis.coefficients(values)
         estimate = self._basis.values(self.precondition(residual))
         size = largest(estimate)
-        if size == 0 or self.dense:
+        if size == 0 or self.factored:
             return estimate
         tolerance = min(_WORST_ROUGH_TOLERANCE, max(_BEST_ROUGH_TOLERANCE, allowed / size))
         return self.rough_inverse(self._basis.loads(residual), tolerance)
 
     def rough_inverse(self, loads: Array, tolerance: float) -> Array:
         """Compute `inverse` to three digits at most, by a cheaper operator where there is one."""
+        if self.factored:
+            return self._basis.values(self.precondition(self._basis.functional(loads)))
+        return self._rough_inverse(loads, tolerance)
+
+    def _rough_inverse(self, loads: Array, tolerance: float) -> Array:
         return self._rough.inverse(loads, tolerance)
 
     @cached_property

@@ -71,6 +71,7 @@ class UnsymmetricSystem(GmresSystem):
             precondition=precondition,
             envelope=None,  # how u falls off at the boundary depends on the drift
             rough=(lambda: _WithDrift(rough(), local)) if rough else None,
+            factored=False,
         )
         super().__init__(space, parts, J.potential, dense)
 
@@ -79,9 +80,7 @@ class UnsymmetricSystem(GmresSystem):
             return self._basis.values(self.precondition(self._basis.functional(loads)))
         return super().inverse(loads, tolerance)
 
-    def rough_inverse(self, loads: Array, tolerance: float) -> Array:
-        if self.dense:
-            return self.inverse(loads, tolerance)
+    def _rough_inverse(self, loads: Array, tolerance: float) -> Array:
         return self._rough.approximate_inverse(loads, tolerance)
 
     def _iterate(self, b: Array, tolerance: float, x: Array | None = None) -> tuple[Array, int]:
@@ -193,7 +192,7 @@ def _along_the_flow(
     factor = _sparse_factor(sparse.csc_array(scaling @ (T + local) @ scaling), dimension)
 
     def inverse(functional: Array) -> Array:
-        carried = scale * factor.solve(scale * basis.loads(functional))
+        carried = (scale * factor.solve((scale * basis.loads(functional).T).T).T).T
         return B(basis.functional(definite @ carried))
 
     return inverse

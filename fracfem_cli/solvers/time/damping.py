@@ -10,12 +10,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fracfem_cli.numerics.arithmetic import Array, largest
-from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
 from .kernel import Kernel
 from .memory import Parts
 from .sampling import between_jumps, mean_sources, span_around
 from .semi_discrete import SemiDiscrete
+from .shifted import ShiftedSystem
 from .stages import StageMatrix
 
 _LEAST_STEPS = 8  # an error that has fewer steps' time to decay counts in full (empirical)
@@ -58,7 +58,7 @@ class ErrorDamping:
         self._equations = equations
         self._kernel = kernel
         self._length = 0.0  # of those steps
-        self._system: DoubleSystem | None = None  # S + M / length^γ
+        self._system = ShiftedSystem(equations.space)  # S + M / length^γ
         self._forecast = 0.0  # of max |u| after them
         self._forecast_for: tuple[float, ...] = ()
 
@@ -101,13 +101,10 @@ class ErrorDamping:
         space = self._equations.space
         length = 4.0 ** math.floor(math.log(duration, 4)) / 2
         if self._length != length:
-            self._system = DoubleSystem(
-                space, space.mass * length**-self._kernel.order, space.dense
-            )
+            self._system.use(space.mass * length**-self._kernel.order)
             self._length = length
 
     def _solve(self, loads: Array) -> Array:
-        assert self._system
         return self._system.rough_inverse(loads, _SOLVE_TOLERANCE)
 
     def _share_left_of_u(self, error: StepError) -> float:

@@ -18,9 +18,6 @@ from fracfem_cli.fem.operators import (
 )
 from fracfem_cli.fem.space import Space, TermRule
 from fracfem_cli.numerics.arithmetic import Array, largest
-from fracfem_cli.solvers.linear.krylov import DoubleSystem
-from fracfem_cli.solvers.linear.system import System
-from fracfem_cli.solvers.linear.unsymmetric import UnsymmetricSystem
 
 from .exterior_effects import ExteriorEffects
 from .moving_features import rule_for
@@ -141,14 +138,11 @@ class SemiDiscrete:
         assert self.term
         return self.term.jacobian(t, self.nodal(data, w))
 
-    def system(self, shift: LocalMatrix, J: Jacobian | None = None) -> System:
-        """Set up S + V + shift + J. Without a drift, that has to be definite."""
+    def local(self, shift: LocalMatrix, J: Jacobian | None = None) -> Jacobian:
+        """Add up V + shift + J, which is all of a stage's matrix but S."""
         local = with_potential(self.V, shift)
         J = self._drift if J is None else J
-        whole = local if J is None else added_to(J, local)
-        if isinstance(whole, Unsymmetric):
-            return UnsymmetricSystem(self.space, whole, self.space.dense)
-        return DoubleSystem(self.space, whole, self.space.dense)
+        return local if J is None else added_to(J, local)
 
     def growth_rates(self, J: Jacobian) -> Array:
         """Estimate ∂f/∂u at the nodes, with the rate at which a drift spreads or gathers u."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.operators import Jacobian
 from fracfem_cli.numerics.arithmetic import Array, largest
-from fracfem_cli.solvers.linear.system import System
 
 from .semi_discrete import Data, SemiDiscrete
+from .shifted import ShiftedSystem
 
 _SAME_LENGTH = 1e-11  # steps whose lengths differ by this share, through rounding, share a matrix
 _LARGEST_LOAD = 1e250  # beyond which a solve could overflow
@@ -19,9 +19,8 @@ _LARGEST_LOAD = 1e250  # beyond which a solve could overflow
 _MAX_ITERATIONS = 8
 _USUAL_ITERATIONS = 3  # a stage that needs more shows that the Jacobian is stale
 _FIRST_CONTRACTION = 0.1  # assumed until there are two corrections
-_BEST_CONTRACTION = 1e-3  # a correction itself has only three digits
+_BEST_CONTRACTION = 1e-3  # a large first correction may hide a slow component
 _SOLVE_SHARE = 0.3  # of a stage's error, for each of its linear solves
-_CHANGE_TOLERANCE = 0.01  # of a solve for the change of the reaction alone
 _WORST_CONTRACTION = 0.8  # beyond which the iteration is given up
 
 
@@ -40,7 +39,7 @@ class StageMatrix(NamedTuple):
     """S + V + M/weight + J, which all stages of a step share."""
 
     weight: float
-    system: System
+    system: ShiftedSystem
     jacobian: Jacobian | None  # J = -∂N/∂w, or None for a linear equation
     reaction_rate: float  # about max |∂f/∂u|
     growth_rate: float  # about max ∂f/∂u, or 0 if that is negative
@@ -52,6 +51,7 @@ class StageSolver:
     def __init__(self, equations: SemiDiscrete) -> None:
         self._equations = equations
         self._matrix: StageMatrix | None = None
+        self._system = ShiftedSystem(equations.space)
         self._stale = False  # whether the next step needs a new Jacobian
 
     def begin_step(self, weight: float) -> None:
@@ -73,11 +73,12 @@ class StageSolver:
         equations = self._equations
         shift = equations.space.mass * (1 / weight)
         if not equations.nonlinear:
-            return StageMatrix(weight, equations.system(shift), None, 0.0, 0.0)
+            self._system.use(equations.local(shift))
+            return StageMatrix(weight, self._system, None, 0.0, 0.0)
         J = equations.jacobian(t, data, w)
         rates = equations.growth_rates(J)
-        system = equations.system(shift, J)
-        return StageMatrix(weight, system, J, largest(rates), max(rates.max(), 0))
+        self._system.use(equations.local(shift, J))
+        return StageMatrix(weight, self._system, J, largest(rates), max(rates.max(), 0))
 
     def solve(
         self,
@@ -111,18 +112,18 @@ class StageSolver:
         """Run Newton's method with the step's one Jacobian. Return None if it diverges."""
         J = matrix.jacobian
         previous_length = math.inf
-        solved_side = None  # the right side that w solves well enough, if there is one
         for iteration in range(1, _MAX_ITERATIONS + 1):
             remainder = 0 if J is None else self._equations.reaction(t, data, w) + J @ w
             right_side = loads + remainder
             if not largest(right_side) < _LARGEST_LOAD:
                 return None
-            correction = _correction(matrix.system, w, right_side, solved_side, tolerance.absolute)
+            correction = matrix.system.correction(
+                w, right_side, _SOLVE_SHARE * tolerance.absolute, _SOLVE_SHARE * tolerance.relative
+            )
             w = w + correction
             if _one_correction_solves(matrix):
                 return w
             length = largest(correction)
-            solved_side = right_side if _needs_no_residual(length, tolerance.absolute) else None
             contraction = _FIRST_CONTRACTION
             if iteration > 1:
                 contraction = max(length / previous_length, _BEST_CONTRACTION)
@@ -138,20 +139,6 @@ class StageSolver:
         return None
 
 
-def _needs_no_residual(length: float, allowed: float) -> bool:
-    """Tell whether the three digits of a correction leave no more than the error `allowed`."""
-    return _BEST_CONTRACTION * length <= _SOLVE_SHARE * allowed
-
-
-def _correction(
-    system: System, w: Array, right_side: Array, solved_side: Array | None, allowed: float
-) -> Array:
-    """Solve for what w lacks. A residual takes the accurate operator, which may cost the most."""
-    if system.dense or solved_side is None:
-        return system.correction(w, right_side, _SOLVE_SHARE * allowed)
-    return system.rough_inverse(right_side - solved_side, _CHANGE_TOLERANCE)
-
-
 def _one_correction_solves(matrix: StageMatrix) -> bool:
-    """Tell whether the stage is linear and factored. From s = 1 on, a factor may lose digits."""
-    return matrix.jacobian is None and matrix.system.dense and matrix.system.s < 1
+    """Tell whether the stage is linear, and its solver accurate."""
+    return matrix.jacobian is None and matrix.system.is_accurate

@@ -1,0 +1,51 @@
+"""The linear systems of a run in time. Each adds a multiple of M, and perhaps more, to S."""
+
+from functools import cached_property
+
+from fracfem_cli.fem.operators import Jacobian, Unsymmetric
+from fracfem_cli.fem.space import Space
+from fracfem_cli.numerics.arithmetic import Array, largest
+from fracfem_cli.solvers.linear.krylov import DoubleSystem
+from fracfem_cli.solvers.linear.recycling import Recycler
+from fracfem_cli.solvers.linear.system import System
+from fracfem_cli.solvers.linear.unsymmetric import UnsymmetricSystem
+
+
+class ShiftedSystem:
+    """S + V for one V after another. It is solved by its factor, or from the solves before."""
+
+    _system: System
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+
+    @cached_property
+    def _recycler(self) -> Recycler:
+        return Recycler(len(self._space.mass.diagonal))
+
+    def use(self, V: Jacobian) -> None:
+        """Go on to S + V. Without a drift, that has to be definite."""
+        vars(self).pop("_system", None)  # so that two factors are never held at once
+        dense = self._space.factors_each_step()
+        if isinstance(V, Unsymmetric):
+            self._system = UnsymmetricSystem(self._space, V, dense)
+        else:
+            self._system = DoubleSystem(self._space, V, dense)
+        if not self._system.factored:
+            self._recycler.use(self._system, V)
+
+    @property
+    def is_accurate(self) -> bool:
+        """Whether one `correction` solves the system. From s = 1 on, a factor may lose digits."""
+        return not self._system.factored or self._system.s < 1
+
+    def correction(self, w: Array, loads: Array, allowed: float, share: float) -> Array:
+        """Compute the solution minus w, to the error `allowed` or to this `share` of its size."""
+        if self._system.factored:
+            return self._system.correction(w, loads, allowed)
+        return self._recycler.solve(loads, max(allowed, share * largest(w)), share) - w
+
+    def rough_inverse(self, loads: Array, tolerance: float) -> Array:
+        if self._system.factored:
+            return self._system.rough_inverse(loads, tolerance)
+        return self._recycler.rough_inverse(loads, tolerance)
