@@ -1,5 +1,6 @@
 """Arrays and matrices that are products over axes."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 
@@ -24,6 +25,24 @@ def along(matrices: Sequence[Array], values: Array) -> Array:
         applied = matrix @ values.reshape(len(values), -1)
         values = applied.T.reshape(*other_axes, -1)  # that axis goes last, and the next comes first
     return values
+
+
+def along_stack(matrices: Sequence[Array], values: Array) -> Array:
+    """Do as `along`, with dense matrices, to each of a stack of arrays. Nothing is transposed."""
+    shape = (len(values), *map(len, matrices))
+    *leading, last = matrices
+    for axis, matrix in enumerate(leading, 1):
+        values = matrix @ values.reshape(math.prod(shape[:axis]), matrix.shape[1], -1)
+    return (values.reshape(-1, last.shape[1]) @ last.T).reshape(shape)
+
+
+def summed_outer(factors: Sequence[Array]) -> Array:
+    """Sum the outer products of the factors' rows: of all their first rows, their second, …"""
+    *leading, last = factors
+    products = np.ones((len(last), 1))
+    for factor in leading:
+        products = (products[:, :, None] * factor[:, None]).reshape(len(last), -1)
+    return (products.T @ last).reshape([factor.shape[1] for factor in factors])
 
 
 def kronecker_product(factors: Sequence[sparse.csr_array]) -> sparse.csr_array:

@@ -17,7 +17,7 @@ from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import EPS, Array
 
-from .kronecker import Factors
+from .kronecker import AxisMatrices
 
 # These three are empirical.
 _LEAST_SHARE = 0.05  # of an eigenvalue, that a negative potential leaves
@@ -93,7 +93,7 @@ def _axis_potential(V: Array, axis: int, constant: float) -> Array:
 
 
 def _modes_of_axes(
-    factors: Sequence[Factors], span: Span, V: Array, constant: float
+    factors: Sequence[AxisMatrices], span: Span, V: Array, constant: float
 ) -> list[_AxisModes]:
     """Solve the eigenproblem of each axis of a box with its potential. Equal ones share a solve."""
     solved = {}
@@ -102,7 +102,7 @@ def _modes_of_axes(
         root = np.sqrt(_axis_potential(V, axis, constant))
         key = (matrices, nodes.start, nodes.stop, root.tobytes())
         if key not in solved:
-            S = matrices.S.dense()[nodes, nodes]
+            S = matrices.S[nodes, nodes]
             M = matrices.M.dense()[nodes, nodes]
             solved[key] = _modes(S + M * root * root[:, None], M)
         modes.append(solved[key])
@@ -124,7 +124,7 @@ class _Box:
     """
 
     def __init__(
-        self, factors: Sequence[Factors], span: Span, symbol: Symbol, V: Array, whole: bool
+        self, factors: Sequence[AxisMatrices], span: Span, symbol: Symbol, V: Array, whole: bool
     ) -> None:
         self.span = span
         nearest_to_zero = min(max(V.min(), 0), V.max())
@@ -185,7 +185,7 @@ class FastDiagonalisation:
 
     def __init__(
         self,
-        factors: Sequence[Factors],
+        factors: Sequence[AxisMatrices],
         spans: Sequence[Span],
         symbol: Symbol,
         V: Array,

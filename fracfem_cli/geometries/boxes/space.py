@@ -28,7 +28,7 @@ from fracfem_cli.solvers.linear.direct import factored
 from . import norms
 from .fast_diagonalisation import FastDiagonalisation
 from .grids import BoxGrid, TensorMesh
-from .kronecker import ACCURACY, ROUGH_STEP, KroneckerSum
+from .kronecker import ACCURACY, ROUGH, AxisMatrices, KroneckerSum, axis_matrices
 from .loads import box_load_vector, box_weighted_mass, tensor_mass
 from .sampling import SampledBoxes
 
@@ -69,7 +69,7 @@ class BoxSpace(ProductSpace[PointField, Sparse, SparsePotential]):
     grid: BoxGrid
     mass: Sparse
     repeats = True
-    _large = ("_kronecker_sum", "_rough_stiffness", "_plain_inverse", "_sampling")
+    _large = ("_axes", "_kronecker_sum", "_rough_stiffness", "_plain_inverse", "_sampling")
     _one = Constant(1.0)
 
     def __init__(self, mesh: TensorMesh, symbol: Symbol, method: Method) -> None:
@@ -82,13 +82,17 @@ class BoxSpace(ProductSpace[PointField, Sparse, SparsePotential]):
     # The operator
 
     @cached_property
+    def _axes(self) -> list[AxisMatrices]:
+        return axis_matrices(self.grid.lengths, self.symbol)
+
+    @cached_property
     def _kronecker_sum(self) -> KroneckerSum:
-        return KroneckerSum(self.grid.lengths, self.symbol)
+        return KroneckerSum(self._axes, self.symbol)
 
     @cached_property
     def _rough_stiffness(self) -> OnUnknowns:
         """A cheaper S with three digits, from a longer step in its integral over time."""
-        rough = KroneckerSum(self.grid.lengths, self.symbol, ROUGH_STEP)
+        rough = KroneckerSum(self._axes, self.symbol, ROUGH)
         return OnUnknowns(rough.times, self.grid.unknown)
 
     @cached_property
@@ -141,8 +145,7 @@ class BoxSpace(ProductSpace[PointField, Sparse, SparsePotential]):
             )
             for box in self.grid.mesh.domain.covering
         ]
-        factors = self._kronecker_sum.factors
-        return FastDiagonalisation(factors, node_ranges, self.symbol, potential_means, whole)
+        return FastDiagonalisation(self._axes, node_ranges, self.symbol, potential_means, whole)
 
     @cached_property
     def _plain_inverse(self) -> OnUnknowns:

@@ -22,12 +22,10 @@ _TAIL_TERMS = 300  # with a step of 0.2 or more, later terms are below e^-60
 
 
 def time_rule(s: Fraction, shortest: float, longest: float, step: float) -> tuple[Array, Array]:
-    """Return τ and weights for the integral. The last τ is infinite, and there D = M.
+    """Return rising τ and weights for the integral. The last τ is infinite, and there D = M.
 
     `shortest` is the shortest element, `longest` the longest axis, and `step` that of ln τ.
     """
-    if s == 1:  # 1/Γ(-s) is zero
-        return np.empty(0), np.empty(0)
     order = float(2 * s)
     count = math.ceil(math.log(longest * REACH / shortest) / step)
     tau = longest * np.exp(step * np.arange(-count, 1))
@@ -37,11 +35,11 @@ def time_rule(s: Fraction, shortest: float, longest: float, step: float) -> tupl
     long_nodes, long_weights = _tail_rule(order + 1, _LONG_TIMES, step)
     # The weight at infinity makes the long tail exact for a constant F.
     at_infinity = -1 / math.expm1(-order * step) - (long_weights / long_nodes).sum()
-    times = [tau[0] * short_nodes, tau[1:-1], longest / long_nodes, [np.inf]]
+    times = [tau[0] * short_nodes, tau[1:-1], longest / long_nodes[::-1], [np.inf]]
     weights = [
         trapezoidal[0] * short_weights / short_nodes**4,
         trapezoidal[1:-1],
-        trapezoidal[-1] * long_weights / long_nodes,
+        trapezoidal[-1] * (long_weights / long_nodes)[::-1],
         [trapezoidal[-1] * at_infinity],
     ]
     factor = 2 * step * DOUBLE.constant(lambda: arb.rgamma(ball(-s)))

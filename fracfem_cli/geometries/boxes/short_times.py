@@ -1,0 +1,117 @@
+"""The times at which the heat kernel reaches only a few elements, so that D is banded.
+
+Where it cannot cross an element, D is exactly a τ² + b τ³. An orthogonal map of the terms leaves
+Σ √w D ⊗ √w D as it is, and can gather all such entries into two terms. The others then live only at
+the short elements. So a strong grading adds many terms, but small ones.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy import linalg
+
+from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.threads import spread
+
+from .heat_kernel import REACH, HeatKernel
+from .terms import BandedTerms, Factors
+
+_POWERS = np.array([2, 3])  # of τ in D, where the kernel cannot cross an element
+_GROUP = 6  # times, whose terms share their strips. More would widen the narrower bands too much
+_THREADED = 2**13  # entries of a matrix, beyond which threads pay
+_PAIR = 2
+_TRIPLE = 3
+
+
+class _Axis:
+    """Turns the times of one axis into factors, group by group from the shortest on."""
+
+    def __init__(self, h: Array) -> None:
+        self._h = h
+        self._kernel = HeatKernel(h)
+        self._all_nodes = np.ones(len(h) - 1, dtype=bool)
+        self._carried = np.empty((0, len(h) - 1, len(h) - 1))
+
+    def defects(self, times: Array) -> Array:
+        """Return D as [time, row, column]."""
+        D = np.empty((len(times), *self._carried.shape[1:]))
+
+        def build(k: int) -> None:
+            D[k] = self._kernel.defect(times[k])
+
+        if len(self._h) ** 2 > _THREADED:
+            spread(build, range(len(times)))
+        else:
+            for k in range(len(times)):
+                build(k)
+        return D
+
+    def whole(self, matrices: Array) -> Factors:
+        return Factors(matrices, self._all_nodes)
+
+    def rotated(self, matrices: Array, rotation: Array, tau: float) -> Factors | None:
+        """Mix these terms with those carried so far. Carry two on, and return the others."""
+        terms = np.concatenate([self._carried, matrices])
+        self._carried = np.tensordot(rotation[: len(_POWERS)], terms, 1)
+        kept = _within_reach(self._h, tau)
+        if len(terms) <= len(_POWERS) or not kept.any():
+            return None
+        on_kept = terms.compress(kept, 1).compress(kept, 2)
+        return Factors(np.tensordot(rotation[len(_POWERS) :], on_kept, 1), kept)
+
+    def with_carried(self, matrices: Array) -> Factors:
+        return self.whole(np.concatenate([self._carried, matrices]))
+
+
+def short_time_terms(
+    lengths: Sequence[Array], times: Array, weights: Array
+) -> Iterator[tuple[tuple[int, ...], BandedTerms]]:
+    """Yield the terms with D on two or three axes, each with those axes. The times rise."""
+    distinct = {h.tobytes(): h for h in lengths}  # equal axes share their matrices
+    by_key = {key: _Axis(h) for key, h in distinct.items()}
+    axes = [by_key[h.tobytes()] for h in lengths]
+    sign = np.sign(weights[0])  # of all weights
+    roots = np.sqrt(np.abs(weights))
+    # The first group is the one that may be short, since its terms cost least.
+    groups = [slice(max(0, stop - _GROUP), stop) for stop in range(len(times), 0, -_GROUP)][::-1]
+    for group, rotation in zip(groups, _rotations(times, roots, groups), strict=True):
+        for_pairs: dict[_Axis, Factors | None] = {}
+        for_triples = {}
+        for axis in by_key.values():
+            D = axis.defects(times[group])
+            if len(axes) == _TRIPLE:
+                for_triples[axis] = axis.whole(D * np.cbrt(weights[group, None, None]))
+            D *= roots[group, None, None]
+            if group is groups[-1]:
+                for_pairs[axis] = axis.with_carried(D)
+            else:
+                for_pairs[axis] = axis.rotated(D, rotation, times[group][-1])
+        for pair in combinations(range(len(axes)), _PAIR):
+            first, second = (for_pairs[axes[number]] for number in pair)
+            if first and second:
+                yield pair, BandedTerms([first, second], sign)
+        if for_triples:
+            yield (0, 1, 2), BandedTerms([for_triples[axis] for axis in axes], -1)
+
+
+def _rotations(times: Array, roots: Array, groups: Sequence[slice]) -> Iterator[Array]:
+    """Yield for each group the orthogonal matrix whose later rows annihilate √w τ² and √w τ³.
+
+    It acts on the terms that are carried over from the group before, and then on the group's own.
+    """
+    carried = np.empty((0, len(_POWERS)))  # the multiples of a and of b in each carried term
+    unit = times[0]  # in which τ is measured, to keep its powers in range
+    for group in groups:
+        previous_unit = unit
+        unit = times[group][-1]
+        own = roots[group, None] * (times[group, None] / unit) ** _POWERS
+        Q, R = linalg.qr(np.vstack([carried * (previous_unit / unit) ** _POWERS, own]))
+        carried = R[: len(_POWERS)]
+        yield Q.T
+
+
+def _within_reach(h: Array, tau: float) -> Array:
+    """Mark the inner nodes whose hats touch an element that the kernel can cross."""
+    crossed = h < REACH * tau
+    return np.convolve(crossed, np.ones(4))[2:-2] > 0
