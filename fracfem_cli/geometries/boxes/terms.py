@@ -1,7 +1,7 @@
 """Sums of a few Kronecker products, whose factors are banded and may vanish at most nodes."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -36,8 +36,8 @@ class Factors:
         self.size = len(kept)
         self.nodes = np.flatnonzero(kept)
         self.strips = []
-        nonzero = matrices.any(axis=0)
-        np.fill_diagonal(nonzero, True)  # a strip of zeros keeps some columns
+        nonzero = np.abs(matrices).max(axis=0)
+        np.fill_diagonal(nonzero, 1)  # a strip of zeros keeps some columns
         for rows in _rows_of_strips(len(self.nodes)):
             used = np.flatnonzero(nonzero[rows].any(axis=0))
             columns = slice(used[0], used[-1] + 1)
@@ -63,9 +63,8 @@ class BandedTerms:
     def __init__(self, factors: Sequence[Factors], sign: float = 1) -> None:
         self._factors = factors
         self._sign = sign
-        self._add = np.add if sign > 0 else np.subtract
         self._everywhere = all(len(axis.nodes) == axis.size for axis in factors)
-        self._kept = (slice(None), *np.ix_(*(axis.nodes for axis in factors)))
+        self._kept: Any = (slice(None), *np.ix_(*(axis.nodes for axis in factors)))
 
     def entries(self, diagonal: bool) -> list[Array]:
         first, *others = (axis.diagonals() if diagonal else axis.dense() for axis in self._factors)
@@ -73,11 +72,11 @@ class BandedTerms:
 
     def add_product(self, values: Array, result: Array) -> None:
         if self._everywhere:
-            self._add(result, self._product(values), out=result)
+            result += self._sign * self._product(values)
             return
         for axis, factors in enumerate(self._factors, 1):
             values = values.take(factors.nodes, axis)
-        result[self._kept] = self._add(result[self._kept], self._product(values))
+        result[self._kept] += self._sign * self._product(values)
 
     def _product(self, values: Array) -> Array:
         """Take one strip of the last axis through all axes, so that it stays in the cache."""
