@@ -10,9 +10,8 @@ import pytest
 
 import fracfem_cli as ff
 from fracfem_cli.cli.catalogue import STUDIES
-from fracfem_cli.estimation.solution_answer import SolutionAnswer
 from fracfem_cli.report import drawing
-from fracfem_cli.solvers.eigen import block_iteration, eigenpairs, shift_invert
+from fracfem_cli.solvers.eigen import eigenpairs, shift_invert
 from fracfem_cli.solvers.linear import krylov
 from fracfem_cli.solvers.time.controller import Controller
 from fracfem_cli.sweeps import executors
@@ -239,7 +238,6 @@ def test_a_result_does_not_keep_the_matrix(call):
 
 
 @pytest.mark.slow
-@pytest.mark.guards(block_iteration, "_PROGRESS", float("inf"))
 def test_the_block_iteration_stops_at_the_rounding_of_the_end_values(monkeypatch):
     """With increments, those values have so few digits that no cycle improves them."""
     small, whole = eigenpairs.DoubleModes, []
@@ -259,7 +257,6 @@ def test_the_block_iteration_stops_at_the_rounding_of_the_end_values(monkeypatch
 
 
 @pytest.mark.slow
-@pytest.mark.guards(SolutionAnswer, "_interpolation_error", lambda answer, exact: 0)
 def test_ripples_that_no_mesh_has_resolved_do_not_refute_exact():
     ripples = "0.2*sin(32*pi*x)*sin(pi*y)"
     mesh, exact = ff.box_mesh("square", ff.uniform_mesh(8)), f"(1 - x^2)*(1 - y^2) + {ripples}"

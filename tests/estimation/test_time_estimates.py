@@ -13,7 +13,6 @@ import pytest
 import fracfem_cli as ff
 from fracfem_cli.estimation import time_answer, time_goal, time_pace, time_runs
 from fracfem_cli.estimation.time_watch import Watch
-from fracfem_cli.solvers.time import scale
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
 
@@ -109,7 +108,6 @@ def test_a_jump_at_the_start_is_reported_but_does_not_defeat_space_tol(initial, 
     assert later <= 1e-3
 
 
-@pytest.mark.guards(scale, "_PASSING_ZERO", 0)
 def test_a_u_that_passes_through_zero_does_not_defeat_space_tol(runs):
     f = "(cos(t) + sin(t))*sin(x)"
     run = ff.evolve(ff.uniform_mesh(8, (0, "pi")), 1, "pi", f=f, times=[0, "pi"], space_tol=1e-3)

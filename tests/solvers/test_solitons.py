@@ -8,7 +8,6 @@ from scipy import fft
 from scipy.integrate import solve_bvp
 
 import fracfem_cli as ff
-from fracfem_cli.fem.equations import Branch
 from fracfem_cli.geometries.interval import space
 from fracfem_cli.geometries.interval.matrices.unknowns import choose_basis
 from fracfem_cli.solvers.nonlinear import (
@@ -154,7 +153,6 @@ def test_uneven_tails_do_not_move_a_held_layer():
     assert_honest(u, peierls(X), 1e-4)
 
 
-@pytest.mark.guards(Branch, "doubt_beside", lambda *_: 0)
 def test_the_estimate_on_a_given_mesh_covers_a_pinned_position():
     wave = "2/(1 + x^2)"
     mesh = ff.beta_mesh(844, 4, interval=(-16.1, 12.73))

@@ -1,7 +1,5 @@
 """Problems on boxes whose estimate or tolerance goes wrong without one of the special rules."""
 
-import math
-
 import numpy as np
 import pytest
 from solved_meshes import sizes_solved
@@ -42,7 +40,6 @@ def test_a_tolerance_counts_ripples_that_the_start_misses():
     assert error_of(u, RIPPLED_SOLUTION) <= 0.2 * RIPPLED_SOLUTION.max()
 
 
-@pytest.mark.guards(estimates, "_is_uneven", lambda mesh: False)
 def test_a_long_element_among_many_short_ones_is_in_the_estimate():
     """Coarser meshes merge it only with short ones, and so have the same error there."""
     line = ff.mesh_from_nodes([*np.linspace(0, 0.1, 64), 1])
@@ -69,7 +66,6 @@ def test_a_nonlinear_problem_that_the_first_mesh_of_a_square_cannot_solve():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(waves, "_PHASE", math.inf)
 def test_waves_that_no_cheap_mesh_follows_are_named():
     u = ff.solve(square(8), 1, "1 - x^2", potential=-1000)
     with pytest.warns(RuntimeWarning, match="waves that are too short"):

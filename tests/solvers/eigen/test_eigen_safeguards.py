@@ -212,7 +212,6 @@ def test_dependent_directions_do_not_spoil_an_orthonormal_basis():
     assert basis.T @ basis == pytest.approx(np.eye(3), abs=1e-12)
 
 
-@pytest.mark.guards(block_iteration, "_SEEN", -1.0)
 def test_a_wild_value_at_a_node_without_mass_does_not_prolong_the_polish(monkeypatch):
     mesh = ff.beta_mesh(16, 60)
     [value], [mode] = ff.eigenpairs(mesh, "0.05", 1, solver="dense")

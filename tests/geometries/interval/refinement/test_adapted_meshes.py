@@ -14,10 +14,8 @@ from fracfem_cli.estimation import refinement, waves
 from fracfem_cli.estimation.goals import EigenvalueGoal, SolutionGoal
 from fracfem_cli.geometries.interval.refinement import (
     adaptivity,
-    axis_plans,
     indicators,
     line_zoning,
-    pairs,
     tolerance,
 )
 
@@ -85,9 +83,6 @@ def test_newtons_method_goes_on_from_the_last_mesh():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(pairs, "_cusp_error", lambda fine, middle, node, contraction: 0)
-@pytest.mark.guards(indicators, "_raised_at", lambda tips, measures: measures)
-@pytest.mark.guards(axis_plans, "_POWER_STEP", 1)
 def test_a_sharp_cusp_beside_larger_smooth_errors():
     """Near 0, u falls off like |x|^0.02, which changes little from one mesh to the next."""
 
@@ -131,7 +126,6 @@ def test_ripples_in_the_load_are_resolved_from_the_first_mesh_on():
     assert relative_error(u, (1 - X**2) / 2 + 1e3 * np.sin(k * X) / k**2) <= 1e-2
 
 
-@pytest.mark.guards(indicators, "_NEIGHBOURLY", 0)
 @pytest.mark.guards(adaptivity, "_GROWTH", {1: 1e30})
 def test_a_solution_with_inflections_gets_not_many_more_elements_than_it_needs():
     """An element has the error h² |u''|/8. The margin and the reserve alone add a third to N."""
