@@ -4,7 +4,7 @@ SEEDS ?= 2000:2500
 TRIANGLE_SEEDS ?= 2100:2200
 BIN := $(VENV)/bin
 
-.PHONY: reproduce reproduce-50 modes gallery install test test-all test-long quick heuristics lint bench honesty
+.PHONY: reproduce reproduce-50 modes gallery reference install test test-all test-long quick heuristics lint bench honesty
 
 reproduce: install  ## every figure, Table 1 and the report, computed afresh into results/
 	$(BIN)/fracfem reproduce --fresh --jobs auto
@@ -19,6 +19,9 @@ gallery: install  ## the pictures of docs/gallery.md
 	for config in configs/examples/*.yaml; do name=$$(basename $$config .yaml); \
 	  $(BIN)/fracfem reproduce --config $$config --out build/gallery/$$name --quiet && \
 	  cp build/gallery/$$name/*.png docs/gallery/$$name.png || exit 1; done
+
+reference: install  ## docs/reference.md, from the docstrings
+	$(BIN)/python docs/build_reference.py
 
 install: $(VENV)/.installed
 

@@ -153,10 +153,13 @@ def _file_of(datum: object, name: str, params: parser.Params | None) -> DataFile
 
 
 def _require_known(expression: Expression, allowed: tuple[str, ...]) -> None:
+    has_jacobi = any(trees.is_call(part, "jacobi") for part in trees.subtrees(expression.tree))
+    if has_jacobi and not {"from_left", "from_right"} <= set(allowed):  # it is written with them
+        raise InputError("jacobi(n) needs an interval with two finite ends")
     for variable in trees.VARIABLES:
         if variable not in allowed and expression.uses(variable):
             hint = WHERE_ALLOWED.get(
-                variable, "from_left, from_right and jacobi(n) belong to an interval"
+                variable, "from_left and from_right are distances to the finite ends of an interval"
             )
             raise InputError(
                 f"unknown name {variable!r}. The variables here are {', '.join(allowed)}; {hint}"
