@@ -38,18 +38,18 @@ class InputError(ExplainedError, ValueError):
 
     It is a `ValueError`.
 
-    Parameters
+    Attributes
     ----------
     cause : str
         What is wrong.
-    remedy : str, optional
-        What to do about it.
+    remedy : str
+        What to do about it. It may be empty.
 
     Examples
     --------
     >>> try:
-    ...     uniform_mesh(1)
-    ... except InputError as error:
+    ...     ff.uniform_mesh(1)
+    ... except ff.InputError as error:
     ...     print(error)
     N (the number of elements) must be a whole number, at least 2, not 1
     """
@@ -68,23 +68,21 @@ class AccuracyError(ExplainedError, ArithmeticError):
 
     It is an `ArithmeticError`.
 
-    Parameters
+    Attributes
     ----------
     cause : str
         What stood in the way.
-    remedy : str, optional
-        What to do about it.
-
-    Attributes
-    ----------
+    remedy : str
+        What to do about it. It may be empty.
     trajectory : Trajectory
-        Only if `evolve` raised it on the way: the output times that were reached.
+        The output times that were reached. It is there only if `evolve` stopped on the way.
 
     Examples
     --------
-    >>> try:
-    ...     evolve(uniform_mesh(4), 0.5, until=9, initial=9, f="u^2", times=[0, 9], tol=1e-2)
-    ... except AccuracyError as error:
+    >>> mesh = ff.uniform_mesh(4)
+    >>> try:  # u blows up
+    ...     ff.evolve(mesh, s=0.5, until=9, initial=9, f="u^2", times=[0, 9], tol=1e-2)
+    ... except ff.AccuracyError as error:
     ...     print(error.trajectory.times)
     [0.]
     """

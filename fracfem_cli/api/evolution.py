@@ -58,21 +58,22 @@ class Trajectory:
     Attributes
     ----------
     times : ndarray
-        The output times, rising.
+        The output times, in rising order.
     states : list of MeshFunction
-        u at each of them.
+        u_h at each of the `times`.
     steps : int
-        The number of steps that were accepted.
+        The number of time steps, without rejected ones.
     error_estimate : ndarray
-        An estimate of max |u - u_h| at each of the times, in space and time together.
+        An estimate of max |u - u_h| at each of the `times`, from the mesh and the steps together.
+        It is absolute, computed on first use, and inf where the error is unknown.
 
     Examples
     --------
-    >>> run = evolve(uniform_mesh(8), s=0.5, until=1, initial=1, times=[0.5, 1], tol=1e-3)
+    >>> run = ff.evolve(ff.beta_mesh(64, alpha=4), s=0.5, until=1, f=1, times=[0.5, 1])
     >>> run.times.tolist(), len(run.states)
     ([0.5, 1.0], 2)
-    >>> evolve(beta_mesh(64, alpha=4), s=0.5, until=1, f=1, times=[1]).error_estimate < 1e-2
-    array([ True])
+    >>> (run.error_estimate < 1e-2).tolist()
+    [True, True]
     """
 
     times: Array
@@ -110,44 +111,48 @@ def evolve(
 ) -> Trajectory:
     """Solve ∂_t^γ u + κ (-Δ)^s u - ν Δu + V u = f(x, t, u, ∇u) from t = 0 on, in float64.
 
-    The steps are chosen to meet `tol`. With `space_tol`, the mesh is chosen too.
+    With the defaults, that is u_t + (-Δ)^s u = 0 with u = 0 outside. The time steps are chosen to
+    meet `tol`. With `space_tol`, the mesh is chosen too.
 
     Parameters
     ----------
     mesh : Mesh, BoxMesh, TriangleMesh or a domain
-        The mesh; with `space_tol`, the one to start from. For a domain such as (-inf, inf) or
-        "square", a mesh is chosen.
+        The mesh; with `space_tol`, the one to start from. For a domain, such as (0, math.inf),
+        "square" or "disc", a mesh is chosen.
     s : number or str
-        The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
+        The order of the operator, 0 < s < 3/2.
     until : number or str
         The final time.
     initial : number, str, callable, array or path, optional
-        u at t = 0. An earlier result on this domain is taken by its nodal values. Default: 0.
+        u at t = 0. It may be a `MeshFunction`, such as a state of an earlier run. Default: 0.
     f : number, str, callable, array or path, optional
         The right-hand side, which may use t, u, u_x, u_y and u_z. Default: 0.
     potential : number, str, callable, array or path, optional
-        V, which may use t. Default: 0.
+        V, a function of the position and t. Default: 0.
     exterior : number, str or callable, optional
         u outside the domain, on an interval and for s ≤ 1. It may use t. Default: 0.
     times : iterable of numbers or str, optional
-        The output times. Default: 21, evenly spaced from 0 on.
+        The output times, up to `until`. Default: 21 of them, evenly spaced from 0 to `until`.
     tol : number or str, optional
-        The error allowed to time stepping, relative to max |u|. Default: 1e-6.
+        The time steps may cause an error of `tol` times max |u|. It does not bound the error of the
+        mesh. Default: 1e-6.
     space_tol : number or str, optional
-        Refine the mesh until its error is at most this share of max |u|, at each output time.
+        Refine the mesh until its error is at most `space_tol` times max |u|, at each output time.
+        Without it, a given mesh is kept, and a domain gets a quick search for two or three digits,
+        with no promise.
     solver : {"auto", "dense", "hierarchical"}, optional
-        Whether the matrix is formed. By default the faster way is taken.
+        "dense" forms the matrix, "hierarchical" does not, and "auto" takes the faster way.
     diffusion, viscosity : number or str, optional
         κ > 0 and ν ≥ 0. Each may be a formula in s and the `params`. Default: 1 and 0.
     time_order : number or str, optional
         γ, the order of Caputo's derivative, from 0.01 to 1. Default: 1, which is u_t.
     params : mapping, optional
-        Named constants for every formula, as in {"eps": 0.01, "alpha": "2*s"}.
+        Named constants for the formulas, as in {"eps": 0.01, "alpha": "2*s"}.
 
     Returns
     -------
     Trajectory
-        u at the output times. Each state has the mesh that was used.
+        u_h at the output times. Each state has the mesh that was used.
 
     Raises
     ------
@@ -160,12 +165,13 @@ def evolve(
     Warns
     -----
     RuntimeWarning
-        For whatever the command would print as a note.
+        If the command would print a note. One on a large error waits until the estimate is read.
 
     Examples
     --------
-    >>> run = evolve(uniform_mesh(64, (0, "pi")), s=1, until=1, initial="sin(x)")  # exp(-t) sin x
-    >>> round(float(run.states[-1](1.5708)), 2)
+    >>> mesh = ff.uniform_mesh(64, (0, "pi"))
+    >>> run = ff.evolve(mesh, s=1, until=1, initial="sin(x)")  # exp(-t) sin x
+    >>> print(f"{run.states[-1].values.max():.2f}")
     0.37
     """
     driver = driver_for(

@@ -25,16 +25,18 @@ from .conversions import public
 
 
 def stiffness_matrix(mesh: PublicMesh, s: Real, *, precision: Precision = "double") -> Any:
-    """Assemble the stiffness matrix S_jk = a_s(φ_j, φ_k), by Theorem 1 of the paper.
+    """Assemble the stiffness matrix, S_jk = ∫ φ_j (-Δ)^s φ_k.
+
+    φ_j is the hat function of the inner node j. On an interval, S is that of the paper's Theorem 1.
 
     Parameters
     ----------
     mesh : Mesh, BoxMesh or TriangleMesh
         The mesh of the domain.
     s : number or str
-        The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
+        The order of the operator, 0 < s < 3/2.
     precision : "double" or int, optional
-        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+        "double" is float64. On an interval, D gives mpmath numbers with D correct digits.
 
     Returns
     -------
@@ -55,7 +57,7 @@ def stiffness_matrix(mesh: PublicMesh, s: Real, *, precision: Precision = "doubl
 
     Examples
     --------
-    >>> stiffness_matrix(uniform_mesh(3, (0, 3)), s=1).round(9).tolist()
+    >>> ff.stiffness_matrix(ff.uniform_mesh(3, (0, 3)), s=1).round(9).tolist()
     [[2.0, -1.0], [-1.0, 2.0]]
     """
     space = driver_for(MATRIX, mesh, s, precision=precision).space()
@@ -79,14 +81,16 @@ class _StiffnessOperator(LinearOperator):
 
 
 def stiffness_operator(mesh: PublicMesh, s: Real) -> LinearOperator:
-    """Give the stiffness matrix as an operator, which never forms it. It works in float64.
+    """Give the stiffness matrix S as an operator, for a mesh too large to form it.
+
+    It works in float64.
 
     Parameters
     ----------
     mesh : Mesh, BoxMesh or TriangleMesh
         The mesh of the domain.
     s : number or str
-        The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
+        The order of the operator, 0 < s < 3/2.
 
     Returns
     -------
@@ -107,7 +111,7 @@ def stiffness_operator(mesh: PublicMesh, s: Real) -> LinearOperator:
 
     Examples
     --------
-    >>> S = stiffness_operator(uniform_mesh(3, (0, 3)), s=1)
+    >>> S = ff.stiffness_operator(ff.uniform_mesh(3, (0, 3)), s=1)
     >>> (S @ [1.0, 0.0]).round(9).tolist()
     [2.0, -1.0]
     """
@@ -126,18 +130,18 @@ def mass_matrix(
     precision: Precision = "double",
     params: Mapping[str, Real] | None = None,
 ) -> Any:
-    """Assemble M_jk = ∫ weight φ_j φ_k.
+    """Assemble the mass matrix, M_jk = ∫ w φ_j φ_k.
 
     Parameters
     ----------
     mesh : Mesh, BoxMesh or TriangleMesh
         The mesh of the domain.
-    weight : number, str, callable or array, optional
-        A function of the position. With a potential, the result is the matrix V. Default: 1.
+    weight : number, str, callable, array or path, optional
+        w, a function of the position. With w = V, the result is the potential's matrix. Default: 1.
     sparse : bool, optional
         Whether to return a sparse array, which holds double precision only.
     precision : "double" or int, optional
-        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+        "double" is float64. On an interval, D gives mpmath numbers with D correct digits.
     params : mapping, optional
         Named constants for the formula, as in {"eps": 0.01}.
 
@@ -149,7 +153,7 @@ def mass_matrix(
     Raises
     ------
     InputError
-        If an argument is malformed or beyond a limit, or the weight has no integral.
+        If an argument is malformed or beyond a limit, or the weight is not integrable.
     AccuracyError
         If the weight cannot be integrated accurately.
 
@@ -160,7 +164,7 @@ def mass_matrix(
 
     Examples
     --------
-    >>> mass_matrix(uniform_mesh(3, (0, 3)), weight=6).round(9).tolist()
+    >>> ff.mass_matrix(ff.uniform_mesh(3, (0, 3)), weight=6).round(9).tolist()
     [[4.0, 1.0], [1.0, 4.0]]
     """
     exact_mesh = unwrapped(mesh)
@@ -184,18 +188,18 @@ def load_vector(
     precision: Precision = "double",
     params: Mapping[str, Real] | None = None,
 ) -> Array:
-    """Integrate b_j = ∫ f φ_j.
+    """Assemble the load vector, b_j = ∫ f φ_j.
 
     Parameters
     ----------
     mesh : Mesh, BoxMesh or TriangleMesh
         The mesh of the domain.
-    f : number, str, callable or array
-        A function of the position.
+    f : number, str, callable, array or path
+        The right-hand side, a function of the position.
     s : number or str, optional
         The order of the operator, if f uses it.
     precision : "double" or int, optional
-        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+        "double" is float64. On an interval, D gives mpmath numbers with D correct digits.
     params : mapping, optional
         Named constants for the formula, as in {"eps": 0.01}.
 
@@ -207,7 +211,7 @@ def load_vector(
     Raises
     ------
     InputError
-        If an argument is malformed or beyond a limit, or f has no integral.
+        If an argument is malformed or beyond a limit, or f is not integrable.
     AccuracyError
         If f cannot be integrated accurately.
 
@@ -218,7 +222,7 @@ def load_vector(
 
     Examples
     --------
-    >>> load_vector(uniform_mesh(3, (0, 3)), "x").round(9).tolist()
+    >>> ff.load_vector(ff.uniform_mesh(3, (0, 3)), "x").round(9).tolist()
     [1.0, 2.0]
     """
     exact_mesh = unwrapped(mesh)

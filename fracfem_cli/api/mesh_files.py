@@ -29,12 +29,12 @@ def read_mesh(path: str | PathLike[str], interval: Sequence[Real] | None = None)
     Raises
     ------
     InputError
-        If the file cannot be read, is ambiguous, or is no mesh, or none of this interval.
+        If the file cannot be read, is ambiguous, holds no mesh, or does not fit `interval`.
 
     Warns
     -----
     RuntimeWarning
-        If something was guessed or added.
+        If the layout of the file had to be guessed, or end points were added.
 
     Examples
     --------
@@ -42,7 +42,7 @@ def read_mesh(path: str | PathLike[str], interval: Sequence[Real] | None = None)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "nodes.csv")
     ...     _ = path.write_text("0, 0.25, 1")
-    ...     read_mesh(path)
+    ...     ff.read_mesh(path)
     <Mesh of 2 elements on (0, 1)>
     """
     notes: list[str] = []

@@ -20,22 +20,23 @@ from .conversions import public
 
 
 class MeshFunction:
-    """A finite element function, with the exterior data or 0 outside the domain.
+    """A finite element function u_h. Outside the domain it has the exterior data, or else 0.
 
-    Call it with a number or an array for each coordinate.
+    Call it as u(x), u(x, y) or u(x, y, z).
 
     Attributes
     ----------
     mesh : Mesh, BoxMesh or TriangleMesh
-        The mesh that it lives on.
+        Its mesh. With a tolerance or a domain, that is the chosen one.
     values : ndarray
-        A copy of its values at all nodes, with those on the boundary.
+        A copy of its values at all nodes, those on the boundary included. They belong to `mesh.x`,
+        to the grid of `mesh.axes`, or to `mesh.points`.
     integral : float or mpmath.mpf
-        ∫u over the domain.
+        ∫u_h over the domain.
 
     Examples
     --------
-    >>> u = solve(uniform_mesh(2), s=1, f=2)  # 1 - x² at the nodes
+    >>> u = ff.solve(ff.uniform_mesh(2), s=1, f=2)  # 1 - x² at the nodes
     >>> u([-0.5, 0, 3]).round(9).tolist(), round(u.integral, 9)
     ([0.5, 1.0, 0.0], 1.0)
     """
@@ -52,7 +53,7 @@ class MeshFunction:
 
     @property
     def integral(self) -> Number:
-        """∫u over the domain."""
+        """∫u_h over the domain."""
         return public(self._space.integral(self._nodal), self._space.arithmetic)
 
     def __setstate__(self, state: dict[str, object]) -> None:
@@ -66,7 +67,7 @@ class MeshFunction:
         Parameters
         ----------
         x, *more : number or array
-            One for each coordinate. They are broadcast against each other.
+            The coordinates x, y and z, as many as the domain has. Arrays are broadcast.
 
         Returns
         -------
@@ -80,7 +81,7 @@ class MeshFunction:
 
         Examples
         --------
-        >>> u = solve(box_mesh("square", uniform_mesh(4)), s=0.5)
+        >>> u = ff.solve(ff.box_mesh("square", ff.uniform_mesh(4)), s=0.5)
         >>> u([-0.5, 0, 0.5], 0).shape
         (3,)
         """
@@ -104,22 +105,26 @@ class MeshFunction:
 
 
 class Solution(MeshFunction):
-    """The MeshFunction that `solve` returns, with its accuracy.
+    """The `MeshFunction` that `solve` returns, with its accuracy.
+
+    Estimates are computed on first use, which can take longer than `solve` did. Reading one warns
+    if the error is large.
 
     Attributes
     ----------
     error_estimate : float
-        An estimate of max |u - u_h|, or the true value if the exact solution is known.
+        An estimate of max |u - u_h|, or the true error if the exact solution is known. It is
+        absolute, and inf if refinement does not settle.
     extrapolated_integral : (float, float)
-        The limit of ∫u under refinement, and an estimate of its error.
+        The limit of `integral` under refinement, and its error estimate; (nan, inf) if unknown.
     rounding : float or mpmath.mpf
         An estimate of the absolute rounding error of the `values`.
     iterations : int
-        Those of the linear solver, or the steps of Newton's method.
+        The steps of the linear solver, or for a nonlinear problem those of Newton's method.
 
     Examples
     --------
-    >>> u = solve(beta_mesh(64, alpha=4), s=0.5, f=1)
+    >>> u = ff.solve(ff.beta_mesh(64, alpha=4), s=0.5, f=1)
     >>> u.error_estimate < 1e-2
     True
     """
@@ -146,12 +151,13 @@ class Solution(MeshFunction):
     def error_at(self, x: Any, *more: Any) -> Any:
         """Estimate |u - u_h| at some points.
 
-        On triangles that is usually far less than `error_estimate`. Elsewhere it is the same.
+        On triangles that is usually far less than `error_estimate`, since the largest error lies at
+        the boundary. On intervals and boxes it is `error_estimate` at every point.
 
         Parameters
         ----------
         x, *more : number or array
-            One for each coordinate. They are broadcast against each other.
+            The coordinates x, y and z, as many as the domain has. Arrays are broadcast.
 
         Returns
         -------
@@ -165,7 +171,7 @@ class Solution(MeshFunction):
 
         Examples
         --------
-        >>> u = solve(uniform_mesh(20), s=1, f=2, exact="1 - x^2")
+        >>> u = ff.solve(ff.uniform_mesh(20), s=1, f=2, exact="1 - x^2")
         >>> round(float(u.error_at(0.5)), 6)
         0.0025
         """
@@ -174,12 +180,16 @@ class Solution(MeshFunction):
         return self._answer.errors_at(points)[:, 0].reshape(shape)[()]
 
     def errors(self) -> dict[str, Number]:
-        """Compute the true errors.
+        """Compute the true errors, in four norms.
+
+        The exact solution is `exact`, or a closed form: that for "jacobi(n)", or for a constant f
+        on an interval, a disc or an ellipse, without other terms.
 
         Returns
         -------
         dict
-            The `nodal`, `max`, `l2` and `energy` errors; None for one that is not resolved.
+            The keys are "nodal" (the largest error at a node), "max" (anywhere), "l2" and "energy".
+            An error that is not resolved, as one below the rounding error, is None.
 
         Raises
         ------
@@ -188,7 +198,7 @@ class Solution(MeshFunction):
 
         Examples
         --------
-        >>> u = solve(uniform_mesh(2), s=1, f=2, exact="1 - x^2")
+        >>> u = ff.solve(ff.uniform_mesh(2), s=1, f=2, exact="1 - x^2")
         >>> round(u.errors()["max"], 6)
         0.25
         """
@@ -203,22 +213,25 @@ class Solution(MeshFunction):
 
 
 class Eigenfunction(MeshFunction):
-    """A MeshFunction that `eigenpairs` returns, with its eigenvalue and the accuracy of that.
+    """A `MeshFunction` that `eigenpairs` returns, with its eigenvalue and the accuracy of that.
+
+    Estimates are computed on first use, which can take longer than `eigenpairs` did. Reading one
+    warns if the error is large.
 
     Attributes
     ----------
     eigenvalue : float or mpmath.mpf
         λ_h, the eigenvalue on this mesh.
     error_estimate : float
-        An estimate of |λ - λ_h|.
+        An estimate of |λ - λ_h|. It is absolute, and inf if refinement does not settle.
     extrapolated : float
-        The limit of λ_h under refinement.
+        The limit of λ_h under refinement, usually far closer to λ; nan if there seems to be none.
     extrapolated_error : float
-        A generous estimate of that limit's error.
+        A generous estimate of the error of `extrapolated`.
 
     Examples
     --------
-    >>> _, [u] = eigenpairs(uniform_mesh(32, (0, "pi")), s=1, k=1)  # λ = 1
+    >>> _, [u] = ff.eigenpairs(ff.uniform_mesh(32, (0, "pi")), s=1, k=1)  # λ = 1
     >>> round(u.eigenvalue, 4), round(u.extrapolated, 4)
     (1.0008, 1.0)
     """

@@ -44,38 +44,42 @@ def solve(
 ) -> Solution:
     """Solve κ (-Δ)^s u - ν Δu + V u = f in the domain, with u = `exterior` outside it.
 
+    With the defaults, that is (-Δ)^s u = 1 with u = 0 outside. If f is not linear in u, Newton's
+    method solves it.
+
     Parameters
     ----------
     mesh : Mesh, BoxMesh, TriangleMesh or a domain
-        The mesh; with `tol`, the one to start from. For a domain such as (0, inf), "square",
-        "disc" or "[-inf,inf]^2", a mesh is chosen.
+        The mesh; with `tol`, the one to start from. For a domain, such as (0, math.inf), "square"
+        or "disc", a mesh is chosen.
     s : number or str
-        The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
+        The order of the operator, 0 < s < 3/2.
     f : number, str, callable, array or path, optional
         The right-hand side, which may use u and its derivatives u_x, u_y and u_z. Default: 1.
     potential : number, str, callable, array or path, optional
         V, a function of the position. Default: 0.
     exact : number, str, callable or array, optional
-        The exact solution, which gives true errors in place of estimates.
+        The exact solution, if you know it. The result then has true errors in place of estimates.
     precision : "double" or int, optional
-        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+        "double" is float64. On an interval, D gives mpmath numbers with D correct digits.
     solver : {"auto", "dense", "hierarchical"}, optional
-        Whether the matrix is formed. By default the faster way is taken.
+        "dense" forms the matrix, "hierarchical" does not, and "auto" takes the faster way.
     tol : number or str, optional
-        Refine the mesh until the error is at most this share of max |u|.
+        Refine the mesh until max |u - u_h| is at most `tol` times max |u|. Without it, a given mesh
+        is kept, and a domain gets a quick search for two or three digits, with no promise.
     exterior : number, str or callable, optional
         u outside the domain, on an interval and for s ≤ 1. Default: 0.
     initial : number, str, callable, array or path, optional
-        The first guess of Newton's method. Default: 0.
+        The first guess of Newton's method. It chooses among several solutions. Default: 0.
     diffusion, viscosity : number or str, optional
         κ > 0 and ν ≥ 0. Each may be a formula in s and the `params`. Default: 1 and 0.
     params : mapping, optional
-        Named constants for every formula, as in {"eps": 0.01, "alpha": "2*s"}.
+        Named constants for the formulas, as in {"eps": 0.01, "alpha": "2*s"}.
 
     Returns
     -------
     Solution
-        The Galerkin solution, which knows its accuracy.
+        The finite element solution u_h. Call it for its values, and read its `error_estimate`.
 
     Raises
     ------
@@ -88,13 +92,16 @@ def solve(
     Warns
     -----
     RuntimeWarning
-        For whatever the command would print as a note.
+        If the command would print a note. One on a large error waits until the estimate is read.
 
     Examples
     --------
-    >>> u = solve(beta_mesh(256, alpha=4), s=0.5, f=1)  # √(1 - x²)
-    >>> round(float(u(0.6)), 4)
-    0.8
+    >>> u = ff.solve(ff.beta_mesh(256, alpha=4), s=0.5, f=1)  # √(1 - x²)
+    >>> print(f"{u(0.6):.4f}")
+    0.8000
+    >>> u = ff.solve((0, 1), s=0.75, f="1 - u^3", tol=1e-4)  # the mesh is chosen
+    >>> bool(u.error_estimate <= 1e-4 * u.values.max())
+    True
     """
     answer = driver_for(
         SOLUTION,
@@ -118,20 +125,20 @@ def solve(
 
 @dataclass(frozen=True)
 class Conditioning:
-    """The ends of the spectrum of the stiffness matrix, from `conditioning`.
+    """The extreme eigenvalues and condition numbers of S, from `conditioning`.
 
     Attributes
     ----------
     lambda_min, lambda_max : float or mpmath.mpf
-        The extreme eigenvalues of S.
+        The least and the largest eigenvalue of the stiffness matrix S.
     cond : float or mpmath.mpf
-        Their ratio.
+        The condition number, `lambda_max` over `lambda_min`.
     cond_scaled : float or mpmath.mpf
-        That ratio for D^(-1/2) S D^(-1/2), where D is the diagonal of S.
+        The condition number of D^(-1/2) S D^(-1/2), where D is the diagonal of S.
 
     Examples
     --------
-    >>> result = conditioning(uniform_mesh(3, (0, 3)), s=1)
+    >>> result = ff.conditioning(ff.uniform_mesh(3, (0, 3)), s=1)
     >>> round(result.lambda_min, 9), round(result.lambda_max, 9)
     (1.0, 3.0)
     """
@@ -145,20 +152,20 @@ class Conditioning:
 def conditioning(
     mesh: PublicMesh, s: Real, *, precision: Precision = "double", solver: str = "auto"
 ) -> Conditioning:
-    """Compute the condition number of the stiffness matrix.
+    """Compute the condition number of the stiffness matrix S, as the command `cond` does.
 
-    For the spectrum of the operator, see `eigenpairs`.
+    The eigenvalues of S are not those of the operator. For these, see `eigenpairs`.
 
     Parameters
     ----------
     mesh : Mesh, BoxMesh or TriangleMesh
         The mesh of the domain.
     s : number or str
-        The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
+        The order of the operator, 0 < s < 3/2.
     precision : "double" or int, optional
-        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+        "double" is float64. On an interval, D gives mpmath numbers with D correct digits.
     solver : {"auto", "dense", "hierarchical"}, optional
-        Whether the matrix is formed. By default the faster way is taken.
+        "dense" forms the matrix, "hierarchical" does not, and "auto" takes the faster way.
 
     Returns
     -------
@@ -172,9 +179,14 @@ def conditioning(
     AccuracyError
         If the spectrum leaves the range of float64, or an iteration does not converge.
 
+    Warns
+    -----
+    RuntimeWarning
+        If an eigenvalue has fewer digits than usual.
+
     Examples
     --------
-    >>> round(conditioning(uniform_mesh(3), s=1).cond, 9)
+    >>> round(ff.conditioning(ff.uniform_mesh(3), s=1).cond, 9)
     3.0
     """
     driver = driver_for(CONDITIONING, mesh, s, precision=precision, solver=solver)
@@ -203,52 +215,56 @@ def eigenpairs(
     viscosity: Real = 0,
     params: Mapping[str, Real] | None = None,
 ) -> tuple[Array, list[Eigenfunction]]:
-    """Compute the lowest eigenpairs of κ (-Δ)^s - ν Δ + V, as those of (S + V) u = λ M u.
+    """Compute the k lowest eigenpairs of κ (-Δ)^s u - ν Δu + V u = λ u, with u = 0 outside.
+
+    This is the command `eig`.
 
     Parameters
     ----------
     mesh : Mesh, BoxMesh, TriangleMesh or a domain
-        The mesh; with `tol`, the one to start from. For a domain such as (0, inf), "square" or
-        "[-inf,inf]^2", a mesh is chosen.
+        The mesh; with `tol`, the one to start from. For a domain, such as (0, math.inf), "square"
+        or "disc", a mesh is chosen.
     s : number or str
-        The order of the operator, 0 < s < 3/2. The float 0.1 means 1/10.
+        The order of the operator, 0 < s < 3/2.
     k : int, optional
-        How many. Default: 5.
+        The number of eigenpairs. Default: 5.
     potential : number, str, callable, array or path, optional
         V, a function of the position. Default: 0.
     precision : "double" or int, optional
-        A count of digits gives mpmath numbers with so many correct ones. That needs an interval.
+        "double" is float64. On an interval, D gives mpmath numbers with D correct digits.
     solver : {"auto", "dense", "hierarchical"}, optional
-        Whether the matrix is formed. By default the faster way is taken.
+        "dense" forms the matrix, "hierarchical" does not, and "auto" takes the faster way.
     tol : number or str, optional
-        Refine the mesh until each eigenvalue has at most this relative error.
+        Refine the mesh until each |λ - λ_h| is at most `tol` times |λ|. Without it, a given mesh is
+        kept, and a domain gets a quick search for two or three digits, with no promise.
     diffusion, viscosity : number or str, optional
         κ > 0 and ν ≥ 0. Each may be a formula in s and the `params`. Default: 1 and 0.
     params : mapping, optional
-        Named constants for every formula, as in {"eps": 0.01, "alpha": "2*s"}.
+        Named constants for the formulas, as in {"eps": 0.01, "alpha": "2*s"}.
 
     Returns
     -------
     values : ndarray
-        The eigenvalues, rising.
+        The k eigenvalues λ_h, in rising order.
     functions : list of Eigenfunction
-        Their eigenfunctions, with ∫u² = 1. Each knows the accuracy of its eigenvalue.
+        Their eigenfunctions, with ∫u² = 1. Each has the `error_estimate` of its eigenvalue.
 
     Raises
     ------
     InputError
         If an argument is malformed or beyond a limit, or the mesh has fewer than k unknowns.
     AccuracyError
-        If `tol` is out of reach, rounding would spoil an eigenvalue, or fewer than k are bound.
+        If `tol` is out of reach, rounding would spoil an eigenvalue, or an unbounded domain has
+        fewer than k eigenvalues below its continuous spectrum.
 
     Warns
     -----
     RuntimeWarning
-        For whatever the command would print as a note.
+        If the command would print a note. One on a large error waits until the estimate is read.
 
     Examples
     --------
-    >>> values, functions = eigenpairs(uniform_mesh(64, (0, "pi")), s=1, k=2)  # 1 and 4
+    >>> values, functions = ff.eigenpairs(ff.uniform_mesh(64, (0, "pi")), s=1, k=2)
     >>> values.round(2).tolist()
     [1.0, 4.0]
     """

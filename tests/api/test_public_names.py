@@ -42,7 +42,7 @@ def test_importing_waits_for_no_numerical_library(tmp_path):
 @pytest.mark.parametrize("name", NAMES)
 def test_docstring_examples(name):
     runner = doctest.DocTestRunner()
-    tests = doctest.DocTestFinder().find(NAMES[name], globs=dict(NAMES))
+    tests = doctest.DocTestFinder().find(NAMES[name], globs={"ff": fracfem})
     assert next(test for test in tests if test.name == name).examples
     for test in tests:
         assert runner.run(test).failed == 0

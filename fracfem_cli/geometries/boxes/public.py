@@ -19,17 +19,17 @@ class BoxMesh(PublicMesh):
     Attributes
     ----------
     N : int
-        The number of elements on each piece of an axis.
+        The number of elements on each piece of an axis, between two cuts.
     shape : tuple of int
         The number of nodes of the bounding box along each axis. Nodal arrays have this shape.
     axes : tuple of ndarray
-        Those nodes' coordinates.
+        The coordinates of those nodes, with an array for each axis.
     inner : ndarray of bool
-        Which nodes are unknowns.
+        Which nodes are unknowns. `u.values[mesh.inner]` is in the order of the matrices.
 
     Examples
     --------
-    >>> mesh = box_mesh("square", uniform_mesh(4))
+    >>> mesh = ff.box_mesh("square", ff.uniform_mesh(4))
     >>> mesh.shape, int(mesh.inner.sum())
     ((5, 5), 9)
     """
@@ -74,7 +74,7 @@ def box_mesh(domain: str | Sequence[Any], line: Mesh) -> BoxMesh:
         "square", "cube", "L", text such as "[0,1]x[0,3] + [1,2]x[0,1]", or a list of boxes, each a
         list of (low, high).
     line : Mesh
-        The pattern for each piece.
+        A mesh of any interval. It gives the number of elements and the grading of each piece.
 
     Returns
     -------
@@ -88,7 +88,7 @@ def box_mesh(domain: str | Sequence[Any], line: Mesh) -> BoxMesh:
 
     Examples
     --------
-    >>> box_mesh("L", uniform_mesh(2)).axes[0].tolist()
+    >>> ff.box_mesh("L", ff.uniform_mesh(2)).axes[0].tolist()
     [-1.0, -0.5, 0.0, 0.5, 1.0]
     """
     if not isinstance(pattern := unwrapped(line), Partition):

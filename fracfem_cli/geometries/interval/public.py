@@ -21,23 +21,25 @@ class Mesh(PublicMesh):
     """An immutable partition of an interval into N elements.
 
     Make one with `beta_mesh`, `symmetric_mesh`, `uniform_mesh`, `geometric_mesh`, `mesh_from_nodes`
-    or `read_mesh`. It is defined exactly, and serves every precision. Its arrays are a read-only
-    view in float64, which raises an AccuracyError if the shortest element is beyond that range.
+    or `read_mesh`. It is defined exactly, and serves every precision. Its arrays are read-only and
+    in float64. They raise an `AccuracyError` if an element is too short for that.
 
     Attributes
     ----------
     N : int
         The number of elements.
     interval : pair of Fraction
-        The end points.
+        The end points (a, b).
     h : ndarray
         The N element lengths.
-    x, from_left, from_right : ndarray
-        The N + 1 nodes, and their distances from the end points.
+    x : ndarray
+        The N + 1 nodes. On a strongly graded mesh, those near an end round to the same float.
+    from_left, from_right : ndarray
+        x - a and b - x at the nodes, to full relative accuracy.
 
     Examples
     --------
-    >>> mesh = uniform_mesh(4, (0, 1))
+    >>> mesh = ff.uniform_mesh(4, (0, 1))
     >>> mesh.N, mesh.x.tolist()
     (4, [0.0, 0.25, 0.5, 0.75, 1.0])
     """
@@ -96,18 +98,19 @@ def _named(
 
 
 def beta_mesh(N: int, alpha: Real, beta: Real | None = None, interval: Pair = (-1, 1)) -> Mesh:
-    """Make the paper's mesh, x_j = a + (b - a) I_(j/N)(α, β).
+    """Make the paper's graded mesh, x_j = a + (b - a) I_(j/N)(α, β).
 
-    I is the regularised incomplete Beta function.
+    I is the regularised incomplete Beta function. For a smooth f and s < 1, take α = β = 2/s: the
+    error then falls like N^-2.
 
     Parameters
     ----------
     N : int
         The number of elements, at least 2.
     alpha : number or str
-        The grading at the left end, at least 1: the first element is about N^-alpha long.
+        α, the grading at the left end, at least 1: the first element is about N^-α long.
     beta : number or str, optional
-        The grading at the right end. Default: `alpha`.
+        β, the grading at the right end. Default: `alpha`.
     interval : pair of numbers or str, optional
         The end points (a, b). Text such as "2*pi" is read exactly.
 
@@ -123,7 +126,7 @@ def beta_mesh(N: int, alpha: Real, beta: Real | None = None, interval: Pair = (-
 
     Examples
     --------
-    >>> beta_mesh(4, alpha=2, beta=1, interval=(0, 16)).x.tolist()
+    >>> ff.beta_mesh(4, alpha=2, beta=1, interval=(0, 16)).x.tolist()
     [0.0, 1.0, 4.0, 9.0, 16.0]
     """
     return _named("beta", N, alpha, beta, interval, None)
@@ -132,14 +135,16 @@ def beta_mesh(N: int, alpha: Real, beta: Real | None = None, interval: Pair = (-
 def symmetric_mesh(N: int, alpha: Real, beta: Real | None = None, interval: Pair = (-1, 1)) -> Mesh:
     """Make the piecewise power mesh: x_j = a + (b - a) (2j/N)^α / 2 on the left half.
 
+    The right half is its mirror image, with β in place of α.
+
     Parameters
     ----------
     N : int
         The number of elements, which is even.
     alpha : number or str
-        The grading at the left end, at least 1: the first element is about N^-alpha long.
+        α, the grading at the left end, at least 1: the first element is about N^-α long.
     beta : number or str, optional
-        The grading at the right end. Default: `alpha`.
+        β, the grading at the right end. Default: `alpha`.
     interval : pair of numbers or str, optional
         The end points (a, b). Text such as "2*pi" is read exactly.
 
@@ -155,7 +160,7 @@ def symmetric_mesh(N: int, alpha: Real, beta: Real | None = None, interval: Pair
 
     Examples
     --------
-    >>> symmetric_mesh(4, alpha=2, interval=(0, 8)).x.round(12).tolist()
+    >>> ff.symmetric_mesh(4, alpha=2, interval=(0, 8)).x.round(12).tolist()
     [0.0, 1.0, 4.0, 7.0, 8.0]
     """
     return _named("symmetric", N, alpha, beta, interval, None)
@@ -183,7 +188,7 @@ def uniform_mesh(N: int, interval: Pair = (-1, 1)) -> Mesh:
 
     Examples
     --------
-    >>> uniform_mesh(4).h.tolist()
+    >>> ff.uniform_mesh(4).h.tolist()
     [0.5, 0.5, 0.5, 0.5]
     """
     return _named("uniform", N, 1, 1, interval, None)
@@ -213,7 +218,7 @@ def geometric_mesh(N: int, ratio: Real, interval: Pair = (-1, 1)) -> Mesh:
 
     Examples
     --------
-    >>> geometric_mesh(4, ratio=2, interval=(0, 6)).h.round(12).tolist()
+    >>> ff.geometric_mesh(4, ratio=2, interval=(0, 6)).h.round(12).tolist()
     [1.0, 2.0, 2.0, 1.0]
     """
     return _named("geometric", N, 1, 1, interval, ratio)
@@ -225,8 +230,8 @@ def mesh_from_nodes(points: Iterable[Any]) -> Mesh:
     Parameters
     ----------
     points : iterable of numbers or str
-        At least three rising nodes, with the end points. A float is taken at its binary value, so
-        give text or Fractions for exact decimals.
+        At least three nodes in rising order, the end points included. A float is taken at its
+        binary value, so give text or Fractions for exact decimals.
 
     Returns
     -------
@@ -240,7 +245,7 @@ def mesh_from_nodes(points: Iterable[Any]) -> Mesh:
 
     Examples
     --------
-    >>> mesh_from_nodes(["0", "0.1", "0.5", "1"]).h.tolist()
+    >>> ff.mesh_from_nodes(["0", "0.1", "0.5", "1"]).h.tolist()
     [0.1, 0.4, 0.5]
     """
     exact = [values.number(p) if isinstance(p, str) else binary_value(p) for p in points]

@@ -24,25 +24,26 @@ from .shapes.shape import Shape
 class TriangleMesh(PublicMesh):
     """A mesh of triangles, from `triangle_mesh`, `mesh_from_triangles` or `read_mesh`.
 
-    Points that you gave keep their order, with those that are unused or repeated. A nodal array
-    has a value for each point.
+    Points that you gave keep their order, even those that are unused or repeated. A nodal array
+    has a value for each point. Where a point is no node, `values` has u_h at that place, and the
+    value in an array of yours is ignored.
 
     Attributes
     ----------
     N : int
-        The number of layers, or for triangles that you gave, the number of those.
+        The number of layers on a shape. For your own mesh, the number of its triangles.
     points : ndarray
-        x and y of each point.
+        A row of x and y for each point.
     triangles : ndarray of int
-        The three rows of `points` for each triangle.
+        For each triangle three indices into `points`, from 0 and counter-clockwise.
     inner : ndarray of bool
-        Which points are unknowns.
+        Which points are unknowns. `u.values[mesh.inner]` is in the order of the matrices.
     labels : ndarray of int
         The number of each point in its file, such as Gmsh's tag.
 
     Examples
     --------
-    >>> mesh = triangle_mesh("disc", 4)
+    >>> mesh = ff.triangle_mesh("disc", 4)
     >>> mesh.points.shape, mesh.triangles.shape, int(mesh.inner.sum())
     ((65, 2), (112, 3), 49)
     """
@@ -124,7 +125,7 @@ class TriangleMesh(PublicMesh):
 
 
 def triangle_mesh(domain: Any, N: int, alpha: Real = 2, beta: Real | None = None) -> TriangleMesh:
-    """Mesh a shape with triangles, in N layers that grow thinner toward its boundary.
+    """Cover a shape with triangles, in N layers that grow thinner toward its boundary.
 
     Parameters
     ----------
@@ -150,9 +151,9 @@ def triangle_mesh(domain: Any, N: int, alpha: Real = 2, beta: Real | None = None
 
     Examples
     --------
-    >>> triangle_mesh("disc", 8)
+    >>> ff.triangle_mesh("disc", 8)
     <TriangleMesh of 480 triangles on disc>
-    >>> float(triangle_mesh([(0, 0), (2, 0), (0, 1)], 4).points.max())
+    >>> float(ff.triangle_mesh([(0, 0), (2, 0), (0, 1)], 4).points.max())
     2.0
     """
     across = values.exponent(alpha, "alpha")
@@ -179,10 +180,11 @@ def mesh_from_triangles(points: Any, triangles: Any, first: int | None = None) -
     points : array
         Rows of x and y, perhaps with z = 0; or columns of them. Some may be unused or repeated.
     triangles : array
-        Rows or columns of three numbers of points, in either orientation. A fourth number may name
-        a subdomain, and is ignored.
+        Rows of three indices into `points`, clockwise or not; or columns of them. A fourth number
+        may name a subdomain, and is ignored.
     first : 0 or 1, optional
-        The number of the first point. Default: the one that fits, or if both do, 0.
+        The index of the first point, which is 1 in MATLAB. Default: the one that fits, or if both
+        do, 0.
 
     Returns
     -------
@@ -197,12 +199,12 @@ def mesh_from_triangles(points: Any, triangles: Any, first: int | None = None) -
     Warns
     -----
     RuntimeWarning
-        If repeated points close a seam, or `first` had to be guessed.
+        If merging repeated points joins triangles, or `first` had to be guessed.
 
     Examples
     --------
     >>> points = [(0, 0), (1, 0), (0, 1), (0.3, 0.3)]
-    >>> mesh_from_triangles(points, [(0, 1, 3), (1, 2, 3), (2, 0, 3)]).inner.tolist()
+    >>> ff.mesh_from_triangles(points, [(0, 1, 3), (1, 2, 3), (2, 0, 3)]).inner.tolist()
     [False, False, False, True]
     """
     firsts = (0, 1) if first is None else (values.whole(first, "first", 0, 1),)
