@@ -1,7 +1,8 @@
-"""Every example runs by the command in its comment, and gives what the gallery says.
+"""Each example runs by its command and by its Python, and both give what the gallery says.
 
 The numbers after "Ours:" in docs/gallery.md are regression values. The package printed them, by the
-command that follows each one there.
+command above each one there. The page's Python is fenced as `py`, so tests/test_docs.py does not
+run it once more.
 """
 
 import math
@@ -33,14 +34,57 @@ KNOWN = {
     "l_modes": ("eigenvalues", "extrapolated", 5, 9.63972, 1e-3),
     "disc_modes": ("eigenvalues", "extrapolated", 0, 2.006119, 2e-5),
 }
+# The gallery quotes the number of KNOWN, except where that would hardly depend on the problem.
+QUOTED = {"allen_cahn": ("history", "integral", -1)}
+INTRODUCTION, *SECTIONS = GALLERY.split("\n### ")
+each_example = pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("configs/examples/*")), ids=lambda path: path.stem
+)
+
+
+def command_of(path):
+    return re.search(r"#   (fracfem .*)", path.read_text("utf-8"))[1]
+
+
+def section_of(path):
+    [section] = [section for section in SECTIONS if fenced("sh", section) == command_of(path)]
+    return section
+
+
+def fenced(language, text):
+    [block] = re.findall(rf"(?s)```{language}\n(.*?)\n```", text)
+    return block
+
+
+def quoted_for(path):
+    quoted = re.search(r"Ours: (\d\.\d+)", section_of(path))[1]
+    return pytest.approx(float(quoted), abs=2 * promises.half_unit(quoted))
+
+
+def test_every_section_has_its_config_equation_and_picture():
+    assert len(SECTIONS) == len(KNOWN)
+    for name in KNOWN:
+        section = section_of(ROOT / f"configs/examples/{name}.yaml")
+        assert "=" in fenced("math", section)
+        assert f"(gallery/{name}.png)" in section
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("configs/examples/*")), ids=lambda p: p.stem)
-def test_an_example(fracfem, path):
-    line = re.search(r"#   (fracfem (\w+) .*)", path.read_text())
+@each_example
+def test_the_command(fracfem, path):
+    run = fracfem(f"{command_of(path).split()[1]} --config '{path}'")
     table, column, row, truth, allowed = KNOWN[path.stem]
-    ours = fracfem(f"{line[2]} --config '{path}'").column(table, column)[row]
-    assert ours == pytest.approx(truth, abs=allowed)
-    quoted = re.findall(r"Ours: (\d\.\d+)", GALLERY.split(line[1])[0])[-1]
-    assert ours == pytest.approx(float(quoted), abs=2 * promises.half_unit(quoted))
+    assert run.column(table, column)[row] == pytest.approx(truth, abs=allowed)
+    table, column, row = QUOTED.get(path.stem, (table, column, row))
+    assert run.column(table, column)[row] == quoted_for(path)
+
+
+@pytest.mark.slow
+@each_example
+def test_the_python(path, capsys):
+    exec(fenced("py", INTRODUCTION) + "\n" + fenced("py", section_of(path)), {})
+    printed = float(capsys.readouterr().out)
+    assert printed == quoted_for(path)
+    if path.stem not in QUOTED:
+        *_, truth, allowed = KNOWN[path.stem]
+        assert printed == pytest.approx(truth, abs=allowed)

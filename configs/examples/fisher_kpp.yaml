@@ -5,6 +5,6 @@ s: 0.75
 interval: [-inf, inf]
 f: u*(1 - u)
 initial: exp(-x^2)
-times: 0:2:10
+until: 10
 tol: 1e-4
 at: 50

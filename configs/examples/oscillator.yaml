@@ -3,6 +3,6 @@
 study: eig
 s: 0.5
 potential: x^2
-interval: [-50, 50]  # wide enough to stand for the line
+interval: [-inf, inf]
 k: 4
 tol: 1e-6
