@@ -141,7 +141,7 @@ REFUSALS = {
     "exterior data": "exterior data are not available on",
     "arrays of nodal values": "f as an array needs a mesh",
     "files of scattered samples": "scattered, and only those of a rectangular grid are read",
-    "jacobi(n)": r"jacobi\(n\) .* an interval",
+    "jacobi(n)": r"jacobi\(n\) needs an interval with two finite ends",
     "multiple precision": "multiple precision is not available on",
 }
 
