@@ -133,6 +133,10 @@ class Space(Protocol[FieldT, LocalT]):
         """Whether a dense factor pays in time, where it serves only a few steps."""
         return self.dense
 
+    def mirrors(self) -> list[Array]:
+        """A group of permutations of the unknowns that leave S as it is, if one is known."""
+        return []
+
     def precise(self, spare_bits: float = 0) -> PreciseSystem:
         """S in multiple precision. Only a geometry with that capability is asked for it."""
         raise self.grid.mesh.domain.refusal(Capability.MULTIPLE_PRECISION)

@@ -14,7 +14,7 @@ from fracfem_cli.fem.loads import Loads
 from fracfem_cli.fem.meshes import Grid
 from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.norms import Error, ExactWork
-from fracfem_cli.fem.operators import Operator
+from fracfem_cli.fem.operators import Basis, Operator
 from fracfem_cli.fem.space import Preconditioned
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import EVOLUTION
@@ -27,6 +27,7 @@ from fracfem_cli.geometries.interval.exterior.loads import (
 from fracfem_cli.geometries.interval.fields.line_field import Jacobi, LineField, PiecewiseLinear
 from fracfem_cli.geometries.interval.integrals.loads import WeightedMass
 from fracfem_cli.geometries.interval.integrals.sampling import SampledLine
+from fracfem_cli.geometries.interval.matrices.band_levels import BandLevels, band_levels
 from fracfem_cli.geometries.interval.matrices.dense import stiffness, stiffness_bands
 from fracfem_cli.geometries.interval.matrices.direct import DenseSolver, DenseStiffness
 from fracfem_cli.geometries.interval.matrices.entries import FULL_ACCURACY
@@ -59,15 +60,26 @@ from .integrals import norms
 T = TypeVar("T")
 
 _BLOCKS_FROM = 1024  # elements, above which a block iteration finds eigenpairs faster
+_FACTORED_UP_TO = 400  # elements, above which steps in time are faster by iteration (empirical)
 _MOST_BANDED = 2**18  # elements
 _SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
 _PROBES = np.arange(1, 65) * 0.6180339887498949 % 1  # shares of the interval
 
 
+class _OnValues:
+    """S for nodal values. It is applied in the operator's own basis, which may round better."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+
+    def __matmul__(self, values: Array) -> Array:
+        return self._operator.on_values(values)
+
+
 class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
     grid: LineGrid
     mass: Tridiagonal
-    _large = ("_matrices", "_sampling", "_keeps")
+    _large = ("_matrices", "_diagonal", "_band_levels", "_on_values", "_sampling", "_keeps")
     _keeps = False
     _one = Jacobi(0, Fraction(0), 1.0)
 
@@ -84,6 +96,10 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
     # The operator
 
     def diagonal(self) -> Array:
+        return self._diagonal
+
+    @cached_property
+    def _diagonal(self) -> Array:
         return hat_energies(self.grid.h[:-1], self.grid.h[1:], self.symbol)
 
     def matrix(self) -> Array:
@@ -118,12 +134,32 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
     def _fast_with(self, basis: LineBasis, V: Tridiagonal | None) -> Operator:
         return Operator(basis, self._made(fast_operator, basis, self._keeps).matrix, V)
 
+    @cached_property
+    def _band_levels(self) -> BandLevels | None:
+        return band_levels(self.grid.h, self.symbol)
+
+    @cached_property
+    def _on_values(self) -> _OnValues:
+        return _OnValues(fast_operator(choose_basis(self.grid, self.symbol), self.symbol))
+
+    def factors_each_step(self) -> bool:
+        """At s = 1 the factors are bands. A cycle would cost more than a dense one."""
+        if not self.dense or self.method.solver == "dense":
+            return self.dense
+        return self.s == 1 or self.grid.mesh.N <= _FACTORED_UP_TO or not self._band_levels
+
     def preconditioned(self, V: Tridiagonal | None, definite: bool, dense: bool) -> Preconditioned:
-        """A dense factor for a small mesh, or one whose waves no coarser mesh holds; or a cycle."""
+        """A dense factor for a small mesh, or one whose waves no coarser mesh holds; or a cycle.
+
+        Steps in time need many, and take bands where they can.
+        """
         symbol = self.symbol
         if self.s == 1 and self.method == Method(EVOLUTION) and V and suits_a_band(self.grid.h):
             band = banded(self.grid.h, float(symbol.diffusion + symbol.viscosity), V)
             return band._replace(factored=True)
+        if self.method.task == EVOLUTION and V and definite and not dense and self._band_levels:
+            nodal = Operator(Basis(), self._on_values, V)
+            return Preconditioned(nodal, self._band_levels.inverse(V), self.diagonal())
         basis = basis_beside(V if self._keeps else None, self.grid, symbol)
         if not basis.nodal and has_high_walls(V, self.grid, symbol):
             basis = Nodal(self.grid.h)

@@ -13,6 +13,7 @@ from fracfem_cli.geometries.common.space import FieldT, LocalT, MeshSpace, Poten
 from fracfem_cli.numerics.arithmetic import Array
 
 from .drift_terms import DriftTerm
+from .mirrors import mirrors
 from .product_mesh import ProductMesh
 from .sampled_terms import SampledTerm
 
@@ -42,6 +43,9 @@ class ProductSpace(MeshSpace[FieldT, LocalT, PotentialT]):
         if self._finer is None:
             return self._integrate_potential(V)
         return self._restricted(self._finer.potential(V), self._prolongation)
+
+    def mirrors(self) -> list[Array]:
+        return mirrors(self.grid, self._sampling.lengths)
 
     def term_rule(
         self,

@@ -10,11 +10,14 @@ from fracfem_cli.solvers.linear.recycling import Recycler
 from fracfem_cli.solvers.linear.system import System
 from fracfem_cli.solvers.linear.unsymmetric import UnsymmetricSystem
 
+from .symmetry import Symmetry
+
 
 class ShiftedSystem:
     """S + V for one V after another. It is solved by its factor, or from the solves before."""
 
     _system: System
+    _V: Jacobian
 
     def __init__(self, space: Space) -> None:
         self._space = space
@@ -23,9 +26,14 @@ class ShiftedSystem:
     def _recycler(self) -> Recycler:
         return Recycler(len(self._space.mass.diagonal))
 
+    @cached_property
+    def _symmetry(self) -> Symmetry:
+        return Symmetry(self._space.mirrors())
+
     def use(self, V: Jacobian) -> None:
         """Go on to S + V. Without a drift, that has to be definite."""
         vars(self).pop("_system", None)  # so that two factors are never held at once
+        self._V = V
         dense = self._space.factors_each_step()
         if isinstance(V, Unsymmetric):
             self._system = UnsymmetricSystem(self._space, V, dense)
@@ -43,7 +51,8 @@ class ShiftedSystem:
         """Compute the solution minus w, to the error `allowed` or to this `share` of its size."""
         if self._system.factored:
             return self._system.correction(w, loads, allowed)
-        return self._recycler.solve(loads, max(allowed, share * largest(w)), share) - w
+        solution = self._recycler.solve(loads, max(allowed, share * largest(w)), share)
+        return self._symmetry.restored(solution, self._V, loads) - w
 
     def rough_inverse(self, loads: Array, tolerance: float) -> Array:
         if self._system.factored:
