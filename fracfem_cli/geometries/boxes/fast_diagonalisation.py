@@ -16,6 +16,7 @@ from scipy import linalg
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import EPS, Array
+from fracfem_cli.numerics.tensors import along_stack
 
 from .kronecker import AxisMatrices
 
@@ -136,6 +137,7 @@ class _Box:
         self._symbol = np.exp(symbol.log_strength(-reduce(np.logaddexp.outer, log_squares) / 2))
         seen = np.ix_(*(_axis_potential(V, axis, self._constant) for axis in range(V.ndim)))
         self._unseen = V - self._constant - reduce(np.maximum, seen) * V.ndim
+        self._most_unseen = self._unseen.max()
 
     @cached_property
     def inverse(self) -> Array:
@@ -156,25 +158,21 @@ class _Box:
         W < c', so that for a constant W the sum is about (A + W)⁻¹.
         """
         level = _FIRST_LEVEL / inverse.max()
-        result = np.zeros(loads.shape)
+        terms = []
         rest = inverse
-        while level < self._unseen.max():
+        while level < self._most_unseen:
             below = self._unseen < level
             shifted = inverse / (1 + level * inverse)
-            result += below * self._transformed(below * loads, rest - shifted)
+            terms.append(below * self._transformed(below * loads, rest - shifted))
             rest = shifted
             level *= _LEVEL_RATIO
-        return result + self._transformed(loads, rest)
+        return sum(terms, self._transformed(loads, rest))
 
     def _transformed(self, loads: Array, inverse: Array) -> Array:
         """Transform to the eigenvectors, divide by the eigenvalues, and transform back."""
-        result = loads
-        for U in self._vectors:  # each step moves the first axis of the box to the end
-            result = np.moveaxis(result, 1, -1) @ U
-        result = result * inverse
-        for U in self._vectors:
-            result = np.moveaxis(result, 1, -1) @ U.T
-        return result
+        in_modes = along_stack([U.T for U in self._vectors], loads)
+        in_modes *= inverse
+        return along_stack(self._vectors, in_modes)
 
 
 class FastDiagonalisation:

@@ -228,8 +228,11 @@ class BoxGrid(Grid):
 
     def norm(self, values: Array) -> float:
         """Compute √∫u² by the two-point Gauss rule, which is exact for it."""
-        matrices = [_weighted_gauss_values(h) for h in self.lengths]
-        return float(np.linalg.norm(along(matrices, values.reshape(self.shape))))
+        return float(np.linalg.norm(along(self._to_gauss_points, values.reshape(self.shape))))
+
+    @cached_property
+    def _to_gauss_points(self) -> list[sparse.csr_array]:
+        return [_weighted_gauss_values(h) for h in self.lengths]
 
     def locate(self, coordinates: Iterable[Array]) -> Located:
         """Find the points' elements and shares, given their coordinates on each axis."""

@@ -45,6 +45,7 @@ class OnUnknowns:
     def __init__(self, apply: Callable[[Array], Array], unknown: Array) -> None:
         self._apply = apply
         self._unknown = unknown
+        self._places = None if unknown.all() else np.flatnonzero(unknown)
 
     def __matmul__(self, vectors: Array) -> Array:
         """Apply the map to a vector of the unknowns, or to each column of a matrix."""
@@ -56,11 +57,15 @@ class OnUnknowns:
         return result.T.reshape(vectors.shape)
 
     def _on_rows(self, rows: Array) -> Array:
-        unknown = self._unknown.ravel()
-        padded = np.zeros((len(rows), unknown.size))
-        padded[:, unknown] = rows
-        images = self._apply(padded.reshape(-1, *self._unknown.shape))
-        return images.reshape(-1, unknown.size)[:, unknown]
+        stack_shape = (len(rows), *self._unknown.shape)
+        if self._places is None:
+            values = np.ascontiguousarray(rows, dtype=float)
+            return self._apply(values.reshape(stack_shape)).reshape(rows.shape)
+        padded = np.zeros((len(rows), self._unknown.size))
+        for target, row in zip(padded, rows, strict=True):
+            target[self._places] = row
+        images = self._apply(padded.reshape(stack_shape))
+        return images.reshape(padded.shape).take(self._places, axis=1)
 
     __call__ = __matmul__
 
