@@ -18,8 +18,15 @@ def outer(vectors: Sequence[Array]) -> Array:
 def along(matrices: Sequence[Array], values: Array) -> Array:
     """Apply the first matrix along the first axis, the second along the second, and so on.
 
-    The matrices may be dense or sparse, and there must be one for each axis.
+    The matrices may be dense or sparse, and there must be one for each axis. Whichever of the
+    argument and the result is the larger one is never transposed, nor left so.
     """
+    if math.prod(matrix.shape[0] for matrix in matrices) > values.size:
+        for matrix in reversed(matrices):
+            other_axes = values.shape[:-1]
+            applied = matrix @ values.reshape(-1, values.shape[-1]).T
+            values = applied.reshape(-1, *other_axes)  # the last axis goes first
+        return values
     for matrix in matrices:
         other_axes = values.shape[1:]
         applied = matrix @ values.reshape(len(values), -1)

@@ -6,11 +6,11 @@ the short elements. So a strong grading adds many terms, but small ones.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
 
 import numpy as np
 from scipy import linalg
 
+from fracfem_cli.geometries.interval.matrices.mass import mass
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.threads import spread
 
@@ -20,8 +20,6 @@ from .terms import BandedTerms, Factors
 _POWERS = np.array([2, 3])  # of τ in D, where the kernel cannot cross an element
 _GROUP = 6  # times, whose terms share their strips. More would widen the narrower bands too much
 _THREADED = 2**13  # entries of a matrix, beyond which threads pay
-_PAIR = 2
-_TRIPLE = 3
 
 
 class _Axis:
@@ -47,6 +45,9 @@ class _Axis:
                 build(k)
         return D
 
+    def mass(self) -> Array:
+        return mass(self._h).dense()
+
     def whole(self, matrices: Array) -> Factors:
         return Factors(matrices, self._all_nodes)
 
@@ -67,32 +68,34 @@ class _Axis:
 def short_time_terms(
     lengths: Sequence[Array], times: Array, weights: Array
 ) -> Iterator[tuple[tuple[int, ...], BandedTerms]]:
-    """Yield the terms with D on two or three axes, each with those axes. The times rise."""
+    """Yield the terms with D on several axes, each with the axes that have no M. The times rise.
+
+    In space, D⊗D⊗M - D⊗D⊗D is one product D⊗D⊗G, which leaves two pairs of axes.
+    """
     distinct = {h.tobytes(): h for h in lengths}  # equal axes share their matrices
     by_key = {key: _Axis(h) for key, h in distinct.items()}
     axes = [by_key[h.tobytes()] for h in lengths]
+    *leading, last = axes
     sign = np.sign(weights[0])  # of all weights
     roots = np.sqrt(np.abs(weights))
     # The first group is the one that may be short, since its terms cost least.
     groups = [slice(max(0, stop - _GROUP), stop) for stop in range(len(times), 0, -_GROUP)][::-1]
     for group, rotation in zip(groups, _rotations(times, roots, groups), strict=True):
-        for_pairs: dict[_Axis, Factors | None] = {}
-        for_triples = {}
-        for axis in by_key.values():
-            D = axis.defects(times[group])
-            if len(axes) == _TRIPLE:
-                for_triples[axis] = axis.whole(D * np.cbrt(weights[group, None, None]))
+        defects = {axis: axis.defects(times[group]) for axis in by_key.values()}
+        if len(leading) > 1:
+            factors = {axis: axis.whole(defects[axis]) for axis in set(leading)}
+            G = last.whole(weights[group, None, None] * (last.mass() - defects[last]))
+            yield (0, 1, 2), BandedTerms([*(factors[axis] for axis in leading), G])
+        paired: dict[_Axis, Factors | None] = {}
+        for axis, D in defects.items():
             D *= roots[group, None, None]
             if group is groups[-1]:
-                for_pairs[axis] = axis.with_carried(D)
+                paired[axis] = axis.with_carried(D)
             else:
-                for_pairs[axis] = axis.rotated(D, rotation, times[group][-1])
-        for pair in combinations(range(len(axes)), _PAIR):
-            first, second = (for_pairs[axes[number]] for number in pair)
-            if first and second:
-                yield pair, BandedTerms([first, second], sign)
-        if for_triples:
-            yield (0, 1, 2), BandedTerms([for_triples[axis] for axis in axes], -1)
+                paired[axis] = axis.rotated(D, rotation, times[group][-1])
+        for number, axis in enumerate(leading):
+            if (first := paired[axis]) and (second := paired[last]):
+                yield (number, len(leading)), BandedTerms([first, second], sign)
 
 
 def _rotations(times: Array, roots: Array, groups: Sequence[slice]) -> Iterator[Array]:
