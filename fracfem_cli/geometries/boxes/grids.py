@@ -11,7 +11,7 @@ from scipy import sparse
 
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.meshes import AnyMesh, Grid
-from fracfem_cli.fem.tasks import CONDITIONING, EIGENPAIRS, EVOLUTION, SOLUTION, Task
+from fracfem_cli.fem.tasks import Task
 from fracfem_cli.geometries.interval.meshes.partition import RANGE_BITS, Partition, from_nodes
 from fracfem_cli.numerics.arithmetic import DOUBLE, Arithmetic, Array, log2
 from fracfem_cli.numerics.cells import Located
@@ -20,21 +20,11 @@ from fracfem_cli.numerics.memory import require
 from fracfem_cli.numerics.tensors import along, outer
 
 from .axis import Axis, cut_up, listed_axis
+from .costs import DENSE_UP_TO, dense_bytes, kronecker_bytes
 from .domain import Boxes
+from .masks import at_nodes, element_mask
 
 _MASK_BYTES_PER_NODE = 8  # of a grid's masks, while they are made
-# The most unknowns with which the dense solver is the faster one, as measured on two cores.
-_DENSE_UP_TO = {SOLUTION: 0, CONDITIONING: 1536, EIGENPAIRS: 400, EVOLUTION: 300}
-# The measured memory of a run with a potential and its files, by dimension.
-_PEAK_BYTES_PER_NODE = {2: 1000, 3: 2500}
-# Each axis holds about so many full matrices, and a banded one for each shorter time of the heat
-# kernel. The band and the number of those times are empirical too.
-_FULL_MATRICES = 60
-_BAND_WIDTH = 140
-_LEAST_SHORT_TIMES = 10
-_SHORT_TIMES_PER_HALVING = 4  # of the shortest element
-_BYTES_PER_FLOAT = 8.0
-_LEAST_DENSE_COPIES = 2
 _HIGHEST_POWER = 3  # of a length, that has to stay in the range of float64
 
 
@@ -110,7 +100,7 @@ class TensorMesh(AnyMesh):
         # With two elements on each piece, an even node is a cut, and an odd one stands for the
         # nodes inside its piece.
         twos = [[2] * len(counts) for counts in self.counts]
-        inner = _at_nodes(_element_mask(self.domain.blocks, twos), np.logical_and)
+        inner = at_nodes(element_mask(self.domain.blocks, twos), np.logical_and)
         multiplicities = [np.ones(n) for n in inner.shape]
         for multiplicity, counts in zip(multiplicities, self.counts, strict=True):
             multiplicity[1::2] = np.subtract(counts, 1.0)
@@ -134,21 +124,12 @@ class TensorMesh(AnyMesh):
         return self.counts == other.counts and all(map(Partition.same_as, self.lines, other.lines))
 
     def prefers_dense(self, task: Task) -> bool:
-        return self.unknowns <= _DENSE_UP_TO[task]
+        return self.unknowns <= DENSE_UP_TO[task]
 
     def memory(self, arithmetic: Arithmetic, dense_copies: float) -> float:
         """Estimate the peak bytes of a run. The Kronecker solver has no `dense_copies`."""
-        short_times = _LEAST_SHORT_TIMES - _SHORT_TIMES_PER_HALVING * self.log2_smallest
-        axis_bytes = sum(
-            _BYTES_PER_FLOAT * n * (_FULL_MATRICES * n + short_times * min(n, _BAND_WIDTH))
-            for n in self.shape
-        )
-        kronecker_bytes = axis_bytes + self.size * _PEAK_BYTES_PER_NODE[self.domain.dimension]
-        if not dense_copies:
-            return kronecker_bytes
-        # The dense matrix is first made for the whole bounding box.
-        dense_entries = self.size**2 + max(_LEAST_DENSE_COPIES, dense_copies) * self.unknowns**2
-        return kronecker_bytes + _BYTES_PER_FLOAT * dense_entries
+        extra = dense_bytes(self.size, self.unknowns, dense_copies) if dense_copies else 0
+        return kronecker_bytes(self.shape, self.log2_smallest) + extra
 
     def refined(self) -> "TensorMesh":
         return self._with_each_piece(Partition.refined)
@@ -193,11 +174,11 @@ class BoxGrid(Grid):
     def __init__(self, mesh: TensorMesh) -> None:
         self.mesh = mesh
         self.axes = mesh.axes()
-        self.elements = _element_mask(mesh.domain.blocks, mesh.counts)
-        inner = _at_nodes(self.elements, np.logical_and)
+        self.elements = element_mask(mesh.domain.blocks, mesh.counts)
+        inner = at_nodes(self.elements, np.logical_and)
         self.inner = inner.ravel()
         self.unknown = inner[(slice(1, -1),) * inner.ndim].copy()
-        self.closed = _at_nodes(self.elements, np.logical_or).ravel()
+        self.closed = at_nodes(self.elements, np.logical_or).ravel()
         self.lengths = [axis.h for axis in self.axes]
         self.h = np.concatenate(self.lengths)
         self.length = max(h.sum() for h in self.lengths)
@@ -280,21 +261,6 @@ def _joined(pieces: Sequence[Partition]) -> Partition:
         return pieces[0]
     later_nodes = (node for piece in pieces for node in (piece.nodes or ())[1:])
     return from_nodes([pieces[0].interval[0], *later_nodes])
-
-
-def _element_mask(blocks: Array, counts: Sequence[Sequence[int]]) -> Array:
-    """Expand a mask of blocks to one of elements, with so many on each piece of each axis."""
-    for axis, on_the_pieces in enumerate(counts):
-        blocks = blocks.repeat(on_the_pieces, axis)
-    return blocks
-
-
-def _at_nodes(elements: Array, join: np.ufunc) -> Array:
-    """Turn a mask of elements into one of nodes, by joining the elements around each node."""
-    mask = np.pad(elements, 1)
-    for _ in range(mask.ndim):
-        mask = np.moveaxis(join(mask[:-1], mask[1:]), 0, -1)
-    return mask
 
 
 def _weighted_gauss_values(h: Array) -> sparse.csr_array:

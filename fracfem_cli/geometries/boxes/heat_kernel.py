@@ -17,7 +17,7 @@ from fracfem_cli.numerics.threads import slices
 REACH = 11.5  # in τ: beyond it the kernel is below 5e-15 of its peak
 _POINTS = (3, 5, 8, 24)  # of the Gauss rules
 _LONGEST_SERVED = (0.017, 0.36, 1.8)  # in τ, the elements for each rule but the last; empirical
-_CHUNK = 2**17  # values of the kernel
+_CHUNK = 2**16  # values of the kernel
 
 
 class _Rule(NamedTuple):
@@ -73,16 +73,18 @@ class HeatKernel:
         """Subtract the integrals over pairs that share a rule on the left and one on the right."""
         e = self._first[pairs]
         f = self._second[pairs]
-        to_right_element = left.distances[:, e] + self._gaps[pairs] / tau
+        to_right_element = left.distances.take(e, -1) + self._gaps[pairs] / tau
         # From distances to values in place, as [left point, right point, pair].
-        kernel = to_right_element[:, None] + right.distances[:, f]
+        kernel = to_right_element[:, None] + right.distances.take(f, -1)
         np.square(kernel, out=kernel)
-        np.exp(kernel / -4, out=kernel)
-        inner_integrals = np.einsum("ijp,bjp->bip", kernel, right.weights[..., f])
-        left_weights = left.weights[..., e] * (tau / np.sqrt(4 * np.pi))
+        kernel *= -0.25
+        np.exp(kernel, out=kernel)
+        inner_integrals = np.einsum("ijp,bjp->bip", kernel, right.weights.take(f, -1))
+        left_weights = left.weights.take(e, -1) * (tau / np.sqrt(4 * np.pi))
         blocks = np.einsum("aip,bip->abp", left_weights, inner_integrals)
-        for a, b in product((0, 1), repeat=2):  # the nearer nodes are e + 1 and f
-            upper[e + 1 - a, f + b] -= blocks[a, b]
+        nearer_nodes = (e + 1) * len(upper) + f  # as a flat index
+        for a, b in product((0, 1), repeat=2):
+            upper.reshape(-1)[nearer_nodes - a * len(upper) + b] -= blocks[a, b]
 
 
 def _rule(z: Array, share: Array, count: int) -> _Rule:

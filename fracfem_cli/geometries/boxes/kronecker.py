@@ -28,7 +28,7 @@ from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.tensors import summed_outer
 from fracfem_cli.numerics.threads import spread
 
-from .long_times import Waves, WaveTerms
+from .long_times import Waves, long_time_terms
 from .short_times import short_time_terms
 from .terms import BandedTerms, Factors, Terms
 from .time_quadrature import time_rule
@@ -79,7 +79,7 @@ class KroneckerSum:
         own = {axis: axis.S for axis in axes}
         if symbol.s != 1:  # 1/Γ(-s) is zero there
             own = self._add_integral(symbol, resolution)
-        factors = {axis: Factors(S[None], np.ones(len(S), dtype=bool)) for axis, S in own.items()}
+        factors = {axis: Factors(S[None]) for axis, S in own.items()}
         for number, axis in enumerate(axes):
             self._add((number,), BandedTerms([factors[axis]]))
 
@@ -99,7 +99,7 @@ class KroneckerSum:
             self._add(axes, terms)
         long = ~short & np.isfinite(times)  # at infinity G vanishes
         waves = {axis: Waves(axis.h, times[long], resolution.decay) for axis in set(self._axes)}
-        products = WaveTerms([waves[axis] for axis in self._axes], weights[long])
+        products = long_time_terms([waves[axis] for axis in self._axes], weights[long])
         self._add(tuple(range(dimension)), products)
         of_mass = (1 - 1 / dimension) * weights[~short].sum()
         return {

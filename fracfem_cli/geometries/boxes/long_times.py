@@ -13,6 +13,8 @@ from scipy import linalg, special
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.tensors import along_stack, summed_outer
 
+from .terms import BandedTerms, Factors, Terms
+
 # These are empirical.
 _EVEN_WAVES = 6  # ξ is evenly spaced up to about so many over the axis's length
 _FITTED_WAVES = 16  # the longest waves, which alone make up the kernel of a very long time
@@ -36,7 +38,7 @@ class Waves:
     def entries(self, diagonal: bool) -> Array:
         if diagonal:
             return self.amplitudes @ self.moments.T**2
-        return (self.moments * self.amplitudes[:, None]) @ self.moments.T
+        return np.array([(self.moments * c) @ self.moments.T for c in self.amplitudes])
 
 
 class WaveTerms:
@@ -56,6 +58,21 @@ class WaveTerms:
     def entries(self, diagonal: bool) -> list[Array]:
         first, *others = (axis.entries(diagonal) for axis in self._axes)
         return [(self._weights * first.T).T, *others]
+
+
+def long_time_terms(axes: Sequence[Waves], weights: Array) -> Terms:
+    """Sum the Kronecker products of each axis's G, in whichever form takes less work."""
+    if _waves_pay([axis.moments.shape for axis in axes], len(weights)):
+        return WaveTerms(axes, weights)
+    first, *others = (axis.entries(diagonal=False) for axis in axes)
+    return BandedTerms([Factors(G) for G in (weights[:, None, None] * first, *others)])
+
+
+def _waves_pay(shapes: Sequence[tuple[int, ...]], count: int) -> bool:
+    """Compare the multiplications with those of `count` terms. A small mesh has too many waves."""
+    nodes, waves = zip(*shapes, strict=True)
+    one_way = sum(math.prod(waves[: i + 1] + nodes[i:]) for i in range(len(nodes)))
+    return 2 * one_way < count * math.prod(nodes) * sum(nodes)
 
 
 def kernel_as_waves(length: float, times: Array, decay: float) -> tuple[Array, Array]:

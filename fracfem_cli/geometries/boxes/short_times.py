@@ -28,7 +28,6 @@ class _Axis:
     def __init__(self, h: Array) -> None:
         self._h = h
         self._kernel = HeatKernel(h)
-        self._all_nodes = np.ones(len(h) - 1, dtype=bool)
         self._carried = np.empty((0, len(h) - 1, len(h) - 1))
 
     def defects(self, times: Array) -> Array:
@@ -48,21 +47,21 @@ class _Axis:
     def mass(self) -> Array:
         return mass(self._h).dense()
 
-    def whole(self, matrices: Array) -> Factors:
-        return Factors(matrices, self._all_nodes)
-
     def rotated(self, matrices: Array, rotation: Array, tau: float) -> Factors | None:
         """Mix these terms with those carried so far. Carry two on, and return the others."""
-        terms = np.concatenate([self._carried, matrices])
-        self._carried = np.tensordot(rotation[: len(_POWERS)], terms, 1)
         kept = _within_reach(self._h, tau)
-        if len(terms) <= len(_POWERS) or not kept.any():
+        nodes = np.flatnonzero(kept)
+        terms = (self._carried, matrices)
+        on_kept = np.concatenate([some[:, nodes[:, None], nodes] for some in terms])
+        of_carried, of_new = np.hsplit(rotation[: len(_POWERS)], [len(self._carried)])
+        self._carried = np.tensordot(of_carried, self._carried, 1)
+        self._carried += np.tensordot(of_new, matrices, 1)
+        if len(rotation) <= len(_POWERS) or not kept.any():
             return None
-        on_kept = terms.compress(kept, 1).compress(kept, 2)
         return Factors(np.tensordot(rotation[len(_POWERS) :], on_kept, 1), kept)
 
     def with_carried(self, matrices: Array) -> Factors:
-        return self.whole(np.concatenate([self._carried, matrices]))
+        return Factors(np.concatenate([self._carried, matrices]))
 
 
 def short_time_terms(
@@ -83,8 +82,8 @@ def short_time_terms(
     for group, rotation in zip(groups, _rotations(times, roots, groups), strict=True):
         defects = {axis: axis.defects(times[group]) for axis in by_key.values()}
         if len(leading) > 1:
-            factors = {axis: axis.whole(defects[axis]) for axis in set(leading)}
-            G = last.whole(weights[group, None, None] * (last.mass() - defects[last]))
+            factors = {axis: Factors(defects[axis]) for axis in set(leading)}
+            G = Factors(weights[group, None, None] * (last.mass() - defects[last]))
             yield (0, 1, 2), BandedTerms([*(factors[axis] for axis in leading), G])
         paired: dict[_Axis, Factors | None] = {}
         for axis, D in defects.items():

@@ -1,5 +1,6 @@
 """Sums of a few Kronecker products, whose factors are banded and may vanish at most nodes."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -9,6 +10,8 @@ from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.threads import slices
 
 _STRIP = 16  # rows. Fewer would waste less beside a band, but BLAS would be slower
+_LANES = 4  # a strip's rows are a multiple of this, which suits vector registers
+_CACHED = 2**17  # values between two axes' products, about as many as stay in the cache
 
 
 class Terms(Protocol):
@@ -28,32 +31,45 @@ class _Strip(NamedTuple):
 
 
 class Factors:
-    """Symmetric matrices of an axis, as strips of rows that are cut to their nonzero columns."""
+    """Symmetric matrices of an axis, as strips of rows that are cut to their nonzero columns.
 
-    def __init__(self, matrices: Array, kept: Array) -> None:
-        """The `matrices` are [term, row, column], for the nodes in the mask `kept` alone."""
+    All strips have one `height`. Rows of zeros fill the last, and so make up the `padded` size.
+    """
+
+    def __init__(self, matrices: Array, kept: Array | None = None) -> None:
+        """The `matrices` are [term, row, column], for all nodes or those in the mask `kept`."""
+        if kept is None:
+            kept = np.ones(matrices.shape[1], dtype=bool)
         self.count = len(matrices)
         self.size = len(kept)
         self.nodes = np.flatnonzero(kept)
+        strip_count = math.ceil(len(self.nodes) / _STRIP)
+        self.height = _LANES * math.ceil(len(self.nodes) / (_LANES * strip_count))
+        self.padded = strip_count * self.height
         self.strips = []
         nonzero = np.abs(matrices).max(axis=0)
         np.fill_diagonal(nonzero, 1)  # a strip of zeros keeps some columns
-        for rows in _rows_of_strips(len(self.nodes)):
+        for rows in slices(self.padded, self.height):
             used = np.flatnonzero(nonzero[rows].any(axis=0))
             columns = slice(used[0], used[-1] + 1)
-            block = matrices[:, columns, rows].transpose(1, 0, 2).copy()
+            entries = matrices[:, columns, rows].transpose(1, 0, 2)
+            block = np.zeros((*entries.shape[:2], self.height))
+            block[..., : entries.shape[2]] = entries
             self.strips.append(_Strip(rows, columns, block))
 
     def dense(self) -> Array:
         matrices = np.zeros((self.count, self.size, self.size))
         for rows, columns, block in self.strips:
-            matrices[:, self.nodes[rows, None], self.nodes[columns]] = block.transpose(1, 2, 0)
+            nodes = self.nodes[rows, None]
+            matrices[:, nodes, self.nodes[columns]] = block.transpose(1, 2, 0)[:, : len(nodes)]
         return matrices
 
     def diagonals(self) -> Array:
         diagonals = np.zeros((self.count, self.size))
         for rows, columns, block in self.strips:
-            diagonals[:, self.nodes[rows]] = np.diagonal(block, columns.start - rows.start, 0, 2)
+            nodes = self.nodes[rows]
+            diagonal = np.diagonal(block, columns.start - rows.start, 0, 2)
+            diagonals[:, nodes] = diagonal[:, : len(nodes)]
         return diagonals
 
 
@@ -79,25 +95,31 @@ class BandedTerms:
         result[self._kept] += self._sign * self._product(values)
 
     def _product(self, values: Array) -> Array:
-        """Take one strip of the last axis through all axes, so that it stays in the cache."""
+        """Take a few strips of the last axis through all axes, while they are in the cache."""
         *leading, last = self._factors
-        result = np.empty(values.shape)
         lines = values.reshape(-1, values.shape[-1])
-        for rows, columns, block in last.strips:
-            by_term = lines[:, columns] @ block.reshape(len(block), -1)
-            by_term = by_term.reshape(*values.shape[:-1], last.count, -1)
+        padded = (len(values), *(axis.padded for axis in leading))
+        result = np.empty((*padded, len(last.strips), last.height))
+        by_strip = np.moveaxis(result, -2, 0)
+        width = last.count * last.height
+        for some in slices(len(last.strips), max(1, _CACHED // (len(lines) * width))):
+            strips = last.strips[some]
+            by_term = np.empty((len(strips), len(lines), width))
+            for target, (_, columns, block) in zip(by_term, strips, strict=True):
+                np.matmul(lines[:, columns], block.reshape(-1, width), out=target)
+            # From here on, each strip is like a further vector.
+            by_term = by_term.reshape(-1, *values.shape[1:-1], last.count, last.height)
             if len(leading) > 1:
                 by_term = _each_term(leading[1], by_term)
-            target = result[..., rows]
-            summed = _all_terms(leading[0], by_term) if leading else by_term.sum(axis=-2)
-            target[:] = summed.reshape(target.shape)
-        return result
+            summed = _all_terms(leading[0], by_term) if leading else by_term.sum(axis=1)
+            by_strip[some] = summed.reshape(len(strips), *padded, last.height)
+        return result.reshape(*padded, -1)[tuple(map(slice, values.shape))]
 
 
 def _each_term(factors: Factors, values: Array) -> Array:
     """Multiply values [vector, x, y, term, z] along y, into [vector, x, term, y, z]."""
     values = values.swapaxes(2, 3)
-    result = np.empty(values.shape)
+    result = np.empty((*values.shape[:3], factors.padded, values.shape[4]))
     for rows, columns, block in factors.strips:
         np.matmul(block.transpose(1, 2, 0), values[:, :, :, columns], out=result[:, :, :, rows])
     return result
@@ -107,13 +129,8 @@ def _all_terms(factors: Factors, values: Array) -> Array:
     """Multiply values [vector, x, term, …] along x, and sum the terms, into [vector, x, rest]."""
     vectors, nodes, count = values.shape[:3]
     values = values.reshape(vectors, nodes * count, -1)
-    result = np.empty((vectors, nodes, values.shape[2]))
+    result = np.empty((vectors, factors.padded, values.shape[2]))
     for rows, columns, block in factors.strips:
         source = values[:, columns.start * count : columns.stop * count]
         np.matmul(block.reshape(source.shape[1], -1).T, source, out=result[:, rows])
     return result
-
-
-def _rows_of_strips(count: int) -> list[slice]:
-    """Cut the rows into strips, unless they are too few to gain by it."""
-    return slices(count, _STRIP if count > 2 * _STRIP else count)

@@ -7,6 +7,7 @@ F is entire in 1/τ.
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from flint import arb
@@ -46,6 +47,7 @@ def time_rule(s: Fraction, shortest: float, longest: float, step: float) -> tupl
     return np.concatenate(times), factor * np.concatenate(weights)
 
 
+@lru_cache(maxsize=8)  # all meshes of a run ask for the same ones
 def _tail_rule(power: float, count: int, step: float) -> tuple[Array, Array]:
     """Return Gauss's rule for the sum of v^power F(v) over v = 1, e^-step, e^-2·step, …
 
