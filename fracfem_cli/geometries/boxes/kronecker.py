@@ -44,8 +44,8 @@ FINE = Resolution(step=0.2, decay=36, long_from=2.2)
 ACCURACY = 3e-12  # the share of itself by which that changes |ξ|^2s, at most
 ROUGH = Resolution(step=0.75, decay=16, long_from=1.4)  # changes it by 1e-3
 
-_TASKS = 2  # the terms are summed in so many parts, whatever the number of threads
-_THREADED = 2**13  # values in a task, beyond which threads pay
+_TASKS = 4  # the terms of a large product are summed in so many parts, for any number of threads
+_THREADED = 2**13  # values, beyond which a product is large
 
 Axes = tuple[int, ...]
 
@@ -109,18 +109,18 @@ class KroneckerSum:
 
     def times(self, values: Array) -> Array:
         """Multiply each of a stack of arrays [vector, x, y, …]."""
-        sums = np.zeros((_TASKS, *values.shape))
+        tasks = _TASKS if values.size > _THREADED else 1
+        sums = np.zeros((tasks, *values.shape))
 
         def add(task: int) -> None:
             for number, (axes, terms) in enumerate(self._terms.items()):
-                if share := terms[(task + number) % _TASKS :: _TASKS]:
+                if share := terms[(task + number) % tasks :: tasks]:
                     sums[task] += self._product(axes, share, values)
 
-        if values.size > _THREADED:
-            spread(add, range(_TASKS))
+        if tasks > 1:
+            spread(add, range(tasks))
         else:
-            for task in range(_TASKS):
-                add(task)
+            add(0)
         return sums.sum(axis=0)
 
     def _product(self, axes: Axes, terms: Sequence[Terms], values: Array) -> Array:

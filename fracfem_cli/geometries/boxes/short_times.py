@@ -2,7 +2,7 @@
 
 Where it cannot cross an element, D is exactly a τ² + b τ³. An orthogonal map of the terms leaves
 Σ √w D ⊗ √w D as it is, and can gather all such entries into two terms. The others then live only at
-the short elements. So a strong grading adds many terms, but small ones.
+the short elements. So a strong grading adds many terms, but in the plane only small ones.
 """
 
 from collections.abc import Iterator, Sequence
@@ -69,7 +69,7 @@ def short_time_terms(
 ) -> Iterator[tuple[tuple[int, ...], BandedTerms]]:
     """Yield the terms with D on several axes, each with the axes that have no M. The times rise.
 
-    In space, D⊗D⊗M - D⊗D⊗D is one product D⊗D⊗G, which leaves two pairs of axes.
+    In 3D, D⊗D⊗M - D⊗D⊗D is one product D⊗D⊗G, which leaves two pairs of axes.
     """
     distinct = {h.tobytes(): h for h in lengths}  # equal axes share their matrices
     by_key = {key: _Axis(h) for key, h in distinct.items()}
