@@ -50,7 +50,9 @@ def unwrapped(mesh: object) -> AnyMesh:
     """The only way into a public mesh, whose own face has to stay small."""
     if not isinstance(mesh, PublicMesh):
         raise InputError(
-            "the first argument must be a Mesh; mesh_from_nodes or mesh_from_triangles makes one"
+            "the first argument must be a Mesh",
+            "beta_mesh, box_mesh and triangle_mesh make one; mesh_from_nodes and "
+            "mesh_from_triangles take your own.",
         )
     return mesh._mesh  # noqa: SLF001
 

@@ -16,7 +16,8 @@ class BallMatrix:
 
     def __init__(self, entries: Array) -> None:
         self.entries = entries
-        self._packed = arb_mat(*entries.shape, entries.ravel().tolist())
+        # Midpoints, since FLINT multiplies no more accurately than the radii warrant.
+        self._packed = arb_mat(*entries.shape, entries.ravel().tolist()).mid()
 
     def __matmul__(self, v: Array) -> Array:
         """Apply the matrix to a vector, or to columns. The result holds midpoints."""

@@ -19,6 +19,8 @@ from fracfem_cli.fem.operators import LocalMatrix
 from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
+from .polish import polished
+
 EXTRA_VECTORS = 2  # further vectors, which speed up the last wanted ones
 BYTES_PER_VALUE = 240  # the peak, for each entry of the block
 
@@ -39,10 +41,6 @@ _TINY = 1e-300  # stands for the energy of a zero vector
 _MU_ROUNDING = 16 * EPS  # of each μ, relative to the largest
 _ERROR_PER_SQUARED_CORRECTION = 100
 
-_MAX_POLISHES = 40
-_POLISH_TOLERANCE = 0.03  # of each solve, which only gives a correction; empirical
-_SEEN = 1e-12  # a node's share of ∫u², above which the block iteration has determined its value
-
 
 Focus = Callable[[Array, Array], Array]  # from residuals as columns, and their Ritz values
 
@@ -62,6 +60,7 @@ class Eigenpairs(NamedTuple):
     values: Array
     vectors: Array  # nodal, as columns
     errors: Array
+    is_pointwise: bool = True  # whether the vectors are right at the shortest elements too
 
 
 class _Iterate(NamedTuple):
@@ -217,31 +216,8 @@ def _nodal_vectors(
         bound = _POINTWISE * iterate.allowed[k]
         plain_share = system.share(iterate.corrections[:, k], iterate.x[k], decaying=False)
         if plain_share > bound or not multigrid:
-            U[:, k] = _polished(system, M, U[:, : k + 1], 1 / iterate.mu[k], bound)
+            U[:, k] = polished(system, M, U[:, : k + 1], 1 / iterate.mu[k], bound)
     return U
-
-
-def _polished(system: DoubleSystem, M: LocalMatrix, U: Array, value: float, bound: float) -> Array:
-    """Improve the last column of U by inverse iteration. The result is NaN if that fails.
-
-    Values at tiny elements have no energy to speak of, so the block iteration may leave them
-    anywhere. The other columns are the lower eigenvectors, and `value` is the last one's λ - σ.
-    """
-    basis = system.operator.basis
-    lower = U[:, :-1]
-    u = U[:, -1]
-    masses = M.diagonal * u * u
-    largest_seen = np.abs(u[masses > _SEEN * masses.sum()]).max()
-    u = u.clip(-largest_seen, largest_seen)
-    for _ in range(_MAX_POLISHES):
-        residual = value * (M @ u) - basis.loads(system.operator @ basis.coefficients(u))
-        change = system.inverse(residual, _POLISH_TOLERANCE)
-        u = u + change
-        along_lower = (M @ u) @ lower / (lower * (M @ lower)).sum(axis=0)
-        u -= lower @ along_lower
-        if system.negligible(basis.coefficients(change), basis.coefficients(u), bound):
-            return u
-    return u * np.nan
 
 
 def _values_and_errors(system: DoubleSystem, iterate: _Iterate) -> tuple[Array, Array]:

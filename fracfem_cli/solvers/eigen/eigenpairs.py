@@ -1,5 +1,6 @@
 """The lowest eigenpairs of (S + V) u = λ M u, which approximate those of the symbol plus V."""
 
+import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -41,6 +42,10 @@ _PRECISE_TOLERANCE = (
     2**24
 )  # times ε: of eigenvectors in multiple precision, within the guard digits
 _PRECISE_SAFETY = 16  # times that tolerance, for the errors that it leaves
+_NOT_POINTWISE = (
+    "the eigenfunctions' values at the shortest elements did not converge, and may be wrong. The "
+    "eigenvalues do not depend on them. Use a milder grading, or more digits (--precision)."
+)
 
 
 class ModesWithNext(NamedTuple):
@@ -72,11 +77,11 @@ def lowest_modes(space: Space, potential: Field | None, count: int) -> Modes:
     wanted = min(count + 1, len(space.mass.diagonal))  # one more shows the gap above the last
     with arithmetic.active():
         V = None if potential is None else space.potential(potential)
-        values, U, errors = normalised_modes(space, V, wanted)
+        values, U, errors, is_pointwise = normalised_modes(space, V, wanted)
         if V is not None:  # an error in V moves an eigenvalue by its mean over u²
             V_errors = V.errors + np.abs(V.diagonal) * _ROUNDINGS * arithmetic.eps
             errors = errors + V_errors @ (U * U)
-        notes = []
+        notes = [] if is_pointwise else [_NOT_POINTWISE]
         if not space.repeats:
             notes.append(_closeness_note(values, errors, arithmetic))
         if potential:
@@ -106,7 +111,7 @@ def normalised_modes(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenp
     order = np.argsort(pairs.values, kind="stable")
     U = pairs.vectors[:, order]
     norms = np.sqrt((U * (space.mass @ U)).sum(axis=0))
-    return Eigenpairs(pairs.values[order], U / norms, pairs.errors[order])
+    return Eigenpairs(pairs.values[order], U / norms, pairs.errors[order], pairs.is_pointwise)
 
 
 def _choose_signs(U: Array) -> None:
@@ -169,7 +174,7 @@ def _double_modes(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenpair
             if pairs is not None:
                 return pairs
     modes = DoubleModes(space, V, wanted)
-    return Eigenpairs(modes.values, modes.vectors, modes.errors)
+    return Eigenpairs(modes.values, modes.vectors, modes.errors, modes.is_pointwise)
 
 
 def _by_block_iteration(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenpairs | None:
@@ -239,16 +244,18 @@ def _precise_modes(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenpai
     # The eigenvalues spread as far as h_min^(-2s), and σ may lie as deep as V does.
     spread_bits = -2 * float(space.symbol.highest_order) * space.grid.mesh.log2_smallest
     depth_bits = log2(1 + abs(least) / unit)
-    system = space.precise(spread_bits + depth_bits)
+    # An error in the energy norm may be h_min^(-1/2) times as large in a value beside an end.
+    pointwise_bits = math.ceil(-space.grid.mesh.log2_smallest / 2)
+    system = space.precise(spread_bits + depth_bits + pointwise_bits)
     tolerance = space.arithmetic.eps * _PRECISE_TOLERANCE
     with system.active():
         shifted_V = None
         if V is not None:
             shift = below_the_spectrum(lambda t: system.is_definite(V + M * -t), least, unit).mid()
             shifted_V = V + M * -shift
-        mu, X = largest_eigenpairs(
-            system.in_basis(M), system.with_potential(shifted_V), wanted, system.bits, tolerance
-        )
+        A = system.with_potential(shifted_V)
+        in_energy = tolerance / 2**pointwise_bits
+        mu, X = largest_eigenpairs(system.in_basis(M), A, wanted, system.bits, in_energy)
         accuracy = _PRECISE_SAFETY * tolerance
         U = np.transpose([system.clean(u, accuracy) for u in system.values(X).T])
         return Eigenpairs(midpoints(1 / mu + shift), U, accuracy / mu)

@@ -46,7 +46,7 @@ def test_an_eigenfunction_is_right_at_nodes_without_energy():
     assert u.values == pytest.approx(truth.values.astype(float), abs=FUNCTIONS)
 
 
-@pytest.mark.guards(block_iteration, "_polished", lambda system, M, U, value, bound: U[:, -1])
+@pytest.mark.guards(block_iteration, "polished", lambda system, M, U, value, bound: U[:, -1])
 def test_an_eigenfunction_is_right_in_the_corners_of_a_square():
     mesh = ff.box_mesh("square", ff.beta_mesh(12, 20))
     _, [u] = ff.eigenpairs(mesh, 0.1, 1, solver="hierarchical")
@@ -222,7 +222,7 @@ def test_a_wild_value_at_a_node_without_mass_does_not_prolong_the_polish(monkeyp
     start = truth.copy()
     start[0] = 1e-7 / np.sqrt(space.mass.diagonal[0])  # a share of 1e-14 in ∫ u²
     limit_calls(monkeypatch, krylov.DoubleSystem, "inverse", 6)  # 5, and 7 from the wild value
-    u = block_iteration._polished(system, space.mass, start[:, None], value, FUNCTIONS)
+    u = block_iteration.polished(system, space.mass, start[:, None], value, FUNCTIONS)
     assert u == pytest.approx(truth, abs=FUNCTIONS)
 
 

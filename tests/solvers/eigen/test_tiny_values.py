@@ -1,8 +1,9 @@
-"""The work that the block iteration spends on the values at tiny elements."""
+"""Eigenfunctions at tiny elements: their values, and the work that is spent on them."""
 
 from fractions import Fraction
 
 import green
+import mpmath
 import numpy as np
 import pytest
 
@@ -13,7 +14,7 @@ from fracfem_cli.fem.tasks import EIGENPAIRS
 from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.space import IntervalSpace
 from fracfem_cli.numerics.arithmetic import DOUBLE
-from fracfem_cli.solvers.eigen import block_iteration
+from fracfem_cli.solvers.eigen import block_iteration, polish, shift_invert
 from fracfem_cli.solvers.linear import krylov
 
 FUNCTIONS = 1e-6  # the error of an eigenfunction in double precision, relative to its largest value
@@ -44,7 +45,7 @@ def test_cycles_end_when_only_the_rounding_of_the_end_values_is_left(monkeypatch
 
 
 @pytest.mark.slow
-@pytest.mark.guards(block_iteration, "_SEEN", -1.0)
+@pytest.mark.guards(polish, "_SEEN", -1.0)
 def test_a_huge_value_at_a_node_without_mass_is_cut_off_before_the_polish(monkeypatch):
     """It is over 1e29, and each solve would take only a digit or two from it."""
     mesh = ff.beta_mesh(16, 200)
@@ -56,5 +57,42 @@ def test_a_huge_value_at_a_node_without_mass_is_cut_off_before_the_polish(monkey
     start = truth.copy()
     start[0] = 1e-7 / np.sqrt(space.mass.diagonal[0])  # a share of 1e-14 in ∫ u²
     allow_calls(monkeypatch, krylov.DoubleSystem, "inverse", 12)  # 7, and 18 from the huge value
-    u = block_iteration._polished(system, space.mass, start[:, None], float(value), FUNCTIONS)
+    u = block_iteration.polished(system, space.mass, start[:, None], float(value), FUNCTIONS)
     assert u == pytest.approx(truth, abs=FUNCTIONS)
+
+
+def equation_defect(mesh, s, value, mode):
+    """max |λ S⁻¹ M u - u| / max |u| in 200 digits, which sees every node alike."""
+    with mpmath.workdps(200):
+        S = ff.stiffness_matrix(mesh, s, precision=200)
+        M = ff.mass_matrix(mesh, precision=200)
+        u = mpmath.matrix(list(mode.values[1:-1]))
+        D = mpmath.diag([1 / mpmath.sqrt(S[j, j]) for j in range(len(u))])
+        image = value * D * mpmath.lu_solve(D * S * D, D * M * u)
+        return mpmath.norm(image - u, mpmath.inf) / mpmath.norm(u, mpmath.inf)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("N", "alpha", "s"), [(24, 200, "0.02"), (24, 200, "0.001")])
+def test_the_values_at_tiny_elements_are_right_for_a_small_s(N, alpha, s):
+    mesh = ff.beta_mesh(N, alpha, alpha - 10)
+    values, truths = ff.eigenpairs(mesh, s, 2, precision=17)
+    assert equation_defect(mesh, s, values[1], truths[1]) < 1e-17
+    for solver in ("dense", "hierarchical"):
+        _, modes = ff.eigenpairs(mesh, s, 2, solver=solver)
+        for mode, truth in zip(modes, truths, strict=True):
+            assert mode.values == pytest.approx(truth.values.astype(float), abs=FUNCTIONS)
+
+
+@pytest.mark.guards(shift_invert, "has_unseen_nodes", lambda M: False)
+def test_values_that_do_not_converge_get_a_note(monkeypatch):
+    monkeypatch.setattr(polish, "_MANY_STEPS", 1)
+    with pytest.warns(RuntimeWarning, match="shortest elements did not converge"):
+        ff.eigenpairs(ff.beta_mesh(64, 100), "0.02", 1)
+
+
+def test_a_potential_does_not_keep_multiple_precision_from_the_tiny_values():
+    mesh = ff.beta_mesh(32, 100)
+    _, [truth] = ff.eigenpairs(mesh, "0.02", 1, potential="5*x", precision=17)
+    _, [mode] = ff.eigenpairs(mesh, "0.02", 1, potential="5*x", solver="hierarchical")
+    assert mode.values == pytest.approx(truth.values.astype(float), abs=FUNCTIONS)

@@ -71,7 +71,7 @@ def _by_lowering(goal: Goal, fine: Level, level: Level) -> Array:
     least = level.values[:count] - _FURTHER * falls - least_errors(level)[:count]
     if level.values[count] - lifts.max() >= least.max():
         return nowhere
-    values, states, _ = normalised_modes(space, with_potential(V, lowering * -1.0), count)
+    values, states, *_ = normalised_modes(space, with_potential(V, lowering * -1.0), count)
     hidden = np.abs(space.with_boundary(states[:, values < least]))
     shares = onto(mesh, triangulation_of(level)) @ (hidden / hidden.max(axis=0))
     return (shares > _OCCUPIED).any(axis=1)[mesh.triangles].any(axis=1)
