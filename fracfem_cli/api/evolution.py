@@ -94,7 +94,7 @@ class Trajectory:
 def evolve(
     mesh: MeshOrDomain,
     s: Real,
-    until: Real,
+    until: Real | None = None,
     *,
     initial: Function = 0,
     f: Function = 0,
@@ -121,8 +121,8 @@ def evolve(
         "square" or "disc", a mesh is chosen.
     s : number or str
         The order of the operator, 0 < s < 3/2.
-    until : number or str
-        The final time.
+    until : number or str, optional
+        The final time. Default: the last of `times`. One of the two has to be given.
     initial : number, str, callable, array or path, optional
         u at t = 0. It may be a `MeshFunction`, such as a state of an earlier run. Default: 0.
     f : number, str, callable, array or path, optional

@@ -56,6 +56,9 @@ class MeshFunction:
         """∫u_h over the domain."""
         return public(self._space.integral(self._nodal), self._space.arithmetic)
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} on {self.mesh!r}>"
+
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         if not self._space.arithmetic.double:  # mpmath may have rounded the pickled ones

@@ -47,7 +47,11 @@ from .evolve_tables import Shown, final_cells, history_tables, value_tables
 from .many_cases import Packed, Summary
 
 UNTIL = Setting(
-    "until", "T", PROBLEM, "The final time. Required.", read=readers.single(values.duration)
+    "until",
+    "T",
+    PROBLEM,
+    "The final time. Default: the last of --times.",
+    read=readers.single(values.duration),
 )
 TIMES = Setting(
     "times",

@@ -67,3 +67,13 @@ def test_the_library_chooses_the_mesh_of_a_domain():
 def test_vertices_in_place_of_a_domain_are_told_how_to_write_a_polygon(vertices):
     with pytest.raises(ff.InputError, match=r'box 1 .* write "polygon'):
         ff.eigenpairs(vertices, 0.6, k=1)
+
+
+def test_the_last_output_time_is_the_final_one_as_in_the_command():
+    mesh = ff.beta_mesh(8, 4)
+    run = ff.evolve(mesh, 0.5, times=[0.5, 1], f=1, tol=1e-3)
+    same = ff.evolve(mesh, 0.5, 1, times=[0.5, 1], f=1, tol=1e-3)
+    assert run.states[-1].values.tolist() == same.states[-1].values.tolist()
+    assert repr(run.states[-1]) == f"<MeshFunction on {mesh!r}>"
+    with pytest.raises(ff.InputError, match="until is required"):
+        ff.evolve(mesh, 0.5, f=1)
