@@ -133,6 +133,13 @@ class Space(Protocol[FieldT, LocalT]):
         """Whether a dense factor pays in time, where it serves only a few steps."""
         return self.dense
 
+    def gauge(self) -> LocalMatrix | None:
+        """A W with which √(zᵀWz) shows the error that a preconditioned residual z stands for.
+
+        It is needed only where max |z| does not.
+        """
+        return None
+
     def mirrors(self) -> list[Array]:
         """A group of permutations of the unknowns that leave S as it is, if one is known."""
         return []

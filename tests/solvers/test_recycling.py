@@ -17,6 +17,7 @@ from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.space import IntervalSpace
 from fracfem_cli.solvers.linear import recycling
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
+from fracfem_cli.solvers.time.shifted import ShiftedSystem
 
 MESH = ff.uniform_mesh(128)
 X = MESH.x[1:-1]
@@ -67,6 +68,13 @@ def test_a_solve_goes_on_when_its_directions_run_out():
     assert space.products > recycling._MOST
 
 
+def test_a_solve_that_stalls_is_left_to_conjugate_gradients(monkeypatch):
+    monkeypatch.setattr(recycling.Recycler, "_extend", lambda self, z: False)
+    space = Jacobi()
+    loads = space.shift(1) @ np.cos(X)
+    assert space.recycler.solve(loads, 0, 1e-10) == pytest.approx(np.cos(X), abs=1e-8)
+
+
 @pytest.mark.parametrize("size", [0, 1e-200, 1e200])
 def test_loads_may_have_any_size(size):
     space = Jacobi()
@@ -86,7 +94,6 @@ def test_an_indefinite_system_is_refused_and_a_negative_potential_is_not():
         space.shift(-1.3)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("s", "alpha"), [(0.1, 3), (0.75, 2), (1.25, 1)])
 def test_steps_by_iteration_meet_their_tolerance(s, alpha):
     mesh = ff.beta_mesh(300, alpha)
@@ -95,3 +102,18 @@ def test_steps_by_iteration_meet_their_tolerance(s, alpha):
     truth = Q @ (np.exp(-rates) * (Q.T @ (M @ start)))
     run = ff.evolve(mesh, s, 1, initial=np.pad(start, 1), times=[1], solver="hierarchical")
     assert abs(inner(mesh, run.states[0]) - truth).max() <= 1e-6 * abs(truth).max()
+
+
+@pytest.mark.guards(IntervalSpace, "gauge", lambda self: None)
+def test_a_rough_residual_does_not_hide_a_smooth_error_for_a_large_s():
+    mesh = ff.uniform_mesh(1024)
+    x = mesh.x[1:-1]
+    space = IntervalSpace(unwrapped(mesh), Symbol(Fraction("1.45")), Method(EVOLUTION))
+    V = space.mass * 10
+    system = ShiftedSystem(space)
+    system.use(V)
+    factor = DoubleSystem(space, V, dense=True)
+    for t in np.linspace(0, 1, 20):
+        loads = V @ np.exp(t * x)
+        error = system.correction(0 * x, loads, 1e-7, 0) - factor.inverse(loads)
+        assert abs(error).max() <= 3e-7  # which is what a stage allows

@@ -31,6 +31,7 @@ from fracfem_cli.geometries.interval.matrices.band_levels import BandLevels, ban
 from fracfem_cli.geometries.interval.matrices.dense import stiffness, stiffness_bands
 from fracfem_cli.geometries.interval.matrices.direct import DenseSolver, DenseStiffness
 from fracfem_cli.geometries.interval.matrices.entries import FULL_ACCURACY
+from fracfem_cli.geometries.interval.matrices.gauge import gauge
 from fracfem_cli.geometries.interval.matrices.hierarchical import fast_operator, hierarchical
 from fracfem_cli.geometries.interval.matrices.iterative_refinement import PreciseStiffness
 from fracfem_cli.geometries.interval.matrices.local import banded, suits_a_band
@@ -60,7 +61,7 @@ from .integrals import norms
 T = TypeVar("T")
 
 _BLOCKS_FROM = 1024  # elements, above which a block iteration finds eigenpairs faster
-_FACTORED_UP_TO = 400  # elements, above which steps in time are faster by iteration (empirical)
+_FACTORED_UP_TO = 640  # elements, above which steps in time are faster by iteration (empirical)
 _MOST_BANDED = 2**18  # elements
 _SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
 _PROBES = np.arange(1, 65) * 0.6180339887498949 % 1  # shares of the interval
@@ -147,6 +148,9 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
         if not self.dense or self.method.solver == "dense":
             return self.dense
         return self.s == 1 or self.grid.mesh.N <= _FACTORED_UP_TO or not self._band_levels
+
+    def gauge(self) -> Tridiagonal | None:
+        return gauge(self.grid.h, self.symbol)
 
     def preconditioned(self, V: Tridiagonal | None, definite: bool, dense: bool) -> Preconditioned:
         """A dense factor for a small mesh, or one whose waves no coarser mesh holds; or a cycle.

@@ -8,13 +8,13 @@ to the next. V may change for no product at all, and need not be symmetric.
 Galerkin's choice would need no preconditioner, but its energy does not see tiny elements.
 """
 
+import math
 from collections import deque
 
 import numpy as np
-from scipy import linalg
 
 from fracfem_cli.errors import ConvergenceError, IndefiniteError
-from fracfem_cli.fem.operators import Jacobian, potential_in
+from fracfem_cli.fem.operators import Jacobian, LocalMatrix, potential_in
 from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.numerics.memory import require
 
@@ -27,21 +27,25 @@ _KEPT = 14
 _REMEMBERED = 24  # solutions, which show what is worth keeping
 _NEEDLESS = 0.1  # of their allowed errors: a direction that adds less to them is dropped
 
-_MOST_ROUNDS = 12  # each starts from a fresh residual
+_MOST_ROUNDS = 6  # each starts from a fresh residual
 _BEST_GAIN = 1e-8  # of one round, since z is only updated, and keeps the rounding of its start
-_LEAST_NEW = 1e-8  # a direction with a smaller share of its own adds only rounding
+_LEAST_NEW = 1e-6  # a direction with a smaller share of its own adds only rounding
 _ENERGY_ROUNDING = 1e-6  # of the largest energy: a negative one counts from this size on
 _BYTES_PER_ENTRY = 24  # of a direction, with its product and its image
 
 
 class Recycler:
-    """Solves with the matrix that it was last told to `use`, for so many unknowns."""
+    """Solves with the matrix that it was last told to `use`, for so many unknowns.
+
+    The `gauge` is the inner product by which z is judged, if the plain one does not do.
+    """
 
     _system: System
     _V: Jacobian
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, gauge: LocalMatrix | None = None) -> None:
         require(_BYTES_PER_ENTRY * _MOST * size, "the steps in time", "Use a smaller N.")
+        self._gauge = gauge
         self._count = 0
         self._directions = np.empty((_MOST, size))  # as nodal values
         self._products = np.empty((_MOST, 0))  # S times them, as functionals
@@ -66,12 +70,19 @@ class Recycler:
             self._keep(np.empty((0, self._count)))
             self._products = np.empty((_MOST, length))
         self._thin_out()
-        if count := self._count:
-            images = self._image(self._directions[:count].T, self._products[:count].T)
-            orthonormal, R = linalg.qr(images, mode="economic", check_finite=False)
-            self._recombine(np.linalg.inv(R).T, R)
-            self._images[:count] = orthonormal.T
+        if self._count:
+            self._renew_images()
             self._require_positive_energies()
+
+    def _renew_images(self) -> None:
+        """Compute them for a new system, and make them orthonormal again."""
+        images = self._image(self._directions[: self._count].T, self._products[: self._count].T)
+        squares, axes = np.linalg.eigh(images.T @ self._gauged(images))
+        distinct = squares > _LEAST_NEW**2 * squares[-1]
+        lengths = np.sqrt(squares[distinct, None])
+        rows = axes.T[distinct]
+        self._images[: len(rows)] = rows / lengths @ images.T
+        self._recombine(rows / lengths, rows * lengths)
 
     def solve(self, loads: Array, allowed: float, share: float) -> Array:
         """Compute (S + V)⁻¹ loads to the error `allowed`, or to this `share` of its size."""
@@ -92,18 +103,29 @@ class Recycler:
             z = self._fresh_error(loads)
             attainable = _BEST_GAIN * largest(z)
             if not np.isfinite(attainable):
-                break
+                raise ConvergenceError("the iteration overflowed", self._system.remedy())
             z = self._improve(z, 0)
             u = self._combination() + z
             error = max(allowed, share * largest(u))
-            while largest(z) > max(error, attainable) and self._extend(z):
+            while (size := self._size(z)) > max(error, attainable) and self._extend(z):
                 z = self._improve(z, self._count - 1)
                 u = self._combination() + z
             if attainable > 0:
                 self._past.append(self._weights / max(error, attainable))
-            if max(largest(z), attainable) <= error:
+            if max(size, attainable) <= error:
                 return u
-        raise ConvergenceError("the iteration did not converge", self._system.remedy())
+        return self._system.inverse(loads, share)  # which is slower, but cannot stall
+
+    def _gauged(self, vectors: Array) -> Array:
+        return vectors if self._gauge is None else self._gauge @ vectors
+
+    def _length(self, vector: Array) -> float:
+        return math.sqrt(abs(vector @ self._gauged(vector)))
+
+    def _size(self, z: Array) -> float:
+        """Estimate the error that z stands for."""
+        size = largest(z)
+        return size if self._gauge is None or size == 0 else size * max(1, self._length(z / size))
 
     def _combination(self) -> Array:
         return self._weights[: self._count] @ self._directions[: self._count]
@@ -120,7 +142,7 @@ class Recycler:
     def _improve(self, z: Array, first: int) -> Array:
         """Take from z what the directions from the `first` on can, and return the rest."""
         images = self._images[first : self._count]
-        weights = images @ z
+        weights = images @ self._gauged(z)
         self._weights[first : self._count] += weights
         return z - weights @ images
 
@@ -133,10 +155,10 @@ class Recycler:
         direction = z / largest(z)
         product = basis.normalise(self._system.operator.matrix @ basis.coefficients(direction))
         image = self._image(direction, product)
-        known = self._images[:count] @ image
+        known = self._images[:count] @ self._gauged(image)
         new = image - known @ self._images[:count]
-        length = np.linalg.norm(new)
-        if not length > _LEAST_NEW * np.linalg.norm(image):
+        length = self._length(new)
+        if not length > _LEAST_NEW * self._length(image):
             return False
         self._images[count] = new / length
         self._directions[count] = (direction - known @ self._directions[:count]) / length

@@ -24,7 +24,7 @@ class ShiftedSystem:
 
     @cached_property
     def _recycler(self) -> Recycler:
-        return Recycler(len(self._space.mass.diagonal))
+        return Recycler(len(self._space.mass.diagonal), self._space.gauge())
 
     @cached_property
     def _symmetry(self) -> Symmetry:

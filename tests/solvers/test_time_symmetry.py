@@ -1,0 +1,61 @@
+"""Steps by iteration keep the symmetries that the equations have, and no others."""
+
+import numpy as np
+import pytest
+from semi_discrete import inner, modes
+
+import fracfem_cli as ff
+from fracfem_cli.geometries.base import unwrapped
+from fracfem_cli.geometries.products.mirrors import mirrors
+from fracfem_cli.solvers.time.symmetry import Symmetry
+
+MESH = ff.beta_mesh(64, 2)
+X = MESH.x[1:-1]
+
+
+@pytest.mark.guards(Symmetry, "restored", lambda self, w, V, loads: w)
+def test_an_odd_function_does_not_feed_the_slower_even_mode():
+    """The first mode outlasts the second by a factor of 3e5."""
+    rates, Q, M = modes(MESH, 0.5)
+    truth = Q[:, 1::2] @ (np.exp(-8 * rates[1::2]) * (Q[:, 1::2].T @ (M @ X)))
+    run = ff.evolve(MESH, 0.5, 8, initial=np.pad(X, 1), times=[8], tol=1e-2, solver="hierarchical")
+    assert abs(inner(MESH, run.states[0]) - truth).max() <= 1e-2 * abs(truth).max()
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"initial": "x + 1e-7"},
+        {"initial": "x", "f": "t > 0.5"},
+        {"f": 1, "potential": "x"},
+        {"f": "1 - u_x"},
+        {"f": "u^2", "initial": "x"},
+    ],
+)
+def test_a_symmetry_is_given_up_where_the_equation_breaks_it(data):
+    by_factors, by_iteration = (
+        ff.evolve(MESH, 0.75, 1, times=[1], tol=1e-3, solver=solver, **data).states[0].values
+        for solver in ("dense", "hierarchical")
+    )
+    for sign in (1, -1):
+        part = by_factors + sign * by_factors[::-1]
+        error = by_iteration + sign * by_iteration[::-1] - part
+        assert abs(error).max() <= 0.1 * abs(part).max()
+
+
+@pytest.mark.parametrize(
+    ("domain", "alpha", "count"), [("square", 2, 8), ("L", 2, 2), ("cube", 1, 48)]
+)
+def test_the_mirrors_of_a_box_leave_its_matrix_as_it_is(domain, alpha, count):
+    mesh = ff.box_mesh(domain, ff.beta_mesh(4, alpha))
+    grid = unwrapped(mesh).grid()
+    S = ff.stiffness_matrix(mesh, 0.6)
+    found = mirrors(grid, grid.lengths)
+    assert len(found) == count
+    for mirror in found:
+        assert S[np.ix_(mirror, mirror)] == pytest.approx(S, abs=1e-9 * S.max())
+
+
+def test_a_lopsided_mesh_has_no_mirror_but_the_identity():
+    grid = unwrapped(ff.beta_mesh(8, 2, 3)).grid()
+    assert len(mirrors(grid, [grid.h])) == 1
