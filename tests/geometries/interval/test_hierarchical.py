@@ -11,20 +11,21 @@ from fracfem_cli.fem.methods import Method
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.fem.tasks import SOLUTION
 from fracfem_cli.geometries.base import unwrapped
-from fracfem_cli.geometries.interval.matrices import unknowns
+from fracfem_cli.geometries.interval.matrices import stacks, unknowns
 from fracfem_cli.geometries.interval.meshes import partition
 from fracfem_cli.numerics.arithmetic import DOUBLE
 from fracfem_cli.solvers.linear import krylov
 
 
-@pytest.mark.parametrize(("s", "N"), [(0.2, 1030), (0.8, 777)])
-def test_half_of_a_symmetric_operator_gives_the_whole(s, N, monkeypatch):
-    monkeypatch.setattr(
-        "fracfem_cli.geometries.interval.matrices.hierarchical._WORTH_MIRRORING", 500
-    )
-    mesh = ff.beta_mesh(N, 2 / s)
-    solutions = (ff.solve(mesh, s, "exp(x)", solver=name) for name in ("hierarchical", "dense"))
-    assert promises.agree(*solutions)
+@pytest.mark.slow
+@pytest.mark.parametrize(("s", "alpha", "beta"), [(0.3, 5, 3), (0.8, 2.5, 2.5)])
+def test_sampled_blocks_change_a_solution_by_no_more_than_its_rounding_error(
+    s, alpha, beta, monkeypatch
+):
+    mesh = ff.beta_mesh(2**15 + 7, alpha, beta)
+    from_samples = ff.solve(mesh, s, "exp(x)")
+    monkeypatch.setattr(stacks, "_BLOCKS_PER_SAMPLE", np.inf)
+    assert promises.agree(from_samples, ff.solve(mesh, s, "exp(x)"))
 
 
 @pytest.mark.slow

@@ -81,7 +81,7 @@ def _paging_tasks(matrix: Array) -> list[Task]:
 
 def _near_tasks(matrix: Array, tree: ClusterTree) -> list[Task]:
     """List the tasks that write the exact blocks."""
-    near_field = NearField(tree)
+    near_field = NearField(tree, tree.near)
 
     def write(batch: Array) -> None:
         pairs = tree.near.select(batch)
@@ -93,10 +93,10 @@ def _near_tasks(matrix: Array, tree: ClusterTree) -> list[Task]:
 def _far_tasks(matrix: Array, tree: ClusterTree) -> list[Task]:
     """List the tasks that write the interpolated blocks, from the leaves upward."""
     tasks: list[Task] = []
-    bases = tree.leaf_bases()
+    bases = tree.leaf_bases(np.arange(tree.leaves))
     for level in range(tree.far_levels):
         if level > 0:
-            bases = _parent_bases(bases, tree.transfers(level - 1))
+            bases = _parent_bases(bases, tree.transfers(tree.family_lengths(level)))
         blocks_per_task = max(1, _ENTRIES_PER_TASK // tree.cluster_size(level) ** 2)
         for part in slices(len(tree.far[level].left), blocks_per_task):
             tasks.append(partial(_write_far, matrix, tree, level, bases, part))
@@ -105,15 +105,16 @@ def _far_tasks(matrix: Array, tree: ClusterTree) -> list[Task]:
 
 def _parent_bases(bases: Array, transfers: Array) -> Array:
     """Compute the explicit bases of the next level. A missing last sibling counts as zero."""
-    halves = np.pad(bases @ transfers, ((0, len(bases) % 2), (0, 0), (0, 0)))
-    return halves.reshape(len(halves) // 2, -1, halves.shape[2])
+    siblings = np.pad(bases, ((0, len(bases) % 2), (0, 0), (0, 0)))
+    halves = siblings @ transfers.reshape(len(siblings), -1, bases.shape[2])
+    return halves.reshape(len(transfers), -1, bases.shape[2])
 
 
 def _write_far(matrix: Array, tree: ClusterTree, level: int, bases: Array, part: slice) -> None:
     """Write U K Vᵀ for some `far` pairs of a level: small blocks at once, large ones in tiles."""
     size = tree.cluster_size(level)
     left, right, _ = tree.far[level].select(part)
-    products = bases[left] @ tree.couplings(level, part)
+    products = bases[left] @ tree.couplings(tree.far_lengths(level)[part])
     if size < _TILE:
         _place_all(matrix, products @ bases[right].swapaxes(1, 2), left, right)
         return

@@ -138,7 +138,7 @@ class Form(ABC):
 
     @abstractmethod
     def diagonal(self, h: Array) -> Array:
-        """Compute the entries (i, i) on elements of lengths h."""
+        """Compute the entries (i, i) on elements of lengths h, which may have columns."""
 
     @abstractmethod
     def beside(self, h: Array) -> Array:
@@ -182,7 +182,8 @@ class Hats(Form):
         return hat_energy(h[:-1], h[1:], self.s)
 
     def beside(self, h: Array) -> Array:
-        return _overlapping_hats(h[:-2], h[1:-1], h[2:], self.s)
+        entries = _overlapping_hats(h[:-2].ravel(), h[1:-1].ravel(), h[2:].ravel(), self.s)
+        return entries.reshape(h[2:].shape)
 
     def touching(self, h: Array) -> Array:
         return corner_moment(h[:-1], h[1:], self.s)
@@ -231,7 +232,7 @@ class Ramps(Form):
         return self._scale * _ramp_touching(h[:-1] * self._unit, h[1:] * self._unit, self.s)
 
     def touching(self, h: Array) -> Array:
-        return np.zeros(len(h) - 1)  # `beside` has the whole entry
+        return np.zeros_like(h[1:])  # `beside` has the whole entry
 
     def apart(
         self, separated: ElementPairs, touching: ElementPairs, left: Array, right: Array

@@ -105,10 +105,12 @@ def corner_moment(a: Array, b: Array, s: Fraction) -> Array:
 
     def J(z: Array) -> Array:
         log = np.log1p(z)
-        closed_form = (power_log(log, t) - power_log(log, t_less_one)) / z
-        small_log = np.minimum(log, _CORNER_SERIES_BELOW)
-        by_series = np.polyval(series, small_log) * small_log * (small_log / z)
-        return np.where(log < _CORNER_SERIES_BELOW, by_series, closed_form)
+        result = (power_log(log, t) - power_log(log, t_less_one)) / z
+        small = log < _CORNER_SERIES_BELOW
+        if small.any():
+            log = log[small]
+            result[small] = np.polyval(series, log) * log * (log / z[small])
+        return result
 
     return (a**t * J(b / a) + b**t * J(a / b)) / float(3 - 2 * s)
 

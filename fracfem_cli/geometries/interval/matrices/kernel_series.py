@@ -19,7 +19,7 @@ MAX_RATIO = 0.56
 # The degrees in z² at which a series may be cut. The last is enough for float64 at `MAX_RATIO`.
 _DEGREES = np.array([3, 4, 5, 6, 8, 12, 17, 27, 36])
 _RUN = 256  # pairs that share a degree
-_MONOMIALS_PER_STEP = 2**20
+_MONOMIALS_PER_STEP = 2**18
 _TINY = 1e-300  # keeps the logarithm of w² = 0 finite
 
 
@@ -34,13 +34,14 @@ def sum_series(z: Array, w: Array, table: Array, tolerance: float) -> Array:
     p = z * z
     q = w * w
     for degree, start, end in _ranges_by_degree(z, tolerance):
-        needed_in_q = int(math.log(tolerance) / math.log(q[start:end].max() + _TINY))
-        degree_in_q = min(degree, needed_in_q)
-        j, i = _exponents(degree, degree_in_q)
+        # The terms end before p^(degree + 1) = tolerance, and one q is as small as so many p.
+        smallness = math.log(q[start:end].max() + _TINY) / math.log(tolerance) * (degree + 1)
+        weight = min(max(1, int(smallness)), degree + 1)
+        j, i = _exponents(degree, weight)
         step = _MONOMIALS_PER_STEP // len(i)
         for first in range(start, end, step):
             part = slice(first, min(first + step, end))
-            monomials = _monomials(p[part], q[part], degree, degree_in_q)
+            monomials = _monomials(p[part], q[part], degree, weight)
             np.matmul(table[:, i, j], monomials, out=sums[:, part])
     return sums
 
@@ -61,15 +62,15 @@ def _ranges_by_degree(z: Array, tolerance: float) -> Iterator[tuple[int, int, in
 
 
 @cache
-def _exponents(degree: int, degree_in_q: int) -> tuple[Array, ...]:
-    """List the (j, i) with j ≤ degree_in_q and i + j ≤ degree, ordered by j and then by i."""
-    total_degree = np.add.outer(np.arange(degree_in_q + 1), np.arange(degree + 1))
-    return np.nonzero(total_degree <= degree)
+def _exponents(degree: int, weight: int) -> tuple[Array, ...]:
+    """List the (j, i) with i + weight · j ≤ degree, ordered by j and then by i."""
+    powers = np.arange(degree + 1)
+    return np.nonzero(np.add.outer(weight * powers, powers) <= degree)
 
 
-def _monomials(p: Array, q: Array, degree: int, degree_in_q: int) -> Array:
+def _monomials(p: Array, q: Array, degree: int, weight: int) -> Array:
     """Compute p^i q^j as rows in the order of `_exponents`, in few and long array operations."""
-    j, _ = _exponents(degree, degree_in_q)
+    j, _ = _exponents(degree, weight)
     rows = np.empty((len(j), len(p)))
     rows[0] = 1
     rows[1] = p
@@ -78,10 +79,10 @@ def _monomials(p: Array, q: Array, degree: int, degree_in_q: int) -> Array:
         count = min(known, degree - known)
         np.multiply(rows[1 : 1 + count], rows[known], out=rows[known + 1 : known + 1 + count])
         known += count
-    # The rows of each power of q are q times those of the power before, less their last.
+    # The rows of each power of q are q times those of the power before, less their last few.
     start = 0
-    for count in range(degree, degree - degree_in_q, -1):
-        next_start = start + count + 1
+    for count in range(degree + 1 - weight, 0, -weight):
+        next_start = start + count + weight
         np.multiply(rows[start : start + count], q, out=rows[next_start : next_start + count])
         start = next_start
     return rows

@@ -11,9 +11,10 @@ from fracfem_cli.numerics.arithmetic import Array, negative_part
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
 from .direct import DenseSolver, DenseStiffness
-from .hierarchical import fast_operator, worth_mirroring
 from .mass import interpolation, restrict
-from .unknowns import Increments, LineBasis
+from .rough import FIVE_DIGITS, THREE_DIGITS, rough_operator
+from .toeplitz import suits_fft
+from .unknowns import Increments, LineBasis, loss_of_increments
 from .whole_symbol import hat_energies
 
 _COARSEST = 256  # elements of the mesh that is solved directly
@@ -39,6 +40,9 @@ _DAMPINGS = (0.85, 0.65, 0.55)
 # Where -V_jj is more than this times S_jj, a sweep has to follow the sign of V. Empirical.
 _OUTWEIGHS = 2
 
+# The loss of increments up to which an operator of three digits serves. Empirical.
+_BEARABLE_LOSS = 100
+
 # p(t) = LINEAR t - QUADRATIC t² stays at or below 1, and near it for t in [1/2, 1].
 _CHEBYSHEV_LINEAR = 8 / 3
 _CHEBYSHEV_QUADRATIC = 16 / 9
@@ -48,7 +52,8 @@ class VCycle:
     """A preconditioner for S + V: one damped Jacobi sweep before and after a coarse correction.
 
     It is symmetric, and definite if the coarsest matrix is. A call takes a functional to
-    coefficients. `level` counts the finer meshes above this one.
+    coefficients. `level` counts the finer meshes above this one. Where three digits suffice, even
+    the finest level applies a rough copy of its operator, which is five times cheaper.
     """
 
     def __init__(
@@ -58,13 +63,16 @@ class VCycle:
         definite: bool,
         level: int = 0,
     ) -> None:
-        self._operator = operator
         basis = operator.basis
         V = operator.potential
+        if level == 0 and not suits_fft(basis.h) and _three_digits_suffice(basis, symbol, definite):
+            operator = rough_operator(basis, symbol, V, THREE_DIGITS)
+        self._operator = operator
         self._weights = _sweep_weights(basis.h, symbol, V, definite)
         kept = _kept_nodes(basis.h)
         coarse_h = np.add.reduceat(basis.h, kept[:-1])
         self._prolong = _prolongation(basis, kept, coarse_h)
+        self._restrict = self._prolong.T
         coarse_basis = type(basis)(coarse_h)
         coarse_V = None if V is None else restrict(V, interpolation(basis.h, kept, coarse_h))
         self._coarse_solve = _coarse_solver(coarse_basis, symbol, coarse_V, definite, level)
@@ -76,7 +84,7 @@ class VCycle:
 
     def __call__(self, functional: Array) -> Array:
         x = self._sweep(functional)
-        coarse_residual = self._prolong.T @ (functional - self._operator @ x)
+        coarse_residual = self._restrict @ (functional - self._operator @ x)
         x += self._prolong @ self._coarse_solve(coarse_residual)
         x += self._sweep(functional - self._operator @ x)
         return x
@@ -85,6 +93,13 @@ class VCycle:
         """Apply two cycles, weighted as a Chebyshev iteration."""
         x = self(functional)
         return _CHEBYSHEV_LINEAR * x - _CHEBYSHEV_QUADRATIC * self(self._operator @ x)
+
+
+def _three_digits_suffice(basis: LineBasis, symbol: Symbol, definite: bool) -> bool:
+    """They do not if the operator's errors are magnified, by a resonance or by cancellation."""
+    if basis.nodal or not definite:
+        return definite
+    return loss_of_increments(basis.h, basis.h.sum(), symbol) <= _BEARABLE_LOSS
 
 
 def _sweep_weights(h: Array, symbol: Symbol, V: Tridiagonal | None, definite: bool) -> Array:
@@ -109,7 +124,8 @@ def _coarse_solver(
     """
     if len(basis.h) <= _COARSEST or (not definite and needs_direct(basis.h, symbol, V)):
         return DenseSolver(DenseStiffness(basis, symbol), V, definite)
-    cycle = VCycle(fast_operator(basis, symbol, V, rough=True), symbol, definite, level + 1)
+    resolution = THREE_DIGITS if _three_digits_suffice(basis, symbol, definite) else FIVE_DIGITS
+    cycle = VCycle(rough_operator(basis, symbol, V, resolution), symbol, definite, level + 1)
     if symbol.s > 1 and level % 2 == 1:
         return cycle.twice
     return cycle
@@ -131,9 +147,6 @@ def _kept_nodes(h: Array) -> Array:
     index = np.arange(len(free))
     last_tied = np.maximum.accumulate(np.where(free, -1, index))
     dropped = free & ((index - last_tied) % 2 == 1)
-    if len(h) % 2 == 0 and worth_mirroring(h):  # the coarse mesh is to be so too
-        half = dropped[: len(dropped) // 2]
-        dropped = np.concatenate([half, [False], half[::-1]])
     return np.flatnonzero(np.concatenate([[True], ~dropped, [True]]))
 
 

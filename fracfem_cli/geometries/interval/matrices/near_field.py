@@ -8,11 +8,11 @@ import numpy as np
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.threads import slices, spread
 
-from .cluster_tree import ClusterTree
+from .cluster_tree import ClusterTree, Pairs
 from .entries import ElementPairs
 
 _PAIRS_PER_TASK = 2**16
-_FUNCTIONS_PER_TASK = 2**15
+_FUNCTIONS_PER_TASK = 2**13
 _STEEPNESS = (0.3, 2.0)  # empirical classes of ln(longest / shortest element) in a leaf
 
 # The offset of two leaves: they are one and the same, neighbours, or any further apart.
@@ -22,25 +22,25 @@ _BEYOND = 2
 
 
 class NearField:
-    """The blocks of a tree's `near` pairs, which are computed a batch at a time."""
+    """The blocks of some pairs of a tree's leaves, which are computed a batch at a time."""
 
-    def __init__(self, tree: ClusterTree) -> None:
+    def __init__(self, tree: ClusterTree, pairs: Pairs) -> None:
         self._tree = tree
-        # The form's values of these names, as [leaf, position].
-        self._diagonal, self._beside, self._touching = _bands(tree)
+        self._pairs = pairs
+        leaves, self._band_numbers = np.unique(pairs.left, return_inverse=True)
+        # The form's values of these names, as [position, band number].
+        self._diagonal, self._beside, self._touching = _bands(tree, leaves)
 
     def batches(self) -> list[Array]:
-        """Group the indices of the `near` pairs, so that the pairs of a batch are alike.
+        """Group the indices of the pairs, so that the pairs of a batch are alike.
 
         They are all on the diagonal, all next to it or all beyond. They are also about equally
         graded, since a batch's series suit its steepest pair.
         """
         tree = self._tree
-        lengths = tree.h[: tree.leaves * tree.leaf].reshape(tree.leaves, -1)
-        steepness = np.digitize(np.log(lengths.max(axis=1) / lengths.min(axis=1)), _STEEPNESS)
-        left, right, _ = tree.near
-        offset = np.minimum(right - left, _BEYOND)
-        kinds = (_BEYOND + 1) * np.maximum(steepness[left], steepness[right]) + offset
+        left, right, _ = self._pairs
+        steepness = np.maximum(_steepness(tree, left), _steepness(tree, right))
+        kinds = (_BEYOND + 1) * steepness + np.minimum(right - left, _BEYOND)
         step = _PAIRS_PER_TASK // tree.leaf**2
         batches = []
         for kind in np.unique(kinds):
@@ -51,40 +51,60 @@ class NearField:
     def blocks(self, batch: Array) -> Array:
         """Compute the blocks of one of the `batches`, as [block, row, column]."""
         tree = self._tree
-        first, second, gap = tree.near.select(batch)
+        first, second, gap = self._pairs.select(batch)
+        bands = self._band_numbers[batch]
         offset = min(second[0] - first[0], _BEYOND)
         left = tree.leaf_elements(first).T
         right = tree.leaf_elements(second).T
         pattern = _pattern(tree.leaf, tree.form.overlap, offset)
         element_gaps = pattern.gap_weights @ np.vstack([left, gap, right])
         separated = ElementPairs(pattern.separated_left, pattern.separated_right, element_gaps)
-        corners = self._touching.take(first * tree.leaf + pattern.touching_left[:, None])
+        corners = self._touching[pattern.touching_left[:, None], bands]
         touching = ElementPairs(pattern.touching_left, pattern.touching_right, corners)
         blocks = tree.form.apart(separated, touching, left, right)
         if offset == _SAME:
             i = np.arange(tree.leaf)
-            blocks[i[:-1], i[1:]] = self._beside[first, :-1].T
+            blocks[i[:-1], i[1:]] = self._beside[:-1, bands]
             blocks = blocks + blocks.swapaxes(0, 1)
-            blocks[i, i] = self._diagonal[first].T
+            blocks[i, i] = self._diagonal[:, bands]
         elif offset == _ADJACENT:
-            blocks[-1, 0] = self._beside[first, -1]
+            blocks[-1, 0] = self._beside[-1, bands]
         return blocks.transpose(2, 0, 1)
 
 
-def _bands(tree: ClusterTree) -> Array:
-    """Compute the form's `diagonal`, `beside` and `touching` values, as [kind, leaf, position]."""
+def near_blocks(tree: ClusterTree, pairs: Pairs) -> Array:
+    """Compute the blocks of these pairs of leaves on all cores, as [block, row, column]."""
+    blocks = np.empty((len(pairs.left), tree.leaf, tree.leaf))
+    near_field = NearField(tree, pairs)
+
+    def fill(batch: Array) -> None:
+        blocks[batch] = near_field.blocks(batch)
+
+    spread(fill, near_field.batches())
+    return blocks
+
+
+def _steepness(tree: ClusterTree, leaves: Array) -> Array:
+    lengths = np.ascontiguousarray(tree.windows(tree.leaf)[leaves].T)
+    return np.digitize(np.log(lengths.max(axis=0) / lengths.min(axis=0)), _STEEPNESS)
+
+
+def _bands(tree: ClusterTree, leaves: Array) -> tuple[Array, Array, Array]:
+    """Compute the form's `diagonal`, `beside` and `touching` values, as [position, leaf]."""
     form = tree.form
-    count = tree.leaves * tree.leaf
-    h = np.append(tree.h, tree.h[-1])
-    bands = np.empty((3, count))
+    elements = tree.leaf + form.overlap
+    diagonal = np.empty((tree.leaf, len(leaves)))
+    beside = np.empty_like(diagonal)
+    touching = np.empty((elements, len(leaves)))
 
     def fill(part: slice) -> None:
-        bands[0, part] = form.diagonal(h[part.start : part.stop + form.overlap])
-        bands[1, part] = form.beside(h[part.start : part.stop + form.overlap + 1])
-        bands[2, part] = form.touching(h[part.start : part.stop + 1])
+        h = np.ascontiguousarray(tree.windows(elements + 1)[leaves[part]].T)
+        diagonal[:, part] = form.diagonal(h[:-1])
+        beside[:, part] = form.beside(h)
+        touching[:, part] = form.touching(h)
 
-    spread(fill, slices(count, _FUNCTIONS_PER_TASK))
-    return bands.reshape(3, -1, tree.leaf)
+    spread(fill, slices(len(leaves), _FUNCTIONS_PER_TASK // tree.leaf))
+    return diagonal, beside, touching
 
 
 class _Pattern(NamedTuple):

@@ -27,7 +27,7 @@ def _first_row(h: Array, form: Form) -> Array:
     """Compute row 0: exactly near the diagonal, and beyond from the kernel between leaves."""
     near_h = h[: _LEAF * _NEAR_LEAVES + form.overlap]
     tree = ClusterTree(near_h, form, _LEAF, _RANK)
-    U = tree.leaf_bases()[0]  # all leaves are alike
+    U = tree.leaf_bases(np.arange(1))[0]  # all leaves are alike
     width = tree.widths[0][0]
     nodes = gauss(_RANK).nodes
     pieces = [assemble(near_h, form)[0]]

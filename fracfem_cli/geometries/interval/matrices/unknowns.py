@@ -145,14 +145,18 @@ def choose_basis(grid: LineGrid, symbol: Symbol) -> LineBasis:
     # The diagonal terms of uᵀ S u, over about the size of that energy.
     terms = hat_energies(h[:-1], h[1:], symbol) * envelope(grid, symbol) ** 2
     losses = terms / (length * symbol.strength(length / 2))
-    # The energy of a long ramp, over the least that a hat has.
-    increments_loss = max(1, length * symbol.strength(length) / (h * symbol.strength(h)).min())
+    increments_loss = loss_of_increments(h, length, symbol)
     loss_at_the_ends = _loss_at_the_ends(grid, symbol)
     limit = _NOTABLE_LOSS if loss_at_the_ends < _RUINOUS_AT_THE_ENDS else _INTOLERABLE_LOSS
     bearable_loss = max(_HARMLESS_LOSS * increments_loss, min(loss_at_the_ends, limit))
     if losses.sum() > bearable_loss or _may_drown_a_spike(symbol, losses, increments_loss):
         return Increments(grid.h)
     return Nodal(grid.h)
+
+
+def loss_of_increments(h: Array, length: float, symbol: Symbol) -> float:
+    """Return the energy of a long ramp, over the least that a hat has."""
+    return max(1, length * symbol.strength(length) / (h * symbol.strength(h)).min())
 
 
 def _may_drown_a_spike(symbol: Symbol, losses: Array, increments_loss: float) -> bool:

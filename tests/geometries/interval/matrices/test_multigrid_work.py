@@ -7,7 +7,8 @@ import promises
 import pytest
 
 import fracfem_cli as ff
-from fracfem_cli.geometries.interval.matrices import multigrid
+from fracfem_cli.geometries.interval.matrices import multigrid, plateaus
+from fracfem_cli.geometries.interval.matrices.unknowns import Increments
 
 
 def iterations(mesh, s, potential=None):
@@ -55,3 +56,17 @@ def test_nodes_that_short_elements_tie_together_cost_few_iterations():
     lengths = np.tile([10**6, 1, 10**6, 10**6], 280)
     mesh = ff.mesh_from_nodes(np.append(0, np.cumsum(lengths)))
     assert iterations(mesh, 1.4) <= 17  # 15, and 19 if the ties are ignored
+
+
+@pytest.mark.slow
+@pytest.mark.guards(multigrid, "_BEARABLE_LOSS", np.inf)
+def test_increments_that_cancel_get_a_cycle_with_more_digits(monkeypatch):
+    monkeypatch.setattr(plateaus, "choose_basis", lambda grid, symbol: Increments(grid.h))
+    u = ff.solve(ff.beta_mesh(2**15, 8), 0.2, viscosity=1e-20)
+    assert u.iterations <= promises.MOST_ITERATIONS
+
+
+@pytest.mark.slow
+@pytest.mark.guards(multigrid, "FIVE_DIGITS", multigrid.THREE_DIGITS)
+def test_an_indefinite_problem_gets_a_cycle_with_more_digits():
+    assert iterations(ff.beta_mesh(2**14, 4), 0.2, -8) <= 18  # 15, and 22 with three digits
