@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from fracfem_cli.errors import IndefiniteError
-from fracfem_cli.fem.operators import LocalMatrix
+from fracfem_cli.fem.operators import LinearMap, LocalMatrix
 from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
@@ -127,7 +127,33 @@ def block_modes(
     return None
 
 
-def _orthonormal(directions: Array, kept: Array, system: DoubleSystem, M: LocalMatrix) -> Array:
+def lowest_value(
+    system: DoubleSystem, M: LinearMap, loads: Array, tolerance: float
+) -> tuple[float, float] | None:
+    """Find the lowest eigenvalue of A alone, and its relative error, from some random `loads`.
+
+    That error is the correction's norm and not its square, so it needs no gap to the next value.
+    The result is None if the iteration does not converge.
+    """
+    basis = system.operator.basis
+    directions = system.precondition(basis.functional(loads[:, None]))
+    kept = np.empty((3, 0, len(directions)))
+    for _ in range(_MAX_MULTIGRID_STEPS):
+        subspace = np.concatenate([kept, _orthonormal(directions, kept, system, M)], axis=1)
+        ritz = _rayleigh_ritz(subspace, 1)
+        if ritz is None:
+            return None
+        mu, kept = ritz
+        iterate = _assess(system, mu, kept[:, :1], 1)
+        allowed = max(tolerance, iterate.rounding_errors[0])
+        if iterate.correction_norms[0] <= allowed:
+            [value], [error] = _values_and_errors(system, iterate)
+            return value, max(allowed, error / value)
+        directions = iterate.corrections
+    return None
+
+
+def _orthonormal(directions: Array, kept: Array, system: DoubleSystem, M: LinearMap) -> Array:
     """Make an A-orthonormal subspace of the columns `directions`, A-orthogonal to `kept`."""
     kept_x, kept_Ax, _ = kept
     for _ in range(2):  # the second pass removes the rounding of the first

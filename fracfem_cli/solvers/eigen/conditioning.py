@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse import diags_array
 
 from fracfem_cli.errors import AccuracyError
 from fracfem_cli.fem.space import Space
@@ -14,15 +15,16 @@ from fracfem_cli.numerics.ball_matrices import BallMatrix
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
 
+from .block_iteration import lowest_value
 from .eigenpair_refinement import largest_eigenpairs
 from .lanczos import Lanczos
 from .spectrum_edges import BANDS, edge
 
-# Below this condition number λ_min comes from products with S, above it from solves.
+# Below this condition number λ_min comes from products with S, above it from S⁻¹.
 _WELL_CONDITIONED = 20
 _DENSE_ERROR = 1e-13  # relative, of the largest eigenvalue of a dense matrix
 _LARGEST_CONDITION = 1e305  # just within the range of float64
-_SOLVE_TOLERANCE = 1e-11  # of the solves inside Lanczos's method
+_SOLVE_TOLERANCE = 1e-11  # of λ_min, and of the solves inside Lanczos's method
 _NOTEWORTHY = 1e-6  # the relative error that the hierarchical solver promises
 # These two are empirical.
 _SOLVE_SAFETY = 10  # times Lanczos's estimate, which does not see the errors of those solves
@@ -100,7 +102,7 @@ def _largest_eigenvalue(A: Array) -> float:
 
 
 class _Iterative:
-    """Finds the extremes by Lanczos's method, from products with S and from solves."""
+    """Finds the extremes from products with S, and from its preconditioner or solves."""
 
     def __init__(self, space: Space, system: DoubleSystem) -> None:
         self._space = space
@@ -119,9 +121,18 @@ class _Iterative:
             low, low_error = products.extreme(top=False, shortcut=shortcut)
             if low > high / _WELL_CONDITIONED:
                 return Extremes(low, high, low_error, high_error)
-        solves = self._lanczos(self._solve, d)
-        inverse, low_error = solves.extreme(top=True)
-        return Extremes(1 / inverse, high, _SOLVE_SAFETY * low_error, high_error)
+        low, low_error = self._by_preconditioning(d) or self._by_solves(d)
+        return Extremes(low, high, low_error, high_error)
+
+    def _by_preconditioning(self, d: Array) -> tuple[float, float] | None:
+        """Find λ_min and its error with one preconditioning in each step, if that converges."""
+        noise = np.random.default_rng(0).standard_normal(len(d))
+        return lowest_value(self._system, diags_array(d * d), d * noise, _SOLVE_TOLERANCE)
+
+    def _by_solves(self, d: Array) -> tuple[float, float]:
+        """Find λ_min and its error with a solve in each step. A cluster hardly slows this."""
+        inverse, error = self._lanczos(self._solve, d).extreme(top=True)
+        return 1 / inverse, _SOLVE_SAFETY * error
 
     def _lanczos(self, apply: Callable[[Array, Array], Array], d: Array) -> Lanczos:
         return Lanczos(partial(apply, d), len(d), self._system.remedy(), self._system.accuracy)

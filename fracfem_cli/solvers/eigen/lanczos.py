@@ -17,6 +17,7 @@ _SHARE_OF_ACCURACY = 0.1  # of the operator, which is as tight as a tolerance ne
 _LOOSE_TOLERANCE = 2e-7
 _PATIENCE = 1500
 _SLOW = 40  # steps, after which a shortcut is tried
+_NEARLY_DONE = 1e-6  # a change that earns as many steps again; no dense edge has it so early
 # Convergence is checked whenever the steps have grown by a twelfth, and by at least three.
 _CHECK_DIVISOR = 12
 _LEAST_BETWEEN_CHECKS = 3
@@ -24,6 +25,10 @@ _BREAKDOWN = 1e-15  # a new vector this small, relative to the first Ritz value,
 
 # From a Ritz value, and whether it is the top one, to the eigenvalue and its relative error.
 Shortcut = Callable[[float, bool], tuple[float, float] | None]
+
+
+def _is_slow(steps: int, change: float) -> bool:
+    return steps >= (2 * _SLOW if change < _NEARLY_DONE else _SLOW)
 
 
 class Lanczos:
@@ -94,7 +99,7 @@ class Lanczos:
             tolerance = self._tolerance if steps < _PATIENCE else _LOOSE_TOLERANCE
             if steps >= _LEAST_STEPS and change <= tolerance:
                 return value, max(2 * change, _TIGHT_TOLERANCE)
-            if shortcut is not None and steps >= _SLOW:
+            if shortcut is not None and _is_slow(steps, change):
                 value_and_error = shortcut(value, top)
                 if value_and_error is not None:
                     return value_and_error

@@ -14,7 +14,7 @@ from fracfem_cli.numerics.arithmetic import Array
 # These numbers are empirical.
 BANDS = 128
 _TAPER_RANGE = 7  # of the argument of erfc over the bands, which takes them from 1 down to 4e-7
-_FIRST_BRACKET = 0.02  # the relative width in which the band's edge is first sought
+_FIRST_BRACKET = 0.004  # the relative width in which the band's edge is first sought
 _MARGIN = 5e-7  # of the shift beyond the band's edge, relative
 _LEAST_STEPS = 12  # before which a small change may be chance
 _MOST_STEPS = 300
