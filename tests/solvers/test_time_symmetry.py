@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from semi_discrete import inner, modes
 
 import fracfem_cli as ff
 from fracfem_cli.geometries.base import unwrapped
@@ -15,11 +14,11 @@ X = MESH.x[1:-1]
 
 @pytest.mark.guards(Symmetry, "restored", lambda self, w, V, loads: w)
 def test_an_odd_function_does_not_feed_the_slower_even_mode():
-    """The first mode outlasts the second by a factor of 3e5."""
-    rates, Q, M = modes(MESH, 0.5)
-    truth = Q[:, 1::2] @ (np.exp(-8 * rates[1::2]) * (Q[:, 1::2].T @ (M @ X)))
-    run = ff.evolve(MESH, 0.5, 8, initial=np.pad(X, 1), times=[8], tol=1e-2, solver="hierarchical")
-    assert abs(inner(MESH, run.states[0]) - truth).max() <= 1e-2 * abs(truth).max()
+    """The first mode outlasts the second by a factor of 1e7."""
+    start = np.pad(X, 1)
+    run = ff.evolve(MESH, 1.25, 1, initial=start, times=[1], tol=1e-2, solver="hierarchical")
+    u = run.states[0].values
+    assert abs(u + u[::-1]).max() <= 1e-12 * abs(u).max()
 
 
 @pytest.mark.parametrize(

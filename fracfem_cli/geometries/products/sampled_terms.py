@@ -118,6 +118,7 @@ class SampledTerm(Term):
         shares = np.ix_(*(rule.share for rule in rules))
         self._positions = mesh.positions(list(zip(elements, shares, strict=True)))
         self._in_domain = mesh.elements[elements]
+        self._is_all_in_domain = bool(self._in_domain.all())
         self._rules = rules
         self._interpolations = [rule.interpolation() for rule in rules]
         self._hat_integrations = [rule.hat_integration() for rule in rules]
@@ -155,6 +156,8 @@ class SampledTerm(Term):
         """Evaluate a function at the panels' points. Outside the domain it is taken as 0."""
         with np.errstate(all="ignore"):
             values = function(variables)
+        if self._is_all_in_domain and values.shape == variables["u"].shape:
+            return values
         return np.where(self._in_domain, np.broadcast_to(values, variables["u"].shape), 0.0)
 
     def _state_on_cells(self, cells: Cells, hats: list[Array], at_corners: Array) -> Variables:

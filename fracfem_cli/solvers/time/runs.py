@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from fracfem_cli.errors import AccuracyError, BlowUpError, InputError
 from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import Array
+from fracfem_cli.numerics.threads import serial_blas
 
 from .controller import Controller, State
 from .semi_discrete import SemiDiscrete
@@ -55,10 +57,12 @@ def run_through(
     states: list[State] = []
     failure: InputError | AccuracyError | KeyboardInterrupt | None = None
     try:
-        for state in controller.run(times, after_an_attempt):
-            states.append(state)
-            if state.t == times[-1]:
-                break
+        # Only dense factors gain from the threads of BLAS. Thin products lose by them.
+        with nullcontext() if equations.space.factors_each_step() else serial_blas():
+            for state in controller.run(times, after_an_attempt):
+                states.append(state)
+                if state.t == times[-1]:
+                    break
     except (InputError, AccuracyError, KeyboardInterrupt) as error:
         failure = error.with_traceback(None)  # which would keep the matrices alive
     return Run(

@@ -55,7 +55,7 @@ class Scale:
 
     def record_loads(self, loads: Array, h: float) -> None:
         """Let a pulse that the search of the data has missed give u its scale too."""
-        if not self._reach:
+        if not self._reach and loads.any():
             self._reach = self._equations.response(loads, h)
 
     def record_step(self, h: float, size: float) -> None:
