@@ -67,6 +67,11 @@ _SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
 _PROBES = np.arange(1, 65) * 0.6180339887498949 % 1  # shares of the interval
 
 
+def _energies(basis: LineBasis, symbol: Symbol) -> Array:
+    """The diagonal of S in this basis."""
+    return basis.form(symbol, FULL_ACCURACY).diagonal(basis.h)
+
+
 class _OnValues:
     """S for nodal values. It is applied in the operator's own basis, which may round better."""
 
@@ -167,7 +172,7 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
         basis = basis_beside(V if self._keeps else None, self.grid, symbol)
         if not basis.nodal and has_high_walls(V, self.grid, symbol):
             basis = Nodal(self.grid.h)
-        energies = basis.form(symbol, FULL_ACCURACY).diagonal(basis.h)
+        energies = self._made(_energies, basis, self._keeps)
         decay = envelope(self.grid, symbol) if resolves_the_ends(basis, self.grid, symbol) else None
         waves = not definite and needs_direct(basis.h, symbol, V)
         if dense or waves or len(basis.h) < _SMALLEST_CYCLE:

@@ -21,15 +21,15 @@ from fracfem_cli.numerics.tridiagonal import Tridiagonal
 from fracfem_cli.solvers.linear.direct import ScaledFactor
 
 from .dense import assemble, stiffness_bands
-from .mass import restrict
 from .whole_symbol import hats
 
-# All these are empirical.
+# The first five are empirical.
 _WIDTH = 16  # diagonals beside the main one
 _MERGED = 8  # elements into one of the coarser mesh
 _COARSEST = 256  # elements of a mesh whose matrix is factored whole
 _FEWEST = 64  # elements of a mesh that has a coarser one
 _WORST_LOSS = 1e8  # a factor on the rounding unit, in a solve
+_TEETH = 3  # hats so far apart have no neighbour in common
 
 Inverse = Callable[[Array], Array]
 
@@ -43,12 +43,13 @@ class BandLevels:
         self._P = _interpolation(h, kept)
         self._transposed = sparse.csr_array(self._P.T)
         self._coarse_bands = _bands_of(self._transposed @ _matrix_of(self._bands) @ self._P)
+        self._combs = self._P @ np.eye(_TEETH)[np.arange(len(kept) - 2) % _TEETH]
         coarse_h = np.add.reduceat(h, kept[:-1])
         self._coarse = (BandLevels if len(coarse_h) > _COARSEST else _Whole)(coarse_h, symbol)
 
     def inverse(self, V: Tridiagonal) -> Inverse:
         """Approximate (S + V)⁻¹, for a vector or for columns, or raise an IndefiniteError."""
-        coarse_V = restrict(V, self._P)
+        coarse_V = self._restricted(V)
         of_the_band = _band_inverse(self._bands, V)
         of_its_restriction = _band_inverse(self._coarse_bands, coarse_V)
         of_the_coarse = self._coarse.inverse(coarse_V)
@@ -59,6 +60,12 @@ class BandLevels:
             return of_the_band(loads) + self._P @ smooth
 
         return solve
+
+    def _restricted(self, V: Tridiagonal) -> Tridiagonal:
+        """Read PᵀVP from its products with sums of every third hat. Sparse products are slower."""
+        products = self._transposed @ (V @ self._combs)
+        j = np.arange(len(products))
+        return Tridiagonal(products[j, j % _TEETH], products[j[:-1], j[1:] % _TEETH])
 
     def loss(self) -> float:
         """By about what factor the terms of a solve cancel. They do at tiny inner elements."""
