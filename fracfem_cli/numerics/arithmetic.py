@@ -30,6 +30,7 @@ MAX_BITS = 2**18
 WORST_DOUBLE_ERROR = 1e-7
 
 _DOUBLE_BITS = 53
+_LONG_SUM = 2**14  # terms, from which `math.fsum` takes milliseconds
 # Bits beyond those of an arithmetic: while its numbers are combined, and for a constant, which
 # is to be rounded only once.
 _WORKING_SPARE_BITS = 32
@@ -160,8 +161,10 @@ def running_sum(values: Array) -> Array:
 
 
 def total(values: Array) -> Number:
-    """Sum a vector. A sum of floats is rounded only once."""
-    return values.sum() if values.dtype == object else math.fsum(values)
+    """Sum a vector. A sum of floats is as good as if it were taken in twice the precision."""
+    if values.dtype == object:
+        return values.sum()
+    return math.fsum(values) if len(values) < _LONG_SUM else float(running_sum(values)[-1])
 
 
 @dataclass(frozen=True)

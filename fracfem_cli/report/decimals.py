@@ -86,9 +86,12 @@ def _float_lines(rows: Array) -> bytes:
     """Write the shortest decimals that read back exactly. orjson is many times faster than repr."""
     if not np.isfinite(rows).all():
         raise _not_finite()
-    nested_lists = orjson.dumps(np.ascontiguousarray(rows), option=orjson.OPT_SERIALIZE_NUMPY)
-    without_outer_brackets = nested_lists[2:-2]  # [[1,2],[3,4]] becomes 1,2],[3,4
-    return without_outer_brackets.replace(b"],[", b"\n") + b"\n"
+    listed = orjson.dumps(rows.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)  # as [1,2,3,4]
+    text = np.frombuffer(listed, np.uint8)[1:].copy()
+    text[-1] = ord(",")
+    ends_of_numbers = np.flatnonzero(text == ord(",")).reshape(rows.shape)
+    text[ends_of_numbers[:, -1]] = ord("\n")
+    return text.tobytes()
 
 
 def write_columns(columns: dict[str, Array], digits: int | None, file: BinaryIO) -> None:
