@@ -26,6 +26,11 @@ def without_leaves(x: Array, shape: tuple[int, ...]) -> Array:
     return x.reshape(-1, x.shape[2])[: shape[0]].reshape(shape)
 
 
+def leaf_bases(tree: ClusterTree, sampling: Sampling) -> Stack:
+    """Stack the U of all leaves."""
+    return sampled(tree.leaf_bases, tree.windows(tree.leaf + tree.form.overlap), sampling)
+
+
 class BlockPairs:
     """A symmetric block matrix with nothing on its diagonal, stored by its upper blocks.
 

@@ -10,7 +10,7 @@ from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.memory import require
 from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
-from .blocks import BlockPairs, NearMatrix, by_leaves, without_leaves
+from .blocks import BlockPairs, NearMatrix, by_leaves, leaf_bases, without_leaves
 from .cluster_tree import ClusterTree
 from .entries import FULL_ACCURACY
 from .stacks import TO_ROUNDING, Stack, sampled
@@ -49,8 +49,7 @@ class Hierarchical:
         self._near = NearMatrix(tree, TO_ROUNDING)
         left, right, lengths = tree.all_far()
         self._far = BlockPairs(left, right, _stack(tree.couplings, lengths), tree.level_starts[-1])
-        leaf_lengths = tree.windows(tree.leaf + tree.form.overlap)
-        self._bases = sampled(tree.leaf_bases, leaf_lengths, TO_ROUNDING)
+        self._bases = leaf_bases(tree, TO_ROUNDING)
         families = map(tree.family_lengths, range(1, tree.far_levels))
         self._transfers = [_stack(tree.transfers, lengths) for lengths in families]
 

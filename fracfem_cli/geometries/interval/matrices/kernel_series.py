@@ -19,7 +19,7 @@ MAX_RATIO = 0.56
 # The degrees in z² at which a series may be cut. The last is enough for float64 at `MAX_RATIO`.
 _DEGREES = np.array([3, 4, 5, 6, 8, 12, 17, 27, 36])
 _RUN = 256  # pairs that share a degree
-_MONOMIALS_PER_STEP = 2**18
+_POWERS_PER_STEP = 2**16
 _TINY = 1e-300  # keeps the logarithm of w² = 0 finite
 
 
@@ -34,15 +34,12 @@ def sum_series(z: Array, w: Array, table: Array, tolerance: float) -> Array:
     p = z * z
     q = w * w
     for degree, start, end in _ranges_by_degree(z, tolerance):
-        # The terms end before p^(degree + 1) = tolerance, and one q is as small as so many p.
-        smallness = math.log(q[start:end].max() + _TINY) / math.log(tolerance) * (degree + 1)
-        weight = min(max(1, int(smallness)), degree + 1)
-        j, i = _exponents(degree, weight)
-        step = _MONOMIALS_PER_STEP // len(i)
+        needed_in_q = int(math.log(tolerance) / math.log(q[start:end].max() + _TINY))
+        terms = table[:, : degree + 1, : min(degree, needed_in_q) + 1]
+        step = _POWERS_PER_STEP // (degree + 1)
         for first in range(start, end, step):
             part = slice(first, min(first + step, end))
-            monomials = _monomials(p[part], q[part], degree, weight)
-            np.matmul(table[:, i, j], monomials, out=sums[:, part])
+            _evaluate(terms, p[part], q[part], sums[:, part])
     return sums
 
 
@@ -61,30 +58,23 @@ def _ranges_by_degree(z: Array, tolerance: float) -> Iterator[tuple[int, int, in
             yield degree, start, end
 
 
-@cache
-def _exponents(degree: int, weight: int) -> tuple[Array, ...]:
-    """List the (j, i) with i + weight · j ≤ degree, ordered by j and then by i."""
-    powers = np.arange(degree + 1)
-    return np.nonzero(np.add.outer(weight * powers, powers) <= degree)
+def _evaluate(terms: Array, p: Array, q: Array, out: Array) -> None:
+    """Write Σ terms[:, i, j] p^i q^j into `out`. One matrix product does all sums over i."""
+    series, in_p, in_q = terms.shape
+    by_q = terms.swapaxes(1, 2).reshape(-1, in_p) @ _powers(p, in_p)
+    np.einsum("sjn,jn->sn", by_q.reshape(series, in_q, -1), _powers(q, in_q), out=out)
 
 
-def _monomials(p: Array, q: Array, degree: int, weight: int) -> Array:
-    """Compute p^i q^j as rows in the order of `_exponents`, in few and long array operations."""
-    j, _ = _exponents(degree, weight)
-    rows = np.empty((len(j), len(p)))
+def _powers(x: Array, count: int) -> Array:
+    """Compute x^0, …, x^(count-1) as rows, in few and long array operations."""
+    rows = np.empty((count, len(x)))
     rows[0] = 1
-    rows[1] = p
-    known = 1  # the highest power of p so far, which each step doubles
-    while known < degree:
-        count = min(known, degree - known)
-        np.multiply(rows[1 : 1 + count], rows[known], out=rows[known + 1 : known + 1 + count])
-        known += count
-    # The rows of each power of q are q times those of the power before, less their last few.
-    start = 0
-    for count in range(degree + 1 - weight, 0, -weight):
-        next_start = start + count + weight
-        np.multiply(rows[start : start + count], q, out=rows[next_start : next_start + count])
-        start = next_start
+    rows[1:2] = x
+    known = 1  # the highest power so far, which each step doubles
+    while known < count - 1:
+        more = min(known, count - 1 - known)
+        np.multiply(rows[1 : 1 + more], rows[known], out=rows[known + 1 : known + 1 + more])
+        known += more
     return rows
 
 

@@ -25,8 +25,9 @@ def interpolation(h: Array, kept: Array, coarse_h: Array) -> csr_array:
     weights = np.concatenate([np.ones(len(kept)), left_weights, right_weights])
     rows = np.concatenate([kept, middle, middle])
     columns = np.concatenate([np.arange(len(kept)), split, split + 1])
-    P = csr_array((weights, (rows, columns)))
-    return P[1:-1, 1:-1]
+    inner = (columns > 0) & (columns < len(coarse_h))
+    places = rows[inner] - 1, columns[inner] - 1
+    return csr_array((weights[inner], places), shape=(len(h) - 1, len(coarse_h) - 1))
 
 
 def restrict(V: Tridiagonal, P: csr_array) -> Tridiagonal:

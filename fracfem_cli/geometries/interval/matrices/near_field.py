@@ -27,9 +27,9 @@ class NearField:
     def __init__(self, tree: ClusterTree, pairs: Pairs) -> None:
         self._tree = tree
         self._pairs = pairs
-        leaves, self._band_numbers = np.unique(pairs.left, return_inverse=True)
-        # The form's values of these names, as [position, band number].
-        self._diagonal, self._beside, self._touching = _bands(tree, leaves)
+        self._banded = np.unique(pairs.left[pairs.right - pairs.left < _BEYOND])
+        # The form's values of these names, as [position, one of those leaves].
+        self._diagonal, self._beside, self._touching = _bands(tree, self._banded)
 
     def batches(self) -> list[Array]:
         """Group the indices of the pairs, so that the pairs of a batch are alike.
@@ -52,14 +52,16 @@ class NearField:
         """Compute the blocks of one of the `batches`, as [block, row, column]."""
         tree = self._tree
         first, second, gap = self._pairs.select(batch)
-        bands = self._band_numbers[batch]
+        bands = np.searchsorted(self._banded, first)
         offset = min(second[0] - first[0], _BEYOND)
         left = tree.leaf_elements(first).T
         right = tree.leaf_elements(second).T
         pattern = _pattern(tree.leaf, tree.form.overlap, offset)
         element_gaps = pattern.gap_weights @ np.vstack([left, gap, right])
         separated = ElementPairs(pattern.separated_left, pattern.separated_right, element_gaps)
-        corners = self._touching[pattern.touching_left[:, None], bands]
+        corners = np.empty((0, len(batch)))
+        if offset != _BEYOND:
+            corners = self._touching[pattern.touching_left[:, None], bands]
         touching = ElementPairs(pattern.touching_left, pattern.touching_right, corners)
         blocks = tree.form.apart(separated, touching, left, right)
         if offset == _SAME:

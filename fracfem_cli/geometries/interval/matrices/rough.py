@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fracfem_cli.fem.operators import LinearMap, Operator
+from fracfem_cli.fem.operators import LinearMap
 from fracfem_cli.fem.symbol import Symbol
 from fracfem_cli.numerics.arithmetic import Array
 from fracfem_cli.numerics.threads import spread
-from fracfem_cli.numerics.tridiagonal import Tridiagonal
 
-from .blocks import NearMatrix, by_leaves, without_leaves
+from .blocks import NearMatrix, by_leaves, leaf_bases, without_leaves
 from .cluster_tree import ClusterTree
 from .entries import FULL_ACCURACY
 from .hierarchical import fast_operator
@@ -37,15 +36,12 @@ THREE_DIGITS = Resolution(4, 1e-5, Sampling(samples=6, tolerance=1e-4, negligibl
 FIVE_DIGITS = Resolution(6, FULL_ACCURACY, TO_ROUNDING)
 
 
-def rough_operator(
-    basis: LineBasis, symbol: Symbol, V: Tridiagonal | None, resolution: Resolution
-) -> Operator:
-    """Build S + V to this resolution, or exactly where the FFT makes that cheaper."""
+def rough_matrix(basis: LineBasis, symbol: Symbol, resolution: Resolution) -> LinearMap:
+    """Build S to this resolution, or exactly where the FFT makes that cheaper."""
     if suits_fft(basis.h):
-        return fast_operator(basis, symbol, V)
+        return fast_operator(basis, symbol).matrix
     rank, tolerance, sampling = resolution
-    tree = ClusterTree(basis.h, basis.form(symbol, tolerance), _LEAF, rank)
-    return Operator(basis, _Rough(tree, sampling), V)
+    return _Rough(ClusterTree(basis.h, basis.form(symbol, tolerance), _LEAF, rank), sampling)
 
 
 class _Rough:
@@ -54,7 +50,7 @@ class _Rough:
     def __init__(self, tree: ClusterTree, sampling: Sampling) -> None:
         self._leaf = tree.leaf
         self._near = NearMatrix(tree, sampling)
-        self._far = _SparseFarField(tree)
+        self._far = _SparseFarField(tree, sampling)
 
     def __matmul__(self, vector: Array) -> Array:
         """Multiply a vector, or several as columns."""
@@ -84,27 +80,26 @@ class _Stage(NamedTuple):
 class _SparseFarField:
     """The sum of a tree's blocks U K Vᵀ."""
 
-    def __init__(self, tree: ClusterTree) -> None:
+    def __init__(self, tree: ClusterTree, sampling: Sampling) -> None:
         left, right, lengths = tree.all_far()
         K = tree.couplings(lengths)
         self._couplings = _sparse(K, left, right, tree.level_starts[-1], tree.level_starts[-1])
-        self._mirrored = self._couplings.T
-        leaves = np.arange(tree.leaves)
-        self._bases = _sparse(tree.leaf_bases(leaves), leaves, leaves, tree.leaves, tree.leaves)
-        self._moments = self._bases.T
+        self._transposed_couplings = self._couplings.T
+        self._bases = leaf_bases(tree, sampling)
         self._stages = _stages(tree)
 
     def __matmul__(self, x: Array) -> Array:
-        of_leaves = slice(self._moments.shape[0])
+        moments = self._bases.T @ x
+        of_leaves = slice(moments.shape[0] * moments.shape[1])
         sources = np.zeros((self._couplings.shape[0], x.shape[2]))
-        sources[of_leaves] = self._moments @ x.reshape(-1, x.shape[2])
+        sources[of_leaves] = moments.reshape(-1, x.shape[2])
         for stage in self._stages:
             sources[stage.upper] = stage.up @ sources[stage.lower]
         fields = self._couplings @ sources
-        fields += self._mirrored @ sources
+        fields += self._transposed_couplings @ sources
         for stage in reversed(self._stages):
             fields[stage.lower] += stage.down @ fields[stage.upper]
-        return (self._bases @ fields[of_leaves]).reshape(x.shape)
+        return self._bases @ fields[of_leaves].reshape(moments.shape)
 
 
 def _stages(tree: ClusterTree) -> list[_Stage]:

@@ -131,10 +131,12 @@ def sampled(compute: Callable[[Array], Array], lengths: Array, sampling: Samplin
 def _rule(size: int, count: int) -> _Rule:
     """Interpolate in a run of this size, from the `count` positions next to Chebyshev's points."""
     samples = np.rint((size - 1) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2).astype(int)
-    weights = np.empty((size, count))
-    for i, sample in enumerate(samples):
-        others = np.delete(samples, i)[:, None]
-        weights[:, i] = np.prod((np.arange(size) - others) / (sample - others), axis=0)
+    # Lagrange's polynomials, from the products over all samples but one.
+    distances = np.arange(size, dtype=float) - samples[:, None]
+    distances[np.arange(count), samples] = 1
+    products = distances.prod(axis=0)
+    weights = (products / distances).T / products[samples]
+    weights[samples] = np.eye(count)
     values = np.polynomial.chebyshev.chebvander(2 * samples / (size - 1) - 1, count - 1)
     return _Rule(samples, weights, np.linalg.inv(values)[-_TAIL:])
 

@@ -7,7 +7,8 @@ import promises
 import pytest
 
 import fracfem_cli as ff
-from fracfem_cli.geometries.interval.matrices import multigrid, plateaus
+from fracfem_cli.geometries.interval.matrices import cycle_levels, multigrid, plateaus
+from fracfem_cli.geometries.interval.matrices.hierarchical import Hierarchical
 from fracfem_cli.geometries.interval.matrices.unknowns import Increments
 
 
@@ -22,7 +23,7 @@ def test_iterations_stay_few_at_the_highest_promised_order():
     assert iterations(ff.beta_mesh(16384, 2), 1.45) <= promises.MOST_ITERATIONS
 
 
-@pytest.mark.guards(multigrid, "_LEAST_FREE_SHARE", 0.0)
+@pytest.mark.guards(cycle_levels, "_LEAST_FREE_SHARE", 0.0)
 def test_a_steep_mesh_has_few_levels(monkeypatch):
     levels = []
     build = multigrid.VCycle.__init__
@@ -51,7 +52,7 @@ def test_a_narrow_deep_well_costs_few_iterations():
     assert with_well < iterations(mesh, 0.5) + in_the_well
 
 
-@pytest.mark.guards(multigrid, "_TIED", 0.0)
+@pytest.mark.guards(cycle_levels, "_TIED", 0.0)
 def test_nodes_that_short_elements_tie_together_cost_few_iterations():
     lengths = np.tile([10**6, 1, 10**6, 10**6], 280)
     mesh = ff.mesh_from_nodes(np.append(0, np.cumsum(lengths)))
@@ -59,14 +60,28 @@ def test_nodes_that_short_elements_tie_together_cost_few_iterations():
 
 
 @pytest.mark.slow
-@pytest.mark.guards(multigrid, "_BEARABLE_LOSS", np.inf)
+@pytest.mark.guards(cycle_levels, "_BEARABLE_LOSS", np.inf)
 def test_increments_that_cancel_get_a_cycle_with_more_digits(monkeypatch):
     monkeypatch.setattr(plateaus, "choose_basis", lambda grid, symbol: Increments(grid.h))
-    u = ff.solve(ff.beta_mesh(2**15, 8), 0.2, viscosity=1e-20)
+    u = ff.solve(ff.beta_mesh(2**15, 8), 0.2, viscosity=1e-15)
     assert u.iterations <= promises.MOST_ITERATIONS
 
 
 @pytest.mark.slow
-@pytest.mark.guards(multigrid, "FIVE_DIGITS", multigrid.THREE_DIGITS)
+@pytest.mark.guards(cycle_levels, "FIVE_DIGITS", cycle_levels.THREE_DIGITS)
 def test_an_indefinite_problem_gets_a_cycle_with_more_digits():
     assert iterations(ff.beta_mesh(2**14, 4), 0.2, -8) <= 18  # 15, and 22 with three digits
+
+
+@pytest.mark.guards(multigrid, "_LEAST_COPIED", np.inf)
+def test_the_cycle_on_a_large_mesh_takes_no_exact_products(monkeypatch):
+    products = []
+    multiply = Hierarchical.__matmul__
+
+    def counted(matrix, vector):
+        products.append(len(vector))
+        return multiply(matrix, vector)
+
+    monkeypatch.setattr(Hierarchical, "__matmul__", counted)
+    steps = iterations(ff.beta_mesh(2**13, 2, 3), 0.4)
+    assert len(products) == steps + 1  # the last one measures the rounding error

@@ -109,5 +109,5 @@ def test_rough_operators_have_the_digits_of_their_names(basis, resolution, error
     symbol = Symbol(F("0.4"))
     S = assemble(unknowns.h, unknowns.form(symbol, FULL_ACCURACY))
     v = np.random.default_rng(0).uniform(0, 1, (len(S), 3))
-    product = rough.rough_operator(unknowns, symbol, None, resolution).matrix @ v
+    product = rough.rough_matrix(unknowns, symbol, resolution) @ v
     assert (np.abs(product - S @ v) <= error * np.abs(S) @ v).all()
