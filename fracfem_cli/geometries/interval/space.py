@@ -61,7 +61,7 @@ from .integrals import norms
 T = TypeVar("T")
 
 _BLOCKS_FROM = 1024  # elements, above which a block iteration finds eigenpairs faster
-_FACTORED_UP_TO = 640  # elements, above which steps in time are faster by iteration (empirical)
+_CYCLES_FROM = 1500  # elements, above which a cycle makes faster steps in time than a dense factor
 _MOST_BANDED = 2**18  # elements
 _SMALLEST_CYCLE = 4  # a mesh with fewer elements has no coarser one
 _PROBES = np.arange(1, 65) * 0.6180339887498949 % 1  # shares of the interval
@@ -149,10 +149,12 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
         return _OnValues(fast_operator(choose_basis(self.grid, self.symbol), self.symbol))
 
     def factors_each_step(self) -> bool:
-        """At s = 1 the factors are bands. A cycle would cost more than a dense one."""
-        if not self.dense or self.method.solver == "dense":
+        """It also does at s = 1, where it is a band, and on a mesh too steep for `band_levels`."""
+        if self.dense or self.method.solver != "auto":
             return self.dense
-        return self.s == 1 or self.grid.mesh.N <= _FACTORED_UP_TO or not self._band_levels
+        if self.s == 1 and suits_a_band(self.grid.h):
+            return True
+        return self.grid.mesh.N <= _CYCLES_FROM and not self._band_levels
 
     def gauge(self) -> Tridiagonal | None:
         return gauge(self.grid.h, self.symbol)

@@ -35,7 +35,7 @@ from .gradings import Grading, Merged, every_other_node
 # float64 reaches 2^±1022. The margin keeps products with weights and rounding units normal.
 RANGE_BITS = 930
 # As measured on two cores: the largest N at which the dense solver is the faster one.
-_DENSE_UP_TO = {SOLUTION: 2560, CONDITIONING: 1536, EIGENPAIRS: 3072, EVOLUTION: 3072}
+_DENSE_UP_TO = {SOLUTION: 2560, CONDITIONING: 1536, EIGENPAIRS: 3072, EVOLUTION: 640}
 # The peak memory, also as measured.
 _BYTES_PER_ELEMENT = 2400  # for the H² solver
 _PRECISE_COPIES = 5  # of the matrix, in multiple precision
