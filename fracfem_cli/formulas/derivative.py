@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import special
 
 from fracfem_cli.numerics.arithmetic import Array
 
-from .evaluation import float_constant, shifted_result
+from .evaluation import MULTIPLIED_POWERS, float_constant, shifted_result
 from .operations import OPERATIONS
 from .trees import Tree, fold
 
@@ -60,10 +61,23 @@ def _central_difference(name: str, values: list[Array], index: int) -> Array:
     return np.subtract(above, below) / (2 * step)
 
 
+def _is_a_small_power(exponent: _Dual) -> bool:
+    is_constant = exponent.derivative is None and np.ndim(exponent.value) == 0
+    return is_constant and exponent.value in MULTIPLIED_POWERS
+
+
+def _multiplied(base: _Dual, count: int) -> _Dual:
+    lower = reduce(np.multiply, [base.value] * (count - 1))
+    slope = None if base.derivative is None else base.derivative * count * lower
+    return _Dual(lower * base.value, slope)
+
+
 def _chain_rule(name: str, *arguments: _Dual) -> _Dual:
     operation = OPERATIONS[name]
     values = [argument.value for argument in arguments]
     inner_derivatives = [argument.derivative for argument in arguments]
+    if name == "^" and _is_a_small_power(arguments[1]):
+        return _multiplied(arguments[0], int(values[1]))
     result = operation.floats(*values)
     if operation.step or all(inner is None for inner in inner_derivatives):
         return _Dual(result, None)

@@ -27,7 +27,7 @@ _LARGEST_EXACT_INTEGER = 2**53
 # larger of 1 and the value. Both are empirical.
 _TRUSTED_SHIFT = 1e-3
 _TRUSTED_CHANGE = 1 / 8
-_MULTIPLIED_POWERS = (2, 3, 4, 5)  # pow is far slower than so few products
+MULTIPLIED_POWERS = (2, 3, 4, 5)  # pow is far slower than so few products
 
 _MENDING_BITS = 512
 # A formula has a limit at a point if its values agree at these two relative distances from it.
@@ -130,7 +130,7 @@ def _prepared(tree: Tree) -> Evaluator:
     routine = OPERATIONS[name].floats
     if name in ("+", "*"):
         return lambda positions: reduce(routine, [part(positions) for part in parts])
-    if name == "^" and tree[2] in _MULTIPLIED_POWERS:
+    if name == "^" and tree[2] in MULTIPLIED_POWERS:
         count = int(tree[2])
         return lambda positions: reduce(np.multiply, [parts[0](positions)] * count)
     return lambda positions: routine(*[part(positions) for part in parts])
