@@ -19,6 +19,8 @@ from .unknowns import LineBasis
 
 _LEAF = 32  # functions
 _RANK = 20  # interpolation nodes in a cluster
+# Near entries may be tiny beside the diagonal, as with viscosity. They lose at most this factor.
+_LENIENCY = 100
 _BYTES_PER_ENTRY = 8
 
 
@@ -46,7 +48,7 @@ class Hierarchical:
         self._leaf = tree.leaf
         self._rank = tree.rank
         self._level_starts = tree.level_starts
-        self._near = NearMatrix(tree, TO_ROUNDING)
+        self._near = NearMatrix(tree, TO_ROUNDING._replace(leniency=_LENIENCY))
         left, right, lengths = tree.all_far()
         self._far = BlockPairs(left, right, _stack(tree.couplings, lengths), tree.level_starts[-1])
         self._bases = leaf_bases(tree, TO_ROUNDING)

@@ -25,6 +25,8 @@ class Sampling(NamedTuple):
     samples: int  # in a run; more than 16 would coincide in the shortest
     tolerance: float  # relative, of the lengths and of the polynomial's highest terms
     negligible: float  # a principal component of the samples, relative to the first
+    # Entries are judged against the largest, but against no more than this times themselves.
+    leniency: float = 0  # 0 sets no such limit
 
 
 # This tolerance admits the rounding of lengths. The terms beyond the highest are about ε.
@@ -179,25 +181,34 @@ def _interpolated(
         all_samples = np.split(compute(np.concatenate(numbers)), len(runs))
         untried = []
         for run, rule, samples in zip(runs, rules, all_samples, strict=True):
-            if _has_converged(samples, rule, sampling.tolerance):
-                pieces.append(_shortened(_Run(run, samples, rule.weights), sampling.negligible))
+            rows = _judged(samples, sampling.leniency)
+            if _has_converged(rows, rule, sampling.tolerance):
+                kept = _principal_components(rows, sampling.negligible)
+                pieces.append(_Run(run, np.tensordot(kept.T, samples, 1), rule.weights @ kept))
             else:
                 untried += _halves(run)
     return sorted(pieces, key=lambda piece: piece.part.start)
 
 
-def _has_converged(samples: Array, rule: _Rule, tolerance: float) -> bool:
-    """Tell whether the highest terms are negligible beside even the smallest of the blocks."""
+def _judged(samples: Array, leniency: float) -> Array:
+    """Return a row for each sample, with entries that are too small magnified."""
     rows = samples.reshape(len(samples), -1)
+    if not leniency:
+        return rows
+    sizes = np.abs(rows).max(axis=0)
+    return rows / np.where(sizes > 0, np.minimum(leniency * sizes, sizes.max()), 1)
+
+
+def _has_converged(rows: Array, rule: _Rule, tolerance: float) -> bool:
+    """Tell whether the highest terms are negligible beside even the smallest of the blocks."""
     return np.abs(rule.tail @ rows).max() <= tolerance * np.abs(rows).max(axis=1).min()
 
 
-def _shortened(run: _Run, negligible: float) -> _Run:
-    """Replace a run's samples by their principal components, less the `negligible` ones."""
-    triangle = np.linalg.qr(run.blocks.reshape(len(run.blocks), -1).T, mode="r")
+def _principal_components(rows: Array, negligible: float) -> Array:
+    """Return orthonormal combinations of the rows as columns, without the `negligible` ones."""
+    triangle = np.linalg.qr(rows.T, mode="r")
     components, sizes, _ = np.linalg.svd(np.transpose(triangle))
-    kept = components[:, : max(1, np.count_nonzero(sizes > negligible * sizes[0]))]
-    return _Run(run.part, np.tensordot(kept.T, run.blocks, 1), run.weights @ kept)
+    return components[:, : max(1, np.count_nonzero(sizes > negligible * sizes[0]))]
 
 
 def _stored_between(

@@ -87,14 +87,23 @@ def test_blocks_that_vary_faster_than_their_lengths_stay_accurate(columns):
 
 @pytest.mark.parametrize("s", ["0.05", "0.5", "1.45"])
 def test_each_interpolated_entry_is_that_of_the_dense_matrix(s):
+    assert_entries(Symbol(F(s)))
+
+
+@pytest.mark.guards(hierarchical, "_LENIENCY", 0)
+def test_entries_that_are_tiny_beside_the_diagonal_keep_their_digits():
+    assert_entries(Symbol(F("0.1"), viscosity=F(10**9)))
+
+
+def assert_entries(symbol):
     """An entry depends only on the elements between its hats, so a part of the mesh has it too."""
     h = smooth_lengths(2**13)
     start, size = 3500, 600
     columns = np.arange(300, 332, 5)
     units = np.zeros((len(h) - 1, len(columns)))
     units[start + columns, np.arange(len(columns))] = 1
-    computed = hierarchical.hierarchical(Nodal(h), Symbol(F(s))) @ units
-    S = assemble(h[start : start + size + 1], hats(Symbol(F(s))))
+    computed = hierarchical.hierarchical(Nodal(h), symbol) @ units
+    S = assemble(h[start : start + size + 1], hats(symbol))
     assert computed[start : start + size] == pytest.approx(
         S[:, columns], rel=promises.PRODUCT, abs=0
     )
