@@ -28,6 +28,7 @@ from fracfem_cli.geometries.interval.fields.line_field import Jacobi, LineField,
 from fracfem_cli.geometries.interval.integrals.loads import WeightedMass
 from fracfem_cli.geometries.interval.integrals.sampling import SampledLine
 from fracfem_cli.geometries.interval.matrices.band_levels import BandLevels, band_levels
+from fracfem_cli.geometries.interval.matrices.cycle_levels import CycleLevel
 from fracfem_cli.geometries.interval.matrices.dense import stiffness, stiffness_bands
 from fracfem_cli.geometries.interval.matrices.direct import DenseSolver, DenseStiffness
 from fracfem_cli.geometries.interval.matrices.entries import FULL_ACCURACY
@@ -184,7 +185,8 @@ class IntervalSpace(ProductSpace[LineField, Tridiagonal, WeightedMass]):
             operator = direct.operator if dense else self._fast_with(basis, V)
             return Preconditioned(operator, direct, energies, decay)
         operator = self._fast_with(basis, V)
-        return Preconditioned(operator, VCycle(operator, symbol, definite), energies, decay)
+        cycle = VCycle(operator, self._made(CycleLevel, basis, self._keeps), definite)
+        return Preconditioned(operator, cycle, energies, decay)
 
     def precise(self, spare_bits: float = 0) -> PreciseStiffness:
         return PreciseStiffness(self.grid, self.symbol, spare_bits)

@@ -44,10 +44,8 @@ class VCycle:
     """
 
     def __init__(
-        self, operator: Operator[LineBasis, Tridiagonal], level: CycleLevel | Symbol, definite: bool
+        self, operator: Operator[LineBasis, Tridiagonal], level: CycleLevel, definite: bool
     ) -> None:
-        if isinstance(level, Symbol):
-            level = CycleLevel(operator.basis, level)
         V = operator.potential
         if _three_digits_suffice(level, definite) and _worth_a_copy(level.basis.h):
             operator = Operator(level.basis, level.with_three_digits, V)
