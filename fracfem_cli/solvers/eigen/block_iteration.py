@@ -60,7 +60,7 @@ class Eigenpairs(NamedTuple):
     values: Array
     vectors: Array  # nodal, as columns
     errors: Array
-    is_pointwise: bool = True  # whether the vectors are right at the shortest elements too
+    unconverged: tuple[float, ...] = ()  # the values whose vectors may be wrong at tiny elements
 
 
 class _Iterate(NamedTuple):

@@ -43,8 +43,8 @@ _PRECISE_TOLERANCE = (
 )  # times ε: of eigenvectors in multiple precision, within the guard digits
 _PRECISE_SAFETY = 16  # times that tolerance, for the errors that it leaves
 _NOT_POINTWISE = (
-    "the eigenfunctions' values at the shortest elements did not converge, and may be wrong. The "
-    "eigenvalues do not depend on them. Use a milder grading, or more digits (--precision)."
+    "the eigenfunctions' values at the shortest elements did not converge, and may be wrong. "
+    "Use a milder grading, or more digits (--precision)."
 )
 
 
@@ -77,11 +77,11 @@ def lowest_modes(space: Space, potential: Field | None, count: int) -> Modes:
     wanted = min(count + 1, len(space.mass.diagonal))  # one more shows the gap above the last
     with arithmetic.active():
         V = None if potential is None else space.potential(potential)
-        values, U, errors, is_pointwise = normalised_modes(space, V, wanted)
+        values, U, errors, unconverged = normalised_modes(space, V, wanted)
         if V is not None:  # an error in V moves an eigenvalue by its mean over u²
             V_errors = V.errors + np.abs(V.diagonal) * _ROUNDINGS * arithmetic.eps
             errors = errors + V_errors @ (U * U)
-        notes = [] if is_pointwise else [_NOT_POINTWISE]
+        notes = [_NOT_POINTWISE] if any(value <= values[count - 1] for value in unconverged) else []
         if not space.repeats:
             notes.append(_closeness_note(values, errors, arithmetic))
         if potential:
@@ -111,7 +111,7 @@ def normalised_modes(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenp
     order = np.argsort(pairs.values, kind="stable")
     U = pairs.vectors[:, order]
     norms = np.sqrt((U * (space.mass @ U)).sum(axis=0))
-    return Eigenpairs(pairs.values[order], U / norms, pairs.errors[order], pairs.is_pointwise)
+    return Eigenpairs(pairs.values[order], U / norms, pairs.errors[order], pairs.unconverged)
 
 
 def _choose_signs(U: Array) -> None:
@@ -174,7 +174,7 @@ def _double_modes(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenpair
             if pairs is not None:
                 return pairs
     modes = DoubleModes(space, V, wanted)
-    return Eigenpairs(modes.values, modes.vectors, modes.errors, modes.is_pointwise)
+    return Eigenpairs(modes.values, modes.vectors, modes.errors, tuple(modes.unconverged))
 
 
 def _by_block_iteration(space: Space, V: LocalMatrix | None, wanted: int) -> Eigenpairs | None:

@@ -18,7 +18,7 @@ from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import EPS, Array
 from fracfem_cli.solvers.linear.krylov import IndefiniteSystem, system_for
 
-from .polish import has_unseen_nodes, polished_patiently
+from .polish import is_pointwise, polished_nearby
 from .shifts import first_shift, next_shift, shifted
 
 # Below these numbers of unknowns, the dense inverse is diagonalised whole. Empirical.
@@ -46,8 +46,6 @@ _EQUAL = 1e-13  # the relative difference of two μ that count as one repeated v
 _ISOLATED = 1.25  # an eigenvalue is found alone if the next is this many times as far from σ
 _WORTHWHILE_MOVE = 0.5  # of σ, as a share of its distance from the next eigenvalue
 _MAX_SHIFTS = 200
-_POINTWISE = 1e-8  # the last change of an eigenvector's values, relative to the largest
-_ROUNDING_MARGIN = 10  # it stays this many times above the rounding error
 
 Pairs = tuple[Array, Array]  # values of μ, and their vectors as columns
 
@@ -56,7 +54,7 @@ class DoubleModes:
     """The `wanted` lowest eigenpairs of (S + V) u = λ M u, which the constructor computes.
 
     It leaves the eigenvalues in `values`, their nodal `vectors` as columns, and estimates of the
-    values' rounding `errors`. `is_pointwise` says whether the vectors are right at all nodes.
+    values' rounding `errors`. The `unconverged` values' vectors may be wrong at tiny elements.
     """
 
     def __init__(self, space: Space, V: LocalMatrix | None, wanted: int) -> None:
@@ -76,7 +74,7 @@ class DoubleModes:
         self.values = np.empty(0)
         self.errors = np.empty(0)
         self.vectors = np.empty((size, 0))
-        self.is_pointwise = True
+        self.unconverged: list[float] = []
         self._accepted = np.empty((self._R.shape[0], 0))  # the orthonormal R u of those vectors
         self._run_through_shifts()
 
@@ -178,16 +176,16 @@ class DoubleModes:
             self.values = np.append(self.values, self._shift + distance)
             self.errors = np.append(self.errors, error)
             self.vectors = np.column_stack([self.vectors, solved.values * distance])
-            if has_unseen_nodes(self._space.mass):
-                self._polish_last(distance, relative_error)
+            if not is_pointwise(self._space, self._system, self.vectors, distance, relative_error):
+                self._polish_last()
         self._accepted = np.hstack([self._accepted, Y])
 
-    def _polish_last(self, distance: float, rounding_error: float) -> None:
-        bound = max(_POINTWISE, _ROUNDING_MARGIN * rounding_error)
-        M = self._space.mass
-        u, converged = polished_patiently(self._system, M, self.vectors, distance, bound)
-        self.vectors[:, -1] = u
-        self.is_pointwise &= converged
+    def _polish_last(self) -> None:
+        self.vectors[:, -1], converged = polished_nearby(
+            self._space, self._V, self._dense, self.vectors, self.values[-1]
+        )
+        if not converged:
+            self.unconverged.append(self.values[-1])
 
     def _apply(self, y: Array) -> Array:
         """Apply R (S + V - σM)⁻¹ Rᵀ, with the accepted pairs projected out."""

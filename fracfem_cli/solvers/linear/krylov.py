@@ -4,6 +4,7 @@ The names are those of `system.py`.
 """
 
 import numpy as np
+from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from fracfem_cli.errors import IndefiniteError, ResonanceError
@@ -115,17 +116,25 @@ class GmresSystem(System):
             x = x + z
             if residuals[-1] > _UNFINISHED:
                 continue
-            size = largest(self._basis.values(z))
+            weights = self._weights(x)
+            size = largest(self._basis.values(z) * weights)
+            solution_size = largest(self._basis.values(x))
             contraction = 1.0 if previous_size is None else size / previous_size
             if previous_size is not None and contraction > _STALLED:
-                if size > _RESONANT_CORRECTION * largest(self._basis.values(x)):
+                if size > _RESONANT_CORRECTION * solution_size:
                     raise ResonanceError
                 return x, len(residuals)
-            next_z = z * min(1, _CONTRACTION_SAFETY * contraction)
-            if self.negligible(next_z, x, max(tolerance, self.rounding_error(x, b))):
+            next_share = min(1, _CONTRACTION_SAFETY * contraction)
+            allowed = max(tolerance, self.rounding_error(x, b))
+            is_small = next_share * size <= allowed * solution_size
+            if is_small and self.negligible(next_share * z, x, allowed):
                 return x, len(residuals)
             previous_size = size
         raise self._no_convergence(len(residuals))
+
+    def _weights(self, x: Array) -> Array | float:
+        """By how much more than max |x| suggests an error counts at each node."""
+        return 1.0
 
     def gmres_correction(
         self, x: Array, b: Array, residuals: list[float], tolerance: float = _GMRES_TOLERANCE
@@ -135,11 +144,16 @@ class GmresSystem(System):
         It works on the independent coefficients only. Off them, it would cheat.
         """
         basis = self._basis
+        first_correction = self._fresh_correction(x, b)
+        if not first_correction.any():
+            return None
+        weights = self._weights(x + first_correction)
 
         def product(v: Array) -> Array:
-            return basis.drop(self.precondition(self.operator @ basis.restore(v)))
+            image = self.precondition(self.operator @ basis.restore(v / weights))
+            return basis.drop(image) * weights
 
-        right_side = basis.drop(self._fresh_correction(x, b))
+        right_side = basis.drop(first_correction) * weights
         unit = largest(right_side)
         if unit == 0:
             return None
@@ -153,13 +167,28 @@ class GmresSystem(System):
             callback=residuals.append,
             callback_type="pr_norm",
         )
-        return basis.restore(z * unit)
+        return basis.restore(z * unit / weights)
 
 
 class IndefiniteSystem(GmresSystem, DoubleSystem):
     """A symmetric system that may have eigenvalues of either sign."""
 
     definite = False
+
+    def __init__(self, space: Space, V: LocalMatrix | None, dense: bool) -> None:
+        super().__init__(space, V, dense)
+        self._mass_roots = np.sqrt(space.mass.diagonal)
+
+    def _weights(self, x: Array) -> Array | float:
+        """Make an error count in L² too, as it does in the energy norm for CG.
+
+        For a small s, an eigenvalue solver's random loads give huge values at tiny elements. An
+        error that is small beside those may be larger than all the other values.
+        """
+        if not (self._basis.nodal and x.any()):
+            return 1.0
+        l2_norm = linalg.norm(self._mass_roots * x / largest(x))
+        return np.maximum(self._mass_roots / l2_norm, 1)
 
 
 def definite_system(space: Space, V: LocalMatrix | None, dense: bool) -> DoubleSystem | None:

@@ -84,9 +84,9 @@ def test_the_values_at_tiny_elements_are_right_for_a_small_s(N, alpha, s):
             assert mode.values == pytest.approx(truth.values.astype(float), abs=FUNCTIONS)
 
 
-@pytest.mark.guards(shift_invert, "has_unseen_nodes", lambda M: False)
+@pytest.mark.guards(shift_invert, "is_pointwise", lambda *_: True)
 def test_values_that_do_not_converge_get_a_note(monkeypatch):
-    monkeypatch.setattr(polish, "_MANY_STEPS", 1)
+    monkeypatch.setattr(polish, "_MAX_STEPS", 1)
     with pytest.warns(RuntimeWarning, match="shortest elements did not converge"):
         ff.eigenpairs(ff.beta_mesh(64, 100), "0.02", 1)
 
@@ -96,3 +96,26 @@ def test_a_potential_does_not_keep_multiple_precision_from_the_tiny_values():
     _, [truth] = ff.eigenpairs(mesh, "0.02", 1, potential="5*x", precision=17)
     _, [mode] = ff.eigenpairs(mesh, "0.02", 1, potential="5*x", solver="hierarchical")
     assert mode.values == pytest.approx(truth.values.astype(float), abs=FUNCTIONS)
+
+
+@pytest.mark.slow
+@pytest.mark.guards(krylov.IndefiniteSystem, "_weights", lambda system, x: 1.0)
+def test_huge_values_at_tiny_elements_do_not_end_a_solve_above_a_deep_eigenvalue():
+    mesh = ff.beta_mesh(32, 70)
+    well = "-1000*exp(-(x/0.05)^2)"
+    truths, _ = ff.eigenpairs(mesh, "0.05", 2, potential=well, precision=17)
+    values, _ = ff.eigenpairs(mesh, "0.05", 2, potential=well, solver="hierarchical")
+    assert values == pytest.approx(truths.astype(float), rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("alpha", "depth"), [(20, 5e5), (100, 1e5)])
+def test_a_shift_far_below_does_not_hide_wrong_values(alpha, depth):
+    mesh = ff.beta_mesh(32, alpha)
+    well = f"-{depth}*exp(-(x/0.05)^2)"
+    _, truths = ff.eigenpairs(mesh, "0.02", 4, potential=well, precision=17)
+    _, modes = ff.eigenpairs(mesh, "0.02", 4, potential=well)
+    for mode, truth in zip(modes, truths, strict=True):
+        exact = truth.values.astype(float)
+        assert mode.values == pytest.approx(exact, abs=FUNCTIONS * np.abs(exact).max())
