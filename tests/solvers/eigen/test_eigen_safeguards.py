@@ -9,6 +9,7 @@ import oracle
 import promises
 import pytest
 from scipy import linalg
+from work import limit_calls
 
 import fracfem_cli as ff
 from fracfem_cli.errors import ConvergenceError, IndefiniteError
@@ -101,14 +102,7 @@ def test_a_failure_of_lapacks_bisection_is_not_the_end(fault, monkeypatch):
 @pytest.mark.guards(lanczos, "_SLOW", np.inf)
 @pytest.mark.guards(spectrum_edges, "_taper", np.ones)
 def test_the_edge_of_a_dense_spectrum_takes_far_fewer_products_than_unknowns(monkeypatch):
-    products = []
-    multiply = Operator.on_values
-
-    def counted(operator, values):
-        products.append(len(values))
-        return multiply(operator, values)
-
-    monkeypatch.setattr(Operator, "on_values", counted)
+    products = limit_calls(monkeypatch, Operator, "on_values")
     mesh = ff.uniform_mesh(2100)
     ff.conditioning(mesh, 0.05, solver="hierarchical")
     assert 0 < len(products) < mesh.N / 4
@@ -142,19 +136,6 @@ def assert_classical(N, k, potential=0):
     truth = classical_eigenvalues(N)[:k]
     closed_form_rounding = N**2 * promises.EPS * truth
     assert (np.abs(values - potential - truth) <= bound + closed_form_rounding).all()
-
-
-def limit_calls(monkeypatch, owner, name, most):
-    """Fail as soon as this method is called more often than that."""
-    calls = []
-    method = getattr(owner, name)
-
-    def counted(*arguments):
-        calls.append(name)
-        assert len(calls) <= most, f"too many calls of {name}"
-        return method(*arguments)
-
-    monkeypatch.setattr(owner, name, counted)
 
 
 @pytest.mark.guards(eigenpairs, "DoubleModes", lambda space, V, wanted: give_up(space))

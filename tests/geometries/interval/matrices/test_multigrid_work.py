@@ -5,6 +5,7 @@ import math
 import numpy as np
 import promises
 import pytest
+from work import limit_calls
 
 import fracfem_cli as ff
 from fracfem_cli.geometries.interval.matrices import cycle_levels, multigrid, plateaus
@@ -75,13 +76,6 @@ def test_an_indefinite_problem_gets_a_cycle_with_more_digits():
 
 @pytest.mark.guards(multigrid, "_LEAST_COPIED", np.inf)
 def test_the_cycle_on_a_large_mesh_takes_no_exact_products(monkeypatch):
-    products = []
-    multiply = Hierarchical.__matmul__
-
-    def counted(matrix, vector):
-        products.append(len(vector))
-        return multiply(matrix, vector)
-
-    monkeypatch.setattr(Hierarchical, "__matmul__", counted)
+    products = limit_calls(monkeypatch, Hierarchical, "__matmul__")
     steps = iterations(ff.beta_mesh(2**13, 2, 3), 0.4)
     assert len(products) == steps + 1  # the last one measures the rounding error
