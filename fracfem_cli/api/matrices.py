@@ -83,7 +83,8 @@ class _StiffnessOperator(LinearOperator):
 def stiffness_operator(mesh: PublicMesh, s: Real) -> LinearOperator:
     """Give the stiffness matrix S as an operator, for a mesh too large to form it.
 
-    It works in float64.
+    It works in float64. Its errors are relative to the largest value of the vector, so a product
+    with a unit vector may have no digit of the tiny far entries. `stiffness_matrix` has those.
 
     Parameters
     ----------

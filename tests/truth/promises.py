@@ -18,7 +18,7 @@ from fracfem_cli.solvers.eigen.eigenpairs import lowest_modes
 
 EPS = 2.0**-52
 LOADS = 1e-12  # of ∫ |f| φ_j
-PRODUCT = 1e-11  # of |S| |v|
+PRODUCT = 1e-11  # of max |v| times a row's sum of |S|; and of |S| |v| if v has no tiny values
 FLOORS = 10  # a rounding error is at most this many times its floor
 SPECTRUM = {"dense": 1e-11, "hierarchical": 1e-6}
 ERROR_MAX = 1e-3

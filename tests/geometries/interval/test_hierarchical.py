@@ -58,6 +58,9 @@ def test_operator_and_solver_agree_with_dense(name, s):
     assert isinstance(operator, LinearOperator)
     v = np.random.default_rng(1).standard_normal((mesh.N - 1, 2))
     assert (np.abs(operator @ v - S @ v) <= promises.PRODUCT * np.abs(S) @ np.abs(v)).all()
+    ends = np.eye(mesh.N - 1)[:, [0, -1]]  # unit vectors, which have only the weaker promise
+    row_sums = np.abs(S).sum(axis=1, keepdims=True)
+    assert (np.abs(operator @ ends - S @ ends) <= promises.PRODUCT * row_sums).all()
     dense, fast = (ff.solve(mesh, s, solver=solver) for solver in ("dense", "hierarchical"))
     assert promises.agree(fast, dense)
     assert max(fast.rounding, dense.rounding) <= 1e-10 * dense.values.max()
