@@ -21,6 +21,8 @@ def along(matrices: Sequence[Array], values: Array) -> Array:
     The matrices may be dense or sparse, and there must be one for each axis. Whichever of the
     argument and the result is the larger one is never transposed, nor left so.
     """
+    if values.ndim == 1:  # a sparse matrix takes a vector much faster than a column
+        return matrices[0] @ values
     if math.prod(matrix.shape[0] for matrix in matrices) > values.size:
         for matrix in reversed(matrices):
             other_axes = values.shape[:-1]

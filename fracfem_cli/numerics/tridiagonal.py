@@ -16,9 +16,13 @@ class Tridiagonal:
 
     def __matmul__(self, v: Array) -> Array:
         """Apply the matrix along the first axis of v."""
-        along_first_axis = (-1,) + (1,) * (v.ndim - 1)
-        beside = self.beside.reshape(along_first_axis)
-        result = self.diagonal.reshape(along_first_axis) * v
+        diagonal = self.diagonal
+        beside = self.beside
+        if v.ndim > 1:
+            along_first_axis = (-1,) + (1,) * (v.ndim - 1)
+            diagonal = diagonal.reshape(along_first_axis)
+            beside = beside.reshape(along_first_axis)
+        result = diagonal * v
         result[1:] += beside * v[:-1]
         result[:-1] += beside * v[1:]
         return result
