@@ -149,7 +149,7 @@ class EvolutionAnswer(Answer[Run]):
         column = int(np.searchsorted(goal.times, state.t))
         error = float(errors[column])
         if state.t:
-            error += self.run.data_error
+            error += self._beyond_tolerance(state)
         elif goal.starts_exactly:
             error = goal.lost_at_the_start(self.space, state.values)
             if not error:
@@ -163,9 +163,13 @@ class EvolutionAnswer(Answer[Run]):
         at_points = partial(self._errors_at, state, column) if knows_points else None
         return StateErrors(error, integral, norm, at_points)
 
+    def _beyond_tolerance(self, state: State) -> float:
+        """The errors in time that shorter steps did not remove."""
+        return self.run.data_error + self.run.step_errors.get(state.t, 0)
+
     def _errors_at(self, state: State, column: int, points: Array) -> Array:
         """Steps may err alike on all meshes."""
-        of_the_steps = TIME_ERROR * self.run.tolerance * state.scale + self.run.data_error
+        of_the_steps = TIME_ERROR * self.run.tolerance * state.scale + self._beyond_tolerance(state)
         return self.errors_at(points)[:, column] + of_the_steps
 
     def _errors_of_norms(self, state: State, column: int, error: float) -> Array:
@@ -194,7 +198,7 @@ class EvolutionAnswer(Answer[Run]):
         if not (size and state.t):
             return np.zeros(2)
         shape = np.abs(state.values) / size
-        error = TIME_ERROR * self.run.tolerance * state.scale
+        error = TIME_ERROR * self.run.tolerance * state.scale + self.run.step_errors.get(state.t, 0)
         return error * np.array([self.space.integral(shape), self.space.grid.norm(shape)])
 
 

@@ -7,6 +7,7 @@ to a `horizon` before that time.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from fracfem_cli.numerics.arithmetic import Array, largest
 from fracfem_cli.solvers.time.runs import Run, run_through
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
+from .time_check import LOOSE, checked
 from .time_pace import TIME_ERROR, Pace, seconds_of
 from .time_watch import Watch
 
@@ -43,7 +45,6 @@ _MOST_SECONDS = 1000
 _LEAST_SIZE = 512
 _LEAST_PART = 16
 _TIGHTER = 30
-_LOOSE = 3e-3  # above this tolerance, the error need not fall with it
 
 
 class Trial(NamedTuple):
@@ -101,6 +102,8 @@ class Runner:
     def final(self, space: Space, tolerance: float = 1) -> Run:
         """Run for the user, with steps at least this accurate. It ends where it breaks down."""
         run = self._run(space, min(tolerance, self._pace.time_tolerance), self.until)
+        self._watch.keep(run, is_final=True)  # in case the check is interrupted
+        run = checked(run, partial(self._run, space, end=self.until))
         self._watch.keep(run, is_final=True)
         self._budget = max(self._budget, _MODEST_RUNS * self._seconds)
         return replace(run, end=run.t)
@@ -108,7 +111,8 @@ class Runner:
     def is_final(self, run: Run) -> bool:
         """Whether this run is as good as the user asked for."""
         goes_all_the_way = run.failure is not None or run.t == self.until
-        return goes_all_the_way and run.tolerance <= self._pace.time_tolerance
+        needs_a_check = run.fell_steeply and not run.failure
+        return goes_all_the_way and run.tolerance <= self._pace.time_tolerance and not needs_a_check
 
     def _auxiliary(self, space: Space, end: float, ceiling: float = math.inf) -> Run:
         ceiling = min(ceiling, self._pace.ceiling)
@@ -191,7 +195,7 @@ class Runner:
         while space.grid.mesh.size >= least_size * 2**mesh.domain.dimension:
             space = space.coarsened()
         loose = run if space is run.space else self._run(space, run.tolerance, self.until)
-        tight = self._run(space, min(run.tolerance, _LOOSE) / _TIGHTER, self.until)
+        tight = self._run(space, min(run.tolerance, LOOSE) / _TIGHTER, self.until)
         for k, (first, second) in enumerate(zip(loose.states, tight.states, strict=False)):
             errors[k] = largest(first.values - second.values)
         return errors

@@ -14,7 +14,7 @@ import fracfem_cli as ff
 from benchmarks.honesty.truths import relaxation
 from fracfem_cli.api import evolution
 from fracfem_cli.equations import time_factors
-from fracfem_cli.solvers.time import breakdown, damping, kernel, memory, scheme
+from fracfem_cli.solvers.time import breakdown, damping, fall, kernel, memory, scheme
 
 LINE = ff.beta_mesh(12, 2)
 HAT = ff.uniform_mesh(2)  # ∫ φ = 1, ∫ φ² = 2/3 and ∫ φ³ = 1/2
@@ -124,7 +124,8 @@ def test_the_start_is_not_followed_through_every_decade(work):
 
 
 @pytest.mark.guards(damping, "mean_sources", lambda equations, t, L: equations.at(t + L).loads)
-def test_nor_is_the_start_of_a_pulse(work):
+def test_nor_is_the_start_of_a_pulse(work, monkeypatch):
+    monkeypatch.setattr(fall, "_STEEP", 0)  # the steps of one run are counted, without its check
     [values] = values_at([1], 0.1, 1e-4, f="(0.3 < t < 0.301) - 2*u")
     truth = Linear(LINE, S, 0.1, V=2)
     assert_within(values, truth.from_source(0.7) - truth.from_source(0.699), 1e-4)

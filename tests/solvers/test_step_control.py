@@ -11,7 +11,16 @@ from semi_discrete import driven, inner, modes
 import fracfem_cli as ff
 from fracfem_cli.api import evolution
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
-from fracfem_cli.solvers.time import breakdown, controller, damping, sampling, scale, scheme, stages
+from fracfem_cli.solvers.time import (
+    breakdown,
+    controller,
+    damping,
+    fall,
+    sampling,
+    scale,
+    scheme,
+    stages,
+)
 from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 
 LINE = ff.beta_mesh(8, 2)
@@ -22,10 +31,11 @@ MOST_ATTEMPTS = 400  # well above what any run here needs, so that one that is l
 def work(monkeypatch):
     """Count attempted steps, the matrices of stages, and their corrections.
 
-    No other mesh is asked to confirm a breakdown.
+    No other mesh is asked to confirm a breakdown, and no other run to confirm a decay.
     """
     counts = Counter()
     monkeypatch.setattr(evolution, "failure_of", lambda answer: answer.run.failure)
+    monkeypatch.setattr(fall, "_STEEP", 0)
 
     def count(owner, name, key):
         method = getattr(owner, name)

@@ -15,6 +15,7 @@ from fracfem_cli.fem.exterior import OuterValues
 from fracfem_cli.numerics.arithmetic import Array, largest
 
 from .breakdown import Lookout
+from .fall import Fall
 from .scale import Scale
 from .scheme import RungeKutta, Scheme, Trial
 from .semi_discrete import Data, SemiDiscrete
@@ -56,6 +57,7 @@ class Controller:
 
     def __init__(self, equations: SemiDiscrete, make_scheme: SchemeMaker = RungeKutta) -> None:
         self.steps = 0
+        self.fell_steeply = False  # whether u had, at an output time at which it sets the scale
         # Steps are added up from the last target, since those after a jump may be too short for t.
         self._last_target = 0.0
         self._elapsed = 0.0
@@ -68,6 +70,7 @@ class Controller:
         self._scale = Scale(equations, largest(equations.nodal(data, w)))
         if equations.nonlinear and not np.isfinite(equations.reaction(0, data, w)).all():
             raise InputError("f is not finite and real at the initial values")
+        self._fall = Fall(equations, equations.nodal(data, w))
         self._lookout = Lookout(equations, self._scale)
         self._scheme = make_scheme(equations, data, w, self._scale, self._step_tolerance)
 
@@ -141,6 +144,8 @@ class Controller:
                 self._scale.record_jump()
                 self._scheme.restart()
             if target in outputs:
+                if self._fall.is_steep and self._scale.of_the_result == self._scale.size:
+                    self.fell_steeply = True
                 yield self.state()
 
     def _attempt(self, wanted: float, target: float, next_output: float) -> float:
@@ -168,6 +173,7 @@ class Controller:
             self._elapsed = 0.0
         self.steps += 1
         self._scale.record_step(h, size)
+        self._fall.record_step(self.t, trial.values)
         self._lookout.record_step(h)
         self._squared_data_errors += trial.data_error**2
         return _next_length(h, growth, wanted)

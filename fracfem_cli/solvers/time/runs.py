@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fracfem_cli.errors import AccuracyError, BlowUpError, InputError
 from fracfem_cli.fem.space import Space
@@ -28,6 +28,8 @@ class Run:
     steps: int
     peak: float  # of max |u|
     has_faded: bool  # whether u ever fell too far below that to be followed
+    fell_steeply: bool  # whether its errors may have outlasted u, and have yet to be measured
+    step_errors: dict[float, float] = field(default_factory=dict)  # by time, if beyond tolerance
     point_of_no_return: float  # after a blow-up, the max |u| from which it took hardly any time
     data_error: float  # what the errors of the loads have changed
     notes: list[str]  # on the accuracy of the steps
@@ -76,6 +78,7 @@ def run_through(
         steps=controller.steps,
         peak=controller.peak,
         has_faded=controller.has_faded,
+        fell_steeply=controller.fell_steeply,
         point_of_no_return=controller.size_before_short_steps,
         data_error=controller.data_error,
         notes=controller.notes,
