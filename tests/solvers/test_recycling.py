@@ -17,6 +17,7 @@ from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.interval.space import IntervalSpace
 from fracfem_cli.solvers.linear import recycling
 from fracfem_cli.solvers.linear.krylov import DoubleSystem
+from fracfem_cli.solvers.time.semi_discrete import SemiDiscrete
 from fracfem_cli.solvers.time.shifted import ShiftedSystem
 
 MESH = ff.uniform_mesh(128)
@@ -84,7 +85,7 @@ def test_loads_may_have_any_size(size):
         assert abs(error).max() <= 1e-5 * abs(u).max()
 
 
-@pytest.mark.guards(recycling.Recycler, "_require_positive_energies", lambda self: None)
+@pytest.mark.guards(recycling, "_require_definite", lambda system, V: None)
 def test_an_indefinite_system_is_refused_and_a_negative_potential_is_not():
     """The lowest eigenvalue is 1.158."""
     space = Jacobi()
@@ -117,3 +118,25 @@ def test_a_rough_residual_does_not_hide_a_smooth_error_for_a_large_s():
         loads = V @ np.exp(t * x)
         error = system.correction(0 * x, loads, 1e-7, 0) - factor.inverse(loads)
         assert abs(error).max() <= 3e-7  # which is what a stage allows
+
+
+@pytest.mark.slow
+@pytest.mark.guards(recycling, "_require_definite", lambda system, V: None)
+def test_long_steps_do_not_damp_an_instability_that_no_direction_has_shown():
+    """The odd steady state is unstable, and the small even seed leads to the positive one."""
+    mesh = ff.triangle_mesh("disc", N=12, alpha=2)
+    run = ff.evolve(mesh, 0.5, 100, initial="x + 1e-9", f="5*u*(1 - u^2)", times=[100], tol=1e-4)
+    assert run.states[0].values.min() > -1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.guards(SemiDiscrete, "shrinkage", lambda self, t, growth_rate: 1)
+def test_an_unstable_mode_grows_from_far_below_the_tolerance():
+    """The odd mode rests, and the even one grows by a factor of 1e10."""
+    mesh = ff.triangle_mesh("disc", N=12)
+    data = {"initial": "x + 1e-9", "f": "3.46*u", "times": [16], "tol": 1e-3}
+    by_factors, by_iteration = (
+        ff.evolve(mesh, 0.5, 16, solver=solver, **data).states[0].values
+        for solver in ("dense", "auto")
+    )
+    assert abs(by_iteration - by_factors).max() <= 0.1 * abs(by_factors).max()

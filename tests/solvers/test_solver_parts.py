@@ -44,6 +44,7 @@ class LinearStage:
     """w = rates w, with a Jacobian of zero. So each correction multiplies the error by `rates`."""
 
     space = None
+    keeps_a_symmetry = False
 
     def __init__(self, rates):
         self.rates = np.array(rates)
@@ -56,10 +57,13 @@ class LinearStage:
         self.corrections += 1
         return right_side - w
 
+    def shrinkage(self, t, growth_rate):
+        return 1
+
     def solve(self, guess, tolerance):
         zeros = 0 * self.rates
         matrix = stages.StageMatrix(1, self, np.diag(zeros), reaction_rate=0, growth_rate=0)
-        allowed = stages.StageTolerance(absolute=tolerance, relative=0)
+        allowed = stages.StageTolerance(absolute=tolerance, relative=1e-30)
         return stages.StageSolver(self).solve(matrix, 0, None, zeros, np.array(guess), allowed)
 
 

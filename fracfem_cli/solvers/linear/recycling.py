@@ -13,9 +13,9 @@ from collections import deque
 
 import numpy as np
 
-from fracfem_cli.errors import ConvergenceError, IndefiniteError
+from fracfem_cli.errors import ConvergenceError
 from fracfem_cli.fem.operators import Jacobian, LocalMatrix, potential_in
-from fracfem_cli.numerics.arithmetic import Array, largest
+from fracfem_cli.numerics.arithmetic import Array, largest, negative_part
 from fracfem_cli.numerics.memory import require
 
 from .system import System
@@ -30,7 +30,7 @@ _NEEDLESS = 0.1  # of their allowed errors: a direction that adds less to them i
 _MOST_ROUNDS = 6  # each starts from a fresh residual
 _BEST_GAIN = 1e-8  # of one round, since z is only updated, and keeps the rounding of its start
 _LEAST_NEW = 1e-6  # a direction with a smaller share of its own adds only rounding
-_ENERGY_ROUNDING = 1e-6  # of the largest energy: a negative one counts from this size on
+_PROBE_TOLERANCE = 1e-4  # far below the share that any one mode has in noise
 _BYTES_PER_ENTRY = 24  # of a direction, with its product and its image
 
 
@@ -54,17 +54,17 @@ class Recycler:
         self._weights = np.zeros(_MOST)  # of the one that is being sought
         self._last = np.zeros(_MOST)  # of the last result of `solve`
         self._past: deque[Array] = deque(maxlen=_REMEMBERED)  # of results, over their errors
-        self._may_be_indefinite = False
 
     def use(self, system: System, V: Jacobian) -> None:
         """Go on to this system, whose matrix is S + V.
 
-        If it has to be definite and is not, this or a later solve raises an IndefiniteError.
+        If it has to be definite and is not, this raises an IndefiniteError.
         """
+        if system.definite:
+            _require_definite(system, potential_in(V))
         self._system = system
         self._V = V
         self._basis = system.operator.basis
-        self._may_be_indefinite = system.definite and potential_in(V).diagonal.min() < 0
         length = len(self._basis.functional(np.zeros(len(system.diagonal))))
         if length != self._products.shape[1]:  # in another basis, the products are of no use
             self._keep(np.empty((0, self._count)))
@@ -72,7 +72,6 @@ class Recycler:
         self._thin_out()
         if self._count:
             self._renew_images()
-            self._require_positive_energies()
 
     def _renew_images(self) -> None:
         """Compute them for a new system, and make them orthonormal again."""
@@ -164,18 +163,7 @@ class Recycler:
         self._directions[count] = (direction - known @ self._directions[:count]) / length
         self._products[count] = (product - known @ self._products[:count]) / length
         self._count += 1
-        self._require_positive_energies()
         return True
-
-    def _require_positive_energies(self) -> None:
-        """A step that is too long for an instability would damp it, and might go unnoticed."""
-        if not self._may_be_indefinite:
-            return
-        directions = self._directions[: self._count].T
-        of_S = self._products[: self._count] @ self._basis.coefficients(directions)
-        of_V = directions.T @ (self._V @ directions)
-        if np.linalg.eigvalsh(of_S + of_V)[0] < -_ENERGY_ROUNDING * largest(of_V):
-            raise IndefiniteError
 
     def _thin_out(self) -> None:
         """Keep the combinations that the past solutions need most."""
@@ -197,3 +185,15 @@ class Recycler:
             weights[:count] = of_weights @ weights[:old_count]
             weights[count:] = 0
         self._count = count
+
+
+def _require_definite(system: System, V: LocalMatrix) -> None:
+    """A step that is too long for an instability would damp it, and might go unnoticed.
+
+    The directions need not contain the unstable mode, but noise does. Conjugate gradients cannot
+    solve for that without meeting a negative energy.
+    """
+    pull = negative_part(V.diagonal)
+    if pull.any():
+        noise = np.random.default_rng(0).standard_normal(len(pull))
+        system.inverse(pull * noise, _PROBE_TOLERANCE)

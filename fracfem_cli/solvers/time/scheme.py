@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from fracfem_cli.errors import IndefiniteError
 from fracfem_cli.numerics.arithmetic import Array, largest
 
 from .butcher_tables import DIAGONAL, RUNNING, STARTING, Table
@@ -127,7 +128,11 @@ class RungeKutta:
         except StageDivergedError:
             return Trial(self.values(), 0.0) if self._rests(times, step) else None
         values = self._equations.nodal(stages.data, stages.w)
-        data_error = self._data_error(stages)
+        try:
+            error = self._error(t, step, stages.matrix, values)
+            data_error = self._data_error(stages)
+        except IndefiniteError:  # which an iteration may find only now
+            return None
         position = _Position(
             w=stages.w,
             data=stages.data,
@@ -137,7 +142,7 @@ class RungeKutta:
             bends=stages.bends if table is RUNNING else 0 * stages.bends,
             data_error_rate=data_error / h,
         )
-        self._attempt = _Attempt(position, step, self._error(t, step, stages.matrix, values))
+        self._attempt = _Attempt(position, step, error)
         return Trial(values, data_error)
 
     def lasting_error(self, time_left: float) -> float:

@@ -1,5 +1,6 @@
 """The system of ordinary equations that an evolution becomes on a mesh."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from .moving_features import rule_for
 
 _JUST_AFTER = 1e-100  # of `until`. Data at t = 0 are their limits, as for sin(x t)/t
 _SAMPLE_SHARE = 0.382  # of a panel in time: no round number, at which data could vanish
+_ENDLESS_GROWTH = 100  # e-folds; a power of more could overflow
 
 
 class Data(NamedTuple):
@@ -150,6 +152,17 @@ class SemiDiscrete:
         if isinstance(J, Unsymmetric):
             diagonal = diagonal + J.drift.diagonal()
         return -diagonal / self.space.mass.diagonal
+
+    def shrinkage(self, t: float, growth_rate: float) -> float:
+        """Estimate one over the factor by which V and a reaction magnify errors from t on.
+
+        The reaction's present `growth_rate` is known to last only if it is linear.
+        """
+        reaction = self.evolution.equation.reaction
+        gamma = float(self.evolution.time_order)
+        rate = self.fastest_growth + (growth_rate if reaction and reaction.is_linear else 0)
+        growth = rate * max(self.evolution.until - t, 0) ** gamma
+        return math.exp(-(min(growth, _ENDLESS_GROWTH) ** (1 / gamma)))
 
     def _after_start(self, t: float) -> float:
         return max(t, _JUST_AFTER * self.evolution.until)

@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from fracfem_cli.fem.operators import Jacobian, Unsymmetric
 from fracfem_cli.fem.space import Space
 from fracfem_cli.numerics.arithmetic import Array, largest
@@ -46,6 +48,17 @@ class ShiftedSystem:
     def is_accurate(self) -> bool:
         """Whether one `correction` solves the system. From s = 1 on, a factor may lose digits."""
         return not self._system.factored or self._system.s < 1
+
+    @property
+    def keeps_a_symmetry(self) -> bool:
+        return not self._system.factored and self._symmetry.is_left
+
+    def heed(self, term: Array, cancelled: Array | float = 0) -> None:
+        """Keep no symmetry that this term of the loads lacks. It may have `cancelled` parts."""
+        if term.any():
+            hats = self._space.mass.diagonal
+            density = largest((np.abs(term) + np.abs(cancelled)) / hats)
+            self._symmetry.restrict_to(term, density * hats)
 
     def correction(self, w: Array, loads: Array, allowed: float, share: float) -> Array:
         """Compute the solution minus w, to the error `allowed` or to this `share` of its size."""

@@ -21,6 +21,7 @@ _USUAL_ITERATIONS = 3  # a stage that needs more shows that the Jacobian is stal
 _FIRST_CONTRACTION = 0.1  # assumed until there are two corrections
 _BEST_CONTRACTION = 1e-3  # a large first correction may hide a slow component
 _SOLVE_SHARE = 0.3  # of a stage's error, for each of its linear solves
+_BEST_SOLVE = 1e-12  # of max |w|: no instability asks for more than this
 _WORST_CONTRACTION = 0.8  # beyond which the iteration is given up
 
 
@@ -53,12 +54,14 @@ class StageSolver:
         self._matrix: StageMatrix | None = None
         self._system = ShiftedSystem(equations.space)
         self._stale = False  # whether the next step needs a new Jacobian
+        self._heeded = False  # whether this step's terms were checked for symmetry
 
     def begin_step(self, weight: float) -> None:
         """Let go of the matrix unless it serves a step with this weight."""
         if self._matrix and (self._stale or abs(self._matrix.weight / weight - 1) > _SAME_LENGTH):
             self._matrix = None
         self._stale = False
+        self._heeded = False
 
     def matrix(self, t: float, weight: float, data: Data, w: Array) -> StageMatrix:
         """Return the matrix of the step from w, whose middle is at t. Build it if need be."""
@@ -111,14 +114,16 @@ class StageSolver:
     ) -> Array | None:
         """Run Newton's method with the step's one Jacobian. Return None if it diverges."""
         J = matrix.jacobian
+        share = self._solve_share(matrix, t, tolerance)
         previous_length = math.inf
         for iteration in range(1, _MAX_ITERATIONS + 1):
-            remainder = 0 if J is None else self._equations.reaction(t, data, w) + J @ w
-            right_side = loads + remainder
+            reaction = () if J is None else (self._equations.reaction(t, data, w), J @ w)
+            right_side = loads + sum(reaction)
             if not largest(right_side) < _LARGEST_LOAD:
                 return None
+            self._heed_each_term(matrix.system, data, w, reaction)
             correction = matrix.system.correction(
-                w, right_side, _SOLVE_SHARE * tolerance.absolute, _SOLVE_SHARE * tolerance.relative
+                w, right_side, share * tolerance.absolute, share * tolerance.relative
             )
             w = w + correction
             if _one_correction_solves(matrix):
@@ -137,6 +142,24 @@ class StageSolver:
                 return None
             previous_length = length
         return None
+
+    def _solve_share(self, matrix: StageMatrix, t: float, tolerance: StageTolerance) -> float:
+        """An iteration overlooks an unstable mode that is still smaller than its error."""
+        wanted = _SOLVE_SHARE * self._equations.shrinkage(t, matrix.growth_rate)
+        return min(_SOLVE_SHARE, max(wanted, _BEST_SOLVE / tolerance.relative))
+
+    def _heed_each_term(
+        self, system: ShiftedSystem, data: Data, w: Array, reaction: tuple[Array, ...]
+    ) -> None:
+        """Once in a step, let any term break a symmetry, however small it is beside the others."""
+        if self._heeded or not system.keeps_a_symmetry:
+            return
+        self._heeded = True
+        system.heed(data.loads)
+        if self._equations.V is not None:
+            system.heed(self._equations.V @ w)
+        if reaction:
+            system.heed(*reaction)
 
 
 def _one_correction_solves(matrix: StageMatrix) -> bool:

@@ -12,6 +12,9 @@ from fracfem_cli.fem.operators import Jacobian, potential_in
 from fracfem_cli.numerics.arithmetic import Array, largest
 
 _ROUNDING = 1e-13  # of the terms of an equation: a smaller lack of symmetry is only rounding
+# Beside a zero of u, rounding is a larger share of u there. But no more than this (empirical):
+# far from the rest of u, a tiny seed is no rounding error.
+_LOCAL_ROUNDING = 1e-8
 
 
 class Symmetry:
@@ -21,17 +24,34 @@ class Symmetry:
         self._signed = [(mirror, sign) for mirror in mirrors for sign in (1, -1)]
         self._orbits: tuple[Array, Array, Array] | None = None
 
+    @property
+    def is_left(self) -> bool:
+        """Whether there is any but the identity, which always stays."""
+        return len(self._signed) > 1
+
+    def restrict_to(self, term: Array, sizes: Array) -> None:
+        """Drop the symmetries that one term of the loads lacks, beyond rounding of these `sizes`.
+
+        In the whole loads of a short step, u itself would hide a small source. That still adds up.
+        """
+        rounding = _ROUNDING * sizes
+        if not self._has_all(term, rounding):
+            self._keep_those_of(term, rounding)
+
     def restored(self, w: Array, V: Jacobian, loads: Array) -> Array:
         """Give an approximate solution of (S + V) w = loads the symmetry of the exact one."""
-        while len(self._signed) > 1:  # the identity always stays
+        while self.is_left:
             symmetric = self._averaged(w) if self._orbits else 0 * w
             of_S = loads - V @ symmetric
-            rounding = _ROUNDING * (np.abs(loads) + np.abs(potential_in(V).diagonal) * largest(w))
-            if self._orbits and (np.abs(of_S - self._averaged(of_S)) <= rounding).all():
+            rounding = _rounding(w, V, loads)
+            if self._has_all(of_S, rounding):
                 return symmetric
             if not self._keep_those_of(of_S, rounding):
                 return symmetric
         return w
+
+    def _has_all(self, loads: Array, rounding: Array) -> bool:
+        return bool(self._orbits and (np.abs(loads - self._averaged(loads)) <= rounding).all())
 
     def _keep_those_of(self, loads: Array, rounding: Array) -> bool:
         """Drop the symmetries that these loads lack. Tell whether the average has changed."""
@@ -53,3 +73,11 @@ class Symmetry:
         assert self._orbits
         first, signs, weights = self._orbits
         return signs * np.bincount(first, weights * vector)[first]
+
+
+def _rounding(w: Array, V: Jacobian, loads: Array) -> Array:
+    """Bound what rounding errors contribute to each of the equations (S + V) w = loads."""
+    potential = potential_in(V)
+    anywhere = _ROUNDING * (np.abs(loads) + np.abs(potential.diagonal) * largest(w))
+    nearby = _LOCAL_ROUNDING * (np.abs(loads) + np.abs(potential @ np.abs(w)))
+    return np.minimum(anywhere, nearby)
