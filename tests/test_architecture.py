@@ -195,6 +195,7 @@ def test_the_digest_covers_every_subfolder(tmp_path):
     assert len(set(digests)) == len(LAYERS) + 1
 
 
+@pytest.mark.long
 def test_the_manuals_new_study_is_one_file(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "fracfem_cli")
     [source] = re.findall(r"(?s)```py\n(.*?)```", ARCHITECTURE)

@@ -15,11 +15,13 @@ from fracfem_cli import __version__
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIRST_READ = ("README", "tutorial")
+LONG = pytest.mark.long
 
 
 def blocks(language):
     return [
-        pytest.param(block, id=f"{page.stem}-{i}")
+        pytest.param(block, id=f"{page.stem}-{i}", marks=[] if page.stem in FIRST_READ else LONG)
         for page in PAGES
         for i, block in enumerate(
             re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text("utf-8"))

@@ -187,7 +187,7 @@ def test_every_cell_has_a_case():
     assert set(COMMANDS) == set(get_command(app).commands) - {"reproduce"}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "column"), cells(COMMANDS, "yes"))
 def test_a_command_answers(command, name, column):
     on = GEOMETRIES[column]
@@ -200,7 +200,7 @@ def test_a_command_refuses(command, name, column):
     assert re.search(REFUSALS[name], said(command(name, GEOMETRIES[column], "", status=2)))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the notes on cut-offs and on files
 @pytest.mark.parametrize(("feature", "column"), cells(STEADY | IN_TIME, "yes"))
 @pytest.mark.usefixtures("command")

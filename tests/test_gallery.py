@@ -69,7 +69,7 @@ def test_every_section_has_its_config_equation_and_picture():
         assert f"(gallery/{name}.png)" in section
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @each_example
 def test_the_command(fracfem, path):
     run = fracfem(f"{command_of(path).split()[1]} --config '{path}'")
@@ -79,7 +79,7 @@ def test_the_command(fracfem, path):
     assert run.column(table, column)[row] == quoted_for(path)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @each_example
 def test_the_python(path, capsys):
     exec(fenced("py", INTRODUCTION) + "\n" + fenced("py", section_of(path)), {})

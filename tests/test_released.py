@@ -73,7 +73,7 @@ def mine(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_script_with_every_public_name_and_flag(mine):
     shutil.rmtree(mine / "commands")
     (mine / "library.json").unlink()
@@ -87,7 +87,7 @@ def test_a_script_with_every_public_name_and_flag(mine):
         assert_same_folder(mine / folder, RELEASE / folder)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("config", ["study.yaml", "results/config.yaml"])
 def test_a_results_folder_is_recognised_and_written_again(fracfem, mine, config):
     shutil.copytree(mine / "saved_cases", mine / "results/.fracfem/cases")
@@ -152,7 +152,7 @@ def assert_same_second_folder(new, old):
             assert found.point_data[name] == pytest.approx(values, abs=allowed)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_script_with_all_that_the_second_release_added(second):
     shutil.rmtree(second / "commands")
     (second / "library.json").unlink()
@@ -166,7 +166,7 @@ def test_a_script_with_all_that_the_second_release_added(second):
         assert_same_second_folder(second / "commands" / name, SECOND / "commands" / name)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("folder", sorted(SECOND.glob("commands/*")), ids=lambda path: path.name)
 def test_the_second_releases_folders_are_recognised_and_written_again(fracfem, second, folder):
     mine = second / "commands" / folder.name

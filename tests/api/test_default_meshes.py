@@ -13,7 +13,7 @@ from fracfem_cli.estimation.solution_answer import SolutionAnswer
 BUMP = "solve --s 1 --interval=-100,100 --f (2-4*x^2)*exp(-x^2) --at 0.5"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_coarse_default_is_refined_and_its_config_repeats_that(fracfem):
     run = fracfem(BUMP, plot=True)
     assert "the default mesh had an error" in run.text

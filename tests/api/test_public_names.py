@@ -39,6 +39,7 @@ def test_importing_waits_for_no_numerical_library(tmp_path):
     assert printed.stdout.split() == ["fracfem", fracfem.__version__]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NAMES)
 def test_docstring_examples(name):
     runner = doctest.DocTestRunner()

@@ -21,7 +21,7 @@ def test_help_explains_the_symbols_without_heavy_imports():
     assert not any(name in result.stderr for name in ("scipy", "matplotlib", "numpy"))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("command", "headers"),
     [
@@ -116,7 +116,7 @@ def test_different_settings_get_different_folders(fracfem, tmp_path):
     assert len(list(tmp_path.glob("results/solve-*/solution.csv"))) == 5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_multiple_precision_goes_where_float64_cannot(fracfem):
     assert "--precision" in fracfem("cond --s 0.005 -N 32", status=1).text
     run = fracfem("cond --s 0.005 -N 24,32 --precision 20", plot=True)

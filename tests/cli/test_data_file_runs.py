@@ -94,7 +94,7 @@ def test_the_shortest_elements_of_a_run_survive_on_another_mesh(fracfem):
     assert start.values[1] == pytest.approx(share * start.values[2], abs=1e-7)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(lattice_samples, "_GRADING", np.inf)
 def test_a_cusp_of_an_earlier_run_is_followed(fracfem):
     line = "evolve --s 0.08 --space-tol 1e-3 --until 0.1 --times 0,0.1"

@@ -95,7 +95,7 @@ def test_a_true_exact_on_a_poor_mesh_is_not_doubted(fracfem, s):
     assert "operator.md" not in text
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("line", "words"),
     [
@@ -237,7 +237,7 @@ def test_a_result_does_not_keep_the_matrix(call):
     assert held < 8 * 700**2 / 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_block_iteration_stops_at_the_rounding_of_the_end_values(monkeypatch):
     """With increments, those values have so few digits that no cycle improves them."""
     small, whole = eigenpairs.DoubleModes, []

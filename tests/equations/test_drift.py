@@ -130,7 +130,7 @@ def test_tol_is_met_in_a_well_whose_floor_is_flat():
     assert u(0) * diffusion * rate == pytest.approx(1, abs=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(tails, "_carried_in", lambda *_: 0)
 def test_the_error_of_a_cut_off_counts_the_mass_that_it_loses(fracfem):
     """A cut-off may take a tenth of the tolerance. What jumps beyond it is missed everywhere."""
@@ -157,7 +157,7 @@ def test_burgers_equation_follows_cole_and_hopf():
     assert_honest(run.error_estimate[0], np.abs(run.states[0](X) - exact(X, 1)).max())
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("time_order", [1, 0.5])
 def test_a_drift_that_changes_meets_a_moving_source_on_a_square(time_order):
     """u = (1 + t) (1 - x²) (1 - y²). The factor that mixes x and t cancels only for the true ∇u."""
@@ -171,7 +171,7 @@ def test_a_drift_that_changes_meets_a_moving_source_on_a_square(time_order):
     assert np.abs(run.states[-1](x, y) - 1.5 * (1 - x**2) * (1 - y**2)).max() < interpolation_error
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_weak_diffusion_is_served_where_the_flow_leads_in():
     """(-Δ)^s (1 - x²)^(1+s) = Γ(1 + 2s) (1 + s) (1 - (1 + 2s) x²), by Dyda's formula."""
     load = "gamma(1 + 2*s)*(1 + s)*(1 - (1 + 2*s)*x^2)"
@@ -203,7 +203,7 @@ def test_a_callable_is_told_of_a_derivative_that_it_cannot_have():
         ff.solve(MESH, s=0.5, f=lambda u_y: 1 - u_y)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_density_that_hardly_leaves_its_well_is_not_refused(fracfem):
     """With û = i w, the line has k^1.5 w + k w' = -√π k/2 exp(-k²/4), and w(0) = 0."""
 
@@ -218,7 +218,7 @@ def test_a_density_that_hardly_leaves_its_well_is_not_refused(fracfem):
     assert run.column("values", "u") == pytest.approx([truth], abs=1e-3 * 0.3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_jump_where_the_flow_ends_is_named(fracfem):
     text = fracfem("solve --s 0.25 --f '1 + sign(x)*u_x' --interval=-1,2").text
     assert "u may jump where the flow ends" in text

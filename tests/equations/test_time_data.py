@@ -39,7 +39,7 @@ def evolved(mesh=LINE, until=1, tol=TOL, **data):
     return ff.evolve(mesh, 0.5, until, times=[until], tol=tol, **data)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("f", "factor", "breaks"),
     [
@@ -109,7 +109,7 @@ def test_what_has_no_integral_in_time_is_refused(data, cause):
         evolved(**data)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("f", "half"),
     [
@@ -127,7 +127,7 @@ def test_a_moving_source_is_met_in_few_steps(f, half):
     assert run.steps < 400  # under a fixed rule, the source passes a thousand of its points
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(moving_features, "_differ", lambda *_: False)
 @pytest.mark.guards(evolving, "moves", lambda _: False)
 def test_a_moving_feature_that_is_too_narrow_is_refused():
@@ -135,7 +135,7 @@ def test_a_moving_feature_that_is_too_narrow_is_refused():
         evolved(f="abs(x - t + 0.5) < 1e-8")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_moving_disc_says_how_accurate_it_is():
     line = ff.uniform_mesh(6)
     mesh = ff.box_mesh("square", line)
@@ -169,7 +169,7 @@ def test_a_travelling_wave_outside(integrations, exterior, most):
     assert len(integrations) <= most
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("g", ["tanh(x - 3*t)", "1e3*exp(-1e6*(t - 0.3137)^2 - (x - 6)^2)"])
 def test_interpolated_exterior_data_agree_with_those_of_each_time(g):
     """A steady solve gives the loads, and w = u - ℓ also feels the change of ℓ."""
@@ -246,7 +246,7 @@ def test_a_mixed_term_has_the_values_that_float64_alone_loses(text, x, value):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(evolving, "_MOST_SPANS", 0)
 def test_a_narrow_source_that_moves_only_for_a_while():
     def loads(t):
@@ -257,7 +257,7 @@ def test_a_narrow_source_that_moves_only_for_a_while():
     assert_within(run, LINE, driven(LINE, 0.5, loads, 1, breaks))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_callables_brief_event_far_outside_is_found(integrations):
     run = evolved(exterior=lambda x, t: np.exp(-((x - 9) ** 2) * 9) * (0.43 < t < 0.45), tol=1e-4)
     assert len(integrations) < 200

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 KAPPA = 2.0**-20
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("domain", "s", "f", "V", "tol"),
     [
@@ -36,13 +36,14 @@ def test_a_diffusion_acts_as_dividing_the_data_by_it_does(domain, s, f, V, tol):
     assert scaled.error_estimate == pytest.approx(plain.error_estimate, rel=0.01)
 
 
+@pytest.mark.long
 def test_the_true_layer_is_an_exponential_for_the_laplacian():
     x = np.geomspace(1e-9, 20, 50)
     layer = half_line.boundary_layer(1, 0.25, 0.75)
     assert layer(x) == pytest.approx(-np.expm1(-x), abs=half_line.UNCERTAINTY)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("viscosity", [0, 1e-27, 1e-12])
 def test_a_layer_of_width_1e_minus_12_meets_its_tolerance(viscosity):
     u = ff.solve((0, 2), 0.25, potential=1, diffusion=1e-6, viscosity=viscosity, tol=1e-4)

@@ -51,7 +51,7 @@ SPECTRA = {
 }  # fmt: skip
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("s", "f", "mesh", "N"),
     [
@@ -83,7 +83,7 @@ def test_the_estimates_and_limits_of_eigenvalues(name):
         assert abs(mode.extrapolated - true) <= mode.error_estimate / 4
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("s", "f", "tol"),
     [
@@ -116,7 +116,7 @@ def test_the_chosen_mesh_is_as_good_as_a_beta_mesh_of_a_third_of_its_size(s):
         assert u.errors()["max"] > 1e-4 * u.values.max()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("depth", [713.6, 3000])
 def test_waves_near_a_resonance_are_resolved(depth):
     u = ff.solve(ff.uniform_mesh(16), 1, "1 - x^2", potential=-depth, tol=1e-2)
@@ -134,7 +134,7 @@ def test_a_well_in_a_callable_is_found():
     assert value == pytest.approx(green.eigenvalues(0.1, V, 1)[0], rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(line_zoning.LineZoning, "is_followed_by", lambda zoning, grid: True)
 def test_ripples_that_a_large_mesh_misses():
     u = ff.solve(ff.uniform_mesh(1100), 1, lambda x: 1 + 100 * np.cos(1100 * np.pi * x))
@@ -143,7 +143,7 @@ def test_ripples_that_a_large_mesh_misses():
     assert 0.5 <= u.error_estimate / np.abs(u(x) - truth).max() <= 5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_jump_with_values_and_a_mesh_that_is_read_back(fracfem):
     line = "solve --s 0.4 --f 'sign(x - 0.3)' --at 0.31,0,0.3,0,7"
     run = fracfem(f"{line} --tol 1e-6", plot=True)
@@ -160,7 +160,7 @@ def test_a_jump_with_values_and_a_mesh_that_is_read_back(fracfem):
     assert again.column("values", "u") == run.column("values", "u")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_mesh_around_a_third_is_read_back(fracfem):
     line = "solve --s 0.1 --interval=0,pi --f 'x > 1/3' --at 1/3"
     run = fracfem(f"{line} --tol 1e-3")
@@ -169,7 +169,7 @@ def test_a_mesh_around_a_third_is_read_back(fracfem):
     assert again.column("summary", "error_estimate")[0] < 5e-3
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_oscillator_is_flagged_and_then_resolved(fracfem):
     line = "eig --s 0.5 --potential x^2 --interval=-50,50 --k 4"
     assert fracfem(line).column("eigenvalues", "eigenvalue") == pytest.approx(AIRY, rel=1e-3)
@@ -192,7 +192,7 @@ def test_each_case_of_a_sweep_has_its_mesh_also_when_reused(fracfem):
     assert "2 reused" in run.text
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("line", "table"),
     [
@@ -207,7 +207,7 @@ def test_no_limit_is_said_to_be_none(fracfem, line, table):
         assert run.column(table, "error_estimate") == [np.inf]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_tolerance_out_of_reach_keeps_what_was_reached(fracfem):
     run = fracfem("solve --s 0.75 --tol 1e-30", 1)
     assert "not reached: rounding" in run.text

@@ -16,7 +16,7 @@ def first_seed(family):
     return next(seed for seed in count() if kind_of(seed) == (family, dimension))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_estimate_is_honest_and_the_tolerance_is_met(family):
     result = measure(first_seed(family), NO_LIMIT)

@@ -151,6 +151,7 @@ def test_a_function_of_t_that_has_changed_leaves_the_error_unknown():
         assert run.error_estimate == np.inf
 
 
+@pytest.mark.long
 @pytest.mark.guards(time_runs, "_SAME_BREAKDOWN", 0)
 @pytest.mark.guards(time_pace.Pace, "learn_from", lambda pace, run: None)
 def test_a_blow_up_has_the_supported_digits_of_its_time(fracfem, runs):
@@ -167,6 +168,7 @@ def test_a_blow_up_has_the_supported_digits_of_its_time(fracfem, runs):
 FISHER = "evolve --s 1 --interval=-50,50 --f 'u*(1-u)' --initial 'abs(x)<1' --until 12 --tol 1e-3"
 
 
+@pytest.mark.long
 def test_a_given_mesh_that_blows_up_by_itself_is_blamed(fracfem):
     run = fracfem(f"{FISHER} -N 32", 1)
     assert "blows up" not in run.text
@@ -174,6 +176,7 @@ def test_a_given_mesh_that_blows_up_by_itself_is_blamed(fracfem):
     assert run.column("history", "t")[1] == 0.6
 
 
+@pytest.mark.long
 def test_a_search_passes_over_meshes_that_blow_up(fracfem):
     run = fracfem(f"{FISHER} --space-tol 1e-2")
     assert max(run.column("history", "u_max")[1:]) < 1.01
@@ -187,6 +190,7 @@ def test_a_coarser_mesh_that_blows_up_is_not_followed_far(runs):
     assert 10 < runs["peak"] < 1e4
 
 
+@pytest.mark.long
 def test_the_chosen_mesh_is_read_back(fracfem):
     line = "evolve --s 0.5 --interval=-1e6,1e6 --initial '1/(1+x^2)' --until 1 --times 0,1 --at 0"
     chosen = fracfem(f"{line} --space-tol 3e-3", plot=True)

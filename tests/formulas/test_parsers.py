@@ -94,7 +94,7 @@ SPECIAL = {
 }  # fmt: skip
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("text", SPECIAL)
 def test_each_function_in_both_arithmetics(text):
     with mp.workdps(30):

@@ -146,6 +146,7 @@ def test_a_solution_knows_its_error(shape, mesh):
     assert pickle.loads(pickle.dumps(u)).error_estimate == u.error_estimate
 
 
+@pytest.mark.long
 def test_tolerances_are_met(shape):
     start, tol = shape.mesh(4), 0.02
     u = ff.solve(start, 1, load(shape), tol=tol)
@@ -203,7 +204,7 @@ def command(fracfem, shape):
     return run
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_assemble(command, mesh):
     out = command("assemble", "--format npy").out
     assert np.load(out / "stiffness.npy") == pytest.approx(ff.stiffness_matrix(mesh, 1), abs=SOLVED)
@@ -219,13 +220,13 @@ def test_the_command_solve(command, shape, mesh):
         assert written.tolist() == run.column("solution", "u")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_cond(command, shape, mesh):
     run = command("cond", N=f"4,{shape.N}")
     assert run.column("cond", "cond")[-1] == pytest.approx(ff.conditioning(mesh, 1).cond)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_converge(command, shape):
     run = command("converge", f"--f '{load(shape)}' --exact '{shape.mode}'", N="4,8")
     coarse, fine = run.column("converge", "error_l2")
@@ -239,7 +240,7 @@ def test_the_command_eig(command, shape):
     assert ESTIMATE[0] < float(row["error_estimate"]) / error < ESTIMATE[1]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_evolve(command, shape):
     run = command("evolve", f"--initial '{shape.mode}' --until 0.1 --times 0,0.1 --tol 1e-4")
     first, last = run.column("history", "integral")

@@ -107,7 +107,7 @@ def test_a_ripple_that_no_coarse_mesh_sees_is_resolved(table):
     assert true_error(u, values) <= 3e-5 * np.abs(u.values).max()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(sampled_details, "_STRIDES", ())
 def test_a_ripple_stays_resolved(table):
     u = ff.solve((-1, 1), 0.7, f=table(X, 1 + np.sin(900 * X)), tol=1e-4)
@@ -146,7 +146,7 @@ def heated(values, t, x):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:u jumps")
 def test_a_run_from_noise_meets_its_tolerance(table):
     values = np.pad(noise(len(X) - 2), 1)

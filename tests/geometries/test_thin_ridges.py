@@ -45,7 +45,7 @@ def assert_honest(mesh, f, truth, within):
     assert abs(found.values.sum() - truth) <= reported <= within * truth
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(formula_field, "pivoting_parts", lambda tree: [])
 @ON_BOTH
 @pytest.mark.parametrize(
@@ -62,21 +62,21 @@ def test_a_formulas_thin_ring_is_found_without_an_audit(monkeypatch, mesh, f, wi
     assert_honest(mesh, f, LENGTH * width, within)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_oblique_ridge_on_a_slope_is_found():
     """The slope's integral vanishes. The ridge crosses the square from x = -1 to x = 1."""
     f = "x/100 + exp(-((x + 2*y - 0.3)/1e-3)^2)"
     assert_honest(SQUARE, f, 1e-3 * math.sqrt(math.pi), within=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(cubature, "_calls_for_a_restart", lambda *_: False)
 @ON_BOTH
 def test_a_callables_thin_ring_is_found(mesh):
     assert_honest(mesh, lambda x, y: np.abs(gap(x, y)) < 5e-4, LENGTH * 1e-3, within=2e-2)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(cubature, "_MANY_FINE_CELLS", math.inf)
 def test_what_stays_lost_of_a_callables_ring_is_reported():
     def ring(x, y):
@@ -85,7 +85,7 @@ def test_what_stays_lost_of_a_callables_ring_is_reported():
     assert_honest(DISC, ring, LENGTH * 5e-5 * math.sqrt(math.pi), within=0.5)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(formula_field.FormulaField, "may_hide_features", False)
 def test_a_ring_at_which_no_part_of_the_formula_changes_sign_is_found():
     assert_honest(SQUARE, f"cos({GAP} + pi) < -cos(5e-4)", LENGTH * 1e-3, within=0.05)

@@ -18,11 +18,12 @@ def test_every_config_is_a_shipped_study():
     assert {path.stem for path in CONFIGS.glob("*.yaml")} == {*claims.SHIPPED, "box_modes"}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_config_runs_alone_as_its_comment_says(fracfem, tmp_path, path):
     command = re.search(r"#   fracfem (\w+) --config", path.read_text())[1]
-    small = {"box": "N: 8\ns: 1", "square": "N: 4..8\ns: 0.75"}.get(path.stem.split("_")[0])
+    sizes = {"box": "N: 8\ns: 1", "square": "N: 4..8\ns: 0.75", "disc": "N: 2..8\ns: 0.75"}
+    small = sizes.get(path.stem.split("_")[0])
     text = re.sub(r"(?m)^s: .*", "", path.read_text()) if small else path.read_text()
     (tmp_path / path.name).write_text(re.sub(r"(?m)^N: .*", small or "N: 8..32", text))
     fracfem(f"{command} --config {path.name}", out=None, plot=True)
@@ -54,7 +55,7 @@ def test_figure_2_and_its_report(fracfem):
     assert (run.out / "figure2.pdf").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_corrupted_matrix_turns_the_verdicts(fracfem, monkeypatch):
     true = entries.Hats.diagonal
     monkeypatch.setattr(entries.Hats, "diagonal", lambda form, h: true(form, h) + 1e-4)

@@ -90,7 +90,7 @@ def overlap(a, b):
     return min(min(a.x1, b.x1) - max(a.x0, b.x0), min(a.y1, b.y1) - max(a.y0, b.y0)) > 0.005
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_figure(drawn, kind):
     line, bar_count = KINDS[kind]
@@ -127,7 +127,7 @@ def test_slices_are_drawn_to_one_scale(drawn):
     assert scales == pytest.approx(scales[0, 0])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_close_times_each_get_a_snapshot(drawn):
     command = f"{HEAT} -N 4 --domain square --initial 1 --times 0,0.099998,0.099999,0.1"
     assert sum(not axes["bar"] for axes in drawn(command)[1]) == 4 + 1  # and the history

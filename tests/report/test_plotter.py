@@ -26,6 +26,7 @@ def contents(writers):
     return {name: file.getvalue() for name, file in files.items()}
 
 
+@pytest.mark.long
 def test_the_files_are_the_same_from_either_process(monkeypatch):
     expected = drawing.figure_files("a", PANELS)
     monkeypatch.delattr(drawing, "figure_files")  # so that this process cannot draw
@@ -43,6 +44,7 @@ def test_a_figure_is_drawn_here_if_the_process_has_died():
         assert not plotter._processes
 
 
+@pytest.mark.long
 def test_a_fault_in_drawing_is_raised_here_with_its_cause():
     with plotter.second_process(), pytest.raises(ValueError, match="nonsense"):
         plotter.figure_files("a", [Panel(r"$\nonsense$", "", PANELS[0].curves)])
@@ -59,6 +61,7 @@ def test_an_interrupted_figure_is_not_taken_for_the_next(monkeypatch):
         assert plotter.figure_files("b", PANELS).keys() == {"b.png", "b.pdf"}
 
 
+@pytest.mark.long
 def test_a_command_plots_without_waiting_for_matplotlib(tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "fracfem_cli", "solve", "--s", "0.5"]
     environment = os.environ | {"PYTHONPATH": str(Path(plotter.__file__).parents[2])}

@@ -230,7 +230,7 @@ def test_output_times_before_a_pole_and_soon_after_it_are_served():
     assert_within(values, Linear(LINE, S, 0.5).from_source(2**-16, -0.5), 1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_steps():
     """The kernel's terms grow only like the logarithm of their number."""
     mesh = ff.uniform_mesh(2048)
@@ -252,7 +252,7 @@ def test_a_past_beyond_the_memory_is_refused(monkeypatch):
         values_at([1], 0.5, 1e-4, initial=1)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_meets_space_tol_for_ten_thousand_units_of_time(fracfem, monkeypatch):
     """The values are from Jacobi's polynomials and Talbot's contour, to about 1e-7."""
     monkeypatch.setitem(globals(), "MOST_ATTEMPTS", math.inf)

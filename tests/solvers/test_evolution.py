@@ -112,7 +112,7 @@ def test_exterior_data_that_are_switched_on():
     assert inner(LINE, run.states[1]) == pytest.approx(truth, abs=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_files(fracfem):
     exact = "exp(-t)*sqrt(1 - x^2)"
     line = f"evolve --s 0.5 --initial 'sqrt(1 - x^2)' --f 'exp(-t) - u' --exact '{exact}'"
@@ -129,7 +129,7 @@ def test_the_files(fracfem):
     assert again.table("history") == run.table("history")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_blow_up_keeps_what_was_reached(fracfem):
     """For small s the operator is nearly 1, and u' = u² - u from 10 ends at ln(10/9)."""
     line = "evolve --s 1e-6 --mesh uniform -N 32 --f u^2 --initial 10 --until 1 --tol 1e-3"

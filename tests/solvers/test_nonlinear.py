@@ -15,6 +15,7 @@ def test_both_branches_of_bratus_problem(initial, bracket):
     assert u(0) == pytest.approx(2 * np.log(np.cosh(angle)), rel=1e-5)
 
 
+@pytest.mark.long
 def test_a_fold_and_a_zero_solution_are_named(fracfem):
     """Bratu's problem has its fold at the largest value of 2 (a / cosh a)², which is 0.878."""
     assert "did not converge" in fracfem("solve --s 1 --f '0.9*exp(u)'", 1).text  # above 0.878

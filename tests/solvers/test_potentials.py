@@ -80,7 +80,7 @@ def test_a_constant_potential_shifts_the_spectrum(solver):
     assert (np.abs(found - 1e4 - plain) <= bound + more).all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["dense", "hierarchical"])
 @pytest.mark.parametrize(
     ("s", "V"), [(0.25, "1000*cos(10*pi*x)"), (0.5, "-1e4*exp(-1e6*x^2)"), (0.5, "-1e3*(x>0.99)")]
@@ -94,7 +94,7 @@ def test_clusters_and_deep_wells_against_lapack(s, V, solver):
     assert (np.abs(found - spectrum[:3]) <= bound + lapack).all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(shift_invert, "_BEARABLE_LOSS", np.inf)
 def test_eigenvalues_far_above_a_deep_first_one():
     mesh, V = ff.beta_mesh(24, 30), "-0.01/(1-x^2)"
@@ -108,7 +108,7 @@ def test_eigenvalues_far_above_a_deep_first_one():
     assert (np.abs(found - true) <= bound).all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_eigenvalues_above_sixty_deep_ones(fracfem):
     """The discrete values, for α = 10: `PYTHONPATH=tests/truth python -m remake potentials`."""
     run = fracfem("eig --s 0.2 -N 256 --k 70 --potential '-0.01/(1-x^2)'")

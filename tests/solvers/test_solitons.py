@@ -69,6 +69,7 @@ def test_a_soliton_stays_where_the_guess_has_it():
     assert FAR not in notes
 
 
+@pytest.mark.long
 @pytest.mark.guards(branches, "relaxed", lambda *_: None)
 @pytest.mark.parametrize("initial", ["0.5*exp(-x^2)", "3*(abs(x) < 3)"])
 def test_a_rough_guess_leads_to_the_ground_state(initial):
@@ -111,6 +112,7 @@ def test_a_weak_potential_pins_a_soliton():
     assert not notes
 
 
+@pytest.mark.long
 @pytest.mark.guards(position, "_is_stable", lambda *_: True)
 def test_a_soliton_on_the_flank_of_a_well_slides_into_it():
     problem = {"potential": "1 - 0.02*exp(-x^2/4)", "initial": "sech(x - 4)", **SCHROEDINGER}
@@ -214,6 +216,7 @@ def test_a_far_solution_is_noted_where_only_the_potential_allows_several():
     assert FAR in solved((-8, 8), N=128, initial="30*exp(-x^2)", **TRAP)[1]
 
 
+@pytest.mark.long
 @pytest.mark.guards(setbacks.Setbacks, "step", lambda _: None)
 def test_a_search_without_a_solution_is_given_up():
     humps = "2/(1 + (x - 10)^2) + 2/(1 + (x + 10)^2)"
@@ -228,7 +231,7 @@ def test_a_coarser_mesh_does_not_hide_a_force():
         ff.solve((-np.inf, np.inf), s=1, **problem)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(branches._Search, "_held_where_it_is", lambda *_: None)
 def test_a_layer_far_thinner_than_its_guess_is_said_to_be_held(fracfem):
     run = fracfem("solve --s 1 --diffusion 1e-6 --f u-u^3 --exterior 'sign(x)' --initial x")

@@ -149,7 +149,7 @@ def test_a_bounded_solution_is_not_said_to_blow_up():
         final_values(1, 0.1, f="100 + sqrt(2 - u)", initial=ones())
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(controller, "_with_data_error", lambda allowed, trial: allowed)
 def test_steps_do_not_shrink_to_mend_the_errors_of_the_loads():
     square = ff.box_mesh("square", ff.uniform_mesh(2))

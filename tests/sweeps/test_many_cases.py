@@ -18,6 +18,7 @@ def rows_with(run, table, **cells):
     return [{name: row[name] for name in row if name not in cells} for row in rows]
 
 
+@pytest.mark.long
 def test_each_case_of_a_sweep_is_its_single_run(fracfem):
     line = "solve --f 'a + x' --at 0,0.5"
     sweep = fracfem(f"{line} --s 0.25,0.75 -N 8,16 --params a=1,2", out="sweep", plot=True)
@@ -37,6 +38,7 @@ def test_the_mean_exit_time_against_s(fracfem):
     assert (run.out / "mesh_3.csv").exists()
 
 
+@pytest.mark.long
 def test_a_sweep_resumes_and_does_not_depend_on_the_workers(fracfem):
     line = "evolve --s 0.5 -N 8 --until 0.1 --times 0.1 --tol 1e-3 --initial a --at 0"
     first = fracfem(f"{line} --params a=1,2")
@@ -51,6 +53,7 @@ def test_a_sweep_resumes_and_does_not_depend_on_the_workers(fracfem):
     assert u / u[0] == pytest.approx([1, 2, 4], rel=2e-3)
 
 
+@pytest.mark.long
 def test_a_case_that_blows_up_is_named_and_loses_no_other(fracfem):
     line = "evolve --s 0.5 -N 8 --until 0.1 --tol 1e-3 --initial 1 --f 'r*u^2' --params r=0,100"
     run = fracfem(line, status=1, plot=True)
@@ -65,6 +68,7 @@ def test_only_some_cases_may_know_their_solution(fracfem):
     assert known == {"1": False, "0": True}
 
 
+@pytest.mark.long
 def test_each_case_on_boxes_has_its_vtk_file(fracfem):
     run = fracfem("solve --s 0.5 --domain square -N 4 --f a --params a=1,3", plot=True)
     first, second = (meshio.read(run.out / name) for name in ("solution.vtu", "solution_2.vtu"))

@@ -62,7 +62,7 @@ def undisturbed(tmp_path_factory):
     return {name: (path / "out" / name).read_bytes() for name in ("cond.csv", "fits.csv")}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("how", "jobs", "status"),
     [(signal.SIGINT, 1, 130), (signal.SIGINT, 2, 130), (signal.SIGKILL, 2, -9)],
@@ -88,7 +88,7 @@ def test_an_interrupted_sweep_resumes_to_the_same_bytes(
     assert undisturbed.items() <= visible(run.out).items()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_killed_process_loses_only_its_case(tmp_path):
     process = start(f"{SLOW} --jobs 2", tmp_path)
     next(
@@ -98,7 +98,7 @@ def test_a_killed_process_loses_only_its_case(tmp_path):
     assert (process.returncode, len(saved(tmp_path))) == (1, 11)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, undisturbed):
     def dask(*arguments):
         command = [sys.executable, "-m", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
@@ -192,7 +192,7 @@ def test_one_failing_case_does_not_lose_the_others(fracfem):
     assert [row["s"] for row in run.table("cond")] == ["0.3"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_stale_files_go_and_the_users_stay(fracfem):
     out = fracfem("cond --s 0.3 -N 8,16", plot=True).out
     (out / "notes.txt").write_text("mine")

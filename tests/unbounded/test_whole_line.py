@@ -36,7 +36,7 @@ def riesz_potential(s):
     return height * np.where(far, tail, near)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("tol", [None, 1e-5])
 def test_a_power_tail(tol):
     u = ff.solve(LINE, 0.5, LORENTZ_LOAD, potential=1, tol=tol)
@@ -44,12 +44,12 @@ def test_a_power_tail(tol):
     assert pickle.loads(pickle.dumps(u))(0.3) == u(0.3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_slow_tail_is_followed_far_out():
     assert_honest(ff.solve(LINE, 0.35, "exp(-x^2)", tol=1e-3), riesz_potential(0.35), 1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_tail_too_slow_for_the_tolerance_is_reported(fracfem):
     run = fracfem("solve --s 0.45 --interval=-inf,inf --f exp(-x^2) --tol 1e-4", status=1)
     assert "decays so slowly" in run.text
@@ -58,7 +58,7 @@ def test_a_tail_too_slow_for_the_tolerance_is_reported(fracfem):
     assert error / 2 <= run.column("summary", "error_estimate")[0] <= 5 * error
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(tails, "_FASTEST", 0)
 def test_a_slow_tail_under_a_fast_one():
     """The first term's tail falls like x^-2.6, and the second one's like x^-0.2."""
@@ -75,7 +75,7 @@ def test_u_tends_to_the_exterior_data():
     assert_honest(u, np.arctan(X), 1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("ends", "distance"), [("2,inf", "from_left"), ("-inf,2", "from_right")])
 def test_hydrogen_on_a_half_line(fracfem, ends, distance):
     run = fracfem(f"eig --s 1 --interval={ends} --potential=-2/{distance} --k 2 --tol 1e-4")
@@ -163,7 +163,7 @@ def two_bumps(x):
     return np.exp(-(x**2)) + 2 * np.exp(-(((x - 700) / 5) ** 2))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(cut_offs, "data_reach", lambda problem, domain: 1)
 @pytest.mark.parametrize("f", ["exp(-x^2) + 2*exp(-((x - 700)/5)^2)", two_bumps])
 def test_a_second_bump_far_away_is_found(f):
@@ -180,7 +180,7 @@ def test_the_zeros_of_a_wave_are_no_landmarks():
     assert u.mesh.x[-1] < 1e4
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     "data",
     [
@@ -213,7 +213,7 @@ def test_the_edge_of_the_continuous_spectrum_is_no_eigenvalue(fracfem):
     assert run.column("eigenvalues", "eigenvalue") == pytest.approx([1, 4], rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_no_bound_state():
     with pytest.raises(ff.AccuracyError, match="no bound state"):
         ff.eigenpairs(LINE, 0.5, 1, potential="exp(-x^2)")
@@ -227,7 +227,7 @@ def test_a_weakly_bound_state_is_found():
     assert value == pytest.approx(-1e-6, rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_written_config_repeats_the_run(fracfem):
     line = f"solve --s 0.5 --interval=-inf,inf --potential 1 --f '{LORENTZ_LOAD}'"
     first = fracfem(f"{line} --exact 1/(1+x^2) --at 0,1e30", plot=True)
@@ -273,7 +273,7 @@ def test_spellings_of_infinity(fracfem, tmp_path, ends):
     assert "on (-inf, inf)" in fracfem("solve --config line.yaml").text
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(time_goal.EvolutionGoal, "may_have_leaked", lambda *_: False)
 def test_heat_that_has_left_the_first_cut_offs_is_followed(fracfem):
     run = fracfem(

@@ -131,7 +131,7 @@ def test_a_side_where_nothing_happens_is_not_graded():
     assert np.diff(mode.mesh.axes[0])[0] > 0.5
 
 
-@slow
+@pytest.mark.long
 @pytest.mark.guards(zoning, "_MOST_BREAKPOINTS", {2: 0})
 def test_a_jump_along_a_line_gets_a_graded_mesh(monkeypatch):
     sizes_solved(monkeypatch, most=100)
@@ -139,7 +139,7 @@ def test_a_jump_along_a_line_gets_a_graded_mesh(monkeypatch):
     assert np.abs(u.mesh.axes[0] - 0.3).min() < 1e-15
 
 
-@slow
+@pytest.mark.long
 @pytest.mark.guards(details, "unseen_errors", lambda found, grid: 0)
 def test_ripples_too_small_for_a_first_mesh_are_resolved_for_a_tolerance(monkeypatch):
     """All nodes of a uniform mesh with N = 64 or less lie on their zeros."""
@@ -202,7 +202,7 @@ def test_a_repeated_next_eigenvalue_does_not_make_a_pole_seem_to_diverge():
     assert value == pytest.approx(-(31.1**2), rel=5e-3)
 
 
-@slow
+@pytest.mark.long
 def test_a_round_wall_has_an_honest_estimate():
     """u enters the wall to a depth of 1/√V. The zero is that of the Bessel function."""
     truth = (2.404825558 / (0.8 + 1e-2)) ** 2
@@ -216,7 +216,7 @@ def test_a_weak_narrow_well_leaves_the_estimate_as_it_is():
     assert 0.5 <= estimate_over_error(V, math.pi**2 / 2, mesh_of("square", 32, 2)) <= 5
 
 
-@slow
+@pytest.mark.long
 def test_a_deep_well_far_narrower_than_the_elements_is_in_the_estimate():
     """By scaling, it is the well -30·exp(-r²), whose state a Gaussian shows to be below -19."""
     V = "-3e7*exp(-1e6*((x - 0.3)^2 + y^2))"

@@ -126,7 +126,7 @@ def test_a_coarse_mesh_finds_a_callables_narrow_strip():
     assert b == pytest.approx([0.02 * (1 - 0.28)], rel=PROMISE)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(loads, "_REFUSED_ABOVE", 1)
 @pytest.mark.filterwarnings("ignore:f jumps")
 def test_a_load_without_an_integral_is_refused():

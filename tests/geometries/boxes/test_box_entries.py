@@ -113,7 +113,7 @@ def test_separated_entries_match_direct_quadrature(s):
         assert abs(first[number[b]] - truth) <= ENTRIES * scale
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("f", "g", "domain", "N"),
     [
@@ -145,7 +145,7 @@ def test_a_load_in_three_dimensions():
     assert b == pytest.approx(truth, rel=1e-10)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(loads, "_NOTED_ABOVE", 1)
 @pytest.mark.parametrize("radius", [0.5, 1e-3])
 def test_a_disc_is_integrated_as_well_as_is_said(radius):
@@ -156,7 +156,7 @@ def test_a_disc_is_integrated_as_well_as_is_said(radius):
     assert abs(b.sum() / (np.pi * radius**2) - 1) <= said < 1e-3
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:f jumps")
 @pytest.mark.parametrize(
     ("f", "total"),

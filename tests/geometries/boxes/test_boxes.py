@@ -46,7 +46,7 @@ def test_discrete_values(domain, s, alpha, N, point, integral, value, eigenvalue
 # Limits of that implementation under refinement. Walk on spheres confirms u to 3e-4.
 #   PYTHONPATH=tests/truth python -m remake limits  (the last digit may differ by one)
 #   PYTHONPATH=tests/truth python -m remake walks
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("domain", "s", "N", "point", "value", "first"),
     [
@@ -63,7 +63,7 @@ def test_limits_lie_within_the_estimates(domain, s, N, point, value, first):
     assert abs(mode.extrapolated - first) <= mode.error_estimate / 4
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("s", "N"), [(0.1, 48), (0.6, 21), (1.3, 32)])
 def test_a_gaussian_has_its_error_estimated(s, N):
     mesh = mesh_of("[-6,6]^2", N, 1)
@@ -144,7 +144,7 @@ def test_one_long_element_is_in_the_estimate():
     assert 0.5 <= u.error_estimate / (1 - u(0, 0)) <= 5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_files_of_a_solution(fracfem):
     run = fracfem("solve --domain L --s 0.5 -N 16 --at '(-0.5,-0.5);(0.5,0.5)'", plot=True)
     [summary] = run.table("summary")
@@ -163,7 +163,7 @@ def test_the_files_of_a_solution(fracfem):
     assert [areas.sum(), areas @ means] == pytest.approx([3, float(summary["integral"])])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_sweep_in_three_dimensions_resumes(fracfem):
     line = "eig --domain '[0,1]x[0,1]x[0,2]' --s 1 --mesh uniform --k 2 -N 4,8"
     fracfem(line, plot=True)
@@ -176,7 +176,7 @@ def test_a_sweep_in_three_dimensions_resumes(fracfem):
     assert stored.point_data["u2"].tolist() == run.column("eigenfunctions", "u2")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_tolerance_chooses_the_mesh_and_writes_it(fracfem):
     """λ₁ is a limit under refinement: `PYTHONPATH=tests/truth python -m remake limits`.
 
@@ -235,7 +235,7 @@ def test_refusals(fracfem, line, cause):
     assert cause in fracfem(f"solve --s 0.5 {line}", 2).text
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_library_takes_callables_and_arrays_and_pickles():
     mesh = mesh_of("L", 4, 2)
     u = ff.solve(mesh, 0.4, "x*y + s")

@@ -93,7 +93,7 @@ def random_term(rng):
     return f"({height})*{shape}", function, [C, *(C + d for d in edges), *(C - d for d in edges)]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(4))
 def test_random_formulas_give_their_integral_or_a_refusal(seed):
     rng, answered = random.Random(seed), 0
@@ -137,7 +137,7 @@ def test_a_logarithm_anywhere_as_a_formula_or_a_callable(N, place):
         assert found == pytest.approx(np.diff(second, 2) * N / 2, rel=0, abs=promises.LOADS)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("precision", ["double", 20])
 def test_the_riesz_load_at_one_half_is_its_limit(precision):
     """u = x³(1-x)³. The mean of the solutions at s = 1/2 ± δ differs from it by O(δ²)."""
@@ -284,7 +284,7 @@ def test_the_energy_error_beside_a_singular_load():
     assert abs(u.errors()["energy"] - math.sqrt(square)) <= promises.energy(floor, 7, 0.14)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(converge, "_flag_rising_estimates", lambda rows: None)
 def test_an_unbounded_solution_has_no_maximum_error(fracfem):
     run = fracfem("converge --s 0.25 --f '(1-x^2)^(-0.6)' -N 32..128")

@@ -77,7 +77,7 @@ def test_iterations_stay_flat(s):
     assert large <= min(small + promises.ITERATION_GROWTH, promises.MOST_ITERATIONS)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_compression_does_not_spoil_convergence():
     """The case in which PyNucleus's H² matrix stopped converging."""
     coarse, fine = (ff.solve(ff.beta_mesh(N, 2), 0.75).errors()["nodal"] for N in (2**14, 2**17))

@@ -190,7 +190,7 @@ def test_random_layouts_give_the_same_nodes():
         assert list(parse_nodes(title + text.replace("-", rng.choice("-−")), []).nodes) == nodes
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_random_text_is_read_or_refused():
     rng, read = random.Random(1), 0
     pieces = [*'0123456789\n\n\n,;.-\t "[(#x', "e5", "j,x,from_left,h\n"]

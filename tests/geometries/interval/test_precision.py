@@ -19,7 +19,7 @@ def mesh_and_nodes(alpha):
     return ff.beta_mesh(12, alpha), oracle.beta_nodes(12, alpha, alpha)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("s", "alpha"), CASES)
 def test_nodal_values_and_spectra(s, alpha):
     with mp.workdps(1000 if alpha == 400 else 220):

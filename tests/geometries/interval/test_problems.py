@@ -112,7 +112,7 @@ def test_an_exact_formula_in_x_survives_nodes_that_round_to_the_end(precision):
         assert abs(error - known[norm]) <= promised, norm
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["--solver dense", "--solver hierarchical", "--precision 16"])
 def test_a_manufactured_solution_with_a_potential(fracfem, method):
     f = "4^s*gamma(s+1/2)*2/(sqrt(pi)*gamma(3-s))*hyp2f1(s+1/2,s-2,1/2,x^2) + (2+x)*(1-x^2)^2"
@@ -199,7 +199,7 @@ def test_a_box_far_narrower_than_the_samples(box, precision, tolerance):
         assert abs(total * 5_000_000 - 1) < tolerance
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 2 * promises.LOADS), (20, 2e-20)])
 def test_a_high_wall_does_not_hide_the_rest_of_a_potential(precision, tolerance):
     mesh, low = ff.uniform_mesh(8), "10*heaviside(x + 0.3) + abs(x + 0.6)^1.5"

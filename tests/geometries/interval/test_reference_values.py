@@ -20,7 +20,7 @@ REFERENCE = list(
 METHODS = ["--solver dense", "--solver hierarchical", "--precision 25"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("s", sorted({row["s"] for row in REFERENCE}))
 def test_studies_match_the_reference(fracfem, s, method):

@@ -158,7 +158,7 @@ def test_edges_that_are_collinear_but_for_a_tiny_coordinate():
     require_the_promise(Triangulation(points, mesh.triangles), "1.49")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("text", "N", "alpha", "beta", "s"),
     [
@@ -216,7 +216,7 @@ def test_a_mesh_that_is_too_thin_is_known_to_be():
     assert PROMISE < error <= claim < 1000 * error
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_centre_of_the_disc():
     mesh = layered("disc", 12)
     by_distance = np.argsort(np.linalg.norm(mesh.points[mesh.inner], axis=1))
@@ -235,7 +235,7 @@ def test_distant_entries_are_right_for_their_own_size():
         assert S[0, 3] == pytest.approx(true, rel=1e-7, abs=0)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_sizes_that_differ_by_a_million():
     angles = np.exp(2j * np.pi * np.arange(5) / 5)
     nodes = np.arange(105).reshape(21, 5)

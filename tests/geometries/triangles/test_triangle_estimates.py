@@ -69,7 +69,7 @@ def test_the_note_tells_the_boundary_from_the_inside(fracfem):
     assert abs(run.column("values", "u")[0] - true) < centre < largest / 20
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(limits, "_FEWEST_RUNGS", 99)
 def test_the_discs_eigenvalues_and_integral_extrapolate():
     mesh = ff.triangle_mesh("disc", 16)
@@ -81,14 +81,14 @@ def test_the_discs_eigenvalues_and_integral_extrapolate():
     assert abs(integral - 4 / 3) < error < 1e-3
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(limits, "_corner_power", lambda mesh: None)
 def test_a_reentrant_corner_leaves_no_wrong_digit():
     for mode in ({"N": 16}, {"N": 16, "mesh": "uniform"}, {"N": 6}):
         assert_honest(Problem("eig", 1, L_SHAPE, {"k": 1}, lambda: [L_LEVEL], mode=mode))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(lined, "_SHARES", ())
 def test_a_given_mesh_is_judged_with_the_error_of_its_first_row():
     mesh = ff.mesh_from_triangles(*even_mesh(np.array(SQUARE, dtype=float), 70))
@@ -105,7 +105,7 @@ def test_a_tiny_given_mesh_is_refined_for_its_estimate():
     assert assert_honest(Problem("eig", 1, shape, {"k": 1}, lambda: levels)).highest_ratio < 1.3
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_bump_between_the_nodes_is_measured_by_a_reference():
     bump = Gaussian(1, (0.31, 0.2), 0.02)
     settings = {"f": bump.laplacian(1), "N": 8}
@@ -113,7 +113,7 @@ def test_a_bump_between_the_nodes_is_measured_by_a_reference():
     assert result.relative_error > 0.5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(unseen, "_BINDING", 1)
 def test_a_well_between_the_nodes_is_not_missed():
     """It lies in the wall of a trap, where the computed eigenfunction vanishes."""
@@ -132,7 +132,7 @@ def test_ripples_that_no_mesh_resolves_are_counted(monkeypatch):
     assert u.error_estimate > 2e3 / 150**2 / 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(assessment, "waves_on", lambda goal, nested: np.zeros(nested.fine.mesh.size))
 def test_waves_that_are_too_short_leave_the_error_unknown(fracfem):
     run = fracfem("solve --domain disc --s 1 --potential=-1e6 -N 8")
@@ -140,7 +140,7 @@ def test_waves_that_are_too_short_leave_the_error_unknown(fracfem):
     assert "waves" in run.text
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_unbounded_solution_has_no_estimate(fracfem):
     run = fracfem("solve --domain disc --s 1 --f ((x-0.3)^2+y^2)^-0.999 -N 8")
     [error], [size] = (run.column("summary", name) for name in ("error_estimate", "u_max"))
@@ -181,7 +181,7 @@ def test_the_other_geometries_extrapolate_the_integral_too(dimension):
     assert abs(integral - 2**dimension) < min(error, abs(u.integral - 2**dimension) / 10)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("corners", "N", "integral", "eigenvalue"),
     [
@@ -210,7 +210,7 @@ def lowest(domain, N, k=1, **keywords):
     return ff.eigenpairs(ff.triangle_mesh(domain, N), s=1, k=k, **keywords)[1][-1]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:the error")
 @pytest.mark.guards(hidden_states, "_LIFT", 1e-30)
 def test_a_state_that_the_mesh_lifts_above_others_is_found():
@@ -219,7 +219,7 @@ def test_a_state_that_the_mesh_lifts_above_others_is_found():
     assert true < 0 and abs(u.eigenvalue - true) < 2 * u.error_estimate
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(hidden_states, "_SOME_STATES", math.inf)
 def test_a_smooth_well_that_spans_a_few_triangles_is_marked():
     """Each well is an oscillator. The wide one has the level 200, and the narrow one 100."""

@@ -32,7 +32,7 @@ def unknowns_of(run):
     return run.column("summary", "unknowns")[0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_tolerance_is_met_in_the_slivers_too():
     u = discs.Solution(0.7, discs.Disc((0, 0), 1), [(1, 0, 0), (0.3, 0, 1)])
     mode = {"tol": 0.03, "N": 8}
@@ -93,7 +93,7 @@ def test_a_default_run_does_not_search_against_the_gap(fracfem, monkeypatch):
     assert "right at the boundary" in run.text
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_default_mesh_gives_way_to_one_that_follows_a_bump(fracfem):
     run = fracfem("solve --domain disc --s 1 --f exp(-((x-0.3)^2+y^2)/0.03^2)")
     assert "so it was refined" in run.text
@@ -106,7 +106,7 @@ def test_default_sizes_follow_the_cost_of_each_command(fracfem):
     assert "N = 16" in fracfem("evolve --domain disc --s 1 --initial 0 --until 1e-3").text
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(rim.Rim, "has_a_thin_layer", lambda *arguments: False)
 def test_a_thin_layer_of_u_gets_thin_rows(fracfem):
     run = fracfem("solve --domain disc --s 1 --potential 1e4 --f 1e4 --at (0.99,0)")

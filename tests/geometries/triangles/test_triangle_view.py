@@ -85,7 +85,7 @@ def test_the_files_of_a_solution_agree_and_give_its_mesh_back(fracfem):
     assert again.column("solution", "u") == pytest.approx(run.column("solution", "u"), abs=1e-12)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_mesh_that_tol_chose_gives_the_same_result_again(fracfem):
     run = fracfem("eig --domain disc --s 1 --k 1 --tol 0.05", plot=True)
     assert "could not be drawn" not in run.text

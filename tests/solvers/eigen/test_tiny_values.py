@@ -59,7 +59,7 @@ def equation_defect(mesh, s, value, mode):
         return mpmath.norm(image - u, mpmath.inf) / mpmath.norm(u, mpmath.inf)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("N", "alpha", "s"), [(24, 200, "0.02"), (24, 200, "0.001")])
 def test_the_values_at_tiny_elements_are_right_for_a_small_s(N, alpha, s):
     mesh = ff.beta_mesh(N, alpha, alpha - 10)

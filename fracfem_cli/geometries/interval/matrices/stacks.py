@@ -99,6 +99,10 @@ class Stack:
         _, self._height, width = pieces[0].blocks.shape
         self._tasks = _as_tasks(pieces, self._height * width)
 
+    def __getstate__(self) -> dict[str, object]:
+        """`T` holds views. Their copies would take twice the memory, and round differently."""
+        return {name: value for name, value in vars(self).items() if name != "T"}
+
     @cached_property
     def T(self) -> "Stack":
         """The stack of the transposed blocks."""

@@ -68,7 +68,7 @@ def test_increments_that_cancel_get_a_cycle_with_more_digits(monkeypatch):
     assert u.iterations <= promises.MOST_ITERATIONS
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(cycle_levels, "FIVE_DIGITS", cycle_levels.THREE_DIGITS)
 def test_an_indefinite_problem_gets_a_cycle_with_more_digits():
     assert iterations(ff.beta_mesh(2**14, 4), 0.2, -8) <= 18  # 15, and 22 with three digits

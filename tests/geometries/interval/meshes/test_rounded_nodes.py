@@ -15,7 +15,7 @@ def test_a_float_finds_its_node_among_several_that_round_to_it():
     assert u(0.3) == u.values[2]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:`exact` is not the solution")
 def test_a_removable_singularity_at_a_node_has_its_limit_in_multiple_precision():
     def nodal_error(precision):

@@ -47,7 +47,7 @@ def test_a_large_and_good_mesh_is_judged_without_a_larger_one(monkeypatch):
     assert sum(sizes) < 2 * 2048
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(estimates, "_errors_at_breakpoints", lambda goal, grid, zoning: 0)
 def test_a_sliver_inside_an_element_of_a_large_mesh_is_in_the_estimate():
     """It acts as a point load m at the middle of an element, where the error is then m h/4."""
@@ -55,7 +55,7 @@ def test_a_sliver_inside_an_element_of_a_large_mesh_is_in_the_estimate():
     assert 0.5 <= u.error_estimate / (5e-4 * 2e-4 / 4) <= 5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(references, "_BEYOND_A_SMALL_MESH", ())
 def test_data_that_no_small_mesh_resolves_have_an_estimate_on_a_large_one():
     mesh = ff.uniform_mesh(20_000)
@@ -79,7 +79,7 @@ def test_an_answer_that_is_exact_but_for_rounding_is_not_called_uncertain():
         assert u.error_estimate < 1e-8
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(pairs.Tip, "diverges", False)
 def test_a_faint_pole_that_makes_u_unbounded_is_found():
     """Near 0, u grows like |x|^(2s - 0.3)."""
