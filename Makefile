@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 SEEDS ?= 2000:2500
-TRIANGLE_SEEDS ?= 2100:2200
+TRIANGLE_SEEDS ?= 2200:2300
 BIN := $(VENV)/bin
 
 .PHONY: reproduce reproduce-50 modes gallery reference install test test-all test-long quick heuristics lint bench honesty

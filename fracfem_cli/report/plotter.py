@@ -5,6 +5,7 @@ compute. The second process does that meanwhile. If it fails, whatever the cause
 drawn here, and the files are the same.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -24,13 +25,15 @@ _processes: list["subprocess.Popen[bytes]"] = []  # none, or the one that is rea
 @contextmanager
 def second_process() -> Iterator[None]:
     """Let another process draw the figures that are asked for inside this block."""
+    # It is to import this very package, and to start no threads that spin while they wait.
+    environment = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     with suppress(OSError):
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},  # this very package
+            env=os.environ | environment,
         )
         _processes.append(process)
     try:
@@ -74,9 +77,12 @@ def _stop() -> None:
 
 def _serve() -> None:
     """Draw what is sent. The end of the input, as when the command was killed, ends this too."""
+    gc.disable()  # imports make many objects, and no garbage
     from . import drawing
 
     drawing.load_fonts()
+    gc.freeze()
+    gc.enable()
     while True:
         name, panels = pickle.load(sys.stdin.buffer)
         pickle.dump(drawing.figure_files(name, panels), sys.stdout.buffer)

@@ -45,7 +45,7 @@ ACCURACY = 3e-12  # the share of itself by which that changes |ξ|^2s, at most
 ROUGH = Resolution(step=0.75, decay=16, long_from=1.4)  # changes it by 1e-3
 
 _TASKS = 4  # the terms of a large product are summed in so many parts, for any number of threads
-_THREADED = 2**13  # values, beyond which a product is large
+_THREADED = 2**15  # values, beyond which a product is large
 
 Axes = tuple[int, ...]
 
