@@ -94,7 +94,7 @@ def test_no_code_outside_names_a_geometry():
             assert not {name.split("/")[-2] for name in imported} & forbidden, source
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_solve_on_an_interval_imports_only_what_it_uses(tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "fracfem_cli", "solve", "--s", "0.5"]
     command += ["--no-plot", "--out", str(tmp_path)]

@@ -55,7 +55,7 @@ def test_a_wrong_exact_is_no_reason_to_refine(fracfem, monkeypatch):
     assert "is not the solution" in run.text
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_library_chooses_the_mesh_of_a_domain():
     assert ff.solve((-1, 1), 0.5)(0.6) == pytest.approx(0.8, abs=1e-3)
     values, _ = ff.eigenpairs([(0, "pi"), (0, "pi")], 1, 12)

@@ -67,7 +67,7 @@ def test_a_pool_returns_results_and_errors():
             pool.apply_async(singular, (3,)).get(120)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("before", ["", "ff.solve(ff.uniform_mesh(3000), 0.5)"])
 def test_a_thread_that_outlives_the_main_one(before):
     script = f"""

@@ -143,7 +143,7 @@ def test_a_range_of_times_and_a_point_at_each(fracfem):
     assert ff.evolve(ff.uniform_mesh(4), 0.5, 0.3, times=np.arange(4) * 0.1).times[-1] == 0.3
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_rough_initial_value_gets_a_note():
     mesh = ff.box_mesh("square", ff.uniform_mesh(4))
     with pytest.warns(RuntimeWarning, match="initial jumps or varies fast") as notes:
@@ -195,7 +195,7 @@ def test_a_plot_never_loses_a_result(fracfem, monkeypatch, fault, status):
     assert len(run.table("solution")) == 9
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     "g", ["exp(1/((x+5/2)^2-1/4))*(abs(x+5/2)<1/2)", "sqrt((x - 1.31)*(x - 1.32))"]
 )
@@ -256,7 +256,7 @@ def test_the_block_iteration_stops_at_the_rounding_of_the_end_values(monkeypatch
     assert shape == pytest.approx(shape[-1], rel=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_ripples_that_no_mesh_has_resolved_do_not_refute_exact():
     ripples = "0.2*sin(32*pi*x)*sin(pi*y)"
     mesh, exact = ff.box_mesh("square", ff.uniform_mesh(8)), f"(1 - x^2)*(1 - y^2) + {ripples}"

@@ -155,7 +155,7 @@ def integrations(monkeypatch):
     return made
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("exterior", "most"),
     [("cos(x - t)", 2), (lambda x, t: np.cos(x - t), 40)],

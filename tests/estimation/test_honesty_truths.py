@@ -152,7 +152,7 @@ def test_jacobis_polynomials_give_the_known_decay():
     assert u(0) == pytest.approx(0.3326040, abs=2e-7)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_jacobis_polynomials_give_the_classical_soliton_and_layer():
     x = np.linspace(-20, 20, 401)
     [soliton] = jacobi.ground_state(1, (-20, 20), 4, lambda x: 1.5 / (1 + x**2))

@@ -113,6 +113,7 @@ def test_every_geometry_and_command_is_covered():
     assert all(f"test_the_command_{command}" in globals() for command in commands)
 
 
+@pytest.mark.long
 def test_the_matrices_agree_with_each_other_and_with_solve(shape, mesh):
     s, V = 0.7, "1 + x^2"
     S = ff.stiffness_matrix(mesh, s)
@@ -210,7 +211,7 @@ def test_the_command_assemble(command, mesh):
     assert np.load(out / "stiffness.npy") == pytest.approx(ff.stiffness_matrix(mesh, 1), abs=SOLVED)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_solve(command, shape, mesh):
     at = ",".join(map(str, origin(mesh)))
     run = command("solve", f"--f '{load(shape)}' --at {at}")
@@ -233,7 +234,7 @@ def test_the_command_converge(command, shape):
     assert np.log2(coarse / fine) == pytest.approx(2, abs=0.1)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_eig(command, shape):
     [row] = command("eig", "--k 1").table("eigenvalues")
     error = float(row["eigenvalue"]) - shape.eigenvalue

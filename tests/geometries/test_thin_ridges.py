@@ -91,7 +91,7 @@ def test_a_ring_at_which_no_part_of_the_formula_changes_sign_is_found():
     assert_honest(SQUARE, f"cos({GAP} + pi) < -cos(5e-4)", LENGTH * 1e-3, within=0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @ON_BOTH
 def test_a_curved_jump_keeps_its_small_note(mesh):
     assert_honest(mesh, "x^2 + y^2 < 0.25", math.pi / 4, within=2e-5)

@@ -120,7 +120,7 @@ def test_a_figure(drawn, kind):
         assert len({levels for panel in panels for levels in panel["levels"]}) <= 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_slices_are_drawn_to_one_scale(drawn):
     panels = [axes for axes in drawn(KINDS["slab"][0])[1] if not axes["bar"]]
     scales = np.array([axes["frame"].size / axes["span"] for axes in panels])

@@ -37,6 +37,7 @@ def test_the_files_are_the_same_from_either_process(monkeypatch):
     assert not psutil.pid_exists(process.pid)
 
 
+@pytest.mark.long
 def test_a_figure_is_drawn_here_if_the_process_has_died():
     with plotter.second_process():
         plotter._processes[0].kill()

@@ -14,7 +14,7 @@ def final(f, times, tol=1e-6):
     return run.states[-1].values
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("tol", [1e-6, 1e-11])
 @pytest.mark.parametrize("times", [[0.1 * 3], [0.3 - 1e-16], [0.3 + 1e-12], [0.5, 0.5 + 1e-12]])
 def test_further_output_times_change_nothing(times, tol):

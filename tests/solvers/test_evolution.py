@@ -58,7 +58,7 @@ def test_a_short_pulse_is_not_stepped_over(f):
     assert inner(LINE, state) == pytest.approx(truth, abs=2e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_moving_source_is_not_stepped_over():
     """The semi-discrete value is from `PYTHONPATH=tests/truth python -m remake sources`."""
     f = "1 + 10*exp(-10*(x - 10*(t - 47))^2)"

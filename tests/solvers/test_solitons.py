@@ -87,6 +87,7 @@ def test_a_wide_guess_does_not_mean_a_row_of_solitons():
     assert u.values.argmax() == 16
 
 
+@pytest.mark.long
 @pytest.mark.guards(space, "basis_beside", lambda V, grid, s: choose_basis(grid, s))
 def test_a_layer_on_a_very_long_interval():
     problem = {"exterior": "sign(x)", "initial": "tanh(x/3)", **SINE_GORDON}
@@ -122,6 +123,7 @@ def test_a_soliton_on_the_flank_of_a_well_slides_into_it():
     assert HELD not in notes
 
 
+@pytest.mark.long
 @pytest.mark.guards(position, "_NEWTON_GAIN", np.inf)
 def test_a_soliton_near_a_summit_goes_to_it():
     problem = {"potential": "1 + 0.02*exp(-x^2/4)", "initial": "sech(x - 0.3)", **SCHROEDINGER}
@@ -138,6 +140,7 @@ def test_exterior_data_pin_a_layer():
     assert not notes
 
 
+@pytest.mark.long
 @pytest.mark.guards(position, "_AT_HAND", 0.5)
 def test_a_soliton_on_the_flank_of_a_hill_slides_off():
     problem = {"potential": "1 + 0.02*exp(-x^2/4)", "initial": "sech(x - 2.5)", **SCHROEDINGER}

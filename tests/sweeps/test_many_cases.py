@@ -84,6 +84,7 @@ def test_a_parameter_does_not_replace_a_column_of_its_name(fracfem):
     assert set(run.column("eigenfunctions", "k")) == {0, 2, 4}
 
 
+@pytest.mark.long
 def test_converge_fits_each_value_by_itself(fracfem):
     run = fracfem("converge --s 0.5 -N 16..64 --f a --params a=1,8", plot=True)
     first, second = (rows_with(run, "fits", a=a, norm="l2") for a in "18")
@@ -121,6 +122,7 @@ def test_a_plot_shows_no_value_without_a_correct_digit():
     assert [drawn("1.2345", 1e-2), drawn("1.2345", 5), drawn("3e-17", 1e-4)] == ["1.2345", "", "0"]
 
 
+@pytest.mark.long
 def test_errors_are_called_estimated_if_those_of_any_case_are(fracfem):
     run = fracfem("converge --s 0.5 -N 8,16 --viscosity 0,0.1", plot=True)
     assert [row["reference"] for row in run.table("converge")][::2] == ["exact", "estimate"]

@@ -142,7 +142,7 @@ def test_heat_from_a_power_tail():
         assert error <= min(2 * estimate, 1e-3 / (1 + t))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_oscillator_in_the_plane_and_on_a_half_plane():
     values, _ = ff.eigenpairs("plane", 1, 3, potential="x^2 + y^2")
     assert values == pytest.approx([2, 4, 4], rel=3e-3)
@@ -197,7 +197,7 @@ def test_no_solution_decays(fracfem, data):
     assert not (run.out / "solution.csv").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(cut_offs, "has_endless_waves", lambda problem, domain: False)
 def test_endless_waves_are_not_followed_far(fracfem):
     run = fracfem("solve --interval=-inf,inf --s 1 --f cos(x/4) --potential 1", status=1)
@@ -219,7 +219,7 @@ def test_no_bound_state():
         ff.eigenpairs(LINE, 0.5, 1, potential="exp(-x^2)")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(search, "_PATIENCE", {1: 0})
 def test_a_weakly_bound_state_is_found():
     """The well -a(a + 1) sech² x has the eigenvalue -a²."""

@@ -79,7 +79,7 @@ def test_a_narrow_smooth_peak_has_no_breakpoints():
 # Tolerances
 
 
-@slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("domain", "s", "V", "tol", "truth"),
     [

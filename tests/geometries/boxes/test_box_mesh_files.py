@@ -5,6 +5,7 @@ import pytest
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.long
 def test_a_chosen_mesh_is_read_back(fracfem):
     problem = "solve --domain L --s 1 --f 'x > 1/3'"
     chosen = fracfem(f"{problem} --tol 0.05")

@@ -56,7 +56,7 @@ def test_an_extrapolated_eigenvalue_has_an_estimate_of_its_own():
     assert abs(mode.extrapolated - np.pi**2 / 2) <= limit_error <= mode.error_estimate / 10
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(refinement, "_NEWTON_RETRIES", 0)
 def test_a_nonlinear_problem_that_the_first_mesh_of_a_square_cannot_solve():
     """It lies beyond a fold if the mesh's first eigenvalue is too high by 0.2 to 1.8."""

@@ -17,7 +17,7 @@ from fracfem_cli.numerics.arithmetic import DOUBLE
 from fracfem_cli.solvers.linear import krylov
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("s", "alpha", "beta"), [(0.3, 5, 3), (0.8, 2.5, 2.5)])
 def test_sampled_blocks_change_a_solution_by_no_more_than_its_rounding_error(
     s, alpha, beta, monkeypatch
@@ -68,7 +68,7 @@ def test_operator_and_solver_agree_with_dense(name, s):
         assert fast.values[1:-1] == pytest.approx(dense.values[1:-1], rel=1e-7, abs=0)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("s", [0.05, 0.3, 0.75, 1.45])
 def test_iterations_stay_flat(s):
     small, large = (

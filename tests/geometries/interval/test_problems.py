@@ -97,7 +97,7 @@ def test_jacobi_solutions_and_norms_on_any_interval(s, n):
     assert errors["energy"] == pytest.approx(math.sqrt(square), rel=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("precision", ["double", 20])
 def test_an_exact_formula_in_x_survives_nodes_that_round_to_the_end(precision):
     mesh = ff.beta_mesh(64, 20)

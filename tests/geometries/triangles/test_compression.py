@@ -57,7 +57,7 @@ def require_the_promise(mesh, symbol):
     assert accuracy < 3e-8
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("text", "N", "alpha", "symbol"),
     [
@@ -72,7 +72,7 @@ def test_it_is_as_accurate_as_it_says(text, N, alpha, symbol):
     require_the_promise(layered(text, N, alpha), symbol)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(far_field, "_LOCAL_TOLERANCE", 1)
 @pytest.mark.guards(charges, "_orders", lambda corners, tolerance: (2, 2))
 def test_the_fields_near_a_cluster_are_accurate():
@@ -87,7 +87,7 @@ def test_the_tolerance_for_smooth_functions_suffices_for_a_high_order(monkeypatc
     require_the_promise(layered("disc", 12), Symbol(Fraction(7, 5)))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(stiffness, "_ROW_ROUNDING", 0)
 @pytest.mark.parametrize("dense", [True, False])
 def test_the_accuracy_counts_what_a_smooth_function_cancels(dense):

@@ -156,7 +156,7 @@ def test_a_run_in_time_has_honest_estimates():
     assert_honest(Problem("evolve", 1, DISC, settings, lambda: fields))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_converge_estimates_errors_on_meshes_that_are_not_nested(fracfem):
     line = "converge --domain disc --s 0.5 -N 2,4 --f 1+0*x"
     estimated = fracfem(line)

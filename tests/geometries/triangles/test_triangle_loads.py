@@ -86,7 +86,7 @@ def test_a_coarse_mesh_finds_a_callables_narrow_bump():
     assert_resolved(DISC, bump, AREA + math.pi / 10)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_what_is_left_of_a_curved_jump_is_reported():
     assert_honest(DISC, "(x - 0.1)^2 + y^2 < 0.25", math.pi / 4, within=1e-4)
 

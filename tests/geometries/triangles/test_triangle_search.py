@@ -84,7 +84,7 @@ def test_halving_beside_a_hole_folds_no_layer():
         assert LayeredMesh(coarse, 4, 2, 2).triangulation.areas.min() > 0
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(rim, "_OF_THE_RIM", 0)
 def test_a_default_run_does_not_search_against_the_gap(fracfem, monkeypatch):
     monkeypatch.setitem(defaults._UNKNOWNS, True, 1000)

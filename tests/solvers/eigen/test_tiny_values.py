@@ -85,7 +85,7 @@ def test_a_potential_does_not_keep_multiple_precision_from_the_tiny_values():
     assert mode.values == pytest.approx(truth.values.astype(float), abs=FUNCTIONS)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(krylov.IndefiniteSystem, "_weights", lambda system, x: 1.0)
 def test_huge_values_at_tiny_elements_do_not_end_a_solve_above_a_deep_eigenvalue():
     mesh = ff.beta_mesh(32, 70)

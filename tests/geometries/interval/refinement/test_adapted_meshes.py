@@ -93,7 +93,7 @@ def test_a_sharp_cusp_beside_larger_smooth_errors():
     assert u(0) == pytest.approx(green.solution(0.16, load, ["0"], Fraction(0)), rel=0.09)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.guards(line_zoning, "cusp_of", lambda f, s, zone, interval: None)
 @pytest.mark.guards(line_zoning, "density_for", lambda cusp, zone, target: [])
 def test_a_faint_cusp_that_smoother_terms_hide():
