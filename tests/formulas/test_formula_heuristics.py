@@ -65,12 +65,18 @@ def test_a_strip_between_two_steps_is_found():
     assert_strip("0.3 < y < 0.3002", 2e-4)
 
 
-@pytest.mark.guards(hidden_features, "_add_lone_samples", lambda *_: None)
-@pytest.mark.guards(survey, "_LONE", 1e300)
 def test_a_strip_that_one_first_sample_hits_is_found():
     line = ff.beta_mesh(6, 2)  # whose quadrature does not sample that place
     total = ff.load_vector(ff.box_mesh("square", line), "abs(y - 0.53125) < 1e-4").sum()
     assert total == pytest.approx(2e-4 * (2 - line.h[0]), rel=1e-6)
+
+
+@pytest.mark.guards(hidden_features, "_add_lone_samples", lambda *_: None)
+@pytest.mark.guards(survey, "_LONE", 1e300)
+def test_a_feature_that_one_first_sample_hits_gets_cuts():
+    tree = parser.parse("abs(x - 0.53125) < 1e-4")
+    [cuts] = hidden_features.feature_cuts(tree, np.array([[[-1.0, 1.0]]]), "f")
+    assert (np.abs(cuts - 0.53125) < 0.01).any()
 
 
 @pytest.mark.guards(hidden_features, "_add_eighths", lambda *_: None)

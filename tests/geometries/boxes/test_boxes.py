@@ -249,16 +249,23 @@ def test_the_library_takes_callables_and_arrays_and_pickles():
 
 
 @pytest.mark.guards(FormulaField, "cuts", lambda *_: np.empty(0))
+def test_a_dot_at_a_round_place_is_found():
+    """Unlike a sliver, it crosses no line on which ridges are sought."""
+    mesh = ff.box_mesh("square", ff.beta_mesh(6, 2))
+    loads = ff.load_vector(mesh, "(abs(x - 0.5) < 1e-4)*(abs(y - 0.25) < 1e-4)")
+    assert loads.sum() == pytest.approx(4e-8, rel=1e-8)
+
+
 @pytest.mark.parametrize(
     ("f", "area"),
     [
         ("abs(x - 0.5) < 1e-4", 4e-4), ("abs(y - 0.53125) < 1e-4", 4e-4),
-        ("(abs(x - 0.5) < 1e-4)*(abs(y - 0.25) < 1e-4)", 4e-8), ("-0.59375 < y < -0.59355", 4e-4),
+        ("-0.59375 < y < -0.59355", 4e-4),
     ],
 )  # fmt: skip
 def test_a_sliver_at_a_round_place_is_found(f, area):
     """The search for features samples such places, and so sees them where an integral would not."""
     line = ff.beta_mesh(6, 2)
-    across = 1 - line.h[0] / 2 if area > 1e-6 else 1  # the hats' sum falls to 0 at the ends
+    across = 1 - line.h[0] / 2  # the hats' sum falls to 0 at the ends
     loads = ff.load_vector(ff.box_mesh("square", line), f)
     assert loads.sum() == pytest.approx(area * across, rel=1e-8)

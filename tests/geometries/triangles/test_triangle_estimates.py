@@ -19,6 +19,7 @@ from benchmarks.honesty.truths.discs import disc_levels
 from fracfem_cli.api.arguments import driver_for
 from fracfem_cli.estimation.goals import EigenvalueGoal
 from fracfem_cli.fem.tasks import EIGENPAIRS
+from fracfem_cli.geometries.base import unwrapped
 from fracfem_cli.geometries.triangles.refinement import (
     assessment,
     hidden_states,
@@ -81,8 +82,14 @@ def test_the_discs_eigenvalues_and_integral_extrapolate():
     assert abs(integral - 4 / 3) < error < 1e-3
 
 
-@pytest.mark.long
 @pytest.mark.guards(limits, "_corner_power", lambda mesh: None)
+def test_limits_fit_the_known_rate_of_a_reentrant_corner():
+    """On a uniform mesh of L, the Laplacian's eigenvalues err like N^(-2π/ω), with ω = 3π/2."""
+    mesh = ff.triangle_mesh([(-1, -1), (1, -1), (1, 0), (0, 0), (0, 1), (-1, 1)], 4, alpha=1)
+    assert limits._powers(unwrapped(mesh), 1, is_regular=False)[0] == pytest.approx(4 / 3)
+
+
+@pytest.mark.long
 def test_a_reentrant_corner_leaves_no_wrong_digit():
     for mode in ({"N": 16}, {"N": 16, "mesh": "uniform"}, {"N": 6}):
         assert_honest(Problem("eig", 1, L_SHAPE, {"k": 1}, lambda: [L_LEVEL], mode=mode))

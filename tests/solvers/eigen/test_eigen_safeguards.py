@@ -230,7 +230,7 @@ def test_the_edge_iteration_does_not_stop_before_it_can_see_a_change():
     """The second difference on n points has the largest eigenvalue 2 + 2 cos(π/(n + 1))."""
     n = 300
     bands = np.zeros((spectrum_edges.BANDS, n))
-    bands[0] = 2
+    bands[0] = np.linspace(2, 2.001, n)  # not quite the matrix, as for a band of S
     bands[1, :-1] = -1
 
     def apply(v):
